@@ -1,0 +1,128 @@
+//! NameSource, NameDerived, Write and Read: what each UID is bound to.
+
+use std::fs::File;
+use std::io::Read;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Blob, Context, Digest, Error, FileKind, Fingerprint, Model, Node, Result};
+use crate::{Store, Table, Uid, UidKind, VersionName};
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub enum Bound {
+    /// Handed to a user, who has not written it yet.
+    Reserved,
+    Node(Node),
+    Model(Model),
+    Version(VersionName),
+}
+
+pub(crate) fn fresh_source_uid() -> Result<Uid> {
+    let mut seed = [0; 32];
+    File::open("/dev/urandom").and_then(|mut random| random.read_exact(&mut seed)).doing("read /dev/urandom")?;
+    Ok(Uid::source(Fingerprint::new("fresh name").bytes(seed).finish()))
+}
+
+impl Store {
+    /// NameSource: a source UID that nothing had before.
+    pub fn name_source(&self) -> Result<Uid> {
+        self.reserve(fresh_source_uid()?)
+    }
+
+    /// NameDerived: the derived UID that `input` determines, on any machine.
+    pub fn name_derived(&self, input: &[u8]) -> Result<Uid> {
+        self.reserve(Uid::derived(Fingerprint::new("user name").bytes(input).finish()))
+    }
+
+    fn reserve(&self, uid: Uid) -> Result<Uid> {
+        self.bind_first(uid, &Bound::Reserved)?;
+        self.sync()?;
+        Ok(uid)
+    }
+
+    /// Write: binds a reserved UID to `content`, and returns once that is on disk.
+    pub fn write_uid(&self, uid: Uid, content: Blob) -> Result<()> {
+        let _naming = self.naming.lock();
+        match self.bound(uid)? {
+            Some(Bound::Reserved) => {
+                self.put(Table::Uids, &uid.key(), &Bound::Node(Node::File(FileKind::Plain, content)))?;
+            }
+            Some(Bound::Node(Node::File(_, bound))) if bound == content => {}
+            Some(_) => {
+                return Err(Error::new(format!("{uid} is already bound to other contents"))
+                    .hint("a UID never changes; `vesta uid name-source` makes a new one"));
+            }
+            None => {
+                return Err(Error::new(format!("{uid} was not handed out by this repository"))
+                    .hint("write only to a UID from `vesta uid name-source` or `vesta uid name-derived`"));
+            }
+        }
+        self.sync()
+    }
+
+    pub fn bound(&self, uid: Uid) -> Result<Option<Bound>> {
+        self.get(Table::Uids, &uid.key())
+    }
+
+    /// Read: the file or directory that `uid` names. A model's is its text, a version's its directory.
+    pub fn read_uid(&self, uid: Uid) -> Result<Option<Node>> {
+        Ok(match self.bound(uid)? {
+            None | Some(Bound::Reserved) => None,
+            Some(Bound::Node(node)) => Some(node),
+            Some(Bound::Model(model)) => Some(Node::File(FileKind::Plain, model.text)),
+            Some(Bound::Version(name)) => Some(Node::Directory(self.version(&name)?.tree)),
+        })
+    }
+
+    /// The UID that `text` spells in full, or the only one that starts with it.
+    pub fn find_uid(&self, text: &str) -> Result<Uid> {
+        if let Ok(uid) = text.parse() {
+            return Ok(uid);
+        }
+        let (kind, hex) = UidKind::split(text)?;
+        let padded = |digit: &str| {
+            let digest = Digest::from_hex(&format!("{hex}{}", digit.repeat(64 - hex.len())));
+            Uid { kind, digest: digest.expect("the digits were checked") }.key()
+        };
+        let last = padded("f");
+        let mut found = Vec::new();
+        for key in self.keys_from(Table::Uids, &padded("0")).take(2) {
+            let key = key?;
+            if let Some(digest) = key.last_chunk().filter(|_| key <= last) {
+                found.push(Uid { kind, digest: Digest(*digest) });
+            }
+        }
+        match found[..] {
+            [uid] => Ok(uid),
+            [] => Err(Error::new(format!("no UID starts with {text}"))),
+            _ => Err(Error::new(format!("more than one UID starts with {text}")).hint("give more digits")),
+        }
+    }
+
+    /// Names a source file or directory by its digest.
+    pub(crate) fn name_by_digest(&self, node: Node) -> Result<()> {
+        self.put(Table::Uids, &node.uid().key(), &Bound::Node(node))
+    }
+
+    /// Binds the UID of a tool's output. If the tool once wrote other bytes there, those keep the name.
+    pub fn name_tool_output(&self, uid: Uid, node: Node) -> Result<()> {
+        if self.bind_first(uid, &Bound::Node(node))? {
+            self.put(Table::DerivedNames, node.uid().digest.as_bytes(), &uid)?;
+        }
+        Ok(())
+    }
+
+    /// A derived UID that is bound to `node`, if a tool wrote it.
+    pub fn derived_name(&self, node: Node) -> Result<Option<Uid>> {
+        self.get(Table::DerivedNames, node.uid().digest.as_bytes())
+    }
+
+    pub(crate) fn bind_first(&self, uid: Uid, bound: &Bound) -> Result<bool> {
+        let _naming = self.naming.lock();
+        let free = self.bound(uid)?.is_none();
+        if free {
+            self.put(Table::Uids, &uid.key(), bound)?;
+        }
+        Ok(free)
+    }
+}

@@ -1,0 +1,147 @@
+//! Immutable numbered versions, and the results of building them.
+
+use std::collections::BTreeMap;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use rocksdb::{WriteBatch, WriteOptions};
+use serde::{Deserialize, Serialize};
+
+use crate::text::show;
+use crate::uid_table::fresh_source_uid;
+use crate::{Bound, Digest, Error, PackageName, Result, Store, Table, Uid, VersionName, codec};
+
+/// What each import, as written in a model, resolved to.
+pub type Imports = BTreeMap<String, Uid>;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Version {
+    pub name: VersionName,
+    pub uid: Uid,
+    pub tree: Digest,
+    pub imports: Imports,
+    /// The UIDs of the versions that it follows.
+    pub parents: Vec<Uid>,
+    pub author: String,
+    /// Seconds since 1970.
+    pub time: i64,
+    pub message: String,
+}
+
+/// What a new version will hold.
+pub struct Draft {
+    pub tree: Digest,
+    pub imports: Imports,
+    pub author: String,
+    pub message: String,
+}
+
+/// What a version's last build made.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Results {
+    pub tree: Digest,
+    pub time: i64,
+}
+
+fn now() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
+}
+
+impl Store {
+    /// Makes the next version of `package`, and returns once it is on disk.
+    ///
+    /// If the newest version holds the same, returns that one and `false`. Otherwise `may_follow`
+    /// sees the newest version, and may refuse.
+    pub fn advance(
+        &self,
+        package: &PackageName,
+        draft: Draft,
+        may_follow: impl FnOnce(&Version) -> Result<()>,
+    ) -> Result<(Version, bool)> {
+        let _naming = self.naming.lock();
+        let latest = self.latest(package)?;
+        if let Some(latest) = &latest {
+            if latest.tree == draft.tree && latest.imports == draft.imports {
+                return Ok((latest.clone(), false));
+            }
+            may_follow(latest)?;
+        }
+        let Draft { tree, imports, author, message } = draft;
+        let version = Version {
+            name: package.version(latest.as_ref().map_or(1, |latest| latest.name.number + 1)),
+            uid: fresh_source_uid()?,
+            parents: latest.iter().map(|latest| latest.uid).collect(),
+            time: now(),
+            tree,
+            imports,
+            author,
+            message,
+        };
+        let mut batch = WriteBatch::default();
+        batch.put(Table::Versions.key(&version.name.key()), codec::encode(&version));
+        batch.put(Table::Packages.key(package.as_str().as_bytes()), codec::encode(&version.name.number));
+        batch.put(Table::Uids.key(&version.uid.key()), codec::encode(&Bound::Version(version.name.clone())));
+        let mut durably = WriteOptions::default();
+        durably.set_sync(true);
+        self.db.write_opt(batch, &durably)?;
+        Ok((version, true))
+    }
+
+    /// How many versions `package` has. They are numbered from 1, without gaps.
+    pub fn version_count(&self, package: &PackageName) -> Result<u64> {
+        Ok(self.get(Table::Packages, package.as_str().as_bytes())?.unwrap_or(0))
+    }
+
+    pub fn latest(&self, package: &PackageName) -> Result<Option<Version>> {
+        self.find_version(&package.version(self.version_count(package)?))
+    }
+
+    pub fn find_version(&self, name: &VersionName) -> Result<Option<Version>> {
+        self.get(Table::Versions, &name.key())
+    }
+
+    /// Like [`Store::find_version`], but absence is an error that says what there is.
+    pub fn version(&self, name: &VersionName) -> Result<Version> {
+        if let Some(version) = self.find_version(name)? {
+            return Ok(version);
+        }
+        let package = &name.package;
+        let no_package = Error::new(format!("there is no package `{package}` in this repository"));
+        Err(match self.version_count(package)? {
+            0 if package.as_str().starts_with("std/") => no_package.hint("`vesta init` installs the standard packages"),
+            0 => no_package.hint("`vesta advance DIR` makes a package's first version"),
+            count => Error::new(format!("there is no version {name}")).hint(format!("the newest is {package}/{count}")),
+        })
+    }
+
+    /// The version that a user means by `hello/3`, `hello/latest` or a version's UID, and any path after it.
+    pub fn version_named<'a>(&self, text: &'a str) -> Result<(Version, &'a str)> {
+        if crate::UidKind::split(text).is_ok() {
+            return match self.bound(self.find_uid(text)?)? {
+                Some(Bound::Version(name)) => Ok((self.version(&name)?, "")),
+                _ => Err(Error::new(format!("{} is not the UID of a version", show(text.as_bytes())))),
+            };
+        }
+        let (package, number, path) = VersionName::split(text)?;
+        let number = number.map_or_else(|| self.version_count(&package), Ok)?;
+        Ok((self.version(&package.version(number))?, path))
+    }
+
+    /// The packages whose names start with `prefix`, in order.
+    pub fn packages(&self, prefix: &str) -> Result<Vec<PackageName>> {
+        self.keys_from(Table::Packages, prefix.as_bytes())
+            .take_while(|key| key.as_ref().map_or(true, |key| key.starts_with(prefix.as_bytes())))
+            .map(|key| String::from_utf8_lossy(&key?).parse())
+            .collect()
+    }
+
+    pub fn set_results(&self, version: &VersionName, tree: Digest) -> Result<()> {
+        if self.results(version)?.is_some_and(|results| results.tree == tree) {
+            return Ok(());
+        }
+        self.put(Table::Results, &version.key(), &Results { tree, time: now() })
+    }
+
+    pub fn results(&self, version: &VersionName) -> Result<Option<Results>> {
+        self.get(Table::Results, &version.key())
+    }
+}
