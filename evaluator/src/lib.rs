@@ -1,1 +1,36 @@
+//! The model language: syntax, values, built-ins and the function cache.
+//!
+//! It knows nothing of FUSE, processes or sockets, and reaches tools through [`Tools`].
 
+mod apply;
+mod bridge;
+mod builtins;
+mod cache;
+mod context;
+mod data;
+mod env;
+mod eval;
+mod failure;
+mod hints;
+mod load;
+mod locations;
+mod print;
+mod report;
+mod resolve;
+mod run;
+mod scheduler;
+mod session;
+mod stack;
+mod syntax;
+mod tools;
+mod values;
+
+pub use data::{Data, Shipment};
+pub use failure::Failure;
+pub use locations::Locations;
+pub use print::{quote_name, quote_text};
+pub use report::Reporter;
+pub use resolve::{MAIN_MODEL, Resolver};
+pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session};
+pub use syntax::{Place, Root};
+pub use tools::{Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools};

@@ -28,7 +28,7 @@ pub use model::{Model, ModelEntry, Section, Target};
 pub use names::{PackageName, VersionName};
 pub use objects::{Blob, BlobWriter};
 pub use repository::{Store, Table};
-pub use tree::{FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path};
+pub use tree::{FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path, split_path};
 pub use tree_builder::TreeBuilder;
 pub use uid::{Uid, UidKind};
 pub use uid_table::Bound;

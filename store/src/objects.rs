@@ -88,7 +88,7 @@ impl BlobWriter<'_> {
         }
         if let Some(spill) = self.spill {
             // The file is on disk before the database can mention it.
-            let path = self.store.large_path(blob);
+            let path = self.store.large_path(blob.digest);
             let shard = path.parent().expect("objects lie in shards");
             spill.as_file().sync_all().at("write", &path)?;
             fs::create_dir_all(shard).at("create", shard)?;
@@ -144,8 +144,20 @@ impl Store {
             return Ok(self.inline(blob)?[start as usize..][..length].to_vec());
         }
         let mut bytes = vec![0; length];
-        self.open_large(blob)?.read_exact_at(&mut bytes, start).at("read", &self.large_path(blob))?;
+        self.open_large(blob)?.read_exact_at(&mut bytes, start).at("read", &self.large_path(blob.digest))?;
         Ok(bytes)
+    }
+
+    /// How many files and directories are stored, and their bytes.
+    pub fn object_usage(&self) -> Result<(u64, u64)> {
+        let (mut count, mut bytes) = (0, 0);
+        for row in self.db.iterator_cf(self.objects(), rocksdb::IteratorMode::Start) {
+            let (key, inline) = row?;
+            let digest = key.first_chunk().map(|digest| Digest(*digest)).filter(|_| inline.is_empty());
+            let large = digest.and_then(|digest| self.large_path(digest).metadata().ok());
+            (count, bytes) = (count + 1, bytes + large.map_or(inline.len() as u64, |file| file.len()));
+        }
+        Ok((count, bytes))
     }
 
     pub(crate) fn object(&self, digest: Digest) -> Result<Option<DBPinnableSlice<'_>>> {
@@ -158,15 +170,15 @@ impl Store {
     }
 
     fn open_large(&self, blob: Blob) -> Result<File> {
-        let path = self.large_path(blob);
+        let path = self.large_path(blob.digest);
         match File::open(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => Err(missing(blob.digest)),
             other => other.at("read", &path),
         }
     }
 
-    fn large_path(&self, blob: Blob) -> PathBuf {
-        let hex = blob.digest.to_string();
+    fn large_path(&self, digest: Digest) -> PathBuf {
+        let hex = digest.to_string();
         self.root().join("objects").join(&hex[..2]).join(&hex[2..])
     }
 }

@@ -1,7 +1,8 @@
 //! Opening a repository, and its tables of records.
 
-use std::fs::{self, File};
+use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use parking_lot::Mutex;
@@ -33,7 +34,8 @@ pub enum Table {
     ToolCache = b't',
     FunctionCache = b'f',
     LastRuns = b'l',
-    Builds = b'b',
+    /// The server's own few records, by name.
+    Server = b'c',
 }
 
 impl Table {
@@ -112,6 +114,18 @@ impl Store {
             .map(|row| Ok(row?.0[1..].to_vec()))
     }
 
+    /// How many records `table` has, and their bytes.
+    pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
+        let mut rows = self.db.raw_iterator();
+        rows.seek([table as u8]);
+        let (mut count, mut bytes) = (0, 0);
+        while let Some((key, value)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
+            (count, bytes) = (count + 1, bytes + (key.len() + value.len()) as u64);
+            rows.next();
+        }
+        Ok(rows.status().map(|()| (count, bytes))?)
+    }
+
     pub(crate) fn objects(&self) -> &ColumnFamily {
         self.db.cf_handle(OBJECTS).expect("opened with this family")
     }
@@ -138,14 +152,15 @@ fn database_options() -> Options {
     options
 }
 
+fn not_a_repository(root: &Path) -> Error {
+    Error::new(format!("{} is not a Vesta repository", show_path(root)))
+        .hint("name a repository, or a new or empty directory, with --repo or VESTA_REPO")
+}
+
 fn check_format(root: &Path) -> Result<()> {
     let path = root.join("format");
     let text = match fs::read(&path) {
-        Err(cause) if cause.kind() == ErrorKind::NotFound => {
-            let mut file = tempfile::NamedTempFile::with_prefix_in("format.", root).at("write in", root)?;
-            writeln!(file, "{FORMAT_PREFIX}{FORMAT}").and_then(|()| file.as_file().sync_all()).at("write", &path)?;
-            return file.persist(&path).map(drop).at("write", &path);
-        }
+        Err(cause) if cause.kind() == ErrorKind::NotFound => return claim(root),
         other => show(other.at("read", &path)?.trim_ascii()),
     };
     match text.strip_prefix(FORMAT_PREFIX).and_then(|number| number.parse::<u32>().ok()) {
@@ -154,9 +169,26 @@ fn check_format(root: &Path) -> Result<()> {
             Err(Error::new(format!("{} has format {newer}, and this Vesta reads format {FORMAT}", show_path(root)))
                 .hint("install a newer Vesta; the repository was not touched"))
         }
-        _ => Err(Error::new(format!("{} is not a Vesta repository", show_path(root)))
-            .hint("name a repository, or an empty directory, with --repo or VESTA_REPO")),
+        _ => Err(not_a_repository(root)),
     }
+}
+
+/// Makes the empty directory `root` a repository, which only its owner can enter.
+fn claim(root: &Path) -> Result<()> {
+    let (draft, path) = (root.join("format.new"), root.join("format"));
+    let mut entries = fs::read_dir(root).at("read", root)?.flatten();
+    if entries.any(|entry| entry.path() != draft && entry.file_name() != "lost+found") {
+        return Err(not_a_repository(root));
+    }
+    let write = || {
+        fs::set_permissions(root, Permissions::from_mode(0o700))?;
+        let mut file = File::create(&draft)?;
+        writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
+        file.sync_all()?;
+        fs::rename(&draft, &path)
+    };
+    write().at("write", &path)?;
+    sync_directory(root)
 }
 
 pub(crate) fn sync_directory(path: &Path) -> Result<()> {

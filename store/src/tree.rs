@@ -77,6 +77,11 @@ pub fn join_path(directory: &[u8], name: &[u8]) -> Vec<u8> {
     if directory.is_empty() { name.to_vec() } else { [directory, b"/", name].concat() }
 }
 
+/// The reverse of [`join_path`].
+pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
+    path.iter().rposition(|&b| b == b'/').map_or((b"", path), |slash| (&path[..slash], &path[slash + 1..]))
+}
+
 /// The entries of one directory, in byte order of name.
 #[derive(Debug, Default)]
 pub struct Tree(Vec<(Vec<u8>, Node)>);

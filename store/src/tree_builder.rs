@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Digest, Node, Result, Store};
+use crate::{Digest, Node, Result, Store, split_path};
 
 #[derive(Default)]
 pub struct TreeBuilder {
@@ -19,9 +19,13 @@ impl TreeBuilder {
 
     /// Puts a file at `path`, unless one is there already.
     pub fn add(&mut self, path: &[u8], file: Node) {
-        let name_start = path.iter().rposition(|&b| b == b'/').map_or(0, |slash| slash + 1);
-        let (directory, name) = path.split_at(name_start);
+        let (directory, name) = split_path(path);
         self.directory(directory).files.entry(name.to_vec()).or_insert(file);
+    }
+
+    pub fn remove(&mut self, path: &[u8]) {
+        let (directory, name) = split_path(path);
+        self.directory(directory).files.remove(name);
     }
 
     /// Stores the directories, and gives everything its source UID.

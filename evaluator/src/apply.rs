@@ -1,0 +1,107 @@
+//! Applying a function: binding its formals, and evaluating its body.
+
+use std::sync::Arc;
+
+use crate::cache::{self, Call};
+use crate::context::Cx;
+use crate::env::{Caller, Env, Frame};
+use crate::eval::eval;
+use crate::failure::{Eval, Failure, Halt};
+use crate::stack::Deep;
+use crate::values::{Binding, Closure, Code, Function, Lazy, List, Name, Native, Thunk, Value};
+use crate::{builtins, hints, run};
+
+pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller) -> Eval<Value> {
+    if let Some(call) = &caller.env.frame.recorded {
+        call.count_steps(cx, 1);
+    }
+    let value = cx.deeper(|| {
+        let actual = actual.force(cx)?;
+        match function {
+            Function::Closure(closure) => {
+                let formals = bind_formals(closure, actual, caller)?;
+                let scope = closure.signature.takes_scope.then(|| caller.env.whole_scope().memoised());
+                let inputs = Inputs { formals, dynamic: scope.unwrap_or_else(Binding::empty) };
+                cache::apply(cx, closure, inputs, caller)
+            }
+            Function::Native(Native::Builtin(name)) => builtins::call(cx, name, as_actuals(actual), caller),
+            Function::Native(Native::Run) => run::run(cx, as_actuals(actual), caller),
+            Function::Native(Native::Bridge(operation, bridge)) => {
+                bridge.call(cx, *operation, as_actuals(actual), caller)
+            }
+        }
+    });
+    value.map_err(|halt| halt.at(&caller.env, caller.span))
+}
+
+/// Applies `function` to a list of actuals, on behalf of a built-in.
+pub(crate) fn call<const N: usize>(cx: &Cx, function: &Function, actuals: [Thunk; N], caller: &Caller) -> Eval<Value> {
+    apply(cx, function, Thunk::ready(Value::List(actuals.into_iter().collect())), caller)
+}
+
+fn as_actuals(actual: Value) -> List {
+    match actual {
+        Value::List(list) => list,
+        other => List::from_iter([Thunk::ready(other)]),
+    }
+}
+
+/// What a body gets from its caller.
+#[derive(Clone)]
+pub(crate) struct Inputs {
+    pub formals: Vec<Thunk>,
+    pub dynamic: Binding,
+}
+
+fn bind_formals(closure: &Closure, actual: Value, caller: &Caller) -> Eval<Vec<Thunk>> {
+    let formals = &closure.signature.formals;
+    let (by_name, by_position) = match actual {
+        Value::Binding(binding) => (Some(binding), List::default()),
+        other => (None, as_actuals(other)),
+    };
+    if by_position.len() > formals.len() {
+        let names: Vec<_> = formals.iter().map(Name::to_string).collect();
+        let takes = if names.is_empty() { "none".into() } else { format!("{}: {}", names.len(), names.join(", ")) };
+        let message = format!("{} is given {} actuals, but takes {takes}", caller.callee_name(), by_position.len());
+        return Err(Failure::new(message).hint("a list as one actual needs brackets of its own: f((a, b))").into());
+    }
+    let left_over = formals[by_position.len()..].iter().map(|name| {
+        let (name, by_name, caller) = (name.clone(), by_name.clone(), caller.clone());
+        Thunk::new(move |cx| {
+            if let Some(actual) = &by_name
+                && let Some(value) = actual.value(cx, &name)?
+            {
+                return Ok(value);
+            }
+            let scope = caller.env.whole_scope();
+            let not_given = || Halt::from(hints::not_given(cx, &name, &caller)).at(&caller.env, caller.span);
+            let value = scope.value(cx, &name)?.ok_or_else(not_given)?;
+            cx.took_from_scope(&name, &scope, &caller.env, caller.span)?;
+            Ok(value)
+        })
+    });
+    Ok(by_position.iter().cloned().chain(left_over).collect())
+}
+
+/// Evaluates a closure's body, as part of the cached call `recorded`.
+pub(crate) fn evaluate_body(
+    cx: &Cx,
+    code: &Lazy<Code>,
+    kept: Binding,
+    inputs: Inputs,
+    caller: &Caller,
+    recorded: Option<Arc<Call>>,
+) -> Eval<Value> {
+    let Code { lambda, model } = code.force(cx)?;
+    let signature = &lambda.signature;
+    let sites = lambda.formal_spans.iter().map(|&span| crate::failure::Site { source: model.source.clone(), span });
+    let formals = signature.formals.iter().zip(inputs.formals).zip(sites);
+    let statics = Binding::written(formals.map(|((name, value), site)| (name.clone(), value, Some(site)))).over(kept);
+    let frame = Frame { model, caller: Some(Deep::new(caller.clone())), takes_scope: signature.takes_scope, recorded };
+    let value = eval(cx, &lambda.body, &Env { statics, dynamic: inputs.dynamic, frame: Arc::new(frame) });
+    // A speculation that gave up will be repeated, and counted then.
+    if value.is_ok() || !cx.is_speculating() {
+        cx.session().count(|counters| &counters.calls_evaluated);
+    }
+    value
+}

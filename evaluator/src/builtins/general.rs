@@ -1,0 +1,106 @@
+//! Built-ins for any value, for booleans, and for the scope.
+
+use vesta_store::Fingerprint;
+use vesta_store::text::show_lines;
+
+use super::{Args, Builtin, json};
+use crate::context::Cx;
+use crate::data::{force_deeply, settle};
+use crate::failure::{Eval, Failure, fail};
+use crate::values::{Thunk, Value};
+
+pub(super) const ALL: &[Builtin] = &[
+    ("eq", Some(2), |args| Ok(Value::Bool(equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
+    ("ne", Some(2), |args| Ok(Value::Bool(!equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
+    ("type-of", Some(1), |args| Ok(Value::text(args.value(0)?.type_name(args.cx)?))),
+    ("error", Some(1), |args| fail(show_lines(&args.bytes(0)?))),
+    ("assert", Some(3), |args| if args.bool(0)? { args.value(2) } else { fail(show_lines(&args.bytes(1)?)) }),
+    ("fingerprint", Some(1), fingerprint),
+    ("to-json", Some(1), |args| {
+        Ok(Value::text(settle(args.cx, args.value(0)?)?.strict_json(args.cx.store())?.to_string()))
+    }),
+    ("from-json", Some(1), |args| json::parse(&args.bytes(0)?)),
+    ("not", Some(1), |args| Ok(Value::Bool(!args.bool(0)?))),
+    ("and", Some(2), |args| Ok(Value::Bool(args.bool(0)? && args.bool(1)?))),
+    ("or", Some(2), |args| Ok(Value::Bool(args.bool(0)? || args.bool(1)?))),
+    ("caller-scope", Some(0), |args| Ok(Value::Binding(args.caller.env.dynamic.clone()))),
+    ("bridge", Some(1), crate::bridge::bridge),
+    ("curry", None, reserved),
+    ("by-type", None, reserved),
+];
+
+/// These names already hide dynamic ones, so that interfaces can arrive without changing any model's meaning.
+fn reserved(args: &Args) -> Eval<Value> {
+    let failure = Failure::new(format!("`{}` is kept for interfaces, which this release lacks", args.function));
+    Err(failure.hint("write a FUNCTION that makes the call").into())
+}
+
+fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
+    let all_equal = |pairs: &mut dyn Iterator<Item = (&Thunk, &Thunk)>| {
+        for (a, b) in pairs {
+            if !cx.deeper(|| equal(cx, a, b))? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    };
+    match &cx.force_all(&[a.clone(), b.clone()])?[..] {
+        [Value::Function(_), _] | [_, Value::Function(_)] => fail("functions cannot be compared"),
+        [Value::Err, Value::Err] => Ok(true),
+        [Value::Bool(a), Value::Bool(b)] => Ok(a == b),
+        [Value::Int(a), Value::Int(b)] => Ok(a == b),
+        [Value::Text(a), Value::Text(b)] => Ok(match (a.in_memory(), b.in_memory()) {
+            (Some(a), Some(b)) => a == b,
+            _ => a.blob() == b.blob(),
+        }),
+        [Value::List(a), Value::List(b)] => Ok(a.len() == b.len() && all_equal(&mut a.iter().zip(b.iter()))?),
+        [Value::List(list), Value::Binding(binding)] | [Value::Binding(binding), Value::List(list)] => {
+            Ok(list.is_empty() && binding.is_empty(cx)?)
+        }
+        [Value::Binding(a), Value::Binding(b)] if a.names(cx)? == b.names(cx)? => {
+            let (a, b) = (a.entries(cx)?, b.entries(cx)?);
+            all_equal(&mut a.iter().zip(&b).map(|((_, a), (_, b))| (a, b)))
+        }
+        [Value::Opaque(a_kind, a), Value::Opaque(b_kind, b)] => {
+            Ok(a_kind == b_kind && all_equal(&mut [(a, b)].into_iter())?)
+        }
+        [Value::Type(a), Value::Type(b)] => Ok(a == b),
+        _ => Ok(false),
+    }
+}
+
+fn fingerprint(args: &Args) -> Eval<Value> {
+    force_deeply(&args.actuals[0], 0).force(args.cx)?;
+    let mut hash = Fingerprint::new("value");
+    add(args.cx, &mut hash, &args.value(0)?)?;
+    Ok(Value::text(hash.finish().to_string()))
+}
+
+/// Values are equal just when these encodings are.
+fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
+    let add_lazy = |hash: &mut Fingerprint, value: &Thunk| cx.deeper(|| add(cx, hash, &value.force(cx)?));
+    hash.bytes(value.type_name(cx)?);
+    match value {
+        Value::Err => {}
+        Value::Bool(bool) => _ = hash.number((*bool).into()),
+        Value::Int(int) => _ = hash.number(*int as u64),
+        Value::Text(text) => _ = hash.digest(text.blob().digest),
+        Value::List(list) => {
+            hash.number(list.len() as u64);
+            list.iter().try_for_each(|item| add_lazy(hash, item))?;
+        }
+        Value::Binding(binding) => {
+            let entries = binding.entries(cx)?;
+            hash.number(entries.len() as u64);
+            entries.iter().try_for_each(|(name, value)| add_lazy(hash.bytes(name), value))?;
+        }
+        Value::Opaque(kind, _) | Value::Type(kind) => {
+            hash.bytes(&kind.bridge).number(kind.version as u64).bytes(&kind.name);
+            if let Value::Opaque(_, payload) = value {
+                add_lazy(hash, payload)?;
+            }
+        }
+        Value::Function(_) => return fail("a function has no fingerprint"),
+    }
+    Ok(())
+}

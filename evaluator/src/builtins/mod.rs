@@ -1,0 +1,50 @@
+//! The built-in names. The set is frozen: a new one would hide a dynamic name in stored models.
+
+mod args;
+mod bindings;
+mod general;
+mod json;
+mod lists;
+mod numbers;
+mod texts;
+
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+pub(crate) use args::{Args, Named};
+
+use crate::context::Cx;
+use crate::env::Caller;
+use crate::failure::{Eval, fail};
+use crate::values::{Function, List, Name, Native, Value};
+
+/// A name, how many actuals it takes (`None` for any number), and what it does.
+type Builtin = (&'static str, Option<usize>, fn(&Args) -> Eval<Value>);
+
+static FUNCTIONS: LazyLock<HashMap<&[u8], &Builtin>> = LazyLock::new(|| {
+    let groups = [general::ALL, numbers::ALL, texts::ALL, lists::ALL, bindings::ALL];
+    groups.into_iter().flatten().map(|builtin| (builtin.0.as_bytes(), builtin)).collect()
+});
+
+pub(crate) fn named(name: &Name) -> Option<Value> {
+    match &name[..] {
+        b"TRUE" => Some(Value::Bool(true)),
+        b"FALSE" => Some(Value::Bool(false)),
+        b"NIL" => Some(Value::List(List::default())),
+        b"ERR" => Some(Value::Err),
+        _ => {
+            FUNCTIONS.contains_key(&name[..]).then(|| Value::Function(Function::Native(Native::Builtin(name.clone()))))
+        }
+    }
+}
+
+pub(crate) fn names() -> impl Iterator<Item = Name> {
+    FUNCTIONS.keys().map(|name| Name::from(*name)).chain(["TRUE", "FALSE", "NIL", "ERR"].map(Name::from))
+}
+
+pub(crate) fn call(cx: &Cx, name: &Name, actuals: List, caller: &Caller) -> Eval<Value> {
+    let Some((name, arity, function)) = FUNCTIONS.get(&name[..]) else {
+        return fail(format!("`{name}` is no built-in"));
+    };
+    function(&Args::new(cx, name, *arity, actuals, caller)?)
+}

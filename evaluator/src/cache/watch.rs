@@ -1,0 +1,157 @@
+//! Watchers: values that stand for others, and log what is asked of them.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::Serialize;
+use vesta_store::{Blob, Digest, Observation, Uid, codec};
+
+use super::question::{Head, Step, input_answer};
+use crate::context::Cx;
+use crate::failure::Eval;
+use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Inputs,
+    Result,
+}
+
+struct Log {
+    side: Side,
+    observations: Mutex<Vec<Observation>>,
+    /// The models whose functions were known by their origin.
+    models: Mutex<Vec<Uid>>,
+}
+
+/// A place in a call's inputs or result, with the log for questions about it.
+#[derive(Clone)]
+pub(crate) struct Probe {
+    log: Arc<Log>,
+    path: Arc<[u8]>,
+}
+
+impl Probe {
+    fn new(side: Side) -> Probe {
+        let (observations, models, path) = Default::default();
+        Probe { log: Arc::new(Log { side, observations, models }), path }
+    }
+
+    pub(super) fn of_inputs() -> Probe {
+        Probe::new(Side::Inputs)
+    }
+
+    pub(super) fn of_result() -> Probe {
+        Probe::new(Side::Result)
+    }
+
+    pub(super) fn child(&self, step: Step) -> Probe {
+        Probe { log: self.log.clone(), path: step.after(&self.path).into() }
+    }
+
+    /// The whole log so far, each question once.
+    pub(super) fn observations(&self) -> Vec<Observation> {
+        let mut asked = HashSet::new();
+        self.log.observations.lock().iter().filter(|o| asked.insert(&o.question)).cloned().collect()
+    }
+
+    pub(super) fn log_length(&self) -> usize {
+        self.log.observations.lock().len()
+    }
+
+    pub(super) fn models(&self) -> Vec<Uid> {
+        self.log.models.lock().clone()
+    }
+
+    fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
+        let encoded = if self.log.side == Side::Inputs { input_answer(&answer) } else { codec::encode(&answer) };
+        self.log.observations.lock().push(Observation { question: question.after(&self.path), answer: encoded });
+        answer
+    }
+
+    pub(crate) fn note_content(&self, content: Blob) -> Blob {
+        self.note(Step::Content, content)
+    }
+
+    pub(super) fn watch(self, thunk: &Thunk) -> Thunk {
+        thunk.then(move |cx, value| self.watch_value(cx, value))
+    }
+
+    pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
+        let head = if self.log.side == Side::Inputs { Head::of_input(&value) } else { Head::of_result(cx, &value)? };
+        Ok(match (self.note(Step::Head, head), value) {
+            (Head::Text(_, _, None), Value::Text(text)) => Value::Text(text.watched(self.clone())),
+            (Head::Text(..), Value::Text(text)) => Value::Text(text.read()),
+            (Head::Binding(names), Value::Binding(binding)) => Value::Binding(self.watch_binding(binding, names)),
+            (_, Value::List(list)) => Value::List(
+                list.iter().zip(0..).map(|(item, index)| self.child(Step::Index(index)).watch(item)).collect(),
+            ),
+            (_, Value::Opaque(kind, payload)) => Value::Opaque(kind, self.child(Step::Inside).watch(&payload)),
+            (_, Value::Function(Function::Closure(closure))) => {
+                Value::Function(Function::Closure(Arc::new(self.watch_closure(&closure))))
+            }
+            // The head says all there is to say of it.
+            (_, value) => value,
+        })
+    }
+
+    fn watch_binding(&self, binding: Binding, logged_names: Option<Names>) -> Binding {
+        Binding::new(Watched { binding, probe: self.clone(), logged_names }).memoised()
+    }
+
+    fn watch_closure(&self, closure: &Closure) -> Closure {
+        let probe = self.clone();
+        Closure {
+            signature: closure.signature.clone(),
+            kept: self.child(Step::Inside).watch_binding(closure.kept.clone(), None),
+            code: closure.code.clone(),
+            home: closure.home,
+            identity: closure.identity.then(move |_, identity| {
+                let origin = identity.as_ref().map(|identity| identity.origin);
+                probe.log.models.lock().extend(origin.map(|origin| origin.model));
+                probe.note(Step::Identity, origin);
+                Ok(identity)
+            }),
+        }
+    }
+}
+
+struct Watched {
+    binding: Binding,
+    probe: Probe,
+    /// If the head has the names, no question about them needs logging.
+    logged_names: Option<Names>,
+}
+
+impl Lookup for Watched {
+    fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
+        let found = self.binding.get(cx, name)?;
+        if self.logged_names.is_none() {
+            self.probe.note(Step::Has(name), found.is_some());
+        }
+        Ok(found.map(|value| self.probe.child(Step::Name(name)).watch(&value)))
+    }
+
+    fn names(&self, cx: &Cx) -> Eval<Names> {
+        self.logged_names.clone().map_or_else(|| Ok(self.probe.note(Step::Names, self.binding.names(cx)?)), Ok)
+    }
+
+    fn is_empty(&self, cx: &Cx) -> Eval<bool> {
+        match &self.logged_names {
+            Some(names) => Ok(names.is_empty()),
+            None => Ok(self.probe.note(Step::IsEmpty, self.binding.is_empty(cx)?)),
+        }
+    }
+
+    fn tree(&self, cx: &Cx) -> Eval<Option<Digest>> {
+        match self.logged_names {
+            Some(_) => Ok(None),
+            None => Ok(self.probe.note(Step::Tree, self.binding.tree(cx)?)),
+        }
+    }
+
+    fn evident_names(&self) -> Option<Names> {
+        self.logged_names.clone()
+    }
+}

@@ -1,0 +1,142 @@
+//! The meaning of each kind of expression.
+
+use std::sync::Arc;
+
+use crate::apply::apply;
+use crate::context::Cx;
+use crate::env::{Caller, Env};
+use crate::failure::{Eval, Failure};
+use crate::stack::with_room;
+use crate::syntax::Span;
+use crate::syntax::ast::{Expr, ExprKind, Lambda, Part};
+use crate::values::{Binding, Closure, Code, Function, Identity, Lazy, List, Name, Origin, Text, Thunk, Value};
+use crate::{builtins, hints};
+
+pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
+    let value = with_room(|| match &expr.kind {
+        ExprKind::Variable(name) => variable(cx, name, env, expr.span),
+        ExprKind::Int(int) => Ok(Value::Int(*int)),
+        ExprKind::Text(text) => Ok(Value::Text(Text::new(text.clone()))),
+        ExprKind::List(items) => Ok(Value::List(items.iter().map(|item| delay(item, env)).collect())),
+        ExprKind::Block(groups) => block(cx, groups, env),
+        ExprKind::Let(binding, body) => {
+            let binding = eval(cx, binding, env)?.to_binding("LET").map_err(|halt| halt.at(env, binding.span))?;
+            eval(cx, body, &extended(env, binding))
+        }
+        ExprKind::If(arms, otherwise) => {
+            for (test, branch) in arms {
+                if eval(cx, test, env)?.to_bool("IF").map_err(|halt| halt.at(env, test.span))? {
+                    return eval(cx, branch, env);
+                }
+            }
+            eval(cx, otherwise, env)
+        }
+        ExprKind::Function(lambda) => Ok(closure(lambda, env, expr.span)),
+        ExprKind::Select(operand, name, span) => {
+            let binding = eval(cx, operand, env)?.to_binding("`$`").map_err(|halt| halt.at(env, operand.span))?;
+            select(cx, &binding, name).map_err(|halt| halt.at(env, *span))
+        }
+        ExprKind::Apply { function, actual, within } => match eval(cx, function, env)? {
+            Value::Function(callee) => {
+                let caller =
+                    Caller { env: env.clone(), span: expr.span, callee: function.span, within: within.clone() };
+                apply(cx, &callee, delay(actual, env), &caller)
+            }
+            other => Err(hints::not_a_function(&other, actual, env).into()),
+        },
+    });
+    value.map_err(|halt| halt.at(env, expr.span))
+}
+
+fn delay(expr: &Arc<Expr>, env: &Env) -> Thunk {
+    match &expr.kind {
+        ExprKind::Int(int) => Thunk::ready(Value::Int(*int)),
+        ExprKind::Text(text) => Thunk::ready(Value::Text(Text::new(text.clone()))),
+        ExprKind::List(items) if items.len() < 8 => {
+            with_room(|| Thunk::ready(Value::List(items.iter().map(|item| delay(item, env)).collect())))
+        }
+        _ => {
+            let (expr, env) = (expr.clone(), env.clone());
+            Thunk::new(move |cx| eval(cx, &expr, &env))
+        }
+    }
+}
+
+fn extended(env: &Env, binding: Binding) -> Env {
+    Env { statics: binding.over(env.statics.clone()), ..env.clone() }
+}
+
+fn variable(cx: &Cx, name: &Name, env: &Env, span: Span) -> Eval<Value> {
+    let statically = match env.statics.value(cx, name)? {
+        Some(Value::Err) => Some(Value::Err),
+        Some(value) => return Ok(value),
+        None => None,
+    };
+    if let Some(builtin) = builtins::named(name) {
+        return Ok(builtin);
+    }
+    let Some(dynamically) = env.dynamic.value(cx, name)? else {
+        return statically.ok_or_else(|| hints::unbound(cx, name, env).into());
+    };
+    cx.took_from_scope(name, &env.dynamic, env, span)?;
+    Ok(dynamically)
+}
+
+pub(crate) fn select(cx: &Cx, binding: &Binding, name: &Name) -> Eval<Value> {
+    binding.value(cx, name)?.ok_or_else(|| hints::no_such_name(cx, name, binding).into())
+}
+
+fn block(cx: &Cx, groups: &[Vec<Part>], env: &Env) -> Eval<Value> {
+    if let [group] = groups
+        && let [Part { name: None, value }] = &group[..]
+    {
+        return eval(cx, value, env);
+    }
+    let mut whole: Option<Binding> = None;
+    for parts in groups {
+        whole = Some(match whole {
+            None => group(cx, parts, env)?,
+            Some(earlier) => group(cx, parts, &extended(env, earlier.clone()))?.over(earlier),
+        });
+    }
+    Ok(whole.map_or(Value::List(List::default()), Value::Binding))
+}
+
+fn group(cx: &Cx, parts: &[Part], env: &Env) -> Eval<Binding> {
+    let mut layers = Vec::new();
+    for run in parts.chunk_by(|a, b| a.name.is_some() && b.name.is_some()) {
+        layers.push(match run {
+            [Part { name: None, value }] => {
+                let (expr, env) = (value.clone(), env.clone());
+                Lazy::new(move |cx| {
+                    let value = eval(cx, &expr, &env)?;
+                    value.as_binding().ok_or_else(|| {
+                        let message = format!("a part without a name must be a binding, not {}", value.describe());
+                        let failure = Failure::new(message).hint("write name = value; a list goes in round brackets");
+                        crate::failure::Halt::from(failure).at(&env, expr.span)
+                    })
+                })
+            }
+            named => Lazy::ready(Binding::written(named.iter().filter_map(|part| {
+                let (name, span) = part.name.as_ref()?;
+                Some((name.clone(), delay(&part.value, env), Some(env.site(*span))))
+            }))),
+        });
+    }
+    Ok(Binding::overriding(cx.force_all(&layers)?))
+}
+
+fn closure(lambda: &Arc<Lambda>, env: &Env, span: Span) -> Value {
+    let kept = env.statics.clone().only(lambda.kept.clone());
+    let model = env.frame.model.clone();
+    let home = model.uid.filter(|_| env.frame.caller.is_none());
+    let identity =
+        home.map(|model| Identity { origin: Origin { model, position: span.start }, kept: Lazy::ready(kept.clone()) });
+    Value::Function(Function::Closure(Arc::new(Closure {
+        signature: lambda.signature.clone(),
+        kept,
+        code: Lazy::ready(Code { lambda: lambda.clone(), model }),
+        home,
+        identity: Lazy::ready(identity),
+    })))
+}

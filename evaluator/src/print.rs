@@ -1,0 +1,101 @@
+//! Writes values out, as JSON and in the language's own syntax.
+
+use serde_json::Value as Json;
+use vesta_store::text::show;
+use vesta_store::{Error, Store};
+
+use crate::data::{Data, Shape};
+use crate::syntax::is_plain_name;
+
+const LINE_WIDTH: usize = 80;
+
+impl Data {
+    /// What JSON cannot express appears as a string such as `"<function>"`.
+    pub fn to_json(&self, store: &Store) -> Result<Json, Error> {
+        json(store, &self.0, &|what| Ok(format!("<{what}>").into()))
+    }
+
+    pub(crate) fn strict_json(&self, store: &Store) -> Result<Json, Error> {
+        json(store, &self.0, &|what| Err(Error::new(format!("to-json takes only data, and this holds: {what}"))))
+    }
+
+    /// The value as a model would write it. Files appear by name, unless `with_files`.
+    pub fn to_model_text(&self, store: &Store, with_files: bool) -> Result<String, Error> {
+        model_text(store, &self.0, with_files)
+    }
+}
+
+fn json(store: &Store, shape: &Shape, other: &dyn Fn(&str) -> Result<Json, Error>) -> Result<Json, Error> {
+    let string = |bytes: &[u8]| {
+        str::from_utf8(bytes).map(String::from).map_err(|_| {
+            Error::new(format!("JSON cannot hold \"{}\", which is not UTF-8", show(&bytes[..bytes.len().min(40)])))
+                .hint("leave that text out, or take its fingerprint")
+        })
+    };
+    Ok(match shape {
+        Shape::Err => Json::Null,
+        Shape::Bool(bool) => (*bool).into(),
+        Shape::Int(int) => (*int).into(),
+        Shape::Text(text) => string(&text.load(store)?)?.into(),
+        Shape::List(items) => items.iter().map(|item| json(store, item, other)).collect::<Result<_, _>>()?,
+        Shape::Binding(parts) if parts.is_empty() => Json::Array(Vec::new()),
+        Shape::Binding(parts) => Json::Object(
+            parts
+                .iter()
+                .map(|(name, part)| Ok((string(name)?, json(store, part, other)?)))
+                .collect::<Result<_, Error>>()?,
+        ),
+        Shape::Directory(digest) => json(store, &Shape::of_directory(store, *digest)?, other)?,
+        Shape::Function => other("function")?,
+        Shape::Sealed(what, _) => other(what)?,
+    })
+}
+
+fn model_text(store: &Store, shape: &Shape, with_files: bool) -> Result<String, Error> {
+    let part = |shape| model_text(store, shape, with_files);
+    Ok(match shape {
+        Shape::Err => "ERR".into(),
+        Shape::Bool(bool) => bool.to_string().to_uppercase(),
+        Shape::Int(int) => int.to_string(),
+        Shape::Text(text) => match text.path() {
+            Some(path) if !with_files => format!("<file {path}>"),
+            _ => quote_text(&text.load(store)?),
+        },
+        Shape::List(items) => bracket(["(", ")"], "", items.iter().map(part).collect::<Result<_, _>>()?),
+        Shape::Binding(parts) => {
+            let named = parts.iter().map(|(name, shape)| Ok(format!("{} = {}", quote_name(name), part(shape)?)));
+            bracket(["{", "}"], " ", named.collect::<Result<_, Error>>()?)
+        }
+        Shape::Directory(digest) => model_text(store, &Shape::of_directory(store, *digest)?, with_files)?,
+        Shape::Function => "<function>".into(),
+        Shape::Sealed(what, _) => format!("<{what}>"),
+    })
+}
+
+fn bracket([open, close]: [&str; 2], padding: &str, parts: Vec<String>) -> String {
+    if parts.is_empty() {
+        "NIL".into()
+    } else if parts.iter().map(|part| part.len() + 2).sum::<usize>() <= LINE_WIDTH {
+        format!("{open}{padding}{}{padding}{close}", parts.join(", "))
+    } else {
+        format!("{open}\n  {}\n{close}", parts.join(",\n").replace('\n', "\n  "))
+    }
+}
+
+/// A text as a model would write it.
+pub fn quote_text(bytes: &[u8]) -> String {
+    let pieces = bytes.split(|&b| b == b'\\').map(|piece| show(piece).replace('"', "\\\""));
+    format!("\"{}\"", pieces.collect::<Vec<_>>().join("\\\\"))
+}
+
+/// A name as a model would write it.
+pub fn quote_name(name: &[u8]) -> String {
+    let shown = show(name);
+    if is_plain_name(&shown) { shown } else { format!("`{shown}`") }
+}
+
+/// A word as a shell would need it.
+pub(crate) fn shell_word(word: &[u8]) -> String {
+    let is_plain = !word.is_empty() && word.iter().all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
+    if is_plain { show(word) } else { format!("'{}'", vesta_store::text::show_lines(word).replace('\'', r"'\''")) }
+}

@@ -1,0 +1,224 @@
+//! One evaluation, from its goal to its result, and what can be seen of it meanwhile.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use vesta_store::{Digest, Store, Uid};
+
+use crate::cache::Calls;
+use crate::context::Cx;
+use crate::data::{Data, settle};
+use crate::failure::{Eval, Failure, Halt, Site};
+use crate::scheduler::Scheduler;
+use crate::syntax::Place;
+use crate::tools::{ToolOutput, ToolRecord, Tools};
+use crate::values::{Name, Thunk, Value};
+use crate::{eval, load};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Caching {
+    All,
+    ToolsOnly,
+    None,
+}
+
+#[derive(Clone)]
+pub struct Options {
+    /// How many tools may run at once.
+    pub jobs: usize,
+    pub keep_going: bool,
+    pub caching: Caching,
+    /// A name for which [`Session::name_uses`] will tell where calls took it from their scope.
+    pub traced_name: Option<Vec<u8>>,
+}
+
+/// What to evaluate.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Goal {
+    pub model: Uid,
+    pub place: Place,
+    /// Evaluated in the model's scope, in place of the model itself.
+    pub expression: Option<Vec<u8>>,
+    /// The names that lead to the one part that is wanted.
+    pub target: Vec<Vec<u8>>,
+}
+
+#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
+pub struct Counts<T = u64> {
+    pub tools_run: T,
+    pub tools_cached: T,
+    pub calls_evaluated: T,
+    pub calls_cached: T,
+    pub models_parsed: T,
+}
+
+pub struct Progress {
+    /// The labels of the tools that are running, oldest first.
+    pub running: Vec<String>,
+    pub done: u64,
+    /// A guess at how many tools will follow. Evaluation finds more as it goes.
+    pub expected: u64,
+}
+
+/// A place that took a name from its caller's scope.
+pub struct NameUse {
+    pub(crate) used: Site,
+    pub(crate) bound: Option<Site>,
+}
+
+#[derive(Default)]
+pub(crate) struct Journal {
+    pub failures: Vec<Failure>,
+    pub running: BTreeMap<u64, String>,
+    pub tools: Vec<ToolRecord>,
+    warnings: Vec<ToolOutput>,
+    warned: HashSet<Digest>,
+    name_uses: Vec<NameUse>,
+}
+
+pub struct Session {
+    pub(crate) store: Arc<Store>,
+    pub(crate) tools: Arc<dyn Tools>,
+    pub(crate) options: Options,
+    pub(crate) scheduler: Scheduler,
+    pub(crate) calls: Calls,
+    pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
+    pub(crate) journal: Mutex<Journal>,
+    pub(crate) began: Instant,
+    counts: Counts<AtomicU64>,
+    cancelled: AtomicBool,
+    stopping: AtomicBool,
+}
+
+impl Session {
+    pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
+        let (models, journal, counts, cancelled, stopping) = Default::default();
+        let (scheduler, calls, began) = (Scheduler::new(options.jobs), Calls::new(tools.fingerprint()), Instant::now());
+        Arc::new(Session {
+            store,
+            tools,
+            options,
+            scheduler,
+            calls,
+            models,
+            journal,
+            began,
+            counts,
+            cancelled,
+            stopping,
+        })
+    }
+
+    /// Evaluates `goal` in full. Call it once. If it was cancelled, there may be no failure to report.
+    pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
+        let cx = Cx::new(self.clone());
+        let result = cx.deeper(|| reach(&cx, goal));
+        if let Err(Halt::Failed(failure)) = &result {
+            self.note_failure(failure.clone());
+        }
+        cx.wait(|| self.scheduler.finish());
+        self.calls.finish(&self.store);
+        result.map_err(|_| distinct(std::mem::take(&mut self.journal.lock().failures)))
+    }
+
+    /// Ends the tools, and makes [`Session::evaluate`] return.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+        self.stopping.store(true, Relaxed);
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Relaxed)
+    }
+
+    pub fn counts(&self) -> Counts {
+        let Counts { tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed } = &self.counts;
+        let [tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed] =
+            [tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed].map(|count| count.load(Relaxed));
+        Counts { tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed }
+    }
+
+    pub fn progress(&self) -> Progress {
+        let expected = self.scheduler.backlog() as u64;
+        let journal = self.journal.lock();
+        Progress { running: journal.running.values().cloned().collect(), done: journal.tools.len() as u64, expected }
+    }
+
+    /// What tools that succeeded have printed on their standard error since the last call.
+    pub fn take_warnings(&self) -> Vec<ToolOutput> {
+        std::mem::take(&mut self.journal.lock().warnings)
+    }
+
+    /// The tools that ran, in the order they ended.
+    pub fn tools_run(&self) -> Vec<ToolRecord> {
+        self.journal.lock().tools.clone()
+    }
+
+    pub fn name_uses(&self) -> Vec<NameUse> {
+        std::mem::take(&mut self.journal.lock().name_uses)
+    }
+
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.stopping.load(Relaxed)
+    }
+
+    /// Returns the count from before.
+    pub(crate) fn count(&self, counter: fn(&Counts<AtomicU64>) -> &AtomicU64) -> u64 {
+        counter(&self.counts).fetch_add(1, Relaxed)
+    }
+
+    /// A value that the result needs has failed.
+    pub(crate) fn note_failure(&self, failure: Failure) {
+        let failures = &mut self.journal.lock().failures;
+        if failures.last().is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0)) {
+            failures.push(failure);
+        }
+        self.stopping.fetch_or(!self.options.keep_going, Relaxed);
+    }
+
+    pub(crate) fn warn(&self, warning: ToolOutput) {
+        let mut journal = self.journal.lock();
+        if journal.warned.insert(warning.id()) {
+            journal.warnings.push(warning);
+        }
+    }
+
+    pub(crate) fn note_use(&self, used: Site, bound: Option<Site>) {
+        self.journal.lock().name_uses.push(NameUse { used, bound });
+    }
+}
+
+fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
+    let mut value = match &goal.expression {
+        Some(expression) => load::expression(cx, goal.model, &goal.place, expression)?,
+        None => load::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
+    };
+    let mut path = Vec::new();
+    for name in goal.target.iter().map(|name| Name::from(&name[..])) {
+        path.push(name.to_string());
+        cx.target.replace(path.join("/").into());
+        let binding = value.to_binding(&format!("the target {}", path.join("/")))?;
+        value = eval::select(cx, &binding, &name)?;
+    }
+    if let (Value::Function(_), false) = (&value, path.is_empty()) {
+        let failure = Failure::new(format!("the target {} is a function", path.join("/")));
+        return Err(failure.hint("name a component that applies it").into());
+    }
+    settle(cx, value)
+}
+
+/// A failure is noted at each level that it passes, and gains its place on the way.
+fn distinct(mut failures: Vec<Failure>) -> Vec<Failure> {
+    let placed: HashSet<_> = failures.iter().filter(|f| f.0.site.is_some()).map(|f| f.0.message.clone()).collect();
+    let mut seen = HashSet::new();
+    failures.retain(|Failure(details)| {
+        let site = details.site.as_ref().map(|site| (site.source.place.clone(), site.span.start));
+        (site.is_some() || !placed.contains(&details.message))
+            && seen.insert((details.message.clone(), site, details.output.as_ref().map(ToolOutput::id)))
+    });
+    failures
+}
