@@ -1,0 +1,252 @@
+//! Runs a tool where it can see nothing but its `tools` and its `files`.
+//!
+//! The server starts one small `helper`, which lives in a user namespace with the tools' filesystem
+//! and no host files. For each run the helper forks an `init`, which makes the other namespaces,
+//! starts the tool and outlives it. This module is the server's side.
+
+mod helper;
+mod init;
+mod system;
+mod wire;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{Read, Seek, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+pub use helper::helper_main;
+use nix::fcntl::OFlag;
+use nix::poll::{PollFd, PollFlags, poll};
+use nix::sys::eventfd::{EfdFlags, EventFd};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use nix::sys::signal::Signal;
+use parking_lot::Mutex;
+use tempfile::TempDir;
+use vesta_evaluator::{Interrupted, ToolCall, ToolError};
+use vesta_store::{Blob, BlobWriter, Context, Error, Result, Store};
+use vesta_vfs::{INPUT_TIME, Request, ToolViews};
+
+use self::wire::{Ending, Refusal, Spec};
+
+/// The first argument with which the server's own program must call [`helper_main`].
+pub const HELPER_FLAG: &str = "--sandbox-helper";
+/// Changes whenever the sandbox changes in a way that could change a tool's result.
+pub(crate) const SANDBOX_VERSION: u64 = 1;
+pub(crate) const USER: &str = "builder";
+/// The number of that user and of its group.
+pub(crate) const USER_ID: u32 = 1000;
+pub(crate) const HOST: &str = "vesta";
+const CANCEL_CHECK_MILLISECONDS: u8 = 25;
+const KILL_PATIENCE: Duration = Duration::from_secs(2);
+/// A tool that one of these ends was most likely ended from outside, which says nothing of its inputs.
+const OUTSIDE_SIGNALS: [Signal; 5] =
+    [Signal::SIGKILL, Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT];
+
+/// Where a tool's outputs and its `/tmp` lie while it runs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Scratch {
+    Memory,
+    Disk,
+}
+
+pub(crate) struct Sandbox {
+    store: Arc<Store>,
+    views: Arc<ToolViews>,
+    scratch: Scratch,
+    helper: Mutex<Option<Helper>>,
+}
+
+struct Helper {
+    process: Child,
+    socket: UnixStream,
+    /// Older kernels cannot put an overlay's upper layer in memory.
+    scratch: Scratch,
+}
+
+/// What the server does for a tool while it runs.
+pub(crate) trait Attendant {
+    fn answer(&mut self, request: Request) -> Result<(), Interrupted>;
+    fn check_cancelled(&mut self) -> Result<(), Interrupted>;
+}
+
+pub(crate) struct Finished {
+    pub status: i64,
+    pub stdout: Blob,
+    pub stderr: Blob,
+    /// The directory of what it wrote under `/build`.
+    pub written: OwnedFd,
+    _on_disk: Option<ScratchDirectory>,
+}
+
+/// A tool may leave directories that even their owner cannot enter.
+struct ScratchDirectory(TempDir);
+
+impl Drop for ScratchDirectory {
+    fn drop(&mut self) {
+        crate::outputs::open_up(self.0.path());
+    }
+}
+
+fn base_environment() -> BTreeMap<Vec<u8>, Vec<u8>> {
+    let time = INPUT_TIME.to_string();
+    let variables = [
+        ("HOME", "/tmp"),
+        ("LANG", "C"),
+        ("LOGNAME", USER),
+        ("PATH", "/usr/bin:/bin"),
+        ("PWD", "/build"),
+        ("SOURCE_DATE_EPOCH", &time),
+        ("TMPDIR", "/tmp"),
+        ("TZ", "UTC"),
+        ("USER", USER),
+    ];
+    variables.iter().map(|(name, value)| (name.as_bytes().to_vec(), value.as_bytes().to_vec())).collect()
+}
+
+impl Sandbox {
+    pub(crate) fn new(store: Arc<Store>, scratch: Scratch) -> Sandbox {
+        Sandbox { views: Arc::new(ToolViews::new(store.clone())), store, scratch, helper: Mutex::new(None) }
+    }
+
+    fn start_helper(&self) -> Result<Helper> {
+        let (socket, theirs) = UnixStream::pair().doing("make a socket")?;
+        let mut process = Command::new("/proc/self/exe")
+            .arg(HELPER_FLAG)
+            .current_dir(self.store.scratch())
+            .env_clear()
+            .stdin(OwnedFd::from(theirs))
+            .stdout(Stdio::null())
+            .spawn()
+            .doing("start the sandbox's helper")?;
+        let greeted = || {
+            let (greeting, mut fds) = wire::receive::<Result<bool, Refusal>>(&socket).doing("hear from the sandbox")?;
+            let scratch = if greeting? { self.scratch } else { Scratch::Disk };
+            let device = fds.pop().ok_or_else(|| Error::new("the sandbox sent no filesystem"))?;
+            self.views.serve(device, (USER_ID, USER_ID)).doing("serve the sandbox's filesystem")?;
+            Ok(scratch)
+        };
+        match greeted() {
+            Ok(scratch) => Ok(Helper { process, socket, scratch }),
+            Err(error) => {
+                let _ = process.kill().and_then(|()| process.wait());
+                Err(error)
+            }
+        }
+    }
+
+    /// Has the helper fork an `init` with these descriptors.
+    fn fork_init(&self, fds: [OwnedFd; 4]) -> Result<Scratch> {
+        let mut helper = self.helper.lock();
+        helper.take_if(|helper| !matches!(helper.process.try_wait(), Ok(None)));
+        let helper = match &mut *helper {
+            Some(helper) => helper,
+            absent => absent.insert(self.start_helper()?),
+        };
+        wire::send(&helper.socket, &(), &fds.each_ref().map(AsFd::as_fd)).doing("reach the sandbox's helper")?;
+        Ok(helper.scratch)
+    }
+
+    fn stdin_file(&self, contents: Blob) -> Result<OwnedFd> {
+        let mut file = File::from(memfd_create("stdin", MFdFlags::MFD_CLOEXEC).doing("make a tool's input")?);
+        self.store.read_chunks(contents, |chunk| file.write_all(chunk).doing("write a tool's input"))?;
+        file.rewind().doing("write a tool's input")?;
+        Ok(file.into())
+    }
+
+    pub(crate) fn run(&self, call: &ToolCall, attendant: &mut dyn Attendant) -> Result<Finished, ToolError> {
+        let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
+        let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
+        let (control, their_control) = UnixStream::pair().doing("make a socket")?;
+        let scratch =
+            self.fork_init([their_control.into(), self.stdin_file(call.stdin)?, their_stdout, their_stderr])?;
+        let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
+        let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
+
+        let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
+        let (sender, requests) = mpsc::channel();
+        let ring = bell.clone();
+        let view = self.views.trace(move |request| _ = sender.send(request).map(|()| ring.write(1)));
+        let mut env = base_environment();
+        env.extend(call.env.clone());
+        let spec = Spec {
+            command: call.command.clone(),
+            env,
+            tools: ToolViews::tools_name(call.tools),
+            build: view.name(),
+            on_disk: on_disk.as_ref().and_then(|directory| directory.0.path().file_name()).map(Into::into),
+        };
+        // If this fails, `init` has given up already, and says why below.
+        let _ = wire::send(&control, &spec, &[]);
+
+        let mut streams = [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
+        if let Err(error) = attend(&control, &bell, &requests, &mut streams, attendant) {
+            // A tool that waits for an answer cannot even be killed.
+            drop((view, requests));
+            let _ = control.shutdown(std::net::Shutdown::Write).and(control.set_read_timeout(Some(KILL_PATIENCE)));
+            let _ = wire::receive::<Ending>(&control);
+            return Err(error);
+        }
+        let (status, written) = conclude(&control)?;
+        let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());
+        Ok(Finished { status, stdout: stdout?, stderr: stderr?, written, _on_disk: on_disk })
+    }
+}
+
+/// Answers the tool's requests and stores its output, until `init` has something to say.
+fn attend(
+    control: &UnixStream,
+    bell: &EventFd,
+    requests: &mpsc::Receiver<Request>,
+    streams: &mut [(Option<File>, BlobWriter); 2],
+    attendant: &mut dyn Attendant,
+) -> Result<(), ToolError> {
+    let mut buffer = vec![0; 64 << 10];
+    loop {
+        attendant.check_cancelled()?;
+        let open: Vec<_> = (0..streams.len()).filter(|&index| streams[index].0.is_some()).collect();
+        // The streams end when the last process does, and only then does `init` matter.
+        let last = open.is_empty().then(|| control.as_fd());
+        let pipes = streams.iter().filter_map(|(pipe, _)| pipe.as_ref()).map(AsFd::as_fd);
+        let fds = [bell.as_fd()].into_iter().chain(pipes).chain(last);
+        let mut fds: Vec<_> = fds.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        match poll(&mut fds, CANCEL_CHECK_MILLISECONDS) {
+            Err(nix::Error::EINTR) => continue,
+            other => other.doing("wait for a tool")?,
+        };
+        let ready: Vec<_> = fds.iter().map(|fd| fd.any().unwrap_or(true)).collect();
+        if ready[0] {
+            bell.read().doing("wait for a tool")?;
+            requests.try_iter().try_for_each(|request| attendant.answer(request))?;
+        }
+        if open.is_empty() && ready[1] {
+            return Ok(());
+        }
+        for (&index, _) in open.iter().zip(&ready[1..]).filter(|(_, ready)| **ready) {
+            let (pipe, writer) = &mut streams[index];
+            match pipe.as_mut().map_or(Ok(0), |pipe| pipe.read(&mut buffer)).doing("read a tool's output")? {
+                0 => *pipe = None,
+                length => writer.write(&buffer[..length])?,
+            }
+        }
+    }
+}
+
+fn conclude(control: &UnixStream) -> Result<(i64, OwnedFd)> {
+    let killed = |how: &str| {
+        Error::new(format!("the tool was killed{how}")).hint("if nobody did that, the machine may be out of memory")
+    };
+    let Ok((ending, mut fds)) = wire::receive::<Ending>(control) else { return Err(killed(" with its sandbox")) };
+    let status = match ending {
+        Ending::Refused(refusal) => return Err(refusal.into()),
+        Ending::Exited(status) => status,
+        Ending::Signalled(number) => match OUTSIDE_SIGNALS.iter().find(|signal| **signal as i32 == number) {
+            Some(signal) => return Err(killed(&format!(" by {signal}"))),
+            None => 128 + number,
+        },
+    };
+    Ok((status.into(), fds.pop().ok_or_else(|| Error::new("the sandbox sent no outputs; are too many files open?"))?))
+}

@@ -1,0 +1,105 @@
+//! The system calls that have no safe wrapper.
+
+#![allow(unsafe_code)]
+
+use std::ffi::CStr;
+use std::io::{IoSlice, IoSliceMut};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::net::UnixStream;
+
+use nix::Result;
+use nix::errno::Errno;
+use nix::sched::CloneFlags;
+use nix::sys::signal::{SigHandler, Signal, signal};
+use nix::sys::socket::{self, AddressFamily, ControlMessage, ControlMessageOwned, MsgFlags, SockFlag, SockType};
+use nix::unistd::Pid;
+
+const MAX_FDS: usize = 4;
+const INIT_STACK_BYTES: usize = 512 << 10;
+
+pub(super) fn send_with_fds(socket: &UnixStream, bytes: &[u8], fds: &[BorrowedFd]) -> Result<usize> {
+    let fds: Vec<RawFd> = fds.iter().map(AsRawFd::as_raw_fd).collect();
+    let rights = Vec::from_iter((!fds.is_empty()).then_some(ControlMessage::ScmRights(&fds)));
+    socket::sendmsg::<()>(socket.as_raw_fd(), &[IoSlice::new(bytes)], &rights, MsgFlags::MSG_NOSIGNAL, None)
+}
+
+pub(super) fn receive_with_fds(socket: &UnixStream, bytes: &mut [u8]) -> Result<(usize, Vec<OwnedFd>)> {
+    let mut space = nix::cmsg_space!([RawFd; MAX_FDS]);
+    let mut buffers = [IoSliceMut::new(bytes)];
+    let message =
+        socket::recvmsg::<()>(socket.as_raw_fd(), &mut buffers, Some(&mut space), MsgFlags::MSG_CMSG_CLOEXEC)?;
+    let mut fds = Vec::new();
+    for control in message.cmsgs()? {
+        if let ControlMessageOwned::ScmRights(received) = control {
+            // SAFETY: the kernel has just opened these for this process, so nothing else owns them.
+            fds.extend(received.into_iter().map(|fd| unsafe { OwnedFd::from_raw_fd(fd) }));
+        }
+    }
+    Ok((message.bytes, fds))
+}
+
+/// Runs `child` as the first process of a new PID namespace. The caller must have one thread.
+pub(super) fn fork_into_pid_namespace(child: impl FnMut() -> isize) -> Result<Pid> {
+    let mut stack = vec![0; INIT_STACK_BYTES];
+    // SAFETY: the child has its own copy of the memory, in which no other thread can have held a lock,
+    // and it calls nothing deep enough to overflow this stack.
+    unsafe { nix::sched::clone(Box::new(child), &mut stack, CloneFlags::CLONE_NEWPID, Some(libc::SIGCHLD)) }
+}
+
+/// With `true`, children that end leave no zombies, and cannot be waited for.
+pub(super) fn ignore_children(ignore: bool) -> Result<()> {
+    let handler = if ignore { SigHandler::SigIgn } else { SigHandler::SigDfl };
+    // SAFETY: neither disposition runs any code.
+    unsafe { signal(Signal::SIGCHLD, handler) }.map(drop)
+}
+
+/// Undoes whatever signal settings, descriptors and keys the process inherited.
+pub(super) fn shed_inheritance() -> Result<()> {
+    for each in Signal::iterator().filter(|each| ![Signal::SIGKILL, Signal::SIGSTOP, Signal::SIGPIPE].contains(each)) {
+        // SAFETY: the default disposition runs no code.
+        unsafe { signal(each, SigHandler::SigDfl) }?;
+    }
+    // SAFETY: with this flag the descriptors stay open, and are only marked to close on exec.
+    Errno::result(unsafe { libc::syscall(libc::SYS_close_range, 3, u32::MAX, libc::CLOSE_RANGE_CLOEXEC) })?;
+    // It fails only where keyrings are absent or denied, and then they are so to the tool as well.
+    // SAFETY: a null name asks for a new, anonymous keyring.
+    unsafe { libc::syscall(libc::SYS_keyctl, libc::KEYCTL_JOIN_SESSION_KEYRING, std::ptr::null::<libc::c_char>()) };
+    Ok(())
+}
+
+/// Makes sure that no program started from here on can have a capability.
+pub(super) fn empty_capability_bound() -> Result<()> {
+    for capability in 0.. {
+        // SAFETY: it takes only integers.
+        match Errno::result(unsafe { libc::prctl(libc::PR_CAPBSET_DROP, capability as libc::c_ulong, 0, 0, 0) }) {
+            Err(Errno::EINVAL) => break,
+            other => other?,
+        };
+    }
+    nix::sys::prctl::set_no_new_privs()
+}
+
+/// Makes the mount at `path`, and all below it, read-only. Their other flags may be locked, and stay.
+pub(super) fn make_read_only(path: &CStr) -> Result<()> {
+    let change = libc::mount_attr { attr_set: libc::MOUNT_ATTR_RDONLY, attr_clr: 0, propagation: 0, userns_fd: 0 };
+    let (at, flags) = (libc::AT_FDCWD, libc::AT_RECURSIVE);
+    // SAFETY: both pointers are valid for the call, and the size is that of `change`.
+    let result =
+        unsafe { libc::syscall(libc::SYS_mount_setattr, at, path.as_ptr(), flags, &change, size_of_val(&change)) };
+    Errno::result(result).map(drop)
+}
+
+/// Whether the filesystem at `path` takes the extended attributes that an unprivileged overlay needs.
+pub(super) fn takes_user_attributes(path: &CStr) -> bool {
+    // SAFETY: the strings are terminated, and the value is empty.
+    unsafe { libc::setxattr(path.as_ptr(), c"user.probe".as_ptr(), c"".as_ptr().cast(), 0, 0) == 0 }
+}
+
+pub(super) fn bring_loopback_up() -> Result<()> {
+    let socket = socket::socket(AddressFamily::Inet, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
+    let mut ifr_name = [0; libc::IFNAMSIZ];
+    ifr_name[..2].copy_from_slice(&[b'l' as _, b'o' as _]);
+    let request = libc::ifreq { ifr_name, ifr_ifru: libc::__c_anonymous_ifr_ifru { ifru_flags: libc::IFF_UP as _ } };
+    // SAFETY: this request reads one `ifreq`.
+    Errno::result(unsafe { libc::ioctl(socket.as_fd().as_raw_fd(), libc::SIOCSIFFLAGS as _, &request) }).map(drop)
+}
