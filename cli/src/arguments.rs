@@ -1,0 +1,161 @@
+//! The command line. The client parses it to find the repository, and the server again to act on it.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+/// Version control and building as one system.
+#[derive(Parser)]
+#[command(name = "vesta", version, max_term_width = 100)]
+pub struct Arguments {
+    /// The repository [default: $VESTA_REPO, else `vesta` under the XDG data directory]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub repo: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make the repository, capture the machine's C compiler and install std/c
+    Init {
+        /// The compiler to capture [default: cc, gcc or clang]
+        #[arg(long, value_name = "PROGRAM")]
+        cc: Option<OsString>,
+    },
+    /// Show the repository as a read-only filesystem
+    Mount {
+        #[arg(default_value = DEFAULT_MOUNT_POINT)]
+        dir: PathBuf,
+    },
+    /// Stop showing the repository
+    Unmount {
+        /// [default: wherever it is mounted]
+        dir: Option<PathBuf>,
+    },
+    /// Unmount, and end the server
+    Stop,
+    /// Start the server if need be, and describe it
+    Server,
+    /// Write a build.ves, for the sources in DIR if there are any
+    New { dir: PathBuf },
+    /// Make the next version of a package from a working directory
+    Advance(Advance),
+    /// Make a working directory from a version
+    Checkout { version: String, dir: PathBuf },
+    /// Evaluate build.ves, and ship the result
+    Build(Build),
+    /// Print a model's value, or an expression's
+    Eval(Eval),
+    /// Make, write and read UIDs
+    #[command(subcommand)]
+    Uid(UidCommand),
+    /// Print a version's record, with its model's entries and its results
+    Show { version: String },
+    /// Make a version from the machine's programs, for use as `tools`
+    Capture(Capture),
+    /// Say which tools ran in the last build, and what caused each
+    Why {
+        /// Only the tools for this part of the result, or for this file
+        target: Option<String>,
+    },
+    /// Show where a name that calls took from their scope was bound
+    Where {
+        name: OsString,
+        /// [default: what was built last]
+        #[arg(value_name = "DIR|VERSION")]
+        subject: Option<PathBuf>,
+    },
+    /// Show the repository's sizes and its caches' hit rates
+    Stats,
+}
+
+pub const DEFAULT_MOUNT_POINT: &str = "/vesta";
+
+#[derive(Args)]
+pub struct Advance {
+    #[arg(default_value = ".")]
+    pub dir: PathBuf,
+    /// What the version is for
+    #[arg(short, long, default_value = "", hide_default_value = true, allow_hyphen_values = true)]
+    pub message: String,
+    /// [default: the one DIR was last advanced to or checked out from, else DIR's name]
+    #[arg(long, value_name = "NAME")]
+    pub package: Option<String>,
+    /// Follow this version, the newest, although DIR does not come from it
+    #[arg(long, value_name = "VERSION", conflicts_with = "package")]
+    pub onto: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Build {
+    #[arg(value_name = "DIR|VERSION", default_value = ".")]
+    pub subject: PathBuf,
+    /// Build only this part of the result, such as debug/hello
+    #[arg(short, long, value_name = "PATH")]
+    pub target: Option<OsString>,
+    /// Where to ship the result [default: vesta-out in a working directory]
+    #[arg(short, long, value_name = "OUT")]
+    pub out: Option<PathBuf>,
+    /// Write a timeline of the build, which Perfetto opens
+    #[arg(long, value_name = "FILE")]
+    pub trace: Option<PathBuf>,
+    /// Accepted for symmetry with `advance`; a build makes no version
+    #[arg(long, value_name = "NAME", hide = true)]
+    pub package: Option<String>,
+    #[command(flatten)]
+    pub evaluation: Evaluation,
+}
+
+#[derive(Args)]
+pub struct Eval {
+    /// A .ves file, a directory or a version [default: . unless -e is given]
+    pub model: Option<PathBuf>,
+    /// An expression; with MODEL, it is evaluated in that model's scope
+    #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
+    pub expression: Option<OsString>,
+    #[command(flatten)]
+    pub evaluation: Evaluation,
+}
+
+#[derive(Args, Default)]
+pub struct Evaluation {
+    /// How many tools may run at once [default: the number of cores]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Go on after a failure, and report every failure at the end
+    #[arg(short, long)]
+    pub keep_going: bool,
+    /// Neither read nor write the caches
+    #[arg(long)]
+    pub no_cache: bool,
+}
+
+#[derive(Subcommand)]
+pub enum UidCommand {
+    /// Print a new source UID
+    NameSource,
+    /// Print the derived UID that INPUT determines
+    NameDerived {
+        #[arg(allow_hyphen_values = true)]
+        input: OsString,
+    },
+    /// Bind standard input to UID, once and for ever
+    Write { uid: String },
+    /// Print what is bound to UID
+    Read { uid: String },
+}
+
+#[derive(Args)]
+pub struct Capture {
+    pub package: String,
+    #[arg(value_name = "PROGRAM", required_unless_present = "paths")]
+    pub programs: Vec<OsString>,
+    /// A further file or directory to take
+    #[arg(long = "path", value_name = "P")]
+    pub paths: Vec<PathBuf>,
+}

@@ -1,0 +1,159 @@
+//! The client. It hands its command line to the repository's server, and shows what comes back.
+
+mod connect;
+mod terminal;
+
+use std::ffi::OsString;
+use std::io::{self, BufReader, Read, Write};
+use std::net::Shutdown;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use clap::Parser;
+use nix::sys::signal::{SigSet, Signal};
+use vesta::arguments::{Arguments, Command};
+use vesta::protocol::{self, FAILURE, INTERRUPTED, Tag};
+
+use crate::terminal::Terminal;
+
+/// How long the server gets to end its tools after Ctrl-C.
+const INTERRUPT_PATIENCE: Duration = Duration::from_secs(3);
+const EXIT_PATIENCE: Duration = Duration::from_secs(5);
+const BROKEN_PIPE: u8 = 141;
+
+struct Problem {
+    message: String,
+    hint: Option<String>,
+}
+
+impl Problem {
+    fn new(message: impl Into<String>, hint: impl Into<String>) -> Problem {
+        Problem { message: message.into(), hint: Some(hint.into()) }
+    }
+}
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let mut terminal = Terminal::new();
+    run(&arguments, &mut terminal).map(ExitCode::from).unwrap_or_else(|Problem { message, hint }| {
+        terminal.stderr(protocol::complaint(&message, hint.as_deref(), terminal.colour).as_bytes());
+        if let Some(json) =
+            protocol::failure_json(&arguments.command, &message, hint.as_deref()).filter(|_| arguments.json)
+        {
+            let _ = terminal.stdout(format!("{json}\n").as_bytes());
+        }
+        FAILURE.into()
+    })
+}
+
+fn repository(arguments: &Arguments, directory: &Path) -> Result<PathBuf, Problem> {
+    let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+    let data = || {
+        variable("XDG_DATA_HOME")
+            .filter(|path| path.is_absolute())
+            .or(std::env::home_dir().map(|home| home.join(".local/share")))
+    };
+    let chosen = arguments.repo.clone().or_else(|| variable("VESTA_REPO")).or_else(|| Some(data()?.join("vesta")));
+    Ok(directory
+        .join(chosen.ok_or_else(|| Problem::new("there is no home directory for the repository", "give --repo DIR"))?))
+}
+
+fn run(arguments: &Arguments, terminal: &mut Terminal) -> Result<u8, Problem> {
+    // A shell may stand in a directory that is gone, or in the mount of a server that was killed.
+    let directory = std::env::current_dir().ok().or_else(|| std::env::var_os("PWD").map(PathBuf::from));
+    let directory = directory.ok_or_else(|| Problem::new("the current directory is gone", "cd to another"))?;
+    let repository = repository(arguments, &directory)?;
+    let is_stop = matches!(arguments.command, Command::Stop);
+    // A server that was killed leaves its socket, and perhaps a mount that only another can clear.
+    if is_stop && !repository.join(protocol::SOCKET).exists() {
+        return Ok(terminal.stdout(if arguments.json { b"{\"ok\":true}\n" } else { b"" }).map_or(FAILURE, |()| 0));
+    }
+    let (server, pid) = connect::connect(&repository)?;
+    let status = converse(&server, &directory, terminal).map_err(|_| {
+        let hint = format!("run the command again; {} may say why", repository.join(protocol::LOG).display());
+        Problem::new("the server ended in the middle of the command", hint)
+    })?;
+    if is_stop {
+        await_exit(&server, &pid);
+    }
+    status
+}
+
+/// The outer error is the server's, and the inner one this process's.
+fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) -> io::Result<Result<u8, Problem>> {
+    let mut request = Vec::new();
+    for argument in std::env::args_os() {
+        protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
+    }
+    for (name, value) in protocol::VARIABLES.iter().filter_map(|name| Some((name, std::env::var_os(name)?))) {
+        protocol::send(
+            &mut request,
+            Tag::Variable,
+            OsString::from_iter([name.as_ref(), "=".as_ref(), &*value]).as_bytes(),
+        )?;
+    }
+    protocol::send(&mut request, Tag::Directory, directory.as_os_str().as_bytes())?;
+    protocol::send(&mut request, Tag::Run, &terminal.abilities())?;
+    pass_on_interrupts(server.try_clone()?)?;
+    server.write_all(&request)?;
+    let mut replies = BufReader::new(server);
+    loop {
+        match protocol::receive(&mut replies)? {
+            (Tag::Stdout, bytes) => match terminal.stdout(&bytes) {
+                Ok(()) => {}
+                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => return Ok(Ok(BROKEN_PIPE)),
+                Err(cause) => {
+                    return Ok(Err(Problem { message: format!("cannot write the output: {cause}"), hint: None }));
+                }
+            },
+            (Tag::Stderr, bytes) => terminal.stderr(&bytes),
+            (Tag::Progress, report) => terminal.progress(&String::from_utf8_lossy(&report)),
+            (Tag::Input, _) => {
+                if let Err(cause) = send_input(server) {
+                    return Ok(Err(Problem { message: format!("cannot read the input: {cause}"), hint: None }));
+                }
+            }
+            (Tag::Exit, status) => return Ok(Ok(status.first().copied().unwrap_or(FAILURE))),
+            _ => return Err(io::ErrorKind::InvalidData.into()),
+        }
+    }
+}
+
+/// On Ctrl-C, hangs up, which cancels the command, and leaves the server a moment to answer.
+fn pass_on_interrupts(server: UnixStream) -> io::Result<()> {
+    let interrupt = SigSet::from(Signal::SIGINT);
+    interrupt.thread_block()?;
+    std::thread::Builder::new().spawn(move || {
+        let _ = interrupt.wait();
+        let _ = server.shutdown(Shutdown::Write);
+        // A second Ctrl-C ends the process at once.
+        let _ = interrupt.thread_unblock();
+        std::thread::sleep(INTERRUPT_PATIENCE);
+        std::process::exit(INTERRUPTED.into());
+    })?;
+    Ok(())
+}
+
+fn send_input(mut server: &UnixStream) -> io::Result<()> {
+    let mut chunk = vec![0; 128 << 10];
+    loop {
+        let length = io::stdin().read(&mut chunk)?;
+        // If the server has stopped listening, it is about to say why.
+        if protocol::send(&mut server, Tag::Input, &chunk[..length]).is_err() || length == 0 {
+            return Ok(());
+        }
+    }
+}
+
+fn await_exit(mut server: &UnixStream, pid: &str) {
+    let _ = server.read(&mut [0]);
+    let deadline = Instant::now() + EXIT_PATIENCE;
+    while Path::new("/proc").join(pid).exists() && Instant::now() < deadline {
+        // If this process started the server, only it can reap it.
+        let _ = nix::sys::wait::waitpid(None, Some(nix::sys::wait::WaitPidFlag::WNOHANG));
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}

@@ -1,0 +1,123 @@
+//! The user at the other end of a connection: where they are, and how to answer them.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::io::{self, BufReader};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use serde_json::Value as Json;
+use vesta::arguments::{Arguments, Command};
+use vesta::protocol::{self, Tag};
+use vesta_bridges::Machine;
+use vesta_store::{Error, Result};
+
+pub(crate) struct Client {
+    socket: UnixStream,
+    pub directory: PathBuf,
+    variables: HashMap<String, OsString>,
+    pub json: bool,
+    pub is_interactive: bool,
+    pub colour: bool,
+}
+
+impl Client {
+    pub(crate) fn hear(socket: UnixStream) -> io::Result<(Client, Command)> {
+        let (mut words, mut directory, mut variables) = (Vec::new(), PathBuf::new(), HashMap::new());
+        let mut request = BufReader::new(&socket);
+        let abilities = loop {
+            match protocol::receive(&mut request)? {
+                (Tag::Argument, word) => words.push(OsString::from_vec(word)),
+                (Tag::Directory, path) => directory = OsString::from_vec(path).into(),
+                (Tag::Variable, mut name) => {
+                    let equals = name.iter().position(|&b| b == b'=').ok_or(io::ErrorKind::InvalidData)?;
+                    let value = OsString::from_vec(name.split_off(equals + 1));
+                    variables.insert(String::from_utf8_lossy(&name[..equals]).into(), value);
+                }
+                (Tag::Run, abilities) => break abilities,
+                _ => return Err(io::ErrorKind::InvalidData.into()),
+            }
+        };
+        tracing::info!(command = ?&words.get(1..).unwrap_or_default(), ?directory);
+        let Arguments { json, command, .. } = Arguments::try_parse_from(words).map_err(io::Error::other)?;
+        let (is_interactive, colour) = (abilities.contains(&b't'), abilities.contains(&b'c'));
+        Ok((Client { socket, directory, variables, json, is_interactive, colour }, command))
+    }
+
+    /// A path as the user means it.
+    pub(crate) fn path(&self, path: &Path) -> PathBuf {
+        self.directory.join(path).components().collect()
+    }
+
+    /// The shortest plain way to write `path` for the user. The current directory is the empty path.
+    pub(crate) fn relative<'a>(&self, path: &'a Path) -> &'a Path {
+        path.strip_prefix(&self.directory).unwrap_or(path)
+    }
+
+    pub(crate) fn author(&self) -> String {
+        let named =
+            ["VESTA_AUTHOR", "USER"].iter().find_map(|name| self.variables.get(*name)?.to_str().map(String::from));
+        let account = || Some(nix::unistd::User::from_uid(nix::unistd::geteuid()).ok()??.name);
+        named.or_else(account).unwrap_or_default()
+    }
+
+    pub(crate) fn machine(&self) -> Machine {
+        let search_path = self.variables.get("PATH").cloned().unwrap_or_default();
+        Machine { search_path, working_directory: self.directory.clone() }
+    }
+
+    /// A client that has gone is noticed by [`Client::has_hung_up`], where it matters.
+    pub(crate) fn send(&self, tag: Tag, contents: &[u8]) {
+        let _ = protocol::send(&mut &self.socket, tag, contents);
+    }
+
+    /// Prints a result: `json` under `--json`, and otherwise `lines`.
+    pub(crate) fn report(&self, json: Json, lines: impl IntoIterator<Item = String>) {
+        let text: String =
+            if self.json { format!("{json}\n") } else { lines.into_iter().map(|line| line + "\n").collect() };
+        self.send(Tag::Stdout, text.as_bytes());
+    }
+
+    /// Prints what is no result, on standard error.
+    pub(crate) fn say(&self, text: impl AsRef<str>) {
+        self.send(Tag::Stderr, format!("{}\n", text.as_ref().trim_end_matches('\n')).as_bytes());
+    }
+
+    /// Reports an error, and returns the exit status.
+    pub(crate) fn fail(&self, command: &Command, error: &Error) -> u8 {
+        self.say(protocol::complaint(&error.message, error.hint.as_deref(), self.colour));
+        if let Some(json) = protocol::failure_json(command, &error.message, error.hint.as_deref()) {
+            self.report(json, []);
+        }
+        if self.has_hung_up() { protocol::INTERRUPTED } else { protocol::FAILURE }
+    }
+
+    /// Whether the user pressed Ctrl-C, or the client was killed.
+    pub(crate) fn has_hung_up(&self) -> bool {
+        let hang_up = PollFlags::from_bits_retain(nix::libc::POLLRDHUP);
+        poll(&mut [PollFd::new(self.socket.as_fd(), hang_up)], PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
+    }
+
+    /// Fails if the user no longer wants what is about to be done for good.
+    pub(crate) fn check_still_wanted(&self) -> Result<()> {
+        if self.has_hung_up() { Err(Error::new("interrupted; nothing was changed")) } else { Ok(()) }
+    }
+
+    /// Hands over standard input, piece by piece. It fails unless all of it arrives.
+    pub(crate) fn read_input(&self, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.send(Tag::Input, b"");
+        loop {
+            match protocol::receive(&mut &self.socket) {
+                Ok((Tag::Input, piece)) if piece.is_empty() => return Ok(()),
+                Ok((Tag::Input, piece)) => {
+                    each(&piece).inspect_err(|_| _ = self.socket.shutdown(std::net::Shutdown::Read))?
+                }
+                _ => return Err(Error::new("the input was cut short; nothing was written")),
+            }
+        }
+    }
+}

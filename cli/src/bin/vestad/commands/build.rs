@@ -1,0 +1,128 @@
+//! `vesta build`: evaluate a model, and ship its result.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value as Json, json};
+use vesta::arguments::Build;
+use vesta_evaluator::{Counts, Data, Failure, MAIN_MODEL};
+use vesta_store::text::{show, show_path};
+use vesta_store::{Context, Error, Result};
+
+use super::counted;
+use crate::client::Client;
+use crate::evaluation::{evaluate, options};
+use crate::history::LastBuild;
+use crate::server::Server;
+use crate::subject::Subject;
+use crate::timeline::timeline;
+
+const DEFAULT_OUT: &str = "vesta-out";
+
+/// The data in a result that is no file: as lines, and as JSON by path.
+type Printed = (Vec<String>, Json);
+
+pub(super) fn run(server: &Server, client: &Client, arguments: &Build) -> Result<u8> {
+    let began = Instant::now();
+    let mut phases: Vec<(&str, Duration)> = Vec::new();
+    let mut end_phase =
+        |name| phases.push((name, began.elapsed() - phases.iter().map(|phase| phase.1).sum::<Duration>()));
+
+    let mut subject = Subject::named(server, client, &arguments.subject)?;
+    let target = arguments.target.as_deref().unwrap_or_default().as_bytes().split(|&b| b == b'/');
+    let target: Vec<_> = target.filter(|name| !matches!(*name, b"" | b".")).map(Vec::from).collect();
+    subject.goal.iter_mut().for_each(|goal| goal.target = target.clone());
+    let out =
+        arguments.out.as_ref().map(|out| client.path(out)).or(subject.directory().map(|path| path.join(DEFAULT_OUT)));
+    let reporter = subject.sources.reporter(server, client);
+    end_phase("snapshot");
+
+    let options = options(&arguments.evaluation);
+    let mut evaluated = evaluate(server, client, &subject.sources.package, &subject.goal, options, Some(&reporter))?;
+    end_phase("evaluate");
+    let mut printed = (Vec::new(), json!({}));
+    if let Ok(data) = &evaluated.result {
+        match ship(server, client, &subject, data.clone(), &target, out.as_deref()) {
+            Ok(rest) => printed = rest,
+            Err(error) => evaluated.result = Err(vec![Failure::from(error)]),
+        }
+    }
+    end_phase("ship");
+
+    let (counts, tools) = (evaluated.session.counts(), evaluated.session.tools_run());
+    if let Some(path) = arguments.trace.as_ref().map(|path| client.path(path))
+        && let Err(error) = std::fs::write(&path, timeline(&phases, &tools).to_string()).at("write", &path)
+    {
+        evaluated.result = Err(evaluated.result.err().into_iter().flatten().chain([error.into()]).collect());
+    }
+    let last = LastBuild { sources: subject.sources.clone(), goal: subject.goal.ok(), tools, counts };
+    if let Err(error) = last.record(&server.store) {
+        tracing::warn!(%error, "cannot record the build");
+    }
+
+    let out = out.filter(|_| evaluated.result.is_ok());
+    let failures = evaluated.result.as_ref().err().into_iter().flatten();
+    let json = json!({
+        "ok": evaluated.result.is_ok(),
+        "version": last.sources.version.as_ref().map(ToString::to_string),
+        "out": out.as_ref().map(|out| out.to_string_lossy()),
+        "tools_run": counts.tools_run,
+        "tools_cached": counts.tools_cached,
+        "calls_evaluated": counts.calls_evaluated,
+        "calls_cached": counts.calls_cached,
+        "models_parsed": counts.models_parsed,
+        "data": printed.1,
+        "errors": failures.filter(|_| client.json).map(|failure| reporter.failure_json(failure)).collect::<Vec<_>>(),
+    });
+    client.report(json, printed.0);
+    let verdict = match &evaluated.result {
+        Ok(_) => "built",
+        Err(_) if evaluated.session.is_cancelled() => "interrupted the build of",
+        Err(_) => "could not build",
+    };
+    let shipped = out.map(|out| format!(" into {}", show_path(&Path::new(".").join(client.relative(&out)))));
+    let shipped = shipped.unwrap_or_default().replacen(" ./", " ", 1);
+    client.say(format!("{verdict} {}{shipped}: {}", last.sources.name(), summary(counts, began.elapsed())));
+    Ok(evaluated.report_failures(server, client, &reporter))
+}
+
+fn summary(counts: Counts, time: Duration) -> String {
+    let Counts { tools_run, tools_cached, calls_cached, .. } = counts;
+    let hits = counted(tools_cached + calls_cached, "cache hit");
+    format!("{} run, {hits}, {:.2} s", counted(tools_run, "tool"), time.as_secs_f64())
+}
+
+fn ship(
+    server: &Server,
+    client: &Client,
+    subject: &Subject,
+    data: Data,
+    target: &[Vec<u8>],
+    out: Option<&Path>,
+) -> Result<Printed> {
+    let store = &*server.store;
+    let shipment = data.into_shipment(store, target)?;
+    let is_main = subject.goal.as_ref().is_ok_and(|goal| goal.place.path == MAIN_MODEL.as_bytes());
+    if let Some(version) = subject.sources.version.as_ref().filter(|_| is_main) {
+        store.set_results(version, shipment.tree)?;
+    }
+    if let Some(out) = out {
+        if out.starts_with(store.root()) {
+            return Err(
+                Error::new(format!("{} lies inside the repository", show_path(out))).hint("ship elsewhere with -o")
+            );
+        }
+        store.ship(shipment.tree, &target.join(&b'/'), out)?;
+    }
+    let (mut lines, mut by_path) = (Vec::new(), serde_json::Map::new());
+    for (path, value) in &shipment.rest {
+        let text = value.to_model_text(store, false)?;
+        if client.json {
+            // A list may hold files that are not text.
+            by_path.insert(show(path), value.to_json(store).unwrap_or_else(|_| text.clone().into()));
+        }
+        lines.push(if path.is_empty() { text } else { format!("{} = {text}", show(path)) });
+    }
+    Ok((lines, by_path.into()))
+}

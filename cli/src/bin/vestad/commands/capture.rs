@@ -1,0 +1,23 @@
+//! `vesta capture`: a version made from the machine's programs.
+
+use std::os::unix::ffi::OsStrExt;
+
+use vesta::arguments::Capture;
+use vesta_store::text::show;
+use vesta_store::{Draft, Imports, Result, Store};
+
+use super::report_version;
+use crate::client::Client;
+
+pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result<()> {
+    let package = arguments.package.parse()?;
+    let tree = vesta_bridges::capture(store, &client.machine(), &arguments.programs, &arguments.paths)?;
+    let names =
+        arguments.programs.iter().map(|name| &**name).chain(arguments.paths.iter().map(|path| path.as_os_str()));
+    let message = format!("Capture {}", names.map(|name| show(name.as_bytes())).collect::<Vec<_>>().join(" "));
+    client.check_still_wanted()?;
+    let draft = Draft { tree, imports: Imports::new(), author: client.author(), message };
+    let (version, is_new) = store.advance(&package, draft, |_| Ok(()))?;
+    report_version(client, &version, is_new);
+    Ok(())
+}
