@@ -22,6 +22,8 @@ mod scheduler;
 mod session;
 mod stack;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod tools;
 mod values;
 

@@ -1,1 +1,11 @@
+//! What the end-to-end tests and the benchmark share. It knows Vesta only as a user does.
 
+#![doc(hidden)]
+
+pub mod cases;
+pub mod random_models;
+pub mod real_code;
+pub mod synthetic;
+mod world;
+
+pub use world::{Outcome, World, programs, wait_until, workspace};

@@ -109,6 +109,8 @@ impl Call {
         // The result first: whatever a part of it depends on was logged before that part.
         let parts = self.result.observations();
         let inputs = self.inputs.observations();
+        #[cfg(test)]
+        let inputs = calls.sabotaged(inputs);
         let models = self.inputs.models().into_iter().chain(self.request.model);
         if self.saw_nonzero_status.load(SeqCst) || calls.is_any_tainted(store, models)? {
             return Ok(());
@@ -137,6 +139,8 @@ struct State {
     worth_entries: Vec<Arc<Call>>,
     /// The models whose top level saw a non-zero status. Their UIDs no longer settle their values.
     tainted_models: HashSet<Uid>,
+    #[cfg(test)]
+    is_dropped: Option<fn(&super::Step) -> bool>,
 }
 
 /// One evaluation's dealings with the function cache.
@@ -241,5 +245,22 @@ impl Calls {
         let calls = std::mem::take(&mut self.state.lock().worth_entries);
         calls.iter().for_each(|call| self.write(store, call));
         self.state.lock().keys.clear();
+    }
+}
+
+/// Lets the tests prove that they would notice a missing dependency.
+#[cfg(test)]
+impl Calls {
+    pub(crate) fn drop_observations(&self, is_dropped: fn(&super::Step) -> bool) {
+        self.state.lock().is_dropped = Some(is_dropped);
+    }
+
+    fn sabotaged(&self, mut observations: Vec<vesta_store::Observation>) -> Vec<vesta_store::Observation> {
+        let Some(is_dropped) = self.state.lock().is_dropped else { return observations };
+        observations.retain(|observation| {
+            let mut steps = &observation.question[..];
+            !std::iter::from_fn(|| codec::decode_next(&mut steps).ok()).any(|step| is_dropped(&step))
+        });
+        observations
     }
 }

@@ -24,7 +24,7 @@ use vesta_store::{Digest, Table, Uid, codec};
 pub(crate) use watch::Probe;
 
 use self::call::Entry;
-use self::question::Step;
+pub(crate) use self::question::Step;
 use crate::apply::{Inputs, evaluate_body};
 use crate::context::Cx;
 use crate::env::Caller;

@@ -17,7 +17,7 @@ const MAX_INLINE_TEXT_BYTES: usize = 256;
 
 /// A question is the steps that lead to a value, and then one that asks something of it.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Step<'a> {
+pub(crate) enum Step<'a> {
     /// Into a binding.
     Name(&'a [u8]),
     /// Into a list, or to one of a call's inputs.
