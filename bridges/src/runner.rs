@@ -96,10 +96,11 @@ impl Build {
         let store = &self.toolbox.store;
         job.start();
         tracing::debug!(command = %String::from_utf8_lossy(&call.command.join(&b' ')), "tool starts");
-        let finished = self.toolbox.sandbox.run(call, &mut Answering { job, leader });
-        job.release_slot();
-        let finished = finished?;
+        let finished = self.toolbox.sandbox.run(call, &mut Answering { job, leader })?;
         let (digest, observations, succeeded) = (key.digest(), leader.observations(), finished.status == 0);
+        if succeeded {
+            job.release_slot();
+        }
 
         let given = observations.iter().filter(|o| o.answer == DIRECTORY).map(|o| &o.question[1..]).collect();
         let outputs = Outputs { store, run: succeeded.then(|| identify(digest, &observations)), given };

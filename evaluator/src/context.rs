@@ -48,7 +48,8 @@ impl Cx {
             return Err(Halt::Stopped);
         }
         if depth >= MAX_DEPTH {
-            let failure = Failure::new(format!("the recursion is too deep: more than {MAX_DEPTH} calls and values"));
+            let failure =
+                Failure::runaway(format!("the recursion is too deep: more than {MAX_DEPTH} calls and values"));
             return Err(failure.hint("does it ever end? For a long list, use map, filter or fold").into());
         }
         self.depth.set(depth + 1);

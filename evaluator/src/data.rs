@@ -39,7 +39,7 @@ pub struct Shipment {
 
 fn check_depth(depth: usize) -> Eval<()> {
     if depth > MAX_TREE_DEPTH {
-        let failure = Failure::new(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
+        let failure = Failure::runaway(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
         return Err(failure.hint("does the recursion that makes it ever end?").into());
     }
     Ok(())
@@ -53,7 +53,7 @@ pub(crate) fn settle(cx: &Cx, value: Value) -> Eval<Data> {
 fn shape_of(cx: &Cx, value: Value, depth: usize, parts: &Arc<std::sync::atomic::AtomicUsize>) -> Eval<Shape> {
     check_depth(depth)?;
     if parts.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > MAX_PARTS {
-        return Err(Failure::new(format!("a value has more than {MAX_PARTS} parts")).into());
+        return Err(Failure::runaway(format!("a value has more than {MAX_PARTS} parts")).into());
     }
     let part = |value: &Thunk, name: Option<&Name>| {
         let (value, parts, outer) = (value.clone(), parts.clone(), cx.target.borrow().clone());

@@ -31,6 +31,8 @@ pub(crate) struct Details {
     pub output: Option<ToolOutput>,
     /// Paths that were wanted and not in scope. One may lie beside the model.
     pub missing: Vec<Vec<u8>>,
+    /// Going on would meet it again without end.
+    pub is_runaway: bool,
 }
 
 #[derive(Clone)]
@@ -42,6 +44,11 @@ pub(crate) struct Site {
 impl Failure {
     pub(crate) fn new(message: impl Into<String>) -> Failure {
         Failure(Arc::new(Details { message: message.into(), ..Details::default() }))
+    }
+
+    /// A limit was passed, which ends even a build that keeps going.
+    pub(crate) fn runaway(message: impl Into<String>) -> Failure {
+        Failure::new(message).with(|details| details.is_runaway = true)
     }
 
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Details)) -> Failure {

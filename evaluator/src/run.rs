@@ -55,7 +55,7 @@ pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
             causes: outcome.as_ref().map(|result| result.causes.clone()).unwrap_or_default(),
             succeeded: outcome.as_ref().is_ok_and(|result| result.status == 0),
             started,
-            ended: cx.session().began.elapsed(),
+            ended: job.released.filter(|released| *released > started).unwrap_or_else(|| cx.session().began.elapsed()),
         }),
         None if outcome.is_ok() => _ = cx.session().count(|counts| &counts.tools_cached),
         None => {}
@@ -65,7 +65,10 @@ pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
         ToolError::Failed(error) => Failure::from(error).with(|f| f.message = format!("{label}: {}", f.message)).into(),
     })?;
     if must_succeed && result.status != 0 {
-        return Err(failure(cx, &label, &call, &job, &result)?.into());
+        let failure = failure(cx, &label, &call, &job, &result)?;
+        // While the job still has its slot, so that no other tool starts in vain.
+        cx.session().note_failure(failure.clone());
+        return Err(failure.into());
     }
     let warned = must_succeed && result.stderr.size > 0;
     let warning = warned.then(|| output(cx, &label, &job, vec![result.stderr])).transpose()?;

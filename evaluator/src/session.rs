@@ -173,11 +173,11 @@ impl Session {
 
     /// A value that the result needs has failed.
     pub(crate) fn note_failure(&self, failure: Failure) {
+        self.stopping.fetch_or(!self.options.keep_going || failure.0.is_runaway, Relaxed);
         let failures = &mut self.journal.lock().failures;
         if failures.last().is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0)) {
             failures.push(failure);
         }
-        self.stopping.fetch_or(!self.options.keep_going, Relaxed);
     }
 
     pub(crate) fn warn(&self, warning: ToolOutput) {

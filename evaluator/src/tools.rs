@@ -111,12 +111,15 @@ pub struct Job<'a> {
     holds_slot: bool,
     /// The tool's number in the build, and when it started.
     pub(crate) started: Option<(u64, Duration)>,
+    /// When it last gave its slot up.
+    pub(crate) released: Option<Duration>,
 }
 
 impl<'a> Job<'a> {
     pub(crate) fn new(cx: &'a Cx, label: &'a str, files: Binding) -> Job<'a> {
         let directories = HashMap::from([(Vec::new(), files)]);
-        Job { cx, label, directories, looked_up: BTreeMap::new(), halt: None, holds_slot: false, started: None }
+        let (looked_up, halt, holds_slot, started, released) = Default::default();
+        Job { cx, label, directories, looked_up, halt, holds_slot, started, released }
     }
 
     /// Evaluates what lies at `path`, whose directory was looked up before. That may run other tools.
@@ -185,6 +188,7 @@ impl<'a> Job<'a> {
 
     pub fn release_slot(&mut self) {
         if std::mem::take(&mut self.holds_slot) {
+            self.released = Some(self.cx.session().began.elapsed());
             self.cx.session().scheduler.release_slot(self.cx);
             self.cx.session().scheduler.resume(self.cx);
         }

@@ -13,6 +13,8 @@ mod objects;
 mod repository;
 mod snapshot;
 mod stamp;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod tree;
 mod tree_builder;

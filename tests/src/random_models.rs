@@ -103,7 +103,7 @@ impl System {
             let choices = next.render().1;
             // The files and the top of the root model come first, and matter most often.
             for _ in 0..rng.usize(1..4) {
-                let among = [FILES.len() * 2, 60, choices.len()][rng.usize(..3)];
+                let among = [FILES.len() * 2 + 2, 60, choices.len()][rng.usize(..3)];
                 *next.edits.entry(choices[rng.usize(..among.min(choices.len()))]).or_default() += 1;
             }
             next.target = RESULTS.get(rng.usize(..RESULTS.len() * 3)).map(|result| result.0);
@@ -130,7 +130,8 @@ impl System {
 
     fn render(&self) -> (BTreeMap<&'static str, (String, u32)>, Vec<u64>) {
         let mut writer = Writer { system: self, choices: Vec::new() };
-        let top = Spot { id: 0, depth: 5, rank: FUNCTIONS.len(), only: None };
+        // Shallow systems ask few questions, so that none can stand in for another.
+        let top = Spot { id: 0, depth: 3 + (self.seed % 3) as usize, rank: FUNCTIONS.len(), only: None };
         let mut files = BTreeMap::new();
         for (index, path) in FILES.iter().enumerate() {
             let (text, state) = (writer.rng(top.child(path)).u8(..4), writer.rng(top.child((path, "mode"))).u8(..3));
@@ -138,21 +139,29 @@ impl System {
                 files.insert(*path, ("x".repeat(text.into()), if state == 1 { 0o755 } else { 0o644 }));
             }
         }
+        let optional = ["", "u = 0, "][writer.rng(top.child("optional")).usize(..2)];
+        let private = writer.rng(top.child("private")).u8(..);
         let (import, constants) = (self.tools.1, Spot { rank: 0, depth: 2, only: Some(&["a.h", "b.h", "d"]), ..top });
         let base = ["i", "j", "t", "l", "b", "k"].map(|name| writer.definition(name, constants.child(name))).join(", ");
         let functions = FUNCTIONS.map(|(name, ..)| match writer.rng(top.child(name)).u8(..3) {
             0 => writer.definition(name, top.child((name, "own"))),
             _ => format!("{name} = lib${name}"),
         });
-        let results = RESULTS.map(|(name, kind)| format!("{name} = {}", writer.call_or_expression(kind, top.child(name))));
+        // A function of the umbrella's own stands between each result and the rest, so that all of it is watched.
+        let results = RESULTS.map(|(name, kind)| {
+            format!("{name} = {{FUNCTION ... IN {}}}()", writer.call_or_expression(kind, top.child(name)))
+        });
         let root = format!(
-            "DIRECTORY a.h, b.h, d, lib = \"lib/build.ves\"\n{import}\nIN LET {{\n  {base};\n  {}\n}} IN {{\n  {}\n}}\n",
+            "DIRECTORY a.h, b.h, d, lib = \"lib/build.ves\"\n{import}\nIN LET {{\n  {optional}{base};\n  {}\n}} IN {{\n  {}\n}}\n",
             functions.join(",\n  "),
             results.join(",\n  ")
         );
         let exported = FUNCTIONS.map(|(name, ..)| writer.definition(name, top.child((name, "lib"))));
         let comment = writer.rng(top.child("comment")).u8(..);
-        let library = format!("// {comment}\nDIRECTORY b.h\n{import}\nIN {{\n  {}\n}}\n", exported.join(",\n  "));
+        let library = format!(
+            "// {comment}\nDIRECTORY b.h\n{import}\nIN LET {{ j = {private} }} IN {{\n  {}\n}}\n",
+            exported.join(",\n  ")
+        );
         files.extend([("build.ves", (root, 0o644)), ("lib/build.ves", (library, 0o644))]);
         (files, writer.choices)
     }
@@ -185,9 +194,11 @@ impl Writer<'_> {
 
     fn call(&mut self, kind: Type, spot: Spot) -> Option<String> {
         let mut rng = self.rng(spot);
-        let (name, formals, _) = rng.choice(FUNCTIONS[..spot.rank].iter().filter(|f| f.2 == kind).collect::<Vec<_>>())?;
+        let (name, formals, _) =
+            rng.choice(FUNCTIONS[..spot.rank].iter().filter(|f| f.2 == kind).collect::<Vec<_>>())?;
         // Those that are left over come from the scope.
-        let given = formals[..rng.usize(..=formals.len())].iter().map(|formal| self.definition(formal, spot.child(formal)));
+        let given =
+            formals[..rng.usize(..=formals.len())].iter().map(|formal| self.definition(formal, spot.child(formal)));
         let given: Vec<_> = given.collect();
         let values = given.iter().map(|definition| definition.split_once(" = ").expect("a definition").1);
         Some(match rng.bool() {
@@ -201,10 +212,13 @@ impl Writer<'_> {
         let variables: Vec<_> = VARIABLES.iter().filter(|(name, its)| *its == kind && is_bound(name)).collect();
         match (rng.choice(variables).filter(|_| rng.u8(..6) > 0), kind) {
             (Some((name, _)), _) => (*name).into(),
-            (None, Int) => rng.u8(..4).to_string(),
+            (None, Int) if rng.bool() => rng.u8(..4).to_string(),
+            (None, Int) => "{FUNCTION ... IN IF defined(caller-scope(), \"u\") THEN 1 ELSE 2}()".into(),
             (None, Text) => format!("\"{}\"", "y".repeat(rng.usize(..3))),
             (None, List) => format!("range(0, {})", rng.u8(..4)),
-            (None, Binding) => ["NIL", "without({ i = 1 }, \"i\")", "{ i = 1 }", "{ t = \"z\" }"][rng.usize(..4)].into(),
+            (None, Binding) => {
+                ["NIL", "without({ i = 1 }, \"i\")", "{ i = 1 }", "{ t = \"z\" }"][rng.usize(..4)].into()
+            }
             (None, Closure) => format!("{{FUNCTION n IN plus(n, {})}}", rng.u8(..3)),
         }
     }
@@ -236,15 +250,19 @@ impl Writer<'_> {
     fn expression(&mut self, kind: Type, spot: Spot) -> String {
         let mut rng = self.rng(spot);
         let form = if spot.depth == 0 { 0 } else { rng.u8(..15) };
-        if let (1..=3, Some(call)) = (form, (1..=3).contains(&form).then(|| self.call(kind, spot.child("call"))).flatten()) {
+        if let (1..=3, Some(call)) =
+            (form, (1..=3).contains(&form).then(|| self.call(kind, spot.child("call"))).flatten())
+        {
             return call;
         }
-        let field = rng.choice(VARIABLES.iter().filter(|v| v.1 == kind).collect::<Vec<_>>()).expect("each type has a name").0;
+        let field =
+            rng.choice(VARIABLES.iter().filter(|v| v.1 == kind).collect::<Vec<_>>()).expect("each type has a name").0;
         let any = VARIABLES[rng.usize(..VARIABLES.len())].0;
         // A template's holes are a digit, to tell them apart, between `<` and a letter for the type.
         let template = match (form, kind) {
             (0..=3, _) => return self.leaf(kind, spot, &mut rng),
-            (4, _) => "{IF lt(<0I, <1I) THEN <2= ELSE <3= END}".into(),
+            (4, _) if rng.bool() => "{IF lt(<0I, <1I) THEN <2= ELSE <3= END}".into(),
+            (4, _) => "{IF eq(NIL, <0B) THEN <2= ELSE <3= END}".into(),
             (5, _) => format!("{{LET {} IN <0=}}", self.record(spot.child("let"), &mut rng)),
             (6, _) => "{LET <0B IN <1=}".into(),
             (7, _) => format!("{{LET {{ x = <0B }} IN IF defined(x, \"{field}\") THEN x${field} ELSE <1= END}}"),
@@ -264,10 +282,9 @@ impl Writer<'_> {
             (8, Binding) => "merge(<0B, <1B)".into(),
             (9, Binding) => "override(<0B, <1B)".into(),
             (10, Binding) => format!("{}(<0B, (\"{any}\", \"d\"))", ["only", "without"][rng.usize(..2)]),
+            (11, Binding) => "{ t = type-of(<0B), i = IF defined(<1B, \"t\") THEN 1 ELSE 2 END, d = <2B }".into(),
             (_, Binding) => return self.record(spot, &mut rng),
-            (_, Closure) => {
-                "{LET { kept = <0I } IN FUNCTION n IN mod(plus(n, kept), 1000)}".to_owned()
-            }
+            (_, Closure) => "{LET { kept = <0I } IN FUNCTION n IN mod(plus(n, kept), 1000)}".to_owned(),
         };
         let mut pieces = template.split('<');
         let mut text = pieces.next().unwrap_or_default().to_owned();

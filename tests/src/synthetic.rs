@@ -37,8 +37,11 @@ impl Synthetic {
             for (file, source) in self.sources(index).iter().enumerate() {
                 // Each function calls the next, so that the program needs every object.
                 let next = format!("{name}_{}", file + 1);
-                let (declaration, rest) =
-                    if file + 1 < self.files { (format!("int {next}(int x);\n"), format!("{next}(x)")) } else { (String::new(), "x".into()) };
+                let (declaration, rest) = if file + 1 < self.files {
+                    (format!("int {next}(int x);\n"), format!("{next}(x)"))
+                } else {
+                    (String::new(), "x".into())
+                };
                 let text = format!(
                     "#include <stdlib.h>\n#include \"{name}.h\"\n{includes}{declaration}\n\
                      int {name}_{file}(int x) {{\n    int step = 1;\n    return abs({rest}) + step + {macro_name}{bases};\n}}\n"
@@ -48,7 +51,9 @@ impl Synthetic {
         }
         let declarations: String = (0..self.libraries).map(|index| format!("int lib{index}_0(int x);\n")).collect();
         let calls: String = (0..self.libraries).map(|index| format!("    sum += lib{index}_0(0);\n")).collect();
-        let main = format!("#include <stdio.h>\n{declarations}\nint main(void) {{\n    int sum = 0;\n{calls}    printf(\"%d\\n\", sum);\n}}\n");
+        let main = format!(
+            "#include <stdio.h>\n{declarations}\nint main(void) {{\n    int sum = 0;\n{calls}    printf(\"%d\\n\", sum);\n}}\n"
+        );
         fs::write(root.join("main.c"), main).unwrap();
     }
 

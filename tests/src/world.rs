@@ -118,7 +118,8 @@ impl World {
             world.sh(&format!("vesta init && vesta stop && mv repo '{}'", template.display())).ok();
         }
         // Large objects never change, so they can be shared.
-        let copy = "mkdir -m 700 repo && cp -a $T/format $T/db repo && { cp -al $T/objects repo || cp -an $T/objects repo; }";
+        let copy =
+            "mkdir -m 700 repo && cp -a $T/format $T/db repo && { cp -al $T/objects repo || cp -an $T/objects repo; }";
         world.sh(&format!("IFS=; T='{}'; {copy}", template.display())).ok();
         world
     }
@@ -127,8 +128,11 @@ impl World {
     pub fn of_ordinary_user() -> World {
         let mut world = World::new();
         if geteuid().is_root() {
+            // The objects are links to the template's, whose owner must not change.
             let programs = world.programs.display();
-            let set_up = format!("mkdir bin && cp '{programs}/vesta' '{programs}/vestad' bin && chown -R {ORDINARY_USER}: .");
+            let set_up = format!(
+                "cp -a repo own && rm -r repo && mv own repo && mkdir bin && cp '{programs}/vesta' '{programs}/vestad' bin && chown -R {ORDINARY_USER} ."
+            );
             world.sh(&set_up).ok();
             world.programs = world.path("bin");
             // Some machines keep /dev/fuse from ordinary users, so each command gets a node of its own.
@@ -226,7 +230,8 @@ impl World {
     pub fn tools_for(&self, arguments: &str) -> Vec<String> {
         let count = self.build(arguments)["tools_run"].clone();
         let why = self.vesta("why --json").json();
-        let mut labels: Vec<_> = why["tools"].as_array().unwrap().iter().map(|tool| tool["label"].as_str().unwrap().into()).collect();
+        let mut labels: Vec<_> =
+            why["tools"].as_array().unwrap().iter().map(|tool| tool["label"].as_str().unwrap().into()).collect();
         assert_eq!(count, labels.len());
         labels.sort();
         labels
@@ -239,7 +244,9 @@ impl World {
     pub fn kill_server(&self) {
         let pid = self.server_pid();
         kill(Pid::from_raw(pid), Signal::SIGKILL).unwrap();
-        wait_until("the server is dead", || fs::read_dir(format!("/proc/{pid}/fd")).map_or(true, |mut fds| fds.next().is_none()));
+        wait_until("the server is dead", || {
+            fs::read_dir(format!("/proc/{pid}/fd")).map_or(true, |mut fds| fds.next().is_none())
+        });
     }
 }
 

@@ -18,7 +18,7 @@ use nix::unistd::{chdir, getegid, geteuid, pivot_root};
 use vesta_store::{Context, Error, Result};
 
 use super::wire::{self, Ending, Refusal};
-use super::{USER_ID, init, system};
+use super::{USER_ID, filter, init, system};
 
 const DEVICES: [&str; 5] = ["full", "null", "random", "urandom", "zero"];
 const DEVICE_LINKS: [(&str, &str); 4] = [
@@ -148,5 +148,6 @@ fn settle_what_tools_inherit() -> Result<()> {
         .and_then(|()| SigSet::empty().thread_set_mask())
         .and_then(|()| system::ignore_children(true))
         .and_then(|()| system::empty_capability_bound())
+        .and_then(|()| system::filter_calls(&mut filter::program()))
         .doing("drop the sandbox's privileges")
 }

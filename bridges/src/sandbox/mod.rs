@@ -4,6 +4,7 @@
 //! and no host files. For each run the helper forks an `init`, which makes the other namespaces,
 //! starts the tool and outlives it. This module is the server's side.
 
+mod filter;
 mod helper;
 mod init;
 mod system;

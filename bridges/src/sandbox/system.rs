@@ -79,6 +79,15 @@ pub(super) fn empty_capability_bound() -> Result<()> {
     nix::sys::prctl::set_no_new_privs()
 }
 
+/// Installs a seccomp filter, which every process started from here on inherits.
+pub(super) fn filter_calls(program: &mut [libc::sock_filter]) -> Result<()> {
+    let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
+    // Without the flag, older kernels slow every tool down with a guard against speculation.
+    let (mode, flags) = (libc::SECCOMP_SET_MODE_FILTER, libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW);
+    // SAFETY: the kernel copies the program, which is as long as it says.
+    Errno::result(unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) }).map(drop)
+}
+
 /// Makes the mount at `path`, and all below it, read-only. Their other flags may be locked, and stay.
 pub(super) fn make_read_only(path: &CStr) -> Result<()> {
     let change = libc::mount_attr { attr_set: libc::MOUNT_ATTR_RDONLY, attr_clr: 0, propagation: 0, userns_fd: 0 };

@@ -40,9 +40,18 @@ fn a_call_depends_on_just_what_it_read() {
     ];
     for (old, new) in harmless {
         let built = repository.build_body("", &model.replace(old, new), None);
-        assert_eq!((built.result, built.counts.calls_evaluated, built.counts.calls_cached), (Ok(json!("Ux")), 0, 1), "{new}");
+        assert_eq!(
+            (built.result, built.counts.calls_evaluated, built.counts.calls_cached),
+            (Ok(json!("Ux")), 0, 1),
+            "{new}"
+        );
     }
-    let harmful = [("\"U\"", "\"V\"", "Vx"), ("x = 1", "y = 1", "Uy"), ("unrelated = 1", "absent = \"!\"", "Ux!"), ("TRUE)", "FALSE)", "u")];
+    let harmful = [
+        ("\"U\"", "\"V\"", "Vx"),
+        ("x = 1", "y = 1", "Uy"),
+        ("unrelated = 1", "absent = \"!\"", "Ux!"),
+        ("TRUE)", "FALSE)", "u"),
+    ];
     for (old, new, expected) in harmful {
         assert_eq!(repository.build_body("", &model.replace(old, new), None).result, Ok(json!(expected)));
     }
@@ -51,7 +60,9 @@ fn a_call_depends_on_just_what_it_read() {
 #[test]
 fn a_hit_on_an_unchanged_model_does_not_parse_it() {
     let repository = Repository::new();
-    let library = format!("DIRECTORY a IN LET {{ {RUN} }} IN {{ build = FUNCTION ... IN run(\"cat a; cat b\", {{ a = a, b = b }})$stdout }}");
+    let library = format!(
+        "DIRECTORY a IN LET {{ {RUN} }} IN {{ build = FUNCTION ... IN run(\"cat a; cat b\", {{ a = a, b = b }})$stdout }}"
+    );
     repository.write("lib/a", "A");
     repository.write("lib/build.ves", &library);
     let build = |umbrella| repository.build_body("DIRECTORY lib = \"lib/build.ves\"", umbrella, None);
@@ -100,7 +111,8 @@ fn nothing_that_saw_a_failure_or_a_nonzero_status_is_cached() {
 #[test]
 fn a_warning_is_shown_again_on_a_hit() {
     let repository = Repository::new();
-    let call = "{FUNCTION IN bridge(\"tool\")$Run{ command = (\"sh\", \"-c\", \"warn\"), tools = NIL, files = NIL }$status}()";
+    let call =
+        "{FUNCTION IN bridge(\"tool\")$Run{ command = (\"sh\", \"-c\", \"warn\"), tools = NIL, files = NIL }$status}()";
     for (body, runs) in [(call.to_owned(), 1), (call.to_owned(), 0), (format!("({call}, 1)"), 0)] {
         let built = repository.build_body("", &body, None);
         assert_eq!((built.counts.tools_run, built.warnings), (runs, 1));
@@ -112,7 +124,8 @@ fn a_library_that_is_reached_by_many_paths_is_not_evaluated_for_each() {
     let repository = Repository::new();
     repository.write("m0.ves", "{ count = FUNCTION ... IN 1 }");
     for level in 1..=40 {
-        let model = format!("DIRECTORY m = \"m{}.ves\" IN {{ count = FUNCTION ... IN plus(m$count(), m$count()) }}", level - 1);
+        let model =
+            format!("DIRECTORY m = \"m{}.ves\" IN {{ count = FUNCTION ... IN plus(m$count(), m$count()) }}", level - 1);
         repository.write(format!("m{level}.ves"), model);
     }
     let built = repository.build_body("DIRECTORY m = \"m40.ves\"", "m$count()", None);

@@ -14,7 +14,9 @@ fn evaluate(model: impl AsRef<[u8]>) -> Result<serde_json::Value, String> {
 #[test]
 fn every_case_holds_with_the_cache_off_cold_warm_and_reopened() {
     let mut repository = Repository::new();
-    for (caching, reopen) in [(Caching::None, false), (Caching::All, false), (Caching::All, true), (Caching::All, false)] {
+    for (caching, reopen) in
+        [(Caching::None, false), (Caching::All, false), (Caching::All, true), (Caching::All, false)]
+    {
         for case in vesta_tests::cases::all() {
             repository.write("build.ves", case.expression);
             case.check(repository.build(caching, None).result);
@@ -27,7 +29,10 @@ fn every_case_holds_with_the_cache_off_cold_warm_and_reopened() {
 fn a_failure_shows_its_line_its_calls_and_a_hint() {
     let repository = Repository::new();
     repository.write("lib/build.ves", "{\n  area = FUNCTION width ... IN times(width, hieght)\n}");
-    repository.write("build.ves", "DIRECTORY lib = \"lib/build.ves\"\nIN LET { height = 2; f = FUNCTION ... IN lib$area(3) } IN f()");
+    repository.write(
+        "build.ves",
+        "DIRECTORY lib = \"lib/build.ves\"\nIN LET { height = 2; f = FUNCTION ... IN lib$area(3) } IN f()",
+    );
     let expected = "\
 error: `hieght` is not bound
  --> lib/build.ves:2:45

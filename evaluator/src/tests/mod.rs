@@ -46,7 +46,8 @@ impl Tools for Shell {
                     }
                 }
                 ["test", "-x", path, ..] => {
-                    stdout.extend(matches!(find(job, path)?, Some(Input::File(FileKind::Executable, _))).then_some(b'x'));
+                    stdout
+                        .extend(matches!(find(job, path)?, Some(Input::File(FileKind::Executable, _))).then_some(b'x'));
                 }
                 ["ls"] => stdout.extend(job.list(b"")?.into_iter().flat_map(|(name, _)| name)),
                 ["warn"] => stderr.extend(b"beware"),

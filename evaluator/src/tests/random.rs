@@ -11,17 +11,23 @@ const EDITS: usize = 12;
 
 /// Compares every state of one system. `is_dropped` picks observations for the cache to forget.
 /// Returns how many states had a value, and how many calls were hits.
-fn compare(mut repository: Repository, seed: u64, is_dropped: fn(&Step) -> bool) -> (Repository, Result<(u64, u64), String>) {
+fn compare(
+    mut repository: Repository,
+    seed: u64,
+    is_dropped: fn(&Step) -> bool,
+) -> (Repository, Result<(u64, u64), String>) {
     let (mut values, mut hits) = (0, 0);
     for (number, state) in System::new(seed, ("NIL", "")).history(EDITS).iter().enumerate() {
         state.write(&repository.work());
         let expected = repository.build(Caching::None, state.target);
         for pass in ["first", "again"] {
-            let built = repository.build_with(Caching::All, state.target, |session| session.calls.drop_observations(is_dropped));
+            let built = repository
+                .build_with(Caching::All, state.target, |session| session.calls.drop_observations(is_dropped));
             let is_lazy = built.runs.is_subset(&expected.runs);
             if built.result.as_ref().ok() != expected.result.as_ref().ok() || !is_lazy {
                 let (found, wanted) = ((built.result, built.runs), (expected.result, expected.runs));
-                let report = format!("seed {seed}, state {number}, {pass}:\n{}\n{found:?}\nis not\n{wanted:?}", state.models());
+                let report =
+                    format!("seed {seed}, state {number}, {pass}:\n{}\n{found:?}\nis not\n{wanted:?}", state.models());
                 return (repository, Err(report));
             }
             hits += if pass == "first" { built.counts.calls_cached } else { 0 };
@@ -46,7 +52,10 @@ fn the_cache_changes_no_result_and_runs_no_further_tool() {
         (values, hits) = (values + more_values, hits + more_hits);
     }
     let states = systems * (EDITS as u64 + 1);
-    assert!(values * 10 > states * 8 && hits > states, "the models are too dull: {values} values, {hits} hits in {states}");
+    assert!(
+        values * 10 > states * 8 && hits > states,
+        "the models are too dull: {values} values, {hits} hits in {states}"
+    );
 }
 
 #[test]

@@ -1,0 +1,14 @@
+//! Tests of the store through its public face.
+
+mod cache;
+mod formats;
+
+use tempfile::TempDir;
+
+use crate::Store;
+
+fn new_store() -> (TempDir, Store) {
+    let directory = TempDir::new().unwrap();
+    let store = Store::open(directory.path()).unwrap();
+    (directory, store)
+}

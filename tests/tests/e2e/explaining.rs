@@ -1,0 +1,70 @@
+//! `why`, `where`, `stats` and the timeline.
+
+use serde_json::json;
+use vesta_tests::World;
+
+fn built_hello() -> World {
+    let world = World::new();
+    world.copy_example("hello");
+    world.build("hello");
+    world
+}
+
+#[test]
+fn why_names_the_cause_of_each_run() {
+    let world = built_hello();
+    let why = |target: &str| {
+        world.build("hello -j 1");
+        world.vesta(&format!("why {target}")).ok().to_owned()
+    };
+    assert_eq!(why(""), "no tool ran in the last build, of hello");
+    world.edit("hello/greet.h", "#endif", "#endif // GREET_H");
+    let expected = "2 tools ran for release in the last build, of hello\n\
+                    compile main.c, for release/hello\n  greet.h changed\n\
+                    compile greet.c, for release/hello\n  greet.h changed";
+    assert_eq!(sorted(&why("release")), sorted(expected));
+    world.edit("hello/build.ves", "-O0", "-O1");
+    assert!(why("greet.c").ends_with("compile greet.c, for debug/hello\n  the command changed from `-O0` to `-O1`"));
+    world.write("hello/stdio.h", "int printf(const char *, ...);");
+    world.edit("hello/build.ves", "greet.h", "greet.h, stdio.h");
+    assert!(why("debug").contains("  stdio.h appeared"));
+}
+
+fn sorted(text: &str) -> Vec<&str> {
+    let mut lines: Vec<_> = text.lines().collect();
+    lines.sort();
+    lines
+}
+
+#[test]
+fn where_shows_each_binding_of_a_name() {
+    let world = built_hello();
+    let found = world.vesta("where C-Options --json").json();
+    let bound: Vec<_> = found["bindings"].as_array().unwrap().iter().map(|b| b["bound"].as_str().unwrap()).collect();
+    assert!(bound.len() == 2 && bound[0].starts_with("/vesta/src/std/c/1/build.ves:"), "{bound:?}");
+    assert_eq!(bound[1], "hello/build.ves:7:32");
+    assert_eq!(found["bindings"][1]["taken"], json!(["hello/build.ves:5:44"]));
+    world.vesta("where nothing").fails(&["no call in hello took `nothing` from its scope"]);
+}
+
+#[test]
+fn stats_and_the_timeline_agree_with_the_build() {
+    let world = built_hello();
+    world.build("hello");
+    let stats = world.vesta("stats --json").json();
+    assert_eq!(
+        (&stats["builds"], &stats["versions"], &stats["tool_cache"]["misses"]),
+        (&json!(2), &json!(2), &json!(6))
+    );
+    assert!(
+        stats["function_cache"]["hit_rate"].as_f64().unwrap() > 0.0
+            && stats["objects"]["bytes"].as_u64().unwrap() > 1 << 20
+    );
+
+    world.build("hello --no-cache --trace t.json");
+    let trace: serde_json::Value = serde_json::from_str(&world.read("t.json")).unwrap();
+    let slices = trace["traceEvents"].as_array().unwrap().iter().filter(|event| event["ph"] == "X");
+    let names: Vec<_> =
+        slices.inspect(|slice| assert!(slice["ts"].is_u64() && slice["dur"].is_u64())).map(|s| &s["name"]).collect();
+    assert_eq!((names.len(), names.iter().filter(|name| **name == "compile main.c").count()), (3 + 6, 2));
+}

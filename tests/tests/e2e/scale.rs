@@ -1,0 +1,48 @@
+//! That a rebuild costs the size of the change, by the counters.
+
+use serde_json::Value as Json;
+use vesta_tests::World;
+use vesta_tests::synthetic::Synthetic;
+
+fn count(report: &Json, counter: &str) -> u64 {
+    report[counter].as_u64().unwrap()
+}
+
+#[test]
+fn a_generated_system_builds_and_each_change_costs_its_size() {
+    let (world, system) = (World::new(), Synthetic { libraries: 6, files: 5 });
+    system.write_sources(&world.path("w"));
+    system.write_models(&world.path("w"));
+    let program = || world.sh("w/vesta-out/program").ok().parse::<usize>().unwrap();
+    assert_eq!((count(&world.build("w"), "tools_run"), program()), (30 + 6 + 2, system.sum()));
+    world.edit("w/lib1/lib1.h", "BASE 1", "BASE 2");
+    assert_eq!((count(&world.build("w"), "tools_run"), program()), (4 * (5 + 1) + 1, system.sum() + 4 * 5));
+    world.sh("vesta advance w && vesta checkout w/1 elsewhere").ok();
+    assert_eq!(count(&world.build("elsewhere"), "calls_evaluated"), 0);
+}
+
+/// Compiling 10,000 different files takes minutes. Here the libraries have 99 of their 100 files in common,
+/// which saves tool runs and no evaluation. The benchmark checks the same counters on different files.
+#[test]
+fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
+    let (world, system) = (World::new(), Synthetic { libraries: 100, files: 1 });
+    system.write_sources(&world.path("w"));
+    system.write_models(&world.path("w"));
+    for (library, file) in (0..100).flat_map(|library| (1..100).map(move |file| (library, file))) {
+        world.write(format!("w/lib{library}/common{file}.c"), format!("int common{file};"));
+    }
+    world.build("w");
+    for (restarts, edited) in [(false, "w/lib50/lib50_0.c"), (true, "w/lib51/lib51_0.c")] {
+        let build = || {
+            if restarts {
+                world.vesta("stop").ok();
+            }
+            let report = world.build("w");
+            ["tools_run", "calls_evaluated", "calls_cached", "models_parsed"].map(|counter| count(&report, counter))
+        };
+        assert_eq!(build(), [0, 0, 1, 0]);
+        world.edit(edited, "step = 1", "step = 2");
+        let [tools, evaluated, cached, parsed] = build();
+        assert!(tools == 3 && evaluated + cached < 2000 && parsed <= 3, "{tools}, {evaluated}, {cached}, {parsed}");
+    }
+}

@@ -1,0 +1,72 @@
+//! What a user sees on a terminal, and what they never see elsewhere.
+
+use vesta_tests::{World, wait_until};
+
+use crate::support::{Gate, package};
+
+/// A shell in a terminal of its own.
+struct Terminal<'a>(&'a World);
+
+impl<'a> Terminal<'a> {
+    fn new(world: &'a World) -> Self {
+        world.sh("tmux -S tmux new-session -d -x 120 -y 40 sh").ok();
+        Terminal(world)
+    }
+
+    fn press(&self, keys: &str) {
+        self.0.sh(&format!("tmux -S tmux send-keys {keys}")).ok();
+    }
+
+    /// The screen with its colours, once it shows `text`.
+    fn showing(&self, text: &str) -> String {
+        let screen = || self.0.sh("tmux -S tmux capture-pane -pe").stdout;
+        wait_until(&format!("the screen shows {text}"), || screen().contains(text));
+        screen()
+    }
+}
+
+impl Drop for Terminal<'_> {
+    fn drop(&mut self) {
+        self.0.sh("tmux -S tmux kill-server");
+    }
+}
+
+#[test]
+fn a_terminal_gets_a_bar_and_colour() {
+    let (world, gate) = (World::new(), Gate::new());
+    let slow = format!("command = (\"sh\", \"-c\", \"{}\"), tools = C-Tools, files = NIL", gate.command());
+    package(&world, &[], &format!("bridge(\"tool\")$Run{{ {slow}, label = \"slow step\" }}"));
+    let terminal = Terminal::new(&world);
+    terminal.press("'vesta build w' Enter");
+    terminal.showing("] 0/1 slow step");
+    terminal.press("C-c");
+    terminal.showing("interrupted the build of w");
+    gate.wait_for(0);
+
+    terminal.press("'clear; vesta build w' Enter");
+    gate.wait_for(1);
+    terminal.showing("] 0/1 slow step");
+    gate.open();
+    assert!(!terminal.showing("built w into").contains("slow step"));
+
+    terminal.press("'clear; NO_COLOR=1 vesta eval -e plain' Enter");
+    assert!(!terminal.showing("`plain` is not bound").contains('\x1b'));
+    terminal.press("'clear; vesta eval -e coloured' Enter");
+    assert!(terminal.showing("`coloured` is not bound").contains('\x1b'));
+}
+
+#[test]
+fn users_text_never_acts_on_a_terminal() {
+    let world = World::new();
+    package(&world, &[], "sh(\"printf '\\x1b[2Jcleared'; false\", NIL)");
+    let outputs = [
+        world.vesta("build w"),
+        world.eval("error(\"\\x1b[2J\")"),
+        world.sh("vesta advance w -m \"$(printf '\\033[2J')\" && vesta show w/1"),
+        world.vesta("why"),
+    ];
+    for outcome in outputs {
+        let all = outcome.stdout + &outcome.stderr;
+        assert!(all.contains("\\x1b[2J") && !all.contains('\x1b'), "{all}");
+    }
+}
