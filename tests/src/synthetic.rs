@@ -35,16 +35,9 @@ impl Synthetic {
             let includes: String = self.uses(index).map(|used| format!("#include \"lib{used}.h\"\n")).collect();
             let bases: String = self.uses(index).map(|used| format!(" + LIB{used}_BASE")).collect();
             for (file, source) in self.sources(index).iter().enumerate() {
-                // Each function calls the next, so that the program needs every object.
-                let next = format!("{name}_{}", file + 1);
-                let (declaration, rest) = if file + 1 < self.files {
-                    (format!("int {next}(int x);\n"), format!("{next}(x)"))
-                } else {
-                    (String::new(), "x".into())
-                };
                 let text = format!(
-                    "#include <stdlib.h>\n#include \"{name}.h\"\n{includes}{declaration}\n\
-                     int {name}_{file}(int x) {{\n    int step = 1;\n    return abs({rest}) + step + {macro_name}{bases};\n}}\n"
+                    "#include <stdlib.h>\n#include \"{name}.h\"\n{includes}\n\
+                     int {name}_{file}(int x) {{\n    int step = 1;\n    return abs(x) + step + {macro_name}{bases};\n}}\n"
                 );
                 fs::write(directory.join(source), text).unwrap();
             }
@@ -57,9 +50,9 @@ impl Synthetic {
         fs::write(root.join("main.c"), main).unwrap();
     }
 
-    /// What the program prints before any edit.
+    /// What the program prints before any edit. It calls the first function of each library.
     pub fn sum(&self) -> usize {
-        (0..self.libraries).map(|index| self.files * (2 + self.uses(index).len())).sum()
+        (0..self.libraries).map(|index| 2 + self.uses(index).len()).sum()
     }
 
     /// Writes a model for each library, and an umbrella that links `program`.

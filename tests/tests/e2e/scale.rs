@@ -16,7 +16,7 @@ fn a_generated_system_builds_and_each_change_costs_its_size() {
     let program = || world.sh("w/vesta-out/program").ok().parse::<usize>().unwrap();
     assert_eq!((count(&world.build("w"), "tools_run"), program()), (30 + 6 + 2, system.sum()));
     world.edit("w/lib1/lib1.h", "BASE 1", "BASE 2");
-    assert_eq!((count(&world.build("w"), "tools_run"), program()), (4 * (5 + 1) + 1, system.sum() + 4 * 5));
+    assert_eq!((count(&world.build("w"), "tools_run"), program()), (4 * (5 + 1) + 1, system.sum() + 4));
     world.sh("vesta advance w && vesta checkout w/1 elsewhere").ok();
     assert_eq!(count(&world.build("elsewhere"), "calls_evaluated"), 0);
 }

@@ -2,7 +2,7 @@
 
 use vesta_tests::World;
 
-use crate::measure::{duration, measure, median, print_table, ratio};
+use crate::measure::{duration, measure, median, print_table, ratio, settle};
 
 const LOOKUPS: usize = 200;
 /// The comment makes each model new, so that the call must be looked up by what it reads.
@@ -22,12 +22,14 @@ pub(crate) fn compare() {
         (0..versions).for_each(|version| assert_eq!(build(&world, version, 0).1, 1));
         (world, versions)
     });
+    settle();
     let mut times = [Vec::new(), Vec::new()];
     for lookup in 1..=LOOKUPS {
-        for ((world, versions), times) in histories.iter().zip(&mut times) {
+        for index in [lookup % 2, 1 - lookup % 2] {
+            let (world, versions) = &histories[index];
             let (seconds, tools_run) = build(world, lookup * 7 % versions, lookup);
             assert_eq!(tools_run, 0);
-            times.push(seconds);
+            times[index].push(seconds);
         }
     }
     let heading = ["", "After 1,000 versions", "Against 10 versions"].map(String::from);

@@ -112,7 +112,7 @@ impl Workload {
             main_uses: Vec::new(),
             output: system.sum(),
             source: knob("_0.c", "step = 1", "step = ", 1),
-            header: knob(".h", "BASE 1", "BASE ", 4 * system.files),
+            header: knob(".h", "BASE 1", "BASE ", 4),
         }
     }
 }
