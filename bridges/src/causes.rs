@@ -129,7 +129,7 @@ impl Run {
         };
         recent.insert(0, self);
         recent.truncate(RUNS_KEPT);
-        store.put(Table::LastRuns, step.as_bytes(), &recent)?;
+        store.put_disposable(Table::LastRuns, step.as_bytes(), &recent)?;
         Ok(causes)
     }
 }

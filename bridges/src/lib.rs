@@ -13,5 +13,5 @@ mod standard;
 
 pub use capture::{Machine, capture};
 pub use runner::Toolbox;
-pub use sandbox::{HELPER_FLAG, Scratch, helper_main};
+pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
 pub use standard::{STANDARD_C, install_standard};

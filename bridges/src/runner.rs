@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::{Interrupted, Job, ToolCall, ToolError, ToolResult, Tools};
-use vesta_store::{Blob, Digest, Fingerprint, Observation, Store, Table, codec};
+use vesta_store::{Blob, Digest, Fingerprint, Node, Observation, Store, Table, codec};
 use vesta_vfs::Request;
 
 use crate::causes::{Key, Run};
@@ -40,6 +40,11 @@ impl Toolbox {
     pub fn new(store: Arc<Store>, scratch: Scratch) -> Arc<Toolbox> {
         let sandbox = Sandbox::new(store.clone(), scratch);
         Arc::new(Toolbox { store, sandbox, flights: Flights::default(), builds: 0.into() })
+    }
+
+    /// Sets a sandbox up, and runs nothing in it.
+    pub fn check_sandbox(&self) -> vesta_store::Result<()> {
+        self.sandbox.check()
     }
 
     /// The tools for one build. `package` serves only to explain why a tool ran.
@@ -109,7 +114,8 @@ impl Build {
         let mut causes = vec!["the caches were off".into()];
         if call.use_cache {
             if succeeded {
-                store.remember(Table::ToolCache, digest, &observations, &codec::encode(&entry))?;
+                let holds = vec![entry.stdout.into(), entry.stderr.into(), Node::Directory(entry.files)];
+                store.remember(Table::ToolCache, digest, &observations, &codec::encode(&entry), holds)?;
             }
             let run = Run { key, observations, succeeded, package: self.package.clone() };
             causes = run.explain_and_record(store, call.step)?;

@@ -15,7 +15,7 @@ const C_MODEL: &str = include_str!("../std/c.ves");
 /// Returns the newest version of each package, and whether it is new.
 pub fn install_standard(store: &Store, machine: &Machine, compiler: Option<&OsStr>) -> Result<Vec<(Version, bool)>> {
     let advance = |package: &str, tree: Digest, imports: Imports, message: &str| {
-        let draft = Draft { tree, imports, author: "vesta init".into(), message: message.into() };
+        let draft = Draft::new(tree, imports, "vesta init".into(), message.into());
         store.advance(&package.parse()?, draft, |_| Ok(()))
     };
     let tools = advance(C_TOOLS, capture_c_tools(store, machine, compiler)?, Imports::new(), "Capture the C compiler")?;

@@ -2,8 +2,9 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 
 /// Version control and building as one system.
 #[derive(Parser)]
@@ -72,6 +73,58 @@ pub enum Command {
     },
     /// Show the repository's sizes and its caches' hit rates
     Stats,
+    /// List the packages, each with its newest version
+    List {
+        /// Only those whose names start so
+        prefix: Option<String>,
+    },
+    /// List a package's versions, newest first
+    Log {
+        /// A package, or the version to start from [default: the working directory's package]
+        package: Option<String>,
+        /// Show no more than this many
+        #[arg(short = 'n', long, value_name = "N")]
+        limit: Option<usize>,
+    },
+    /// Show how a working directory differs from the version it comes from
+    Status {
+        #[arg(default_value = ".")]
+        dir: PathBuf,
+    },
+    /// Print a unified diff of two versions or directories
+    Diff(Diff),
+    /// Show the tree of a model's imports, and which have newer versions
+    Imports {
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        subject: PathBuf,
+    },
+    /// Move the imports of a working directory's models to the newest versions
+    Update(Update),
+    /// Start a new package from a version, or move a working directory to one
+    Branch {
+        name: String,
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        from: PathBuf,
+    },
+    /// Bring a version's changes into a working directory
+    Merge {
+        /// [default: the newest of the directory's package]
+        version: Option<String>,
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        into: PathBuf,
+    },
+    /// Make versions from a git branch's first-parent history
+    ImportGit(ImportGit),
+    /// Build a working directory whenever it changes
+    Watch(Build),
+    /// Delete derived objects, cache entries and unnumbered snapshots
+    Weed(Weed),
+    /// Check every object and version, and repair what can be repaired
+    Verify(Verify),
+    /// Check FUSE, the sandbox, the compiler and the disk
+    Doctor,
+    /// Show or change the repository's settings
+    Config(Config),
 }
 
 pub const DEFAULT_MOUNT_POINT: &str = "/vesta";
@@ -158,4 +211,86 @@ pub struct Capture {
     /// A further file or directory to take
     #[arg(long = "path", value_name = "P")]
     pub paths: Vec<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Diff {
+    /// Alone, a directory is compared with its base, and a version with the current working directory
+    #[arg(default_value = ".")]
+    pub a: PathBuf,
+    pub b: Option<PathBuf>,
+    /// Compare binary files by line too, so that `patch` can apply their changes
+    #[arg(short = 'a', long)]
+    pub text: bool,
+}
+
+#[derive(Args)]
+pub struct Update {
+    #[arg(default_value = ".")]
+    pub dir: PathBuf,
+    /// Move only the imports of this package
+    #[arg(long, value_name = "PACKAGE")]
+    pub only: Vec<String>,
+    /// Say what would change, and change nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args)]
+pub struct ImportGit {
+    pub dir: PathBuf,
+    #[arg(long, value_name = "NAME")]
+    pub package: String,
+    /// A branch, a tag or a commit
+    #[arg(long, default_value = "HEAD")]
+    pub branch: String,
+}
+
+#[derive(Args)]
+pub struct Weed {
+    /// Delete what has not been used for this long, such as 12h or 2weeks [default: 30d, unless --max-size is given]
+    #[arg(long, value_name = "AGE", value_parser = humantime::parse_duration)]
+    pub older_than: Option<Duration>,
+    /// Delete the least recently used until the repository is no larger, such as 20G
+    #[arg(long, value_name = "BYTES", value_parser = parse_size)]
+    pub max_size: Option<u64>,
+    /// Say what would be deleted, and delete nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// A file, a directory or another repository that may hold good copies
+    #[arg(long, value_name = "PATH")]
+    pub from: Vec<PathBuf>,
+    #[arg(long, hide = true)]
+    pub after_salvage: bool,
+}
+
+#[derive(Args)]
+pub struct Config {
+    pub name: Option<Setting>,
+    pub value: Option<String>,
+    /// Remove the setting
+    #[arg(long, requires = "name", conflicts_with = "value")]
+    pub unset: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Setting {
+    /// The size, such as 20G, past which the server weeds the repository by itself
+    MaxSize,
+}
+
+impl Setting {
+    pub fn name(self) -> String {
+        self.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+    }
+}
+
+/// Units are powers of 1024.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let parsed = parse_size::Config::new().with_binary().parse_size(text);
+    parsed.map_err(|_| format!("{text:?} is not a size; write a number of bytes, or one such as 500M or 20G"))
 }

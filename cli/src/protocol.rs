@@ -14,7 +14,7 @@ pub const LOG: &str = "server.log";
 /// What a starting server prints once it can be reached. Anything else is an error, and then a line with a hint.
 pub const READY: &str = "ready\n";
 /// The variables that a command depends on. No tool ever sees them.
-pub const VARIABLES: [&str; 3] = ["PATH", "USER", "VESTA_AUTHOR"];
+pub const VARIABLES: [&str; 4] = ["HOME", "PATH", "USER", "VESTA_AUTHOR"];
 
 pub const FAILURE: u8 = 1;
 pub const INTERRUPTED: u8 = 130;
@@ -33,7 +33,8 @@ pub enum Tag {
     Directory = b'd',
     /// `NAME=VALUE`.
     Variable = b'v',
-    /// Ends the request. It holds `t` if standard error is a terminal, and `c` if that takes colour.
+    /// Ends the request. It holds `t` if standard error is a terminal, `c` if that takes colour, and
+    /// `o` if standard output is a terminal.
     Run = b'r',
     /// From the server it asks for standard input. From the client it carries that, and is empty at the end.
     Input = b'i',
@@ -42,11 +43,13 @@ pub enum Tag {
     /// `DONE TOTAL MESSAGE`.
     Progress = b'p',
     Exit = b'x',
+    /// The client is to run its command again, with these further words.
+    Again = b'g',
 }
 
-const TAGS: [Tag; 12] = {
+const TAGS: [Tag; 13] = {
     use Tag::*;
-    [Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit]
+    [Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit, Again]
 };
 
 /// Longer contents go in several frames.

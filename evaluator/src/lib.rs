@@ -32,7 +32,7 @@ pub use failure::Failure;
 pub use locations::Locations;
 pub use print::{quote_name, quote_text};
 pub use report::Reporter;
-pub use resolve::{MAIN_MODEL, Resolver};
+pub use resolve::{MAIN_MODEL, Resolver, WrittenImport};
 pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session};
 pub use syntax::{Place, Root};
 pub use tools::{Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools};

@@ -10,7 +10,7 @@ use vesta_store::text::show;
 use vesta_store::{
     Blob, Bound, Context, Digest, FileKind, Fingerprint, Imports, Model, ModelEntry, Node, Section, Store,
 };
-use vesta_store::{Table, Target, Uid, UidKind, Version, VersionName, split_path};
+use vesta_store::{PackageName, Table, Target, Uid, UidKind, Version, VersionName, split_path};
 
 use crate::failure::Failure;
 use crate::hints::near_spelling;
@@ -43,6 +43,16 @@ struct Resolution {
     imports: Imports,
     /// How many directories above its own it reaches.
     climbs: usize,
+}
+
+/// An import of a version, as a model has it.
+pub struct WrittenImport {
+    pub package: PackageName,
+    /// `None` for `latest`.
+    pub number: Option<u64>,
+    pub below: String,
+    /// Of the number, in the model's decoded text.
+    pub range: std::ops::Range<usize>,
 }
 
 /// `path` as seen from `directory`, unless it leads out of the top directory.
@@ -100,6 +110,28 @@ impl<'a> Resolver<'a> {
         &self.imports
     }
 
+    /// The imports of what an import of the path `below` in `version` stands for.
+    pub fn imports_of(store: &Store, version: &Version, below: &str) -> Imports {
+        let mut resolver = Resolver::of_version(store, version);
+        let _ = resolver.imported(below);
+        resolver.imports
+    }
+
+    /// The imports in `text`, the model at `path`, whether or not they resolve.
+    pub fn written_imports(&self, path: &[u8], text: Blob) -> Resolved<Vec<WrittenImport>> {
+        let source = Source::read(self.store, self.place(path), text)?;
+        let written = |entry: &Entry| {
+            let (Section::Import, Reference::Path(import)) = (entry.section, &entry.reference) else { return None };
+            let import = str::from_utf8(import).ok()?;
+            let (package, number, below) = VersionName::split(import).ok()?;
+            let start =
+                entry.span.start as usize + source.text[entry.span.range()].rfind(import)? + package.as_str().len() + 1;
+            let range = start..start + number.map_or("latest".len(), |number| number.to_string().len());
+            Some(WrittenImport { package, number, below: below.into(), range })
+        };
+        Ok(parse_header(&source)?.iter().filter_map(written).collect())
+    }
+
     pub fn place(&self, path: &[u8]) -> Place {
         Place { root: self.root.clone(), path: path.to_vec() }
     }
@@ -117,8 +149,8 @@ impl<'a> Resolver<'a> {
     /// Resolves every model, as a new version needs. The main one must resolve, since a version cannot be mended.
     /// Returns what is wrong with the others, and with the main one's body.
     pub fn every_model(&mut self) -> Resolved<Vec<Failure>> {
-        let mut faults = Vec::new();
-        for (path, node) in self.store.walk(self.tree)?.into_iter().filter(|(path, node)| is_model(path, *node)) {
+        let (mut faults, models) = (Vec::new(), self.store.walk_where(self.tree, |name| name.ends_with(b".ves"))?);
+        for (path, node) in models.into_iter().filter(|(path, node)| is_model(path, *node)) {
             if path != MAIN_MODEL.as_bytes() {
                 faults.extend(self.resolve(&path).err());
             } else if let (_, Node::File(_, text)) = (self.resolve(&path)?, node) {
@@ -163,6 +195,7 @@ impl<'a> Resolver<'a> {
         let directory = self.find(place.directory())?.to_bytes();
         let key = Fingerprint::new("resolution").bytes(directory).digest(text.digest).finish();
         if let Some(known) = self.store.get::<Resolution>(Table::Resolutions, key.as_bytes())?
+            && self.store.bound(known.uid)?.is_some()
             && known.imports.iter().all(|(import, uid)| self.import(import).is_ok_and(|now| now == *uid))
         {
             return Ok(known);
@@ -194,7 +227,12 @@ impl<'a> Resolver<'a> {
         climbs: &mut usize,
     ) -> Resolved<(Uid, Target)> {
         let written = match (&entry.reference, entry.section) {
-            (Reference::Uid(uid), _) => return self.target_of(*uid),
+            (Reference::Uid(uid), _) => {
+                let target = self.target_of(*uid)?;
+                // As an import, it is kept from weeding for as long as the version.
+                imports.insert(uid.to_string(), self.import(&uid.to_string())?);
+                return Ok(target);
+            }
             (Reference::Path(import), Section::Import) => {
                 let import = String::from_utf8_lossy(import).into_owned();
                 let uid = self.import(&import)?;
@@ -242,7 +280,7 @@ impl<'a> Resolver<'a> {
                 return Err(Failure::new(format!("this import did not resolve when {name} was made"))
                     .hint("check the version out, mend the model and advance"));
             }
-            (None, _) => self.look_up_import(import)?,
+            (None, _) => import.parse().or_else(|_| self.look_up_import(import))?,
         };
         self.imports.insert(import.to_owned(), uid);
         Ok(uid)
@@ -256,14 +294,18 @@ impl<'a> Resolver<'a> {
                 .hint(format!("write \"{newest}\"; moving imports to newer versions is the job of `vesta update`")));
         };
         let version = self.store.version(&package.version(number))?;
-        let mut imported = Resolver::of_version(self.store, &version);
+        Resolver::of_version(self.store, &version).imported(below)
+    }
+
+    /// What an import of the path `below` in this tree stands for.
+    fn imported(&mut self, below: &str) -> Resolved<Uid> {
         let mut path =
             relative_to(b"", below.as_bytes()).ok_or_else(|| Failure::new("this path leaves the version"))?;
-        if below.is_empty() && self.store.node_at(version.tree, MAIN_MODEL.as_bytes())?.is_some() {
+        if below.is_empty() && self.store.node_at(self.tree, MAIN_MODEL.as_bytes())?.is_some() {
             path = MAIN_MODEL.into();
         }
-        let node = imported.find(&path)?;
-        if is_model(&path, node) { imported.model(&path) } else { Ok(node.uid()) }
+        let node = self.find(&path)?;
+        if is_model(&path, node) { self.model(&path) } else { Ok(node.uid()) }
     }
 
     fn find(&self, path: &[u8]) -> Resolved<Node> {

@@ -100,6 +100,9 @@ pub enum Input {
     File(FileKind, Blob),
 }
 
+/// A name in a directory, with its kind of file, or `None` for a directory.
+type Listed = (Vec<u8>, Option<FileKind>);
+
 /// One call of `Run`, as [`Tools`] sees it.
 pub struct Job<'a> {
     cx: &'a Cx,
@@ -141,8 +144,8 @@ impl<'a> Job<'a> {
         })
     }
 
-    /// The names in a directory that was looked up before, each with its kind of file, or `None` for a directory.
-    pub fn list(&mut self, path: &[u8]) -> Result<Vec<(Vec<u8>, Option<FileKind>)>, Interrupted> {
+    /// The names in a directory that was looked up before.
+    pub fn list(&mut self, path: &[u8]) -> Result<Vec<Listed>, Interrupted> {
         self.evaluating(|job| {
             let (names, values): (Vec<Name>, Vec<Thunk>) = job.directory(path).entries(job.cx)?.into_iter().unzip();
             let kind = |value: &Thunk| {

@@ -10,7 +10,7 @@
 
 use std::collections::HashMap;
 
-use crate::{Digest, Fingerprint, Result, Store, Table, codec};
+use crate::{Digest, Fingerprint, Node, Result, Store, Table, codec};
 
 /// Bounds the runs that a lookup tries in vain. Past it, the newest entry replaces an older one.
 const MAX_FORKS_IN_A_ROW: usize = 12;
@@ -25,24 +25,31 @@ pub struct Observation {
 struct Run<'a> {
     /// The numbers of matched observations after which there is a fork.
     forks: Vec<usize>,
+    /// The objects that the result names.
+    holds: Vec<Node>,
     result: &'a [u8],
     observations: &'a [u8],
 }
 
 impl<'a> Run<'a> {
     fn decode(mut bytes: &'a [u8]) -> Result<Run<'a>> {
-        let (forks, result) = codec::decode_next(&mut bytes)?;
-        Ok(Run { forks, result, observations: bytes })
+        let (forks, holds, result) = codec::decode_next(&mut bytes)?;
+        Ok(Run { forks, holds, result, observations: bytes })
     }
 
     fn encode(&self) -> Vec<u8> {
-        [&codec::encode(&(&self.forks, self.result)), self.observations].concat()
+        [&codec::encode(&(&self.forks, &self.holds, self.result)), self.observations].concat()
     }
 
     fn observations(&self) -> impl Iterator<Item = Result<(&'a [u8], &'a [u8])>> + use<'a> {
         let mut rest = self.observations;
         std::iter::from_fn(move || (!rest.is_empty()).then(|| codec::decode_next(&mut rest)))
     }
+}
+
+/// What the stored run `record` keeps alive.
+pub(crate) fn holdings(record: &[u8]) -> Option<Vec<Node>> {
+    Some(Run::decode(record).ok()?.holds)
 }
 
 /// The hash of a run's key and of the observations matched in it.
@@ -78,8 +85,12 @@ impl Store {
         let mut best = None;
         let mut pending = vec![key];
         while let Some(key) = pending.pop() {
+            let entered = self.leases.enter();
             let Some(bytes) = self.get_bytes(table, key.as_bytes())? else { continue };
             let run = Run::decode(&bytes)?;
+            self.leases.hold(run.holds.iter().copied());
+            self.note_use(table, key.as_bytes());
+            drop(entered);
             let mut trail = Trail::new(key);
             let mut observations = run.observations();
             for matched in 0.. {
@@ -103,11 +114,22 @@ impl Store {
     }
 
     /// Files `result` under `key` and `observations`, which are in the order they were made.
-    pub fn remember(&self, table: Table, mut key: Digest, observations: &[Observation], result: &[u8]) -> Result<()> {
+    /// The entry `holds` the objects that the result names, so that they are weeded no sooner than it.
+    pub fn remember(
+        &self,
+        table: Table,
+        mut key: Digest,
+        observations: &[Observation],
+        result: &[u8],
+        holds: Vec<Node>,
+    ) -> Result<()> {
         let mut unfiled: HashMap<&[u8], &[u8]> =
             observations.iter().map(|o| (&o.question[..], &o.answer[..])).collect();
-        let write = |key: Digest, run: &Run| Ok(self.db.put(table.key(key.as_bytes()), run.encode())?);
-        let _caching = self.caching.lock();
+        let write = |key: Digest, run: &Run| {
+            self.note_use(table, key.as_bytes());
+            self.put_encoded(table, key.as_bytes(), &run.encode())
+        };
+        let _guards = (self.leases.enter(), self.caching.lock());
         let mut forks_taken = 0;
         while let Some(bytes) = self.get_bytes(table, key.as_bytes())?.filter(|_| forks_taken < MAX_FORKS_IN_A_ROW) {
             let mut run = Run::decode(&bytes)?;
@@ -116,7 +138,7 @@ impl Store {
             for matched in 0.. {
                 let next = stored.next().transpose()?;
                 if next.is_none() && unfiled.is_empty() {
-                    return write(key, &Run { result, ..run });
+                    return write(key, &Run { holds, result, ..run });
                 }
                 let shared =
                     next.and_then(|(question, expected)| Some((question, expected, unfiled.remove(question)?)));
@@ -137,6 +159,9 @@ impl Store {
             }
         }
         let rest = observations.iter().filter(|o| unfiled.contains_key(&o.question[..]));
-        write(key, &Run { forks: Vec::new(), result, observations: &rest.flat_map(codec::encode).collect::<Vec<_>>() })
+        write(
+            key,
+            &Run { forks: Vec::new(), holds, result, observations: &rest.flat_map(codec::encode).collect::<Vec<_>>() },
+        )
     }
 }

@@ -16,12 +16,9 @@ pub fn encode<T: Serialize + ?Sized>(record: &T) -> Vec<u8> {
     bincode::serde::encode_to_vec(record, format()).expect("records hold only plain data")
 }
 
-pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    match bincode::serde::decode_from_slice(bytes, format()) {
-        Ok((record, used)) if used == bytes.len() => Ok(record),
-        Ok(_) => Err(Error::damaged("a record is longer than its contents")),
-        Err(cause) => Err(Error::damaged(format_args!("a record cannot be read ({cause})"))),
-    }
+pub fn decode<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
+    let record = decode_next(&mut bytes)?;
+    if bytes.is_empty() { Ok(record) } else { Err(Error::damaged("a record is longer than its contents")) }
 }
 
 /// Decodes the record that `bytes` starts with, borrowing from it, and steps past it.

@@ -13,7 +13,9 @@ pub struct Error {
     pub hint: Option<String>,
 }
 
-const DISK_FULL: &str = "free some space on that disk, then run the command again";
+const DISK_FULL: &str =
+    "free some space on that disk, as `vesta weed --max-size 0` does on the repository's; then run the command again";
+const DAMAGED: &str = "the repository is damaged";
 
 impl Error {
     pub fn new(message: impl Into<String>) -> Self {
@@ -26,7 +28,15 @@ impl Error {
     }
 
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Error::new(format!("the repository is damaged: {what}")).hint("restore the repository from a backup")
+        Error::new(format!("{DAMAGED}: {what}")).hint("`vesta verify` finds all damage, and repairs what it can")
+    }
+
+    pub fn is_damage(&self) -> bool {
+        self.message.contains(DAMAGED)
+    }
+
+    pub(crate) fn is_full_disk(&self) -> bool {
+        self.hint.as_deref() == Some(DISK_FULL)
     }
 }
 
@@ -41,7 +51,13 @@ impl std::error::Error for Error {}
 impl From<rocksdb::Error> for Error {
     fn from(error: rocksdb::Error) -> Self {
         let failure = Error::new(format!("the repository's database failed: {error}"));
-        if error.as_ref().contains("No space left") { failure.hint(DISK_FULL) } else { failure }
+        match error.kind() {
+            _ if ["No space left", "quota"].iter().any(|words| error.as_ref().contains(words)) => {
+                failure.hint(DISK_FULL)
+            }
+            rocksdb::ErrorKind::Corruption => Error::damaged(error),
+            _ => failure,
+        }
     }
 }
 

@@ -147,7 +147,7 @@ fn holds(location: &Path, found: &Metadata, node: Node) -> bool {
             fs::read_link(location).is_ok_and(|target| Blob::of(target.as_os_str().as_bytes()) == blob)
         }
         Node::File(_, blob) => {
-            File::open(location).is_ok_and(|file| Blob::of_stream(file, |_| Ok(()), "").is_ok_and(|read| read == blob))
+            File::open(location).is_ok_and(|file| Blob::of_stream(file).is_ok_and(|read| read == blob))
         }
     }
 }

@@ -3,14 +3,24 @@
 //! It knows nothing of FUSE, the model language or the terminal.
 
 mod cache;
+mod changes;
 pub mod codec;
+mod database;
 mod digest;
+mod disposable;
 mod error;
 mod export;
+mod ignores;
+mod journal;
+mod leases;
+mod merge;
 mod model;
 mod names;
 mod objects;
+mod reading;
+mod repair;
 mod repository;
+mod room;
 mod snapshot;
 mod stamp;
 #[cfg(test)]
@@ -20,12 +30,18 @@ mod tree;
 mod tree_builder;
 mod uid;
 mod uid_table;
+mod verify;
 mod versions;
+mod weed;
 mod workdir;
 
 pub use cache::Observation;
+pub use changes::Change;
 pub use digest::{Digest, Fingerprint};
 pub use error::{Context, Error, Result};
+pub use ignores::is_never_versioned;
+pub use leases::Lease;
+pub use merge::{Conflict, ConflictKind};
 pub use model::{Model, ModelEntry, Section, Target};
 pub use names::{PackageName, VersionName};
 pub use objects::{Blob, BlobWriter};
@@ -34,5 +50,7 @@ pub use tree::{FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path,
 pub use tree_builder::TreeBuilder;
 pub use uid::{Uid, UidKind};
 pub use uid_table::Bound;
+pub use verify::{Loss, Owner, Verdict};
 pub use versions::{Draft, Imports, Results, Version};
-pub use workdir::WorkingDirectory;
+pub use weed::{Weeded, Weeding};
+pub use workdir::{Merged, WorkingDirectory};

@@ -47,10 +47,7 @@ impl Model {
 impl Store {
     pub fn put_model(&self, model: Model) -> Result<Uid> {
         let uid = model.uid();
-        if self.get_bytes(crate::Table::Uids, &uid.key())?.is_none() {
-            self.bind_first(uid, &Bound::Model(model))?;
-        }
-        Ok(uid)
+        self.bind_first(uid, &Bound::Model(model)).map(|_| uid)
     }
 
     pub fn model(&self, uid: Uid) -> Result<Model> {

@@ -1,21 +1,30 @@
-//! The contents of files: small ones in the database, large ones as files beside it.
+//! Storing the contents of files: small ones in the database, large ones as files beside it.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
-use std::os::unix::fs::FileExt;
+use std::fs;
+use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::sync::LazyLock;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rocksdb::DBPinnableSlice;
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
 use crate::repository::sync_directory;
-use crate::{Context, Digest, Error, Fingerprint, Result, Store};
+use crate::{Context, Digest, FileKind, Fingerprint, Node, Result, Store};
 
 /// Contents up to this size live in the database. It is part of the format.
-const INLINE_BYTES: u64 = 256 << 10;
-const CHUNK_BYTES: usize = 128 << 10;
+pub(crate) const INLINE_BYTES: u64 = 256 << 10;
+/// A large file has a checksum for each piece of this size, so that any part of it can be checked alone.
+pub(crate) const CHUNK_BYTES: usize = 128 << 10;
+pub(crate) const SUM_BYTES: usize = 16;
+
+/// The first byte of an object's record. The contents follow.
+pub(crate) const INLINE: u8 = b'i';
+/// The entries follow.
+pub(crate) const TREE: u8 = b't';
+/// The size and the checksums follow.
+pub(crate) const LARGE: u8 = b'l';
 
 static CONTENT: LazyLock<Fingerprint> = LazyLock::new(|| Fingerprint::new("content"));
 
@@ -32,15 +41,25 @@ impl Blob {
     }
 
     /// Names what `reader` holds, without storing it.
-    pub(crate) fn of_stream(reader: impl Read, mut each: impl FnMut(&[u8]) -> Result<()>, what: &str) -> Result<Blob> {
+    pub(crate) fn of_stream(reader: impl Read) -> Result<Blob> {
         let (mut hash, mut size) = (CONTENT.clone(), 0);
-        for_each_chunk(reader, what, |chunk| {
+        for_each_chunk(reader, "a file", |chunk| {
             hash.raw(chunk);
             size += chunk.len() as u64;
-            each(chunk)
+            Ok(())
         })?;
         Ok(Blob { digest: hash.finish(), size })
     }
+}
+
+impl From<Blob> for Node {
+    fn from(blob: Blob) -> Node {
+        Node::File(FileKind::Plain, blob)
+    }
+}
+
+pub(crate) fn checksum(bytes: &[u8]) -> [u8; SUM_BYTES] {
+    *blake3::hash(bytes).as_bytes().first_chunk().expect("a hash is longer")
 }
 
 fn for_each_chunk(mut reader: impl Read, what: &str, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
@@ -60,54 +79,61 @@ pub struct BlobWriter<'a> {
     store: &'a Store,
     hash: Fingerprint,
     size: u64,
+    /// What is not in `spill` yet.
     buffer: Vec<u8>,
     spill: Option<NamedTempFile>,
+    sums: Vec<u8>,
 }
 
 impl BlobWriter<'_> {
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.hash.raw(bytes);
         self.size += bytes.len() as u64;
-        if self.size <= INLINE_BYTES {
-            self.buffer.extend_from_slice(bytes);
-            return Ok(());
-        }
+        self.buffer.extend_from_slice(bytes);
+        if self.size <= INLINE_BYTES { Ok(()) } else { self.write_out(self.buffer.len() / CHUNK_BYTES * CHUNK_BYTES) }
+    }
+
+    fn write_out(&mut self, length: usize) -> Result<()> {
         let scratch = self.store.scratch();
         let spill = match &mut self.spill {
             Some(spill) => spill,
             empty => empty.insert(NamedTempFile::new_in(&scratch).at("write in", &scratch)?),
         };
-        let file = spill.as_file_mut();
-        file.write_all(&std::mem::take(&mut self.buffer)).and_then(|()| file.write_all(bytes)).at("write in", &scratch)
+        self.sums.extend(self.buffer[..length].chunks(CHUNK_BYTES).flat_map(checksum));
+        spill.as_file_mut().write_all(self.buffer.drain(..length).as_slice()).at("write in", &scratch)
     }
 
-    pub fn finish(self) -> Result<Blob> {
-        let blob = Blob { digest: self.hash.finish(), size: self.size };
-        if self.store.object(blob.digest)?.is_some() {
+    /// Contents that are stored already, but damaged, are mended by this.
+    pub fn finish(mut self) -> Result<Blob> {
+        let (store, blob) = (self.store, Blob { digest: self.hash.finish(), size: self.size });
+        store.leases.hold([blob.into()]);
+        if self.size <= INLINE_BYTES {
+            return store.put_object(blob.digest, &[&[INLINE], &self.buffer[..]].concat()).map(|()| blob);
+        }
+        if store.read_chunks(blob, |_| Ok(())).is_ok() {
             return Ok(blob);
         }
-        if let Some(spill) = self.spill {
-            // The file is on disk before the database can mention it.
-            let path = self.store.large_path(blob.digest);
-            let shard = path.parent().expect("objects lie in shards");
-            spill.as_file().sync_all().at("write", &path)?;
-            fs::create_dir_all(shard).at("create", shard)?;
-            spill.persist(&path).at("write", &path)?;
-            shard.ancestors().take(2).try_for_each(sync_directory)?;
-        }
-        self.store.db.put_cf(self.store.objects(), blob.digest.as_bytes(), &self.buffer)?;
-        Ok(blob)
+        self.write_out(self.buffer.len())?;
+        let (spill, path) = (self.spill.expect("just written"), store.large_path(blob.digest));
+        let shard = path.parent().expect("objects lie in shards");
+        // The file is on disk before the database can mention it.
+        spill.as_file().sync_all().at("write", &path)?;
+        fs::create_dir_all(shard).at("create", shard)?;
+        spill.persist(&path).at("write", &path)?;
+        shard.ancestors().take(2).try_for_each(sync_directory)?;
+        store.growth.fetch_add(blob.size, Relaxed);
+        store.put_object(blob.digest, &[&[LARGE], &blob.size.to_le_bytes()[..], &self.sums].concat()).map(|()| blob)
     }
 }
 
 impl Store {
     pub fn blob_writer(&self) -> BlobWriter<'_> {
-        BlobWriter { store: self, hash: CONTENT.clone(), size: 0, buffer: Vec::new(), spill: None }
+        BlobWriter { store: self, hash: CONTENT.clone(), size: 0, buffer: Vec::new(), spill: None, sums: Vec::new() }
     }
 
     pub fn put_bytes(&self, bytes: &[u8]) -> Result<Blob> {
         let mut writer = self.blob_writer();
-        writer.write(bytes)?;
+        bytes.chunks(CHUNK_BYTES).try_for_each(|chunk| writer.write(chunk))?;
         writer.finish()
     }
 
@@ -118,75 +144,46 @@ impl Store {
         writer.finish()
     }
 
-    pub fn read(&self, blob: Blob) -> Result<Vec<u8>> {
-        let mut bytes = Vec::with_capacity(blob.size as usize);
-        self.read_chunks(blob, |chunk| {
-            bytes.extend_from_slice(chunk);
-            Ok(())
-        })?;
-        Ok(bytes)
-    }
-
-    /// Hands the contents over piece by piece, and fails at the end if they were damaged.
-    pub fn read_chunks(&self, blob: Blob, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        if blob.size <= INLINE_BYTES {
-            return each(&self.inline(blob)?);
-        }
-        let read = Blob::of_stream(self.open_large(blob)?, each, "the repository")?;
-        if read == blob { Ok(()) } else { Err(altered(blob.digest)) }
-    }
-
-    /// Up to `length` bytes from `offset` on.
-    pub fn read_range(&self, blob: Blob, offset: u64, length: usize) -> Result<Vec<u8>> {
-        let start = offset.min(blob.size);
-        let length = length.min((blob.size - start) as usize);
-        if blob.size <= INLINE_BYTES {
-            return Ok(self.inline(blob)?[start as usize..][..length].to_vec());
-        }
-        let mut bytes = vec![0; length];
-        self.open_large(blob)?.read_exact_at(&mut bytes, start).at("read", &self.large_path(blob.digest))?;
-        Ok(bytes)
-    }
-
     /// How many files and directories are stored, and their bytes.
     pub fn object_usage(&self) -> Result<(u64, u64)> {
         let (mut count, mut bytes) = (0, 0);
-        for row in self.db.iterator_cf(self.objects(), rocksdb::IteratorMode::Start) {
-            let (key, inline) = row?;
-            let digest = key.first_chunk().map(|digest| Digest(*digest)).filter(|_| inline.is_empty());
-            let large = digest.and_then(|digest| self.large_path(digest).metadata().ok());
-            (count, bytes) = (count + 1, bytes + large.map_or(inline.len() as u64, |file| file.len()));
-        }
+        self.for_each_object(|_, record| (count, bytes) = (count + 1, bytes + size_of_object(record)))?;
         Ok((count, bytes))
+    }
+
+    pub(crate) fn for_each_object(&self, mut each: impl FnMut(Digest, &[u8])) -> Result<()> {
+        let mut rows = self.db.raw_iterator_cf(self.objects());
+        rows.seek_to_first();
+        while let Some((key, record)) = rows.item() {
+            key.try_into().into_iter().for_each(|digest| each(Digest(digest), record));
+            rows.next();
+        }
+        Ok(rows.status()?)
     }
 
     pub(crate) fn object(&self, digest: Digest) -> Result<Option<DBPinnableSlice<'_>>> {
         Ok(self.db.get_pinned_cf(self.objects(), digest.as_bytes())?)
     }
 
-    fn inline(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
-        let bytes = self.object(blob.digest)?.ok_or_else(|| missing(blob.digest))?;
-        if Blob::of(&bytes) == blob { Ok(bytes) } else { Err(altered(blob.digest)) }
-    }
-
-    fn open_large(&self, blob: Blob) -> Result<File> {
-        let path = self.large_path(blob.digest);
-        match File::open(&path) {
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Err(missing(blob.digest)),
-            other => other.at("read", &path),
+    /// The caller holds the object, so that no weeding comes between the test and the write.
+    pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
+        if self.object(digest).ok().flatten().is_none_or(|stored| *stored != *record) {
+            self.growth.fetch_add(record.len() as u64, Relaxed);
+            self.db.put_cf(self.objects(), digest.as_bytes(), record)?;
         }
+        Ok(())
     }
 
-    fn large_path(&self, digest: Digest) -> PathBuf {
+    pub(crate) fn large_path(&self, digest: Digest) -> PathBuf {
         let hex = digest.to_string();
         self.root().join("objects").join(&hex[..2]).join(&hex[2..])
     }
 }
 
-pub(crate) fn missing(digest: Digest) -> Error {
-    Error::damaged(format_args!("object {digest} is missing"))
-}
-
-pub(crate) fn altered(digest: Digest) -> Error {
-    Error::damaged(format_args!("object {digest} does not match its digest"))
+/// The size of the contents, from the object's record.
+pub(crate) fn size_of_object(record: &[u8]) -> u64 {
+    match record {
+        [LARGE, rest @ ..] => rest.first_chunk().map_or(0, |size| u64::from_le_bytes(*size)),
+        _ => record.len().saturating_sub(1) as u64,
+    }
 }

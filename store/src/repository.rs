@@ -4,20 +4,22 @@ use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
-use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, DBPinnableSlice};
-use rocksdb::{DBRecoveryMode, Direction, IteratorMode, Options};
+use rocksdb::{ColumnFamily, DB, DBPinnableSlice, Direction, IteratorMode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::database::{self, OBJECTS};
+use crate::leases::Leases;
+use crate::room::release_reserve;
 use crate::text::{show, show_path};
 use crate::tree::TreeCache;
 use crate::{Context, Error, Result, codec};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";
 const FORMAT: u32 = 1;
-const OBJECTS: &str = "objects";
 
 /// A table of records. Its letter is the first byte of their keys.
 #[derive(Debug, Clone, Copy)]
@@ -34,11 +36,34 @@ pub enum Table {
     ToolCache = b't',
     FunctionCache = b'f',
     LastRuns = b'l',
+    Snapshots = b'n',
+    /// When each disposable record was last used.
+    Uses = b'a',
     /// The server's own few records, by name.
     Server = b'c',
 }
 
 impl Table {
+    pub(crate) const ALL: [Table; 14] = {
+        use Table::*;
+        [
+            Uids,
+            DerivedNames,
+            Versions,
+            Packages,
+            Results,
+            StatCache,
+            Shipments,
+            Resolutions,
+            ToolCache,
+            FunctionCache,
+            LastRuns,
+            Snapshots,
+            Uses,
+            Server,
+        ]
+    };
+
     pub(crate) fn key(self, key: &[u8]) -> Vec<u8> {
         [&[self as u8], key].concat()
     }
@@ -53,6 +78,8 @@ pub struct Store {
     pub(crate) naming: Mutex<()>,
     /// Held while a cache's tree of observations is rewritten.
     pub(crate) caching: Mutex<()>,
+    pub(crate) leases: Leases,
+    pub(crate) growth: AtomicU64,
 }
 
 impl Store {
@@ -60,15 +87,19 @@ impl Store {
     pub fn open(root: &Path) -> Result<Store> {
         let root = root.canonicalize().at("open the repository", root)?;
         check_format(&root)?;
-        let options = database_options();
-        let families = [("default", options.clone()), (OBJECTS, options.clone())];
-        let db = DB::open_cf_with_opts(&options, root.join("db"), families)?;
-        let store = Store { db, root, trees: Mutex::default(), naming: Mutex::new(()), caching: Mutex::new(()) };
+        fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
+        let db = match database::open(&root) {
+            Err(error) if error.is_full_disk() && release_reserve(&root) => database::open(&root)?,
+            other => other?,
+        };
+        let (trees, naming, caching, leases, growth) = Default::default();
+        let store = Store { db, root, trees, naming, caching, leases, growth };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
         for directory in [store.scratch(), store.root.join(OBJECTS)] {
             fs::create_dir_all(&directory).at("create", &directory)?;
         }
+        store.replay_journal()?;
         sync_directory(&store.root)?;
         store.root.parent().map(sync_directory);
         Ok(store)
@@ -99,7 +130,12 @@ impl Store {
     }
 
     pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        Ok(self.db.put(table.key(key), codec::encode(record))?)
+        self.put_encoded(table, key, &codec::encode(record))
+    }
+
+    pub(crate) fn put_encoded(&self, table: Table, key: &[u8], record: &[u8]) -> Result<()> {
+        self.growth.fetch_add((key.len() + record.len()) as u64, std::sync::atomic::Ordering::Relaxed);
+        Ok(self.db.put(table.key(key), record)?)
     }
 
     pub(crate) fn get_bytes(&self, table: Table, key: &[u8]) -> Result<Option<DBPinnableSlice<'_>>> {
@@ -116,40 +152,27 @@ impl Store {
 
     /// How many records `table` has, and their bytes.
     pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
+        let (mut count, mut bytes) = (0, 0);
+        self.for_each_record(table, |key, record| {
+            (count, bytes) = (count + 1, bytes + (key.len() + record.len()) as u64);
+            Ok(())
+        })?;
+        Ok((count, bytes))
+    }
+
+    pub(crate) fn for_each_record(&self, table: Table, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
         let mut rows = self.db.raw_iterator();
         rows.seek([table as u8]);
-        let (mut count, mut bytes) = (0, 0);
-        while let Some((key, value)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
-            (count, bytes) = (count + 1, bytes + (key.len() + value.len()) as u64);
+        while let Some((key, record)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
+            each(&key[1..], record)?;
             rows.next();
         }
-        Ok(rows.status().map(|()| (count, bytes))?)
+        Ok(rows.status()?)
     }
 
     pub(crate) fn objects(&self) -> &ColumnFamily {
         self.db.cf_handle(OBJECTS).expect("opened with this family")
     }
-}
-
-fn database_options() -> Options {
-    let mut blocks = BlockBasedOptions::default();
-    // Pinned, and uncompressed, so that any build of RocksDB opens what another wrote.
-    blocks.set_format_version(5);
-    blocks.set_bloom_filter(10.0, false);
-    blocks.set_block_cache(&Cache::new_lru_cache(32 << 20));
-    let mut options = Options::default();
-    options.set_block_based_table_factory(&blocks);
-    options.set_compression_type(DBCompressionType::None);
-    options.create_if_missing(true);
-    options.create_missing_column_families(true);
-    // After a power cut a prefix of the writes survives, so no record outlives what it points at.
-    options.set_wal_recovery_mode(DBRecoveryMode::PointInTime);
-    options.set_atomic_flush(true);
-    options.set_write_buffer_size(16 << 20);
-    options.set_max_total_wal_size(64 << 20);
-    options.set_max_open_files(512);
-    options.set_keep_log_file_num(2);
-    options
 }
 
 fn not_a_repository(root: &Path) -> Error {
@@ -173,7 +196,7 @@ fn check_format(root: &Path) -> Result<()> {
     }
 }
 
-/// Makes the empty directory `root` a repository, which only its owner can enter.
+/// Makes the empty directory `root` a repository.
 fn claim(root: &Path) -> Result<()> {
     let (draft, path) = (root.join("format.new"), root.join("format"));
     let mut entries = fs::read_dir(root).at("read", root)?.flatten();
@@ -181,7 +204,6 @@ fn claim(root: &Path) -> Result<()> {
         return Err(not_a_repository(root));
     }
     let write = || {
-        fs::set_permissions(root, Permissions::from_mode(0o700))?;
         let mut file = File::create(&draft)?;
         writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
         file.sync_all()?;

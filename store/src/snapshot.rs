@@ -1,88 +1,114 @@
 //! Copies a working directory into the repository, reading only the files that changed.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, Metadata};
+use std::ffi::OsStr;
+use std::fs::{self, DirEntry, File, Metadata};
 use std::io::ErrorKind;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-use ignore::gitignore::{Gitignore, GitignoreBuilder};
 use nix::fcntl::OFlag;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::ignores::Ignores;
 use crate::stamp::{Stamp, file_kind};
-use crate::text::{decode, show_path};
+use crate::text::show_path;
 use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store, Table};
 
-const NEVER_VERSIONED: [&[u8]; 3] = [b".git", b".vesta", b"vesta-out"];
-/// Where they disagree, the later file wins.
-const IGNORE_FILES: [&str; 2] = [".gitignore", ".vestaignore"];
 const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";
 const READ_ATTEMPTS: usize = 3;
 
 /// What the last snapshot saw in one directory.
-#[derive(Default, PartialEq, Serialize, Deserialize)]
-struct StatCache {
-    files: BTreeMap<Vec<u8>, (Stamp, Node)>,
-    tree: Option<Digest>,
+#[derive(PartialEq, Serialize, Deserialize)]
+pub(crate) struct StatCache {
+    pub tree: Digest,
+    /// In order of name.
+    pub files: Vec<(Vec<u8>, Stamp, Node)>,
 }
+
+/// Walking takes stack in proportion to the depth.
+static WALKERS: std::sync::LazyLock<rayon::ThreadPool> = std::sync::LazyLock::new(|| {
+    let pool = rayon::ThreadPoolBuilder::new().stack_size(32 << 20).thread_name(|_| "snapshot".into());
+    pool.build().expect("threads can be started")
+});
 
 impl Store {
     /// Stores `directory` without what is ignored, and gives everything in it a source UID.
     pub fn snapshot(&self, directory: &Path) -> Result<Digest> {
-        let directory = directory.canonicalize().at("read", directory)?;
-        self.snapshot_below(&directory, &mut Vec::new())
+        self.snapshot_against(&directory.canonicalize().at("read", directory)?, None)
     }
 
-    /// `ignores` has the rules of each directory above this one.
-    fn snapshot_below(&self, directory: &Path, ignores: &mut Vec<Gitignore>) -> Result<Digest> {
-        if ignores.len() > MAX_TREE_DEPTH {
+    pub(crate) fn snapshot_against(&self, directory: &Path, base: Option<Digest>) -> Result<Digest> {
+        let ignores = Ignores::at_top(self, directory, base)?;
+        let tree = WALKERS.install(|| self.snapshot_below(directory, &ignores))?;
+        self.put_disposable(Table::Snapshots, tree.as_bytes(), &()).map(|()| tree)
+    }
+
+    fn snapshot_below(&self, directory: &Path, ignores: &Ignores) -> Result<Digest> {
+        if ignores.levels().count() > MAX_TREE_DEPTH + 1 {
             let message = format!("{} lies more than {MAX_TREE_DEPTH} directories deep", show_path(directory));
             return Err(Error::new(message).hint(LEAVE_IT_OUT));
         }
+        let (mut files, mut subdirectories) = (Vec::new(), Vec::new());
+        for entry in fs::read_dir(directory).at("read", directory).map_err(offer_to_ignore)? {
+            let entry = entry.at("read", directory)?;
+            let (name, is_directory) =
+                (entry.file_name().into_vec(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
+            match is_directory {
+                _ if ignores.leaves_out(&name, is_directory) => {}
+                true if entry.path() == self.root() => {}
+                true => subdirectories.push(name),
+                false => files.push((name, entry)),
+            }
+        }
+        files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+
         let key = directory.as_os_str().as_bytes();
-        let before: StatCache = self.get(Table::StatCache, key)?.unwrap_or_default();
-        let mut after = StatCache::default();
-        let mut entries = BTreeMap::new();
-        let listing = fs::read_dir(directory).and_then(Iterator::collect::<std::io::Result<Vec<_>>>);
-        let listing = listing.at("read", directory).map_err(offer_to_ignore)?;
-        ignores.push(ignore_rules(directory)?);
-        for entry in listing {
-            let (name, path) = (entry.file_name().into_vec(), entry.path());
-            let is_directory = entry.file_type().is_ok_and(|kind| kind.is_dir());
-            if NEVER_VERSIONED.contains(&&name[..]) || path == self.root() || is_ignored(ignores, &path, is_directory) {
-                continue;
-            }
-            if is_directory {
-                entries.insert(name, Node::Directory(self.snapshot_below(&path, ignores)?));
-                continue;
-            }
-            let metadata = match entry.metadata() {
-                // Such as an editor's temporary file.
-                Err(cause) if cause.kind() == ErrorKind::NotFound => continue,
-                other => other.at("read", &path)?,
-            };
-            let (stamp, node) = match before.files.get(&name) {
-                Some(&(stamp, node)) if stamp == Stamp::of(&metadata) => (Some(stamp), node),
-                _ => {
-                    let stamp = Stamp::settled(&metadata);
-                    let node = self.put_file(&path, &metadata).map_err(offer_to_ignore)?;
-                    self.name_by_digest(node)?;
-                    (stamp, node)
-                }
-            };
-            after.files.extend(stamp.map(|stamp| (name.clone(), (stamp, node))));
+        let entered = self.leases.enter();
+        let before: Option<StatCache> = self.get(Table::StatCache, key)?;
+        self.leases.hold(before.iter().map(|before| Node::Directory(before.tree)));
+        drop(entered);
+        let known = before.as_ref().map_or(&[][..], |before| &before.files);
+        let (mut entries, mut seen) = (BTreeMap::new(), Vec::new());
+        for (name, entry) in files {
+            let known = known.binary_search_by(|file| file.0.cmp(&name)).ok().map(|index| &known[index]);
+            let Some((stamp, node)) = self.snapshot_file(&entry, known.map(|file| (file.1, file.2)))? else { continue };
+            seen.extend(stamp.map(|stamp| (name.clone(), stamp, node)));
             entries.insert(name, node);
         }
-        ignores.pop();
-        let tree = self.put_tree(&entries)?;
-        after.tree = Some(tree);
-        if after != before {
-            self.name_by_digest(Node::Directory(tree))?;
+        let below = subdirectories.into_par_iter().map(|name| {
+            let path = directory.join(OsStr::from_bytes(&name));
+            let tree = self.snapshot_below(&path, &ignores.below(&path, &name)?)?;
+            Ok((name, Node::Directory(tree)))
+        });
+        entries.extend(below.collect::<Result<Vec<_>>>()?);
+
+        let after = StatCache { tree: self.put_tree(&entries)?, files: seen };
+        if before.as_ref() != Some(&after) {
+            self.name_by_digest(Node::Directory(after.tree))?;
             self.put(Table::StatCache, key, &after)?;
         }
-        Ok(tree)
+        Ok(after.tree)
+    }
+
+    /// The file, and its stamp if that can be trusted next time. `None` if it has just gone, as editors' files do.
+    fn snapshot_file(&self, entry: &DirEntry, known: Option<(Stamp, Node)>) -> Result<Option<(Option<Stamp>, Node)>> {
+        let metadata = match entry.metadata() {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
+            Err(cause) => return Err(cause).at("read", &entry.path()).map_err(offer_to_ignore),
+            Ok(metadata) => metadata,
+        };
+        if let Some((stamp, node)) = known.filter(|(stamp, _)| *stamp == Stamp::of(&metadata)) {
+            return Ok(Some((Some(stamp), node)));
+        }
+        let (stamp, path) = (Stamp::settled(&metadata), entry.path());
+        match self.put_file(&path, &metadata) {
+            Err(_) if path.symlink_metadata().is_err_and(|cause| cause.kind() == ErrorKind::NotFound) => Ok(None),
+            Err(error) => Err(offer_to_ignore(error)),
+            Ok(node) => self.name_by_digest(node).map(|()| Some((stamp, node))),
+        }
     }
 
     /// Stores the file or link at `path`, whose `metadata` was taken without following links.
@@ -111,25 +137,4 @@ impl Store {
 
 fn offer_to_ignore(error: Error) -> Error {
     if error.hint.is_some() { error } else { error.hint(LEAVE_IT_OUT) }
-}
-
-fn ignore_rules(directory: &Path) -> Result<Gitignore> {
-    let mut rules = GitignoreBuilder::new(directory);
-    for path in IGNORE_FILES.map(|name| directory.join(name)) {
-        if !path.is_file() {
-            continue;
-        }
-        for line in decode(&fs::read(&path).at("read", &path)?).text.lines() {
-            // As in git, a malformed pattern matches nothing.
-            let _ = rules.add_line(None, line);
-        }
-    }
-    rules
-        .build()
-        .map_err(|cause| Error::new(format!("cannot use the ignore files of {}: {cause}", show_path(directory))))
-}
-
-fn is_ignored(ignores: &[Gitignore], path: &Path, is_directory: bool) -> bool {
-    let mut verdicts = ignores.iter().rev().map(|rules| rules.matched(path, is_directory));
-    verdicts.find(|verdict| !verdict.is_none()).is_some_and(|verdict| verdict.is_ignore())
 }

@@ -13,9 +13,9 @@ pub struct Decoded {
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 pub fn decode(bytes: &[u8]) -> Decoded {
-    let characters: Box<dyn Iterator<Item = Option<char>>> = match bytes {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => Box::new(utf16(bytes, u16::from_le_bytes)),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => Box::new(utf16(bytes, u16::from_be_bytes)),
+    let characters: Box<dyn Iterator<Item = Option<char>>> = match ascii_unit(bytes) {
+        [1, 0] => Box::new(utf16(bytes, u16::from_le_bytes)),
+        [0, 1] => Box::new(utf16(bytes, u16::from_be_bytes)),
         _ => Box::new(bytes.utf8_chunks().flat_map(|chunk| {
             let invalid = (!chunk.invalid().is_empty()).then_some(None);
             chunk.valid().chars().map(Some).chain(invalid)
@@ -36,6 +36,37 @@ pub fn decode(bytes: &[u8]) -> Decoded {
         previous = character;
     }
     decoded
+}
+
+/// How the encoding of `bytes` writes the character U+0001.
+fn ascii_unit(bytes: &[u8]) -> &'static [u8] {
+    match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => &[1, 0],
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => &[0, 1],
+        _ => &[1],
+    }
+}
+
+/// Replaces words in a file with numbers, and leaves every other byte as it is.
+/// Each range is that of some ASCII letters or digits in the decoded text, and they ascend.
+pub fn replace_numbers(bytes: &[u8], numbers: &[(std::ops::Range<usize>, u64)]) -> Vec<u8> {
+    let (unit, text) = (ascii_unit(bytes), decode(bytes).text);
+    // Decoding keeps every such character and makes none, so they pair up.
+    let mut offsets = (0..text.len()).filter(|&offset| text.as_bytes()[offset].is_ascii_alphanumeric());
+    let (mut numbers, mut replaced) = (numbers.iter().peekable(), Vec::new());
+    for character in bytes.chunks(unit.len()) {
+        let fits = |(byte, place): (&u8, &u8)| if *place == 1 { byte.is_ascii_alphanumeric() } else { *byte == 0 };
+        match (character.iter().zip(unit).all(fits).then(|| offsets.next()).flatten(), numbers.peek()) {
+            (Some(offset), Some((range, number))) if offset + 1 == range.end => {
+                replaced
+                    .extend(number.to_string().bytes().flat_map(|digit| unit.iter().map(move |place| place * digit)));
+                numbers.next();
+            }
+            (Some(offset), Some((range, _))) if range.contains(&offset) => {}
+            _ => replaced.extend(character),
+        }
+    }
+    replaced
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> impl Iterator<Item = Option<char>> {

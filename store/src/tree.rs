@@ -5,7 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::objects::{altered, missing};
+use crate::objects::TREE;
+use crate::reading::{altered, missing};
 use crate::text::show;
 use crate::{Blob, Digest, Error, Fingerprint, Result, Store, Uid};
 
@@ -36,6 +37,18 @@ impl Node {
     /// The source UID that its digest gives it.
     pub fn uid(&self) -> Uid {
         Uid::source(NODE.clone().raw(&self.to_bytes()).finish())
+    }
+
+    /// That of its object.
+    pub(crate) fn digest(&self) -> Digest {
+        match self {
+            Node::File(_, blob) => blob.digest,
+            Node::Directory(digest) => *digest,
+        }
+    }
+
+    pub fn as_directory(self) -> Option<Digest> {
+        if let Node::Directory(digest) = self { Some(digest) } else { None }
     }
 
     /// The fixed encoding: a tag, the digest, and for a file its size.
@@ -95,7 +108,7 @@ impl Tree {
         self.0.binary_search_by(|(other, _)| other[..].cmp(name)).ok().map(|index| self.0[index].1)
     }
 
-    fn parse(mut bytes: &[u8]) -> Option<Tree> {
+    pub(crate) fn parse(mut bytes: &[u8]) -> Option<Tree> {
         let mut entries: Vec<(Vec<u8>, Node)> = Vec::new();
         while let Some((&length, rest)) = bytes.split_first() {
             let (name, rest) = rest.split_at_checked(length.into())?;
@@ -116,32 +129,40 @@ pub(crate) struct TreeCache {
     entries: usize,
 }
 
+impl TreeCache {
+    pub(crate) fn clear(&mut self) {
+        *self = TreeCache::default();
+    }
+}
+
+pub(crate) fn digest_of_tree(entries: &[u8]) -> Digest {
+    DIRECTORY.clone().raw(entries).finish()
+}
+
 impl Store {
     pub fn put_tree(&self, entries: &BTreeMap<Vec<u8>, Node>) -> Result<Digest> {
-        let mut bytes = Vec::new();
+        let mut bytes = vec![TREE];
         for (name, node) in entries {
             check_file_name(name)?;
             bytes.push(name.len() as u8);
             bytes.extend_from_slice(name);
             bytes.extend_from_slice(&node.to_bytes());
         }
-        let digest = DIRECTORY.clone().raw(&bytes).finish();
-        if self.object(digest)?.is_none() {
-            self.db.put_cf(self.objects(), digest.as_bytes(), bytes)?;
-        }
-        Ok(digest)
+        let digest = digest_of_tree(&bytes[1..]);
+        self.leases.hold([Node::Directory(digest)]);
+        self.put_object(digest, &bytes).map(|()| digest)
     }
 
     pub fn tree(&self, digest: Digest) -> Result<Arc<Tree>> {
         if let Some(tree) = self.trees.lock().trees.get(&digest) {
             return Ok(tree.clone());
         }
-        let bytes = self.object(digest)?.ok_or_else(|| missing(digest))?;
-        let intact = DIRECTORY.clone().raw(&bytes).finish() == digest;
-        let tree = Arc::new(Tree::parse(&bytes).filter(|_| intact).ok_or_else(|| altered(digest))?);
+        let record = self.object(digest)?.ok_or_else(|| missing(digest))?;
+        let entries = record.strip_prefix(&[TREE]).filter(|entries| digest_of_tree(entries) == digest);
+        let tree = Arc::new(entries.and_then(Tree::parse).ok_or_else(|| altered(digest))?);
         let mut cache = self.trees.lock();
         if cache.entries > MAX_CACHED_ENTRIES {
-            *cache = TreeCache::default();
+            cache.clear();
         }
         cache.entries += tree.0.len() + 1;
         cache.trees.insert(digest, tree.clone());
@@ -161,15 +182,17 @@ impl Store {
 
     /// Everything below `root` with its path, each directory before what it holds.
     pub fn walk(&self, root: Digest) -> Result<Vec<(Vec<u8>, Node)>> {
+        self.walk_where(root, |_| true)
+    }
+
+    /// Likewise, but it returns only what has a name that `is_wanted`.
+    pub fn walk_where(&self, root: Digest, is_wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<(Vec<u8>, Node)>> {
         let mut found = Vec::new();
         let mut pending = vec![(Vec::new(), root)];
         while let Some((directory, digest)) = pending.pop() {
             for (name, node) in self.tree(digest)?.entries() {
-                let path = join_path(&directory, name);
-                if let Node::Directory(child) = node {
-                    pending.push((path.clone(), *child));
-                }
-                found.push((path, *node));
+                pending.extend(node.as_directory().map(|child| (join_path(&directory, name), child)));
+                found.extend(is_wanted(name).then(|| (join_path(&directory, name), *node)));
             }
         }
         Ok(found)

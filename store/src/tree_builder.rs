@@ -31,12 +31,20 @@ impl TreeBuilder {
     /// Stores the directories, and gives everything its source UID.
     pub fn finish(self, store: &Store) -> Result<Digest> {
         let mut entries = self.files;
-        entries.values().try_for_each(|file| store.name_by_digest(*file))?;
         for (name, directory) in self.directories {
             entries.insert(name, Node::Directory(directory.finish(store)?));
         }
-        let digest = store.put_tree(&entries)?;
-        store.name_by_digest(Node::Directory(digest))?;
+        store.put_source_tree(&entries)
+    }
+}
+
+impl Store {
+    /// Stores a directory, and gives it and its entries their source UIDs.
+    pub fn put_source_tree(&self, entries: &BTreeMap<Vec<u8>, Node>) -> Result<Digest> {
+        let digest = self.put_tree(entries)?;
+        for node in entries.values().copied().chain([Node::Directory(digest)]) {
+            self.name_if_nameless(node)?;
+        }
         Ok(digest)
     }
 }

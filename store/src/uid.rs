@@ -57,6 +57,12 @@ impl Uid {
         Uid::derived(Fingerprint::new("tool output").digest(run).bytes(path).finish())
     }
 
+    pub(crate) fn from_key(key: &[u8]) -> Option<Uid> {
+        let (prefix, digest) = key.split_last_chunk()?;
+        let kind = [UidKind::Source, UidKind::Derived].into_iter().find(|kind| kind.prefix().as_bytes() == prefix)?;
+        Some(Uid { kind, digest: Digest(*digest) })
+    }
+
     /// The key under which tables file it. Keys sort as the UIDs' texts do within a kind.
     pub(crate) fn key(&self) -> Vec<u8> {
         [self.kind.prefix().as_bytes(), self.digest.as_bytes()].concat()

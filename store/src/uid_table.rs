@@ -5,7 +5,9 @@ use std::io::Read;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Blob, Context, Digest, Error, FileKind, Fingerprint, Model, Node, Result};
+use crate::journal::Commit;
+use crate::leases::Held;
+use crate::{Blob, Context, Digest, Error, Fingerprint, Model, Node, Result};
 use crate::{Store, Table, Uid, UidKind, VersionName};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -15,6 +17,8 @@ pub enum Bound {
     Node(Node),
     Model(Model),
     Version(VersionName),
+    /// What a user wrote, which is never weeded.
+    Written(Blob),
 }
 
 pub(crate) fn fresh_source_uid() -> Result<Uid> {
@@ -44,9 +48,8 @@ impl Store {
     pub fn write_uid(&self, uid: Uid, content: Blob) -> Result<()> {
         let _naming = self.naming.lock();
         match self.bound(uid)? {
-            Some(Bound::Reserved) => {
-                self.put(Table::Uids, &uid.key(), &Bound::Node(Node::File(FileKind::Plain, content)))?;
-            }
+            Some(Bound::Reserved) => return self.commit(&Commit::Written(uid, content)),
+            Some(Bound::Written(bound)) if bound == content => {}
             Some(Bound::Node(Node::File(_, bound))) if bound == content => {}
             Some(_) => {
                 return Err(Error::new(format!("{uid} is already bound to other contents"))
@@ -61,7 +64,14 @@ impl Store {
     }
 
     pub fn bound(&self, uid: Uid) -> Result<Option<Bound>> {
-        self.get(Table::Uids, &uid.key())
+        let _entered = self.leases.enter();
+        let bound = self.get(Table::Uids, &uid.key())?;
+        self.leases.hold_all(match &bound {
+            Some(Bound::Node(node)) => Some(Held::Node(*node)),
+            Some(Bound::Model(_)) => Some(Held::Model(uid)),
+            _ => None,
+        });
+        Ok(bound)
     }
 
     /// Read: the file or directory that `uid` names. A model's is its text, a version's its directory.
@@ -69,7 +79,7 @@ impl Store {
         Ok(match self.bound(uid)? {
             None | Some(Bound::Reserved) => None,
             Some(Bound::Node(node)) => Some(node),
-            Some(Bound::Model(model)) => Some(Node::File(FileKind::Plain, model.text)),
+            Some(Bound::Model(Model { text: contents, .. }) | Bound::Written(contents)) => Some(contents.into()),
             Some(Bound::Version(name)) => Some(Node::Directory(self.version(&name)?.tree)),
         })
     }
@@ -88,9 +98,7 @@ impl Store {
         let mut found = Vec::new();
         for key in self.keys_from(Table::Uids, &padded("0")).take(2) {
             let key = key?;
-            if let Some(digest) = key.last_chunk().filter(|_| key <= last) {
-                found.push(Uid { kind, digest: Digest(*digest) });
-            }
+            found.extend(Uid::from_key(&key).filter(|_| key <= last));
         }
         match found[..] {
             [uid] => Ok(uid),
@@ -102,6 +110,10 @@ impl Store {
     /// Names a source file or directory by its digest.
     pub(crate) fn name_by_digest(&self, node: Node) -> Result<()> {
         self.put(Table::Uids, &node.uid().key(), &Bound::Node(node))
+    }
+
+    pub(crate) fn name_if_nameless(&self, node: Node) -> Result<()> {
+        self.get_bytes(Table::Uids, &node.uid().key())?.map_or_else(|| self.name_by_digest(node), |_| Ok(()))
     }
 
     /// Binds the UID of a tool's output. If the tool once wrote other bytes there, those keep the name.
@@ -118,10 +130,11 @@ impl Store {
     }
 
     pub(crate) fn bind_first(&self, uid: Uid, bound: &Bound) -> Result<bool> {
-        let _naming = self.naming.lock();
+        let _guards = (self.naming.lock(), self.leases.enter());
         let free = self.bound(uid)?.is_none();
         if free {
             self.put(Table::Uids, &uid.key(), bound)?;
+            self.leases.hold_all(matches!(bound, Bound::Model(_)).then_some(Held::Model(uid)));
         }
         Ok(free)
     }

@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use rocksdb::{WriteBatch, WriteOptions};
 use serde::{Deserialize, Serialize};
 
+use crate::journal::Commit;
 use crate::text::show;
 use crate::uid_table::fresh_source_uid;
-use crate::{Bound, Digest, Error, PackageName, Result, Store, Table, Uid, VersionName, codec};
+use crate::{Bound, Digest, Error, Node, PackageName, Result, Store, Table, Uid, VersionName};
 
-/// What each import, as written in a model, resolved to.
+/// What each import, and each entry that is a UID, as written in a model, resolved to.
 pub type Imports = BTreeMap<String, Uid>;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -25,6 +25,8 @@ pub struct Version {
     /// Seconds since 1970.
     pub time: i64,
     pub message: String,
+    /// The git commit that it was made from.
+    pub commit: Option<String>,
 }
 
 /// What a new version will hold.
@@ -33,6 +35,16 @@ pub struct Draft {
     pub imports: Imports,
     pub author: String,
     pub message: String,
+    /// The versions that it follows, besides the package's newest.
+    pub parents: Vec<Uid>,
+    /// The git commit that it is made from, and that commit's time.
+    pub commit: Option<(String, i64)>,
+}
+
+impl Draft {
+    pub fn new(tree: Digest, imports: Imports, author: String, message: String) -> Draft {
+        Draft { tree, imports, author, message, parents: Vec::new(), commit: None }
+    }
 }
 
 /// What a version's last build made.
@@ -58,31 +70,28 @@ impl Store {
         may_follow: impl FnOnce(&Version) -> Result<()>,
     ) -> Result<(Version, bool)> {
         let _naming = self.naming.lock();
-        let latest = self.latest(package)?;
+        let count = self.version_count(package)?;
+        let latest = (count > 0).then(|| self.version(&package.version(count))).transpose()?;
         if let Some(latest) = &latest {
-            if latest.tree == draft.tree && latest.imports == draft.imports {
+            if latest.tree == draft.tree && latest.imports == draft.imports && draft.commit.is_none() {
                 return Ok((latest.clone(), false));
             }
             may_follow(latest)?;
         }
-        let Draft { tree, imports, author, message } = draft;
+        let Draft { tree, imports, author, message, parents, commit } = draft;
+        let newest = latest.map(|latest| latest.uid);
         let version = Version {
-            name: package.version(latest.as_ref().map_or(1, |latest| latest.name.number + 1)),
+            name: package.version(count + 1),
             uid: fresh_source_uid()?,
-            parents: latest.iter().map(|latest| latest.uid).collect(),
-            time: now(),
+            parents: newest.into_iter().chain(parents.into_iter().filter(|parent| Some(*parent) != newest)).collect(),
+            time: commit.as_ref().map_or_else(now, |commit| commit.1),
+            commit: commit.map(|commit| commit.0),
             tree,
             imports,
             author,
             message,
         };
-        let mut batch = WriteBatch::default();
-        batch.put(Table::Versions.key(&version.name.key()), codec::encode(&version));
-        batch.put(Table::Packages.key(package.as_str().as_bytes()), codec::encode(&version.name.number));
-        batch.put(Table::Uids.key(&version.uid.key()), codec::encode(&Bound::Version(version.name.clone())));
-        let mut durably = WriteOptions::default();
-        durably.set_sync(true);
-        self.db.write_opt(batch, &durably)?;
+        self.commit(&Commit::Version(version.clone().into()))?;
         Ok((version, true))
     }
 
@@ -135,6 +144,7 @@ impl Store {
     }
 
     pub fn set_results(&self, version: &VersionName, tree: Digest) -> Result<()> {
+        self.note_use(Table::Results, &version.key());
         if self.results(version)?.is_some_and(|results| results.tree == tree) {
             return Ok(());
         }
@@ -142,6 +152,9 @@ impl Store {
     }
 
     pub fn results(&self, version: &VersionName) -> Result<Option<Results>> {
-        self.get(Table::Results, &version.key())
+        let _entered = self.leases.enter();
+        let results: Option<Results> = self.get(Table::Results, &version.key())?;
+        self.leases.hold(results.map(|results| Node::Directory(results.tree)));
+        Ok(results)
     }
 }

@@ -5,16 +5,36 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::text::{decode, show_path};
-use crate::{Context, Error, PackageName, Result, Store, Uid, Version, VersionName};
+use crate::{
+    Conflict, ConflictKind, Context, Digest, Error, Node, PackageName, Result, Store, Uid, Version, VersionName,
+};
 
 const STATE_DIRECTORY: &str = ".vesta";
 const HEADING: &str = "vesta working directory format 1";
 const MAX_BASES: usize = 32;
+const MAX_MERGED_BYTES: usize = 64 << 20;
 
 pub struct WorkingDirectory {
     path: PathBuf,
+    state: State,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
     /// The versions it was advanced to or checked out from, in any repository, newest first.
     bases: Vec<(Uid, VersionName)>,
+    /// The versions that have been merged into it since.
+    merged: Vec<Uid>,
+    /// The files that a merge left for the user to mend or remove.
+    conflicts: Vec<Vec<u8>>,
+}
+
+/// What a merge did.
+pub struct Merged {
+    /// The directory as it was.
+    pub before: Digest,
+    pub after: Digest,
+    pub conflicts: Vec<Conflict>,
 }
 
 impl WorkingDirectory {
@@ -26,14 +46,14 @@ impl WorkingDirectory {
             );
         }
         let file = path.join(STATE_DIRECTORY).join("base");
-        let bases = match fs::read(&file) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Vec::new(),
-            read => parse_bases(&decode(&read.at("read", &file)?).text).ok_or_else(|| {
+        let state = match fs::read(&file) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => State::default(),
+            read => State::parse(&decode(&read.at("read", &file)?).text).ok_or_else(|| {
                 Error::new(format!("{} is damaged, or comes from a newer Vesta", show_path(&file)))
                     .hint("delete it, and give --package to the next `vesta advance`")
             })?,
         };
-        Ok(WorkingDirectory { path, bases })
+        Ok(WorkingDirectory { path, state })
     }
 
     /// The nearest directory at or above `path` that was advanced or checked out.
@@ -47,7 +67,7 @@ impl WorkingDirectory {
 
     /// The package it was last advanced to or checked out from, else its own name.
     pub fn package(&self) -> Result<PackageName> {
-        if let Some((_, version)) = self.bases.first() {
+        if let Some((_, version)) = self.state.bases.first() {
             return Ok(version.package.clone());
         }
         let name = self.path.file_name().unwrap_or_default().to_str();
@@ -58,7 +78,7 @@ impl WorkingDirectory {
 
     /// Its newest base that `store` holds: of `package`, or else of any package.
     pub fn base(&self, store: &Store, package: Option<&PackageName>) -> Result<Option<Version>> {
-        for (uid, name) in self.bases.iter().filter(|(_, name)| package.is_none_or(|p| *p == name.package)) {
+        for (uid, name) in self.state.bases.iter().filter(|(_, name)| package.is_none_or(|p| *p == name.package)) {
             if let Some(version) = store.find_version(name)?.filter(|version| version.uid == *uid) {
                 return Ok(Some(version));
             }
@@ -66,12 +86,82 @@ impl WorkingDirectory {
         Ok(None)
     }
 
+    pub fn snapshot(&self, store: &Store) -> Result<Digest> {
+        store.snapshot_against(&self.path, self.base(store, None)?.map(|base| base.tree))
+    }
+
+    /// The versions that its next version will follow, besides its base.
+    pub fn merged(&self) -> &[Uid] {
+        &self.state.merged
+    }
+
+    /// The files in `snapshot` that a merge left, and that still have conflict markers or are a `.theirs` copy.
+    pub fn unresolved(&self, store: &Store, snapshot: Digest) -> Result<Vec<Vec<u8>>> {
+        let mut unresolved = Vec::new();
+        for path in &self.state.conflicts {
+            let is_unresolved = match store.node_at(snapshot, path)? {
+                None => false,
+                Some(_) if path.rsplit(|&b| b == b'.').next().is_some_and(|end| end.starts_with(b"theirs")) => true,
+                Some(Node::File(_, contents)) => {
+                    let text = store.read_range(contents, 0, MAX_MERGED_BYTES)?;
+                    text.split(|b| b"\r\n".contains(b))
+                        .any(|line| line.starts_with(b"<<<<<<< ") || line.starts_with(b">>>>>>> "))
+                }
+                Some(Node::Directory(_)) => false,
+            };
+            unresolved.extend(is_unresolved.then(|| path.clone()));
+        }
+        Ok(unresolved)
+    }
+
+    /// Brings in what `theirs` has changed. `None` if the directory follows it already.
+    pub fn merge(&mut self, store: &Store, theirs: &Version) -> Result<Option<Merged>> {
+        let (base, before) = (self.base(store, None)?, self.snapshot(store)?);
+        let ours: Vec<_> = base.iter().map(|base| base.uid).chain(self.state.merged.iter().copied()).collect();
+        let ancestor = store.common_ancestor(&ours, theirs.uid)?;
+        if ancestor.as_ref().is_some_and(|ancestor| ancestor.uid == theirs.uid) {
+            return Ok(None);
+        }
+        let ancestor_name = ancestor.as_ref().map_or("no common version".into(), |ancestor| ancestor.name.to_string());
+        let trees = [ancestor.map(|ancestor| ancestor.tree), Some(before), Some(theirs.tree)];
+        let (after, conflicts) = store.merge(trees, [&ancestor_name, "working directory", &theirs.name.to_string()])?;
+        store.switch(&self.path, before, after)?;
+        self.state.conflicts = Vec::from_iter(conflicts.iter().filter_map(|conflict| match &conflict.kind {
+            ConflictKind::Lines => Some(conflict.path.clone()),
+            ConflictKind::Whole(copy) => Some(copy.clone()),
+            ConflictKind::DeletedByUs | ConflictKind::DeletedByThem => None,
+        }));
+        if base.is_none_or(|base| base.name.package == theirs.name.package) {
+            self.move_base(store, theirs)?;
+        } else {
+            self.state.merged.push(theirs.uid);
+            self.save()?;
+        }
+        Ok(Some(Merged { before, after, conflicts }))
+    }
+
+    /// Says that it holds `version` and nothing else.
     pub fn set_base(&mut self, store: &Store, version: &Version) -> Result<()> {
+        (self.state.merged, self.state.conflicts) = Default::default();
+        self.move_base(store, version)
+    }
+
+    /// Says that its changes are now changes to `version`.
+    pub fn move_base(&mut self, store: &Store, version: &Version) -> Result<()> {
         let replaced = self.base(store, Some(&version.name.package))?.map(|base| base.uid);
-        self.bases.retain(|(uid, _)| Some(*uid) != replaced);
-        self.bases.insert(0, (version.uid, version.name.clone()));
-        self.bases.truncate(MAX_BASES);
-        let lines: String = self.bases.iter().map(|(uid, name)| format!("{uid} {name}\n")).collect();
+        self.state.bases.retain(|(uid, _)| Some(*uid) != replaced);
+        self.state.bases.insert(0, (version.uid, version.name.clone()));
+        self.state.bases.truncate(MAX_BASES);
+        self.save()
+    }
+
+    fn save(&self) -> Result<()> {
+        let State { bases, merged, conflicts } = &self.state;
+        let hex = |path: &Vec<u8>| path.iter().map(|byte| format!("{byte:02x}")).collect::<String>();
+        let lines: String = (bases.iter().map(|(uid, name)| format!("{uid} {name}\n")))
+            .chain(merged.iter().map(|uid| format!("merged {uid}\n")))
+            .chain(conflicts.iter().map(|path| format!("conflict {}\n", hex(path))))
+            .collect();
         let directory = self.path.join(STATE_DIRECTORY);
         let write = || -> std::io::Result<()> {
             fs::create_dir_all(&directory)?;
@@ -90,7 +180,7 @@ impl WorkingDirectory {
     pub fn check_out(store: &Store, version: &Version, path: &Path) -> Result<()> {
         fs::create_dir_all(path).at("create", path)?;
         let mut directory = WorkingDirectory::open(path)?;
-        let current = store.snapshot(&directory.path)?;
+        let current = directory.snapshot(store)?;
         let base = directory.base(store, None)?;
         let saved = current == version.tree || base.as_ref().is_some_and(|base| base.tree == current);
         if !saved && !store.tree(current)?.entries().is_empty() {
@@ -107,13 +197,23 @@ impl WorkingDirectory {
     }
 }
 
-fn parse_bases(text: &str) -> Option<Vec<(Uid, VersionName)>> {
-    let mut lines = text.lines();
-    lines.next().filter(|heading| *heading == HEADING)?;
-    let parse = |line: &str| {
-        let (uid, name) = line.split_once(' ')?;
-        let (package, number, _) = VersionName::split(name).ok()?;
-        Some((uid.parse().ok()?, package.version(number?)))
-    };
-    lines.filter(|line| !line.is_empty()).map(parse).collect()
+impl State {
+    pub(crate) fn parse(text: &str) -> Option<State> {
+        let (mut lines, mut state) = (text.lines(), State::default());
+        lines.next().filter(|heading| *heading == HEADING)?;
+        for line in lines.filter(|line| !line.is_empty()) {
+            match line.split_once(' ')? {
+                ("merged", uid) => state.merged.push(uid.parse().ok()?),
+                ("conflict", hex) => {
+                    let byte = |at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok();
+                    state.conflicts.push((0..hex.len()).step_by(2).map(byte).collect::<Option<_>>()?);
+                }
+                (uid, name) => {
+                    let (package, number, _) = VersionName::split(name).ok()?;
+                    state.bases.push((uid.parse().ok()?, package.version(number?)));
+                }
+            }
+        }
+        Some(state)
+    }
 }

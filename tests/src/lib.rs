@@ -3,6 +3,8 @@
 #![doc(hidden)]
 
 pub mod cases;
+pub mod disk;
+pub mod mutation;
 pub mod random_models;
 pub mod real_code;
 pub mod synthetic;

@@ -192,7 +192,7 @@ mod tests {
         tree.add(b"a", file);
         tree.add(b"sub/a", file);
         let (author, message, imports) = Default::default();
-        let draft = Draft { tree: tree.finish(store).unwrap(), imports, author, message };
+        let draft = Draft::new(tree.finish(store).unwrap(), imports, author, message);
         store.advance(&package.parse().unwrap(), draft, |_| Ok(())).unwrap();
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
-use vesta_store::{Blob, Digest, FileKind, Node, Store, join_path};
+use vesta_store::{Blob, Digest, Error, FileKind, Node, Store, join_path};
 
 use crate::inodes::Inodes;
 use crate::volume::{Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of};
@@ -60,6 +60,7 @@ pub struct ToolViews {
     inodes: Arc<Inodes<Place>>,
     owners: Mutex<HashMap<u64, Owner>>,
     next_run: AtomicU64,
+    faults: Mutex<(u64, Option<Error>)>,
 }
 
 /// One run's `/build`, which exists until this is dropped.
@@ -83,7 +84,23 @@ impl Drop for TracedView<'_> {
 
 impl ToolViews {
     pub fn new(store: Arc<Store>) -> ToolViews {
-        ToolViews { store, inodes: Arc::new(Inodes::new(Place::Root)), owners: Mutex::default(), next_run: 1.into() }
+        let (owners, faults) = Default::default();
+        ToolViews { store, inodes: Arc::new(Inodes::new(Place::Root)), owners, next_run: 1.into(), faults }
+    }
+
+    /// How often the repository could not be read for a tool, and the last cause.
+    pub fn faults(&self) -> (u64, Option<Error>) {
+        self.faults.lock().clone()
+    }
+
+    fn note_fault(&self, error: Error) -> Fault {
+        let mut faults = self.faults.lock();
+        *faults = (faults.0 + 1, Some(error.clone()));
+        error.into()
+    }
+
+    fn tree(&self, digest: Digest) -> Result<Arc<vesta_store::Tree>, Fault> {
+        self.store.tree(digest).map_err(|error| self.note_fault(error))
     }
 
     /// The name of a `tools` directory at the top of the filesystem.
@@ -122,18 +139,18 @@ impl ToolViews {
             Place::Tool { node: Node::Directory(digest), .. } => digest,
             _ => return Err(Fault::Stale),
         };
-        Ok(self.store.tree(*digest)?.get(name).map(|node| Place::Tool { parent, name: name.to_vec(), node }))
+        Ok(self.tree(*digest)?.get(name).map(|node| Place::Tool { parent, name: name.to_vec(), node }))
     }
 
     fn list_untraced(&self, place: &Place) -> Result<Listing, Fault> {
         Ok(match place {
             Place::Root | Place::MountPoint(..) => Listing::default(),
             Place::Tools(digest) => {
-                let mut names: BTreeMap<_, _> = listing_of(&*self.store.tree(*digest)?).collect();
+                let mut names: BTreeMap<_, _> = listing_of(&*self.tree(*digest)?).collect();
                 names.extend(MOUNT_POINTS.map(|name| (name.to_vec(), Kind::Directory)));
                 names.into_iter().collect()
             }
-            Place::Tool { node: Node::Directory(digest), .. } => listing_of(&*self.store.tree(*digest)?).collect(),
+            Place::Tool { node: Node::Directory(digest), .. } => listing_of(&*self.tree(*digest)?).collect(),
             _ => return Err(Fault::Stale),
         })
     }
@@ -198,7 +215,7 @@ impl Volume for ToolViews {
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, Fault> {
         match &*self.inodes.get(inode)? {
             Place::Tool { node, .. } | Place::Input { node, .. } => {
-                Ok(self.store.read_range(blob_of(*node)?, offset, length)?)
+                self.store.read_range(blob_of(*node)?, offset, length).map_err(|error| self.note_fault(error))
             }
             _ => Err(Fault::Stale),
         }

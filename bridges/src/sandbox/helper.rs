@@ -33,7 +33,8 @@ const LIMITS: [(Resource, u64); 3] =
 const ALLOW_NAMESPACES: &str = "Vesta runs no tool without its sandbox, which needs unprivileged user namespaces and \
     Linux 5.12 or later. On Ubuntu 24.04: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0. Elsewhere: sudo \
     sysctl user.max_user_namespaces=15000. In Docker: run with --privileged";
-const ALLOW_FUSE: &str = "Vesta runs no tool without its sandbox, which needs FUSE: sudo modprobe fuse; sudo chmod 666 \
+/// What to do if `/dev/fuse` cannot be opened.
+pub const ALLOW_FUSE: &str = "Vesta runs no tool without its sandbox, which needs FUSE: sudo modprobe fuse; sudo chmod 666 \
     /dev/fuse. In a container, pass the device in: --device /dev/fuse";
 
 /// Serves the server on standard input, until that closes. The working directory is the repository's scratch space.

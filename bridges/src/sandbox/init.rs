@@ -41,6 +41,9 @@ fn run(control: &UnixStream, streams: [OwnedFd; 3]) -> Result<(Ending, File)> {
     isolate().doing("make the sandbox's namespaces").map_err(advise)?;
     let (spec, _) = wire::receive::<Spec>(control).doing("hear from the server")?;
     let written = enter_root(&spec).map_err(advise)?;
+    if spec.command.is_empty() {
+        return Ok((Ending::Exited(0), written));
+    }
     let tool = start(&spec, streams)?;
     Ok((supervise(control, tool).doing("wait for the tool")?, written))
 }

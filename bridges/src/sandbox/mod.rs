@@ -19,7 +19,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-pub use helper::helper_main;
+pub use helper::{ALLOW_FUSE, helper_main};
 use nix::fcntl::OFlag;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
@@ -158,6 +158,25 @@ impl Sandbox {
         Ok(file.into())
     }
 
+    pub(crate) fn check(&self) -> Result<()> {
+        struct Empty;
+        impl Attendant for Empty {
+            fn answer(&mut self, _: Request) -> Result<(), Interrupted> {
+                Ok(())
+            }
+
+            fn check_cancelled(&mut self) -> Result<(), Interrupted> {
+                Ok(())
+            }
+        }
+        let (stdin, tools) = (self.store.put_bytes(b"")?, self.store.put_tree(&BTreeMap::new())?);
+        let call = ToolCall { command: Vec::new(), env: BTreeMap::new(), stdin, tools, use_cache: false, step: tools };
+        match self.run(&call, &mut Empty) {
+            Err(ToolError::Failed(error)) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn run(&self, call: &ToolCall, attendant: &mut dyn Attendant) -> Result<Finished, ToolError> {
         let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
         let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
@@ -167,6 +186,7 @@ impl Sandbox {
         let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
         let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
 
+        let faults_before = self.views.faults().0;
         let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
         let (sender, requests) = mpsc::channel();
         let ring = bell.clone();
@@ -190,6 +210,12 @@ impl Sandbox {
             let _ = control.shutdown(std::net::Shutdown::Write).and(control.set_read_timeout(Some(KILL_PATIENCE)));
             let _ = wire::receive::<Ending>(&control);
             return Err(error);
+        }
+        // A tool that could not read an input may carry on, and give a wrong result.
+        if let (count, Some(error)) = self.views.faults()
+            && count != faults_before
+        {
+            return Err(error.into());
         }
         let (status, written) = conclude(&control)?;
         let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());

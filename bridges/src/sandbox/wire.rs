@@ -15,6 +15,7 @@ use super::system;
 /// What `init` is to run.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Spec {
+    /// Without one, it only sets the sandbox up.
     pub command: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
     /// The names of its `/` and its `/build` among the views.

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use vesta_store::{Digest, Fingerprint, Store, Table, Target, Uid, codec};
+use vesta_store::{Digest, Fingerprint, Node, Store, Table, Target, Uid, codec};
 
 use super::{Probe, Request};
 use crate::context::Cx;
@@ -29,6 +29,8 @@ pub(super) struct Entry {
     /// The answers to the questions that were asked of the result.
     pub parts: BTreeMap<Vec<u8>, Vec<u8>>,
     warnings: Vec<ToolOutput>,
+    /// The objects that the parts name.
+    holds: Vec<Node>,
     reached_tool: bool,
     /// Whether evaluating it applied any function.
     pub stands_for_work: bool,
@@ -121,7 +123,12 @@ impl Call {
         entry.warnings = self.warnings.lock().iter().filter(|warning| seen.insert(warning.id())).cloned().collect();
         entry.reached_tool = self.reached_tool.load(SeqCst);
         entry.stands_for_work |= self.steps.load(SeqCst) > 0;
-        store.remember(Table::FunctionCache, self.request.key, &inputs, &codec::encode(&entry))
+        let mut held = HashSet::new();
+        entry.holds.extend(self.result.holds());
+        entry.holds.retain(|node| held.insert(*node));
+        let shown = entry.warnings.iter().flat_map(|warning| &warning.streams).map(|stream| Node::from(*stream));
+        let holds = entry.holds.iter().copied().chain(shown).collect();
+        store.remember(Table::FunctionCache, self.request.key, &inputs, &codec::encode(&entry), holds)
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde::Serialize;
-use vesta_store::{Blob, Digest, Observation, Uid, codec};
+use vesta_store::{Blob, Digest, Node, Observation, Uid, codec};
 
-use super::question::{Head, Step, input_answer};
+use super::question::{Content, Head, Step, input_answer};
 use crate::context::Cx;
 use crate::failure::Eval;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
@@ -23,6 +23,8 @@ struct Log {
     observations: Mutex<Vec<Observation>>,
     /// The models whose functions were known by their origin.
     models: Mutex<Vec<Uid>>,
+    /// The objects that answers about a result name.
+    holds: Mutex<Vec<Node>>,
 }
 
 /// A place in a call's inputs or result, with the log for questions about it.
@@ -34,8 +36,8 @@ pub(crate) struct Probe {
 
 impl Probe {
     fn new(side: Side) -> Probe {
-        let (observations, models, path) = Default::default();
-        Probe { log: Arc::new(Log { side, observations, models }), path }
+        let (observations, models, holds, path) = Default::default();
+        Probe { log: Arc::new(Log { side, observations, models, holds }), path }
     }
 
     pub(super) fn of_inputs() -> Probe {
@@ -64,6 +66,15 @@ impl Probe {
         self.log.models.lock().clone()
     }
 
+    pub(super) fn holds(&self) -> Vec<Node> {
+        self.log.holds.lock().clone()
+    }
+
+    /// Call it before noting the answer that names `node`.
+    fn hold(&self, node: Option<Node>) {
+        self.log.holds.lock().extend(node.filter(|_| self.log.side == Side::Result));
+    }
+
     fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
         let encoded = if self.log.side == Side::Inputs { input_answer(&answer) } else { codec::encode(&answer) };
         self.log.observations.lock().push(Observation { question: question.after(&self.path), answer: encoded });
@@ -80,6 +91,11 @@ impl Probe {
 
     pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
         let head = if self.log.side == Side::Inputs { Head::of_input(&value) } else { Head::of_result(cx, &value)? };
+        self.hold(match &head {
+            Head::Text(_, _, Some(Content::Stored(blob))) => Some((*blob).into()),
+            Head::Directory(digest, _) => Some(Node::Directory(*digest)),
+            _ => None,
+        });
         Ok(match (self.note(Step::Head, head), value) {
             (Head::Text(_, _, None), Value::Text(text)) => Value::Text(text.watched(self.clone())),
             (Head::Text(..), Value::Text(text)) => Value::Text(text.read()),
@@ -147,7 +163,11 @@ impl Lookup for Watched {
     fn tree(&self, cx: &Cx) -> Eval<Option<Digest>> {
         match self.logged_names {
             Some(_) => Ok(None),
-            None => Ok(self.probe.note(Step::Tree, self.binding.tree(cx)?)),
+            None => {
+                let tree = self.binding.tree(cx)?;
+                self.probe.hold(tree.map(Node::Directory));
+                Ok(self.probe.note(Step::Tree, tree))
+            }
         }
     }
 

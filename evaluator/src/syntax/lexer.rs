@@ -212,6 +212,7 @@ impl<'a> Lexer<'a> {
             '“' | '”' | '„' | '‘' | '’' | '«' | '»' => {
                 return refuse("this is a curly quote").hint("a text goes between straight quotes: \"…\"");
             }
+            '<' if self.rest().starts_with("<<<<<<< ") => "a merge left a conflict here; keep one side, and no marker",
             '…' => "write three full stops: ...",
             '\'' => "a text goes between double quotes",
             '#' => "a comment starts with //",

@@ -1,6 +1,7 @@
 //! Tests of the language and the function cache, with a tool that is imitated in memory.
 
 mod cache;
+mod fuzz;
 mod language;
 mod random;
 
@@ -119,7 +120,7 @@ impl Repository {
         let mut locations = Locations::new(&self.store, "/vesta".into());
         locations.set_working_directory("".into(), snapshot);
         let reporter = Reporter { locations, colour: false };
-        let result = result.map(|data| data.to_json(&self.store).unwrap());
+        let result = result.map(|data| data.to_json(&self.store).unwrap_or_default());
         Built {
             result: result.map_err(|failures| failures.iter().map(|failure| reporter.failure(failure)).collect()),
             counts: session.counts(),

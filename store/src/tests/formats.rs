@@ -38,6 +38,7 @@ fn records_have_the_documented_bytes() {
         author: "me".into(),
         time: -2,
         message: "m".into(),
+        commit: None,
     };
     let uid_bytes = [&[0][..], &[9; 32]].concat();
     let expected: [&[u8]; 8] = [
@@ -48,7 +49,7 @@ fn records_have_the_documented_bytes() {
         &uid_bytes,
         b"\x01",
         &uid_bytes,
-        b"\x02me\x03\x01m",
+        b"\x02me\x03\x01m\x00",
     ];
     assert_eq!(codec::encode(&version), expected.concat());
     assert_eq!(codec::decode::<Version>(&expected.concat()).unwrap(), version);

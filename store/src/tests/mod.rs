@@ -2,6 +2,9 @@
 
 mod cache;
 mod formats;
+mod fuzz;
+mod merge;
+mod weed;
 
 use tempfile::TempDir;
 

@@ -2,11 +2,19 @@
 
 mod c_environment;
 mod capture;
+mod concurrency;
+mod crashes;
+mod damage;
 mod explaining;
+mod git;
+mod history;
+mod imports;
 mod isolation;
+mod keeping;
 mod language;
 mod mount;
 mod real_code;
+mod round_trips;
 mod scale;
 mod scheduling;
 mod server;
@@ -16,3 +24,5 @@ mod support;
 mod terminal;
 mod tools;
 mod versions;
+mod watching;
+mod weeding;

@@ -8,6 +8,7 @@ use std::io::{self, BufReader, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
@@ -115,6 +116,13 @@ fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) 
                 if let Err(cause) = send_input(server) {
                     return Ok(Err(Problem { message: format!("cannot read the input: {cause}"), hint: None }));
                 }
+            }
+            (Tag::Again, more) => {
+                let mut again = std::process::Command::new(std::env::current_exe()?);
+                return Err(again
+                    .args(std::env::args_os().skip(1))
+                    .args(String::from_utf8_lossy(&more).split_whitespace())
+                    .exec());
             }
             (Tag::Exit, status) => return Ok(Ok(status.first().copied().unwrap_or(FAILURE))),
             _ => return Err(io::ErrorKind::InvalidData.into()),

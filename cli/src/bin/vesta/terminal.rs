@@ -19,7 +19,7 @@ impl Terminal {
 
     /// As the server is told them.
     pub(crate) fn abilities(&self) -> Vec<u8> {
-        [(self.is_interactive, b't'), (self.colour, b'c')]
+        [(self.is_interactive, b't'), (self.colour, b'c'), (io::stdout().is_terminal(), b'o')]
             .iter()
             .filter(|(has, _)| *has)
             .map(|(_, mark)| *mark)

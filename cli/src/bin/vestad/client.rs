@@ -14,6 +14,8 @@ use serde_json::Value as Json;
 use vesta::arguments::{Arguments, Command};
 use vesta::protocol::{self, Tag};
 use vesta_bridges::Machine;
+use vesta_evaluator::{Failure, Reporter};
+use vesta_store::text::show_lines;
 use vesta_store::{Error, Result};
 
 pub(crate) struct Client {
@@ -23,6 +25,7 @@ pub(crate) struct Client {
     pub json: bool,
     pub is_interactive: bool,
     pub colour: bool,
+    output_is_terminal: bool,
 }
 
 impl Client {
@@ -44,8 +47,8 @@ impl Client {
         };
         tracing::info!(command = ?&words.get(1..).unwrap_or_default(), ?directory);
         let Arguments { json, command, .. } = Arguments::try_parse_from(words).map_err(io::Error::other)?;
-        let (is_interactive, colour) = (abilities.contains(&b't'), abilities.contains(&b'c'));
-        Ok((Client { socket, directory, variables, json, is_interactive, colour }, command))
+        let [is_interactive, colour, output_is_terminal] = b"tco".map(|mark| abilities.contains(&mark));
+        Ok((Client { socket, directory, variables, json, is_interactive, colour, output_is_terminal }, command))
     }
 
     /// A path as the user means it.
@@ -65,6 +68,11 @@ impl Client {
         named.or_else(account).unwrap_or_default()
     }
 
+    /// Those of the user's variables `names` that are set.
+    pub(crate) fn variables(&self, names: &[&str]) -> Vec<(&String, &OsString)> {
+        self.variables.iter().filter(|(name, _)| names.contains(&name.as_str())).collect()
+    }
+
     pub(crate) fn machine(&self) -> Machine {
         let search_path = self.variables.get("PATH").cloned().unwrap_or_default();
         Machine { search_path, working_directory: self.directory.clone() }
@@ -80,6 +88,31 @@ impl Client {
         let text: String =
             if self.json { format!("{json}\n") } else { lines.into_iter().map(|line| line + "\n").collect() };
         self.send(Tag::Stdout, text.as_bytes());
+    }
+
+    /// Prints what comes from users' files: exactly, unless a terminal would act on it.
+    pub(crate) fn print_contents(&self, bytes: &[u8]) {
+        let shown = self.output_is_terminal.then(|| show_lines(bytes));
+        self.send(Tag::Stdout, shown.as_ref().map_or(bytes, String::as_bytes));
+    }
+
+    pub(crate) fn progress(&self, done: u64, total: u64, doing: &str) {
+        if self.is_interactive {
+            self.send(Tag::Progress, format!("{done} {total} {doing}").as_bytes());
+        }
+    }
+
+    /// Has the client run its command again with `more` arguments, which reaches the next server.
+    pub(crate) fn run_again(&self, more: &[&str]) -> u8 {
+        self.send(Tag::Again, more.join(" ").as_bytes());
+        0
+    }
+
+    /// Reports a fault in a model, and returns the exit status.
+    pub(crate) fn fail_in_model(&self, reporter: &Reporter, failure: &Failure) -> u8 {
+        self.say(reporter.failure(failure));
+        self.report(serde_json::json!({"ok": false, "errors": [reporter.failure_json(failure)]}), []);
+        protocol::FAILURE
     }
 
     /// Prints what is no result, on standard error.

@@ -4,7 +4,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use vesta::arguments::Evaluation;
-use vesta::protocol::{self, Tag};
+use vesta::protocol;
 use vesta_evaluator::{Caching, Data, Failure, Goal, Options, Reporter, Session};
 use vesta_store::{Context, Result};
 
@@ -62,12 +62,10 @@ pub(crate) fn evaluate(
 }
 
 fn show_progress(client: &Client, session: &Session) {
-    if client.is_interactive {
-        let progress = session.progress();
-        let total = progress.done + progress.running.len() as u64 + progress.expected;
-        let doing = if progress.running.is_empty() { "evaluating".into() } else { progress.running.join(", ") };
-        client.send(Tag::Progress, format!("{} {} {doing}", progress.done, total.max(1)).as_bytes());
-    }
+    let progress = session.progress();
+    let total = progress.done + progress.running.len() as u64 + progress.expected;
+    let doing = if progress.running.is_empty() { "evaluating".into() } else { progress.running.join(", ") };
+    client.progress(progress.done, total.max(1), &doing);
 }
 
 impl Evaluated {

@@ -3,9 +3,13 @@
 mod client;
 mod commands;
 mod evaluation;
+mod git;
 mod history;
 mod mounts;
+mod patch;
 mod server;
+mod settings;
+mod size_limit;
 mod startup;
 mod subject;
 mod timeline;

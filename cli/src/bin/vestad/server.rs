@@ -38,6 +38,9 @@ pub(crate) struct Server {
 struct Commands {
     running: usize,
     refused: bool,
+    has_served: bool,
+    /// Another server takes over once those that are running have ended.
+    is_replaced: bool,
 }
 
 impl Server {
@@ -53,9 +56,16 @@ impl Server {
         self.stopping.load(Ordering::Relaxed)
     }
 
+    /// Whether commands that never end by themselves should.
+    pub(crate) fn is_ending(&self) -> bool {
+        self.is_stopping() || self.commands.lock().is_replaced
+    }
+
     pub(crate) fn serve(self: Arc<Self>, listener: &UnixListener) -> ! {
         let watcher = self.clone();
         std::thread::spawn(move || watcher.end_with_the_repository());
+        let store = self.store.clone();
+        std::thread::spawn(move || crate::size_limit::keep_to_limit(&store));
         loop {
             let server = self.clone();
             let thread = std::thread::Builder::new().name("command".into()).stack_size(THREAD_STACK_BYTES);
@@ -70,10 +80,13 @@ impl Server {
         if getsockopt(&socket, PeerCredentials)?.uid() != nix::unistd::geteuid().as_raw() {
             return Ok(());
         }
-        if protocol::receive(&mut socket)? != (Tag::Hello, self.identity.clone().into_bytes()) {
+        let is_expected = protocol::receive(&mut socket)? == (Tag::Hello, self.identity.clone().into_bytes());
+        let has_served = self.commands.lock().has_served;
+        if !is_expected || (has_served && !self.store.takes_writes()) {
             let _ = protocol::send(&mut socket, Tag::Replaced, b"");
-            tracing::info!("making way for another build of the server");
+            tracing::info!(is_expected, "making way for another server");
             let mut commands = self.commands.lock();
+            commands.is_replaced = true;
             self.command_ended.wait_while(&mut commands, |commands| commands.running > 0);
             self.exit();
         }
@@ -84,6 +97,7 @@ impl Server {
                 self.command_ended.wait(&mut commands);
             }
             commands.running += 1;
+            commands.has_served = true;
         }
         let served = self.serve_command(socket);
         self.commands.lock().running -= 1;

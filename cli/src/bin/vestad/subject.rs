@@ -30,7 +30,39 @@ pub(crate) struct Subject {
     pub goal: Result<Goal, Failure>,
 }
 
+/// What an argument names.
+pub(crate) enum Named {
+    Directory(PathBuf),
+    File(PathBuf),
+    /// With a path in it.
+    Version(Box<Version>, String),
+}
+
+impl Named {
+    /// A path that exists is meant; anything else must name a version.
+    pub(crate) fn find(server: &Server, client: &Client, name: &Path) -> Result<Named> {
+        let path = client.path(name);
+        let version_name = match server.mounts.inside(&path).and_then(|inside| inside.strip_prefix("src").ok()) {
+            Some(inside) => inside,
+            None if path.is_dir() => return Ok(Named::Directory(path)),
+            None if path.exists() => return Ok(Named::File(path)),
+            None => name,
+        };
+        let text = version_name.to_string_lossy();
+        if VersionName::split(&text).is_err() && !text.starts_with("src-") {
+            return Err(Error::new(format!("`{}` is neither a directory, a model nor a version", show_path(name)))
+                .hint("a version is a package and a number, such as hello/3 or hello/latest"));
+        }
+        server.store.version_named(&text).map(|(version, below)| Named::Version(version.into(), below.into()))
+    }
+}
+
 impl Sources {
+    pub(crate) fn of(directory: &WorkingDirectory, snapshot: Digest) -> Sources {
+        let package = directory.package().map_or_else(|_| show_path(directory.path()), |package| package.to_string());
+        Sources { directory: Some((directory.path().into(), snapshot)), package, ..Sources::default() }
+    }
+
     pub(crate) fn reporter<'a>(&self, server: &'a Server, client: &Client) -> Reporter<'a> {
         let mut locations = Locations::new(&server.store, server.mounts.usual_point());
         match (&self.directory, &self.version) {
@@ -59,27 +91,28 @@ pub(crate) fn working_directory(server: &Server, path: &Path) -> Result<WorkingD
     WorkingDirectory::open(&real)
 }
 
+/// The working directory at or above `path`, and the version that it comes from.
+pub(crate) fn based_directory(server: &Server, path: &Path) -> Result<(WorkingDirectory, Version)> {
+    let real = path.canonicalize().at("read", path)?;
+    let directory = working_directory(server, WorkingDirectory::enclosing(&real).unwrap_or(&real))?;
+    let base = directory.base(&server.store, None)?.ok_or_else(|| {
+        Error::new(format!("{} comes from no version in this repository", show_path(path)))
+            .hint("`vesta advance` makes its first; `vesta checkout VERSION DIR` makes a directory from one")
+    })?;
+    Ok((directory, base))
+}
+
 fn goal(model: Result<vesta_store::Uid, Failure>, place: Place) -> Result<Goal, Failure> {
     Ok(Goal { model: model?, place, expression: None, target: Vec::new() })
 }
 
 impl Subject {
-    /// A path that exists is meant; anything else must name a version.
     pub(crate) fn named(server: &Server, client: &Client, name: &Path) -> Result<Subject> {
-        let path = client.path(name);
-        let version_name = match server.mounts.inside(&path).and_then(|inside| inside.strip_prefix("src").ok()) {
-            Some(inside) => inside,
-            None if path.is_dir() => return Subject::in_directory(server, &path, MAIN_MODEL.as_ref()),
-            None if path.exists() => return Subject::of_file(server, &path),
-            None => name,
-        };
-        let text = version_name.to_string_lossy();
-        if VersionName::split(&text).is_err() && !text.starts_with("src-") {
-            return Err(Error::new(format!("`{}` is neither a directory, a model nor a version", show_path(name)))
-                .hint("a version is a package and a number, such as hello/3 or hello/latest"));
+        match Named::find(server, client, name)? {
+            Named::Directory(path) => Subject::in_directory(server, &path, MAIN_MODEL.as_ref()),
+            Named::File(path) => Subject::of_file(server, &path),
+            Named::Version(version, below) => Subject::of_version(server, &version, below.as_bytes()),
         }
-        let (version, below) = server.store.version_named(&text)?;
-        Subject::of_version(server, &version, below.as_bytes())
     }
 
     fn of_version(server: &Server, version: &Version, below: &[u8]) -> Result<Subject> {
@@ -88,9 +121,12 @@ impl Subject {
             _ => below.to_vec(),
         };
         let mut resolver = Resolver::of_version(&server.store, version);
-        let whole = Some(version.name.clone());
-        let sources = Sources { version: whole, package: version.name.package.to_string(), ..Sources::default() };
-        Ok(Subject { sources, goal: goal(resolver.model(&path), resolver.place(&path)) })
+        let goal = goal(resolver.model(&path), resolver.place(&path));
+        let (imports, package) = (resolver.imports().clone(), version.name.package.to_string());
+        Ok(Subject {
+            sources: Sources { directory: None, version: Some(version.name.clone()), imports, package },
+            goal,
+        })
     }
 
     fn of_file(server: &Server, path: &Path) -> Result<Subject> {
@@ -149,14 +185,13 @@ impl Subject {
         resolve: impl FnOnce(&mut Resolver) -> Result<Goal, Failure>,
     ) -> Result<Subject> {
         let directory = working_directory(server, root)?;
-        let (snapshot, base) = (server.store.snapshot(directory.path())?, directory.base(&server.store, None)?);
+        let (snapshot, base) = (directory.snapshot(&server.store)?, directory.base(&server.store, None)?);
         let mut resolver = Resolver::of_snapshot(&server.store, snapshot, base.as_ref());
         let goal = resolve(&mut resolver);
         let sources = Sources {
-            directory: Some((directory.path().into(), snapshot)),
             version: base.filter(|base| base.tree == snapshot).map(|base| base.name),
             imports: resolver.imports().clone(),
-            package: directory.package().map_or_else(|_| show_path(directory.path()), |package| package.to_string()),
+            ..Sources::of(&directory, snapshot)
         };
         Ok(Subject { sources, goal })
     }

@@ -4,6 +4,7 @@ mod building;
 mod history;
 mod measure;
 mod peers;
+mod storage;
 mod workloads;
 
 use clap::{Parser, ValueEnum};
@@ -35,6 +36,8 @@ enum Part {
     Large,
     /// A cache lookup after 10 and after 1,000 versions of a file
     History,
+    /// Advancing against git, reading the mount against the disk, and a 4 GiB file
+    Storage,
 }
 
 fn main() {
@@ -47,6 +50,7 @@ fn main() {
             Part::Small => building::compare(&generated(10), &peers, rounds.into()),
             Part::Large => building::compare(&generated(100), &peers, 1),
             Part::History => history::compare(),
+            Part::Storage => storage::compare(rounds.into()),
         }
     }
 }

@@ -1,11 +1,10 @@
 //! `vesta advance`: the next version of a package.
 
-use serde_json::json;
 use vesta::arguments::Advance;
-use vesta::protocol::FAILURE;
 use vesta_evaluator::Resolver;
 use vesta_store::{Draft, Error, Result, Version};
 
+use super::merge::refuse_conflicts;
 use super::{report_version, version_named};
 use crate::client::Client;
 use crate::server::Server;
@@ -20,18 +19,13 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Resu
         (None, Some(name)) => name.parse()?,
         (None, None) => directory.package()?,
     };
-    let tree = store.snapshot(directory.path())?;
-    let mut resolver = Resolver::of_snapshot(store, tree, directory.base(store, None)?.as_ref());
-    let resolved = resolver.every_model();
-    let reporter =
-        Sources { directory: Some((directory.path().into(), tree)), ..Sources::default() }.reporter(server, client);
-    match resolved {
+    let (tree, origin) = (directory.snapshot(store)?, directory.base(store, None)?);
+    refuse_conflicts(store, &directory, tree)?;
+    let mut resolver = Resolver::of_snapshot(store, tree, origin.as_ref());
+    let reporter = Sources::of(&directory, tree).reporter(server, client);
+    match resolver.every_model() {
         Ok(faults) => faults.iter().for_each(|fault| client.say(reporter.harmless(fault))),
-        Err(failure) => {
-            client.say(reporter.failure(&failure));
-            client.report(json!({"ok": false, "errors": [reporter.failure_json(&failure)]}), []);
-            return Ok(FAILURE);
-        }
+        Err(failure) => return Ok(client.fail_in_model(&reporter, &failure)),
     }
 
     let base = onto.map_or_else(|| directory.base(store, Some(&package)), |onto| Ok(Some(onto)))?;
@@ -40,12 +34,10 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Resu
         None if arguments.package.is_none() => Err(unrelated(latest)),
         _ => Ok(()),
     };
-    let draft = Draft {
-        tree,
-        imports: resolver.imports().clone(),
-        author: client.author(),
-        message: arguments.message.clone(),
-    };
+    let mut draft = Draft::new(tree, resolver.imports().clone(), client.author(), arguments.message.clone());
+    // A directory that moves to another package takes its history along.
+    draft.parents.extend(origin.filter(|origin| origin.name.package != package).map(|origin| origin.uid));
+    draft.parents.extend(directory.merged());
     client.check_still_wanted()?;
     let (version, is_new) = store.advance(&package, draft, may_follow)?;
     if let Err(error) = directory.set_base(store, &version) {
@@ -61,17 +53,14 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Resu
 fn overtaken(base: &Version, latest: &Version) -> Error {
     let (base, latest) = (&base.name, &latest.name);
     Error::new(format!("this directory comes from {base}, but someone has advanced the package to {latest}")).hint(
-        format!(
-            "your files are untouched. Run `vesta checkout {latest} OTHER-DIR`, merge its changes into this directory, \
-         and then run `vesta advance --onto {latest}`"
-        ),
+        format!("your files are untouched. `vesta merge` brings in the changes of {latest}; or `vesta branch NAME` goes on apart"),
     )
 }
 
 fn unrelated(latest: &Version) -> Error {
     let latest = &latest.name;
     Error::new(format!("there is a {latest} already, and this directory does not come from it")).hint(format!(
-        "choose another name with --package NAME; or `vesta checkout {latest} OTHER-DIR` and work there; or make this \
-         directory its successor with `vesta advance --onto {latest}`"
+        "choose another name with --package NAME; or join the two with `vesta merge {latest}`; or make this directory \
+         its successor with `vesta advance --onto {latest}`"
     ))
 }

@@ -24,6 +24,18 @@ const DEFAULT_OUT: &str = "vesta-out";
 type Printed = (Vec<String>, Json);
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Build) -> Result<u8> {
+    match attempt(server, client, arguments, true) {
+        Err(error) if error.is_damage() => {
+            client.say(format!("warning: {error}\nmending what can be mended, and building again"));
+            super::verify::mend(&server.store, &[])?;
+            attempt(server, client, arguments, false)
+        }
+        other => other,
+    }
+}
+
+/// On the first attempt, damage is returned as an error before anything is reported.
+fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) -> Result<u8> {
     let began = Instant::now();
     let mut phases: Vec<(&str, Duration)> = Vec::new();
     let mut end_phase =
@@ -49,6 +61,10 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Build) -> Result
         }
     }
     end_phase("ship");
+    let mut errors = evaluated.result.as_ref().err().into_iter().flatten().map(|failure| Error::new(failure.message()));
+    if let Some(damage) = errors.find(|error| is_first && error.is_damage()) {
+        return Err(damage);
+    }
 
     let (counts, tools) = (evaluated.session.counts(), evaluated.session.tools_run());
     if let Some(path) = arguments.trace.as_ref().map(|path| client.path(path))

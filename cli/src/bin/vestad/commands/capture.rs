@@ -16,7 +16,7 @@ pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result
         arguments.programs.iter().map(|name| &**name).chain(arguments.paths.iter().map(|path| path.as_os_str()));
     let message = format!("Capture {}", names.map(|name| show(name.as_bytes())).collect::<Vec<_>>().join(" "));
     client.check_still_wanted()?;
-    let draft = Draft { tree, imports: Imports::new(), author: client.author(), message };
+    let draft = Draft::new(tree, Imports::new(), client.author(), message);
     let (version, is_new) = store.advance(&package, draft, |_| Ok(()))?;
     report_version(client, &version, is_new);
     Ok(())

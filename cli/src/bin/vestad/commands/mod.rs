@@ -1,23 +1,38 @@
 //! One file a command.
 
 mod advance;
+mod branch;
 mod build;
 mod capture;
 mod checkout;
+mod config;
+mod diff;
+mod doctor;
 mod eval;
+mod import_git;
+mod imports;
 mod init;
+mod list;
+mod log;
+mod merge;
 mod mount;
 mod new;
 mod server;
 mod show;
 mod stats;
+mod status;
 mod uid;
+mod update;
+mod verify;
+mod watch;
+mod weed;
 mod r#where;
 mod why;
 
-use vesta::arguments::Command;
+use serde_json::{Value as Json, json};
+use vesta::arguments::{Command, UidCommand};
 use vesta_store::text::show;
-use vesta_store::{Error, Result, Store, Version};
+use vesta_store::{Change, Error, Node, Result, Store, Uid, Version};
 
 use crate::client::Client;
 use crate::server::Server;
@@ -25,11 +40,30 @@ use crate::server::Server;
 /// Returns the exit status. A command that returns one other than 0 has said why.
 pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result<u8> {
     let store = &*server.store;
+    // One that waits for ever must not keep everything from being weeded.
+    let _lease = (!matches!(command, Command::Watch(_) | Command::Weed(_))).then(|| store.lease());
+    if adds_much(command) {
+        store.keep_reserve()?;
+    }
     match command {
+        Command::Doctor => return Ok(doctor::run(server, client)),
+        Command::Imports { subject } => return imports::run(server, client, subject),
+        Command::Merge { version, into } => return merge::run(server, client, version.as_deref(), into),
+        Command::Update(arguments) => return update::run(server, client, arguments),
+        Command::Verify(arguments) => return verify::run(store, client, arguments),
+        Command::Watch(arguments) => return watch::run(server, client, command, arguments),
         Command::Advance(arguments) => return advance::run(server, client, arguments),
         Command::Build(arguments) => return build::run(server, client, arguments),
         Command::Eval(arguments) => return eval::run(server, client, arguments),
         Command::Where { name, subject } => return r#where::run(server, client, name, subject.as_deref()),
+        Command::Branch { name, from } => branch::run(server, client, name, from)?,
+        Command::Config(arguments) => config::run(store, client, arguments)?,
+        Command::Diff(arguments) => diff::run(server, client, arguments)?,
+        Command::ImportGit(arguments) => import_git::run(store, client, arguments)?,
+        Command::List { prefix } => list::run(store, client, prefix.as_deref().unwrap_or_default())?,
+        Command::Log { package, limit } => log::run(server, client, package.as_deref(), *limit)?,
+        Command::Status { dir } => status::run(server, client, dir)?,
+        Command::Weed(arguments) => weed::run(store, client, arguments)?,
         Command::Capture(arguments) => capture::run(store, client, arguments)?,
         Command::Checkout { version, dir } => checkout::run(store, client, version, dir)?,
         Command::Init { cc } => init::run(store, client, cc.as_deref())?,
@@ -44,6 +78,14 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Why { target } => why::run(store, client, target.as_deref())?,
     }
     Ok(0)
+}
+
+fn adds_much(command: &Command) -> bool {
+    use Command::*;
+    matches!(
+        command,
+        Advance(_) | Build(_) | Capture(_) | Eval(_) | ImportGit(_) | Init { .. } | Uid(UidCommand::Write { .. })
+    )
 }
 
 /// A whole version, not a path in one.
@@ -63,11 +105,53 @@ fn report_version(client: &Client, version: &Version, is_new: bool) {
     }
 }
 
-fn version_json(version: &Version, is_new: bool) -> serde_json::Value {
-    serde_json::json!({"ok": true, "version": version.name.to_string(), "uid": version.uid.to_string(), "new": is_new})
+fn version_json(version: &Version, is_new: bool) -> Json {
+    json!({"ok": true, "version": version.name.to_string(), "uid": version.uid.to_string(), "new": is_new})
 }
 
 /// "1 tool", "2 tools".
 fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn size(bytes: u64) -> String {
+    indicatif::BinaryBytes(bytes).to_string()
+}
+
+fn time_of(version: &Version) -> String {
+    jiff::Timestamp::from_second(version.time).map(|time| time.to_string()).unwrap_or_default()
+}
+
+fn record_json(version: &Version) -> Json {
+    json!({
+        "version": version.name.to_string(),
+        "uid": version.uid.to_string(),
+        "parents": version.parents.iter().map(Uid::to_string).collect::<Vec<_>>(),
+        "author": version.author,
+        "time": time_of(version),
+        "message": version.message,
+        "commit": version.commit,
+    })
+}
+
+/// What happened, and to which path. An empty directory's ends in `/`.
+fn describe_change(change: &Change) -> (&'static str, String) {
+    let word = match (change.before, change.after) {
+        (None, _) => "added",
+        (_, None) => "removed",
+        _ => "changed",
+    };
+    let is_directory =
+        [change.before, change.after].into_iter().flatten().all(|node| matches!(node, Node::Directory(_)));
+    (word, show(&change.path) + if is_directory { "/" } else { "" })
+}
+
+fn change_line(change: &Change) -> String {
+    let (word, path) = describe_change(change);
+    format!("  {word:<9} {path}")
+}
+
+fn change_json(change: &Change) -> Json {
+    let (word, path) = describe_change(change);
+    json!({"path": path, "change": word})
 }

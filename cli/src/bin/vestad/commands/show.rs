@@ -5,20 +5,20 @@ use vesta_evaluator::{MAIN_MODEL, Resolver};
 use vesta_store::text::{show, show_lines};
 use vesta_store::{Error, ModelEntry, Node, Result, Section, Store, Target, Uid, Version};
 
-use super::version_named;
+use super::{record_json, time_of, version_named};
 use crate::client::Client;
 
 pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
     let version = version_named(store, name)?;
     let tree = Node::Directory(version.tree).uid();
-    let time = jiff::Timestamp::from_second(version.time).map(|time| time.to_string()).unwrap_or_default();
     let mut lines = vec![
         format!("version    {}", version.name),
         format!("uid        {}", version.uid),
         format!("directory  {tree}"),
         format!("author     {}", show(version.author.as_bytes())),
-        format!("time       {time}"),
+        format!("time       {}", time_of(&version)),
     ];
+    lines.extend(version.commit.iter().map(|id| format!("commit     {id}")));
     let message = show_lines(version.message.as_bytes());
     lines.extend(
         message.lines().enumerate().map(|(n, line)| format!("{:<11}{line}", if n == 0 { "message" } else { "" })),
@@ -42,19 +42,12 @@ pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
 
     let by_name =
         |pairs: Vec<(String, Uid)>| Json::from_iter(pairs.into_iter().map(|(name, uid)| (name, uid.to_string())));
-    let json = json!({
-        "ok": true,
-        "version": version.name.to_string(),
-        "uid": version.uid.to_string(),
-        "directory": tree.to_string(),
-        "parents": version.parents.iter().map(Uid::to_string).collect::<Vec<_>>(),
-        "author": version.author,
-        "time": time,
-        "message": version.message,
-        "imports": by_name(version.imports.into_iter().collect()),
-        "model": model,
-        "results": by_name(results),
-    });
+    let mut json = record_json(&version);
+    json["ok"] = true.into();
+    json["directory"] = tree.to_string().into();
+    json["imports"] = by_name(version.imports.into_iter().collect());
+    json["model"] = model;
+    json["results"] = by_name(results);
     client.report(json, lines);
     Ok(())
 }

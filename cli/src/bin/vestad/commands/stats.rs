@@ -3,7 +3,7 @@
 use serde_json::json;
 use vesta_store::{Result, Store, Table};
 
-use super::counted;
+use super::{counted, size};
 use crate::client::Client;
 use crate::history::Totals;
 
@@ -12,12 +12,13 @@ pub(super) fn run(store: &Store, client: &Client) -> Result<()> {
     let (objects, object_bytes) = store.object_usage()?;
     let Totals { builds, counts } = Totals::read(store)?;
     let mut json = json!({
-        "ok": true, "packages": packages, "versions": versions, "builds": builds,
+        "ok": true, "packages": packages, "versions": versions, "builds": builds, "disk_bytes": store.disk_usage(),
         "objects": {"count": objects, "bytes": object_bytes},
     });
     let mut lines = vec![
         format!("versions        {versions} of {}", counted(packages, "package")),
         format!("objects         {objects}, {}", size(object_bytes)),
+        format!("on disk         {}", size(store.disk_usage())),
         format!("builds          {builds}"),
     ];
     let caches = [
@@ -35,8 +36,4 @@ pub(super) fn run(store: &Store, client: &Client) -> Result<()> {
     }
     client.report(json, lines);
     Ok(())
-}
-
-fn size(bytes: u64) -> String {
-    indicatif::BinaryBytes(bytes).to_string()
 }

@@ -18,7 +18,9 @@ use crate::subject::Subject;
 
 pub(super) fn run(server: &Server, client: &Client, name: &OsStr, subject: Option<&Path>) -> Result<u8> {
     let subject = match (subject, LastBuild::read(&server.store)) {
-        (None, Ok(LastBuild { sources, goal: Some(goal), .. })) => Subject { sources, goal: Ok(goal) },
+        (None, Ok(LastBuild { sources, goal: Some(goal), .. })) if server.store.bound(goal.model)?.is_some() => {
+            Subject { sources, goal: Ok(goal) }
+        }
         (subject, _) => Subject::named(server, client, subject.unwrap_or(Path::new(".")))?,
     };
     // A cached call takes nothing from any scope, so every body is evaluated.

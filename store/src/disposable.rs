@@ -1,0 +1,69 @@
+//! The records that can be made again, with what each keeps alive and when it was last used.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde::Serialize;
+
+use crate::{Digest, Node, Result, Results, Store, Table, cache, codec};
+
+pub(crate) struct Disposable {
+    pub table: Table,
+    pub key: Vec<u8>,
+    /// `None` if the record cannot be read.
+    pub holds: Option<Vec<Node>>,
+    pub bytes: u64,
+    /// Microseconds since 1970.
+    pub used: u64,
+}
+
+pub(crate) fn microseconds_now() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as u64)
+}
+
+impl Disposable {
+    /// The database's keys for the record and for its time.
+    pub(crate) fn rows(&self) -> [Vec<u8>; 2] {
+        [self.table.key(&self.key), Table::Uses.key(&self.table.key(&self.key))]
+    }
+}
+
+impl Store {
+    /// Writes a record that weeding may delete once it is old.
+    pub fn put_disposable<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
+        self.note_use(table, key);
+        self.put(table, key, record)
+    }
+
+    pub(crate) fn note_use(&self, table: Table, key: &[u8]) {
+        // Without its time, the record is only weeded sooner.
+        let _ = self.put(Table::Uses, &table.key(key), &microseconds_now());
+    }
+
+    /// The most recently used first.
+    pub(crate) fn disposables(&self) -> Result<Vec<Disposable>> {
+        let mut all = Vec::new();
+        for table in [Table::ToolCache, Table::FunctionCache, Table::LastRuns, Table::Snapshots, Table::Results] {
+            self.for_each_record(table, |key, record| {
+                let holds = match table {
+                    Table::LastRuns => Some(Vec::new()),
+                    Table::Snapshots => key.try_into().ok().map(|tree| vec![Node::Directory(Digest(tree))]),
+                    Table::Results => {
+                        codec::decode(record).ok().map(|found: Results| vec![Node::Directory(found.tree)])
+                    }
+                    _ => cache::holdings(record),
+                };
+                let used = self.get(Table::Uses, &table.key(key))?.unwrap_or(0);
+                all.push(Disposable {
+                    table,
+                    key: key.into(),
+                    holds,
+                    bytes: (3 * key.len() + record.len()) as u64,
+                    used,
+                });
+                Ok(())
+            })?;
+        }
+        all.sort_by_key(|record| std::cmp::Reverse(record.used));
+        Ok(all)
+    }
+}
