@@ -50,13 +50,14 @@ pub(crate) fn open_to_read(path: &Path) -> Result<DB> {
     Ok(DB::open_cf_for_read_only(&options(), path, FAMILIES, false)?)
 }
 
+pub(crate) fn plan_salvage(root: &Path) -> Result<()> {
+    fs::write(root.join(SALVAGE), "").at("write in", root)
+}
+
 pub(crate) fn open(root: &Path) -> Result<DB> {
     let (path, marker) = (root.join("db"), root.join(SALVAGE));
     if !marker.exists() {
-        match open_at(&path) {
-            Err(error) if error.is_damage() => fs::write(&marker, "").at("write", &marker)?,
-            other => return other,
-        }
+        return open_at(&path);
     }
     let fresh = root.join("db.new");
     if path.exists() {

@@ -88,10 +88,15 @@ impl Store {
         let root = root.canonicalize().at("open the repository", root)?;
         check_format(&root)?;
         fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
-        let db = match database::open(&root) {
-            Err(error) if error.is_full_disk() && release_reserve(&root) => database::open(&root)?,
-            other => other?,
-        };
+        match Store::open_database(root.clone()) {
+            Err(error) if error.is_full_disk() && release_reserve(&root) => Store::open_database(root),
+            Err(error) if error.is_damage() => database::plan_salvage(&root).and_then(|()| Store::open_database(root)),
+            other => other,
+        }
+    }
+
+    fn open_database(root: PathBuf) -> Result<Store> {
+        let db = database::open(&root)?;
         let (trees, naming, caching, leases, growth) = Default::default();
         let store = Store { db, root, trees, naming, caching, leases, growth };
         // The database's lock is ours, so whatever is here was left by a crash.

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 
-use crate::database::{DAMAGED, SALVAGE};
+use crate::database::{DAMAGED, plan_salvage};
 use crate::journal::Commit;
 use crate::objects::{INLINE, LARGE, TREE, size_of_object};
 use crate::snapshot::StatCache;
@@ -116,7 +116,7 @@ impl Store {
         let mut verdict = Verdict::default();
         let inspected = self.set_damaged_objects_aside(&mut verdict).and_then(|()| self.inspect(&mut verdict));
         if inspected.as_ref().is_err_and(Error::is_damage) {
-            fs::write(self.root().join(SALVAGE), "").at("write in", self.root())?;
+            plan_salvage(self.root())?;
         }
         inspected.map(|()| verdict)
     }
