@@ -20,6 +20,7 @@ pub(crate) struct Key {
     env: BTreeMap<Vec<u8>, Vec<u8>>,
     stdin: Blob,
     tools: Digest,
+    stamps: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -33,19 +34,29 @@ pub(crate) struct Run {
 
 impl Key {
     pub(crate) fn of(call: &ToolCall) -> Key {
-        Key { command: call.command.clone(), env: call.env.clone(), stdin: call.stdin, tools: call.tools }
+        Key {
+            command: call.command.clone(),
+            env: call.env.clone(),
+            stdin: call.stdin,
+            tools: call.tools,
+            stamps: call.stamps,
+        }
     }
 
     pub(crate) fn digest(&self) -> Digest {
-        let Key { command, env, stdin, tools } = self;
+        let Key { command, env, stdin, tools, stamps } = self;
         let mut hash = Fingerprint::new("tool call");
-        hash.number(SANDBOX_VERSION).digest(*tools).digest(stdin.digest).number(command.len() as u64);
+        hash.number(SANDBOX_VERSION)
+            .number((*stamps).into())
+            .digest(*tools)
+            .digest(stdin.digest)
+            .number(command.len() as u64);
         command.iter().chain(env.iter().flat_map(|(name, value)| [name, value])).for_each(|word| _ = hash.bytes(word));
         hash.finish()
     }
 
     fn changes_since(&self, earlier: &Key) -> Vec<String> {
-        let Key { command, env, stdin, tools } = self;
+        let Key { command, env, stdin, tools, stamps } = self;
         let mut causes = Vec::from_iter(command_change(&earlier.command, command));
         for name in env.keys().chain(earlier.env.keys()).collect::<BTreeSet<_>>() {
             let [before, now] = [&earlier.env, env].map(|env| env.get(name).map_or("nothing".into(), |v| words(&[v])));
@@ -54,6 +65,7 @@ impl Key {
             }
         }
         causes.extend((*stdin != earlier.stdin).then(|| "its standard input changed".into()));
+        causes.extend((*stamps != earlier.stamps).then(|| "its `stamp` changed".into()));
         causes.extend((*tools != earlier.tools).then(|| "its tools changed".into()));
         causes
     }

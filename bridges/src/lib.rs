@@ -9,9 +9,12 @@ mod observe;
 mod outputs;
 mod runner;
 mod sandbox;
+mod shell;
+mod stamps;
 mod standard;
 
-pub use capture::{Machine, capture};
+pub use capture::{Machine, Wishes, capture, capture_library};
 pub use runner::Toolbox;
 pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
-pub use standard::{STANDARD_C, install_standard};
+pub use shell::{Shell, ShellRequest};
+pub use standard::{C_TOOLS, STANDARD_C, install_standard};

@@ -7,12 +7,10 @@ use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use vesta_store::{Context, Digest, Error, MAX_TREE_DEPTH, Node, Result, Store, Uid, join_path};
+use vesta_store::{Context, Digest, Error, MAX_TREE_DEPTH, Node, Result, Store, join_path};
 
 pub(crate) struct Outputs<'a> {
     pub store: &'a Store,
-    /// Covers all that the run depended on. It names the outputs, unless the run failed.
-    pub run: Option<Digest>,
     /// The directories that the tool was given.
     pub given: HashSet<&'a [u8]>,
 }
@@ -41,9 +39,7 @@ impl Outputs<'_> {
     pub(crate) fn collect(&self, written: &OwnedFd) -> Result<Digest> {
         let top = PathBuf::from(format!("/proc/self/fd/{}", written.as_raw_fd()));
         allow(&top, &top.metadata().doing("read a tool's outputs")?);
-        let digest = self.store.put_tree(&self.entries(&top, b"", 0)?)?;
-        self.name(b"", Node::Directory(digest))?;
-        Ok(digest)
+        self.store.put_tree(&self.entries(&top, b"", 0)?)
     }
 
     fn entries(&self, location: &Path, directory: &[u8], depth: usize) -> Result<BTreeMap<Vec<u8>, Node>> {
@@ -69,13 +65,8 @@ impl Outputs<'_> {
                 // A socket, a pipe, or the overlay's mark for a deleted input.
                 continue;
             };
-            self.name(&path, node)?;
             entries.insert(name, node);
         }
         Ok(entries)
-    }
-
-    fn name(&self, path: &[u8], node: Node) -> Result<()> {
-        self.run.map_or(Ok(()), |run| self.store.name_tool_output(Uid::of_tool_output(run, path), node))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::{Interrupted, Job, ToolCall, ToolError, ToolResult, Tools};
-use vesta_store::{Blob, Digest, Fingerprint, Node, Observation, Store, Table, codec};
+use vesta_store::{Blob, Digest, Fingerprint, Node, Observation, Store, Table, Uid, codec};
 use vesta_vfs::Request;
 
 use crate::causes::{Key, Run};
@@ -13,11 +13,12 @@ use crate::flights::{Flights, Leader};
 use crate::observe::{self, DIRECTORY, Question};
 use crate::outputs::Outputs;
 use crate::sandbox::{Attendant, SANDBOX_VERSION, Sandbox, Scratch};
+use crate::stamps::stamp;
 
 /// Runs the tools of all builds in one repository.
 pub struct Toolbox {
-    store: Arc<Store>,
-    sandbox: Sandbox,
+    pub(crate) store: Arc<Store>,
+    pub(crate) sandbox: Sandbox,
     flights: Flights,
     builds: AtomicU64,
 }
@@ -57,6 +58,12 @@ impl Tools for Build {
     fn run(&self, call: &ToolCall, job: &mut Job) -> Result<ToolResult, ToolError> {
         let key = Key::of(call);
         let digest = key.digest();
+        // New runs are filed under the real tools only, so a wrong claim harms nobody who does not make it.
+        if let Some(tools) = call.tools_as
+            && let Some(result) = self.recall(call, Key::of(&ToolCall { tools, ..call.clone() }).digest(), job)?
+        {
+            return Ok(result);
+        }
         let mut has_slot = false;
         let mut has_followed = !call.use_cache;
         let leader = loop {
@@ -94,23 +101,32 @@ impl Build {
         let ask = |question: &[u8]| Question::decode(question).ask(job).ok();
         let Some(entry) = self.toolbox.store.look_up(Table::ToolCache, key, ask)? else { return Ok(None) };
         let Entry { stdout, stderr, files } = codec::decode(&entry)?;
-        Ok(Some(ToolResult { status: 0, stdout, stderr, files, causes: Vec::new() }))
+        Ok(Some(ToolResult { status: 0, stdout, stderr, files, timed_out: false, causes: Vec::new() }))
     }
 
     fn execute(&self, call: &ToolCall, key: Key, job: &mut Job, leader: &Leader) -> Result<ToolResult, ToolError> {
         let store = &self.toolbox.store;
         job.start();
         tracing::debug!(command = %String::from_utf8_lossy(&call.command.join(&b' ')), "tool starts");
-        let finished = self.toolbox.sandbox.run(call, &mut Answering { job, leader })?;
+        let finished = self.toolbox.sandbox.run(call, &mut Answering { job, leader }, None)?;
         let (digest, observations, succeeded) = (key.digest(), leader.observations(), finished.status == 0);
         if succeeded {
             job.release_slot();
         }
 
         let given = observations.iter().filter(|o| o.answer == DIRECTORY).map(|o| &o.question[1..]).collect();
-        let outputs = Outputs { store, run: succeeded.then(|| identify(digest, &observations)), given };
-        let entry =
-            Entry { stdout: finished.stdout, stderr: finished.stderr, files: outputs.collect(&finished.written)? };
+        let mut files = Outputs { store, given }.collect(&finished.written)?;
+        if succeeded {
+            files = if call.stamps { stamp(store, files, &observations)? } else { files };
+            let (run, top) = (identify(digest, &observations), (Vec::new(), Node::Directory(files)));
+            for (path, node) in store.walk(files)?.into_iter().chain([top]) {
+                store.name_tool_output(Uid::of_tool_output(run, &path), node)?;
+            }
+            if finished.stdout.size > 0 {
+                store.name_tool_output(Uid::of_tool_output(run, b"/dev/stdout"), finished.stdout.into())?;
+            }
+        }
+        let entry = Entry { stdout: finished.stdout, stderr: finished.stderr, files };
         let mut causes = vec!["the caches were off".into()];
         if call.use_cache {
             if succeeded {
@@ -125,6 +141,7 @@ impl Build {
             stdout: entry.stdout,
             stderr: entry.stderr,
             files: entry.files,
+            timed_out: finished.timed_out,
             causes,
         })
     }

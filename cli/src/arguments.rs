@@ -63,7 +63,18 @@ pub enum Command {
     Why {
         /// Only the tools for this part of the result, or for this file
         target: Option<String>,
+        /// List the sources, toolchains and commands behind this built file instead
+        #[arg(long, value_name = "FILE", conflicts_with = "target")]
+        provenance: Option<PathBuf>,
     },
+    /// Run a model's tests
+    Test(Test),
+    /// Build a program, and run it
+    Run(Run),
+    /// Open a shell in the sandbox of the tool that last failed
+    Shell,
+    /// Write a compile_commands.json, for clangd and editors
+    CompileCommands(CompileCommands),
     /// Show where a name that calls took from their scope was bound
     Where {
         name: OsString,
@@ -157,6 +168,9 @@ pub struct Build {
     /// Write a timeline of the build, which Perfetto opens
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
+    /// Run each tool again, and name those whose output differs
+    #[arg(long)]
+    pub check_reproducible: bool,
     /// Accepted for symmetry with `advance`; a build makes no version
     #[arg(long, value_name = "NAME", hide = true)]
     pub package: Option<String>,
@@ -206,11 +220,58 @@ pub enum UidCommand {
 #[derive(Args)]
 pub struct Capture {
     pub package: String,
-    #[arg(value_name = "PROGRAM", required_unless_present = "paths")]
+    #[arg(value_name = "PROGRAM", required_unless_present_any = ["paths", "shell", "libraries"])]
     pub programs: Vec<OsString>,
     /// A further file or directory to take
     #[arg(long = "path", value_name = "P")]
     pub paths: Vec<PathBuf>,
+    /// Take a shell and the core utilities too
+    #[arg(long)]
+    pub shell: bool,
+    /// Take this library instead, with its headers and flags
+    #[arg(long = "pkg-config", value_name = "NAME", conflicts_with_all = ["programs", "paths", "shell"])]
+    pub libraries: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Test {
+    #[arg(value_name = "DIR|VERSION", default_value = ".")]
+    pub subject: PathBuf,
+    /// Run only this test, or this group of tests
+    #[arg(short, long, value_name = "PATH")]
+    pub target: Option<OsString>,
+    /// For each test that has no time-out of its own, such as 30s
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]
+    pub timeout: Duration,
+    /// Write the outcomes as JUnit XML
+    #[arg(long, value_name = "FILE")]
+    pub junit: Option<PathBuf>,
+    #[command(flatten)]
+    pub evaluation: Evaluation,
+}
+
+#[derive(Args)]
+pub struct Run {
+    /// What to build
+    #[arg(long = "in", value_name = "DIR|VERSION", default_value = ".")]
+    pub subject: PathBuf,
+    #[command(flatten)]
+    pub evaluation: Evaluation,
+    /// A program in the result, such as debug/hello; all that follows is its own
+    #[arg(value_name = "TARGET [ARGS]", required = true, trailing_var_arg = true)]
+    pub words: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct CompileCommands {
+    #[arg(default_value = ".")]
+    pub dir: PathBuf,
+    /// Only the commands for this part of the result, such as debug
+    #[arg(short, long, value_name = "PATH")]
+    pub target: Option<OsString>,
+    /// [default: compile_commands.json in DIR]
+    #[arg(short, long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -14,7 +14,8 @@ pub const LOG: &str = "server.log";
 /// What a starting server prints once it can be reached. Anything else is an error, and then a line with a hint.
 pub const READY: &str = "ready\n";
 /// The variables that a command depends on. No tool ever sees them.
-pub const VARIABLES: [&str; 4] = ["HOME", "PATH", "USER", "VESTA_AUTHOR"];
+pub const VARIABLES: [&str; 7] =
+    ["HOME", "PATH", "PKG_CONFIG_LIBDIR", "PKG_CONFIG_PATH", "TERM", "USER", "VESTA_AUTHOR"];
 
 pub const FAILURE: u8 = 1;
 pub const INTERRUPTED: u8 = 130;
@@ -34,7 +35,7 @@ pub enum Tag {
     /// `NAME=VALUE`.
     Variable = b'v',
     /// Ends the request. It holds `t` if standard error is a terminal, `c` if that takes colour, and
-    /// `o` if standard output is a terminal.
+    /// `o` if standard output is a terminal. If standard input is one too, its rows and columns follow.
     Run = b'r',
     /// From the server it asks for standard input. From the client it carries that, and is empty at the end.
     Input = b'i',
@@ -45,11 +46,18 @@ pub enum Tag {
     Exit = b'x',
     /// The client is to run its command again, with these further words.
     Again = b'g',
+    /// The client is to become this program. Zero bytes part the words.
+    Become = b'b',
+    /// Asks for standard input key by key, while output goes on.
+    Converse = b'c',
 }
 
-const TAGS: [Tag; 13] = {
+const TAGS: [Tag; 15] = {
     use Tag::*;
-    [Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit, Again]
+    [
+        Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit, Again,
+        Become, Converse,
+    ]
 };
 
 /// Longer contents go in several frames.

@@ -37,7 +37,7 @@ pub struct Shipment {
     pub rest: Vec<(Vec<u8>, Data)>,
 }
 
-fn check_depth(depth: usize) -> Eval<()> {
+pub(crate) fn check_depth(depth: usize) -> Eval<()> {
     if depth > MAX_TREE_DEPTH {
         let failure = Failure::runaway(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
         return Err(failure.hint("does the recursion that makes it ever end?").into());

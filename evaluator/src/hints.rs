@@ -8,6 +8,9 @@ use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::is_keyword;
 use crate::values::{Binding, Name, Value};
 
+const IMPORT_C: &str = "IMPORT env = \"std/c/1\", and make the call inside LET env$default() IN …";
+const RENEW_C: &str = "a function keeps only the names that its own text uses; give it `...`, or put \
+    LET env$default() IN inside it";
 const MAX_NAMES_SHOWN: usize = 12;
 const MAX_CALLERS_SEARCHED: usize = 50;
 
@@ -50,7 +53,7 @@ fn not_in_scope(cx: &Cx, name: &Name, env: &Env, message: String) -> Failure {
             .or_else(|| near_spelling(name, names_of(cx, &env.whole_scope()).into_iter().chain(builtins::names())))
             .or_else(|| {
                 let is_standard = word == "C" || word.starts_with("C-");
-                is_standard.then(|| "IMPORT env = \"std/c/1\", and make the call inside LET env$default() IN …".into())
+                is_standard.then(|| if word == "C" { IMPORT_C } else { RENEW_C }.into())
             })
     };
     Failure::new(message).with(|details| {

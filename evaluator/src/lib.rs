@@ -22,6 +22,7 @@ mod scheduler;
 mod session;
 mod stack;
 mod syntax;
+mod testing;
 #[cfg(test)]
 mod tests;
 mod tools;
@@ -30,9 +31,12 @@ mod values;
 pub use data::{Data, Shipment};
 pub use failure::Failure;
 pub use locations::Locations;
-pub use print::{quote_name, quote_text};
+pub use print::{quote_name, quote_text, shell_words};
 pub use report::Reporter;
 pub use resolve::{MAIN_MODEL, Resolver, WrittenImport};
-pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session};
+pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};
 pub use syntax::{Place, Root};
-pub use tools::{Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools};
+pub use testing::{Test, Verdict};
+pub use tools::{
+    CallRecord, Difference, Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools,
+};

@@ -47,6 +47,13 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
     eval(cx, &body, &top_level(Model { uid: None, source }, components.over(entries), None))
 }
 
+/// The value of `name()`, where `name` stands for `function`.
+pub(crate) fn application(cx: &Cx, name: &str, function: Value) -> Eval<Value> {
+    let source = Source::new(Place::of_expression(), format!("{name}()").as_bytes());
+    let (body, scope) = (parse_body(&source)?.1, Binding::record([(name.into(), Thunk::ready(function))]));
+    eval(cx, &body, &top_level(Model { uid: None, source }, scope, None))
+}
+
 fn top_level(model: Model, statics: Binding, recorded: Option<Arc<Call>>) -> Env {
     let frame = Frame { model: Arc::new(model), caller: None, takes_scope: false, recorded };
     Env { statics, dynamic: Binding::empty(), frame: Arc::new(frame) }

@@ -97,17 +97,21 @@ impl<'a> Locations<'a> {
         index
     }
 
-    /// Where to open the file that a tool saw at `path`. Of equal files, it takes the likeliest by name,
+    /// The source that a tool saw at `path`. Of equal files, it takes the likeliest by name,
     /// and then the one beside a model in `near`.
-    pub(crate) fn locate(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<Vec<u8>> {
+    pub fn source_of(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<&Place> {
         let likeness = |place: &&Place| {
             let shared_end = place.path.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
             let beside =
                 near.iter().filter(|model| model.root == place.root && place.path.starts_with(model.directory()));
             (shared_end, beside.map(|model| model.directory().len()).max())
         };
-        let candidates = self.sources.get_or_init(|| self.index()).get(&contents.digest);
-        if let Some(source) = candidates.and_then(|places| places.iter().rev().max_by_key(likeness)) {
+        self.sources.get_or_init(|| self.index()).get(&contents.digest)?.iter().rev().max_by_key(likeness)
+    }
+
+    /// Where to open that file, or one that a tool wrote.
+    pub(crate) fn locate(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<Vec<u8>> {
+        if let Some(source) = self.source_of(path, contents, near) {
             return Some(self.path_of(source));
         }
         let derived = self.store.derived_name(Node::File(FileKind::Plain, contents)).ok()??;

@@ -94,8 +94,12 @@ pub fn quote_name(name: &[u8]) -> String {
     if is_plain_name(&shown) { shown } else { format!("`{shown}`") }
 }
 
-/// A word as a shell would need it.
-pub(crate) fn shell_word(word: &[u8]) -> String {
-    let is_plain = !word.is_empty() && word.iter().all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
-    if is_plain { show(word) } else { format!("'{}'", vesta_store::text::show_lines(word).replace('\'', r"'\''")) }
+/// A command as a shell would need it.
+pub fn shell_words(words: &[Vec<u8>]) -> Vec<u8> {
+    let quoted = |word: &Vec<u8>| {
+        let is_plain = !word.is_empty() && word.iter().all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
+        let inner = word.split(|&b| b == b'\'').collect::<Vec<_>>().join(&br"'\''"[..]);
+        if is_plain { inner } else { [b"'", &inner[..], b"'"].concat() }
+    };
+    words.iter().map(quoted).collect::<Vec<_>>().join(&b' ')
 }

@@ -58,6 +58,11 @@ impl Reporter<'_> {
         self.tool_output(output, &[])
     }
 
+    /// What a tool printed, with its paths as they were.
+    pub fn streams(&self, streams: &[vesta_store::Blob]) -> String {
+        self.warning(&ToolOutput { label: String::new(), streams: streams.into(), files: Default::default() })
+    }
+
     /// Where the name was used, and where it was bound.
     pub fn name_use(&self, name_use: &NameUse) -> (String, Option<String>) {
         (self.position(&name_use.used), name_use.bound.as_ref().map(|site| self.position(site)))

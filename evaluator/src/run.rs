@@ -1,8 +1,9 @@
 //! `bridge("tool")$Run`: from a binding to a tool's call, and from its result to a binding.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use vesta_store::text::show;
+use vesta_store::text::{show, show_lines};
 use vesta_store::{Digest, FileKind, Fingerprint, Node, split_path};
 
 use crate::builtins::Named;
@@ -13,10 +14,13 @@ use crate::failure::{Eval, Failure, Halt, fail};
 use crate::locations::{excerpt, mentioned_paths};
 use crate::session::Caching;
 use crate::syntax::Root;
-use crate::tools::{Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult};
+use crate::tools::{CallRecord, Difference, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult};
 use crate::values::{Binding, List, Name, Text, Thunk, Value};
 
-const NAMES: [&str; 8] = ["command", "tools", "files", "needs", "env", "stdin", "check", "label"];
+const NAMES: [&str; 11] =
+    ["command", "tools", "files", "needs", "env", "stdin", "check", "tools-as", "label", "timeout", "stamp"];
+/// In byte order.
+pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout"];
 const MAX_LABEL_CHARACTERS: usize = 60;
 const MAX_TRAIL: usize = 32;
 
@@ -34,36 +38,39 @@ pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
     };
     let stdin = named.value("stdin")?.unwrap_or(Value::text("")).to_text("Run's `stdin`")?;
     let trail = trail(caller);
+    let flag =
+        |name, default| named.value(name)?.map_or(Ok(default), |value| value.to_bool(&format!("Run's `{name}`")));
+    let (must_succeed, options) = (flag("check", true)?, &cx.session().options);
+    if options.skips_tests && !must_succeed {
+        return fail("tests are not run now");
+    }
+    let earlier_tools =
+        named.value("tools-as")?.map_or(Ok(Binding::empty()), |tools| tools.to_binding("Run's `tools-as`"))?;
+    let seconds = named.value("timeout")?.map_or(Ok(0), |seconds| seconds.to_int("Run's `timeout`"))?;
+    let seconds = u64::try_from(seconds).or_else(|_| fail("Run's `timeout` is a number of seconds, or 0 for none"))?;
     let call = ToolCall {
         env: named.value("env")?.map_or(Ok(BTreeMap::new()), |env| environment(cx, &env))?,
         stdin: stdin.keep(cx.store())?,
         tools: tools.force(cx)?,
-        use_cache: cx.session().options.caching != Caching::None,
+        tools_as: (!earlier_tools.is_empty(cx)?).then(|| store_directory(cx, &earlier_tools, 0)).transpose()?,
+        stamps: flag("stamp", false)?,
+        timeout: (seconds > 0).then(|| Duration::from_secs(seconds)).or(options.test_timeout.filter(|_| !must_succeed)),
+        use_cache: options.caching != Caching::None,
         step: step(&trail, named.optional("label")?.map_or(&command[0][..], |_| label.as_bytes())),
         command,
     };
-    let must_succeed = named.value("check")?.map_or(Ok(true), |check| check.to_bool("Run's `check`"))?;
 
-    let mut job = Job::new(cx, &label, files.force(cx)?);
-    let outcome = cx.session().tools.run(&call, &mut job);
-    match job.started {
-        Some((_, started)) => cx.session().journal.lock().tools.push(ToolRecord {
-            label: label.clone(),
-            command: call.command.iter().map(|word| show(word)).collect(),
-            target: cx.target.borrow().to_string(),
-            trail,
-            causes: outcome.as_ref().map(|result| result.causes.clone()).unwrap_or_default(),
-            succeeded: outcome.as_ref().is_ok_and(|result| result.status == 0),
-            started,
-            ended: job.released.filter(|released| *released > started).unwrap_or_else(|| cx.session().began.elapsed()),
-        }),
-        None if outcome.is_ok() => _ = cx.session().count(|counts| &counts.tools_cached),
-        None => {}
+    let (files, run) = (files.force(cx)?, Run { cx, label: &label, trail, must_succeed });
+    let mut job = Job::new(cx, &label, files.clone());
+    let result = run.attempt(&call, &mut job);
+    if options.records_calls {
+        run.record(&call, &job, caller, result.as_ref().ok());
     }
-    let result = outcome.map_err(|error| match error {
-        ToolError::Interrupted => job.halt.take().unwrap_or(Halt::Stopped),
-        ToolError::Failed(error) => Failure::from(error).with(|f| f.message = format!("{label}: {}", f.message)).into(),
-    })?;
+    let result = result?;
+    if options.repeats_tools && result.status == 0 {
+        let again = run.attempt(&ToolCall { use_cache: false, ..call.clone() }, &mut Job::new(cx, &label, files))?;
+        run.compare(&result, &again)?;
+    }
     if must_succeed && result.status != 0 {
         let failure = failure(cx, &label, &call, &job, &result)?;
         // While the job still has its slot, so that no other tool starts in vain.
@@ -77,6 +84,72 @@ pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
     }
     warning.into_iter().for_each(|warning| cx.session().warn(warning));
     Ok(to_value(&result))
+}
+
+struct Run<'a> {
+    cx: &'a Cx,
+    label: &'a str,
+    trail: Vec<String>,
+    must_succeed: bool,
+}
+
+impl Run<'_> {
+    fn attempt(&self, call: &ToolCall, job: &mut Job) -> Eval<ToolResult> {
+        let (session, label) = (self.cx.session(), self.label);
+        let outcome = session.tools.run(call, job);
+        match job.started {
+            Some((_, started)) => session.journal.lock().tools.push(ToolRecord {
+                label: label.into(),
+                command: call.command.iter().map(|word| show(word)).collect(),
+                target: self.cx.target.borrow().to_string(),
+                trail: self.trail.clone(),
+                causes: outcome.as_ref().map(|result| result.causes.clone()).unwrap_or_default(),
+                succeeded: outcome.as_ref().is_ok_and(|result| result.status == 0),
+                timed_out: outcome.as_ref().is_ok_and(|result| result.timed_out),
+                is_unchecked: !self.must_succeed,
+                started,
+                ended: job.released.filter(|released| *released > started).unwrap_or_else(|| session.began.elapsed()),
+            }),
+            None if outcome.is_ok() => _ = session.count(|counts| &counts.tools_cached),
+            None => {}
+        }
+        outcome.map_err(|error| match error {
+            ToolError::Interrupted => job.halt.take().unwrap_or(Halt::Stopped),
+            ToolError::Failed(error) => {
+                Failure::from(error).with(|f| f.message = format!("{label}: {}", f.message)).into()
+            }
+        })
+    }
+
+    fn record(&self, call: &ToolCall, job: &Job, caller: &Caller, result: Option<&ToolResult>) {
+        let ToolCall { command, env, stdin, tools, .. } = call.clone();
+        self.cx.session().journal.lock().calls.push(CallRecord {
+            label: self.label.into(),
+            target: self.cx.target.borrow().to_string(),
+            models: caller.chain().take(MAX_TRAIL).map(|caller| caller.env.frame.model.source.place.clone()).collect(),
+            inputs: job.looked_up.clone(),
+            outputs: result.map(|result| (result.stdout, result.files)),
+            command,
+            env,
+            stdin,
+            tools,
+        });
+    }
+
+    fn compare(&self, first: &ToolResult, second: &ToolResult) -> Eval<()> {
+        let others = [
+            ("its status", first.status != second.status),
+            ("its standard output", first.stdout != second.stdout),
+            ("its standard error", first.stderr != second.stderr),
+        ];
+        let files = self.cx.store().changes(first.files, second.files)?.into_iter().map(|change| show(&change.path));
+        let outputs: Vec<_> = files.chain(others.iter().filter(|other| other.1).map(|other| other.0.into())).collect();
+        if !outputs.is_empty() {
+            let (label, target) = (self.label.into(), self.cx.target.borrow().to_string());
+            self.cx.session().journal.lock().differences.push(Difference { label, target, outputs });
+        }
+        Ok(())
+    }
 }
 
 fn command(cx: &Cx, value: &Value) -> Eval<Vec<Vec<u8>>> {
@@ -133,7 +206,7 @@ fn output(cx: &Cx, label: &str, job: &Job, streams: Vec<vesta_store::Blob>) -> E
     let mut files = BTreeMap::new();
     for stream in &streams {
         for (_, path) in excerpt(cx.store(), *stream)?.split(|&b| b == b'\n').flat_map(mentioned_paths) {
-            files.extend(job.looked_up.get(&path).copied().flatten().map(|blob| (path, blob)));
+            files.extend(job.looked_up.get(&path).and_then(|node| (*node)?.contents()).map(|blob| (path, blob)));
         }
     }
     Ok(ToolOutput { label: label.to_owned(), streams, files })
@@ -151,8 +224,9 @@ fn failure(cx: &Cx, label: &str, call: &ToolCall, job: &Job, result: &ToolResult
     let absent = job.looked_up.iter().filter(|(_, found)| found.is_none()).map(|(path, _)| path);
     let missing = absent.filter(is_blamed).take(MAX_TRAIL).cloned().collect();
     let mut output = output(cx, label, job, vec![result.stdout, result.stderr])?;
-    output.label = call.command.iter().map(|word| crate::print::shell_word(word)).collect::<Vec<_>>().join(" ");
-    Ok(Failure::new(format!("`{label}` failed with status {}", result.status)).with(|details| {
+    output.label = show_lines(&crate::print::shell_words(&call.command));
+    let ending = if result.timed_out { "timed out".into() } else { format!("failed with status {}", result.status) };
+    Ok(Failure::new(format!("`{label}` {ending}")).with(|details| {
         details.output = Some(output);
         details.missing = missing;
     }))
@@ -160,11 +234,7 @@ fn failure(cx: &Cx, label: &str, call: &ToolCall, job: &Job, result: &ToolResult
 
 fn to_value(result: &ToolResult) -> Value {
     let stream = |blob| Value::Text(Text::stored(blob, None, FileKind::Plain));
-    let parts = [
-        ("status", Value::Int(result.status)),
-        ("stdout", stream(result.stdout)),
-        ("stderr", stream(result.stderr)),
-        ("files", Value::stored(Node::Directory(result.files), "".into())),
-    ];
-    Value::Binding(Binding::record(parts.map(|(name, value)| (name.into(), Thunk::ready(value)))))
+    let files = Value::stored(Node::Directory(result.files), "".into());
+    let parts = [files, Value::Int(result.status), stream(result.stderr), stream(result.stdout)];
+    Value::Binding(Binding::record(RESULT_NAMES.map(Name::from).into_iter().zip(parts.map(Thunk::ready))))
 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -15,18 +15,20 @@ use crate::data::{Data, settle};
 use crate::failure::{Eval, Failure, Halt, Site};
 use crate::scheduler::Scheduler;
 use crate::syntax::Place;
-use crate::tools::{ToolOutput, ToolRecord, Tools};
+use crate::testing::{self, Test};
+use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord, Tools};
 use crate::values::{Name, Thunk, Value};
-use crate::{eval, load};
+use crate::{hints, load};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub enum Caching {
+    #[default]
     All,
     ToolsOnly,
     None,
 }
 
-#[derive(Clone)]
+#[derive(Default, Clone)]
 pub struct Options {
     /// How many tools may run at once.
     pub jobs: usize,
@@ -34,6 +36,23 @@ pub struct Options {
     pub caching: Caching,
     /// A name for which [`Session::name_uses`] will tell where calls took it from their scope.
     pub traced_name: Option<Vec<u8>>,
+    /// Whether to keep what [`Session::take_calls`] returns.
+    pub records_calls: bool,
+    /// Whether to run each tool once more, for [`Session::differences`].
+    pub repeats_tools: bool,
+    /// For tools with `check = FALSE` and no time-out of their own.
+    pub test_timeout: Option<Duration>,
+    /// Whether such tools are left out, and only what they `need` is built.
+    pub skips_tests: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Wanted {
+    Value,
+    /// A binding of the target and the shared libraries beside it.
+    Program,
+    /// The target lies within the model's `tests`, and [`Session::tests`] has the outcomes.
+    Tests,
 }
 
 /// What to evaluate.
@@ -45,6 +64,7 @@ pub struct Goal {
     pub expression: Option<Vec<u8>>,
     /// The names that lead to the one part that is wanted.
     pub target: Vec<Vec<u8>>,
+    pub wanted: Wanted,
 }
 
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -75,6 +95,9 @@ pub(crate) struct Journal {
     pub failures: Vec<Failure>,
     pub running: BTreeMap<u64, String>,
     pub tools: Vec<ToolRecord>,
+    pub calls: Vec<CallRecord>,
+    pub differences: Vec<Difference>,
+    pub tests: Vec<Test>,
     warnings: Vec<ToolOutput>,
     warned: HashSet<Digest>,
     name_uses: Vec<NameUse>,
@@ -158,6 +181,23 @@ impl Session {
         self.journal.lock().tools.clone()
     }
 
+    /// Every call of a tool, cached or not, in the order they ended.
+    pub fn take_calls(&self) -> Vec<CallRecord> {
+        std::mem::take(&mut self.journal.lock().calls)
+    }
+
+    /// The tools that gave something else when they were run again.
+    pub fn differences(&self) -> Vec<Difference> {
+        self.journal.lock().differences.clone()
+    }
+
+    /// In order of name.
+    pub fn tests(&self) -> Vec<Test> {
+        let mut tests = self.journal.lock().tests.clone();
+        tests.sort_by(|a, b| a.name.cmp(&b.name));
+        tests
+    }
+
     pub fn name_uses(&self) -> Vec<NameUse> {
         std::mem::take(&mut self.journal.lock().name_uses)
     }
@@ -197,16 +237,30 @@ fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
         Some(expression) => load::expression(cx, goal.model, &goal.place, expression)?,
         None => load::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
     };
-    let mut path = Vec::new();
+    if goal.wanted == Wanted::Tests {
+        value = testing::of_model(cx, value)?;
+    }
+    let (mut path, mut part, mut program) = (Vec::new(), Thunk::ready(value), None);
     for name in goal.target.iter().map(|name| Name::from(&name[..])) {
         path.push(name.to_string());
         cx.target.replace(path.join("/").into());
-        let binding = value.to_binding(&format!("the target {}", path.join("/")))?;
-        value = eval::select(cx, &binding, &name)?;
+        let binding = part.force(cx)?.to_binding(&format!("the target {}", path.join("/")))?;
+        part = binding.get(cx, &name)?.ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;
+        program = Some((binding, name)).filter(|_| goal.wanted == Wanted::Program);
     }
+    if goal.wanted == Wanted::Tests {
+        testing::run(cx, &part, path.join("/"), 0)?;
+        return settle(cx, Value::list([]));
+    }
+    let mut value = part.force(cx)?;
     if let (Value::Function(_), false) = (&value, path.is_empty()) {
         let failure = Failure::new(format!("the target {} is a function", path.join("/")));
         return Err(failure.hint("name a component that applies it").into());
+    }
+    if let Some((beside, name)) = program {
+        let is_library = |name: &&Name| name.split(|&b| b == b'.').skip(1).any(|suffix| suffix == b"so");
+        let names = beside.names(cx)?.iter().filter(is_library).cloned().chain([name]).collect();
+        value = Value::Binding(beside.only(Arc::new(names)));
     }
     settle(cx, value)
 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use vesta_store::{Blob, Digest, FileKind, Fingerprint, check_file_name, split_path};
+use vesta_store::{Blob, Digest, FileKind, Fingerprint, Node, check_file_name, split_path};
 
 use crate::context::Cx;
 use crate::failure::{Eval, Halt};
-use crate::values::{Binding, Name, Thunk};
+use crate::syntax::Place;
+use crate::values::{Binding, Lazy, Name, Thunk};
 
 /// Runs tools, or recalls their runs.
 pub trait Tools: Send + Sync {
@@ -18,12 +19,18 @@ pub trait Tools: Send + Sync {
     fn fingerprint(&self) -> Digest;
 }
 
+#[derive(Clone)]
 pub struct ToolCall {
     pub command: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
     pub stdin: Blob,
     /// The directory that the tool sees as `/`.
     pub tools: Digest,
+    /// Another such directory, whose cached runs count as this one's.
+    pub tools_as: Option<Digest>,
+    /// Whether to fill in the blank UID in its outputs.
+    pub stamps: bool,
+    pub timeout: Option<Duration>,
     pub use_cache: bool,
     /// The same for the same step of a model in successive builds, whatever its flags and inputs.
     pub step: Digest,
@@ -35,6 +42,7 @@ pub struct ToolResult {
     pub stderr: Blob,
     /// What it created or changed under `/build`.
     pub files: Digest,
+    pub timed_out: bool,
     /// Why it had to run, if it did.
     pub causes: Vec<String>,
 }
@@ -88,9 +96,37 @@ pub struct ToolRecord {
     pub trail: Vec<String>,
     pub causes: Vec<String>,
     pub succeeded: bool,
+    pub timed_out: bool,
+    /// Whether it had `check = FALSE`, as a test has.
+    pub is_unchecked: bool,
     /// Both since the evaluation began.
     pub started: Duration,
     pub ended: Duration,
+}
+
+/// One call of `Run`, with all that it depended on.
+pub struct CallRecord {
+    pub label: String,
+    pub target: String,
+    /// The models that it was called from, innermost first.
+    pub models: Vec<Place>,
+    pub command: Vec<Vec<u8>>,
+    pub env: BTreeMap<Vec<u8>, Vec<u8>>,
+    pub stdin: Blob,
+    pub tools: Digest,
+    /// The files that it found under `/build`, and the paths where it found nothing.
+    pub inputs: BTreeMap<Vec<u8>, Option<Node>>,
+    /// Its standard output and its files.
+    pub outputs: Option<(Blob, Digest)>,
+}
+
+/// A tool that gave two results.
+#[derive(Clone)]
+pub struct Difference {
+    pub label: String,
+    pub target: String,
+    /// Paths, and the names of streams.
+    pub outputs: Vec<String>,
 }
 
 /// Something under `/build`.
@@ -108,10 +144,11 @@ pub struct Job<'a> {
     cx: &'a Cx,
     label: &'a str,
     directories: HashMap<Vec<u8>, Binding>,
-    /// Each path that was looked up, and the contents of the file there.
-    pub(crate) looked_up: BTreeMap<Vec<u8>, Option<Blob>>,
+    /// Each path that was looked up, and the file there.
+    pub(crate) looked_up: BTreeMap<Vec<u8>, Option<Node>>,
     pub(crate) halt: Option<Halt>,
     holds_slot: bool,
+    forgives: bool,
     /// The tool's number in the build, and when it started.
     pub(crate) started: Option<(u64, Duration)>,
     /// When it last gave its slot up.
@@ -121,8 +158,8 @@ pub struct Job<'a> {
 impl<'a> Job<'a> {
     pub(crate) fn new(cx: &'a Cx, label: &'a str, files: Binding) -> Job<'a> {
         let directories = HashMap::from([(Vec::new(), files)]);
-        let (looked_up, halt, holds_slot, started, released) = Default::default();
-        Job { cx, label, directories, looked_up, halt, holds_slot, started, released }
+        let (looked_up, halt, holds_slot, forgives, started, released) = Default::default();
+        Job { cx, label, directories, looked_up, halt, holds_slot, forgives, started, released }
     }
 
     /// Evaluates what lies at `path`, whose directory was looked up before. That may run other tools.
@@ -139,7 +176,7 @@ impl<'a> Job<'a> {
             }
             let Some(file) = value.as_file(job.cx)? else { return Ok(None) };
             let blob = file.keep(job.cx.store())?;
-            job.looked_up.insert(path.to_vec(), Some(blob));
+            job.looked_up.insert(path.to_vec(), Some(Node::File(file.kind(), blob)));
             Ok(Some(Input::File(file.kind(), blob)))
         })
     }
@@ -149,10 +186,11 @@ impl<'a> Job<'a> {
         self.evaluating(|job| {
             let (names, values): (Vec<Name>, Vec<Thunk>) = job.directory(path).entries(job.cx)?.into_iter().unzip();
             let kind = |value: &Thunk| {
-                value.then(|cx, value| match value.as_binding() {
+                let kind = value.then(|cx, value| match value.as_binding() {
                     Some(_) => Ok(Some(None)),
                     None => Ok(value.as_file(cx)?.map(|file| Some(file.kind()))),
-                })
+                });
+                if job.forgives { Lazy::new(move |cx| Ok(kind.force(cx).unwrap_or_default())) } else { kind }
             };
             let kinds = job.cx.force_all(&values.iter().map(kind).collect::<Vec<_>>())?;
             let shown = names.into_iter().zip(kinds).filter_map(|(name, kind)| Some((name.to_vec(), kind?)));
@@ -164,8 +202,23 @@ impl<'a> Job<'a> {
         self.directories.get(path).cloned().unwrap_or_else(Binding::empty)
     }
 
-    fn evaluating<T>(&mut self, work: impl FnOnce(&mut Self) -> Eval<T>) -> Result<T, Interrupted> {
-        let result = work(self).map_err(|halt| self.halt = Some(halt));
+    /// From now on, an input that fails is merely absent.
+    pub fn forgive_failures(&mut self) {
+        self.forgives = true;
+    }
+
+    /// Cancels the whole build.
+    pub fn end_build(&mut self) -> Interrupted {
+        self.cx.session().cancel();
+        self.halt = Some(Halt::Stopped);
+        Interrupted
+    }
+
+    fn evaluating<T: Default>(&mut self, work: impl FnOnce(&mut Self) -> Eval<T>) -> Result<T, Interrupted> {
+        let result = match work(self) {
+            Err(Halt::Failed(_)) if self.forgives => Ok(T::default()),
+            other => other.map_err(|halt| self.halt = Some(halt)),
+        };
         if self.holds_slot && result.is_ok() {
             self.cx.session().scheduler.reclaim_slot(self.cx);
         }

@@ -56,6 +56,11 @@ pub(crate) fn plan_salvage(root: &Path) -> Result<()> {
 
 pub(crate) fn open(root: &Path) -> Result<DB> {
     let (path, marker) = (root.join("db"), root.join(SALVAGE));
+    // Without this file RocksDB would start afresh, and delete the tables.
+    let is_table = |entry: fs::DirEntry| entry.path().extension().is_some_and(|extension| extension == "sst");
+    if !path.join("CURRENT").exists() && fs::read_dir(&path).into_iter().flatten().flatten().any(is_table) {
+        plan_salvage(root)?;
+    }
     if !marker.exists() {
         return open_at(&path);
     }

@@ -3,6 +3,7 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::{Digest, Node, Result, Results, Store, Table, cache, codec};
 
@@ -34,6 +35,17 @@ impl Store {
         self.put(table, key, record)
     }
 
+    /// The records of a disposable table, the most recently used first.
+    pub fn recent<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.for_each_record(table, |key, record| {
+            all.push((self.get::<u64>(Table::Uses, &table.key(key))?, codec::decode(record)?));
+            Ok(())
+        })?;
+        all.sort_by_key(|(used, _)| std::cmp::Reverse(*used));
+        Ok(all.into_iter().map(|(_, record)| record).collect())
+    }
+
     pub(crate) fn note_use(&self, table: Table, key: &[u8]) {
         // Without its time, the record is only weeded sooner.
         let _ = self.put(Table::Uses, &table.key(key), &microseconds_now());
@@ -42,10 +54,12 @@ impl Store {
     /// The most recently used first.
     pub(crate) fn disposables(&self) -> Result<Vec<Disposable>> {
         let mut all = Vec::new();
-        for table in [Table::ToolCache, Table::FunctionCache, Table::LastRuns, Table::Snapshots, Table::Results] {
+        for table in
+            [Table::ToolCache, Table::FunctionCache, Table::LastRuns, Table::Builds, Table::Snapshots, Table::Results]
+        {
             self.for_each_record(table, |key, record| {
                 let holds = match table {
-                    Table::LastRuns => Some(Vec::new()),
+                    Table::LastRuns | Table::Builds => Some(Vec::new()),
                     Table::Snapshots => key.try_into().ok().map(|tree| vec![Node::Directory(Digest(tree))]),
                     Table::Results => {
                         codec::decode(record).ok().map(|found: Results| vec![Node::Directory(found.tree)])

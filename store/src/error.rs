@@ -56,6 +56,7 @@ impl From<rocksdb::Error> for Error {
                 failure.hint(DISK_FULL)
             }
             rocksdb::ErrorKind::Corruption => Error::damaged(error),
+            _ if error.as_ref().contains("No such file") => Error::damaged(error),
             _ => failure,
         }
     }

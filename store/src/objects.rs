@@ -41,7 +41,7 @@ impl Blob {
     }
 
     /// Names what `reader` holds, without storing it.
-    pub(crate) fn of_stream(reader: impl Read) -> Result<Blob> {
+    pub fn of_stream(reader: impl Read) -> Result<Blob> {
         let (mut hash, mut size) = (CONTENT.clone(), 0);
         for_each_chunk(reader, "a file", |chunk| {
             hash.raw(chunk);

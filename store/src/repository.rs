@@ -37,6 +37,8 @@ pub enum Table {
     FunctionCache = b'f',
     LastRuns = b'l',
     Snapshots = b'n',
+    /// Which build gave which result.
+    Builds = b'b',
     /// When each disposable record was last used.
     Uses = b'a',
     /// The server's own few records, by name.
@@ -44,7 +46,7 @@ pub enum Table {
 }
 
 impl Table {
-    pub(crate) const ALL: [Table; 14] = {
+    pub(crate) const ALL: [Table; 15] = {
         use Table::*;
         [
             Uids,
@@ -59,6 +61,7 @@ impl Table {
             FunctionCache,
             LastRuns,
             Snapshots,
+            Builds,
             Uses,
             Server,
         ]

@@ -47,6 +47,10 @@ impl Node {
         }
     }
 
+    pub fn contents(self) -> Option<Blob> {
+        if let Node::File(_, blob) = self { Some(blob) } else { None }
+    }
+
     pub fn as_directory(self) -> Option<Digest> {
         if let Node::Directory(digest) = self { Some(digest) } else { None }
     }
@@ -59,7 +63,8 @@ impl Node {
         }
     }
 
-    fn parse(bytes: &[u8]) -> Option<(Node, &[u8])> {
+    /// The node that `bytes` starts with, and the rest.
+    pub fn parse(bytes: &[u8]) -> Option<(Node, &[u8])> {
         let (&tag, rest) = bytes.split_first()?;
         let (digest, rest) = rest.split_first_chunk()?;
         if tag == DIRECTORY_TAG {

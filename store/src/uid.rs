@@ -57,6 +57,11 @@ impl Uid {
         Uid::derived(Fingerprint::new("tool output").digest(run).bytes(path).finish())
     }
 
+    /// NameDerived for the files that a tool read, by what it wrote.
+    pub fn of_sources(outputs: Digest) -> Uid {
+        Uid::derived(Fingerprint::new("sources").digest(outputs).finish())
+    }
+
     pub(crate) fn from_key(key: &[u8]) -> Option<Uid> {
         let (prefix, digest) = key.split_last_chunk()?;
         let kind = [UidKind::Source, UidKind::Derived].into_iter().find(|kind| kind.prefix().as_bytes() == prefix)?;

@@ -19,6 +19,8 @@ pub enum Bound {
     Version(VersionName),
     /// What a user wrote, which is never weeded.
     Written(Blob),
+    /// The files that a compiler read. It lasts as long as those of them that no tool wrote.
+    Sources(Digest),
 }
 
 pub(crate) fn fresh_source_uid() -> Result<Uid> {
@@ -68,6 +70,7 @@ impl Store {
         let bound = self.get(Table::Uids, &uid.key())?;
         self.leases.hold_all(match &bound {
             Some(Bound::Node(node)) => Some(Held::Node(*node)),
+            Some(Bound::Sources(tree)) => Some(Held::Node(Node::Directory(*tree))),
             Some(Bound::Model(_)) => Some(Held::Model(uid)),
             _ => None,
         });
@@ -80,6 +83,7 @@ impl Store {
             None | Some(Bound::Reserved) => None,
             Some(Bound::Node(node)) => Some(node),
             Some(Bound::Model(Model { text: contents, .. }) | Bound::Written(contents)) => Some(contents.into()),
+            Some(Bound::Sources(tree)) => Some(Node::Directory(tree)),
             Some(Bound::Version(name)) => Some(Node::Directory(self.version(&name)?.tree)),
         })
     }
@@ -122,6 +126,11 @@ impl Store {
             self.put(Table::DerivedNames, node.uid().digest.as_bytes(), &uid)?;
         }
         Ok(())
+    }
+
+    /// Binds a UID from [`Uid::of_sources`]. If other sources once gave the same outputs, those keep the name.
+    pub fn name_sources(&self, uid: Uid, tree: Digest) -> Result<()> {
+        self.bind_first(uid, &Bound::Sources(tree)).map(drop)
     }
 
     /// A derived UID that is bound to `node`, if a tool wrote it.

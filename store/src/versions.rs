@@ -135,6 +135,17 @@ impl Store {
         Ok((self.version(&package.version(number))?, path))
     }
 
+    /// A version whose whole directory is `tree`.
+    pub fn version_with(&self, tree: Digest) -> Result<Option<VersionName>> {
+        let mut found = None;
+        self.for_each_record(Table::Versions, |_, record| {
+            let version: Version = crate::codec::decode(record)?;
+            found = found.take().or((version.tree == tree).then_some(version.name));
+            Ok(())
+        })?;
+        Ok(found)
+    }
+
     /// The packages whose names start with `prefix`, in order.
     pub fn packages(&self, prefix: &str) -> Result<Vec<PackageName>> {
         self.keys_from(Table::Packages, prefix.as_bytes())

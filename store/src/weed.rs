@@ -114,12 +114,31 @@ impl Marks<'_> {
         })
     }
 
+    /// No record says which programs point a debugger at these, so they stay while their sources do.
+    fn mark_debuggers_sources(&mut self, limit: u64) -> Result<()> {
+        let store = self.store;
+        store.for_each_record(Table::Uids, |_, record| {
+            let Bound::Sources(tree) = codec::decode(record)? else { return Ok(()) };
+            let Ok(files) = store.walk(tree) else { return Ok(()) };
+            let (kept, others): (Vec<_>, Vec<_>) = files
+                .iter()
+                .filter(|(_, node)| node.contents().is_some())
+                .partition(|(_, node)| self.objects.contains(&node.digest()));
+            let is_derived = |(_, node): &&(_, Node)| store.derived_name(*node).is_ok_and(|name| name.is_some());
+            if !kept.is_empty() && others.iter().all(is_derived) {
+                self.try_mark(&[Node::Directory(tree)], 0, limit)?;
+            }
+            Ok(())
+        })
+    }
+
     /// The keys of the UIDs whose contents are not marked: first the models', then the others.
     fn dead_names(&self) -> Result<[HashSet<Vec<u8>>; 2]> {
         let (mut models, mut dead_models, mut others) = (Vec::new(), HashSet::new(), HashSet::new());
         self.store.for_each_record(Table::Uids, |key, record| {
             match codec::decode(record)? {
                 Bound::Node(node) if !self.objects.contains(&node.digest()) => _ = others.insert(key.to_vec()),
+                Bound::Sources(tree) if !self.objects.contains(&tree) => _ = others.insert(key.to_vec()),
                 Bound::Model(model) => models.push((key.to_vec(), model)),
                 _ => {}
             }
@@ -188,23 +207,28 @@ impl Store {
     fn choose_records(&self, weeding: Weeding, marks: &mut Marks, weeded: &mut Weeded) -> Result<Vec<Vec<u8>>> {
         let age = |age: Duration| u64::try_from(age.as_micros()).unwrap_or(u64::MAX);
         let oldest = weeding.older_than.map_or(0, |limit| microseconds_now().saturating_sub(age(limit)));
-        let (mut rows, mut has_room) = (Vec::new(), true);
+        let (mut rows, mut has_room, mut keeps_any) = (Vec::new(), true, false);
+        let limit = weeding.max_size.unwrap_or(u64::MAX);
         for record in self.disposables()? {
             let holds = record.holds.as_ref().filter(|_| has_room && record.used >= oldest);
-            match holds.map(|holds| marks.try_mark(holds, record.bytes, weeding.max_size.unwrap_or(u64::MAX))) {
-                Some(Ok(true)) => continue,
+            match holds.map(|holds| marks.try_mark(holds, record.bytes, limit)) {
+                Some(Ok(true)) => {
+                    keeps_any = true;
+                    continue;
+                }
                 Some(Ok(false)) => has_room = false,
                 _ => {}
             }
             match record.table {
                 Table::Snapshots => weeded.snapshots += 1,
                 Table::Results => weeded.results += 1,
-                Table::LastRuns => {}
+                Table::LastRuns | Table::Builds => {}
                 _ => weeded.cache_entries += 1,
             }
             weeded.freed_bytes += record.bytes;
             rows.extend(record.rows());
         }
+        keeps_any.then(|| marks.mark_debuggers_sources(limit)).transpose()?;
         Ok(rows)
     }
 

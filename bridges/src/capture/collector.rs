@@ -159,7 +159,7 @@ impl<'a> Collector<'a> {
         self.add_text(location, FileKind::Link, target.components().collect::<PathBuf>().as_os_str().as_bytes())
     }
 
-    fn add_text(&mut self, location: &Path, kind: FileKind, text: &[u8]) -> Result<()> {
+    pub(super) fn add_text(&mut self, location: &Path, kind: FileKind, text: &[u8]) -> Result<()> {
         self.tree.add(location.as_os_str().as_bytes(), Node::File(kind, self.store.put_bytes(text)?));
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use vesta_store::text::{show_lines, show_path};
-use vesta_store::{Error, Result};
+use vesta_store::{Context, Error, FileKind, Result};
 
 use super::collector::Collector;
 use super::{ask, is_program, system_program};
@@ -24,6 +24,18 @@ const OTHER_LANGUAGES: [&str; 12] =
 /// One header from each package that belongs to the C library.
 const C_LIBRARY_HEADERS: [&str; 2] = ["/usr/include/stdio.h", "/usr/include/linux/limits.h"];
 
+/// For compilers that do not know `SOURCE_DATE_EPOCH`, as clang before 16.
+const FIXED_DATE_OPTIONS: &str =
+    r#"["-Wno-builtin-macro-redefined", "-D__DATE__=\"Jan  1 1980\"", "-D__TIME__=\"00:00:00\""]"#;
+
+fn takes_fixed_date(driver: &Path) -> Result<bool> {
+    let mut source = tempfile::NamedTempFile::new().doing("make a temporary file")?;
+    std::io::Write::write_all(&mut source, b"__DATE__").at("write", source.path())?;
+    let mut command = std::process::Command::new(driver);
+    command.args(["-x", "c", "-E", "-P"]).arg(source.path()).env_clear().env("SOURCE_DATE_EPOCH", "0");
+    Ok(command.env("PATH", super::SYSTEM_PATH).output().at("run", driver)?.stdout.trim_ascii().ends_with(b"1970\""))
+}
+
 /// `x86_64-linux-gnu-g++-12` gives its start, the pair of drivers that it belongs to, and its end.
 fn split_name(driver: &Path) -> Option<(&str, (&'static str, &'static str), &str)> {
     let name = driver.file_name()?.to_str()?;
@@ -38,7 +50,7 @@ pub(super) fn is_compiler(program: &Path) -> bool {
 }
 
 /// The path that `driver` prints for `option`, if it knows one.
-fn printed_path(driver: &Path, option: &str) -> Result<Option<PathBuf>> {
+pub(super) fn printed_path(driver: &Path, option: &str) -> Result<Option<PathBuf>> {
     let output = ask(driver, [option])?;
     Ok(Some(PathBuf::from(OsStr::from_bytes(output.stdout.trim_ascii())))
         .filter(|path| path.is_absolute() && path.exists()))
@@ -47,6 +59,9 @@ fn printed_path(driver: &Path, option: &str) -> Result<Option<PathBuf>> {
 pub(super) fn add(collector: &mut Collector, driver: &Path) -> Result<()> {
     let include_directories = include_directories(driver)?;
     add_drivers(collector, driver)?;
+    if !takes_fixed_date(driver)? {
+        collector.add_text(Path::new("/c-options.json"), FileKind::Plain, FIXED_DATE_OPTIONS.as_bytes())?;
+    }
     for name in PASSES.split(' ') {
         printed_path(driver, &format!("-print-prog-name={name}"))?.map_or(Ok(()), |pass| collector.add(&pass))?;
     }
@@ -102,7 +117,7 @@ fn include_directories(driver: &Path) -> Result<Vec<PathBuf>> {
 /// Takes the compiler's own headers and the C library's, but not those of whatever else is installed:
 /// a model must name its other libraries, or it would build on one machine only.
 fn add_headers(collector: &mut Collector, directories: &[PathBuf]) -> Result<()> {
-    let c_library = c_library_headers()?;
+    let c_library = packaged_headers(&C_LIBRARY_HEADERS.map(OsStr::new))?;
     for directory in directories.iter().filter(|directory| !directory.ends_with("local/include")) {
         let real = directory.canonicalize().unwrap_or_default();
         let is_shared = real.starts_with("/usr/include") && !real.components().any(|name| name.as_os_str() == "c++");
@@ -119,10 +134,10 @@ fn add_headers(collector: &mut Collector, directories: &[PathBuf]) -> Result<()>
     Ok(())
 }
 
-/// `None` if there is no `dpkg` that knows.
-fn c_library_headers() -> Result<Option<Vec<PathBuf>>> {
+/// The headers of the packages that hold `files`. `None` if there is no `dpkg` that knows.
+pub(super) fn packaged_headers(files: &[&OsStr]) -> Result<Option<Vec<PathBuf>>> {
     let Some(dpkg) = system_program("dpkg-query") else { return Ok(None) };
-    let owners = ask(&dpkg, ["--search"].into_iter().chain(C_LIBRARY_HEADERS))?;
+    let owners = ask(&dpkg, [&[OsStr::new("--search")], files].concat())?;
     let packages = String::from_utf8_lossy(&owners.stdout).into_owned();
     let packages = packages.lines().filter_map(|line| line.split_once(": ")).flat_map(|(names, _)| names.split(", "));
     let files = ask(&dpkg, ["--listfiles"].into_iter().chain(packages))?;

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, IsTerminal};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
@@ -43,6 +43,9 @@ fn run(control: &UnixStream, streams: [OwnedFd; 3]) -> Result<(Ending, File)> {
     let written = enter_root(&spec).map_err(advise)?;
     if spec.command.is_empty() {
         return Ok((Ending::Exited(0), written));
+    }
+    if streams[0].is_terminal() {
+        system::take_terminal(streams[0].as_fd()).doing("take the terminal")?;
     }
     let tool = start(&spec, streams)?;
     Ok((supervise(control, tool).doing("wait for the tool")?, written))

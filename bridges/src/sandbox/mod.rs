@@ -17,7 +17,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use helper::{ALLOW_FUSE, helper_main};
 use nix::fcntl::OFlag;
@@ -42,6 +42,8 @@ pub(crate) const USER: &str = "builder";
 pub(crate) const USER_ID: u32 = 1000;
 pub(crate) const HOST: &str = "vesta";
 const CANCEL_CHECK_MILLISECONDS: u8 = 25;
+/// As `timeout` has it.
+const TIMED_OUT: i32 = 124;
 const KILL_PATIENCE: Duration = Duration::from_secs(2);
 /// A tool that one of these ends was most likely ended from outside, which says nothing of its inputs.
 const OUTSIDE_SIGNALS: [Signal; 5] =
@@ -76,6 +78,7 @@ pub(crate) trait Attendant {
 
 pub(crate) struct Finished {
     pub status: i64,
+    pub timed_out: bool,
     pub stdout: Blob,
     pub stderr: Blob,
     /// The directory of what it wrote under `/build`.
@@ -170,19 +173,32 @@ impl Sandbox {
             }
         }
         let (stdin, tools) = (self.store.put_bytes(b"")?, self.store.put_tree(&BTreeMap::new())?);
-        let call = ToolCall { command: Vec::new(), env: BTreeMap::new(), stdin, tools, use_cache: false, step: tools };
-        match self.run(&call, &mut Empty) {
+        let (command, env, tools_as, stamps, timeout, use_cache) = Default::default();
+        let call = ToolCall { command, env, stdin, tools, tools_as, stamps, timeout, use_cache, step: tools };
+        match self.run(&call, &mut Empty, None) {
             Err(ToolError::Failed(error)) => Err(error),
             _ => Ok(()),
         }
     }
 
-    pub(crate) fn run(&self, call: &ToolCall, attendant: &mut dyn Attendant) -> Result<Finished, ToolError> {
+    /// With a `console`, the tool reads and writes that, and its output is not kept.
+    pub(crate) fn run(
+        &self,
+        call: &ToolCall,
+        attendant: &mut dyn Attendant,
+        console: Option<OwnedFd>,
+    ) -> Result<Finished, ToolError> {
         let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
         let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
         let (control, their_control) = UnixStream::pair().doing("make a socket")?;
-        let scratch =
-            self.fork_init([their_control.into(), self.stdin_file(call.stdin)?, their_stdout, their_stderr])?;
+        let mut theirs = [their_control.into(), self.stdin_file(call.stdin)?, their_stdout, their_stderr];
+        if let Some(console) = console {
+            theirs[1..]
+                .iter_mut()
+                .try_for_each(|stream| console.try_clone().map(|copy| *stream = copy))
+                .doing("pass the console on")?;
+        }
+        let scratch = self.fork_init(theirs)?;
         let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
         let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
 
@@ -204,36 +220,44 @@ impl Sandbox {
         let _ = wire::send(&control, &spec, &[]);
 
         let mut streams = [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
-        if let Err(error) = attend(&control, &bell, &requests, &mut streams, attendant) {
-            // A tool that waits for an answer cannot even be killed.
-            drop((view, requests));
-            let _ = control.shutdown(std::net::Shutdown::Write).and(control.set_read_timeout(Some(KILL_PATIENCE)));
-            let _ = wire::receive::<Ending>(&control);
-            return Err(error);
-        }
+        let timed_out = match attend(&control, &bell, &requests, &mut streams, call.timeout, attendant) {
+            Ok(timed_out) => timed_out,
+            Err(error) => {
+                // A tool that waits for an answer cannot even be killed.
+                drop((view, requests));
+                let _ = control.shutdown(std::net::Shutdown::Write).and(control.set_read_timeout(Some(KILL_PATIENCE)));
+                let _ = wire::receive::<Ending>(&control);
+                return Err(error);
+            }
+        };
         // A tool that could not read an input may carry on, and give a wrong result.
         if let (count, Some(error)) = self.views.faults()
             && count != faults_before
         {
             return Err(error.into());
         }
-        let (status, written) = conclude(&control)?;
+        let (status, written) = conclude(&control, timed_out)?;
         let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());
-        Ok(Finished { status, stdout: stdout?, stderr: stderr?, written, _on_disk: on_disk })
+        Ok(Finished { status, timed_out, stdout: stdout?, stderr: stderr?, written, _on_disk: on_disk })
     }
 }
 
 /// Answers the tool's requests and stores its output, until `init` has something to say.
+/// Returns whether the tool ran out of time. Waiting for its inputs does not count.
 fn attend(
     control: &UnixStream,
     bell: &EventFd,
     requests: &mpsc::Receiver<Request>,
     streams: &mut [(Option<File>, BlobWriter); 2],
+    timeout: Option<Duration>,
     attendant: &mut dyn Attendant,
-) -> Result<(), ToolError> {
-    let mut buffer = vec![0; 64 << 10];
+) -> Result<bool, ToolError> {
+    let (mut buffer, began, mut waited, mut timed_out) = (vec![0; 64 << 10], Instant::now(), Duration::ZERO, false);
     loop {
         attendant.check_cancelled()?;
+        if !timed_out && timeout.is_some_and(|timeout| began.elapsed().saturating_sub(waited) > timeout) {
+            timed_out = control.shutdown(std::net::Shutdown::Write).is_ok();
+        }
         let open: Vec<_> = (0..streams.len()).filter(|&index| streams[index].0.is_some()).collect();
         // The streams end when the last process does, and only then does `init` matter.
         let last = open.is_empty().then(|| control.as_fd());
@@ -247,10 +271,12 @@ fn attend(
         let ready: Vec<_> = fds.iter().map(|fd| fd.any().unwrap_or(true)).collect();
         if ready[0] {
             bell.read().doing("wait for a tool")?;
+            let asked = Instant::now();
             requests.try_iter().try_for_each(|request| attendant.answer(request))?;
+            waited += asked.elapsed();
         }
         if open.is_empty() && ready[1] {
-            return Ok(());
+            return Ok(timed_out);
         }
         for (&index, _) in open.iter().zip(&ready[1..]).filter(|(_, ready)| **ready) {
             let (pipe, writer) = &mut streams[index];
@@ -262,13 +288,14 @@ fn attend(
     }
 }
 
-fn conclude(control: &UnixStream) -> Result<(i64, OwnedFd)> {
+fn conclude(control: &UnixStream, timed_out: bool) -> Result<(i64, OwnedFd)> {
     let killed = |how: &str| {
         Error::new(format!("the tool was killed{how}")).hint("if nobody did that, the machine may be out of memory")
     };
     let Ok((ending, mut fds)) = wire::receive::<Ending>(control) else { return Err(killed(" with its sandbox")) };
     let status = match ending {
         Ending::Refused(refusal) => return Err(refusal.into()),
+        _ if timed_out => TIMED_OUT,
         Ending::Exited(status) => status,
         Ending::Signalled(number) => match OUTSIDE_SIGNALS.iter().find(|signal| **signal as i32 == number) {
             Some(signal) => return Err(killed(&format!(" by {signal}"))),

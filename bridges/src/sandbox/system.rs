@@ -104,6 +104,12 @@ pub(super) fn takes_user_attributes(path: &CStr) -> bool {
     unsafe { libc::setxattr(path.as_ptr(), c"user.probe".as_ptr(), c"".as_ptr().cast(), 0, 0) == 0 }
 }
 
+/// Makes `terminal` the session's, so that Ctrl-C reaches what a shell runs.
+pub(super) fn take_terminal(terminal: BorrowedFd) -> Result<()> {
+    // SAFETY: this request takes an integer.
+    Errno::result(unsafe { libc::ioctl(terminal.as_raw_fd(), libc::TIOCSCTTY, 0) }).map(drop)
+}
+
 pub(super) fn bring_loopback_up() -> Result<()> {
     let socket = socket::socket(AddressFamily::Inet, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
     let mut ifr_name = [0; libc::IFNAMSIZ];

@@ -58,7 +58,14 @@ impl Tools for Shell {
         }
         self.runs.lock().push(format!("{script} => {}", String::from_utf8_lossy(&stdout)));
         let [stdout, stderr] = [stdout, stderr].map(|bytes| self.store.put_bytes(&bytes).unwrap());
-        Ok(ToolResult { status, stdout, stderr, files: self.store.put_tree(&Default::default())?, causes: Vec::new() })
+        Ok(ToolResult {
+            status,
+            stdout,
+            stderr,
+            files: self.store.put_tree(&Default::default())?,
+            causes: Vec::new(),
+            timed_out: false,
+        })
     }
 
     fn fingerprint(&self) -> Digest {
@@ -109,14 +116,16 @@ impl Repository {
 
     fn build_with(&self, caching: Caching, target: Option<&str>, prepare: impl FnOnce(&Session)) -> Built {
         let shell = Arc::new(Shell { store: self.store.clone(), runs: Mutex::default() });
-        let options = Options { jobs: 2, keep_going: true, caching, traced_name: None };
+        let options = Options { jobs: 2, keep_going: true, caching, ..Options::default() };
         let session = Session::new(self.store.clone(), shell.clone(), options);
         prepare(&session);
         let snapshot = self.store.snapshot(&self.work()).unwrap();
         let mut resolver = Resolver::of_snapshot(&self.store, snapshot, None);
         let (place, target) = (resolver.place(MAIN_MODEL.as_bytes()), target.map(Vec::from).into_iter().collect());
         let model = resolver.model(MAIN_MODEL.as_bytes()).map_err(|failure| vec![failure]);
-        let result = model.and_then(|model| session.evaluate(&Goal { model, place, expression: None, target }));
+        let result = model.and_then(|model| {
+            session.evaluate(&Goal { model, place, expression: None, target, wanted: Wanted::Value })
+        });
         let mut locations = Locations::new(&self.store, "/vesta".into());
         locations.set_working_directory("".into(), snapshot);
         let reporter = Reporter { locations, colour: false };

@@ -5,7 +5,10 @@ use vesta_tests::World;
 #[test]
 fn init_makes_new_versions_only_for_a_change() {
     let world = World::new();
-    assert_eq!(world.vesta("init").says(&["was up to date"]).ok(), "std/c-tools/1\nstd/c/1");
+    assert_eq!(
+        world.vesta("init").says(&["was up to date"]).ok(),
+        "std/c-tools/1\nstd/c/1\nstd/make-tools/1\nstd/make/1"
+    );
     world.vesta("init --cc no-such-cc").fails(&["there is no program `no-such-cc`"]);
     world.vesta("init --cc false").fails(&["does not work as a C compiler"]);
 }
@@ -36,6 +39,8 @@ fn new_writes_a_model_that_builds() {
         ("src/more/n.c", "/* int main(void) { } */ int other;"),
         ("tools/one.c", "#include \"p/n.h\"\nint main(void) { return n(); }"),
         ("tools/two.cpp", "#include <iostream>\nint\nmain()\n{ std::cout << 2; }"),
+        ("tests/check.c", "#include <p/n.h>\nint main(void) { return n() != 7; }"),
+        ("out/CMakeFiles/id.c", "int main(void) { broken }"),
         ("README", ""),
     ];
     world.write_all("old", &files);
@@ -43,4 +48,5 @@ fn new_writes_a_model_that_builds() {
         world.sh("vesta new old && vesta build old && old/vesta-out/two; old/vesta-out/one; echo $?").ok(),
         "27"
     );
+    assert_eq!(world.vesta("test old --json").json()["tests"][0]["name"], "check");
 }

@@ -57,5 +57,5 @@ fn sixteen_clients_advance_build_and_weed() {
             (1, &format!("d/{}", made[&format!("w/{number}")]).into())
         );
     }
-    assert!(world.vesta("verify").ok().ends_with("67 versions: all whole"));
+    assert!(world.vesta("verify").ok().ends_with("69 versions: all whole"));
 }

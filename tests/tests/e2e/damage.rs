@@ -79,9 +79,10 @@ fn damaged_derived_data_is_built_again_and_no_tool_works_on_it() {
 #[test]
 fn a_damaged_database_is_made_anew_with_every_version() {
     type Harm = fn(&World);
-    let harms: [Harm; 5] = [
+    let harms: [Harm; 6] = [
         |world| flip(world, "db", "small contents"),
         |world| flip(world, "db", "the second message"),
+        |world| _ = world.sh("rm repo/db/CURRENT").ok(),
         |world| _ = world.sh("rm repo/db/MANIFEST-*").ok(),
         |world| _ = world.sh("for f in repo/db/*.sst; do truncate -s 100 $f; done").ok(),
         |world| flip(world, "journal", "the first message"),

@@ -54,7 +54,7 @@ fn stats_and_the_timeline_agree_with_the_build() {
     let stats = world.vesta("stats --json").json();
     assert_eq!(
         (&stats["builds"], &stats["versions"], &stats["tool_cache"]["misses"]),
-        (&json!(2), &json!(2), &json!(6))
+        (&json!(2), &json!(4), &json!(6))
     );
     assert!(
         stats["function_cache"]["hit_rate"].as_f64().unwrap() > 0.0

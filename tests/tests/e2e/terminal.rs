@@ -56,6 +56,23 @@ fn a_terminal_gets_a_bar_and_colour() {
 }
 
 #[test]
+fn the_shell_has_the_failed_command_typed_and_takes_ctrl_c() {
+    let (world, gate) = (World::new(), Gate::new());
+    package(&world, &[("a.c", "int n = oops;")], "C$Compile(a.c)");
+    let terminal = Terminal::new(&world);
+    terminal.press("'vesta build w 2>/dev/null; vesta shell; echo left with $?' Enter");
+    terminal.showing("sandbox$ cc -O2 -I.");
+    terminal.press("Enter");
+    terminal.showing("undeclared here");
+    terminal.press(&format!("'{}' Enter", gate.command()));
+    gate.wait_for(1);
+    terminal.press("C-c");
+    gate.wait_for(0);
+    terminal.press("'exit 3' Enter");
+    terminal.showing("left with 3");
+}
+
+#[test]
 fn users_text_never_acts_on_a_terminal() {
     let world = World::new();
     package(&world, &[], "sh(\"printf '\\x1b[2Jcleared'; false\", NIL)");

@@ -3,7 +3,7 @@
 mod connect;
 mod terminal;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, BufReader, Read, Write};
 use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
@@ -123,6 +123,18 @@ fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) 
                     .args(std::env::args_os().skip(1))
                     .args(String::from_utf8_lossy(&more).split_whitespace())
                     .exec());
+            }
+            (Tag::Become, command) => {
+                terminal.stderr(b"");
+                let mut words = command.split(|&b| b == 0).map(OsStr::from_bytes);
+                SigSet::from(Signal::SIGINT).thread_unblock()?;
+                let cause = std::process::Command::new(words.next().unwrap_or_default()).args(words).exec();
+                return Ok(Err(Problem { message: format!("cannot run the program: {cause}"), hint: None }));
+            }
+            (Tag::Converse, _) => {
+                terminal.go_raw();
+                let server = server.try_clone()?;
+                std::thread::Builder::new().spawn(move || send_input(&server))?;
             }
             (Tag::Exit, status) => return Ok(Ok(status.first().copied().unwrap_or(FAILURE))),
             _ => return Err(io::ErrorKind::InvalidData.into()),

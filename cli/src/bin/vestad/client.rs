@@ -26,6 +26,8 @@ pub(crate) struct Client {
     pub is_interactive: bool,
     pub colour: bool,
     output_is_terminal: bool,
+    /// The rows and columns of the terminal, if the user types into one.
+    pub window: Option<(u16, u16)>,
 }
 
 impl Client {
@@ -48,7 +50,10 @@ impl Client {
         tracing::info!(command = ?&words.get(1..).unwrap_or_default(), ?directory);
         let Arguments { json, command, .. } = Arguments::try_parse_from(words).map_err(io::Error::other)?;
         let [is_interactive, colour, output_is_terminal] = b"tco".map(|mark| abilities.contains(&mark));
-        Ok((Client { socket, directory, variables, json, is_interactive, colour, output_is_terminal }, command))
+        let mut numbers =
+            str::from_utf8(&abilities).unwrap_or_default().split(' ').filter_map(|word| word.parse().ok());
+        let window = numbers.next().zip(numbers.next());
+        Ok((Client { socket, directory, variables, json, is_interactive, colour, output_is_terminal, window }, command))
     }
 
     /// A path as the user means it.
@@ -75,7 +80,9 @@ impl Client {
 
     pub(crate) fn machine(&self) -> Machine {
         let search_path = self.variables.get("PATH").cloned().unwrap_or_default();
-        Machine { search_path, working_directory: self.directory.clone() }
+        let wanted = self.variables(&["PKG_CONFIG_PATH", "PKG_CONFIG_LIBDIR"]).into_iter();
+        let pkg_config_variables = wanted.map(|(name, value)| (name.clone(), value.clone())).collect();
+        Machine { search_path, working_directory: self.directory.clone(), pkg_config_variables }
     }
 
     /// A client that has gone is noticed by [`Client::has_hung_up`], where it matters.
@@ -141,14 +148,26 @@ impl Client {
     }
 
     /// Hands over standard input, piece by piece. It fails unless all of it arrives.
-    pub(crate) fn read_input(&self, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn read_input(&self, each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.send(Tag::Input, b"");
+        self.listen(each)
+    }
+
+    /// Likewise, but key by key, and while the client shows what it is sent.
+    pub(crate) fn converse(&self, each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.send(Tag::Converse, b"");
+        self.listen(each)
+    }
+
+    pub(crate) fn stop_listening(&self) {
+        let _ = self.socket.shutdown(std::net::Shutdown::Read);
+    }
+
+    fn listen(&self, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         loop {
             match protocol::receive(&mut &self.socket) {
                 Ok((Tag::Input, piece)) if piece.is_empty() => return Ok(()),
-                Ok((Tag::Input, piece)) => {
-                    each(&piece).inspect_err(|_| _ = self.socket.shutdown(std::net::Shutdown::Read))?
-                }
+                Ok((Tag::Input, piece)) => each(&piece).inspect_err(|_| self.stop_listening())?,
                 _ => return Err(Error::new("the input was cut short; nothing was written")),
             }
         }

@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use vesta::arguments::Evaluation;
 use vesta::protocol;
-use vesta_evaluator::{Caching, Data, Failure, Goal, Options, Reporter, Session};
+use vesta_evaluator::{Caching, Data, Failure, Options, Reporter, Session, Tools};
 use vesta_store::{Context, Result};
 
 use crate::client::Client;
 use crate::server::Server;
+use crate::subject::Subject;
 
 const TICK: Duration = Duration::from_millis(50);
 const STACK_BYTES: usize = 16 << 20;
@@ -25,21 +26,36 @@ pub(crate) fn options(arguments: &Evaluation) -> Options {
         jobs: arguments.jobs.map_or_else(cores, usize::from),
         keep_going: arguments.keep_going,
         caching: if arguments.no_cache { Caching::None } else { Caching::All },
-        traced_name: None,
+        ..Options::default()
     }
+}
+
+/// For seeing every call of a tool. A cached function would hide those that it makes.
+pub(crate) fn recording() -> Options {
+    Options { caching: Caching::ToolsOnly, keep_going: true, records_calls: true, ..options(&Evaluation::default()) }
 }
 
 /// Without a `reporter`, tools' warnings are not shown.
 pub(crate) fn evaluate(
     server: &Server,
     client: &Client,
-    package: &str,
-    goal: &Result<Goal, Failure>,
+    subject: &Subject,
     options: Options,
     reporter: Option<&Reporter>,
 ) -> Result<Evaluated> {
-    let session = Session::new(server.store.clone(), server.toolbox.for_build(package.to_owned()), options);
-    let goal = match goal {
+    evaluate_with(server, client, subject, server.toolbox.for_build(subject.sources.package.clone()), options, reporter)
+}
+
+pub(crate) fn evaluate_with(
+    server: &Server,
+    client: &Client,
+    subject: &Subject,
+    tools: Arc<dyn Tools>,
+    options: Options,
+    reporter: Option<&Reporter>,
+) -> Result<Evaluated> {
+    let session = Session::new(server.store.clone(), tools, options);
+    let goal = match &subject.goal {
         Ok(goal) => goal.clone(),
         Err(failure) => return Ok(Evaluated { session, result: Err(vec![failure.clone()]) }),
     };

@@ -1,13 +1,14 @@
-//! What the server remembers of builds, for `why`, `where` and `stats`.
+//! What the server remembers of builds, for `why`, `where`, `shell` and `stats`.
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use vesta_evaluator::{Counts, Goal, ToolRecord};
-use vesta_store::{Error, Result, Store, Table};
+use vesta_evaluator::{Counts, Goal, Session, ToolRecord};
+use vesta_store::{Blob, Digest, Error, Result, Store, Table, VersionName, codec};
 
-use crate::subject::Sources;
+use crate::subject::{Sources, Subject};
 
 const LAST_BUILD: &[u8] = b"last build";
+const LAST_FAILED_BUILD: &[u8] = b"last failed build";
 const TOTALS: &[u8] = b"totals";
 
 #[derive(Serialize, Deserialize)]
@@ -32,7 +33,53 @@ impl LastBuild {
         store.get(Table::Server, LAST_BUILD)?.ok_or_else(none)
     }
 
-    pub(crate) fn record(&self, store: &Store) -> Result<()> {
+    /// The last in which a tool failed.
+    pub(crate) fn read_failed(store: &Store) -> Result<LastBuild> {
+        let none = || Error::new("no tool has failed in this repository").hint("run this after a failed build or test");
+        store.get(Table::Server, LAST_FAILED_BUILD)?.ok_or_else(none)
+    }
+
+    pub(crate) fn of(subject: &Subject, session: &Session) -> LastBuild {
+        let (sources, goal) = (subject.sources.clone(), subject.goal.clone().ok());
+        LastBuild { sources, goal, tools: session.tools_run(), counts: session.counts() }
+    }
+
+    /// What was built, unless that has been weeded.
+    pub(crate) fn subject(&self, store: &Store) -> Option<Subject> {
+        subject_of(store, self.sources.clone(), self.goal.clone()?)
+    }
+
+    /// Remembers that this build gave `result`.
+    pub(crate) fn note_result(&self, store: &Store, result: Digest) {
+        let Some(goal) = &self.goal else { return };
+        let key = codec::encode(&(result, goal.model, &self.sources.version));
+        if let Err(error) = store.put_disposable(Table::Builds, &key, &(result, &self.sources, goal)) {
+            tracing::warn!(%error, "cannot record the result");
+        }
+    }
+
+    /// What the latest build was of, among those that gave a file with these contents.
+    pub(crate) fn that_gave(store: &Store, contents: Blob, version: Option<&VersionName>) -> Result<Option<Subject>> {
+        let mut builds = store.recent::<(Digest, Sources, Goal)>(Table::Builds)?.into_iter();
+        Ok(builds.find_map(|(result, sources, goal)| {
+            let has_it =
+                || store.walk(result).is_ok_and(|all| all.iter().any(|(_, node)| node.contents() == Some(contents)));
+            let is_it = version.is_none_or(|version| sources.version.as_ref() == Some(version)) && has_it();
+            is_it.then(|| subject_of(store, sources, goal))?
+        }))
+    }
+
+    pub(crate) fn record(self, store: &Store) -> LastBuild {
+        if let Err(error) = self.write(store) {
+            tracing::warn!(%error, "cannot record the build");
+        }
+        self
+    }
+
+    fn write(&self, store: &Store) -> Result<()> {
+        if self.tools.iter().any(|tool| !tool.succeeded) {
+            store.put(Table::Server, LAST_FAILED_BUILD, self)?;
+        }
         static RECORDING: Mutex<()> = Mutex::new(());
         let _recording = RECORDING.lock();
         let Totals { builds, counts: before } = Totals::read(store)?;
@@ -46,6 +93,10 @@ impl LastBuild {
         store.put(Table::Server, TOTALS, &Totals { builds: builds + 1, counts })?;
         store.put(Table::Server, LAST_BUILD, self)
     }
+}
+
+fn subject_of(store: &Store, sources: Sources, goal: Goal) -> Option<Subject> {
+    store.bound(goal.model).ok()?.map(|_| Subject { sources, goal: Ok(goal) })
 }
 
 impl Totals {

@@ -5,6 +5,7 @@ mod commands;
 mod evaluation;
 mod git;
 mod history;
+mod junit;
 mod mounts;
 mod patch;
 mod server;

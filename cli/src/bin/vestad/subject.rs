@@ -1,11 +1,11 @@
 //! What a command evaluates: a working directory, a model in one, a version, or an expression.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use vesta_evaluator::{Failure, Goal, Locations, MAIN_MODEL, Place, Reporter, Resolver};
+use vesta_evaluator::{Failure, Goal, Locations, MAIN_MODEL, Place, Reporter, Resolver, Wanted};
 use vesta_store::text::show_path;
 use vesta_store::{Context, Digest, Error, Imports, Node, Result, Version, VersionName, WorkingDirectory, join_path};
 
@@ -103,7 +103,7 @@ pub(crate) fn based_directory(server: &Server, path: &Path) -> Result<(WorkingDi
 }
 
 fn goal(model: Result<vesta_store::Uid, Failure>, place: Place) -> Result<Goal, Failure> {
-    Ok(Goal { model: model?, place, expression: None, target: Vec::new() })
+    Ok(Goal { model: model?, place, expression: None, target: Vec::new(), wanted: Wanted::Value })
 }
 
 impl Subject {
@@ -194,6 +194,18 @@ impl Subject {
             ..Sources::of(&directory, snapshot)
         };
         Ok(Subject { sources, goal })
+    }
+
+    /// `target` is a path, such as `debug/hello`.
+    pub(crate) fn aimed(mut self, target: Option<&OsStr>, wanted: Wanted) -> Subject {
+        let names =
+            target.unwrap_or_default().as_bytes().split(|&b| b == b'/').filter(|name| !matches!(*name, b"" | b"."));
+        self.goal = self.goal.map(|goal| Goal { target: names.map(Vec::from).collect(), wanted, ..goal });
+        self
+    }
+
+    pub(crate) fn target(&self) -> &[Vec<u8>] {
+        self.goal.as_ref().map_or(&[], |goal| &goal.target)
     }
 
     pub(crate) fn directory(&self) -> Option<PathBuf> {

@@ -1,12 +1,12 @@
 //! `vesta build`: evaluate a model, and ship its result.
 
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use serde_json::{Value as Json, json};
 use vesta::arguments::Build;
-use vesta_evaluator::{Counts, Data, Failure, MAIN_MODEL};
+use vesta::protocol::FAILURE;
+use vesta_evaluator::{Caching, Counts, Data, Difference, Failure, MAIN_MODEL, Wanted};
 use vesta_store::text::{show, show_path};
 use vesta_store::{Context, Error, Result};
 
@@ -18,7 +18,7 @@ use crate::server::Server;
 use crate::subject::Subject;
 use crate::timeline::timeline;
 
-const DEFAULT_OUT: &str = "vesta-out";
+pub(super) const DEFAULT_OUT: &str = "vesta-out";
 
 /// The data in a result that is no file: as lines, and as JSON by path.
 type Printed = (Vec<String>, Json);
@@ -41,21 +41,24 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
     let mut end_phase =
         |name| phases.push((name, began.elapsed() - phases.iter().map(|phase| phase.1).sum::<Duration>()));
 
-    let mut subject = Subject::named(server, client, &arguments.subject)?;
-    let target = arguments.target.as_deref().unwrap_or_default().as_bytes().split(|&b| b == b'/');
-    let target: Vec<_> = target.filter(|name| !matches!(*name, b"" | b".")).map(Vec::from).collect();
-    subject.goal.iter_mut().for_each(|goal| goal.target = target.clone());
+    let subject = Subject::named(server, client, &arguments.subject)?.aimed(arguments.target.as_deref(), Wanted::Value);
     let out =
         arguments.out.as_ref().map(|out| client.path(out)).or(subject.directory().map(|path| path.join(DEFAULT_OUT)));
     let reporter = subject.sources.reporter(server, client);
     end_phase("snapshot");
 
-    let options = options(&arguments.evaluation);
-    let mut evaluated = evaluate(server, client, &subject.sources.package, &subject.goal, options, Some(&reporter))?;
+    let mut options = options(&arguments.evaluation);
+    if arguments.check_reproducible {
+        // A cached function would hide its tools.
+        options.caching = if options.caching == Caching::All { Caching::ToolsOnly } else { options.caching };
+        options.repeats_tools = true;
+    }
+    let mut evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
     end_phase("evaluate");
+    let last = LastBuild::of(&subject, &evaluated.session).record(&server.store);
     let mut printed = (Vec::new(), json!({}));
     if let Ok(data) = &evaluated.result {
-        match ship(server, client, &subject, data.clone(), &target, out.as_deref()) {
+        match ship(server, client, &subject, data.clone(), &last, out.as_deref()) {
             Ok(rest) => printed = rest,
             Err(error) => evaluated.result = Err(vec![Failure::from(error)]),
         }
@@ -66,21 +69,17 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         return Err(damage);
     }
 
-    let (counts, tools) = (evaluated.session.counts(), evaluated.session.tools_run());
+    let (counts, differences) = (last.counts, evaluated.session.differences());
     if let Some(path) = arguments.trace.as_ref().map(|path| client.path(path))
-        && let Err(error) = std::fs::write(&path, timeline(&phases, &tools).to_string()).at("write", &path)
+        && let Err(error) = std::fs::write(&path, timeline(&phases, &last.tools).to_string()).at("write", &path)
     {
         evaluated.result = Err(evaluated.result.err().into_iter().flatten().chain([error.into()]).collect());
-    }
-    let last = LastBuild { sources: subject.sources.clone(), goal: subject.goal.ok(), tools, counts };
-    if let Err(error) = last.record(&server.store) {
-        tracing::warn!(%error, "cannot record the build");
     }
 
     let out = out.filter(|_| evaluated.result.is_ok());
     let failures = evaluated.result.as_ref().err().into_iter().flatten();
-    let json = json!({
-        "ok": evaluated.result.is_ok(),
+    let mut json = json!({
+        "ok": evaluated.result.is_ok() && differences.is_empty(),
         "version": last.sources.version.as_ref().map(ToString::to_string),
         "out": out.as_ref().map(|out| out.to_string_lossy()),
         "tools_run": counts.tools_run,
@@ -91,6 +90,10 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         "data": printed.1,
         "errors": failures.filter(|_| client.json).map(|failure| reporter.failure_json(failure)).collect::<Vec<_>>(),
     });
+    if arguments.check_reproducible {
+        let described = differences.iter().map(|d| json!({"label": d.label, "target": d.target, "outputs": d.outputs}));
+        json["unreproducible"] = described.collect();
+    }
     client.report(json, printed.0);
     let verdict = match &evaluated.result {
         Ok(_) => "built",
@@ -100,7 +103,14 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
     let shipped = out.map(|out| format!(" into {}", show_path(&Path::new(".").join(client.relative(&out)))));
     let shipped = shipped.unwrap_or_default().replacen(" ./", " ", 1);
     client.say(format!("{verdict} {}{shipped}: {}", last.sources.name(), summary(counts, began.elapsed())));
-    Ok(evaluated.report_failures(server, client, &reporter))
+    for Difference { label, target, outputs } in &differences {
+        let purpose = if target.is_empty() { String::new() } else { format!(", for {}", show(target.as_bytes())) };
+        client.say(format!("not reproducible: `{label}`{purpose}; two runs differ in {}", outputs.join(", ")));
+    }
+    if arguments.check_reproducible && differences.is_empty() && evaluated.result.is_ok() {
+        client.say("every tool gave the same result twice");
+    }
+    Ok(evaluated.report_failures(server, client, &reporter).max(if differences.is_empty() { 0 } else { FAILURE }))
 }
 
 fn summary(counts: Counts, time: Duration) -> String {
@@ -114,11 +124,12 @@ fn ship(
     client: &Client,
     subject: &Subject,
     data: Data,
-    target: &[Vec<u8>],
+    build: &LastBuild,
     out: Option<&Path>,
 ) -> Result<Printed> {
-    let store = &*server.store;
+    let (store, target) = (&*server.store, subject.target());
     let shipment = data.into_shipment(store, target)?;
+    build.note_result(store, shipment.tree);
     let is_main = subject.goal.as_ref().is_ok_and(|goal| goal.place.path == MAIN_MODEL.as_bytes());
     if let Some(version) = subject.sources.version.as_ref().filter(|_| is_main) {
         store.set_results(version, shipment.tree)?;

@@ -3,6 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 
 use vesta::arguments::Capture;
+use vesta_bridges::{Wishes, capture, capture_library};
 use vesta_store::text::show;
 use vesta_store::{Draft, Imports, Result, Store};
 
@@ -11,9 +12,13 @@ use crate::client::Client;
 
 pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result<()> {
     let package = arguments.package.parse()?;
-    let tree = vesta_bridges::capture(store, &client.machine(), &arguments.programs, &arguments.paths)?;
-    let names =
-        arguments.programs.iter().map(|name| &**name).chain(arguments.paths.iter().map(|path| path.as_os_str()));
+    let Capture { programs, paths, shell, libraries, .. } = arguments;
+    let tree = match libraries.is_empty() {
+        true => capture(store, &client.machine(), &Wishes { programs, paths, shell: *shell })?,
+        false => capture_library(store, &client.machine(), libraries)?,
+    };
+    let names = programs.iter().map(|name| &**name).chain(paths.iter().map(|path| path.as_os_str()));
+    let names = names.chain(libraries.iter().map(AsRef::as_ref));
     let message = format!("Capture {}", names.map(|name| show(name.as_bytes())).collect::<Vec<_>>().join(" "));
     client.check_still_wanted()?;
     let draft = Draft::new(tree, Imports::new(), client.author(), message);

@@ -54,7 +54,7 @@ fn compiler(server: &Server, client: &Client) -> Result<String> {
     let name = server.store.version_named(&format!("{STANDARD_C}/latest"))?.0.name;
     let subject = Subject::of_expression(server, client, format!("IMPORT env = \"{name}\" IN {PROGRAM}").as_bytes())?;
     let options = Options { caching: Caching::None, ..options(&Default::default()) };
-    match evaluate(server, client, "", &subject.goal, options, None)?.result {
+    match evaluate(server, client, &subject, options, None)?.result {
         Ok(version) => Ok(format!(
             "{name} builds and runs a program, with version {}",
             version.to_model_text(&server.store, true)?

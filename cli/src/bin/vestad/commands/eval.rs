@@ -23,7 +23,7 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Eval) -> Result<
     };
     let reporter = subject.sources.reporter(server, client);
     let options = options(&arguments.evaluation);
-    let evaluated = evaluate(server, client, &subject.sources.package, &subject.goal, options, Some(&reporter))?;
+    let evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
     match &evaluated.result {
         Ok(data) if client.json => client.report(data.to_json(&server.store)?, []),
         Ok(data) => client.report(().into(), [data.to_model_text(&server.store, true)?]),

@@ -5,6 +5,7 @@ mod branch;
 mod build;
 mod capture;
 mod checkout;
+mod compile_commands;
 mod config;
 mod diff;
 mod doctor;
@@ -17,10 +18,14 @@ mod log;
 mod merge;
 mod mount;
 mod new;
+mod provenance;
+mod run;
 mod server;
+mod shell;
 mod show;
 mod stats;
 mod status;
+mod test;
 mod uid;
 mod update;
 mod verify;
@@ -46,6 +51,11 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         store.keep_reserve()?;
     }
     match command {
+        Command::CompileCommands(arguments) => return compile_commands::run(server, client, arguments),
+        Command::Run(arguments) => return run::run(server, client, arguments),
+        Command::Shell => return shell::run(server, client),
+        Command::Test(arguments) => return test::run(server, client, arguments),
+        Command::Why { provenance: Some(file), .. } => return provenance::run(server, client, file),
         Command::Doctor => return Ok(doctor::run(server, client)),
         Command::Imports { subject } => return imports::run(server, client, subject),
         Command::Merge { version, into } => return merge::run(server, client, version.as_deref(), into),
@@ -75,7 +85,7 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Stop => server::stop(server, client),
         Command::Uid(command) => uid::run(store, client, command)?,
         Command::Unmount { dir } => mount::unmount(server, client, dir.as_deref())?,
-        Command::Why { target } => why::run(store, client, target.as_deref())?,
+        Command::Why { target, .. } => why::run(store, client, target.as_deref())?,
     }
     Ok(0)
 }
@@ -84,7 +94,15 @@ fn adds_much(command: &Command) -> bool {
     use Command::*;
     matches!(
         command,
-        Advance(_) | Build(_) | Capture(_) | Eval(_) | ImportGit(_) | Init { .. } | Uid(UidCommand::Write { .. })
+        Advance(_)
+            | Build(_)
+            | Capture(_)
+            | Eval(_)
+            | ImportGit(_)
+            | Init { .. }
+            | Run(_)
+            | Test(_)
+            | Uid(UidCommand::Write { .. })
     )
 }
 

@@ -25,6 +25,7 @@ const FIRST_SOURCE: &str = "#include <stdio.h>\n\nint main(void) {\n    puts(\"H
 static COMMENT: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?s-u)/\*.*?\*/|//[^\n]*").expect("valid"));
 static MAIN: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?m-u)^[ \t]*((int|void|auto)\s+)?main\s*\([^;{]*\{").expect("valid"));
+static TEST: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?i-u)(^|[/_-])(unit)?tests?[/_.-]").expect("valid"));
 static INCLUDE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r#"(?m-u)^\s*#\s*include\s*(["<])([^">\n]+)"#).expect("valid"));
 
@@ -71,7 +72,10 @@ fn has_suffix(path: &[u8], suffixes: &[&str]) -> bool {
 
 fn survey(store: &Store, directory: &Path) -> Result<Survey> {
     let mut files = store.walk(store.snapshot(directory)?)?;
-    files.retain(|(_, node)| matches!(node, Node::File(..)));
+    // CMake leaves programs of its own there.
+    files.retain(|(path, node)| {
+        node.contents().is_some() && !path.split(|&b| b == b'/').any(|name| name == b"CMakeFiles")
+    });
     files.sort_by(|a, b| a.0.cmp(&b.0));
     let mut survey = Survey::default();
     let mut included = BTreeSet::new();
@@ -167,12 +171,20 @@ impl Survey {
         } else {
             format!("LET {{\n    {}\n  }} IN ", bindings.join(";\n    "))
         };
+        let test = |path| format!("{0} = C$Test(built${0})", quote_name(&self.program_name(path, package)));
+        let tests: Vec<_> = self.mains.iter().filter(|path| TEST.is_match(path)).map(|path| test(path)).collect();
+        let tests = match tests.join(",\n    ") {
+            none if none.is_empty() => none,
+            all => {
+                format!("  tests = FUNCTION IN LET {{ {env}$default(); built = build() }} IN {{\n    {all}\n  }},\n")
+            }
+        };
         let is_writable =
             |name: &[u8]| str::from_utf8(name).is_ok_and(|name| !name.contains(|c: char| c == '`' || c.is_control()));
         format!(
             "DIRECTORY {}\nIMPORT {env} = \"{environment}\"\nIN {{\n  \
              // It takes the compiler and its options from its caller, so another model can use others.\n  \
-             build = FUNCTION ... IN {scope}{{\n    {}\n  }};\n  LET {env}$default() IN build()\n}}\n",
+             build = FUNCTION ... IN {scope}{{\n    {}\n  }};\n{tests}  LET {env}$default() IN build()\n}}\n",
             wrapped(self.entries.iter().filter(|name| is_writable(name)).map(|name| quote_name(name)), "  "),
             results.join(",\n    "),
         )
@@ -183,7 +195,11 @@ impl Survey {
         let stem = |path: &[u8]| path[..path.iter().rposition(|&b| b == b'.').unwrap_or(path.len())].to_vec();
         let namesakes = self.mains.iter().filter(|other| stem(split_path(other).1) == stem(split_path(path).1)).count();
         match (self.mains.len(), namesakes) {
-            (1, _) => package.to_vec(),
+            (1, _) if !TEST.is_match(path) => package.to_vec(),
+            // Such a name would hide a function of the model's.
+            (_, 1) if matches!(&stem(split_path(path).1)[..], b"tests" | b"build") => {
+                [package, b"-", &stem(split_path(path).1)].concat()
+            }
             (_, 1) => stem(split_path(path).1),
             _ => stem(path).iter().map(|&b| if b == b'/' { b'-' } else { b }).collect(),
         }

@@ -17,17 +17,13 @@ use crate::server::Server;
 use crate::subject::Subject;
 
 pub(super) fn run(server: &Server, client: &Client, name: &OsStr, subject: Option<&Path>) -> Result<u8> {
-    let subject = match (subject, LastBuild::read(&server.store)) {
-        (None, Ok(LastBuild { sources, goal: Some(goal), .. })) if server.store.bound(goal.model)?.is_some() => {
-            Subject { sources, goal: Ok(goal) }
-        }
-        (subject, _) => Subject::named(server, client, subject.unwrap_or(Path::new(".")))?,
-    };
+    let last = || LastBuild::read(&server.store).ok()?.subject(&server.store).filter(|_| subject.is_none());
+    let subject = last().map_or_else(|| Subject::named(server, client, subject.unwrap_or(Path::new("."))), Ok)?;
     // A cached call takes nothing from any scope, so every body is evaluated.
     let traced_name = Some(name.as_bytes().to_vec());
     let options =
         Options { caching: Caching::ToolsOnly, keep_going: true, traced_name, ..options(&Default::default()) };
-    let evaluated = evaluate(server, client, &subject.sources.package, &subject.goal, options, None)?;
+    let evaluated = evaluate(server, client, &subject, options, None)?;
     let reporter = subject.sources.reporter(server, client);
     let mut uses: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
     for (used, bound) in evaluated.session.name_uses().iter().map(|name_use| reporter.name_use(name_use)) {
