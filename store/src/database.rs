@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use rocksdb::{BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, Options, ReadOptions};
+use rocksdb::{BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, LogLevel, Options, ReadOptions};
 
 use crate::journal::APPLIED;
 use crate::repository::sync_directory;
@@ -15,6 +15,8 @@ const FAMILIES: [&str; 2] = ["default", OBJECTS];
 pub(crate) const SALVAGE: &str = "salvage";
 /// Where damaged things are set aside. Vesta never reads or deletes them.
 pub(crate) const DAMAGED: &str = "damaged";
+/// A log that lies elsewhere is named after the database's whole path.
+const MAX_LOG_NAME_BYTES: usize = 240;
 /// The other tables only save time, and one that has lost records might mislead.
 const SALVAGED_TABLES: [Table; 4] = [Table::Uids, Table::Versions, Table::Packages, Table::Server];
 
@@ -39,11 +41,16 @@ fn options() -> Options {
     options.set_max_compaction_bytes(24 << 20);
     options.set_max_open_files(512);
     options.set_keep_log_file_num(2);
+    options.set_log_level(LogLevel::Header);
     options
 }
 
 fn open_at(path: &Path) -> Result<DB> {
-    Ok(DB::open_cf_with_opts(&options(), path, FAMILIES.map(|name| (name, options())))?)
+    // RocksDB 7.8 aborts when it cannot write to its own log. So that is kept off the disk, and then thrown away.
+    let log = tempfile::tempdir_in("/dev/shm").ok().filter(|_| path.as_os_str().len() < MAX_LOG_NAME_BYTES);
+    let mut whole = options();
+    log.iter().for_each(|directory| whole.set_db_log_dir(directory));
+    Ok(DB::open_cf_with_opts(&whole, path, FAMILIES.map(|name| (name, options())))?)
 }
 
 pub(crate) fn open_to_read(path: &Path) -> Result<DB> {

@@ -87,7 +87,7 @@ impl Store {
         };
         batch.put(Table::Uids.key(&commit.uid().key()), codec::encode(&bound));
         batch.put(Table::Server.key(APPLIED), codec::encode(&applied));
-        Ok(self.db.write(batch)?)
+        self.change(|db| db.write(batch))
     }
 
     pub(crate) fn read_journal(&self, start: u64) -> Result<Vec<(Commit, usize)>> {

@@ -169,7 +169,7 @@ impl Store {
     pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
         if self.object(digest).ok().flatten().is_none_or(|stored| *stored != *record) {
             self.growth.fetch_add(record.len() as u64, Relaxed);
-            self.db.put_cf(self.objects(), digest.as_bytes(), record)?;
+            self.change(|db| db.put_cf(self.objects(), digest.as_bytes(), record))?;
         }
         Ok(())
     }

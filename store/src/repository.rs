@@ -4,9 +4,10 @@ use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use rocksdb::{ColumnFamily, DB, DBPinnableSlice, Direction, IteratorMode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -83,6 +84,8 @@ pub struct Store {
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
     pub(crate) growth: AtomicU64,
+    /// Why a write failed. RocksDB may abort if it is asked to write after that, or to sync during it.
+    failed_write: RwLock<OnceLock<Error>>,
 }
 
 impl Store {
@@ -100,8 +103,8 @@ impl Store {
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, growth) = Default::default();
-        let store = Store { db, root, trees, naming, caching, leases, growth };
+        let (trees, naming, caching, leases, growth, failed_write) = Default::default();
+        let store = Store { db, root, trees, naming, caching, leases, growth, failed_write };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
         for directory in [store.scratch(), store.root.join(OBJECTS)] {
@@ -124,13 +127,17 @@ impl Store {
 
     /// Returns once everything written so far is on disk.
     pub fn sync(&self) -> Result<()> {
-        Ok(self.db.flush_wal(true)?)
+        unless_failed(&self.failed_write.write(), || self.db.flush_wal(true))
+    }
+
+    /// Every change to the database goes through here.
+    pub(crate) fn change(&self, change: impl FnOnce(&DB) -> Result<(), rocksdb::Error>) -> Result<()> {
+        unless_failed(&self.failed_write.read(), || change(&self.db))
     }
 
     /// Writes the tables out, so that the next `open` has no log to replay.
     pub fn checkpoint(&self) -> Result<()> {
-        self.db.flush_cf(self.objects())?;
-        Ok(self.db.flush()?)
+        unless_failed(&self.failed_write.write(), || self.db.flush_cf(self.objects()).and_then(|()| self.db.flush()))
     }
 
     pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
@@ -143,7 +150,7 @@ impl Store {
 
     pub(crate) fn put_encoded(&self, table: Table, key: &[u8], record: &[u8]) -> Result<()> {
         self.growth.fetch_add((key.len() + record.len()) as u64, std::sync::atomic::Ordering::Relaxed);
-        Ok(self.db.put(table.key(key), record)?)
+        self.change(|db| db.put(table.key(key), record))
     }
 
     pub(crate) fn get_bytes(&self, table: Table, key: &[u8]) -> Result<Option<DBPinnableSlice<'_>>> {
@@ -180,6 +187,13 @@ impl Store {
 
     pub(crate) fn objects(&self) -> &ColumnFamily {
         self.db.cf_handle(OBJECTS).expect("opened with this family")
+    }
+}
+
+fn unless_failed(failure: &OnceLock<Error>, write: impl FnOnce() -> Result<(), rocksdb::Error>) -> Result<()> {
+    match failure.get() {
+        Some(earlier) => Err(earlier.clone()),
+        None => write().map_err(|cause| failure.get_or_init(|| cause.into()).clone()),
     }
 }
 

@@ -44,7 +44,10 @@ impl Store {
 
     /// After a failed write the database takes no more, until it is opened again.
     pub fn takes_writes(&self) -> bool {
-        !self.root().join(crate::database::SALVAGE).exists() && self.put(Table::Server, b"probe", &()).is_ok()
+        let has_failed = self.db.property_int_value("rocksdb.background-errors").is_ok_and(|count| count > Some(0));
+        !has_failed
+            && !self.root().join(crate::database::SALVAGE).exists()
+            && self.put(Table::Server, b"probe", &()).is_ok()
     }
 
     /// The bytes of the database's and the objects' files.

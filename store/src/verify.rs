@@ -147,7 +147,7 @@ impl Store {
             let path = aside.join(digest.to_string());
             fs::create_dir_all(&aside).at("create", &aside)?;
             fs::rename(self.large_path(digest), &path).or_else(|_| fs::write(&path, &record)).at("write", &path)?;
-            self.db.delete_cf(self.objects(), digest.as_bytes())?;
+            self.change(|db| db.delete_cf(self.objects(), digest.as_bytes()))?;
             verdict.damaged_objects += 1;
         }
         Ok(())

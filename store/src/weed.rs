@@ -261,14 +261,14 @@ impl Store {
     pub(crate) fn delete_rows(&self, rows: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
         let mut batch = WriteBatch::default();
         rows.into_iter().for_each(|row| batch.delete(row));
-        Ok(self.db.write(batch)?)
+        self.change(|db| db.write(batch))
     }
 
     fn delete_objects(&self, dead: &[Digest], alive: &HashSet<Digest>) -> Result<()> {
         for digests in dead.chunks(BATCH_ROWS) {
             let mut batch = WriteBatch::default();
             digests.iter().for_each(|digest| batch.delete_cf(self.objects(), digest.as_bytes()));
-            self.db.write(batch)?;
+            self.change(|db| db.write(batch))?;
         }
         self.sync()?;
         self.trees.lock().clear();

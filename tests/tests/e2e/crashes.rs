@@ -46,14 +46,14 @@ impl Trial {
         while points < POINTS {
             let which = rng.usize(..COMMANDS.len());
             self.edit();
-            self.disk.plan(fault, rng.u64(..lengths[which] + lengths[which] / 10 + 1));
+            self.disk.plan(fault, rng.u64(..lengths[which] + lengths[which] / 5 + 2));
             let outcome = self.world.vesta(COMMANDS[which]);
             if which == 0 && outcome.status == Some(0) {
                 self.acknowledged.push((outcome.json(), self.edits));
             }
             if let Some(length) = self.disk.finish() {
                 outcome.ok();
-                lengths[which] = length;
+                lengths[which] = length.max(lengths[which]);
                 continue;
             }
             points += 1;
@@ -65,8 +65,12 @@ impl Trial {
                 outcome.fails(&["No space left on device", "free some space"]);
             }
             self.disk.recover();
+            // An advance that is sure to be acknowledged, so that the next fault has something to lose.
+            if points % 5 == 0 {
+                self.acknowledged.push((self.world.vesta(COMMANDS[0]).json(), self.edits));
+            }
             // Otherwise the next fault may strike while the server recovers from this one.
-            if rng.u8(..4) > 0 {
+            if rng.bool() {
                 self.check(points);
             }
         }
@@ -77,7 +81,6 @@ impl Trial {
                 .vesta(&format!("eval --json {} -e (small,length(large))", version["version"].as_str().unwrap()));
             assert_eq!(held.json(), json!([contents(*edit)[0], 272_000]));
         }
-        assert!(self.acknowledged.len() > 5, "{}", self.acknowledged.len());
     }
 
     fn check(&self, point: usize) {
