@@ -62,7 +62,7 @@ impl Tools for Build {
         if let Some(tools) = call.tools_as
             && let Some(result) = self.recall(call, Key::of(&ToolCall { tools, ..call.clone() }).digest(), job)?
         {
-            return Ok(result);
+            return Ok(ToolResult { tools, ..result });
         }
         let mut has_slot = false;
         let mut has_followed = !call.use_cache;
@@ -101,7 +101,15 @@ impl Build {
         let ask = |question: &[u8]| Question::decode(question).ask(job).ok();
         let Some(entry) = self.toolbox.store.look_up(Table::ToolCache, key, ask)? else { return Ok(None) };
         let Entry { stdout, stderr, files } = codec::decode(&entry)?;
-        Ok(Some(ToolResult { status: 0, stdout, stderr, files, timed_out: false, causes: Vec::new() }))
+        Ok(Some(ToolResult {
+            status: 0,
+            stdout,
+            stderr,
+            files,
+            tools: call.tools,
+            timed_out: false,
+            causes: Vec::new(),
+        }))
     }
 
     fn execute(&self, call: &ToolCall, key: Key, job: &mut Job, leader: &Leader) -> Result<ToolResult, ToolError> {
@@ -141,6 +149,7 @@ impl Build {
             stdout: entry.stdout,
             stderr: entry.stderr,
             files: entry.files,
+            tools: call.tools,
             timed_out: finished.timed_out,
             causes,
         })

@@ -231,6 +231,9 @@ pub struct Capture {
     /// Take this library instead, with its headers and flags
     #[arg(long = "pkg-config", value_name = "NAME", conflicts_with_all = ["programs", "paths", "shell"])]
     pub libraries: Vec<String>,
+    /// Take its shared libraries, not its archives
+    #[arg(long, requires = "libraries")]
+    pub shared: bool,
 }
 
 #[derive(Args)]

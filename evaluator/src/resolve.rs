@@ -280,7 +280,9 @@ impl<'a> Resolver<'a> {
                 return Err(Failure::new(format!("this import did not resolve when {name} was made"))
                     .hint("check the version out, mend the model and advance"));
             }
-            (None, _) => import.parse().or_else(|_| self.look_up_import(import))?,
+            (None, _) => {
+                import.parse().map_or_else(|_| self.look_up_import(import), |uid| Ok(self.target_of(uid)?.0))?
+            }
         };
         self.imports.insert(import.to_owned(), uid);
         Ok(uid)

@@ -132,7 +132,7 @@ impl Run<'_> {
             command,
             env,
             stdin,
-            tools,
+            tools: result.map_or(tools, |result| result.tools),
         });
     }
 

@@ -42,6 +42,8 @@ pub struct ToolResult {
     pub stderr: Blob,
     /// What it created or changed under `/build`.
     pub files: Digest,
+    /// The tools that really gave it.
+    pub tools: Digest,
     pub timed_out: bool,
     /// Why it had to run, if it did.
     pub causes: Vec<String>,

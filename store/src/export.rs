@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use crate::stamp::{Stamp, file_kind};
 use crate::text::show_path;
-use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, Table};
+use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, Table, join_path};
 
 /// What was written at each path below a directory, and how it looked when last seen intact.
 type Manifest = BTreeMap<Vec<u8>, (Node, Option<Stamp>)>;
@@ -25,7 +25,7 @@ impl Store {
         let out = out.canonicalize().at("read", out)?;
         let key = out.as_os_str().as_bytes();
         let shipped: Manifest = self.get(Table::Shipments, key)?.unwrap_or_default();
-        let mut export = Export { store: self, root: &out, manifest: shipped.clone() };
+        let mut export = Export { store: self, root: &out, manifest: shipped.clone(), spares_edits: false };
         let written = export.mirror(self.walk(tree)?.into_iter().collect(), target);
         if export.manifest != shipped {
             self.put(Table::Shipments, key, &export.manifest)?;
@@ -35,14 +35,17 @@ impl Store {
 
     /// Changes `directory`, whose snapshot is `current`, to hold `wanted`. Ignored files stay.
     pub(crate) fn switch(&self, directory: &Path, current: Digest, wanted: Digest) -> Result<()> {
-        let manifest = self.walk(current)?.into_iter().map(|(path, node)| (path, (node, None))).collect();
-        let mut export = Export { store: self, root: directory, manifest };
-        let wanted: BTreeMap<_, _> = self.walk(wanted)?.into_iter().collect();
-        for (path, node) in wanted.iter().filter(|(path, _)| !export.manifest.contains_key(*path)) {
-            if export.look(path).is_some_and(|found| !holds(&export.locate(path), &found, *node)) {
-                return Err(in_the_way(&export.locate(path)));
-            }
+        let [mut before, mut wanted] = [self.walk(current)?, self.walk(wanted)?].map(BTreeMap::from_iter);
+        // A file that need not change is not even looked at, so it may be edited meanwhile.
+        let is_same = |path: &Vec<u8>, node: &mut Node| node.contents().is_some() && wanted.get(path) == Some(node);
+        before.extract_if(.., is_same).collect::<Vec<_>>().iter().for_each(|(path, _)| _ = wanted.remove(path));
+        let manifest = before.into_iter().map(|(path, node)| (path, (node, None))).collect();
+        let mut export = Export { store: self, root: directory, manifest, spares_edits: true };
+        for (path, node) in &wanted {
+            export.check_way(path, *node)?;
         }
+        // What is about to be overwritten must outlast a power cut.
+        self.sync()?;
         export.mirror(wanted, b"").map(drop)
     }
 }
@@ -51,6 +54,8 @@ struct Export<'a> {
     store: &'a Store,
     root: &'a Path,
     manifest: Manifest,
+    /// Whether only what is in the manifest may be overwritten.
+    spares_edits: bool,
 }
 
 impl Export<'_> {
@@ -63,6 +68,19 @@ impl Export<'_> {
         let mut parents = (0..path.len()).filter(|&end| path[end] == b'/').map(|end| self.locate(&path[..end]));
         let direct = parents.all(|parent| parent.symlink_metadata().is_ok_and(|found| found.is_dir()));
         self.locate(path).symlink_metadata().ok().filter(|_| direct)
+    }
+
+    /// Fails if putting `node` at `path` would destroy something that the manifest does not have.
+    fn check_way(&self, path: &[u8], node: Node) -> Result<()> {
+        let (location, known) = (self.locate(path), self.manifest.get(path).map(|(known, _)| *known));
+        let Some(found) = self.look(path).filter(|found| !holds(&location, found, node)) else { return Ok(()) };
+        if !known.is_some_and(|known| holds(&location, &found, known)) {
+            return Err(in_the_way(&location));
+        }
+        for entry in found.is_dir().then(|| fs::read_dir(&location)).into_iter().flatten().flatten().flatten() {
+            self.check_way(&join_path(path, entry.file_name().as_bytes()), Node::File(FileKind::Link, Blob::of(b"")))?;
+        }
+        Ok(())
     }
 
     fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<usize> {
@@ -108,6 +126,7 @@ impl Export<'_> {
                 return Ok(false);
             }
         }
+        self.spares_edits.then(|| self.check_way(&path, node)).transpose()?;
         match node {
             Node::Directory(_) if found.is_none() => fs::create_dir(&location).at("create", &location)?,
             Node::File(kind, blob) if !found.is_some_and(|found| found.is_dir()) => {

@@ -19,12 +19,12 @@ pub fn is_never_versioned(name: &[u8]) -> bool {
     NEVER_VERSIONED.contains(&name)
 }
 
-/// The rules in force in one directory, and what the base version has there.
+/// The rules in force in one directory, and what the versions that it comes from have there.
 pub(crate) struct Ignores<'a> {
     store: &'a Store,
     directory: &'a Path,
     rules: Gitignore,
-    base: Option<Digest>,
+    bases: Vec<Option<Digest>>,
     /// The directory is ignored itself, and is entered only for what the base has in it.
     is_ignored: bool,
     above: Option<&'a Ignores<'a>>,
@@ -62,14 +62,15 @@ fn verdict(rules: &Gitignore, path: &Path, is_directory: bool) -> Option<bool> {
 }
 
 impl<'a> Ignores<'a> {
-    pub(crate) fn at_top(store: &'a Store, directory: &'a Path, base: Option<Digest>) -> Result<Self> {
-        Ok(Ignores { store, directory, rules: rules_on_disk(directory)?, base, is_ignored: false, above: None })
+    pub(crate) fn at_top(store: &'a Store, directory: &'a Path, bases: &[Digest]) -> Result<Self> {
+        let bases = bases.iter().copied().map(Some).collect();
+        Ok(Ignores { store, directory, rules: rules_on_disk(directory)?, bases, is_ignored: false, above: None })
     }
 
     pub(crate) fn below(&'a self, directory: &'a Path, name: &[u8]) -> Result<Ignores<'a>> {
-        let base = if let Some(Node::Directory(digest)) = self.in_base(name) { Some(digest) } else { None };
+        let bases = (0..self.bases.len()).map(|base| self.in_base(base, name)?.as_directory()).collect();
         let (rules, is_ignored) = (rules_on_disk(directory)?, self.matches(name, true));
-        Ok(Ignores { store: self.store, directory, rules, base, is_ignored, above: Some(self) })
+        Ok(Ignores { store: self.store, directory, rules, bases, is_ignored, above: Some(self) })
     }
 
     pub(crate) fn levels(&self) -> impl Iterator<Item = &Ignores<'a>> {
@@ -78,7 +79,8 @@ impl<'a> Ignores<'a> {
 
     /// A file that the base holds against its own rules, as git's history may, stays in.
     pub(crate) fn leaves_out(&self, name: &[u8], is_directory: bool) -> bool {
-        is_never_versioned(name) || (self.matches(name, is_directory) && !self.is_forced_in_base(name, is_directory))
+        let is_forced = || (0..self.bases.len()).any(|base| self.is_forced_in_base(base, name, is_directory));
+        is_never_versioned(name) || (self.matches(name, is_directory) && !is_forced())
     }
 
     fn matches(&self, name: &[u8], is_directory: bool) -> bool {
@@ -91,13 +93,13 @@ impl<'a> Ignores<'a> {
         self.directory.join(OsStr::from_bytes(name))
     }
 
-    fn in_base(&self, name: &[u8]) -> Option<Node> {
-        self.store.tree(self.base?).ok()?.get(name)
+    fn in_base(&self, base: usize, name: &[u8]) -> Option<Node> {
+        self.store.tree(self.bases[base]?).ok()?.get(name)
     }
 
-    fn is_forced_in_base(&self, name: &[u8], is_directory: bool) -> bool {
+    fn is_forced_in_base(&self, base: usize, name: &[u8], is_directory: bool) -> bool {
         let verdict_in_base = |level: &Ignores| {
-            let read = |name: &str| match level.in_base(name.as_bytes()) {
+            let read = |name: &str| match level.in_base(base, name.as_bytes()) {
                 Some(Node::File(FileKind::Plain | FileKind::Executable, text))
                     if text.size <= MAX_IGNORE_FILE_BYTES =>
                 {
@@ -107,6 +109,7 @@ impl<'a> Ignores<'a> {
             };
             verdict(&rules_of(level.directory, read).ok()?, &self.path(name), is_directory)
         };
-        self.in_base(name).is_some() && (self.is_ignored || self.levels().find_map(verdict_in_base).unwrap_or(false))
+        self.in_base(base, name).is_some()
+            && (self.is_ignored || self.levels().find_map(verdict_in_base).unwrap_or(false))
     }
 }

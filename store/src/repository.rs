@@ -84,6 +84,7 @@ pub struct Store {
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
     pub(crate) growth: AtomicU64,
+    pub(crate) mount_points: RwLock<Vec<PathBuf>>,
     /// Why a write failed. RocksDB may abort if it is asked to write after that, or to sync during it.
     failed_write: RwLock<OnceLock<Error>>,
 }
@@ -103,8 +104,8 @@ impl Store {
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, growth, failed_write) = Default::default();
-        let store = Store { db, root, trees, naming, caching, leases, growth, failed_write };
+        let (trees, naming, caching, leases, growth, mount_points, failed_write) = Default::default();
+        let store = Store { db, root, trees, naming, caching, leases, growth, mount_points, failed_write };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
         for directory in [store.scratch(), store.root.join(OBJECTS)] {
@@ -118,6 +119,11 @@ impl Store {
 
     pub fn root(&self) -> &Path {
         &self.root
+    }
+
+    /// Snapshots leave these out, as they do the repository itself.
+    pub fn set_mount_points(&self, points: &[PathBuf]) {
+        *self.mount_points.write() = points.into();
     }
 
     /// A directory for temporary files, emptied whenever the repository is opened.

@@ -37,11 +37,11 @@ static WALKERS: std::sync::LazyLock<rayon::ThreadPool> = std::sync::LazyLock::ne
 impl Store {
     /// Stores `directory` without what is ignored, and gives everything in it a source UID.
     pub fn snapshot(&self, directory: &Path) -> Result<Digest> {
-        self.snapshot_against(&directory.canonicalize().at("read", directory)?, None)
+        self.snapshot_against(&directory.canonicalize().at("read", directory)?, &[])
     }
 
-    pub(crate) fn snapshot_against(&self, directory: &Path, base: Option<Digest>) -> Result<Digest> {
-        let ignores = Ignores::at_top(self, directory, base)?;
+    pub(crate) fn snapshot_against(&self, directory: &Path, bases: &[Digest]) -> Result<Digest> {
+        let ignores = Ignores::at_top(self, directory, bases)?;
         let tree = WALKERS.install(|| self.snapshot_below(directory, &ignores))?;
         self.put_disposable(Table::Snapshots, tree.as_bytes(), &()).map(|()| tree)
     }
@@ -58,7 +58,7 @@ impl Store {
                 (entry.file_name().into_vec(), entry.file_type().is_ok_and(|kind| kind.is_dir()));
             match is_directory {
                 _ if ignores.leaves_out(&name, is_directory) => {}
-                true if entry.path() == self.root() => {}
+                true if entry.path() == self.root() || self.mount_points.read().contains(&entry.path()) => {}
                 true => subdirectories.push(name),
                 false => files.push((name, entry)),
             }

@@ -23,6 +23,10 @@ impl TreeBuilder {
         self.directory(directory).files.entry(name.to_vec()).or_insert(file);
     }
 
+    pub fn has(&self, name: &[u8]) -> bool {
+        self.files.contains_key(name) || self.directories.contains_key(name)
+    }
+
     pub fn remove(&mut self, path: &[u8]) {
         let (directory, name) = split_path(path);
         self.directory(directory).files.remove(name);

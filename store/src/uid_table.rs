@@ -52,12 +52,11 @@ impl Store {
         match self.bound(uid)? {
             Some(Bound::Reserved) => return self.commit(&Commit::Written(uid, content)),
             Some(Bound::Written(bound)) if bound == content => {}
-            Some(Bound::Node(Node::File(_, bound))) if bound == content => {}
-            Some(_) => {
+            Some(Bound::Written(_)) => {
                 return Err(Error::new(format!("{uid} is already bound to other contents"))
                     .hint("a UID never changes; `vesta uid name-source` makes a new one"));
             }
-            None => {
+            _ => {
                 return Err(Error::new(format!("{uid} was not handed out by this repository"))
                     .hint("write only to a UID from `vesta uid name-source` or `vesta uid name-derived`"));
             }

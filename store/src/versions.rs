@@ -73,7 +73,11 @@ impl Store {
         let count = self.version_count(package)?;
         let latest = (count > 0).then(|| self.version(&package.version(count))).transpose()?;
         if let Some(latest) = &latest {
-            if latest.tree == draft.tree && latest.imports == draft.imports && draft.commit.is_none() {
+            if latest.tree == draft.tree
+                && latest.imports == draft.imports
+                && draft.commit.is_none()
+                && draft.parents.is_empty()
+            {
                 return Ok((latest.clone(), false));
             }
             may_follow(latest)?;

@@ -167,6 +167,8 @@ impl Store {
         let mut marks = Marks { store: self, objects: HashSet::new(), models: HashSet::new(), bytes: 0 };
         // Most of the marking needs no pause.
         marks.mark_permanent()?;
+        // These may lead into the mount, which waits while weeding deletes.
+        let gone = self.vanished_directories()?;
         let (gate, held) = self.leases.close();
         marks.mark_permanent()?;
         let mut weeded = Weeded { permanent_bytes: marks.bytes, ..Weeded::default() };
@@ -190,7 +192,7 @@ impl Store {
             return Ok(weeded);
         }
         release_reserve(self.root());
-        self.delete_records(&marks, &records)?;
+        self.delete_records(&marks, &records, &gone)?;
         self.delete_objects(&objects, &marks.objects)?;
         drop(gate);
         if !objects.is_empty() || !records.is_empty() {
@@ -232,18 +234,26 @@ impl Store {
         Ok(rows)
     }
 
-    fn delete_records(&self, marks: &Marks, disposed: &[Vec<u8>]) -> Result<()> {
+    /// The directories that were snapshotted or shipped to, and are no longer there.
+    fn vanished_directories(&self) -> Result<HashSet<Vec<u8>>> {
+        let mut gone = HashSet::new();
+        for key in self.keys_from(Table::StatCache, b"").chain(self.keys_from(Table::Shipments, b"")) {
+            gone.extend(Some(key?).filter(|key| !Path::new(OsStr::from_bytes(key)).exists()));
+        }
+        Ok(gone)
+    }
+
+    fn delete_records(&self, marks: &Marks, disposed: &[Vec<u8>], gone: &HashSet<Vec<u8>>) -> Result<()> {
         let [models, names] = marks.dead_names()?;
-        let is_gone = |key: &[u8]| !Path::new(OsStr::from_bytes(key)).exists();
         let mut rows = disposed.to_vec();
         for table in [Table::StatCache, Table::Shipments, Table::Resolutions, Table::DerivedNames] {
             self.for_each_record(table, |key, record| {
                 let is_dead = match table {
                     Table::StatCache => {
-                        is_gone(key)
+                        gone.contains(key)
                             || !codec::decode(record).is_ok_and(|seen: StatCache| marks.objects.contains(&seen.tree))
                     }
-                    Table::Shipments => is_gone(key),
+                    Table::Shipments => gone.contains(key),
                     Table::DerivedNames => !codec::decode(record).is_ok_and(|uid: Uid| !names.contains(&uid.key())),
                     _ => !models.is_empty(),
                 };

@@ -87,7 +87,9 @@ impl WorkingDirectory {
     }
 
     pub fn snapshot(&self, store: &Store) -> Result<Digest> {
-        store.snapshot_against(&self.path, self.base(store, None)?.map(|base| base.tree))
+        let merged = self.state.merged.iter().filter_map(|uid| store.read_uid(*uid).ok()??.as_directory());
+        let bases: Vec<_> = self.base(store, None)?.map(|base| base.tree).into_iter().chain(merged).collect();
+        store.snapshot_against(&self.path, &bases)
     }
 
     /// The versions that its next version will follow, besides its base.
@@ -120,6 +122,12 @@ impl WorkingDirectory {
         let ours: Vec<_> = base.iter().map(|base| base.uid).chain(self.state.merged.iter().copied()).collect();
         let ancestor = store.common_ancestor(&ours, theirs.uid)?;
         if ancestor.as_ref().is_some_and(|ancestor| ancestor.uid == theirs.uid) {
+            // It may have come in by way of a branch.
+            if base
+                .is_some_and(|base| base.name.package == theirs.name.package && base.name.number < theirs.name.number)
+            {
+                self.move_base(store, theirs)?;
+            }
             return Ok(None);
         }
         let ancestor_name = ancestor.as_ref().map_or("no common version".into(), |ancestor| ancestor.name.to_string());

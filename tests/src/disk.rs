@@ -10,14 +10,14 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use fuser::*;
 use nix::sys::signal::{Signal, kill};
-use nix::unistd::{Pid, getegid, geteuid};
+use nix::unistd::{Pid, getegid, geteuid, getpgid, getpgrp};
 
 /// The kernel keeps nothing, so the disk can change under it.
 const UNCACHED: Duration = Duration::ZERO;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub enum Fault {
-    /// The process that makes the change is killed, and nothing more is written.
+    /// The server is killed, and nothing more is written.
     Kill,
     /// Nothing can grow any more.
     Full,
@@ -109,7 +109,10 @@ impl Driver {
             state.struck = Some(fault);
             if fault == Fault::Kill {
                 assert_ne!(request.pid(), 0);
-                kill(Pid::from_raw(request.pid() as i32), Signal::SIGKILL).unwrap();
+                // The change may be one that the server's helper makes.
+                let server = getpgid(Some(Pid::from_raw(request.pid() as i32))).unwrap();
+                assert_ne!(server, getpgrp());
+                kill(server, Signal::SIGKILL).unwrap();
             }
         }
         state.changes += 1;

@@ -19,6 +19,9 @@ const TOOLCHAIN_LIBRARIES: [&str; 11] =
     ["c", "m", "dl", "pthread", "rt", "util", "resolv", "anl", "stdc++", "gcc_s", "atomic"];
 const MAX_HEADER_DEPTH: usize = 32;
 
+/// A library's name, and where it lies unless every toolchain has it.
+type Found = (String, Option<PathBuf>);
+
 struct Library<'a> {
     store: &'a Store,
     machine: &'a Machine,
@@ -32,19 +35,30 @@ fn words(printed: &str) -> Vec<String> {
 }
 
 /// Stores the libraries that pkg-config knows as `names`, with all that they require.
-pub fn capture_library(store: &Store, machine: &Machine, names: &[String]) -> Result<Digest> {
+/// It takes archives, unless `is_shared` or one of them is missing.
+pub fn capture_library(store: &Store, machine: &Machine, names: &[String], is_shared: bool) -> Result<Digest> {
     let mut library = Library { store, machine, tree: TreeBuilder::default() };
     let options = library.add_headers(names)?;
     let mut link_options = Vec::new();
     let mut parts = vec!["include".to_owned()];
     for name in names {
-        let inputs = library.add_libraries(name, &mut link_options)?;
+        let archives = (!is_shared).then(|| library.libraries(name, ".a")).and_then(Result::ok);
+        let (files, flags) = archives.map_or_else(|| library.libraries(name, ".so"), Ok)?;
+        let inputs = library.add_libraries(files)?;
+        link_options.extend(flags);
         let shared = inputs
             .iter()
             .filter_map(|(file, input)| Some(format!("{} = {input}", quote_name(file.as_ref()?.as_bytes()))));
         parts.extend(shared.filter(|part| part.contains(".so")));
         let inputs: Vec<_> = inputs.into_iter().map(|(_, input)| input).collect();
-        parts.push(format!("{} = ({})", quote_name(name.as_bytes()), inputs.join(", ")));
+        // The plain name may be that of the headers' directory, as in <openssl/ssl.h>.
+        let names = [
+            Some(format!("{name}-libs")),
+            Some(name.clone()).filter(|name| !library.tree.directory(b"include").has(name.as_bytes())),
+        ];
+        parts.extend(
+            names.iter().flatten().map(|name| format!("{} = ({})", quote_name(name.as_bytes()), inputs.join(", "))),
+        );
     }
     for (name, flags) in
         [("C-Options", options), ("C-LinkOptions", link_options)].iter().filter(|pair| !pair.1.is_empty())
@@ -145,43 +159,54 @@ impl Library<'_> {
         Ok(options)
     }
 
-    /// Returns each link input as a model writes it, with the name of its file if it has one.
-    fn add_libraries(&mut self, name: &str, options: &mut Vec<String>) -> Result<Vec<(Option<String>, String)>> {
-        let flags = words(&self.pkg_config(&["--libs", "--static"], &[name.into()])?);
+    /// What linking with `name` takes: libraries, with the path of each that no toolchain has; and other flags.
+    fn libraries(&self, name: &str, suffix: &str) -> Result<(Vec<Found>, Vec<String>)> {
+        let is_static = suffix == ".a";
+        let flags = words(&self.pkg_config(&["--libs", "--static"][..1 + usize::from(is_static)], &[name.into()])?);
         let directories: Vec<_> = flags
             .iter()
-            .filter_map(|flag| flag.strip_prefix("-L"))
-            .map(|path| self.machine.working_directory.join(path))
+            .filter_map(|flag| Some(self.machine.working_directory.join(flag.strip_prefix("-L")?)))
             .collect();
-        let mut inputs = Vec::new();
-        for flag in flags.iter().filter(|flag| !flag.starts_with("-L")) {
-            let Some(short) = flag.strip_prefix("-l") else {
-                options.extend((!options.contains(flag)).then(|| flag.clone()));
-                continue;
-            };
-            if TOOLCHAIN_LIBRARIES.contains(&short) {
-                inputs.push((None, format!("C$SystemLib({})", quote_text(short.as_bytes()))));
-                continue;
-            }
-            let (path, file) = self.find(short, &directories)?;
-            self.add_copy(&path, &join_path(b"lib", file.as_bytes()), 0)?;
-            inputs.push((Some(file.clone()), format!("C$Prebuilt(lib${})", quote_name(file.as_bytes()))));
-        }
-        Ok(inputs)
+        let find = |short: &str| match TOOLCHAIN_LIBRARIES.contains(&short) {
+            true => Ok((short.to_owned(), None)),
+            false => self.find(&format!("lib{short}{suffix}"), &directories).map(|(file, path)| (file, Some(path))),
+        };
+        let found = flags.iter().filter_map(|flag| flag.strip_prefix("-l")).map(find).collect::<Result<_>>()?;
+        // What a shared library itself needs is left for the machine that runs the program.
+        let lenient = (!is_static).then(|| "-Wl,--allow-shlib-undefined".to_owned());
+        Ok((
+            found,
+            flags
+                .iter()
+                .filter(|flag| !flag.starts_with("-L") && !flag.starts_with("-l"))
+                .cloned()
+                .chain(lenient)
+                .collect(),
+        ))
     }
 
-    /// An archive if there is one, since a program then runs anywhere. A shared library goes by its soname.
-    fn find(&self, short: &str, directories: &[PathBuf]) -> Result<(PathBuf, String)> {
-        let compiler = self.machine.compiler(None)?;
-        for file in [format!("lib{short}.a"), format!("lib{short}.so")] {
-            let given = directories.iter().map(|directory| directory.join(&file)).find(|path| path.exists());
-            let Some(path) = given.or(printed_path(&compiler, &format!("-print-file-name={file}"))?) else { continue };
-            let dynamic = ask(&self.machine.require("readelf".as_ref())?, [OsStr::new("-d"), path.as_os_str()])?.stdout;
-            let dynamic = String::from_utf8_lossy(&dynamic);
-            let soname = dynamic.split_once("soname: [").and_then(|(_, rest)| rest.split(']').next());
-            return Ok((path, soname.filter(|name| !name.contains('/')).map_or(file, String::from)));
-        }
-        Err(Error::new(format!("the library needs -l{}, which is not on this machine", show(short.as_bytes())))
-            .hint("install the -dev package that has it"))
+    /// Returns each link input as a model writes it, with the name of its file if it has one.
+    fn add_libraries(&mut self, libraries: Vec<Found>) -> Result<Vec<(Option<String>, String)>> {
+        let add = |(name, path): Found| {
+            let Some(path) = path else { return Ok((None, format!("C$SystemLib({})", quote_text(name.as_bytes())))) };
+            self.add_copy(&path, &join_path(b"lib", name.as_bytes()), 0)?;
+            Ok((Some(name.clone()), format!("C$Prebuilt(lib${})", quote_name(name.as_bytes()))))
+        };
+        libraries.into_iter().map(add).collect()
+    }
+
+    /// A shared library goes by its soname.
+    fn find(&self, file: &str, directories: &[PathBuf]) -> Result<(String, PathBuf)> {
+        let given = directories.iter().map(|directory| directory.join(file)).find(|path| path.exists());
+        let path = given
+            .or(printed_path(&self.machine.compiler(None)?, &format!("-print-file-name={file}"))?)
+            .ok_or_else(|| {
+                Error::new(format!("the library needs {}, which is not on this machine", show(file.as_bytes())))
+                    .hint("install the -dev package that has it")
+            })?;
+        let dynamic = ask(&self.machine.require("readelf".as_ref())?, [OsStr::new("-d"), path.as_os_str()])?.stdout;
+        let dynamic = String::from_utf8_lossy(&dynamic);
+        let soname = dynamic.split_once("soname: [").and_then(|(_, rest)| rest.split(']').next());
+        Ok((soname.filter(|name| !name.contains('/')).unwrap_or(file).into(), path))
     }
 }

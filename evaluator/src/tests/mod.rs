@@ -65,6 +65,7 @@ impl Tools for Shell {
             files: self.store.put_tree(&Default::default())?,
             causes: Vec::new(),
             timed_out: false,
+            tools: call.tools,
         })
     }
 

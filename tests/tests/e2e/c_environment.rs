@@ -68,6 +68,10 @@ fn libraries_of_every_kind_link() {
     let shared = "C$SharedLib((C$Compile(f.c, (), \"-fPIC\"), libm.a), \"libf.so.1\", \"-Wl,--version-script=v.map\")";
     package(&world, &files, &format!("{{ libf.so.1 = {shared}; p = C$Prog((C$Compile(m.c), libf.so.1)) }}"));
     assert_eq!(output_of_p(&world), "7");
+    let outer = "C$SharedLib((C$Compile(file(\"g.c\", \"int f(void); int g(void) { return f(); }\"), (), \"-fPIC\"), libf.so.1), \"libg.so\")";
+    let main = "C$Compile(m.c, (), \"-Df=g\")";
+    package(&world, &files, &format!("{{ libf.so.1 = {shared}; libg.so = {outer}; p = C$Prog(({main}, libg.so)) }}"));
+    assert_eq!(output_of_p(&world), "7");
     assert_eq!(world.sh("nm -D --defined-only w/vesta-out/libf.so.1 | cut -d' ' -f3").ok(), "f");
 }
 

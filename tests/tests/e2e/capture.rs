@@ -41,6 +41,8 @@ fn new_writes_a_model_that_builds() {
         ("tools/two.cpp", "#include <iostream>\nint\nmain()\n{ std::cout << 2; }"),
         ("tests/check.c", "#include <p/n.h>\nint main(void) { return n() != 7; }"),
         ("out/CMakeFiles/id.c", "int main(void) { broken }"),
+        ("win32/stdlib.h", "#error not for this platform"),
+        ("src/self.c", "#include <stdlib.h>\n#ifdef SELF_TEST\nint main(void) { }\n#endif"),
         ("README", ""),
     ];
     world.write_all("old", &files);

@@ -30,6 +30,8 @@ fn the_first_parent_history_becomes_versions() {
     world.write("c/d/mine.log", "");
     assert_eq!(world.vesta("status c").ok(), "no changes since p/3", "what git tracks against its rules must stay");
 
+    assert_eq!(world.sh("vesta checkout p/1 m && cd m && vesta branch m && vesta merge p/3 >&2 && vesta advance && vesta diff p/3").ok(), "m/1\nm/2");
+
     assert_eq!(world.vesta("import-git g --package p").says(&["0 new commits"]).ok(), "p/3");
     git(&world, "git commit -q --allow-empty -m Empty");
     assert_eq!(world.vesta("import-git g --package p").says(&["1 new commit"]).ok(), "p/4");

@@ -91,3 +91,25 @@ fn a_branch_is_merged_again_and_again_without_repeating_itself() {
     let logs = world.sh("vesta log p && vesta log p/try").stdout;
     assert!(logs.contains("(merges p/try/3)") && logs.contains("(branched from p/1)"), "{logs}");
 }
+
+#[test]
+fn a_merge_is_remembered_however_it_ends() {
+    let world = two_versions();
+    world.sh("cd q && vesta branch try && sed -i s/7/rejected/ a && vesta merge p/2 && vesta advance").ok();
+    assert_eq!(world.sh("cd p && vesta merge try/2 >&2 && sed -i s/rejected/7/ a && vesta advance").ok(), "p/3");
+    world.vesta("merge try/2 --into p").says(&["already"]).ok();
+
+    // Here p/2 arrives through the branch.
+    world.sh("vesta checkout p/1 r && cd r && vesta merge try/2 && vesta merge p/2").ok();
+    assert_eq!(world.vesta("status r --json").json()["base"], "p/2");
+}
+
+#[test]
+fn a_checkout_that_cannot_finish_changes_nothing() {
+    let world = World::empty();
+    world.write_all("p", &[("a", "1"), ("x/kept", ""), (".gitignore", "*.o")]);
+    world.sh("vesta mount p/mnt && vesta advance p && vesta checkout p/1 q && ! ls q/mnt && touch q/x/mine.o").ok();
+    world.sh("cd p && rm -r x && touch x && echo 2 >a && vesta advance").ok();
+    world.vesta("checkout p/2 q").fails(&["q/x/mine.o is in the way"]);
+    assert_eq!(world.vesta("status q --json").json()["changes"], json!([]));
+}

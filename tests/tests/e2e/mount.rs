@@ -79,7 +79,7 @@ fn the_next_command_recovers_it_after_a_kill() {
     world.write("hello/added", "acknowledged");
     assert_eq!(world.vesta("advance hello").ok(), "hello/2");
     world.kill_server();
-    world.sh("ls mnt/src").says(&["not connected"]);
+    world.sh("ls mnt/src").says(&["cannot access"]);
     assert_eq!(world.build("hello/2")["ok"], true);
     world.sh("diff -r -x .vesta mnt/src/hello/2 hello").ok();
     world.kill_server();

@@ -35,6 +35,7 @@ fn gcc_and_clang_build_one_model_side_by_side() {
     world.sh("vesta stop && sed -i 's/, n)/, n + 1)/' w/m.cpp && touch w/all.h").ok();
     assert_eq!(world.tools_for("w"), ["compile m.cpp", "compile m.cpp", "link a.out", "link a.out"]);
     assert_eq!(outputs(), "gcc 5 Jan  1 1980\nclang 5 Jan  1 1980");
+    world.sh("vesta compile-commands w -t gcc && clangd --check=w/m.cpp --tweaks= --log=error && ls w/.vesta/views/0/all.h").ok();
     let used = world.vesta("why --provenance w/vesta-out/gcc --json").json();
     let compile =
         used["commands"].as_array().unwrap().iter().find(|command| command["label"] == "compile m.cpp").unwrap();
@@ -58,17 +59,17 @@ fn tools_as_keeps_cached_results_for_those_who_ask() {
 #[test]
 fn a_system_library_is_captured_by_its_pkg_config_name() {
     let world = World::new();
-    let source = "#include <stdio.h>\n#include <zlib.h>\n#include <own.h>\nint main(void) { printf(\"%lx %d\", crc32(0, (const Bytef *)\"a\", 1), own() + OWN); }";
+    let source = "#include <stdio.h>\n#include <zlib.h>\n#include <own/own.h>\nint main(void) { printf(\"%lx %d\", crc32(0, (const Bytef *)\"a\", 1), own() + OWN); }";
     package(
         &world,
         &[("m.c", source)],
-        "LET { z$build(); o$build() } IN { p = C$Prog((C$Compile(m.c), zlib, own)), libown.so.2 = libown.so.2 }",
+        "LET { z$build(); o$build() } IN { p = C$Prog((C$Compile(m.c), zlib, own-libs)), libown.so.2 = libown.so.2 }",
     );
     import(&world, "z = \"system/zlib/1\", o = \"own/1\"");
     let description = "Name: own\nDescription: own\nVersion: 2\nCflags: -I${pcfiledir}/inc -DOWN=40\nLibs: -L${pcfiledir} -lown -lm\n";
     world.write_all(
         "opt",
-        &[("own.pc", description), ("inc/own.h", "int own(void);"), ("own.c", "int own(void) { return 2; }")],
+        &[("own.pc", description), ("inc/own/own.h", "int own(void);"), ("own.c", "int own(void) { return 2; }")],
     );
     world.sh("cd opt && cc -shared -fPIC own.c -Wl,-soname=libown.so.2 -o libown.so && PKG_CONFIG_PATH=$PWD vesta capture own --pkg-config own").ok();
     assert_eq!(
@@ -91,6 +92,7 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
             "src/m.c",
             "#include <stdio.h>\n#if __has_include(\"config.h\")\n#include \"config.h\"\n#endif\nint main(void) { puts(WORD); }",
         ),
+        ("src/m.o", "left by an earlier build"),
         ("src/plain.mk", "m: m.o\n"),
         ("src/configure", configure),
         ("src/Makefile.in", "m: m.o\ninstall:\n\tinstall -D m $(DESTDIR)@prefix@/bin/m\n"),

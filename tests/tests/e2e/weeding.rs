@@ -28,6 +28,10 @@ fn it_keeps_sources_and_what_it_deletes_builds_again() {
     world.write("user/build.ves", format!("IMPORT f = {} IN f", loose.as_str().unwrap()));
     world.sh("vesta advance user && echo unsaved >l/f && vesta build l && rm -r l").ok();
 
+    world.write("user/other.ves", format!("IMPORT x = \"src-{}\" IN x", "0".repeat(64)));
+    world.vesta("advance user").says(&["warning: nothing in this repository has the UID"]).ok();
+    world.vesta_with(&["uid", "write", loose.as_str().unwrap()], b"loose\n").fails(&["was not handed out"]);
+
     assert_eq!(world.vesta("weed --json").json()["cache_entries"], 0);
     let planned = world.vesta("weed --json --older-than 0s --dry-run").json();
     assert_eq!(world.build("hello/1")["tools_run"], 0);

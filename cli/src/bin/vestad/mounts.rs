@@ -160,6 +160,7 @@ impl Mounts {
     }
 
     fn record(&self, points: &[PathBuf]) -> Result<()> {
+        self.store.set_mount_points(points);
         self.store.put(Table::Server, RECORD, &points.iter().map(|point| point.as_os_str()).collect::<Vec<_>>())
     }
 }

@@ -35,8 +35,10 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Resu
         _ => Ok(()),
     };
     let mut draft = Draft::new(tree, resolver.imports().clone(), client.author(), arguments.message.clone());
-    // A directory that moves to another package takes its history along.
-    draft.parents.extend(origin.filter(|origin| origin.name.package != package).map(|origin| origin.uid));
+    // A directory that starts a new package takes its history along.
+    draft.parents.extend(
+        origin.filter(|_| store.version_count(&package).is_ok_and(|count| count == 0)).map(|origin| origin.uid),
+    );
     draft.parents.extend(directory.merged());
     client.check_still_wanted()?;
     let (version, is_new) = store.advance(&package, draft, may_follow)?;

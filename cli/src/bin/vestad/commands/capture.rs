@@ -15,7 +15,7 @@ pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result
     let Capture { programs, paths, shell, libraries, .. } = arguments;
     let tree = match libraries.is_empty() {
         true => capture(store, &client.machine(), &Wishes { programs, paths, shell: *shell })?,
-        false => capture_library(store, &client.machine(), libraries)?,
+        false => capture_library(store, &client.machine(), libraries, arguments.shared)?,
     };
     let names = programs.iter().map(|name| &**name).chain(paths.iter().map(|path| path.as_os_str()));
     let names = names.chain(libraries.iter().map(AsRef::as_ref));

@@ -49,6 +49,7 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &CompileCommands)
     if evaluated.session.is_cancelled() || (calls.is_empty() && evaluated.result.is_err()) {
         return Ok(evaluated.report_failures(server, client, &reporter));
     }
+    add_precompiled_inputs(&server.store, &mut calls);
     calls.sort_by(|a, b| (&a.label, &a.target, &a.command).cmp(&(&b.label, &b.target, &b.command)));
     calls.dedup_by(|a, b| (&a.command, &a.inputs) == (&b.command, &b.inputs));
 
@@ -69,6 +70,16 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &CompileCommands)
         client.say("warning: the build fails, so some commands and headers may be missing");
     }
     Ok(0)
+}
+
+/// A compile reads a precompiled header in place of the headers that clangd needs.
+fn add_precompiled_inputs(store: &Store, calls: &mut [CallRecord]) {
+    let made = |call: &CallRecord| Some((store.node_at(call.outputs?.1, b".gch").ok()??, call.inputs.clone()));
+    for (precompiled, inputs) in calls.iter().filter_map(made).collect::<Vec<_>>() {
+        for call in calls.iter_mut().filter(|call| call.inputs.values().any(|input| *input == Some(precompiled))) {
+            call.inputs.extend(inputs.clone().into_iter().filter(|(_, node)| node.is_some()));
+        }
+    }
 }
 
 impl Writer<'_> {

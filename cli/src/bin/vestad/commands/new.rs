@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 use serde_json::json;
-use vesta_bridges::STANDARD_C;
+use vesta_bridges::{C_TOOLS, STANDARD_C};
 use vesta_evaluator::{MAIN_MODEL, quote_name, quote_text};
 use vesta_store::text::show_path;
 use vesta_store::{Context, Error, FileKind, Node, Result, Store, join_path, split_path};
@@ -25,6 +25,7 @@ const FIRST_SOURCE: &str = "#include <stdio.h>\n\nint main(void) {\n    puts(\"H
 static COMMENT: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?s-u)/\*.*?\*/|//[^\n]*").expect("valid"));
 static MAIN: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?m-u)^[ \t]*((int|void|auto)\s+)?main\s*\([^;{]*\{").expect("valid"));
+static DIRECTIVE: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?m-u)^\s*#\s*(\w+)").expect("valid"));
 static TEST: LazyLock<Regex> = LazyLock::new(|| Regex::new(r"(?i-u)(^|[/_-])(unit)?tests?[/_.-]").expect("valid"));
 static INCLUDE: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r#"(?m-u)^\s*#\s*include\s*(["<])([^">\n]+)"#).expect("valid"));
@@ -70,6 +71,14 @@ fn has_suffix(path: &[u8], suffixes: &[&str]) -> bool {
     suffixes.iter().any(|suffix| path.ends_with(suffix.as_bytes()))
 }
 
+/// One inside `#if` is mostly a library's own little test.
+fn has_main(code: &[u8]) -> bool {
+    let count =
+        |before: &[u8], word: &[u8]| DIRECTIVE.captures_iter(before).filter(|found| found[1].starts_with(word)).count();
+    let mains: Vec<_> = MAIN.find_iter(code).map(|main| &code[..main.start()]).collect();
+    mains.len() > 1 || mains.iter().any(|before| count(before, b"if") == count(before, b"endif"))
+}
+
 fn survey(store: &Store, directory: &Path) -> Result<Survey> {
     let mut files = store.walk(store.snapshot(directory)?)?;
     // CMake leaves programs of its own there.
@@ -92,10 +101,15 @@ fn survey(store: &Store, directory: &Path) -> Result<Survey> {
             included.insert((if is_beside { beside } else { include[2].to_vec() }, is_beside));
         }
         if has_suffix(path, &SOURCE_SUFFIXES) {
-            (if MAIN.is_match(&code) { &mut survey.mains } else { &mut survey.others }).push(path.clone());
+            (if has_main(&code) { &mut survey.mains } else { &mut survey.others }).push(path.clone());
         }
     }
+    let toolchain = store.version_named(&format!("{C_TOOLS}/latest"))?.0.tree;
     for (name, is_beside) in included {
+        // A stand-in for another platform must not hide the system's own header.
+        if !is_beside && store.node_at(toolchain, &join_path(b"usr/include", &name))?.is_some() {
+            continue;
+        }
         let ending = [b"/", &name[..]].concat();
         let matches =
             files.iter().map(|file| &file.0).filter(|path| **path == name || (!is_beside && path.ends_with(&ending)));
