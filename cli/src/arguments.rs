@@ -52,6 +52,28 @@ pub enum Command {
     Build(Build),
     /// Print a model's value, or an expression's
     Eval(Eval),
+    /// Check that a system's parts fit their interfaces, without running any tool
+    Check {
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        subject: PathBuf,
+        /// Check every model again
+        #[arg(long)]
+        no_cache: bool,
+    },
+    /// Give models the one layout
+    Fmt {
+        /// Models, or directories of them
+        #[arg(default_value = ".")]
+        paths: Vec<PathBuf>,
+        /// Only name those that would change, and fail if any would
+        #[arg(long)]
+        check: bool,
+    },
+    /// Evaluate expressions in a model's scope, one by one
+    Repl {
+        /// A .ves file, a directory or a version [default: . if it has a build.ves]
+        model: Option<PathBuf>,
+    },
     /// Make, write and read UIDs
     #[command(subcommand)]
     Uid(UidCommand),
@@ -185,6 +207,13 @@ pub struct Eval {
     /// An expression; with MODEL, it is evaluated in that model's scope
     #[arg(short, long, value_name = "EXPR", allow_hyphen_values = true)]
     pub expression: Option<OsString>,
+    /// Print the type instead, and evaluate nothing
+    #[arg(long = "type")]
+    pub only_type: bool,
+    #[arg(long, hide = true)]
+    pub with_type: bool,
+    #[arg(long, hide = true)]
+    pub builtins: bool,
     #[command(flatten)]
     pub evaluation: Evaluation,
 }
@@ -295,6 +324,9 @@ pub struct Update {
     /// Move only the imports of this package
     #[arg(long, value_name = "PACKAGE")]
     pub only: Vec<String>,
+    /// Update even if the models then no longer check
+    #[arg(long)]
+    pub force: bool,
     /// Say what would change, and change nothing
     #[arg(short = 'n', long)]
     pub dry_run: bool,

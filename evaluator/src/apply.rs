@@ -5,9 +5,11 @@ use std::sync::Arc;
 use crate::cache::{self, Call};
 use crate::context::Cx;
 use crate::env::{Caller, Env, Frame};
-use crate::eval::eval;
-use crate::failure::{Eval, Failure, Halt};
+use crate::eval::{eval, type_of};
+use crate::failure::{Eval, Failure, Halt, Site};
 use crate::stack::Deep;
+use crate::syntax::ast::{Annotations, Fallback};
+use crate::types::{self, Cast};
 use crate::values::{Binding, Closure, Code, Function, Lazy, List, Name, Native, Thunk, Value};
 use crate::{builtins, hints, run};
 
@@ -65,8 +67,8 @@ fn bind_formals(closure: &Closure, actual: Value, caller: &Caller) -> Eval<Vec<T
         let message = format!("{} is given {} actuals, but takes {takes}", caller.callee_name(), by_position.len());
         return Err(Failure::new(message).hint("a list as one actual needs brackets of its own: f((a, b))").into());
     }
-    let left_over = formals[by_position.len()..].iter().map(|name| {
-        let (name, by_name, caller) = (name.clone(), by_name.clone(), caller.clone());
+    let left_over = formals.iter().zip(&closure.signature.fallbacks).skip(by_position.len()).map(|(name, fallback)| {
+        let (name, fallback, by_name, caller) = (name.clone(), fallback.clone(), by_name.clone(), caller.clone());
         Thunk::new(move |cx| {
             if let Some(actual) = &by_name
                 && let Some(value) = actual.value(cx, &name)?
@@ -74,6 +76,16 @@ fn bind_formals(closure: &Closure, actual: Value, caller: &Caller) -> Eval<Vec<T
                 return Ok(value);
             }
             let scope = caller.env.whole_scope();
+            match (&fallback, &by_name) {
+                (Fallback::Inferred(from), Some(actual)) => {
+                    let source = from.as_ref().map_or(Ok(None), |(other, _)| actual.get(cx, other))?;
+                    return Ok(types::infer(source, from.as_ref().map_or(0, |(_, depth)| *depth)));
+                }
+                (Fallback::Default, _) if matches!(scope.value(cx, &name)?, None | Some(Value::Err)) => {
+                    return Ok(types::missing());
+                }
+                _ => {}
+            }
             let not_given = || Halt::from(hints::not_given(cx, &name, &caller)).at(&caller.env, caller.span);
             let value = scope.value(cx, &name)?.ok_or_else(not_given)?;
             cx.took_from_scope(&name, &scope, &caller.env, caller.span)?;
@@ -94,14 +106,48 @@ pub(crate) fn evaluate_body(
 ) -> Eval<Value> {
     let Code { lambda, model } = code.force(cx)?;
     let signature = &lambda.signature;
-    let sites = lambda.formal_spans.iter().map(|&span| crate::failure::Site { source: model.source.clone(), span });
-    let formals = signature.formals.iter().zip(inputs.formals).zip(sites);
-    let statics = Binding::written(formals.map(|((name, value), site)| (name.clone(), value, Some(site)))).over(kept);
     let frame = Frame { model, caller: Some(Deep::new(caller.clone())), takes_scope: signature.takes_scope, recorded };
-    let value = eval(cx, &lambda.body, &Env { statics, dynamic: inputs.dynamic, frame: Arc::new(frame) });
+    let mut env = Env { statics: kept, dynamic: inputs.dynamic, frame: Arc::new(frame) };
+    let formals = signature.formals.iter().zip(inputs.formals).zip(&lambda.formal_spans);
+    let formals: Vec<_> = formals.map(|((name, value), span)| (name.clone(), value, Some(env.site(*span)))).collect();
+    match &lambda.annotations {
+        None => env.statics = Binding::written(formals).over(env.statics),
+        Some(annotations) => bind_declared(cx, &mut env, formals, annotations)?,
+    }
+    let value = eval(cx, &lambda.body, &env);
     // A speculation that gave up will be repeated, and counted then.
     if value.is_ok() || !cx.is_speculating() {
         cx.session().count(|counters| &counters.calls_evaluated);
     }
     value
+}
+
+/// Each formal's type and default see the formals before it.
+fn bind_declared(
+    cx: &Cx,
+    env: &mut Env,
+    formals: Vec<(Name, Thunk, Option<Site>)>,
+    annotations: &Annotations,
+) -> Eval<()> {
+    for ((name, mut value, site), formal) in formals.into_iter().zip(&annotations.formals) {
+        let earlier = Env { dynamic: Binding::empty(), ..env.clone() };
+        if let Some(default) = formal.default.clone() {
+            let earlier = earlier.clone();
+            value = value.then(
+                move |cx, value| if types::is_missing(&value) { eval(cx, &default, &earlier) } else { Ok(value) },
+            );
+        }
+        if let Some(wanted) = formal.wanted.clone() {
+            value = Cast::from_caller(&name.to_string(), env, wanted.span)
+                .lazily(&value, move |cx| type_of(cx, &wanted, &earlier));
+        }
+        env.statics = Binding::written([(name, value, site)]).over(env.statics.clone());
+    }
+    if let Some(needs) = &annotations.needs {
+        let wanted = type_of(cx, needs, &Env { dynamic: Binding::empty(), ..env.clone() })?;
+        let checked =
+            Cast::from_caller("...", env, needs.span).apply(cx, Value::Binding(env.dynamic.clone()), &wanted)?;
+        env.dynamic = checked.to_binding("a scope")?;
+    }
+    Ok(())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::apply::apply;
-use crate::builtins::{Args, Named};
+use crate::builtins::{self, Args, Named};
 use crate::context::Cx;
 use crate::env::Caller;
 use crate::failure::{Eval, Failure, fail};
@@ -50,8 +50,9 @@ pub(crate) fn bridge(args: &Args) -> Eval<Value> {
     if let Value::Text(name) = args.value(0)? {
         return match &name.bytes(cx)?[..] {
             b"tool" => Ok(natives([("Run", Native::Run)])),
+            b"check" => Ok(natives([("Declare", Native::Builtin(builtins::DECLARE.into()))])),
             other => Err(Failure::new(format!("there is no native bridge `{}`", Name::from(other)))
-                .hint("the one native bridge is \"tool\"; define your own with bridge{ name = …, version = …, define = … }")
+                .hint("the native ones are \"tool\" and \"check\"; define your own with bridge{ name = …, version = …, define = … }")
                 .into()),
         };
     }
@@ -63,6 +64,9 @@ pub(crate) fn bridge(args: &Args) -> Eval<Value> {
         version: named.required("version")?.force(cx)?.to_int("a bridge's `version`")?,
         accepts: accepts.iter().map(|version| version.force(cx)?.to_int("`accepts`")).collect::<Eval<_>>()?,
     });
+    if bridge.name.is_empty() {
+        return fail("a bridge's `name` cannot be empty");
+    }
     let operations = Operation::ALL.map(|op| (op.name_and_arity().0, Native::Bridge(op, bridge.clone())));
     match named.required("define")?.force(cx)? {
         Value::Function(define) => apply(cx, &define, Thunk::ready(natives(operations)), args.caller),
@@ -82,7 +86,7 @@ impl Bridge {
             || Eval::Ok(Arc::new(Kind { bridge: self.name.clone(), version: self.version, name: args.name(0)? }));
         match operation {
             Operation::Seal => Ok(Value::Opaque(kind()?, args.actuals[1].clone())),
-            Operation::Type => Ok(Value::Type(kind()?)),
+            Operation::Type => Ok(crate::types::Type::Bridged(kind()?).into_value()),
             Operation::KindOf => Ok(match args.value(0)? {
                 Value::Opaque(kind, _) if self.owns(&kind) => Value::text(&kind.name),
                 _ => Value::Err,

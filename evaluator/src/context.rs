@@ -23,6 +23,8 @@ pub(crate) struct Cx {
     /// The part of the result that the thread is working towards, such as `debug/hello`.
     pub(crate) target: RefCell<Arc<str>>,
     speculating: Cell<bool>,
+    /// Whether a `BUT` waits for what `error` raises.
+    catching: Cell<bool>,
     pub(crate) worker: Worker,
     /// Work that other threads can take over, and are offered once this one has to wait.
     unshared: RefCell<Vec<Arc<Group>>>,
@@ -30,8 +32,24 @@ pub(crate) struct Cx {
 
 impl Cx {
     pub(crate) fn new(session: Arc<Session>) -> Cx {
-        let (depth, target, speculating, worker, unshared) = Default::default();
-        Cx { session, depth, target, speculating, worker, unshared }
+        let (depth, target, speculating, catching, worker, unshared) = Default::default();
+        Cx { session, depth, target, speculating, catching, worker, unshared }
+    }
+
+    /// Tells it from the other threads'.
+    pub(crate) fn id(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    pub(crate) fn catch<T>(&self, work: impl FnOnce() -> T) -> T {
+        let before = self.catching.replace(true);
+        let result = work();
+        self.catching.set(before);
+        result
+    }
+
+    pub(crate) fn will_catch(&self, failure: &Failure) -> bool {
+        self.catching.get() && failure.0.raised.is_some()
     }
 
     pub(crate) fn session(&self) -> &Arc<Session> {
@@ -76,9 +94,10 @@ impl Cx {
         let open = || values.iter().filter(|value| value.peek().is_none());
         if !self.is_speculating() && open().nth(1).is_some() {
             let open: Vec<_> = open().cloned().collect();
-            let (depth, target) = (self.depth.get(), self.target.borrow().clone());
+            let (depth, catching, target) = (self.depth.get(), self.catching.get(), self.target.borrow().clone());
             let group = Group::new(open.len(), move |cx, index| {
                 cx.depth.set(depth);
+                cx.catching.set(catching);
                 cx.target.replace(target.clone());
                 open[index].force(cx).map(drop)
             });

@@ -26,7 +26,8 @@ pub(crate) enum Shape {
     Binding(Arc<[(Name, Shape)]>),
     Directory(Digest),
     Function,
-    /// An opaque value or a type: what to call it, and any file that it holds.
+    Type(Arc<str>),
+    /// An opaque value: what to call it, and any file that it holds.
     Sealed(Arc<str>, Option<Text>),
 }
 
@@ -89,7 +90,7 @@ fn shape_of(cx: &Cx, value: Value, depth: usize, parts: &Arc<std::sync::atomic::
         Value::Opaque(kind, _) => {
             Shape::Sealed(format!("opaque {kind}").into(), value.as_file(cx)?.map(|file| file.read()))
         }
-        Value::Type(kind) => Shape::Sealed(format!("type {kind}").into(), None),
+        Value::Type(..) => Shape::Type(format!("type {}", crate::types::Type::of(cx, &value)?.describe(cx)?).into()),
     })
 }
 
@@ -152,7 +153,7 @@ fn ship(store: &Store, shape: &Shape, path: Vec<u8>, rest: &mut Vec<(Vec<u8>, Da
     match shape {
         Shape::Text(file) | Shape::Sealed(_, Some(file)) => return file_node(store, file).map(Some),
         Shape::Directory(digest) => return Ok(Some(Node::Directory(*digest))),
-        Shape::Function => return Ok(None),
+        Shape::Function | Shape::Type(_) => return Ok(None),
         Shape::List(items) if items.is_empty() => {}
         Shape::Binding(parts) => {
             for (name, part) in parts.iter() {

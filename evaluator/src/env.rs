@@ -30,6 +30,16 @@ impl Env {
         self.statics.clone().over(self.dynamic.clone())
     }
 
+    /// For evaluating a function's annotations, apart from any call of it.
+    pub(crate) fn of_call(model: Arc<Model>, statics: Binding, caller: &Caller) -> Env {
+        let (recorded, caller) = (caller.env.frame.recorded.clone(), Some(Deep::new(caller.clone())));
+        Env {
+            statics,
+            dynamic: Binding::empty(),
+            frame: Arc::new(Frame { model, caller, takes_scope: false, recorded }),
+        }
+    }
+
     pub(crate) fn site(&self, span: Span) -> Site {
         Site { source: self.frame.model.source.clone(), span }
     }
@@ -62,7 +72,11 @@ impl Caller {
     /// How the text refers to the function: `C$Compile`.
     pub(crate) fn callee_name(&self) -> String {
         let text = &self.env.frame.model.source.text[self.callee.range()];
-        if text.len() > 60 || text.contains('\n') { "the function".into() } else { format!("`{text}`") }
+        if text.is_empty() || text.len() > 60 || text.contains('\n') {
+            "the function".into()
+        } else {
+            format!("`{text}`")
+        }
     }
 
     /// This caller, then its caller, and so on.

@@ -5,10 +5,11 @@ use std::sync::Arc;
 use crate::apply::apply;
 use crate::context::Cx;
 use crate::env::{Caller, Env};
-use crate::failure::{Eval, Failure};
+use crate::failure::{Eval, Failure, Halt};
 use crate::stack::with_room;
 use crate::syntax::Span;
-use crate::syntax::ast::{Expr, ExprKind, Lambda, Part};
+use crate::syntax::ast::{Arm, Expr, ExprKind, Form, Lambda, Part};
+use crate::types::{self, Cast, Interface, Type};
 use crate::values::{Binding, Closure, Code, Function, Identity, Lazy, List, Name, Origin, Text, Thunk, Value};
 use crate::{builtins, hints};
 
@@ -33,8 +34,11 @@ pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
         }
         ExprKind::Function(lambda) => Ok(closure(lambda, env, expr.span)),
         ExprKind::Select(operand, name, span) => {
-            let binding = eval(cx, operand, env)?.to_binding("`$`").map_err(|halt| halt.at(env, operand.span))?;
-            select(cx, &binding, name).map_err(|halt| halt.at(env, *span))
+            let selected = match eval(cx, operand, env)? {
+                interface @ Value::Type(..) => Interface::of(cx, &interface)?.constant(cx, name, env),
+                other => select(cx, &other.to_binding("`$`").map_err(|halt| halt.at(env, operand.span))?, name),
+            };
+            selected.map_err(|halt| halt.at(env, *span))
         }
         ExprKind::Apply { function, actual, within } => match eval(cx, function, env)? {
             Value::Function(callee) => {
@@ -44,8 +48,65 @@ pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
             }
             other => Err(hints::not_a_function(&other, actual, env).into()),
         },
+        ExprKind::Type(form, parts) => {
+            let parts: List = parts.iter().map(|part| delay(part, env)).collect();
+            let written = match form {
+                Form::List => Type::List(parts[0].clone()),
+                Form::Tuple => Type::Tuple(parts),
+                Form::Union => Type::Union(parts),
+                simple => Type::Simple(*simple),
+            };
+            Ok(written.into_value())
+        }
+        ExprKind::Interface(groups) => Ok(Type::Interface(Interface::written(cx, groups, env)?).into_value()),
+        ExprKind::Proc(proc) => Ok(Type::of_proc(proc, env).into_value()),
+        ExprKind::As(value, wanted, sealing) => {
+            let inputs = env.whole_scope().only(sealing.inputs.clone()).without(Arc::new(["SOURCES".into()].into()));
+            let cast = Cast::hiding(&sealing.subject, types::stamp(Some(sealing.site), inputs), env, wanted.span);
+            cast.apply(cx, eval(cx, value, env)?, &type_of(cx, wanted, env)?)
+        }
+        ExprKind::Rec(parts) => {
+            Ok(Value::Binding(cx.session().cycles.tie(|whole| named(parts, &extended(env, whole)))))
+        }
+        ExprKind::Case(value, arms) => case(cx, eval(cx, value, env)?, arms, env),
+        ExprKind::But(value, name, otherwise) => but(cx, value, name, otherwise, env),
+        ExprKind::Wrapper(wrapper) => wrapper.evaluate(cx, env, expr.span),
     });
     value.map_err(|halt| halt.at(env, expr.span))
+}
+
+pub(crate) fn type_of(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Type> {
+    Type::of(cx, &eval(cx, expr, env)?).map_err(|halt| halt.at(env, expr.span))
+}
+
+fn case(cx: &Cx, value: Value, arms: &[Arm], env: &Env) -> Eval<Value> {
+    for Arm { name, wanted, body } in arms {
+        if types::has_type(cx, &value, &type_of(cx, wanted, env)?, env)? {
+            return eval(cx, body, &extended(env, Binding::record([(name.clone(), Thunk::ready(value))])));
+        }
+    }
+    Err(Failure::new(format!("no arm of this CASE takes {}", value.describe()))
+        .hint("an arm of type ANY takes the rest")
+        .into())
+}
+
+fn but(cx: &Cx, value: &Expr, name: &Option<Name>, otherwise: &Expr, env: &Env) -> Eval<Value> {
+    let outcome = cx.catch(|| eval(cx, value, env));
+    let Err(Halt::Failed(Failure(details))) = &outcome else { return outcome };
+    let Some(message) = &details.raised else { return outcome };
+    env.frame.recorded.iter().for_each(|call| call.note_caught_failure());
+    eval(
+        cx,
+        otherwise,
+        &extended(env, Binding::record(name.clone().map(|name| (name, Thunk::ready(Value::text(message)))))),
+    )
+}
+
+fn named(parts: &[Part], env: &Env) -> Binding {
+    Binding::written(parts.iter().filter_map(|part| {
+        let (name, span) = part.name.as_ref()?;
+        Some((name.clone(), delay(&part.value, env), Some(env.site(*span))))
+    }))
 }
 
 fn delay(expr: &Arc<Expr>, env: &Env) -> Thunk {
@@ -113,14 +174,11 @@ fn group(cx: &Cx, parts: &[Part], env: &Env) -> Eval<Binding> {
                     value.as_binding().ok_or_else(|| {
                         let message = format!("a part without a name must be a binding, not {}", value.describe());
                         let failure = Failure::new(message).hint("write name = value; a list goes in round brackets");
-                        crate::failure::Halt::from(failure).at(&env, expr.span)
+                        Halt::from(failure).at(&env, expr.span)
                     })
                 })
             }
-            named => Lazy::ready(Binding::written(named.iter().filter_map(|part| {
-                let (name, span) = part.name.as_ref()?;
-                Some((name.clone(), delay(&part.value, env), Some(env.site(*span))))
-            }))),
+            parts => Lazy::ready(named(parts, env)),
         });
     }
     Ok(Binding::overriding(cx.force_all(&layers)?))

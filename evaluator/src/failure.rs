@@ -33,6 +33,10 @@ pub(crate) struct Details {
     pub missing: Vec<Vec<u8>>,
     /// Going on would meet it again without end.
     pub is_runaway: bool,
+    /// What `error` was given, if that is what failed.
+    pub raised: Option<Arc<[u8]>>,
+    /// The declaration that it contradicts.
+    pub declared: Option<Site>,
 }
 
 #[derive(Clone)]

@@ -6,7 +6,9 @@ mod apply;
 mod bridge;
 mod builtins;
 mod cache;
+mod check;
 mod context;
+mod cycles;
 mod data;
 mod env;
 mod eval;
@@ -26,8 +28,11 @@ mod testing;
 #[cfg(test)]
 mod tests;
 mod tools;
+mod types;
 mod values;
 
+pub use builtins::builtin_names;
+pub use check::{Checked, check};
 pub use data::{Data, Shipment};
 pub use failure::Failure;
 pub use locations::Locations;
@@ -35,7 +40,7 @@ pub use print::{quote_name, quote_text, shell_words};
 pub use report::Reporter;
 pub use resolve::{MAIN_MODEL, Resolver, WrittenImport};
 pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};
-pub use syntax::{Place, Root};
+pub use syntax::{Place, Root, lay_out};
 pub use testing::{Test, Verdict};
 pub use tools::{
     CallRecord, Difference, Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools,

@@ -11,7 +11,7 @@ use crate::eval::eval;
 use crate::failure::{Eval, Failure, Site};
 use crate::resolve::{MAIN_MODEL, relative_to};
 use crate::syntax::ast::{Entry, Reference};
-use crate::syntax::{Place, Root, Source, parse_body, parse_header};
+use crate::syntax::{Place, Root, Source, Span, parse_body, parse_header};
 use crate::values::{Binding, Name, Thunk, Value};
 
 /// The value of the model `uid`. However often it is named, a session evaluates it once.
@@ -75,6 +75,7 @@ fn entries_scope(
                     Thunk::new(move |cx| model(cx, uid, place.clone(), importer.clone()).force(cx))
                 }
             };
+            let value = entry.using.clone().map_or(value.clone(), |names| using(&value, names, source.clone()));
             (entry.name.clone(), value, Some(Site { source: source.clone(), span: entry.span }))
         }))
     };
@@ -83,8 +84,20 @@ fn entries_scope(
     whole.over(sources).over(section(Section::Import))
 }
 
+fn using(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thunk {
+    whole.then(move |cx, whole| {
+        let whole = whole.to_binding("USING")?;
+        for (name, span) in &names {
+            whole
+                .get(cx, name)?
+                .ok_or_else(|| crate::hints::no_such_name(cx, name, &whole).in_source(&source, *span))?;
+        }
+        Ok(Value::Binding(whole.only(Arc::new(names.iter().map(|(name, _)| name.clone()).collect()))))
+    })
+}
+
 /// Where the model that `entry` names lies, for messages.
-fn place_of(entry: &Entry, naming: &Place) -> Place {
+pub(crate) fn place_of(entry: &Entry, naming: &Place) -> Place {
     let path = match &entry.reference {
         Reference::Uid(uid) => return Place { root: Root::Nowhere, path: uid.to_string().into() },
         Reference::Path(path) => path,

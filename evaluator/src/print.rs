@@ -19,6 +19,18 @@ impl Data {
         json(store, &self.0, &|what| Err(Error::new(format!("to-json takes only data, and this holds: {what}"))))
     }
 
+    /// The type that it has by its outermost part.
+    pub fn type_name(&self) -> &'static str {
+        match self.0 {
+            Shape::Bool(_) => "BOOL",
+            Shape::Int(_) => "INT",
+            Shape::Text(_) => "TEXT",
+            Shape::List(_) => "LIST(ANY)",
+            Shape::Type(_) => "TYPE",
+            _ => "ANY",
+        }
+    }
+
     /// The value as a model would write it. Files appear by name, unless `with_files`.
     pub fn to_model_text(&self, store: &Store, with_files: bool) -> Result<String, Error> {
         model_text(store, &self.0, with_files)
@@ -47,7 +59,7 @@ fn json(store: &Store, shape: &Shape, other: &dyn Fn(&str) -> Result<Json, Error
         ),
         Shape::Directory(digest) => json(store, &Shape::of_directory(store, *digest)?, other)?,
         Shape::Function => other("function")?,
-        Shape::Sealed(what, _) => other(what)?,
+        Shape::Sealed(what, _) | Shape::Type(what) => other(what)?,
     })
 }
 
@@ -68,7 +80,7 @@ fn model_text(store: &Store, shape: &Shape, with_files: bool) -> Result<String, 
         }
         Shape::Directory(digest) => model_text(store, &Shape::of_directory(store, *digest)?, with_files)?,
         Shape::Function => "<function>".into(),
-        Shape::Sealed(what, _) => format!("<{what}>"),
+        Shape::Sealed(what, _) | Shape::Type(what) => format!("<{what}>"),
     })
 }
 

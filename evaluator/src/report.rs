@@ -76,6 +76,7 @@ impl Reporter<'_> {
             "message": details.message,
             "hint": self.hint(details, &models),
             "position": chain.first().map(|link| self.position(&link.site)),
+            "declared": details.declared.as_ref().map(|site| self.position(site)),
             "output": details.output.as_ref().map(|output| self.tool_output(output, &models)),
         })
     }
@@ -91,7 +92,10 @@ impl Reporter<'_> {
         let models: Vec<_> = chain.iter().map(|link| &link.site.source.place).collect();
         let mut group = Group::with_title(level.primary_title(&details.message));
         if let Some(first) = chain.first() {
-            group = group.element(self.snippet(&first.site));
+            group = group.element(self.snippet(&first.site, AnnotationKind::Primary, None));
+        }
+        if let Some(declared) = &details.declared {
+            group = group.element(self.snippet(declared, AnnotationKind::Context, Some("declared here")));
         }
         for note in self.calls(chain.get(1..).unwrap_or_default()) {
             group = group.element(Level::NOTE.message(note));
@@ -109,7 +113,12 @@ impl Reporter<'_> {
         text
     }
 
-    fn snippet<'a>(&self, site: &'a Site) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
+    fn snippet<'a>(
+        &self,
+        site: &'a Site,
+        kind: AnnotationKind,
+        label: Option<&'a str>,
+    ) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
         let (text, start) = (&site.source.text, site.span.start as usize);
         let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
         let line_end = text[start..].find('\n').map_or(text.len(), |length| start + length);
@@ -120,7 +129,7 @@ impl Reporter<'_> {
         Snippet::source(line)
             .line_start(site.source.line_and_column(site.span).0)
             .path(show(&self.locations.path_of(&site.source.place)))
-            .annotation(AnnotationKind::Primary.span(marked))
+            .annotation(kind.span(marked).label(label))
     }
 
     fn calls(&self, chain: &[Link]) -> Vec<String> {

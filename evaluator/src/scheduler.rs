@@ -42,10 +42,11 @@ impl Group {
 
     pub(crate) fn run(&self, cx: &Cx, index: usize) {
         let Err(halt) = (self.task)(cx, index) else { return };
-        if let Halt::Failed(failure) = halt {
+        let is_caught = matches!(&halt, Halt::Failed(failure) if cx.will_catch(failure));
+        if let (Halt::Failed(failure), false) = (halt, is_caught) {
             cx.session().note_failure(failure);
         }
-        if cx.session().is_stopping() {
+        if is_caught || cx.session().is_stopping() {
             self.next.store(self.count, Relaxed);
         }
     }

@@ -11,6 +11,7 @@ use vesta_store::{Digest, Store, Uid};
 
 use crate::cache::Calls;
 use crate::context::Cx;
+use crate::cycles::Cycles;
 use crate::data::{Data, settle};
 use crate::failure::{Eval, Failure, Halt, Site};
 use crate::scheduler::Scheduler;
@@ -109,6 +110,7 @@ pub struct Session {
     pub(crate) options: Options,
     pub(crate) scheduler: Scheduler,
     pub(crate) calls: Calls,
+    pub(crate) cycles: Cycles,
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) journal: Mutex<Journal>,
     pub(crate) began: Instant,
@@ -119,7 +121,7 @@ pub struct Session {
 
 impl Session {
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
-        let (models, journal, counts, cancelled, stopping) = Default::default();
+        let (cycles, models, journal, counts, cancelled, stopping) = Default::default();
         let (scheduler, calls, began) = (Scheduler::new(options.jobs), Calls::new(tools.fingerprint()), Instant::now());
         Arc::new(Session {
             store,
@@ -127,6 +129,7 @@ impl Session {
             options,
             scheduler,
             calls,
+            cycles,
             models,
             journal,
             began,
@@ -136,8 +139,12 @@ impl Session {
         })
     }
 
-    /// Evaluates `goal` in full. Call it once. If it was cancelled, there may be no failure to report.
+    /// Checks `goal`, and evaluates it in full. Call it once. If it was cancelled, there may be no failure to report.
     pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
+        let checked = crate::check::check(&self.store, goal, self.options.caching != Caching::None, false);
+        if !checked.contradictions.is_empty() {
+            return Err(checked.contradictions);
+        }
         let cx = Cx::new(self.clone());
         let result = cx.deeper(|| reach(&cx, goal));
         if let Err(Halt::Failed(failure)) = &result {
@@ -145,6 +152,7 @@ impl Session {
         }
         cx.wait(|| self.scheduler.finish());
         self.calls.finish(&self.store);
+        self.cycles.untie();
         result.map_err(|_| distinct(std::mem::take(&mut self.journal.lock().failures)))
     }
 

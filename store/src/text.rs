@@ -47,6 +47,19 @@ fn ascii_unit(bytes: &[u8]) -> &'static [u8] {
     }
 }
 
+/// `text` with the encoding, the byte-order mark and the line ends that `original` has.
+pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
+    let encode = |text: &str| match ascii_unit(original) {
+        [1, 0] => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        [0, 1] => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        _ => text.as_bytes().to_vec(),
+    };
+    let (mark, crlf) = (encode("\u{feff}"), encode("\r\n"));
+    let has_crlf = original.windows(crlf.len()).any(|window| window == crlf);
+    let start = if original.starts_with(&mark) { mark } else { Vec::new() };
+    [start, encode(&text.replace('\n', if has_crlf { "\r\n" } else { "\n" }))].concat()
+}
+
 /// Replaces words in a file with numbers, and leaves every other byte as it is.
 /// Each range is that of some ASCII letters or digits in the decoded text, and they ascend.
 pub fn replace_numbers(bytes: &[u8], numbers: &[(std::ops::Range<usize>, u64)]) -> Vec<u8> {

@@ -43,6 +43,17 @@ impl TreeBuilder {
 }
 
 impl Store {
+    /// The directory `tree`, with `file` at `path` in place of what is there.
+    pub fn with_file(&self, tree: Digest, path: &[u8], file: Node) -> Result<Digest> {
+        let mut entries: BTreeMap<_, _> = self.tree(tree)?.entries().iter().cloned().collect();
+        let (name, below) = path.split_at(path.iter().position(|&b| b == b'/').unwrap_or(path.len()));
+        let directory = entries.get(name).and_then(|node| node.as_directory()).filter(|_| !below.is_empty());
+        let node = directory
+            .map_or(Ok(file), |directory| self.with_file(directory, &below[1..], file).map(Node::Directory))?;
+        entries.insert(name.into(), node);
+        self.put_source_tree(&entries)
+    }
+
     /// Stores a directory, and gives it and its entries their source UIDs.
     pub fn put_source_tree(&self, entries: &BTreeMap<Vec<u8>, Node>) -> Result<Digest> {
         let digest = self.put_tree(entries)?;

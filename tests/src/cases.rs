@@ -2,7 +2,12 @@
 
 use serde_json::Value as Json;
 
-const FILES: [&str; 2] = [include_str!("../cases/language.txt"), include_str!("../cases/builtins.txt")];
+const FILES: [&str; 4] = [
+    include_str!("../cases/language.txt"),
+    include_str!("../cases/builtins.txt"),
+    include_str!("../cases/interfaces.txt"),
+    include_str!("../cases/types.txt"),
+];
 
 pub struct Case {
     pub expression: &'static str,

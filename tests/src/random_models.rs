@@ -23,6 +23,19 @@ enum Type {
 }
 use Type::*;
 
+impl Type {
+    fn declared(self) -> &'static str {
+        match self {
+            Int => "INT",
+            Text => "TEXT",
+            List => "LIST(INT)",
+            // An interface would drop its names.
+            Binding => "ANY",
+            Closure => "{PROC(n: INT) -> INT}",
+        }
+    }
+}
+
 const VARIABLES: [(&str, Type); 9] = [
     ("i", Int),
     ("j", Int),
@@ -44,6 +57,18 @@ const FUNCTIONS: [(&str, &[&str], Type); 6] = [
 ];
 /// What a tool's script is made of. Each prints what it finds, and a tool that knows no shell can imitate it.
 const PROBES: [&str; 5] = ["cat a.h", "cat b.h", "cat t", "cat d/a.h", "test -x a.h && echo x"];
+/// Templates, in which `@` is the type of the whole.
+const TYPED_FORMS: [&str; 8] = [
+    "{<0= AS @}",
+    "{CASE IF lt(<0I, 2) THEN <1I ELSE <2T END OF i: INT THEN <3=, t: TEXT THEN <4= END}",
+    "{REC { down = FUNCTION n IN IF lt(n, 1) THEN value ELSE down(minus(n, 1)), value = <0= }$down(mod(<1I, 3))}",
+    "curry(FUNCTION n: INT = 0, v: @ -> @ IN v, { v = <0= })(<1I)",
+    "{FUNCTION T: TYPE, v: T -> T IN v}{ v = <0= }",
+    "{FUNCTION m: INTERFACE { T: TYPE; v: T, get: PROC(x: T) -> @ } IN m$get(m$v)}\
+     ({ T = @, v = <0=, get = FUNCTION x IN x } AS INTERFACE { T: TYPE; v: T, get: PROC(x: T) -> @ })",
+    "{<0= WHERE {<1B}}",
+    "{{FUNCTION n ... IN <0=} AS PROC(n: INT, ...) -> @}(<1I)",
+];
 const FILES: [&str; 6] = ["a.h", "b.h", "d/a.h", "d/t", "d/d/b.h", "lib/b.h"];
 /// The first two and the last are named in DIRECTORY sections.
 const OPTIONAL_FILES: std::ops::Range<usize> = 2..5;
@@ -249,7 +274,7 @@ impl Writer<'_> {
 
     fn expression(&mut self, kind: Type, spot: Spot) -> String {
         let mut rng = self.rng(spot);
-        let form = if spot.depth == 0 { 0 } else { rng.u8(..15) };
+        let form = if spot.depth == 0 { 0 } else { rng.u8(..18) };
         if let (1..=3, Some(call)) =
             (form, (1..=3).contains(&form).then(|| self.call(kind, spot.child("call"))).flatten())
         {
@@ -266,6 +291,8 @@ impl Writer<'_> {
             (5, _) => format!("{{LET {} IN <0=}}", self.record(spot.child("let"), &mut rng)),
             (6, _) => "{LET <0B IN <1=}".into(),
             (7, _) => format!("{{LET {{ x = <0B }} IN IF defined(x, \"{field}\") THEN x${field} ELSE <1= END}}"),
+            (15, _) => "{{IF lt(<0I, 1) THEN error(<1T) ELSE <2= END} BUT why IN LET { t = why } IN <3=}".into(),
+            (16, _) => TYPED_FORMS[rng.usize(..TYPED_FORMS.len())].replace('@', kind.declared()),
             (8, Int) => "mod(plus(<0I, times(3, <1I)), 1000)".into(),
             (9, Int) => "length(<0T)".into(),
             (10, Int) => "length(names(<0B))".into(),

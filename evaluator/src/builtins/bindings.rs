@@ -8,6 +8,7 @@ use crate::apply::call;
 use crate::context::Cx;
 use crate::eval::select;
 use crate::failure::{Eval, Failure};
+use crate::types::{Interface, Type};
 use crate::values::{Binding, Name, Thunk, Value};
 
 pub(super) const ALL: &[Builtin] = &[
@@ -18,11 +19,11 @@ pub(super) const ALL: &[Builtin] = &[
     ("bind", Some(2), |args| Ok(Value::Binding(Binding::record([(args.name(0)?, args.actuals[1].clone())])))),
     ("map-binding", Some(2), map_binding),
     ("glob", Some(2), glob),
-    ("union", None, union),
-    ("override", None, |args| Ok(Value::Binding(Binding::overriding(operands(args)?)))),
-    ("merge", None, |args| Ok(Value::Binding(Binding::merging(operands(args)?)))),
-    ("only", Some(2), |args| Ok(Value::Binding(args.binding(0)?.only(name_set(args)?)))),
-    ("without", Some(2), |args| Ok(Value::Binding(args.binding(0)?.without(name_set(args)?)))),
+    ("union", None, |args| algebra(args, args.all()?, |operands| union(args, operands))),
+    ("override", None, |args| algebra(args, args.all()?, |operands| Ok(Binding::overriding(operands)))),
+    ("merge", None, |args| Ok(Value::Binding(Binding::merging(bindings(args, &args.all()?)?)))),
+    ("only", Some(2), |args| algebra(args, vec![args.value(0)?], |one| Ok(one[0].clone().only(name_set(args)?)))),
+    ("without", Some(2), |args| algebra(args, vec![args.value(0)?], |one| Ok(one[0].clone().without(name_set(args)?)))),
 ];
 
 fn defined(args: &Args) -> Eval<Value> {
@@ -40,13 +41,22 @@ fn map_binding(args: &Args) -> Eval<Value> {
     Ok(Value::Binding(Binding::record(mapped)))
 }
 
-fn operands(args: &Args) -> Eval<Vec<Binding>> {
-    args.all()?.iter().map(|operand| operand.to_binding(args.function)).collect()
+fn bindings(args: &Args, operands: &[Value]) -> Eval<Vec<Binding>> {
+    operands.iter().map(|operand| operand.to_binding(args.function)).collect()
 }
 
-fn union(args: &Args) -> Eval<Value> {
+/// It works on bindings, and on the declarations of interfaces.
+fn algebra(args: &Args, operands: Vec<Value>, operation: impl FnOnce(Vec<Binding>) -> Eval<Binding>) -> Eval<Value> {
+    if !matches!(operands.first(), Some(Value::Type(..))) {
+        return operation(bindings(args, &operands)?).map(Value::Binding);
+    }
+    let declarations = operands.iter().map(|operand| Ok(Interface::of(args.cx, operand)?.0)).collect::<Eval<_>>()?;
+    Ok(Type::Interface(Interface(operation(declarations)?)).into_value())
+}
+
+fn union(args: &Args, operands: Vec<Binding>) -> Eval<Binding> {
     let mut all = BTreeMap::new();
-    for operand in operands(args)? {
+    for operand in operands {
         for (name, value) in operand.entries(args.cx)? {
             if all.insert(name.clone(), value).is_some() {
                 let failure = Failure::new(format!("there is a clash of names in a union: `{name}` is bound twice"));
@@ -54,7 +64,7 @@ fn union(args: &Args) -> Eval<Value> {
             }
         }
     }
-    Ok(Value::Binding(Binding::record(all)))
+    Ok(Binding::record(all))
 }
 
 fn name_set(args: &Args) -> Eval<Arc<BTreeSet<Name>>> {

@@ -7,13 +7,14 @@ use super::{Args, Builtin, json};
 use crate::context::Cx;
 use crate::data::{force_deeply, settle};
 use crate::failure::{Eval, Failure, fail};
+use crate::types;
 use crate::values::{Thunk, Value};
 
 pub(super) const ALL: &[Builtin] = &[
     ("eq", Some(2), |args| Ok(Value::Bool(equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
     ("ne", Some(2), |args| Ok(Value::Bool(!equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
     ("type-of", Some(1), |args| Ok(Value::text(args.value(0)?.type_name(args.cx)?))),
-    ("error", Some(1), |args| fail(show_lines(&args.bytes(0)?))),
+    ("error", Some(1), raise),
     ("assert", Some(3), |args| if args.bool(0)? { args.value(2) } else { fail(show_lines(&args.bytes(1)?)) }),
     ("fingerprint", Some(1), fingerprint),
     ("to-json", Some(1), |args| {
@@ -25,17 +26,17 @@ pub(super) const ALL: &[Builtin] = &[
     ("or", Some(2), |args| Ok(Value::Bool(args.bool(0)? || args.bool(1)?))),
     ("caller-scope", Some(0), |args| Ok(Value::Binding(args.caller.env.dynamic.clone()))),
     ("bridge", Some(1), crate::bridge::bridge),
-    ("curry", None, reserved),
-    ("by-type", None, reserved),
+    ("curry", Some(2), types::curry),
+    ("by-type", Some(2), types::by_type),
+    (super::DECLARE, Some(2), |args| args.value(0)),
 ];
 
-/// These names already hide dynamic ones, so that interfaces can arrive without changing any model's meaning.
-fn reserved(args: &Args) -> Eval<Value> {
-    let failure = Failure::new(format!("`{}` is kept for interfaces, which this release lacks", args.function));
-    Err(failure.hint("write a FUNCTION that makes the call").into())
+fn raise(args: &Args) -> Eval<Value> {
+    let message = args.bytes(0)?;
+    Err(Failure::new(show_lines(&message)).with(|details| details.raised = Some(message)).into())
 }
 
-fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
+pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
     let all_equal = |pairs: &mut dyn Iterator<Item = (&Thunk, &Thunk)>| {
         for (a, b) in pairs {
             if !cx.deeper(|| equal(cx, a, b))? {
@@ -64,7 +65,7 @@ fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
         [Value::Opaque(a_kind, a), Value::Opaque(b_kind, b)] => {
             Ok(a_kind == b_kind && all_equal(&mut [(a, b)].into_iter())?)
         }
-        [Value::Type(a), Value::Type(b)] => Ok(a == b),
+        [a @ Value::Type(..), b @ Value::Type(..)] => Ok(types::fingerprint(cx, a)? == types::fingerprint(cx, b)?),
         _ => Ok(false),
     }
 }
@@ -94,12 +95,10 @@ fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
             hash.number(entries.len() as u64);
             entries.iter().try_for_each(|(name, value)| add_lazy(hash.bytes(name), value))?;
         }
-        Value::Opaque(kind, _) | Value::Type(kind) => {
-            hash.bytes(&kind.bridge).number(kind.version as u64).bytes(&kind.name);
-            if let Value::Opaque(_, payload) = value {
-                add_lazy(hash, payload)?;
-            }
+        Value::Opaque(kind, payload) => {
+            add_lazy(hash.bytes(&kind.bridge).number(kind.version as u64).bytes(&kind.name), payload)?
         }
+        Value::Type(..) => _ = hash.digest(types::fingerprint(cx, value)?),
         Value::Function(_) => return fail("a function has no fingerprint"),
     }
     Ok(())

@@ -12,6 +12,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 pub(crate) use args::{Args, Named};
+pub(crate) use general::equal;
 
 use crate::context::Cx;
 use crate::env::Caller;
@@ -20,6 +21,9 @@ use crate::values::{Function, List, Name, Native, Value};
 
 /// A name, how many actuals it takes (`None` for any number), and what it does.
 type Builtin = (&'static str, Option<usize>, fn(&Args) -> Eval<Value>);
+
+/// `bridge("check")$Declare`, under a name that no model can write.
+pub(crate) const DECLARE: &str = "`Declare";
 
 static FUNCTIONS: LazyLock<HashMap<&[u8], &Builtin>> = LazyLock::new(|| {
     let groups = [general::ALL, numbers::ALL, texts::ALL, lists::ALL, bindings::ALL];
@@ -39,7 +43,20 @@ pub(crate) fn named(name: &Name) -> Option<Value> {
 }
 
 pub(crate) fn names() -> impl Iterator<Item = Name> {
-    FUNCTIONS.keys().map(|name| Name::from(*name)).chain(["TRUE", "FALSE", "NIL", "ERR"].map(Name::from))
+    FUNCTIONS
+        .keys()
+        .filter(|name| **name != DECLARE.as_bytes())
+        .map(|name| Name::from(*name))
+        .chain(["TRUE", "FALSE", "NIL", "ERR"].map(Name::from))
+}
+
+pub fn builtin_names() -> Vec<String> {
+    names().map(|name| name.to_string()).collect()
+}
+
+/// `None` for any number.
+pub(crate) fn arity(name: &Name) -> Option<usize> {
+    FUNCTIONS.get(&name[..])?.1
 }
 
 pub(crate) fn call(cx: &Cx, name: &Name, actuals: List, caller: &Caller) -> Eval<Value> {

@@ -45,7 +45,7 @@ pub(crate) struct Call {
     warnings: Mutex<Vec<ToolOutput>>,
     steps: AtomicUsize,
     reached_tool: AtomicBool,
-    saw_nonzero_status: AtomicBool,
+    saw_failure: AtomicBool,
     is_listed: AtomicBool,
     is_due: AtomicBool,
     /// How long the result's log was when the entry was last written.
@@ -81,7 +81,7 @@ impl Call {
         for call in self.lineage() {
             call.warnings.lock().extend(warning.cloned());
             if status != 0 {
-                call.saw_nonzero_status.store(true, SeqCst);
+                call.saw_failure.store(true, SeqCst);
                 let own_model = call.request.model.filter(|_| !call.request.is_application);
                 calls.state.lock().tainted_models.extend(own_model);
             }
@@ -90,6 +90,11 @@ impl Call {
             }
         }
         calls.note_progress(self);
+    }
+
+    /// No observation says that an input fails, so a call that went on after one is not stored.
+    pub(crate) fn note_caught_failure(self: &Arc<Self>) {
+        self.lineage().for_each(|call| call.saw_failure.store(true, SeqCst));
     }
 
     /// Does for a hit what its tools would have done.
@@ -114,7 +119,7 @@ impl Call {
         #[cfg(test)]
         let inputs = calls.sabotaged(inputs);
         let models = self.inputs.models().into_iter().chain(self.request.model);
-        if self.saw_nonzero_status.load(SeqCst) || calls.is_any_tainted(store, models)? {
+        if self.saw_failure.load(SeqCst) || calls.is_any_tainted(store, models)? {
             return Ok(());
         }
         let mut entry = self.recalled.as_deref().cloned().unwrap_or_default();
@@ -193,7 +198,7 @@ impl Calls {
 
     pub(super) fn begin(&self, request: Request, inputs: Probe, recalled: Option<Arc<Entry>>) -> Arc<Call> {
         self.state.lock().keys.entry(request.key).or_default().misses += usize::from(recalled.is_none());
-        let (warnings, steps, reached_tool, saw_nonzero_status, is_listed, is_due, written) = Default::default();
+        let (warnings, steps, reached_tool, saw_failure, is_listed, is_due, written) = Default::default();
         let result = Probe::of_result();
         Arc::new(Call {
             request,
@@ -203,7 +208,7 @@ impl Calls {
             warnings,
             steps,
             reached_tool,
-            saw_nonzero_status,
+            saw_failure,
             is_listed,
             is_due,
             written,

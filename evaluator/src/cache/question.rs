@@ -77,7 +77,7 @@ impl Head {
             Value::Function(Function::Closure(closure)) => Head::Closure(closure.signature.clone(), None),
             Value::Function(Function::Native(native)) => Head::Native(native.clone()),
             Value::Opaque(kind, _) => Head::Opaque(kind.clone()),
-            Value::Type(kind) => Head::Type(kind.clone()),
+            Value::Type(kind, _) => Head::Type(kind.clone()),
         }
     }
 

@@ -62,7 +62,7 @@ impl Part {
             }
             Head::Native(native) => Value::Function(Function::Native(native)),
             Head::Opaque(kind) => Value::Opaque(kind, self.inside().value()),
-            Head::Type(kind) => Value::Type(kind),
+            Head::Type(kind) => Value::Type(kind, self.inside().value()),
         })
     }
 
@@ -75,7 +75,7 @@ impl Part {
 
     fn inside(&self) -> Part {
         self.child(Step::Inside, |cx, value| match value {
-            Value::Opaque(_, payload) => payload.force(cx).map(Some),
+            Value::Opaque(_, payload) | Value::Type(_, payload) => payload.force(cx).map(Some),
             Value::Function(Function::Closure(closure)) => Ok(Some(Value::Binding(closure.kept.clone()))),
             _ => Ok(None),
         })

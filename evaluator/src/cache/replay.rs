@@ -14,7 +14,7 @@ pub(super) fn answer(cx: &Cx, inputs: &[Thunk], mut question: &[u8]) -> Option<V
         value = match (codec::decode_next(&mut question).ok()?, value) {
             (Step::Name(name), Value::Binding(binding)) => binding.value(cx, &name.into()).ok()??,
             (Step::Index(index), Value::List(list)) => list.get(index as usize)?.force(cx).ok()?,
-            (Step::Inside, Value::Opaque(_, payload)) => payload.force(cx).ok()?,
+            (Step::Inside, Value::Opaque(_, payload) | Value::Type(_, payload)) => payload.force(cx).ok()?,
             (Step::Inside, Value::Function(Function::Closure(closure))) => Value::Binding(closure.kept.clone()),
             (last, value) => return ask(cx, last, value),
         };

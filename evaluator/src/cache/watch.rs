@@ -104,6 +104,7 @@ impl Probe {
                 list.iter().zip(0..).map(|(item, index)| self.child(Step::Index(index)).watch(item)).collect(),
             ),
             (_, Value::Opaque(kind, payload)) => Value::Opaque(kind, self.child(Step::Inside).watch(&payload)),
+            (_, Value::Type(kind, payload)) => Value::Type(kind, self.child(Step::Inside).watch(&payload)),
             (_, Value::Function(Function::Closure(closure))) => {
                 Value::Function(Function::Closure(Arc::new(self.watch_closure(&closure))))
             }

@@ -4,10 +4,11 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use vesta_store::{Digest, Fingerprint, Section, Uid};
+use vesta_store::{Digest, Section, Uid};
 
 use super::Span;
-use crate::stack::with_room;
+use super::summary::Summary;
+use crate::types::Wrapper;
 use crate::values::Name;
 
 /// An entry of the DIRECTORY or IMPORT section.
@@ -15,6 +16,8 @@ pub(crate) struct Entry {
     pub section: Section,
     pub name: Name,
     pub reference: Reference,
+    /// The only names that are wanted of it.
+    pub using: Option<Vec<(Name, Span)>>,
     pub span: Span,
 }
 
@@ -46,6 +49,15 @@ pub(crate) enum ExprKind {
         actual: Arc<Expr>,
         within: Arc<str>,
     },
+    /// A simple type, or a LIST, TUPLE or UNION of these.
+    Type(Form, Vec<Arc<Expr>>),
+    Interface(Vec<Vec<Member>>),
+    Proc(Arc<ProcType>),
+    As(Arc<Expr>, Arc<Expr>, Sealing),
+    Rec(Vec<Part>),
+    Case(Arc<Expr>, Vec<Arm>),
+    But(Arc<Expr>, Option<Name>, Arc<Expr>),
+    Wrapper(Wrapper),
 }
 
 pub(crate) struct Part {
@@ -59,6 +71,7 @@ pub(crate) struct Signature {
     /// Covers the formals and the body, but neither layout nor comments.
     pub code: Digest,
     pub formals: Vec<Name>,
+    pub fallbacks: Vec<Fallback>,
     /// Whether it has `...`.
     pub takes_scope: bool,
 }
@@ -66,76 +79,177 @@ pub(crate) struct Signature {
 pub(crate) struct Lambda {
     pub signature: Arc<Signature>,
     pub formal_spans: Vec<Span>,
+    pub annotations: Option<Annotations>,
     pub body: Arc<Expr>,
     /// The names that a closure keeps.
     pub kept: Arc<BTreeSet<Name>>,
 }
 
+/// What a formal is if neither an actual nor the caller's scope gives it.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Fallback {
+    None,
+    Default,
+    /// In a call by name, the type of what lies so many lists deep in that formal. This comes before the scope.
+    Inferred(Option<(Name, usize)>),
+}
+
+pub(crate) struct Annotations {
+    pub formals: Vec<Formal>,
+    pub needs: Option<Arc<Expr>>,
+    /// The body is then an `AS` of this.
+    pub result: Option<Arc<Expr>>,
+}
+
+pub(crate) struct Formal {
+    pub wanted: Option<Arc<Expr>>,
+    pub default: Option<Arc<Expr>>,
+}
+
+/// The kinds of type. Cache entries hold their numbers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Form {
+    Any,
+    Bool,
+    Int,
+    Text,
+    Type,
+    List,
+    Tuple,
+    Union,
+    Interface,
+    Proc,
+    Abstract,
+    Sealing,
+    Inferred,
+}
+
+impl Form {
+    pub(crate) const ALL: [Form; 13] = {
+        use Form::*;
+        [Any, Bool, Int, Text, Type, List, Tuple, Union, Interface, Proc, Abstract, Sealing, Inferred]
+    };
+
+    /// Empty for one that no text holds.
+    pub(crate) fn keyword(self) -> &'static str {
+        ["ANY", "BOOL", "INT", "TEXT", "TYPE", "LIST", "TUPLE", "UNION", "INTERFACE", "PROC"]
+            .get(self as usize)
+            .unwrap_or(&"")
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    Typed,
+    Constant,
+    Included,
+}
+
+/// A part of an interface.
+pub(crate) struct Member {
+    pub name: Option<(Name, Span)>,
+    pub role: Role,
+    pub code: Arc<Lambda>,
+}
+
+pub(crate) struct ProcType {
+    pub formals: Vec<(Name, Arc<Lambda>)>,
+    pub needs: Option<Arc<Lambda>>,
+    pub result: Arc<Lambda>,
+}
+
+pub(crate) struct Arm {
+    pub name: Name,
+    pub wanted: Arc<Expr>,
+    pub body: Arc<Expr>,
+}
+
+/// What tells the opaque types of one `AS` from those of another.
+pub(crate) struct Sealing {
+    /// Covers its text and the definition that it is in, but not its position.
+    pub site: Digest,
+    pub inputs: Arc<BTreeSet<Name>>,
+    /// What messages call its value.
+    pub subject: Arc<str>,
+}
+
+impl Sealing {
+    /// It is the `number`th in the definition `within`.
+    pub(super) fn new(within: &str, number: u64, is_result: bool, value: &Arc<Expr>, wanted: &Arc<Expr>) -> Sealing {
+        let mut summary = Summary::new();
+        summary.hash.bytes(within).number(number).number(is_result.into());
+        summary.add_all("sealing", [value, wanted]);
+        let subject = match within.rsplit('/').next().unwrap_or_default() {
+            "" if is_result => "FUNCTION(…)".to_owned(),
+            name => format!("{name}{}", if is_result { "(…)" } else { "" }),
+        };
+        Sealing { site: summary.hash.finish(), inputs: Arc::new(summary.variables), subject: subject.into() }
+    }
+}
+
+impl Annotations {
+    fn fallback(&self, names: &[Name], index: usize) -> Fallback {
+        let later = || {
+            names
+                .iter()
+                .zip(&self.formals)
+                .skip(index + 1)
+                .filter_map(|(name, formal)| Some((name, formal.wanted.as_ref()?)))
+        };
+        let mentions_it = |(_, wanted): (_, &Arc<Expr>)| {
+            let mut summary = Summary::new();
+            summary.add(wanted);
+            summary.variables.contains(&names[index])
+        };
+        let depth_in = |wanted: &Arc<Expr>| {
+            let mut inwards = std::iter::successors(Some(wanted), |wanted| match &wanted.kind {
+                ExprKind::Type(Form::List, element) => element.first(),
+                _ => None,
+            });
+            inwards.position(|inner| matches!(&inner.kind, ExprKind::Variable(name) if *name == names[index]))
+        };
+        match &self.formals[index] {
+            Formal { default: Some(_), .. } => Fallback::Default,
+            Formal { wanted: Some(wanted), .. }
+                if matches!(wanted.kind, ExprKind::Type(Form::Type, _)) && later().any(mentions_it) =>
+            {
+                Fallback::Inferred(later().find_map(|(name, wanted)| Some((name.clone(), depth_in(wanted)?))))
+            }
+            _ => Fallback::None,
+        }
+    }
+}
+
 impl Lambda {
-    pub(super) fn new(formals: Vec<(Name, Span)>, takes_scope: bool, body: Arc<Expr>) -> Lambda {
+    pub(super) fn new(
+        formals: Vec<(Name, Span)>,
+        takes_scope: bool,
+        annotations: Option<Annotations>,
+        body: Arc<Expr>,
+    ) -> Lambda {
         let (formals, formal_spans): (Vec<_>, Vec<_>) = formals.into_iter().unzip();
-        let mut summary = Summary { hash: Fingerprint::new("code"), variables: BTreeSet::from(["SOURCES".into()]) };
+        let mut summary = Summary::new();
+        summary.variables.insert("SOURCES".into());
         summary.hash.number(takes_scope.into()).number(formals.len() as u64);
         for formal in &formals {
             summary.hash.bytes(formal);
         }
+        if let Some(annotations) = &annotations {
+            for formal in &annotations.formals {
+                summary.add_all("wanted", &formal.wanted);
+                summary.add_all("default", &formal.default);
+            }
+            summary.add_all("needs", &annotations.needs);
+        }
         summary.add(&body);
-        let signature = Arc::new(Signature { code: summary.hash.finish(), formals, takes_scope });
-        Lambda { signature, formal_spans, body, kept: Arc::new(summary.variables) }
-    }
-}
-
-/// One walk over a body finds both its hash and the names it uses as variables.
-struct Summary {
-    hash: Fingerprint,
-    variables: BTreeSet<Name>,
-}
-
-impl Summary {
-    fn tag(&mut self, tag: &str, count: usize) -> &mut Fingerprint {
-        self.hash.bytes(tag).number(count as u64)
+        let fallback =
+            |index| annotations.as_ref().map_or(Fallback::None, |annotations| annotations.fallback(&formals, index));
+        let fallbacks = (0..formals.len()).map(fallback).collect();
+        let signature = Arc::new(Signature { code: summary.hash.finish(), formals, fallbacks, takes_scope });
+        Lambda { signature, formal_spans, annotations, body, kept: Arc::new(summary.variables) }
     }
 
-    fn add_all<'a>(&mut self, tag: &str, count: usize, children: impl IntoIterator<Item = &'a Arc<Expr>>) {
-        self.tag(tag, count);
-        children.into_iter().for_each(|child| self.add(child));
-    }
-
-    fn add(&mut self, expr: &Expr) {
-        with_room(|| match &expr.kind {
-            ExprKind::Variable(name) => {
-                self.tag("variable", 0).bytes(name);
-                self.variables.insert(name.clone());
-            }
-            ExprKind::Int(int) => _ = self.tag("int", 0).number(*int as u64),
-            ExprKind::Text(text) => _ = self.tag("text", 0).bytes(text),
-            ExprKind::List(items) => self.add_all("list", items.len(), items),
-            ExprKind::Block(groups) => {
-                self.tag("block", groups.len());
-                for group in groups {
-                    self.tag("group", group.len());
-                    for part in group {
-                        match &part.name {
-                            Some((name, _)) => self.tag("named", 1).bytes(name),
-                            None => self.tag("unnamed", 1),
-                        };
-                        self.add(&part.value);
-                    }
-                }
-            }
-            ExprKind::Let(binding, body) => self.add_all("let", 2, [binding, body]),
-            ExprKind::If(arms, otherwise) => {
-                self.add_all("if", arms.len(), arms.iter().flat_map(|(test, then)| [test, then]).chain([otherwise]));
-            }
-            ExprKind::Function(lambda) => {
-                self.tag("function", 0).digest(lambda.signature.code);
-                self.variables.extend(lambda.kept.iter().cloned());
-            }
-            ExprKind::Select(binding, name, _) => {
-                self.tag("select", 1).bytes(name);
-                self.add(binding);
-            }
-            ExprKind::Apply { function, actual, .. } => self.add_all("apply", 2, [function, actual]),
-        })
+    pub(super) fn of_declaration(body: Arc<Expr>) -> Arc<Lambda> {
+        Arc::new(Lambda::new(Vec::new(), false, None, body))
     }
 }

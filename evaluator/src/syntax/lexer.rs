@@ -9,8 +9,8 @@ use crate::failure::Failure;
 use crate::values::Name;
 
 const KEYWORDS: [&str; 9] = ["DIRECTORY", "IMPORT", "IN", "LET", "IF", "THEN", "ELSE", "END", "FUNCTION"];
-/// Kept free for the type layer.
-const RESERVED: [&str; 17] = [
+/// In lower case these are likely names, so they are not taken for misspelt keywords.
+const TYPE_KEYWORDS: [&str; 17] = [
     "INTERFACE",
     "PROC",
     "AS",
@@ -38,7 +38,6 @@ pub(super) enum Token {
     Text(Arc<[u8]>),
     /// A keyword or a symbol.
     Fixed(&'static str),
-    Reserved(&'static str),
     EndOfText,
 }
 
@@ -48,7 +47,10 @@ pub(crate) fn is_keyword(word: &str) -> bool {
 
 /// Whether `name` can be written without backquotes.
 pub(crate) fn is_plain_name(name: &str) -> bool {
-    !(name.starts_with('-') || name.bytes().all(|b| b.is_ascii_digit()) || is_keyword(name) || RESERVED.contains(&name))
+    !(name.starts_with('-')
+        || name.bytes().all(|b| b.is_ascii_digit())
+        || is_keyword(name)
+        || TYPE_KEYWORDS.contains(&name))
         && word_length(name) == name.len()
 }
 
@@ -62,6 +64,7 @@ fn word_length(text: &str) -> usize {
     text.char_indices().find(|&(at, c)| !continues(at, c)).map_or(text.len(), |(at, _)| at)
 }
 
+#[derive(Clone)]
 pub(super) struct Lexer<'a> {
     source: &'a Arc<Source>,
     position: usize,
@@ -155,10 +158,8 @@ impl<'a> Lexer<'a> {
         } else if word.starts_with('-') {
             let hint = format!("a flag is a text, \"{word}\"; such a name goes in backquotes");
             return Err(self.refuse(word.len(), "a name cannot start with `-`").hint(hint));
-        } else if let Some(keyword) = KEYWORDS.iter().find(|keyword| **keyword == word) {
+        } else if let Some(keyword) = KEYWORDS.iter().chain(&TYPE_KEYWORDS).find(|keyword| **keyword == word) {
             Token::Fixed(keyword)
-        } else if let Some(keyword) = RESERVED.iter().find(|keyword| **keyword == word) {
-            Token::Reserved(keyword)
         } else {
             Token::Name(word.into())
         };

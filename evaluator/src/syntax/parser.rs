@@ -1,11 +1,11 @@
 //! Parses a model by recursive descent.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use vesta_store::{Section, Uid};
 
-use super::ast::{Entry, Expr, ExprKind, Lambda, Part, Reference};
+use super::ast::{Entry, Expr, ExprKind, Part, Reference};
 use super::lexer::{Lexer, Token, is_keyword};
 use super::{Source, Span};
 use crate::failure::Failure;
@@ -14,7 +14,7 @@ use crate::values::Name;
 
 const MAX_NESTING: usize = 1000;
 
-type Parsed<T> = Result<T, Failure>;
+pub(super) type Parsed<T> = Result<T, Failure>;
 
 /// The DIRECTORY and IMPORT entries. The body is not looked at.
 pub(crate) fn parse_header(source: &Arc<Source>) -> Parsed<Vec<Entry>> {
@@ -23,23 +23,31 @@ pub(crate) fn parse_header(source: &Arc<Source>) -> Parsed<Vec<Entry>> {
 
 /// The entries and the body.
 pub(crate) fn parse_body(source: &Arc<Source>) -> Parsed<(Vec<Entry>, Arc<Expr>)> {
+    parse_model(source).map(|(entries, body, _)| (entries, body))
+}
+
+/// The same, and whether the text declares any type.
+pub(crate) fn parse_model(source: &Arc<Source>) -> Parsed<(Vec<Entry>, Arc<Expr>, bool)> {
     let mut parser = Parser::new(source)?;
     let entries = parser.header()?;
     let start = parser.span;
     let groups = parser.groups(&Token::EndOfText, "`,`, `;` or the end of the model")?;
-    Ok((entries, Arc::new(Expr { kind: ExprKind::Block(groups), span: start.to(parser.span) })))
+    Ok((entries, Arc::new(Expr { kind: ExprKind::Block(groups), span: start.to(parser.span) }), parser.declares))
 }
 
-struct Parser<'a> {
+pub(super) struct Parser<'a> {
     source: &'a Arc<Source>,
     lexer: Lexer<'a>,
-    token: Token,
-    span: Span,
+    pub token: Token,
+    pub span: Span,
     previous: Span,
     /// The token after `token`, if it has been peeked at.
     following: Option<(Token, Span)>,
     nesting: usize,
-    within: Arc<str>,
+    pub within: Arc<str>,
+    pub declares: bool,
+    /// How many `AS` each definition has had.
+    pub sealings: HashMap<Arc<str>, u64>,
     /// The last name that would be a keyword in capitals.
     lower_case_keyword: Option<Span>,
 }
@@ -48,11 +56,23 @@ impl<'a> Parser<'a> {
     fn new(source: &'a Arc<Source>) -> Parsed<Self> {
         let mut lexer = Lexer::new(source);
         let (token, span) = lexer.next()?;
-        let (following, within, lower_case_keyword) = Default::default();
-        Ok(Parser { source, lexer, token, span, previous: span, following, nesting: 0, within, lower_case_keyword })
+        let (following, within, declares, sealings, lower_case_keyword) = Default::default();
+        Ok(Parser {
+            source,
+            lexer,
+            token,
+            span,
+            previous: span,
+            following,
+            nesting: 0,
+            within,
+            declares,
+            sealings,
+            lower_case_keyword,
+        })
     }
 
-    fn advance(&mut self) -> Parsed<Token> {
+    pub(super) fn advance(&mut self) -> Parsed<Token> {
         let word = &self.source.text[self.span.range()];
         if matches!(self.token, Token::Name(_)) && word.len() < 10 && is_keyword(&word.to_ascii_uppercase()) {
             self.lower_case_keyword = Some(self.span);
@@ -62,19 +82,19 @@ impl<'a> Parser<'a> {
         Ok(std::mem::replace(&mut self.token, token))
     }
 
-    fn at(&self, fixed: &'static str) -> bool {
+    pub(super) fn at(&self, fixed: &'static str) -> bool {
         self.token == Token::Fixed(fixed)
     }
 
-    fn eat(&mut self, fixed: &'static str) -> Parsed<bool> {
+    pub(super) fn eat(&mut self, fixed: &'static str) -> Parsed<bool> {
         if self.at(fixed) { self.advance().map(|_| true) } else { Ok(false) }
     }
 
-    fn expect(&mut self, fixed: &'static str) -> Parsed<()> {
+    pub(super) fn expect(&mut self, fixed: &'static str) -> Parsed<()> {
         if self.eat(fixed)? { Ok(()) } else { Err(self.unexpected(&format!("`{fixed}`"))) }
     }
 
-    fn name(&mut self) -> Parsed<(Name, Span)> {
+    pub(super) fn name(&mut self) -> Parsed<(Name, Span)> {
         let Token::Name(name) = self.token.clone() else {
             let failure = self.unexpected("a name");
             let word = &self.source.text[self.span.range()];
@@ -89,11 +109,11 @@ impl<'a> Parser<'a> {
         Ok((name, self.previous))
     }
 
-    fn refuse(&self, span: Span, message: impl Into<String>) -> Failure {
+    pub(super) fn refuse(&self, span: Span, message: impl Into<String>) -> Failure {
         Failure::new(message).in_source(self.source, span)
     }
 
-    fn unexpected(&self, expected: &str) -> Failure {
+    pub(super) fn unexpected(&self, expected: &str) -> Failure {
         let word = &self.source.text[self.span.range()];
         let found = match self.token {
             Token::EndOfText => "the end of the model".to_owned(),
@@ -110,9 +130,6 @@ impl<'a> Parser<'a> {
             return failure.hint(format!("keywords are in capitals: write {}, not {word}", word.to_uppercase()));
         }
         match &self.token {
-            Token::Reserved(_) | Token::Fixed(":" | "->") => failure.hint(format!(
-                "`{word}` is kept for interfaces, which this release lacks; a name may go in backquotes"
-            )),
             Token::Fixed("=") if expected.contains("`,`") => {
                 let name = &self.source.text[self.previous.range()];
                 failure
@@ -165,11 +182,22 @@ impl<'a> Parser<'a> {
             };
             self.advance()?;
         }
-        Ok(Entry { section, name, reference, span: start.to(self.previous) })
+        let (span, mut using) = (start.to(self.previous), None);
+        if self.eat("USING")? {
+            self.expect("(")?;
+            let names: &mut Vec<_> = using.insert(Vec::new());
+            while !self.at(")") && (names.is_empty() || self.previous_is(",")) {
+                names.push(self.name()?);
+                self.eat(",")?;
+            }
+            self.expect(")")?;
+            self.declares = true;
+        }
+        Ok(Entry { section, name, reference, using, span })
     }
 
     /// Parses up to `closer`, and leaves that as the current token.
-    fn groups(&mut self, closer: &Token, expected: &str) -> Parsed<Vec<Vec<Part>>> {
+    pub(super) fn groups(&mut self, closer: &Token, expected: &str) -> Parsed<Vec<Vec<Part>>> {
         let mut groups = Vec::new();
         while self.token != *closer {
             let mut parts = vec![self.part()?];
@@ -184,11 +212,24 @@ impl<'a> Parser<'a> {
         Ok(groups)
     }
 
-    fn part(&mut self) -> Parsed<Part> {
+    pub(super) fn is_followed_by(&mut self, fixed: &'static str) -> Parsed<bool> {
         if self.following.is_none() {
             self.following = Some(self.lexer.next()?);
         }
-        if !matches!(self.following, Some((Token::Fixed("="), _))) {
+        Ok(self.following.as_ref().is_some_and(|(token, _)| *token == Token::Fixed(fixed)))
+    }
+
+    pub(super) fn previous_is(&self, word: &str) -> bool {
+        self.source.text[self.previous.range()] == *word
+    }
+
+    /// Whether a comma, a name and a colon come next.
+    pub(super) fn starts_arm(&mut self) -> Parsed<bool> {
+        Ok(self.at(",") && !self.is_followed_by("")? && self.lexer.clone().next()?.0 == Token::Fixed(":"))
+    }
+
+    fn part(&mut self) -> Parsed<Part> {
+        if !self.is_followed_by("=")? {
             return Ok(Part { name: None, value: self.expr()? });
         }
         let (name, span) = self.name()?;
@@ -213,7 +254,19 @@ impl<'a> Parser<'a> {
         Arc::new(Expr { kind, span: start.to(self.previous) })
     }
 
-    fn expr(&mut self) -> Parsed<Arc<Expr>> {
+    pub(super) fn expr(&mut self) -> Parsed<Arc<Expr>> {
+        let (start, nesting) = (self.span, self.nesting);
+        let mut expr = self.operand()?;
+        while let Some(kind) = self.suffix(&expr)? {
+            self.deepen()?;
+            expr = self.finish(start, kind);
+        }
+        self.nesting = nesting;
+        Ok(expr)
+    }
+
+    /// An expression without `AS`, `WHERE` or `BUT` after it.
+    pub(super) fn operand(&mut self) -> Parsed<Arc<Expr>> {
         let (start, nesting) = (self.span, self.nesting);
         self.deepen()?;
         let expr = with_room(|| {
@@ -225,6 +278,8 @@ impl<'a> Parser<'a> {
                 self.conditional()?
             } else if self.eat("FUNCTION")? {
                 self.function()?
+            } else if self.eat("CASE")? {
+                self.case()?
             } else {
                 return self.applications();
             };
@@ -247,27 +302,16 @@ impl<'a> Parser<'a> {
         Ok(ExprKind::If(arms, otherwise))
     }
 
-    fn function(&mut self) -> Parsed<ExprKind> {
-        let mut formals = Vec::new();
-        let mut names = HashSet::new();
-        if self.at("(") {
-            return Err(self.unexpected("a formal").hint("formals take no brackets: FUNCTION a, b IN …"));
-        }
-        while !self.at("...") && !self.at("IN") {
-            let (name, span) = self.name()?;
-            if !names.insert(name.clone()) {
-                return Err(self.refuse(span, format!("two formals are named `{name}`")));
-            }
-            formals.push((name, span));
-            if !self.eat(",")? {
-                break;
+    /// Parses up to `)`, and leaves that as the current token.
+    pub(super) fn items(&mut self) -> Parsed<Vec<Arc<Expr>>> {
+        let mut items = Vec::new();
+        while !self.at(")") {
+            items.push(self.expr()?);
+            if !self.eat(",")? && !self.at(")") {
+                return Err(self.unexpected("`,` or `)`"));
             }
         }
-        let takes_scope = self.eat("...")?;
-        if !self.eat("IN")? {
-            return Err(self.unexpected(if takes_scope { "`IN`" } else { "`,`, `...` or `IN`" }));
-        }
-        Ok(ExprKind::Function(Arc::new(Lambda::new(formals, takes_scope, self.expr()?))))
+        Ok(items)
     }
 
     fn applications(&mut self) -> Parsed<Arc<Expr>> {
@@ -298,20 +342,18 @@ impl<'a> Parser<'a> {
             Token::Text(text) => ExprKind::Text(text),
             Token::Fixed("(") => {
                 self.advance()?;
-                let mut items = Vec::new();
-                while !self.at(")") {
-                    items.push(self.expr()?);
-                    if !self.eat(",")? && !self.at(")") {
-                        return Err(self.unexpected("`,` or `)`"));
-                    }
-                }
-                ExprKind::List(items)
+                ExprKind::List(self.items()?)
             }
             Token::Fixed("{") => {
                 self.advance()?;
                 ExprKind::Block(self.groups(&Token::Fixed("}"), "`,`, `;` or `}`")?)
             }
-            _ => return Err(self.unexpected("an expression")),
+            _ => {
+                return self
+                    .keyword_atom()?
+                    .map(|kind| self.finish(start, kind))
+                    .ok_or_else(|| self.unexpected("an expression"));
+            }
         };
         self.advance()?;
         Ok(self.finish(start, kind))

@@ -66,12 +66,17 @@ impl Source {
     }
 
     pub(crate) fn read(store: &Store, place: Place, text: Blob) -> Result<Arc<Source>, Error> {
-        if text.size > MAX_MODEL_BYTES {
+        Source::check_size(&place, text.size)?;
+        Ok(Source::new(place, &store.read(text)?))
+    }
+
+    pub(crate) fn check_size(place: &Place, size: u64) -> Result<(), Error> {
+        if size > MAX_MODEL_BYTES {
             let path = vesta_store::text::show(&place.path);
             return Err(Error::new(format!("{path} is larger than 16 MiB, the limit for a model"))
                 .hint("keep data in a file of its own, and name that in DIRECTORY"));
         }
-        Ok(Source::new(place, &store.read(text)?))
+        Ok(())
     }
 
     /// Both count from 1.

@@ -4,6 +4,7 @@ mod cache;
 mod fuzz;
 mod language;
 mod random;
+mod typing;
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -109,6 +110,21 @@ impl Repository {
     fn write(&self, path: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
         let path = self.work().join(path);
         std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, contents)).unwrap();
+    }
+
+    fn check(&self, model: &str) -> Checked {
+        self.write("build.ves", model);
+        let mut resolver = Resolver::of_snapshot(&self.store, self.store.snapshot(&self.work()).unwrap(), None);
+        let (model, place) =
+            (resolver.model(MAIN_MODEL.as_bytes()).ok().unwrap(), resolver.place(MAIN_MODEL.as_bytes()));
+        let checked = check(
+            &self.store,
+            &Goal { model, place, expression: None, target: Vec::new(), wanted: Wanted::Value },
+            true,
+            false,
+        );
+        assert!(checked.unreadable.is_empty(), "{}", checked.unreadable[0].message());
+        checked
     }
 
     fn build(&self, caching: Caching, target: Option<&str>) -> Built {

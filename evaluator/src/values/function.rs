@@ -7,7 +7,7 @@ use vesta_store::Uid;
 
 use super::{Binding, Lazy, Name};
 use crate::bridge::{Bridge, Operation};
-use crate::env::Model;
+use crate::env::{Env, Model};
 use crate::syntax::ast::{Lambda, Signature};
 
 #[derive(Clone)]
@@ -34,6 +34,14 @@ pub(crate) struct Closure {
     /// The model that made it at its top level. This only guides how calls are cached.
     pub home: Option<Uid>,
     pub identity: Lazy<Option<Identity>>,
+}
+
+impl Closure {
+    /// One that has no origin, and is known by its code and what it keeps.
+    pub(crate) fn unnamed(lambda: Arc<Lambda>, kept: Binding, env: &Env) -> Closure {
+        let (signature, code) = (lambda.signature.clone(), Code { lambda, model: env.frame.model.clone() });
+        Closure { signature, kept, code: Lazy::ready(code), home: None, identity: Lazy::ready(None) }
+    }
 }
 
 #[derive(Clone)]

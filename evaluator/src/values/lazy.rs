@@ -6,8 +6,12 @@ use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::Value;
 use crate::context::Cx;
+use crate::cycles::Awaited;
 use crate::failure::{Eval, Failure, Halt};
 use crate::stack::Deep;
+
+/// How soon a speculation notices a cycle that another thread has left to it.
+const CYCLE_CHECK: std::time::Duration = std::time::Duration::from_millis(200);
 
 pub(crate) type Thunk = Lazy<Value>;
 
@@ -27,6 +31,15 @@ struct Work<T> {
     recipe: Option<Recipe<T>>,
     /// A speculation gave up on it, and the next one would too.
     needs_tool: bool,
+    /// The thread that took the recipe.
+    owner: usize,
+}
+
+impl<T: Send + Sync> Awaited for Cell<T> {
+    fn owner(&self) -> Option<usize> {
+        let work = self.work.lock();
+        (work.recipe.is_none() && self.outcome.get().is_none()).then_some(work.owner)
+    }
 }
 
 impl<T: Clone + Send + Sync + 'static> Lazy<T> {
@@ -39,7 +52,7 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
     }
 
     fn from_parts(outcome: OnceLock<Result<T, Failure>>, recipe: Option<Recipe<T>>) -> Self {
-        let work = Mutex::new(Work { recipe, needs_tool: false });
+        let work = Mutex::new(Work { recipe, needs_tool: false, owner: 0 });
         Lazy(Deep::new(Arc::new(Cell { outcome, work, released: Condvar::new() })))
     }
 
@@ -68,14 +81,25 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
                 return Err(Halt::NeedsTool);
             }
             if let Some(recipe) = work.recipe.take() {
+                work.owner = cx.id();
                 return self.follow(cx, recipe, work);
             }
             if cell.outcome.get().is_none() {
                 drop(work);
-                cx.wait(|| {
-                    let is_busy = |work: &mut Work<T>| work.recipe.is_none() && cell.outcome.get().is_none();
-                    cell.released.wait_while(&mut cell.work.lock(), is_busy);
-                });
+                cx.wait(|| self.wait(cx))?;
+            }
+        }
+    }
+
+    fn wait(&self, cx: &Cx) -> Eval<()> {
+        let (cell, cycles) = (&*self.0, &cx.session().cycles);
+        let is_busy = |work: &mut Work<T>| work.recipe.is_none() && cell.outcome.get().is_none();
+        loop {
+            cycles.begin_wait(cx, cell.clone())?;
+            let waited = cell.released.wait_while_for(&mut cell.work.lock(), is_busy, CYCLE_CHECK);
+            cycles.end_wait(cx);
+            if !waited.timed_out() {
+                return Ok(());
             }
         }
     }
@@ -88,7 +112,7 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
             Ok(value) => _ = self.0.outcome.set(Ok(value.clone())),
             Err(Halt::Failed(failure)) if !cx.is_speculating() => _ = self.0.outcome.set(Err(failure.clone())),
             // The attempt says nothing of the value, so whoever needs it tries again.
-            Err(_) => *work = Work { recipe: Some(recipe), needs_tool: cx.is_speculating() },
+            Err(_) => *work = Work { recipe: Some(recipe), needs_tool: cx.is_speculating(), owner: 0 },
         }
         drop(work);
         self.0.released.notify_all();

@@ -32,7 +32,8 @@ pub(crate) enum Value {
     Binding(Binding),
     Function(Function),
     Opaque(Arc<Kind>, Thunk),
-    Type(Arc<Kind>),
+    /// [`crate::types::Type`] says what it is.
+    Type(Arc<Kind>, Thunk),
 }
 
 /// A kind of opaque value.
@@ -45,7 +46,7 @@ pub(crate) struct Kind {
 
 impl std::fmt::Display for Kind {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} {}", self.bridge, self.name)
+        if self.bridge.is_empty() { self.name.fmt(f) } else { write!(f, "{} {}", self.bridge, self.name) }
     }
 }
 
@@ -95,7 +96,7 @@ impl Value {
             Value::List(_) | Value::Binding(_) => "list",
             Value::Function(_) => "function",
             Value::Opaque(..) => "opaque",
-            Value::Type(_) => "type",
+            Value::Type(..) => "type",
         })
     }
 
@@ -111,7 +112,7 @@ impl Value {
             Value::Binding(_) => "a binding".into(),
             Value::Function(_) => "a function".into(),
             Value::Opaque(kind, _) => format!("an opaque {kind}"),
-            Value::Type(_) => "a type".into(),
+            Value::Type(..) => "a type".into(),
         }
     }
 

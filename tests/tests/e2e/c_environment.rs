@@ -35,8 +35,10 @@ fn misuse_is_explained() {
     let world = World::new();
     for (body, words) in [
         ("C$Compile(m.c, f.c)", "Are brackets missing?"),
-        ("{ p = C$Prog(m.c) }", "A source goes through C$Compile"),
-        ("{ p = C$Prog((C$Compile(m.c), 3)) }", "not a value of type int"),
+        ("{ p = C$Prog(m.c) }", "a source goes through C$Compile"),
+        ("{ p = C$Prog(values(SOURCES)) }", "A source goes through C$Compile"),
+        ("{ p = C$Prog((C$Compile(m.c), 3)) }", "is given 3, an INT"),
+        ("{ p = C$Prog({ n = 3 }) }", "not a value of type int"),
         ("{ p = C$Prog(C$Compile(m.c)) }", "undefined reference to `f'"),
         ("{ s = C$SharedLib(C$Compile(f.c), \"libf.so\") }", "-fPIC"),
     ] {

@@ -11,6 +11,7 @@ mod git;
 mod history;
 mod imports;
 mod inspecting;
+mod interfaces;
 mod isolation;
 mod keeping;
 mod language;

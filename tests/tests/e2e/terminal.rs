@@ -73,6 +73,17 @@ fn the_shell_has_the_failed_command_typed_and_takes_ctrl_c() {
 }
 
 #[test]
+fn the_repl_completes_names() {
+    let world = World::empty();
+    world.write("w/build.ves", "{ settings = { threshold = 41 } }");
+    let terminal = Terminal::new(&world);
+    terminal.press("'vesta repl w' Enter");
+    terminal.showing(">");
+    terminal.press("'plu' Tab '(sett' Tab '$thr' Tab ', 1)' Enter");
+    assert!(terminal.showing("42 : INT").contains("plus(settings$threshold, 1)"));
+}
+
+#[test]
 fn users_text_never_acts_on_a_terminal() {
     let world = World::new();
     package(&world, &[], "sh(\"printf '\\x1b[2Jcleared'; false\", NIL)");

@@ -1,6 +1,7 @@
 //! The client. It hands its command line to the repository's server, and shows what comes back.
 
 mod connect;
+mod repl;
 mod terminal;
 
 use std::ffi::{OsStr, OsString};
@@ -67,6 +68,10 @@ fn run(arguments: &Arguments, terminal: &mut Terminal) -> Result<u8, Problem> {
     let directory = std::env::current_dir().ok().or_else(|| std::env::var_os("PWD").map(PathBuf::from));
     let directory = directory.ok_or_else(|| Problem::new("the current directory is gone", "cd to another"))?;
     let repository = repository(arguments, &directory)?;
+    if let Command::Repl { model } = &arguments.command {
+        return repl::run(&repository, model.as_deref())
+            .map_err(|cause| Problem { message: format!("cannot read a line: {cause}"), hint: None });
+    }
     let is_stop = matches!(arguments.command, Command::Stop);
     // A server that was killed leaves its socket, and perhaps a mount that only another can clear.
     if is_stop && !repository.join(protocol::SOCKET).exists() {

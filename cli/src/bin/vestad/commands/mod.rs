@@ -4,12 +4,14 @@ mod advance;
 mod branch;
 mod build;
 mod capture;
+mod check;
 mod checkout;
 mod compile_commands;
 mod config;
 mod diff;
 mod doctor;
 mod eval;
+mod fmt;
 mod import_git;
 mod imports;
 mod init;
@@ -56,6 +58,9 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Shell => return shell::run(server, client),
         Command::Test(arguments) => return test::run(server, client, arguments),
         Command::Why { provenance: Some(file), .. } => return provenance::run(server, client, file),
+        Command::Check { subject, no_cache } => return check::run(server, client, subject, !no_cache),
+        Command::Fmt { paths, check } => return fmt::run(server, client, paths, *check),
+        Command::Repl { .. } => unreachable!("the client runs it"),
         Command::Doctor => return Ok(doctor::run(server, client)),
         Command::Imports { subject } => return imports::run(server, client, subject),
         Command::Merge { version, into } => return merge::run(server, client, version.as_deref(), into),
