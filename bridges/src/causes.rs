@@ -113,6 +113,16 @@ fn observed_changes(question: &[u8], before: &[u8], now: &[u8]) -> Vec<String> {
 }
 
 impl Run {
+    /// The paths that the last run of `step` looked up.
+    pub(crate) fn last_paths(store: &Store, step: Digest) -> Result<Vec<Vec<u8>>> {
+        let recent: Vec<Run> = store.get(Table::LastRuns, step.as_bytes())?.unwrap_or_default();
+        let questions =
+            recent.first().into_iter().flat_map(|run| &run.observations).map(|o| Question::decode(&o.question));
+        Ok(questions
+            .filter_map(|question| if let Question::LookUp(path) = question { Some(path.into()) } else { None })
+            .collect())
+    }
+
     fn changes_since(&self, earlier: &Run) -> Vec<String> {
         let before: HashMap<_, _> = earlier.observations.iter().map(|o| (&o.question, &o.answer)).collect();
         let changed = self.observations.iter().filter_map(|Observation { question, answer }| {

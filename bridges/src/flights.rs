@@ -118,7 +118,7 @@ impl Flight {
             if landed || [doubt_ends, block_ends].into_iter().flatten().any(|end| Instant::now() > end) {
                 return Ok(());
             }
-            job.wait(|| {
+            job.wait(|_| {
                 let is_quiet = |state: &mut State| state.observations.len() == matched && !state.landed;
                 self.changed.wait_while_for(&mut self.state.lock(), is_quiet, POLL);
             });

@@ -1,4 +1,4 @@
-//! Everything between a model and a real tool: the sandbox, the tool cache, capture and the standard models.
+//! Everything between a model and a real tool: the sandbox, the tool cache, remote servers, capture and the standard models.
 //!
 //! It knows nothing of the terminal.
 
@@ -7,6 +7,7 @@ mod causes;
 mod flights;
 mod observe;
 mod outputs;
+mod remote;
 mod runner;
 mod sandbox;
 mod shell;
@@ -14,6 +15,7 @@ mod stamps;
 mod standard;
 
 pub use capture::{Machine, Wishes, capture, capture_library};
+pub use remote::{Access, Remote, Sharing, Traffic};
 pub use runner::Toolbox;
 pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
 pub use shell::{Shell, ShellRequest};

@@ -1,7 +1,7 @@
 //! What a tool can learn of `/build`, as the questions and answers that the tool cache files runs under.
 
-use vesta_evaluator::{Input, Interrupted, Job};
-use vesta_store::{FileKind, Node};
+use vesta_evaluator::{Input, Interrupted, Job, ToolCall};
+use vesta_store::{Digest, FileKind, Node, Store, check_file_name, split_path};
 use vesta_vfs::{Kind, Listing, Seen};
 
 const LOOK_UP: u8 = b'?';
@@ -36,6 +36,36 @@ impl<'a> Question<'a> {
             Question::List(path) => list(job, path)?.1,
         })
     }
+
+    /// The answer for a `/build` that is the stored directory `tree`.
+    pub(crate) fn ask_of(self, store: &Store, tree: Digest) -> vesta_store::Result<Vec<u8>> {
+        let (Question::LookUp(path) | Question::List(path)) = self;
+        Ok(match (self, store.node_at(tree, path)?) {
+            (Question::LookUp(_), Some(Node::Directory(_))) => DIRECTORY.into(),
+            (Question::LookUp(_), Some(file)) => file.to_bytes(),
+            (Question::List(_), Some(Node::Directory(listed))) => {
+                listing_answer(store.tree(listed)?.entries().iter().map(|(name, node)| (name, Kind::of(*node))))
+            }
+            _ => ABSENT.into(),
+        })
+    }
+}
+
+/// The words of the command that may name inputs.
+pub(crate) fn named_paths(call: &ToolCall) -> impl Iterator<Item = &[u8]> {
+    let words = call.command.iter().filter(|word| !word.starts_with(b"-"));
+    words.map(|word| word.strip_prefix(b"./").or(word.strip_prefix(b"/build/")).unwrap_or(word))
+}
+
+/// Tells `note` what lies at `path` and on the way there, as far as that takes no tool.
+pub(crate) fn probe(job: &mut Job, path: &[u8], mut note: impl FnMut(&[u8], Option<Input>)) {
+    let ends = (0..=path.len()).filter(|&end| path.get(end).is_none_or(|&b| b == b'/'));
+    for start in ends.map(|end| &path[..end]).take_while(|start| check_file_name(split_path(start).1).is_ok()) {
+        let found = job.look_up_if_at_hand(start).inspect(|found| note(start, *found));
+        if found != Some(Some(Input::Directory)) {
+            break;
+        }
+    }
 }
 
 /// What the tool is told, and the same as an answer.
@@ -47,16 +77,21 @@ pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<(Seen, Vec<u8>), Int
     })
 }
 
-/// The answer has, for each entry, a letter for its type, its name and a zero byte.
 pub(crate) fn list(job: &mut Job, path: &[u8]) -> Result<(Listing, Vec<u8>), Interrupted> {
-    let entries = job.list(path)?;
-    let mut answer = Vec::new();
-    for (name, kind) in &entries {
-        // A listing tells links from files, and no more.
-        answer.push(kind.map_or(DIRECTORY[0], |kind| if kind == FileKind::Link { b'l' } else { b'f' }));
-        answer.extend(name.iter().chain(&[0]));
-    }
-    Ok((entries.into_iter().map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File))).collect(), answer))
+    let listing: Listing =
+        job.list(path)?.into_iter().map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File))).collect();
+    let answer = listing_answer(listing.iter().map(|(name, kind)| (name, *kind)));
+    Ok((listing, answer))
+}
+
+/// For each entry, a letter for its type, its name and a zero byte. A listing tells links from files, and no more.
+fn listing_answer<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, Kind)>) -> Vec<u8> {
+    let letter = |kind| match kind {
+        Kind::Directory => DIRECTORY[0],
+        Kind::File(FileKind::Link) => b'l',
+        Kind::File(_) => b'f',
+    };
+    entries.flat_map(|(name, kind)| [letter(kind)].into_iter().chain(name.iter().copied()).chain([0])).collect()
 }
 
 /// The names in an answer of [`list`].

@@ -39,7 +39,7 @@ pub struct Shell {
 
 impl Shell {
     pub fn new(toolbox: &Arc<Toolbox>, package: String, request: ShellRequest) -> Arc<Shell> {
-        let (tools, request) = (toolbox.for_build(package), Mutex::new(Some(request)));
+        let (tools, request) = (toolbox.for_build(package, None), Mutex::new(Some(request)));
         Arc::new(Shell { toolbox: toolbox.clone(), tools, request, status: Mutex::new(None) })
     }
 

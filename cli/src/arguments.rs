@@ -156,6 +156,17 @@ pub enum Command {
     Verify(Verify),
     /// Check FUSE, the sandbox, the compiler and the disk
     Doctor,
+    /// Copy versions, with all that they import, to another repository
+    Push(Transfer),
+    /// Copy versions, with all that they import, from another repository
+    Pull(Transfer),
+    /// The other end of push and pull, on standard input and output
+    #[command(hide = true)]
+    Exchange {
+        /// Fail unless the repository exists
+        #[arg(long)]
+        existing: bool,
+    },
     /// Show or change the repository's settings
     Config(Config),
 }
@@ -229,6 +240,8 @@ pub struct Evaluation {
     /// Neither read nor write the caches
     #[arg(long)]
     pub no_cache: bool,
+    #[command(flatten)]
+    pub remote: Remote,
 }
 
 #[derive(Subcommand)]
@@ -373,10 +386,98 @@ pub struct Config {
     pub unset: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Args)]
+pub struct Transfer {
+    /// A path, or [USER@]HOST:[PATH] for one that ssh reaches
+    #[arg(value_name = "REPOSITORY")]
+    pub other: OsString,
+    /// A package alone stands for its newest
+    #[arg(value_name = "VERSION", required = true)]
+    pub versions: Vec<String>,
+    /// Give the package this name where it arrives
+    #[arg(long = "as", value_name = "PACKAGE")]
+    pub rename: Option<String>,
+    /// How to reach the host [default: $VESTA_SSH, else ssh]
+    #[arg(long, value_name = "COMMAND")]
+    pub ssh: Option<OsString>,
+    /// Where `vesta` is on the host
+    #[arg(long, value_name = "PATH", default_value = "vesta")]
+    pub program: OsString,
+}
+
+/// Each option has a setting of the same name, which it overrides.
+#[derive(Args, Default, Clone)]
+#[command(next_help_heading = "A team's servers")]
+pub struct Remote {
+    /// Look results up, and publish them, at grpc://HOST:PORT, grpcs://HOST:PORT or unix:PATH
+    #[arg(long, value_name = "URL")]
+    pub remote_cache: Option<String>,
+    /// Run tools on this server's workers. Without --remote-cache, it is the cache too
+    #[arg(long, value_name = "URL")]
+    pub remote_exec: Option<String>,
+    /// Publish nothing
+    #[arg(long)]
+    pub remote_read_only: bool,
+    /// Send this with each request, as $VESTA_REMOTE_HEADER also does
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub remote_header: Vec<String>,
+    /// The server's instance name
+    #[arg(long, value_name = "NAME")]
+    pub remote_instance: Option<String>,
+    /// Ask for workers with this property
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub remote_platform: Vec<String>,
+    /// How many tools may run there at once [default: 64]
+    #[arg(long, value_name = "N")]
+    pub remote_jobs: Option<String>,
+    /// How long a server may take to answer [default: 20s]
+    #[arg(long, value_name = "TIME")]
+    pub remote_timeout: Option<String>,
+    /// Trust this authority, in PEM, and not the system's
+    #[arg(long, value_name = "FILE")]
+    pub tls_certificate: Option<String>,
+    /// Show the server this certificate
+    #[arg(long, value_name = "FILE")]
+    pub tls_client_certificate: Option<String>,
+    /// The key of that certificate
+    #[arg(long, value_name = "FILE")]
+    pub tls_client_key: Option<String>,
+    /// Use no server, whatever the settings say
+    #[arg(long, conflicts_with_all = ["remote_cache", "remote_exec"])]
+    pub no_remote: bool,
+}
+
+impl Command {
+    pub fn evaluation(&self) -> Option<&Evaluation> {
+        match self {
+            Command::Build(Build { evaluation, .. })
+            | Command::Watch(Build { evaluation, .. })
+            | Command::Eval(Eval { evaluation, .. })
+            | Command::Test(Test { evaluation, .. })
+            | Command::Run(Run { evaluation, .. }) => Some(evaluation),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Setting {
     /// The size, such as 20G, past which the server weeds the repository by itself
     MaxSize,
+    RemoteCache,
+    RemoteExec,
+    /// true or false
+    RemoteReadOnly,
+    /// One a line
+    RemoteHeader,
+    RemoteInstance,
+    /// One a line
+    RemotePlatform,
+    RemoteJobs,
+    RemoteTimeout,
+    TlsCertificate,
+    TlsClientCertificate,
+    TlsClientKey,
 }
 
 impl Setting {

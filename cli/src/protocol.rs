@@ -14,8 +14,8 @@ pub const LOG: &str = "server.log";
 /// What a starting server prints once it can be reached. Anything else is an error, and then a line with a hint.
 pub const READY: &str = "ready\n";
 /// The variables that a command depends on. No tool ever sees them.
-pub const VARIABLES: [&str; 7] =
-    ["HOME", "PATH", "PKG_CONFIG_LIBDIR", "PKG_CONFIG_PATH", "TERM", "USER", "VESTA_AUTHOR"];
+pub const VARIABLES: [&str; 8] =
+    ["HOME", "PATH", "PKG_CONFIG_LIBDIR", "PKG_CONFIG_PATH", "TERM", "USER", "VESTA_AUTHOR", "VESTA_REMOTE_HEADER"];
 
 pub const FAILURE: u8 = 1;
 pub const INTERRUPTED: u8 = 130;
@@ -50,13 +50,15 @@ pub enum Tag {
     Become = b'b',
     /// Asks for standard input key by key, while output goes on.
     Converse = b'c',
+    /// For the other repository in a push or a pull. What that says comes back as input.
+    Relay = b'l',
 }
 
-const TAGS: [Tag; 15] = {
+const TAGS: [Tag; 16] = {
     use Tag::*;
     [
         Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit, Again,
-        Become, Converse,
+        Become, Converse, Relay,
     ]
 };
 

@@ -131,6 +131,25 @@ fn file_node(store: &Store, file: &Text) -> Result<Node, Error> {
 }
 
 impl Data {
+    /// Fetches whichever of its files a shared cache has only promised.
+    pub fn fetch(&self, store: &Store) -> Result<(), Error> {
+        let (mut pending, mut files) = (vec![&self.0], Vec::new());
+        while let Some(shape) = pending.pop() {
+            match shape {
+                Shape::Text(file) | Shape::Sealed(_, Some(file)) if file.in_memory().is_none() => {
+                    files.push(file.blob())
+                }
+                Shape::List(items) => pending.extend(items.iter()),
+                Shape::Binding(parts) => pending.extend(parts.iter().map(|(_, part)| part)),
+                Shape::Directory(digest) => {
+                    files.extend(store.walk(*digest)?.iter().filter_map(|(_, node)| node.contents()))
+                }
+                _ => {}
+            }
+        }
+        store.fetch(files)
+    }
+
     /// Stores the result's files as they are shipped, under the names `target` that led to it.
     pub fn into_shipment(self, store: &Store, target: &[Vec<u8>]) -> Result<Shipment, Error> {
         let nest = |inner, name: &Vec<u8>| Shape::Binding([(name[..].into(), inner)].into());

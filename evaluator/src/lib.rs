@@ -13,7 +13,9 @@ mod data;
 mod env;
 mod eval;
 mod failure;
+mod glimpse;
 mod hints;
+mod job;
 mod load;
 mod locations;
 mod print;
@@ -35,6 +37,7 @@ pub use builtins::builtin_names;
 pub use check::{Checked, check};
 pub use data::{Data, Shipment};
 pub use failure::Failure;
+pub use job::{Input, Job};
 pub use locations::Locations;
 pub use print::{quote_name, quote_text, shell_words};
 pub use report::Reporter;
@@ -43,5 +46,5 @@ pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wa
 pub use syntax::{Place, Root, lay_out};
 pub use testing::{Test, Verdict};
 pub use tools::{
-    CallRecord, Difference, Input, Interrupted, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools,
+    CallRecord, Difference, Interrupted, SharedCalls, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools,
 };

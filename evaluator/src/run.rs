@@ -11,10 +11,11 @@ use crate::context::Cx;
 use crate::data::{force_deeply, store_directory};
 use crate::env::Caller;
 use crate::failure::{Eval, Failure, Halt, fail};
+use crate::job::Job;
 use crate::locations::{excerpt, mentioned_paths};
 use crate::session::Caching;
 use crate::syntax::Root;
-use crate::tools::{CallRecord, Difference, Job, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult};
+use crate::tools::{CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult};
 use crate::values::{Binding, List, Name, Text, Thunk, Value};
 
 const NAMES: [&str; 11] =

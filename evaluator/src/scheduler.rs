@@ -72,15 +72,17 @@ struct State {
 
 pub(crate) struct Scheduler {
     jobs: usize,
+    /// Tools that run elsewhere take no slot, but each takes a thread.
+    remote_jobs: usize,
     state: Mutex<State>,
     slot_freed: Condvar,
     helper_ended: Condvar,
 }
 
 impl Scheduler {
-    pub(crate) fn new(jobs: usize) -> Scheduler {
+    pub(crate) fn new(jobs: usize, remote_jobs: usize) -> Scheduler {
         let (state, slot_freed, helper_ended) = Default::default();
-        Scheduler { jobs: jobs.max(1), state, slot_freed, helper_ended }
+        Scheduler { jobs: jobs.max(1), remote_jobs, state, slot_freed, helper_ended }
     }
 
     /// The thread is about to wait, for a slot if `wants_slot`. It gives up any that it holds, or
@@ -140,7 +142,8 @@ impl Scheduler {
         let tools_are_short = state.slots_held + state.slots_wanted <= self.jobs;
         // Many threads may be waiting for one value. Whatever makes that value must still get help.
         let limit = if group.helpers.load(Relaxed) < self.jobs { 16 * self.jobs + 128 } else { 4 * self.jobs + 16 };
-        (tools_are_short && threads - state.paused < MAX_EVALUATING && threads < limit).then(|| group.clone())
+        (tools_are_short && threads - state.paused < MAX_EVALUATING && threads < limit + self.remote_jobs)
+            .then(|| group.clone())
     }
 
     fn help(&self, cx: &Cx) {

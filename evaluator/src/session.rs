@@ -33,6 +33,8 @@ pub enum Caching {
 pub struct Options {
     /// How many tools may run at once.
     pub jobs: usize,
+    /// How many more may run elsewhere.
+    pub remote_jobs: usize,
     pub keep_going: bool,
     pub caching: Caching,
     /// A name for which [`Session::name_uses`] will tell where calls took it from their scope.
@@ -122,7 +124,8 @@ pub struct Session {
 impl Session {
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
         let (cycles, models, journal, counts, cancelled, stopping) = Default::default();
-        let (scheduler, calls, began) = (Scheduler::new(options.jobs), Calls::new(tools.fingerprint()), Instant::now());
+        let (scheduler, calls, began) =
+            (Scheduler::new(options.jobs, options.remote_jobs), Calls::new(&*tools), Instant::now());
         Arc::new(Session {
             store,
             tools,
@@ -154,6 +157,14 @@ impl Session {
         self.calls.finish(&self.store);
         self.cycles.untie();
         result.map_err(|_| distinct(std::mem::take(&mut self.journal.lock().failures)))
+    }
+
+    /// Counts the tools that `earlier` ran as this one's, which takes over from it.
+    pub fn follow(&self, earlier: &Session) {
+        self.counts.tools_run.fetch_add(earlier.counts().tools_run, Relaxed);
+        let (mut ours, theirs) = (self.journal.lock(), earlier.journal.lock());
+        ours.tools.extend(theirs.tools.iter().filter(|tool| tool.succeeded).cloned());
+        ours.warned.clone_from(&theirs.warned);
     }
 
     /// Ends the tools, and makes [`Session::evaluate`] return.

@@ -71,41 +71,61 @@ impl Trail {
     }
 }
 
-impl Store {
-    /// The result of an entry under `key` all of whose observations `ask` confirms.
+/// Where runs are kept: in a table of the repository, or on a server.
+pub trait Shelf {
+    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>>;
+    /// `result` is the one that `run` ends in.
+    fn put(&self, key: Digest, run: &[u8], result: &[u8]) -> Result<()>;
+}
+
+/// What a call or a tool gave, and all that it depended on.
+#[derive(Clone)]
+pub struct CacheEntry {
+    /// In the order they were made.
+    pub observations: Vec<Observation>,
+    pub result: Vec<u8>,
+    /// The objects that the result names, which are weeded no sooner than the entry.
+    pub holds: Vec<Node>,
+}
+
+impl CacheEntry {
+    /// An entry under `key` all of whose observations `ask` confirms.
     ///
     /// Questions come in an order in which the entry's maker could have asked them. `ask` returns
     /// `None` for one that it cannot answer.
-    pub fn look_up(
-        &self,
-        table: Table,
+    pub fn find(shelf: &impl Shelf, key: Digest, ask: impl FnMut(&[u8]) -> Option<Vec<u8>>) -> Result<Option<Self>> {
+        CacheEntry::search(shelf, key, true, ask)
+    }
+
+    fn search(
+        shelf: &impl Shelf,
         key: Digest,
+        keeps_observations: bool,
         mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
-    ) -> Result<Option<Vec<u8>>> {
-        let mut best = None;
-        let mut pending = vec![key];
-        while let Some(key) = pending.pop() {
-            let entered = self.leases.enter();
-            let Some(bytes) = self.get_bytes(table, key.as_bytes())? else { continue };
-            let run = Run::decode(&bytes)?;
-            self.leases.hold(run.holds.iter().copied());
-            self.note_use(table, key.as_bytes());
-            drop(entered);
-            let mut trail = Trail::new(key);
+    ) -> Result<Option<Self>> {
+        let (mut best, mut path) = (None, Vec::new());
+        // Each key with how much of `path` leads to it.
+        let mut pending = vec![(key, 0)];
+        while let Some((key, depth)) = pending.pop() {
+            let Some(bytes) = shelf.get(key)? else { continue };
+            let (run, mut trail) = (Run::decode(&bytes)?, Trail::new(key));
             let mut observations = run.observations();
+            path.truncate(depth);
             for matched in 0.. {
-                let fork = run.forks.contains(&matched).then(|| trail.fork());
+                let fork = run.forks.contains(&matched).then(|| (trail.fork(), path.len()));
                 let Some((question, expected)) = observations.next().transpose()? else {
+                    best = Some(CacheEntry { observations: path.clone(), result: run.result.into(), holds: run.holds });
                     // Only an entry that extends this one can have more of the result.
-                    best = Some(run.result.to_vec());
                     pending = Vec::from_iter(fork);
                     break;
                 };
                 pending.extend(fork);
                 let Some(answer) = ask(question) else { break };
                 trail.step(question, &answer);
-                if answer != expected {
-                    pending.push(trail.0.finish());
+                let agrees = answer == expected;
+                path.extend(keeps_observations.then(|| Observation { question: question.into(), answer }));
+                if !agrees {
+                    pending.push((trail.0.finish(), path.len()));
                     break;
                 }
             }
@@ -113,25 +133,14 @@ impl Store {
         Ok(best)
     }
 
-    /// Files `result` under `key` and `observations`, which are in the order they were made.
-    /// The entry `holds` the objects that the result names, so that they are weeded no sooner than it.
-    pub fn remember(
-        &self,
-        table: Table,
-        mut key: Digest,
-        observations: &[Observation],
-        result: &[u8],
-        holds: Vec<Node>,
-    ) -> Result<()> {
+    /// Two filings under one key at once may lose an entry, and do no other harm.
+    pub fn file(&self, shelf: &impl Shelf, mut key: Digest) -> Result<()> {
+        let (result, holds) = (&self.result[..], self.holds.clone());
         let mut unfiled: HashMap<&[u8], &[u8]> =
-            observations.iter().map(|o| (&o.question[..], &o.answer[..])).collect();
-        let write = |key: Digest, run: &Run| {
-            self.note_use(table, key.as_bytes());
-            self.put_encoded(table, key.as_bytes(), &run.encode())
-        };
-        let _guards = (self.leases.enter(), self.caching.lock());
+            self.observations.iter().map(|o| (&o.question[..], &o.answer[..])).collect();
+        let write = |key: Digest, run: &Run| shelf.put(key, &run.encode(), run.result);
         let mut forks_taken = 0;
-        while let Some(bytes) = self.get_bytes(table, key.as_bytes())?.filter(|_| forks_taken < MAX_FORKS_IN_A_ROW) {
+        while let Some(bytes) = shelf.get(key)?.filter(|_| forks_taken < MAX_FORKS_IN_A_ROW) {
             let mut run = Run::decode(&bytes)?;
             let mut trail = Trail::new(key);
             let mut stored = run.observations();
@@ -158,10 +167,62 @@ impl Store {
                 }
             }
         }
-        let rest = observations.iter().filter(|o| unfiled.contains_key(&o.question[..]));
+        let rest = self.observations.iter().filter(|o| unfiled.contains_key(&o.question[..]));
         write(
             key,
             &Run { forks: Vec::new(), holds, result, observations: &rest.flat_map(codec::encode).collect::<Vec<_>>() },
         )
+    }
+}
+
+struct Local<'a> {
+    store: &'a Store,
+    table: Table,
+    /// Whether reading a run counts as using it.
+    is_lookup: bool,
+}
+
+impl Shelf for Local<'_> {
+    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
+        let _entered = self.store.leases.enter();
+        let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else { return Ok(None) };
+        if self.is_lookup {
+            self.store.leases.hold(Run::decode(&bytes)?.holds);
+            self.store.note_use(self.table, key.as_bytes());
+        }
+        Ok(Some(bytes.to_vec()))
+    }
+
+    fn put(&self, key: Digest, run: &[u8], _: &[u8]) -> Result<()> {
+        self.store.note_use(self.table, key.as_bytes());
+        self.store.put_encoded(self.table, key.as_bytes(), run)
+    }
+}
+
+impl Store {
+    /// As [`CacheEntry::find`], in `table`.
+    pub fn find_entry(
+        &self,
+        table: Table,
+        key: Digest,
+        ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Option<CacheEntry>> {
+        CacheEntry::find(&Local { store: self, table, is_lookup: true }, key, ask)
+    }
+
+    /// Likewise, for the result alone.
+    pub fn look_up(
+        &self,
+        table: Table,
+        key: Digest,
+        ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>> {
+        Ok(CacheEntry::search(&Local { store: self, table, is_lookup: true }, key, false, ask)?
+            .map(|entry| entry.result))
+    }
+
+    pub fn remember(&self, table: Table, key: Digest, entry: &CacheEntry) -> Result<()> {
+        let _guards = (self.leases.enter(), self.caching.lock());
+        entry.file(&Local { store: self, table, is_lookup: false }, key)
     }
 }

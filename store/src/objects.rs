@@ -110,7 +110,7 @@ impl BlobWriter<'_> {
         if self.size <= INLINE_BYTES {
             return store.put_object(blob.digest, &[&[INLINE], &self.buffer[..]].concat()).map(|()| blob);
         }
-        if store.read_chunks(blob, |_| Ok(())).is_ok() {
+        if store.has(blob.into()).unwrap_or(false) && store.read_chunks(blob, |_| Ok(())).is_ok() {
             return Ok(blob);
         }
         self.write_out(self.buffer.len())?;

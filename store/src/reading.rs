@@ -62,14 +62,21 @@ impl Store {
         Ok(bytes)
     }
 
+    fn record_of(&self, blob: Blob) -> Result<Option<DBPinnableSlice<'_>>> {
+        match self.object(blob.digest)? {
+            None => self.fetch([blob]).and_then(|()| self.object(blob.digest)),
+            found => Ok(found),
+        }
+    }
+
     fn inline(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
-        let record = self.object(blob.digest)?.ok_or_else(|| missing(blob.digest))?;
+        let record = self.record_of(blob)?.ok_or_else(|| missing(blob.digest))?;
         let is_intact = matches!(&record[..], [INLINE, contents @ ..] if Blob::of(contents) == blob);
         if is_intact { Ok(record) } else { Err(altered(blob.digest)) }
     }
 
     fn open_large(&self, blob: Blob) -> Result<LargeFile<'_>> {
-        let record = self.object(blob.digest)?.filter(|record| record.first() == Some(&LARGE));
+        let record = self.record_of(blob)?.filter(|record| record.first() == Some(&LARGE));
         let (record, path) = (record.ok_or_else(|| missing(blob.digest))?, self.large_path(blob.digest));
         match File::open(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Err(missing(blob.digest)),

@@ -4,8 +4,8 @@ use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
 use rocksdb::{ColumnFamily, DB, DBPinnableSlice, Direction, IteratorMode};
@@ -17,7 +17,7 @@ use crate::leases::Leases;
 use crate::room::release_reserve;
 use crate::text::{show, show_path};
 use crate::tree::TreeCache;
-use crate::{Context, Error, Result, codec};
+use crate::{Context, Error, Lender, Result, codec};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";
 const FORMAT: u32 = 1;
@@ -42,12 +42,16 @@ pub enum Table {
     Builds = b'b',
     /// When each disposable record was last used.
     Uses = b'a',
+    /// The SHA-256 of objects that were sent to a shared cache, or came from one.
+    Addresses = b'h',
+    /// Likewise of contents that have not been fetched.
+    Promises = b'e',
     /// The server's own few records, by name.
     Server = b'c',
 }
 
 impl Table {
-    pub(crate) const ALL: [Table; 15] = {
+    pub(crate) const ALL: [Table; 17] = {
         use Table::*;
         [
             Uids,
@@ -64,6 +68,8 @@ impl Table {
             Snapshots,
             Builds,
             Uses,
+            Addresses,
+            Promises,
             Server,
         ]
     };
@@ -83,6 +89,7 @@ pub struct Store {
     /// Held while a cache's tree of observations is rewritten.
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
+    pub(crate) lender: OnceLock<Arc<dyn Lender>>,
     pub(crate) growth: AtomicU64,
     pub(crate) mount_points: RwLock<Vec<PathBuf>>,
     /// Why a write failed. RocksDB may abort if it is asked to write after that, or to sync during it.
@@ -104,8 +111,8 @@ impl Store {
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, growth, mount_points, failed_write) = Default::default();
-        let store = Store { db, root, trees, naming, caching, leases, growth, mount_points, failed_write };
+        let (trees, naming, caching, leases, lender, growth, mount_points, failed_write) = Default::default();
+        let store = Store { db, root, trees, naming, caching, leases, lender, growth, mount_points, failed_write };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
         for directory in [store.scratch(), store.root.join(OBJECTS)] {

@@ -40,7 +40,7 @@ impl Node {
     }
 
     /// That of its object.
-    pub(crate) fn digest(&self) -> Digest {
+    pub fn digest(&self) -> Digest {
         match self {
             Node::File(_, blob) => blob.digest,
             Node::Directory(digest) => *digest,
@@ -144,15 +144,21 @@ pub(crate) fn digest_of_tree(entries: &[u8]) -> Digest {
     DIRECTORY.clone().raw(entries).finish()
 }
 
+/// The object's record, with its tag.
+pub(crate) fn encode_tree(entries: &BTreeMap<Vec<u8>, Node>) -> Result<Vec<u8>> {
+    let mut bytes = vec![TREE];
+    for (name, node) in entries {
+        check_file_name(name)?;
+        bytes.push(name.len() as u8);
+        bytes.extend_from_slice(name);
+        bytes.extend_from_slice(&node.to_bytes());
+    }
+    Ok(bytes)
+}
+
 impl Store {
     pub fn put_tree(&self, entries: &BTreeMap<Vec<u8>, Node>) -> Result<Digest> {
-        let mut bytes = vec![TREE];
-        for (name, node) in entries {
-            check_file_name(name)?;
-            bytes.push(name.len() as u8);
-            bytes.extend_from_slice(name);
-            bytes.extend_from_slice(&node.to_bytes());
-        }
+        let bytes = encode_tree(entries)?;
         let digest = digest_of_tree(&bytes[1..]);
         self.leases.hold([Node::Directory(digest)]);
         self.put_object(digest, &bytes).map(|()| digest)

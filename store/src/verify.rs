@@ -44,6 +44,8 @@ struct Inspection<'a> {
     is_whole: HashMap<Node, bool>,
     /// Whether what is being looked at must have a source UID.
     names: bool,
+    /// Whether contents that a shared cache has promised will do.
+    takes_promises: bool,
 }
 
 impl Inspection<'_> {
@@ -51,7 +53,8 @@ impl Inspection<'_> {
         if let Some(known) = self.is_whole.get(&node) {
             return Ok(*known);
         }
-        let mut is_whole = self.store.object(node.digest())?.is_some();
+        let mut is_whole = self.store.object(node.digest())?.is_some()
+            || (self.takes_promises && self.store.promise_of(node.digest())?.is_some());
         if let (true, Node::Directory(digest)) = (is_whole, node) {
             for (_, child) in self.store.tree(digest)?.entries() {
                 is_whole &= self.is_whole(*child)?;
@@ -148,6 +151,7 @@ impl Store {
             fs::create_dir_all(&aside).at("create", &aside)?;
             fs::rename(self.large_path(digest), &path).or_else(|_| fs::write(&path, &record)).at("write", &path)?;
             self.change(|db| db.delete_cf(self.objects(), digest.as_bytes()))?;
+            self.delete_rows([Table::Promises.key(digest.as_bytes())])?;
             verdict.damaged_objects += 1;
         }
         Ok(())
@@ -158,7 +162,7 @@ impl Store {
         Table::ALL.into_iter().try_for_each(|table| self.for_each_record(table, |_, _| Ok(())))?;
         let commits = self.complete_journal()?;
         let _entered = self.leases.enter();
-        let mut inspection = Inspection { store: self, is_whole: HashMap::new(), names: true };
+        let mut inspection = Inspection { store: self, is_whole: HashMap::new(), names: true, takes_promises: false };
         let losses = &mut verdict.losses;
         let versions =
             || commits.iter().filter_map(|commit| if let Commit::Version(v) = commit { Some(v) } else { None });
@@ -214,6 +218,15 @@ impl Store {
     }
 
     fn drop_broken_records(&self, inspection: &mut Inspection) -> Result<u64> {
+        // The directory stays known, as a place to look for good copies.
+        self.for_each_record(Table::StatCache, |key, record| {
+            let seen: StatCache = codec::decode(record)?;
+            if inspection.is_whole(Node::Directory(seen.tree))? {
+                return Ok(());
+            }
+            self.put(Table::StatCache, key, &StatCache { tree: self.put_tree(&Default::default())?, files: Vec::new() })
+        })?;
+        inspection.takes_promises = true;
         let mut dropped = 0;
         for record in self.disposables()? {
             let mut holds = record.holds.iter().flatten();
@@ -224,14 +237,6 @@ impl Store {
                 dropped += 1;
             }
         }
-        // The directory stays known, as a place to look for good copies.
-        self.for_each_record(Table::StatCache, |key, record| {
-            let seen: StatCache = codec::decode(record)?;
-            if inspection.is_whole(Node::Directory(seen.tree))? {
-                return Ok(());
-            }
-            self.put(Table::StatCache, key, &StatCache { tree: self.put_tree(&Default::default())?, files: Vec::new() })
-        })?;
         Ok(dropped)
     }
 }

@@ -246,7 +246,14 @@ impl Store {
     fn delete_records(&self, marks: &Marks, disposed: &[Vec<u8>], gone: &HashSet<Vec<u8>>) -> Result<()> {
         let [models, names] = marks.dead_names()?;
         let mut rows = disposed.to_vec();
-        for table in [Table::StatCache, Table::Shipments, Table::Resolutions, Table::DerivedNames] {
+        for table in [
+            Table::StatCache,
+            Table::Shipments,
+            Table::Resolutions,
+            Table::DerivedNames,
+            Table::Addresses,
+            Table::Promises,
+        ] {
             self.for_each_record(table, |key, record| {
                 let is_dead = match table {
                     Table::StatCache => {
@@ -254,6 +261,9 @@ impl Store {
                             || !codec::decode(record).is_ok_and(|seen: StatCache| marks.objects.contains(&seen.tree))
                     }
                     Table::Shipments => gone.contains(key),
+                    Table::Addresses | Table::Promises => {
+                        !key.try_into().is_ok_and(|digest| marks.objects.contains(&Digest(digest)))
+                    }
                     Table::DerivedNames => !codec::decode(record).is_ok_and(|uid: Uid| !names.contains(&uid.key())),
                     _ => !models.is_empty(),
                 };

@@ -2,6 +2,7 @@
 
 #![doc(hidden)]
 
+pub mod casd;
 pub mod cases;
 pub mod disk;
 pub mod mutation;
@@ -10,4 +11,4 @@ pub mod real_code;
 pub mod synthetic;
 mod world;
 
-pub use world::{Outcome, World, programs, wait_until, workspace};
+pub use world::{Outcome, World, programs, server_program, wait_until, workspace};

@@ -38,6 +38,12 @@ pub fn programs() -> &'static Path {
     })
 }
 
+/// Where `scripts/test` has unpacked `path`, or else where the system has it.
+pub fn server_program(path: &str) -> PathBuf {
+    let mut places = [programs().with_file_name("servers"), "/".into()].into_iter().map(|top| top.join(path));
+    places.find(|place| place.exists()).unwrap_or_else(|| panic!("{path} is missing; scripts/test fetches it"))
+}
+
 /// Panics if `condition` does not come to hold.
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + PATIENCE;

@@ -95,7 +95,8 @@ impl Drop for ScratchDirectory {
     }
 }
 
-fn base_environment() -> BTreeMap<Vec<u8>, Vec<u8>> {
+/// All the variables that the tool gets.
+pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
     let time = INPUT_TIME.to_string();
     let variables = [
         ("HOME", "/tmp"),
@@ -108,7 +109,11 @@ fn base_environment() -> BTreeMap<Vec<u8>, Vec<u8>> {
         ("TZ", "UTC"),
         ("USER", USER),
     ];
-    variables.iter().map(|(name, value)| (name.as_bytes().to_vec(), value.as_bytes().to_vec())).collect()
+    variables
+        .iter()
+        .map(|(name, value)| (name.as_bytes().to_vec(), value.as_bytes().to_vec()))
+        .chain(call.env.clone())
+        .collect()
 }
 
 impl Sandbox {
@@ -207,11 +212,10 @@ impl Sandbox {
         let (sender, requests) = mpsc::channel();
         let ring = bell.clone();
         let view = self.views.trace(move |request| _ = sender.send(request).map(|()| ring.write(1)));
-        let mut env = base_environment();
-        env.extend(call.env.clone());
+
         let spec = Spec {
             command: call.command.clone(),
-            env,
+            env: environment(call),
             tools: ToolViews::tools_name(call.tools),
             build: view.name(),
             on_disk: on_disk.as_ref().and_then(|directory| directory.0.path().file_name()).map(Into::into),

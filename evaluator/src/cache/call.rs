@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use vesta_store::{Digest, Fingerprint, Node, Store, Table, Target, Uid, codec};
+use vesta_store::{CacheEntry, Digest, Fingerprint, Node, Store, Table, Target, Uid, codec};
 
 use super::{Probe, Request};
 use crate::context::Cx;
 use crate::failure::Eval;
-use crate::tools::ToolOutput;
+use crate::tools::{SharedCalls, ToolOutput, Tools};
 use crate::values::Value;
 
 /// Changes whenever entries change their layout or their meaning.
@@ -50,6 +50,8 @@ pub(crate) struct Call {
     is_due: AtomicBool,
     /// How long the result's log was when the entry was last written.
     written: AtomicUsize,
+    /// That entry, if it is for the shared cache.
+    unpublished: Mutex<Option<CacheEntry>>,
 }
 
 impl Call {
@@ -133,7 +135,11 @@ impl Call {
         entry.holds.retain(|node| held.insert(*node));
         let shown = entry.warnings.iter().flat_map(|warning| &warning.streams).map(|stream| Node::from(*stream));
         let holds = entry.holds.iter().copied().chain(shown).collect();
-        store.remember(Table::FunctionCache, self.request.key, &inputs, &codec::encode(&entry), holds)
+        let is_shared = self.request.is_prominent && entry.reached_tool;
+        let entry = CacheEntry { observations: inputs, result: codec::encode(&entry), holds };
+        store.remember(Table::FunctionCache, calls.local_key(self.request.key), &entry)?;
+        *self.unpublished.lock() = (is_shared && calls.shared.is_some()).then_some(entry);
+        Ok(())
     }
 }
 
@@ -158,15 +164,35 @@ struct State {
 /// One evaluation's dealings with the function cache.
 pub(crate) struct Calls {
     key_start: Fingerprint,
+    shared: Option<Arc<dyn SharedCalls>>,
     state: Mutex<State>,
 }
 
 impl Calls {
-    /// `tools` covers whatever besides its inputs decides what a tool does.
-    pub(crate) fn new(tools: Digest) -> Calls {
+    pub(crate) fn new(tools: &dyn Tools) -> Calls {
         let mut key_start = Fingerprint::new("function cache");
-        key_start.number(ENTRY_FORMAT).bytes(env!("CARGO_PKG_VERSION")).digest(tools);
-        Calls { key_start, state: Mutex::default() }
+        key_start.number(ENTRY_FORMAT).bytes(env!("CARGO_PKG_VERSION")).digest(tools.fingerprint());
+        Calls { key_start, shared: tools.shared_calls(), state: Mutex::default() }
+    }
+
+    fn local_key(&self, key: Digest) -> Digest {
+        self.shared.as_ref().map_or(key, |shared| shared.local_key(key))
+    }
+
+    /// Only a prominent call is worth asking the shared cache about.
+    pub(super) fn look_up(
+        &self,
+        cx: &Cx,
+        request: &Request,
+        mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Eval<Option<Vec<u8>>> {
+        let found = cx.store().look_up(Table::FunctionCache, self.local_key(request.key), &mut ask)?;
+        Ok(match &self.shared {
+            Some(shared) if found.is_none() && request.is_prominent && shared.is_reachable() => {
+                cx.wait(|| shared.look_up(request.key, &mut ask))?
+            }
+            _ => found,
+        })
     }
 
     pub(super) fn key(&self, kind: &str) -> Fingerprint {
@@ -198,7 +224,7 @@ impl Calls {
 
     pub(super) fn begin(&self, request: Request, inputs: Probe, recalled: Option<Arc<Entry>>) -> Arc<Call> {
         self.state.lock().keys.entry(request.key).or_default().misses += usize::from(recalled.is_none());
-        let (warnings, steps, reached_tool, saw_failure, is_listed, is_due, written) = Default::default();
+        let (warnings, steps, reached_tool, saw_failure, is_listed, is_due, written, unpublished) = Default::default();
         let result = Probe::of_result();
         Arc::new(Call {
             request,
@@ -212,6 +238,7 @@ impl Calls {
             is_listed,
             is_due,
             written,
+            unpublished,
         })
     }
 
@@ -255,7 +282,12 @@ impl Calls {
     /// Writes what the calls have given by now, in a build that failed too.
     pub(crate) fn finish(&self, store: &Store) {
         let calls = std::mem::take(&mut self.state.lock().worth_entries);
-        calls.iter().for_each(|call| self.write(store, call));
+        for call in calls {
+            self.write(store, &call);
+            if let (Some(shared), Some(entry)) = (&self.shared, call.unpublished.lock().take()) {
+                shared.publish(call.request.key, entry);
+            }
+        }
         self.state.lock().keys.clear();
     }
 }

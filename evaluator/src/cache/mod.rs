@@ -20,7 +20,7 @@ mod watch;
 use std::sync::Arc;
 
 pub(crate) use call::{Call, Calls};
-use vesta_store::{Digest, Table, Uid, codec};
+use vesta_store::{Digest, Uid, codec};
 pub(crate) use watch::Probe;
 
 use self::call::Entry;
@@ -135,7 +135,7 @@ impl Request {
         let probe = Probe::of_inputs();
         let watched = watch(probe.clone());
         let ask = |question: &[u8]| cx.speculate(|| replay::answer(cx, &watched, question));
-        let Some(entry) = cx.store().look_up(Table::FunctionCache, self.key, ask)? else {
+        let Some(entry) = calls.look_up(cx, &self, ask)? else {
             // What the lookup asked in vain is no part of the new entry.
             let probe = Probe::of_inputs();
             let call = calls.begin(self, probe.clone(), None);

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use serde::Serialize;
-use vesta_store::{Blob, Digest, Node, Observation, Uid, codec};
+use vesta_store::{Blob, Digest, Node, Observation, Store, Uid, codec};
 
 use super::question::{Content, Head, Step, input_answer};
 use crate::context::Cx;
 use crate::failure::Eval;
+use crate::glimpse::Glimpsed;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -142,6 +143,10 @@ struct Watched {
 }
 
 impl Lookup for Watched {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        self.binding.glimpse(store, into);
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let found = self.binding.get(cx, name)?;
         if self.logged_names.is_none() {

@@ -17,7 +17,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use vesta_store::{Fingerprint, Node, Section, Store, Table, Target, Uid};
+use vesta_store::{CacheEntry, Fingerprint, Node, Section, Store, Table, Target, Uid};
 
 use self::scope::{Env, Found, Scope};
 use self::ty::{Id, Shape, Ty, id_of};
@@ -170,8 +170,15 @@ impl Checker<'_> {
                     let verdict = with_room(|| self.check_model(uid, place));
                     if verdict.is_sound && self.uses_cache {
                         // Without it, the model is only checked again.
-                        let _ =
-                            self.store.remember(Table::FunctionCache, key, &[], &[verdict.declares.into()], Vec::new());
+                        let _ = self.store.remember(
+                            Table::FunctionCache,
+                            key,
+                            &CacheEntry {
+                                observations: Vec::new(),
+                                result: vec![verdict.declares.into()],
+                                holds: Vec::new(),
+                            },
+                        );
                     }
                     verdict
                 }

@@ -4,11 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
-use vesta_store::Digest;
+use vesta_store::{Digest, Store};
 
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
 use crate::context::Cx;
 use crate::failure::{Eval, Site};
+use crate::glimpse::Glimpsed;
 
 /// `first`, unless that is `ERR` and `otherwise` has a value.
 pub(super) fn or_else(first: Thunk, otherwise: impl Fn(&Cx) -> Eval<Option<Thunk>> + Send + Sync + 'static) -> Thunk {
@@ -55,6 +56,11 @@ pub(super) fn union(all: &[Names]) -> Names {
 }
 
 impl Lookup for Layers {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        self.top.glimpse(store, into);
+        self.under.glimpse(store, into);
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let Some(top) = self.top.get(cx, name)? else { return self.under.get(cx, name) };
         let (under, name) = (self.under.clone(), name.clone());
@@ -98,6 +104,12 @@ impl Filtered {
 }
 
 impl Lookup for Filtered {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        let start = into.len();
+        self.binding.glimpse(store, into);
+        into.extract_if(start.., |(name, _)| !self.shows(name)).for_each(drop);
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         if self.shows(name) { self.binding.get(cx, name) } else { Ok(None) }
     }
@@ -126,6 +138,16 @@ struct Memoised {
 }
 
 impl Lookup for Memoised {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        into.extend(
+            self.answers
+                .lock()
+                .iter()
+                .filter_map(|(name, answer)| Some((name.clone(), answer.as_ref()?.peek().cloned()))),
+        );
+        self.binding.glimpse(store, into);
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         if let Some(answer) = self.answers.lock().get(name) {
             return Ok(answer.clone());

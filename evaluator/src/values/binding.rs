@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
-use vesta_store::Digest;
+use vesta_store::{Digest, Store};
 
 use super::{Name, Thunk, Value};
 use crate::context::Cx;
 use crate::failure::{Eval, Site};
+use crate::glimpse::Glimpsed;
 use crate::stack::{Deep, with_room};
 
 /// In byte order.
@@ -36,6 +37,11 @@ pub(crate) trait Lookup: Send + Sync {
     /// Likewise the stored directory that it is, and its path.
     fn evident_directory(&self) -> Option<(Digest, Name)> {
         None
+    }
+
+    /// Adds what can be seen of it without asking. See [`crate::glimpse`].
+    fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
+        into.extend(self.evident_names().iter().flat_map(|names| names.iter()).map(|name| (name.clone(), None)));
     }
 
     /// Where the text of a model binds `name`.
@@ -108,6 +114,10 @@ impl Binding {
         self.0.evident_directory()
     }
 
+    pub(crate) fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        with_room(|| self.0.glimpse(store, into));
+    }
+
     pub(crate) fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
         with_room(|| self.0.site(cx, name))
     }
@@ -125,6 +135,10 @@ impl Record {
 }
 
 impl Lookup for Record {
+    fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
+        into.extend(self.names.iter().cloned().zip(self.values.iter().map(|(value, _)| value.peek().cloned())));
+    }
+
     fn get(&self, _: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         Ok(self.find(name).map(|(value, _)| value.clone()))
     }

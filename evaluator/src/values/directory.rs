@@ -1,10 +1,11 @@
 //! Stored files and directories as values.
 
-use vesta_store::{Digest, Node, join_path};
+use vesta_store::{Digest, Node, Store, join_path};
 
 use super::{Binding, Lookup, Name, Names, Text, Thunk, Value};
 use crate::context::Cx;
 use crate::failure::Eval;
+use crate::glimpse::Glimpsed;
 
 impl Value {
     /// The text or binding for `node`, which is known by `path`.
@@ -22,6 +23,13 @@ struct Directory {
 }
 
 impl Lookup for Directory {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        let tree = store.tree(self.digest).unwrap_or_default();
+        into.extend(
+            tree.entries().iter().map(|(name, node)| (name[..].into(), Some(Value::stored(*node, name[..].into())))),
+        );
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let node = cx.store().tree(self.digest)?.get(name);
         Ok(node.map(|node| Thunk::ready(Value::stored(node, join_path(&self.path, name)[..].into()))))

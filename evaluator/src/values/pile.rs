@@ -3,10 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use vesta_store::Store;
+
 use super::algebra::union;
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
 use crate::context::Cx;
 use crate::failure::{Eval, Site};
+use crate::glimpse::Glimpsed;
 
 /// Fewer layers than this are quicker to ask one by one.
 const MIN_INDEXED_LAYERS: usize = 5;
@@ -57,6 +60,10 @@ impl Pile {
 }
 
 impl Lookup for Pile {
+    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+        self.layers.iter().rev().for_each(|layer| layer.glimpse(store, into));
+    }
+
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let mut candidates = self.candidates(name).into_iter();
         let top = candidates.by_ref().find_map(|position| self.layers[position].get(cx, name).transpose());

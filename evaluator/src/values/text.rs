@@ -73,17 +73,22 @@ impl Text {
         self.in_memory().map_or_else(|| self.blob().size, |bytes| bytes.len() as u64)
     }
 
-    /// The text behind any watchers, which take note that it was read.
-    pub(crate) fn read(&self) -> Text {
+    /// The text behind any watchers, which do not see that. No value may come to depend on it.
+    pub(crate) fn unwatched(&self) -> &Text {
         let mut inner = self;
         while let Content::Watched(watched) = &inner.0.content {
             inner = &watched.0;
         }
-        if Arc::ptr_eq(&inner.0, &self.0) {
+        inner
+    }
+
+    /// The text behind any watchers, which take note that it was read.
+    pub(crate) fn read(&self) -> Text {
+        if !matches!(self.0.content, Content::Watched(_)) {
             return self.clone();
         }
         self.blob();
-        inner.relabelled(self.path(), self.kind())
+        self.unwatched().relabelled(self.path(), self.kind())
     }
 
     /// The contents, if they are in memory and unwatched.

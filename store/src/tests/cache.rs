@@ -28,7 +28,9 @@ fn a_lookup_costs_the_same_after_a_thousand_versions_as_after_ten() {
         let answer = |version: u32, question| if question == 2 { version.to_le_bytes().into() } else { vec![0] };
         for version in 0..versions {
             let observations: Vec<_> = (0..5).map(|question| observed(question, answer(version, question))).collect();
-            store.remember(Table::ToolCache, key(), &observations, &version.to_le_bytes(), Vec::new()).unwrap();
+            store
+                .remember(Table::ToolCache, key(), &super::entry(&observations, &version.to_le_bytes(), Vec::new()))
+                .unwrap();
         }
         let cost = |version: u32| {
             let (found, asked) = look_up(&store, |question| answer(version, question));
@@ -61,7 +63,7 @@ fn a_hit_is_always_an_entry_whose_observations_all_hold() {
             rng.shuffle(&mut questions);
             let entry: Vec<_> =
                 questions[..rng.usize(3..6)].iter().map(|&q| observed(q, [world[q as usize]])).collect();
-            store.remember(Table::ToolCache, key(), &entry, &[entries.len() as u8], Vec::new()).unwrap();
+            store.remember(Table::ToolCache, key(), &super::entry(&entry, &[entries.len() as u8], Vec::new())).unwrap();
             entries.push(entry);
             assert!(look_up(&store, |question| vec![world[question as usize]]).0.is_some(), "seed {seed}");
         }

@@ -19,7 +19,9 @@ fn decoders_take_any_bytes() {
     let version = store.advance(&"a/b".parse().unwrap(), draft, |_| Ok(())).unwrap().0;
     let entry = ModelEntry { section: Section::Import, name: b"e".into(), uid: file.uid(), target: Target::Node(file) };
     let observation = Observation { question: b"q".into(), answer: b"a".into() };
-    store.remember(Table::ToolCache, tree, &[observation.clone(), observation.clone()], b"r", vec![file]).unwrap();
+    store
+        .remember(Table::ToolCache, tree, &super::entry(&[observation.clone(), observation.clone()], b"r", vec![file]))
+        .unwrap();
     let samples = [
         store.object(tree).unwrap().unwrap()[1..].to_vec(),
         store.get_bytes(Table::ToolCache, tree.as_bytes()).unwrap().unwrap().to_vec(),

@@ -9,7 +9,7 @@ fn whatever_a_running_command_stored_or_found_stays() {
     let weed = || store.weed(Weeding { max_size: Some(0), ..Weeding::default() }).unwrap();
     let key = Fingerprint::new("test").finish();
     let [cached, stored_again, forgotten] = [1, 2, 3].map(|byte| store.put_bytes(&vec![byte; 300_000]).unwrap());
-    store.remember(Table::ToolCache, key, &[], b"", vec![cached.into()]).unwrap();
+    store.remember(Table::ToolCache, key, &super::entry(&[], b"", vec![cached.into()])).unwrap();
 
     let earlier = store.lease();
     let lease = store.lease();

@@ -76,3 +76,12 @@ impl Gate {
         wait_until("the gate is passed", || self.waiting().iter().all(|pid| !waiting.contains(pid)));
     }
 }
+
+/// A process that is ended when this is dropped.
+pub(crate) struct Daemon(pub Child);
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        let _ = self.0.kill().and_then(|()| self.0.wait());
+    }
+}

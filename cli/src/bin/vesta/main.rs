@@ -1,6 +1,7 @@
 //! The client. It hands its command line to the repository's server, and shows what comes back.
 
 mod connect;
+mod peer;
 mod repl;
 mod terminal;
 
@@ -19,6 +20,7 @@ use nix::sys::signal::{SigSet, Signal};
 use vesta::arguments::{Arguments, Command};
 use vesta::protocol::{self, FAILURE, INTERRUPTED, Tag};
 
+use crate::peer::Peer;
 use crate::terminal::Terminal;
 
 /// How long the server gets to end its tools after Ctrl-C.
@@ -72,13 +74,20 @@ fn run(arguments: &Arguments, terminal: &mut Terminal) -> Result<u8, Problem> {
         return repl::run(&repository, model.as_deref())
             .map_err(|cause| Problem { message: format!("cannot read a line: {cause}"), hint: None });
     }
+    if matches!(arguments.command, Command::Exchange { existing: true }) && !repository.join("format").exists() {
+        return Err(Problem::new(
+            format!("there is no repository at {repository:?}"),
+            "name the directory that has its `format` file",
+        ));
+    }
     let is_stop = matches!(arguments.command, Command::Stop);
     // A server that was killed leaves its socket, and perhaps a mount that only another can clear.
     if is_stop && !repository.join(protocol::SOCKET).exists() {
         return Ok(terminal.stdout(if arguments.json { b"{\"ok\":true}\n" } else { b"" }).map_or(FAILURE, |()| 0));
     }
     let (server, pid) = connect::connect(&repository)?;
-    let status = converse(&server, &directory, terminal).map_err(|_| {
+    let mut peer = Peer::of(&arguments.command)?;
+    let status = converse(&server, &directory, terminal, peer.as_mut()).map_err(|_| {
         let hint = format!("run the command again; {} may say why", repository.join(protocol::LOG).display());
         Problem::new("the server ended in the middle of the command", hint)
     })?;
@@ -89,7 +98,12 @@ fn run(arguments: &Arguments, terminal: &mut Terminal) -> Result<u8, Problem> {
 }
 
 /// The outer error is the server's, and the inner one this process's.
-fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) -> io::Result<Result<u8, Problem>> {
+fn converse(
+    mut server: &UnixStream,
+    directory: &Path,
+    terminal: &mut Terminal,
+    mut peer: Option<&mut Peer>,
+) -> io::Result<Result<u8, Problem>> {
     let mut request = Vec::new();
     for argument in std::env::args_os() {
         protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
@@ -118,7 +132,7 @@ fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) 
             (Tag::Stderr, bytes) => terminal.stderr(&bytes),
             (Tag::Progress, report) => terminal.progress(&String::from_utf8_lossy(&report)),
             (Tag::Input, _) => {
-                if let Err(cause) = send_input(server) {
+                if let Err(cause) = send_input(server, io::stdin()) {
                     return Ok(Err(Problem { message: format!("cannot read the input: {cause}"), hint: None }));
                 }
             }
@@ -139,8 +153,9 @@ fn converse(mut server: &UnixStream, directory: &Path, terminal: &mut Terminal) 
             (Tag::Converse, _) => {
                 terminal.go_raw();
                 let server = server.try_clone()?;
-                std::thread::Builder::new().spawn(move || send_input(&server))?;
+                std::thread::Builder::new().spawn(move || send_input(&server, io::stdin()))?;
             }
+            (Tag::Relay, bytes) if let Some(peer) = &mut peer => peer.relay(server, &bytes)?,
             (Tag::Exit, status) => return Ok(Ok(status.first().copied().unwrap_or(FAILURE))),
             _ => return Err(io::ErrorKind::InvalidData.into()),
         }
@@ -162,10 +177,10 @@ fn pass_on_interrupts(server: UnixStream) -> io::Result<()> {
     Ok(())
 }
 
-fn send_input(mut server: &UnixStream) -> io::Result<()> {
+fn send_input(mut server: &UnixStream, mut input: impl Read) -> io::Result<()> {
     let mut chunk = vec![0; 128 << 10];
     loop {
-        let length = io::stdin().read(&mut chunk)?;
+        let length = input.read(&mut chunk)?;
         // If the server has stopped listening, it is about to say why.
         if protocol::send(&mut server, Tag::Input, &chunk[..length]).is_err() || length == 0 {
             return Ok(());

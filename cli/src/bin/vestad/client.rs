@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use clap::Parser;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serde_json::Value as Json;
-use vesta::arguments::{Arguments, Command};
+use vesta::arguments::{Arguments, Command, Remote};
 use vesta::protocol::{self, Tag};
 use vesta_bridges::Machine;
 use vesta_evaluator::{Failure, Reporter};
@@ -28,6 +28,7 @@ pub(crate) struct Client {
     output_is_terminal: bool,
     /// The rows and columns of the terminal, if the user types into one.
     pub window: Option<(u16, u16)>,
+    pub remote: Remote,
 }
 
 impl Client {
@@ -47,13 +48,23 @@ impl Client {
                 _ => return Err(io::ErrorKind::InvalidData.into()),
             }
         };
-        tracing::info!(command = ?&words.get(1..).unwrap_or_default(), ?directory);
+        // What follows such a word may be a secret.
+        let logged: Vec<_> = words
+            .iter()
+            .skip(1)
+            .take_while(|word| !word.to_string_lossy().trim_start_matches('-').starts_with("remote-"))
+            .collect();
+        tracing::info!(command = ?logged, ?directory);
         let Arguments { json, command, .. } = Arguments::try_parse_from(words).map_err(io::Error::other)?;
         let [is_interactive, colour, output_is_terminal] = b"tco".map(|mark| abilities.contains(&mark));
         let mut numbers =
             str::from_utf8(&abilities).unwrap_or_default().split(' ').filter_map(|word| word.parse().ok());
         let window = numbers.next().zip(numbers.next());
-        Ok((Client { socket, directory, variables, json, is_interactive, colour, output_is_terminal, window }, command))
+        let remote = command.evaluation().map(|evaluation| evaluation.remote.clone()).unwrap_or_default();
+        Ok((
+            Client { remote, socket, directory, variables, json, is_interactive, colour, output_is_terminal, window },
+            command,
+        ))
     }
 
     /// A path as the user means it.
@@ -163,12 +174,17 @@ impl Client {
         let _ = self.socket.shutdown(std::net::Shutdown::Read);
     }
 
+    /// Empty at the end.
+    pub(crate) fn next_input(&self) -> io::Result<Vec<u8>> {
+        let (tag, piece) = protocol::receive(&mut &self.socket)?;
+        if tag == Tag::Input { Ok(piece) } else { Err(io::ErrorKind::InvalidData.into()) }
+    }
+
     fn listen(&self, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         loop {
-            match protocol::receive(&mut &self.socket) {
-                Ok((Tag::Input, piece)) if piece.is_empty() => return Ok(()),
-                Ok((Tag::Input, piece)) => each(&piece).inspect_err(|_| self.stop_listening())?,
-                _ => return Err(Error::new("the input was cut short; nothing was written")),
+            match self.next_input().map_err(|_| Error::new("the input was cut short; nothing was written"))? {
+                piece if piece.is_empty() => return Ok(()),
+                piece => each(&piece).inspect_err(|_| self.stop_listening())?,
             }
         }
     }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use vesta::arguments::Evaluation;
 use vesta::protocol;
+use vesta_bridges::{Sharing, Traffic};
 use vesta_evaluator::{Caching, Data, Failure, Options, Reporter, Session, Tools};
 use vesta_store::{Context, Result};
 
@@ -13,11 +14,13 @@ use crate::server::Server;
 use crate::subject::Subject;
 
 const TICK: Duration = Duration::from_millis(50);
+const PUBLISHING_CHECK: Duration = Duration::from_millis(10);
 const STACK_BYTES: usize = 16 << 20;
 
 pub(crate) struct Evaluated {
     pub session: Arc<Session>,
     pub result: Result<Data, Vec<Failure>>,
+    pub traffic: Option<Traffic>,
 }
 
 pub(crate) fn options(arguments: &Evaluation) -> Options {
@@ -35,7 +38,16 @@ pub(crate) fn recording() -> Options {
     Options { caching: Caching::ToolsOnly, keep_going: true, records_calls: true, ..options(&Evaluation::default()) }
 }
 
-/// Without a `reporter`, tools' warnings are not shown.
+/// One command's evaluation of one subject.
+pub(crate) struct Evaluator<'a> {
+    pub server: &'a Server,
+    pub client: &'a Client,
+    pub subject: &'a Subject,
+    /// Without one, tools' warnings are not shown.
+    pub reporter: Option<&'a Reporter<'a>>,
+}
+
+/// With a `reporter`, the result is meant to be shown, and its files are fetched.
 pub(crate) fn evaluate(
     server: &Server,
     client: &Client,
@@ -43,36 +55,84 @@ pub(crate) fn evaluate(
     options: Options,
     reporter: Option<&Reporter>,
 ) -> Result<Evaluated> {
-    evaluate_with(server, client, subject, server.toolbox.for_build(subject.sources.package.clone()), options, reporter)
+    Evaluator { server, client, subject, reporter }.evaluate(options, reporter.is_some())
 }
 
-pub(crate) fn evaluate_with(
-    server: &Server,
-    client: &Client,
-    subject: &Subject,
-    tools: Arc<dyn Tools>,
-    options: Options,
-    reporter: Option<&Reporter>,
-) -> Result<Evaluated> {
-    let session = Session::new(server.store.clone(), tools, options);
-    let goal = match &subject.goal {
-        Ok(goal) => goal.clone(),
-        Err(failure) => return Ok(Evaluated { session, result: Err(vec![failure.clone()]) }),
-    };
-    let (sender, receiver) = mpsc::channel();
-    let evaluating = session.clone();
-    let thread = std::thread::Builder::new().name("evaluate".into()).stack_size(STACK_BYTES);
-    thread.spawn(move || sender.send(evaluating.evaluate(&goal)).is_ok()).doing("start a thread")?;
-    loop {
-        let received = receiver.recv_timeout(TICK);
-        if let Some(reporter) = reporter {
-            session.take_warnings().iter().for_each(|warning| client.say(reporter.warning(warning)));
+impl Evaluator<'_> {
+    /// With whatever servers the user has chosen. Unless it `needs_files`, those of the result may be only promised.
+    pub(crate) fn evaluate(&self, mut options: Options, needs_files: bool) -> Result<Evaluated> {
+        let (toolbox, package) = (&self.server.toolbox, &self.subject.sources.package);
+        let Some(remote) = crate::remote::chosen(&self.server.store, self.client)? else {
+            return self.evaluate_with(toolbox.for_build(package.clone(), None), options);
+        };
+        options.remote_jobs = remote.jobs;
+        let sharing = toolbox.share(remote)?;
+        let attempt = |earlier: Option<&Session>| {
+            let session = Session::new(
+                self.server.store.clone(),
+                toolbox.for_build(package.clone(), Some(sharing.clone())),
+                options.clone(),
+            );
+            earlier.iter().for_each(|earlier| session.follow(earlier));
+            self.attend(session, Some(&sharing), needs_files)
+        };
+        let mut evaluated = attempt(None)?;
+        if !evaluated.session.is_cancelled() && sharing.must_start_again()? {
+            evaluated = attempt(Some(&evaluated.session))?;
         }
-        match received {
-            Ok(result) => return Ok(Evaluated { session, result }),
-            Err(mpsc::RecvTimeoutError::Disconnected) => panic!("the evaluation's thread has panicked"),
-            Err(mpsc::RecvTimeoutError::Timeout) if client.has_hung_up() || server.is_stopping() => session.cancel(),
-            Err(mpsc::RecvTimeoutError::Timeout) => show_progress(client, &session),
+        let total = sharing.unpublished();
+        while let waiting @ 1.. = sharing.unpublished() {
+            self.client.progress(total - waiting.min(total), total, "publishing");
+            self.is_unwanted().then(|| sharing.cancel());
+            std::thread::sleep(PUBLISHING_CHECK);
+        }
+        self.show_warnings(&evaluated.session, Some(&sharing));
+        Ok(Evaluated { traffic: Some(sharing.traffic()), ..evaluated })
+    }
+
+    pub(crate) fn evaluate_with(&self, tools: Arc<dyn Tools>, options: Options) -> Result<Evaluated> {
+        self.attend(Session::new(self.server.store.clone(), tools, options), None, false)
+    }
+
+    fn is_unwanted(&self) -> bool {
+        self.client.has_hung_up() || self.server.is_stopping()
+    }
+
+    fn show_warnings(&self, session: &Session, sharing: Option<&Sharing>) {
+        if let Some(reporter) = self.reporter {
+            session.take_warnings().iter().for_each(|warning| self.client.say(reporter.warning(warning)));
+        }
+        sharing
+            .iter()
+            .flat_map(|sharing| sharing.take_warnings())
+            .for_each(|warning| self.client.say(format!("warning: {warning}")));
+    }
+
+    fn attend(&self, session: Arc<Session>, sharing: Option<&Sharing>, fetches: bool) -> Result<Evaluated> {
+        let goal = match &self.subject.goal {
+            Ok(goal) => goal.clone(),
+            Err(failure) => return Ok(Evaluated { session, result: Err(vec![failure.clone()]), traffic: None }),
+        };
+        let ((sender, receiver), evaluating, store) = (mpsc::channel(), session.clone(), self.server.store.clone());
+        let fetch = move |data: Data| {
+            fetches.then(|| data.fetch(&store)).transpose().map(|_| data).map_err(|error| vec![error.into()])
+        };
+        let thread = std::thread::Builder::new().name("evaluate".into()).stack_size(STACK_BYTES);
+        thread
+            .spawn(move || sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok())
+            .doing("start a thread")?;
+        loop {
+            let received = receiver.recv_timeout(TICK);
+            self.show_warnings(&session, sharing);
+            match received {
+                Ok(result) => return Ok(Evaluated { session, result, traffic: None }),
+                Err(mpsc::RecvTimeoutError::Disconnected) => panic!("the evaluation's thread has panicked"),
+                Err(mpsc::RecvTimeoutError::Timeout) if self.is_unwanted() => {
+                    session.cancel();
+                    sharing.iter().for_each(|sharing| sharing.cancel());
+                }
+                Err(mpsc::RecvTimeoutError::Timeout) => show_progress(self.client, &session),
+            }
         }
     }
 }

@@ -8,6 +8,7 @@ mod history;
 mod junit;
 mod mounts;
 mod patch;
+mod remote;
 mod server;
 mod settings;
 mod size_limit;

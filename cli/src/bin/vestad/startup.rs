@@ -36,6 +36,7 @@ pub(crate) fn run(repository: &Path) -> Result<()> {
     let store = Arc::new(Store::open(repository)?);
     let log = open_log(store.root())?;
     let server = Server::new(store, scratch)?;
+    crate::remote::lend_to_the_mount(&server);
     server.mounts.recover();
 
     let socket = protocol::socket_path(&directory);
@@ -89,6 +90,9 @@ fn open_log(repository: &Path) -> Result<File> {
     // fuser warns of each optional request that a read-only filesystem rightly lacks.
     let levels =
         tracing_subscriber::filter::Targets::new().with_default(level).with_target("fuser", tracing::Level::ERROR);
+    // These would log the headers of requests.
+    let levels = levels
+        .with_targets(["h2", "hyper", "tonic", "tower"].map(|name| (name, tracing::level_filters::LevelFilter::OFF)));
     let writer = Arc::new(log.try_clone().at("write", &path)?);
     let lines = tracing_subscriber::fmt::layer().with_writer(writer).log_internal_errors(false);
     use tracing_subscriber::prelude::*;

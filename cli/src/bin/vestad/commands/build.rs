@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 use serde_json::{Value as Json, json};
 use vesta::arguments::Build;
 use vesta::protocol::FAILURE;
+use vesta_bridges::Traffic;
 use vesta_evaluator::{Caching, Counts, Data, Difference, Failure, MAIN_MODEL, Wanted};
 use vesta_store::text::{show, show_path};
 use vesta_store::{Context, Error, Result};
 
 use super::counted;
 use crate::client::Client;
-use crate::evaluation::{evaluate, options};
+use crate::evaluation::{Evaluator, options};
 use crate::history::LastBuild;
 use crate::server::Server;
 use crate::subject::Subject;
@@ -53,7 +54,8 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         options.caching = if options.caching == Caching::All { Caching::ToolsOnly } else { options.caching };
         options.repeats_tools = true;
     }
-    let mut evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
+    let mut evaluated =
+        Evaluator { server, client, subject: &subject, reporter: Some(&reporter) }.evaluate(options, out.is_some())?;
     end_phase("evaluate");
     let last = LastBuild::of(&subject, &evaluated.session).record(&server.store);
     let mut printed = (Vec::new(), json!({}));
@@ -94,6 +96,9 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         let described = differences.iter().map(|d| json!({"label": d.label, "target": d.target, "outputs": d.outputs}));
         json["unreproducible"] = described.collect();
     }
+    if let Some(traffic) = &evaluated.traffic {
+        json["remote"] = json!(traffic);
+    }
     client.report(json, printed.0);
     let verdict = match &evaluated.result {
         Ok(_) => "built",
@@ -102,7 +107,11 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
     };
     let shipped = out.map(|out| format!(" into {}", show_path(&Path::new(".").join(client.relative(&out)))));
     let shipped = shipped.unwrap_or_default().replacen(" ./", " ", 1);
-    client.say(format!("{verdict} {}{shipped}: {}", last.sources.name(), summary(counts, began.elapsed())));
+    client.say(format!(
+        "{verdict} {}{shipped}: {}",
+        last.sources.name(),
+        summary(counts, evaluated.traffic.as_ref(), began.elapsed())
+    ));
     for Difference { label, target, outputs } in &differences {
         let purpose = if target.is_empty() { String::new() } else { format!(", for {}", show(target.as_bytes())) };
         client.say(format!("not reproducible: `{label}`{purpose}; two runs differ in {}", outputs.join(", ")));
@@ -113,10 +122,15 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
     Ok(evaluated.report_failures(server, client, &reporter).max(if differences.is_empty() { 0 } else { FAILURE }))
 }
 
-fn summary(counts: Counts, time: Duration) -> String {
-    let Counts { tools_run, tools_cached, calls_cached, .. } = counts;
-    let hits = counted(tools_cached + calls_cached, "cache hit");
-    format!("{} run, {hits}, {:.2} s", counted(tools_run, "tool"), time.as_secs_f64())
+fn summary(counts: Counts, traffic: Option<&Traffic>, time: Duration) -> String {
+    let part = |count: Option<u64>, word| {
+        count.filter(|count| *count > 0).map(|count| format!(" ({count} {word})")).unwrap_or_default()
+    };
+    let tools =
+        counted(counts.tools_run, "tool") + " run" + &part(traffic.map(|traffic| traffic.tools_run), "remotely");
+    let hits = counted(counts.tools_cached + counts.calls_cached, "cache hit")
+        + &part(traffic.map(|traffic| traffic.hits), "shared");
+    format!("{tools}, {hits}, {:.2} s", time.as_secs_f64())
 }
 
 fn ship(

@@ -11,7 +11,7 @@ use vesta_store::{Context, Error, Result, Store};
 
 use super::size;
 use crate::client::Client;
-use crate::evaluation::{evaluate, options};
+use crate::evaluation::{Evaluator, options};
 use crate::server::Server;
 use crate::subject::Subject;
 
@@ -54,7 +54,8 @@ fn compiler(server: &Server, client: &Client) -> Result<String> {
     let name = server.store.version_named(&format!("{STANDARD_C}/latest"))?.0.name;
     let subject = Subject::of_expression(server, client, format!("IMPORT env = \"{name}\" IN {PROGRAM}").as_bytes())?;
     let options = Options { caching: Caching::None, ..options(&Default::default()) };
-    match evaluate(server, client, &subject, options, None)?.result {
+    let tools = server.toolbox.for_build(String::new(), None);
+    match (Evaluator { server, client, subject: &subject, reporter: None }).evaluate_with(tools, options)?.result {
         Ok(version) => Ok(format!(
             "{name} builds and runs a program, with version {}",
             version.to_model_text(&server.store, true)?

@@ -28,6 +28,7 @@ mod show;
 mod stats;
 mod status;
 mod test;
+mod transfer;
 mod uid;
 mod update;
 mod verify;
@@ -61,6 +62,9 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Check { subject, no_cache } => return check::run(server, client, subject, !no_cache),
         Command::Fmt { paths, check } => return fmt::run(server, client, paths, *check),
         Command::Repl { .. } => unreachable!("the client runs it"),
+        Command::Exchange { .. } => return Ok(transfer::answer(store, client)),
+        Command::Push(arguments) => transfer::run(store, client, arguments, true)?,
+        Command::Pull(arguments) => transfer::run(store, client, arguments, false)?,
         Command::Doctor => return Ok(doctor::run(server, client)),
         Command::Imports { subject } => return imports::run(server, client, subject),
         Command::Merge { version, into } => return merge::run(server, client, version.as_deref(), into),
@@ -72,7 +76,7 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Eval(arguments) => return eval::run(server, client, arguments),
         Command::Where { name, subject } => return r#where::run(server, client, name, subject.as_deref()),
         Command::Branch { name, from } => branch::run(server, client, name, from)?,
-        Command::Config(arguments) => config::run(store, client, arguments)?,
+        Command::Config(arguments) => config::run(server, client, arguments)?,
         Command::Diff(arguments) => diff::run(server, client, arguments)?,
         Command::ImportGit(arguments) => import_git::run(store, client, arguments)?,
         Command::List { prefix } => list::run(store, client, prefix.as_deref().unwrap_or_default())?,

@@ -16,7 +16,7 @@ use vesta_store::text::show;
 use vesta_store::{Context, Error, Result};
 
 use crate::client::Client;
-use crate::evaluation::{evaluate_with, options};
+use crate::evaluation::{Evaluator, options};
 use crate::history::LastBuild;
 use crate::server::Server;
 
@@ -45,7 +45,8 @@ pub(super) fn run(server: &Server, client: &Client) -> Result<u8> {
     let options = Options { caching: Caching::ToolsOnly, keep_going: true, ..options(&Default::default()) };
     let status = std::thread::scope(|scope| {
         scope.spawn(|| start.into_iter().take(1).for_each(|command| relay(client, &ours, &failed.label, &command)));
-        let evaluated = evaluate_with(server, client, &subject, shell.clone(), options, None);
+        let evaluated =
+            Evaluator { server, client, subject: &subject, reporter: None }.evaluate_with(shell.clone(), options);
         (shell.finish(), evaluated)
     });
     match status {

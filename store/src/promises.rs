@@ -1,0 +1,67 @@
+//! Contents that a shared cache has promised, and that are fetched when something reads them.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Blob, Digest, Error, Node, Result, Store, Table};
+
+/// How the Remote Execution API names a file's contents, or a directory.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Address {
+    pub sha256: [u8; 32],
+    pub size: u64,
+}
+
+/// Whoever can reach the shared caches.
+pub trait Lender: Send + Sync {
+    /// Puts all of `wanted` into `store`, and returns whether it could.
+    fn fetch(&self, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool>;
+}
+
+impl Store {
+    pub fn set_lender(&self, lender: Arc<dyn Lender>) {
+        let _ = self.lender.set(lender);
+    }
+
+    /// Whether the object is really here. If so it stays, as long as the command runs.
+    pub fn has(&self, node: Node) -> Result<bool> {
+        self.leases.hold([node]);
+        Ok(self.object(node.digest())?.is_some())
+    }
+
+    /// Where the contents are said to be, whether or not they have come since.
+    pub fn promise_of(&self, digest: Digest) -> Result<Option<Address>> {
+        self.get(Table::Promises, digest.as_bytes())
+    }
+
+    pub fn promise(&self, blob: Blob, address: Address) -> Result<()> {
+        if self.has(blob.into())? { Ok(()) } else { self.put(Table::Promises, blob.digest.as_bytes(), &address) }
+    }
+
+    /// The address that was worked out for an object.
+    pub fn address_of(&self, digest: Digest) -> Result<Option<Address>> {
+        self.get(Table::Addresses, digest.as_bytes())
+    }
+
+    pub fn set_address(&self, digest: Digest, address: Address) -> Result<()> {
+        self.put(Table::Addresses, digest.as_bytes(), &address)
+    }
+
+    /// Fetches, all at once, those of `blobs` that are only promised.
+    pub fn fetch(&self, blobs: impl IntoIterator<Item = Blob>) -> Result<()> {
+        let mut wanted = Vec::new();
+        for blob in blobs {
+            if let Some(address) = self.promise_of(blob.digest)?
+                && !self.has(blob.into())?
+            {
+                wanted.push((blob, address));
+            }
+        }
+        if wanted.is_empty() || self.lender.get().map_or(Ok(false), |lender| lender.fetch(self, &wanted))? {
+            return Ok(());
+        }
+        Err(Error::new("the shared cache does not give a file that it promised")
+            .hint("build again, which makes the file anew"))
+    }
+}
