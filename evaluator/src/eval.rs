@@ -61,7 +61,13 @@ pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
         ExprKind::Interface(groups) => Ok(Type::Interface(Interface::written(cx, groups, env)?).into_value()),
         ExprKind::Proc(proc) => Ok(Type::of_proc(proc, env).into_value()),
         ExprKind::As(value, wanted, sealing) => {
-            let inputs = env.whole_scope().only(sealing.inputs.clone()).without(Arc::new(["SOURCES".into()].into()));
+            let inputs = match env.frame.caller {
+                // The model's UID settles them all, so none need be evaluated.
+                None => Binding::record(
+                    env.frame.model.uid.map(|uid| ("".into(), Thunk::ready(Value::text(uid.to_string())))),
+                ),
+                Some(_) => env.whole_scope().only(sealing.inputs.clone()).without(Arc::new(["SOURCES".into()].into())),
+            };
             let cast = Cast::hiding(&sealing.subject, types::stamp(Some(sealing.site), inputs), env, wanted.span);
             cast.apply(cx, eval(cx, value, env)?, &type_of(cx, wanted, env)?)
         }

@@ -44,6 +44,10 @@ fn missing_dots(cx: &Cx, name: &Name, env: &Env) -> Option<String> {
     None
 }
 
+pub(crate) fn for_standard_name(name: &Name) -> Option<String> {
+    if **name == *b"C" { Some(IMPORT_C.into()) } else { name.starts_with(b"C-").then(|| RENEW_C.into()) }
+}
+
 fn not_in_scope(cx: &Cx, name: &Name, env: &Env, message: String) -> Failure {
     let word = name.to_string();
     let hint = if is_keyword(&word.to_uppercase()) {
@@ -51,10 +55,7 @@ fn not_in_scope(cx: &Cx, name: &Name, env: &Env, message: String) -> Failure {
     } else {
         missing_dots(cx, name, env)
             .or_else(|| near_spelling(name, names_of(cx, &env.whole_scope()).into_iter().chain(builtins::names())))
-            .or_else(|| {
-                let is_standard = word == "C" || word.starts_with("C-");
-                is_standard.then(|| if word == "C" { IMPORT_C } else { RENEW_C }.into())
-            })
+            .or_else(|| for_standard_name(name))
     };
     Failure::new(message).with(|details| {
         details.hint = hint;

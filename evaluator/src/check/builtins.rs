@@ -234,6 +234,9 @@ impl Checker<'_> {
     }
 
     fn nth(&self, list: &Ty, index: Option<i64>, call: &Call) -> Option<Ty> {
+        if let (Shape::List(element), Some(index)) = (list.shape(self), index) {
+            return Some(self.open(&element, id_of((self.identity(list, 0), index)), &format!("element {index}")));
+        }
         let (Shape::Tuple(items), Some(index)) = (list.shape(self), index) else { return Some(self.element(list)) };
         let item = usize::try_from(index).ok().and_then(|index| items.get(index).cloned());
         if item.is_none() {

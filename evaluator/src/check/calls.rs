@@ -12,6 +12,7 @@ use crate::syntax::ast::{ExprKind, Fallback, Form};
 use crate::values::Name;
 
 const MAX_TYPE_CALL_DEPTH: u32 = 500;
+const MAX_HYPOTHETICAL_DEPTH: u32 = 2;
 /// How often an unannotated body is checked again, with the declared functions that a caller has in scope.
 const MAX_REVISITS: u32 = 4;
 const MAX_DEPTH_MATCHED: u32 = 6;
@@ -148,6 +149,7 @@ impl Checker<'_> {
                         "{} needs `{name}`, which is neither given nor in scope",
                         call.callee_name()
                     ));
+                    let failure = failure.with(|details| details.hint = crate::hints::for_standard_name(name));
                     self.report(failure, &env.site(call.span), Some(&code.env.site(code.expr.span)));
                     Ty::any()
                 }
@@ -181,7 +183,7 @@ impl Checker<'_> {
             &bound,
             &all,
             call.within.rsplit('/').next().filter(|_| is_definition).unwrap_or(&name),
-            env.depth,
+            Some(env),
         )
     }
 
@@ -198,8 +200,9 @@ impl Checker<'_> {
         bound: &Scope,
         inputs: &[Ty],
         name: &str,
-        depth: u32,
+        caller: Option<&Env>,
     ) -> Ty {
+        let (depth, is_hypothetical) = caller.map_or((0, false), |env| (env.depth, env.is_hypothetical));
         let Some(result) = &proc.result else { return Ty::any() };
         let (function, inputs) = (function.clone(), inputs.to_vec());
         let (wanted, name) = (self.instantiate(result, bound), name.to_owned());
@@ -213,8 +216,10 @@ impl Checker<'_> {
         };
         let ExprKind::As(body, ..) = &lambda.body.kind else { return Ty::any() };
         let dynamic = if lambda.signature.takes_scope { Scope::open() } else { Scope::default() };
-        let (body, env) =
-            (body.clone(), Env { key: id, depth: depth + 1, dynamic, ..kept.quiet().with(bound.clone()) });
+        let (body, env) = (
+            body.clone(),
+            Env { key: id, depth: depth + 1, is_hypothetical, dynamic, ..kept.quiet().with(bound.clone()) },
+        );
         let site = env.site(body.span);
         let computed = self
             .known
@@ -222,6 +227,9 @@ impl Checker<'_> {
             .entry(id)
             .or_insert_with(|| Ty::lazy(move |checker| checker.infer(&body, &env)))
             .clone();
+        if is_hypothetical && (depth > MAX_HYPOTHETICAL_DEPTH || computed.is_in_progress()) {
+            return Ty::any();
+        }
         if depth > MAX_TYPE_CALL_DEPTH || computed.is_in_progress() {
             self.runs_away(site);
             return Ty::any();
@@ -299,10 +307,17 @@ impl Checker<'_> {
             let part = part.clone();
             Ty::lazy(move |checker| checker.widened(&part))
         };
+        let form = |item: &Ty| if let Shape::Simple(form) = self.widened(item).shape(self) { Some(form) } else { None };
         let shape = match &known.shape {
             Shape::Literal(literal) => Shape::Simple(literal.form()),
             Shape::File(_) => Shape::Simple(Form::Text),
             Shape::Is(_) => Shape::Simple(Form::Type),
+            Shape::Tuple(items) if known.declared.is_none() && items.is_empty() => Shape::List(Ty::any()),
+            Shape::Tuple(items)
+                if known.declared.is_none() && items.windows(2).any(|pair| form(&pair[0]) != form(&pair[1])) =>
+            {
+                Shape::Tuple(items.iter().map(lazily).collect())
+            }
             Shape::Tuple(items) if known.declared.is_none() => {
                 Shape::List(Ty::new(Shape::Union(items.iter().map(lazily).collect()), 0))
             }

@@ -183,9 +183,19 @@ impl Checker<'_> {
             .into_iter()
             .flat_map(|first| &first.0)
             .filter(|name| names.iter().all(|other| other.0.contains(*name)));
+        // Each has its own opaque types, and no union can say that its members go together.
+        let opaque_types = |scope: &Scope| {
+            let types = scope.names().0.into_iter().filter_map(|name| {
+                if let Shape::Is(ty) = scope.find(self, &name).known()?.shape(self) { Some(ty) } else { None }
+            });
+            Vec::from_iter(
+                types.filter_map(|ty| if let Shape::Abstract(id, _) = ty.shape(self) { Some(id) } else { None }),
+            )
+        };
+        let are_apart = scopes.windows(2).any(|pair| opaque_types(&pair[0]) != opaque_types(&pair[1]));
         let known = Scope::of(common.map(|name| {
             let each = scopes.iter().filter_map(|scope| scope.find(self, name).known());
-            (name.clone(), Ty::new(Shape::Union(each.collect()), self.fresh_id()))
+            (name.clone(), if are_apart { Ty::any() } else { Ty::new(Shape::Union(each.collect()), self.fresh_id()) })
         }));
         let is_declared = ty.force(self).declared.is_some() && names.iter().all(|names| names.1);
         Some(if is_declared || (names.iter().all(|other| other.1 && *other == names[0]) && !names.is_empty()) {
@@ -233,12 +243,14 @@ impl Checker<'_> {
     }
 
     fn conditional(&self, arms: &[(Arc<Expr>, Arc<Expr>)], otherwise: &Arc<Expr>, env: &Env, id: u64) -> Ty {
-        let (mut branches, mut is_settled) = (Vec::new(), false);
+        let (mut branches, mut is_settled, env) = (Vec::new(), false, &mut env.clone());
         for (test, branch) in arms {
-            let (verdict, branch) = (self.infer(test, env), self.delay(branch, env));
+            let verdict = self.infer(test, env);
             self.expect(&verdict, &Ty::new(Shape::Simple(Form::Bool), 0), "IF", env, test.span);
             let verdict =
                 if let Shape::Literal(Literal::Bool(known)) = verdict.shape(self) { Some(known) } else { None };
+            env.is_hypothetical |= verdict.is_none();
+            let branch = self.delay(branch, env);
             branches.extend((!is_settled && verdict != Some(false)).then_some(branch));
             is_settled |= verdict == Some(true);
         }
@@ -322,7 +334,7 @@ impl Checker<'_> {
         shape
     }
 
-    fn proc_type(&self, ProcType { formals, needs, result }: &ProcType, env: &Env) -> Shape {
+    fn proc_type(&self, ProcType { formals, needs, result, .. }: &ProcType, env: &Env) -> Shape {
         let parameter = |(name, code): &(Name, Arc<Lambda>)| {
             let is_type = matches!(code.body.kind, ExprKind::Type(Form::Type, _));
             let fallback = if is_type { Fallback::Inferred(None) } else { Fallback::None };

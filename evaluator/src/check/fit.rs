@@ -370,7 +370,7 @@ impl Checker<'_> {
         {
             return Ok(within(|| "(...)".into(), Err(misfit)));
         }
-        let result = self.result(function, ours, &our_names.over(names.clone()), &inputs, "its result", 0);
+        let result = self.result(function, ours, &our_names.over(names.clone()), &inputs, "its result", None);
         let wanted =
             theirs.result.as_ref().map_or_else(Ty::any, |result| self.instantiate(result, &their_names.over(names)));
         Ok(within(|| "(…)".into(), self.fit_assuming(&result, &wanted, assumed)))

@@ -274,10 +274,13 @@ impl Checker<'_> {
             }
         };
         let Some(names) = &entry.using else { return whole };
-        let evident = if resolved.target == Target::Model {
-            self.model_type(uid, &place_of(entry, &source.place))
-        } else {
-            whole.clone()
+        let evident = match resolved.target {
+            Target::Model => self.model_type(uid, &place_of(entry, &source.place)),
+            Target::Node(Node::Directory(digest)) if let Ok(tree) = self.store.tree(digest) => Ty::new(
+                Shape::Record(Scope::of(tree.entries().iter().map(|(name, _)| (name[..].into(), Ty::any())))),
+                id_of(uid),
+            ),
+            Target::Node(_) => whole.clone(),
         };
         for (name, span) in names.iter().filter(|_| is_aloud) {
             if let Some((scope, Found::Absent)) =

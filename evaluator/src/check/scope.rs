@@ -130,6 +130,8 @@ pub(super) struct Env {
     pub key: Id,
     /// How many calls of functions that compute types it is inside.
     pub depth: u32,
+    /// Under an IF whose test is not known, recursion may well end.
+    pub is_hypothetical: bool,
     pub is_aloud: bool,
     /// Inside a function with annotations, even evident types must fit.
     pub is_strict: bool,
@@ -137,7 +139,17 @@ pub(super) struct Env {
 
 impl Env {
     pub(super) fn top_level(source: Arc<Source>, statics: Scope, key: Id, is_aloud: bool) -> Env {
-        Env { source, statics, dynamic: Scope::default(), needs: None, key, depth: 0, is_aloud, is_strict: false }
+        Env {
+            source,
+            statics,
+            dynamic: Scope::default(),
+            needs: None,
+            key,
+            depth: 0,
+            is_hypothetical: false,
+            is_aloud,
+            is_strict: false,
+        }
     }
 
     pub(super) fn site(&self, span: Span) -> Site {

@@ -167,6 +167,12 @@ impl Parser<'_> {
         self.expect("(")?;
         let ((written, dots), mut formals) = (self.formals(")")?, Vec::new());
         let any = |span| Arc::new(Expr { kind: ExprKind::Type(Form::Any, Vec::new()), span });
+        let (names, declared): (Vec<_>, _) = written
+            .iter()
+            .map(|(name, _, formal)| (name.clone(), Formal { wanted: formal.wanted.clone(), default: None }))
+            .unzip();
+        let annotations = Annotations { formals: declared, needs: None, result: None };
+        let fallbacks = (0..names.len()).map(|index| annotations.fallback(&names, index)).collect();
         for (name, span, Formal { wanted, default }) in written {
             if let Some(default) = default {
                 return Err(self
@@ -178,6 +184,11 @@ impl Parser<'_> {
         let needs = dots.map(|needs| Lambda::of_declaration(needs.unwrap_or_else(|| any(self.span))));
         self.expect(")")?;
         self.expect("->")?;
-        Ok(ExprKind::Proc(Arc::new(ProcType { formals, needs, result: Lambda::of_declaration(self.operand()?) })))
+        Ok(ExprKind::Proc(Arc::new(ProcType {
+            formals,
+            fallbacks,
+            needs,
+            result: Lambda::of_declaration(self.operand()?),
+        })))
     }
 }

@@ -154,6 +154,7 @@ pub(crate) struct Member {
 
 pub(crate) struct ProcType {
     pub formals: Vec<(Name, Arc<Lambda>)>,
+    pub fallbacks: Vec<Fallback>,
     pub needs: Option<Arc<Lambda>>,
     pub result: Arc<Lambda>,
 }
@@ -188,7 +189,7 @@ impl Sealing {
 }
 
 impl Annotations {
-    fn fallback(&self, names: &[Name], index: usize) -> Fallback {
+    pub(super) fn fallback(&self, names: &[Name], index: usize) -> Fallback {
         let later = || {
             names
                 .iter()

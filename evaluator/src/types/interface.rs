@@ -103,7 +103,7 @@ impl Interface {
 }
 
 impl Type {
-    pub(crate) fn of_proc(ProcType { formals, needs, result }: &ProcType, env: &Env) -> Type {
+    pub(crate) fn of_proc(ProcType { formals, fallbacks, needs, result }: &ProcType, env: &Env) -> Type {
         let (mut earlier, mut parameters) = (BTreeSet::new(), Vec::new());
         for (name, code) in formals {
             parameters.push((name.clone(), declaration(Role::Typed, code, &earlier, env)));
@@ -111,6 +111,7 @@ impl Type {
         }
         let parts = [
             ("formals", Some(Thunk::ready(Value::list(formals.iter().map(|(name, _)| Value::text(name)))))),
+            ("fallbacks", Some(Thunk::ready(Value::text(vesta_store::codec::encode(fallbacks))))),
             ("parameters", Some(Thunk::ready(Value::Binding(Binding::record(parameters))))),
             ("needs", needs.as_ref().map(|code| declaration(Role::Typed, code, &earlier, env))),
             ("result", Some(declaration(Role::Typed, result, &earlier, env))),

@@ -33,7 +33,7 @@ pub(crate) enum Type {
     Tuple(List),
     Union(List),
     Interface(Interface),
-    /// It has `formals`, their names in order; `parameters`, an interface; and `needs` and `result`, declarations.
+    /// It has `formals`, their names in order; their `fallbacks`; `parameters`, an interface; and `needs` and `result`, declarations.
     Proc(Binding),
     /// An opaque type, with its stamp.
     Abstract(Name, Thunk),

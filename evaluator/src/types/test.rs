@@ -56,6 +56,15 @@ fn candidates(cx: &Cx, value: &Value, wanted: &Type, is_outward: bool) -> Eval<V
 /// The type to check `value` against. It looks inside the value only if a union leaves a choice.
 pub(super) fn choose(cx: &Cx, value: &Value, wanted: &Type, is_outward: bool, env: &Env) -> Eval<Option<Type>> {
     let mut found = candidates(cx, value, wanted, is_outward)?;
+    if found.len() > 1 {
+        // A tag settles most choices without evaluating the rest.
+        let verdicts =
+            found.iter().map(|candidate| has_its_constants(cx, value, candidate, env)).collect::<Eval<Vec<_>>>()?;
+        let tagged = Vec::from_iter(
+            found.iter().zip(verdicts).filter(|(_, fits)| *fits).map(|(candidate, _)| candidate.clone()),
+        );
+        found = if tagged.is_empty() { found } else { tagged };
+    }
     let last = found.pop();
     for candidate in found {
         if holds_throughout(cx, value, &candidate, is_outward, env)? {
@@ -93,24 +102,30 @@ fn holds_throughout(cx: &Cx, value: &Value, wanted: &Type, is_outward: bool, env
     match wanted {
         Type::List(element) => all_are(&mut std::iter::repeat(element)),
         Type::Tuple(parts) => all_are(&mut parts.iter()),
+        Type::Interface(_) if !has_its_constants(cx, value, wanted, env)? => Ok(false),
         Type::Interface(interface) => {
-            let (binding, mut typed) = (value.to_binding("an interface")?, Vec::new());
-            // The constants first, since a tag settles most choices without evaluating the rest.
-            for (name, member) in binding
-                .clone()
-                .only(std::sync::Arc::new(interface.0.names(cx)?.iter().cloned().collect()))
-                .entries(cx)?
-            {
-                match interface.declared(cx, &name, &binding, env)? {
-                    Declared::Constant(constant) if !agrees(cx, &member.force(cx)?, &constant)? => return Ok(false),
-                    Declared::Constant(_) => {}
-                    Declared::Of(wanted) => typed.push((member, wanted)),
-                }
-            }
-            typed.iter().try_fold(true, |so_far, (member, wanted)| Ok(so_far && part_is(member, wanted)?))
+            members(cx, value, interface, env)?.iter().try_fold(true, |so_far, member| match member {
+                (member, Declared::Of(wanted)) => Ok(so_far && part_is(member, wanted)?),
+                (_, Declared::Constant(_)) => Ok(so_far),
+            })
         }
         _ => Ok(true),
     }
+}
+
+fn members(cx: &Cx, value: &Value, interface: &Interface, env: &Env) -> Eval<Vec<(Thunk, Declared)>> {
+    let binding = value.to_binding("an interface")?;
+    let declared =
+        binding.clone().only(std::sync::Arc::new(interface.0.names(cx)?.iter().cloned().collect())).entries(cx)?;
+    declared.into_iter().map(|(name, member)| Ok((member, interface.declared(cx, &name, &binding, env)?))).collect()
+}
+
+fn has_its_constants(cx: &Cx, value: &Value, wanted: &Type, env: &Env) -> Eval<bool> {
+    let Type::Interface(interface) = wanted else { return Ok(true) };
+    members(cx, value, interface, env)?.iter().try_fold(true, |so_far, member| match member {
+        (member, Declared::Constant(constant)) => Ok(so_far && agrees(cx, &member.force(cx)?, constant)?),
+        (_, Declared::Of(_)) => Ok(so_far),
+    })
 }
 
 /// Whether `value` is the `constant` that an interface declares.

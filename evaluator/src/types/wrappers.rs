@@ -61,20 +61,7 @@ fn wrap(wrapper: Wrapper, fallbacks: Vec<Fallback>, kept: Vec<(&str, Thunk)>, en
 
 pub(super) fn guard(cx: &Cx, function: Value, proc: &Binding, cast: &Cast) -> Eval<Value> {
     let formals = formals_of(cx, proc)?;
-    // A type argument is inferred if the function itself would infer it.
-    let fallback = |index: usize| match &function {
-        Value::Function(Function::Closure(closure)) => match &closure.signature.fallbacks[index] {
-            Fallback::Inferred(from) => Fallback::Inferred(from.clone().and_then(|(name, depth)| {
-                Some((
-                    formals.get(closure.signature.formals.iter().position(|formal| *formal == name)?)?.clone(),
-                    depth,
-                ))
-            })),
-            _ => Fallback::None,
-        },
-        _ => Fallback::None,
-    };
-    let fallbacks = (0..formals.len()).map(fallback).collect();
+    let fallbacks = vesta_store::codec::decode(&select(cx, proc, &"fallbacks".into())?.to_bytes(cx, "a type")?)?;
     let mut kept = vec![(FUNCTION, Thunk::ready(function)), (TYPE, Thunk::ready(Value::Binding(proc.clone())))];
     kept.extend(cast.hiding.clone().map(|stamp| (STAMP, stamp)));
     Ok(wrap(Wrapper::Guard(formals, cast.parties.clone()), fallbacks, kept, &cast.env, cast.span))
@@ -129,7 +116,18 @@ impl Wrapper {
                 .map(|code| Type::of(cx, &instantiate(cx, &code, &actuals, env)?.1))
                 .transpose()
         };
-        let scope = Value::Binding(env.dynamic.clone());
+        // A formal that the PROC hides takes its default, whatever the caller happens to have in scope.
+        let hidden = match &function {
+            Function::Closure(closure) if proc.get(cx, &"needs".into())?.is_none() => {
+                let further = closure.signature.formals.iter().zip(&closure.signature.fallbacks).skip(formals.len());
+                further
+                    .filter(|(_, fallback)| matches!(fallback, Fallback::Default))
+                    .map(|(name, _)| name.clone())
+                    .collect()
+            }
+            _ => Default::default(),
+        };
+        let scope = Value::Binding(env.dynamic.clone().without(Arc::new(hidden)));
         let scope = part("needs")?.map_or(Ok(scope.clone()), |needs| {
             cast.reversed(format!("{}(...)", parties.subject)).apply(cx, scope, &needs)
         })?;

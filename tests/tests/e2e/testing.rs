@@ -43,7 +43,7 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
     world.edit("w/build.ves", "\"wait\"), 1)", "\"wait\"))");
     assert!(world.vesta("test w -t slow --timeout 200ms").fails(&[]).stdout.contains("slow timed out"));
     world.edit("w/build.ves", "{ env$default(); p", "{ p");
-    assert!(world.vesta("test w").fails(&[]).stdout.contains("keeps only the names that its own text uses"));
+    world.vesta("test w").fails(&["keeps only the names that its own text uses"]);
     world.write("w/build.ves", "{ a = 1 }");
     world.vesta("test w").fails(&["the model has no `tests`", "C$Test"]);
 }
