@@ -16,6 +16,10 @@ const EPERM: i32 = 1;
 const ENOSYS: i32 = 38;
 const AF_UNIX: u8 = 1;
 const WRITING_FLAGS: u64 = 0o1003;
+/// `O_CREAT | O_EXCL`, which leaves any file that is there alone.
+const ONLY_NEW_FLAGS: u64 = 0o300;
+/// `AT_SYMLINK_NOFOLLOW | AT_SYMLINK_FOLLOW`. A call takes the one that it does not do anyway.
+const LINK_FLAGS: u64 = 0x500;
 const MAX_PATH_BYTES: usize = 4096;
 /// As in the kernel.
 const MAX_INTERPRETERS: usize = 5;
@@ -35,6 +39,10 @@ enum Place {
 enum Use {
     Look,
     Change,
+    /// It changes a link itself, and not what that leads to.
+    ChangeLink,
+    /// One or the other, by the flags at that position; and whether it follows links without any.
+    ChangeEither(usize, bool),
     /// With the position of its flags.
     Open(usize),
     /// It fails unless a directory is empty.
@@ -46,6 +54,7 @@ enum Use {
 enum Meaning {
     Paths(&'static [(Place, Use)]),
     List,
+    OldList,
     Identity,
     SystemNames,
     Socket,
@@ -64,10 +73,14 @@ fn meaning(number: u32) -> Option<Meaning> {
         4 | 6 | 21 | 80 | 83 | 87 | 89 | 133 | 137 | 191 | 192 | 194 | 195 => &[(Plain(0), Look)],
         // mkdirat, mknodat, newfstatat, readlinkat, faccessat, name_to_handle_at, statx, faccessat2
         258 | 259 | 262 | 267 | 269 | 303 | 332 | 439 => &[(At(0), Look)],
-        // truncate, creat, chmod, chown, lchown, utime, changing attributes, utimes
-        76 | 85 | 90 | 92 | 94 | 132 | 188 | 189 | 197 | 198 | 235 => &[(Plain(0), Change)],
-        // fchownat, futimesat, fchmodat, utimensat, fchmodat2
-        260 | 261 | 268 | 280 | 452 => &[(At(0), Change)],
+        // truncate, creat, chmod, chown, utime, changing attributes, utimes
+        76 | 85 | 90 | 92 | 132 | 188 | 197 | 235 => &[(Plain(0), Change)],
+        // lchown, changing a link's attributes
+        94 | 189 | 198 => &[(Plain(0), ChangeLink)],
+        // futimesat, fchmodat; utimensat, fchmodat2; fchownat
+        261 | 268 => &[(At(0), Change)],
+        280 | 452 => &[(At(0), ChangeEither(3, true))],
+        260 => &[(At(0), ChangeEither(4, true))],
         // symlink, inotify_add_watch; symlinkat
         88 | 254 => &[(Plain(1), Look)],
         266 => &[(At(1), Look)],
@@ -75,14 +88,15 @@ fn meaning(number: u32) -> Option<Meaning> {
         84 => &[(Plain(0), Remove)],
         263 => &[(At(0), Remove)],
         // link; linkat
-        86 => &[(Plain(0), Change), (Plain(1), Look)],
-        265 => &[(At(0), Change), (At(2), Look)],
+        86 => &[(Plain(0), ChangeLink), (Plain(1), Look)],
+        265 => &[(At(0), ChangeEither(4, false)), (At(2), Look)],
         // rename; renameat, renameat2
         82 => &[(Plain(0), Move), (Plain(1), Move)],
         264 | 316 => &[(At(0), Move), (At(2), Move)],
         59 => &[(Plain(0), Execute)],
         322 => &[(At(0), Execute)],
-        78 | 217 => return Some(Meaning::List),
+        217 => return Some(Meaning::List),
+        78 => return Some(Meaning::OldList),
         // getuid, getgid, geteuid, getegid
         102 | 104 | 107 | 108 => return Some(Meaning::Identity),
         63 => return Some(Meaning::SystemNames),
@@ -110,12 +124,23 @@ pub(crate) fn note(trace: &mut Trace, call: &Call) -> Verdict {
             return doubt(trace, "it uses the network");
         }
         Some(Meaning::Privileged) => return doubt(trace, "it changes its namespaces"),
+        Some(Meaning::OldList) => return doubt(trace, "it lists a directory by an obsolete call"),
         Some(Meaning::Absent) => return Verdict::Fail(ENOSYS),
         Some(Meaning::Identity) => return Verdict::Return(USER_ID),
         Some(Meaning::SystemNames) if tell_system_names(call).is_ok() => return Verdict::Return(0),
         Some(Meaning::SystemNames) => None,
         Some(Meaning::Paths(paths)) => paths.iter().try_for_each(|(place, used)| note_path(trace, call, *place, *used)),
-        Some(Meaning::List) => descriptor(call, call.arguments[0] as i32).map(|directory| trace.list(&directory)),
+        Some(Meaning::List) => match descriptor(call, call.arguments[0] as i32) {
+            Some(directory) if directory.starts_with("/proc") => Some(()),
+            Some(directory) => {
+                trace.list(&directory);
+                let Ok(verdict) = trace.listings.answer(call) else {
+                    return doubt(trace, "a listing could not be sorted");
+                };
+                return verdict;
+            }
+            None => None,
+        },
         Some(Meaning::SocketAddress) => text(call, call.arguments[1] + 2)
             .and_then(|path| descriptor(call, AT_FDCWD).map(|here| _ = trace.walk(call.pid, &here, &path))),
         Some(Meaning::Socket) | None => Some(()),
@@ -129,10 +154,7 @@ pub(crate) fn note(trace: &mut Trace, call: &Call) -> Verdict {
 fn tell_system_names(call: &Call) -> std::io::Result<()> {
     let mut names = system_names();
     names[1][..HOST.len()].copy_from_slice(HOST);
-    File::options()
-        .write(true)
-        .open(format!("/proc/{}/mem", call.pid))?
-        .write_all_at(names.as_flattened(), call.arguments[0])
+    call.write_memory(call.arguments[0], names.as_flattened())
 }
 
 /// The text at `address` in the caller's memory.
@@ -165,6 +187,11 @@ fn note_path(trace: &mut Trace, call: &Call, place: Place, used: Use) -> Option<
     let Some((named, reached)) = trace.walk(call.pid, &start, &path) else { return Some(()) };
     match used {
         Use::Change => trace.change(&reached),
+        Use::ChangeEither(flags, follows) if follows == (call.arguments[flags] & LINK_FLAGS == 0) => {
+            trace.change(&reached)
+        }
+        Use::ChangeLink | Use::ChangeEither(..) => trace.change(&named),
+        Use::Open(flags) if call.arguments[flags] & ONLY_NEW_FLAGS == ONLY_NEW_FLAGS => {}
         Use::Open(flags) if call.arguments[flags] & WRITING_FLAGS != 0 => trace.change(&reached),
         Use::Look | Use::Open(_) => {}
         Use::Remove => trace.list(&named),

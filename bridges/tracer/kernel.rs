@@ -2,10 +2,13 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{CString, c_char, c_int, c_long, c_ulong};
-use std::fs;
-use std::io::{Error, Result};
+use std::fs::{self, File};
+use std::io::{Error, ErrorKind, Result};
+use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 unsafe extern "C" {
     fn syscall(number: c_long, ...) -> c_long;
@@ -24,8 +27,12 @@ const PR_SET_CHILD_SUBREAPER: c_int = 36;
 const PR_SET_NO_NEW_PRIVS: c_int = 38;
 const SIGKILL: c_int = 9;
 const SYS_SECCOMP: c_long = 317;
+const SYS_PIDFD_OPEN: c_long = 434;
+const SYS_PIDFD_GETFD: c_long = 438;
 const SET_MODE_FILTER: c_long = 1;
 const FLAGS_SPEC_ALLOW_AND_NEW_LISTENER: c_long = 4 | 8;
+/// Since Linux 5.19. A signal then interrupts only a call that the listener has yet to take.
+const FLAG_WAIT_KILLABLE_RECV: c_long = 32;
 const NOTIF_RECV: c_ulong = 0xc050_2100;
 const NOTIF_SEND: c_ulong = 0xc018_2101;
 const FLAG_CONTINUE: u32 = 1;
@@ -36,6 +43,9 @@ pub(crate) const ARCHITECTURE: u32 = 0xc000_003e;
 pub(crate) const FIRST_UNKNOWN_CALL: u32 = 453;
 /// As in the sandbox.
 const INPUT_TIME: i64 = 315_532_800;
+
+/// Whether a signal has broken a call off. It may then fail with `EINTR`, as it never does in the sandbox.
+pub(crate) static WAS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 /// `struct seccomp_notif`.
 #[repr(C)]
@@ -69,6 +79,27 @@ pub(crate) enum Verdict {
     Proceed,
     Fail(i32),
     Return(i64),
+}
+
+impl Call {
+    pub(crate) fn write_memory(&self, address: u64, bytes: &[u8]) -> Result<()> {
+        File::options().write(true).open(format!("/proc/{}/mem", self.pid))?.write_all_at(bytes, address)
+    }
+
+    /// The caller's descriptor `fd`, as `dup` would give it.
+    pub(crate) fn share_descriptor(&self, fd: c_int) -> Result<File> {
+        let status = fs::read_to_string(format!("/proc/{}/status", self.pid))?;
+        let leader = status.lines().find_map(|line| line.strip_prefix("Tgid:\t")?.parse::<c_long>().ok());
+        let open = |number: c_long, first: c_long, second: c_int| {
+            // SAFETY: both calls take only integers, and return a new descriptor.
+            unsafe {
+                let fd = syscall(number, first, c_long::from(second), 0 as c_long);
+                if fd < 0 { Err(Error::last_os_error()) } else { Ok(File::from_raw_fd(fd as c_int)) }
+            }
+        };
+        let process = open(SYS_PIDFD_OPEN, leader.unwrap_or(-1), 0)?;
+        open(SYS_PIDFD_GETFD, process.as_raw_fd().into(), fd)
+    }
 }
 
 pub(crate) fn prepare() {
@@ -118,10 +149,11 @@ pub(crate) fn filter_this_thread(numbers: &[u32]) -> Result<Listener> {
     filter.extend([RET_ALLOW, RET_USER_NOTIF].map(|verdict| Instruction(RETURN, 0, 0, verdict)));
     let program = Program(filter.len() as u16, filter.as_ptr());
     // SAFETY: the first takes only integers, and the second copies a program that is as long as it says.
-    let listener = unsafe {
+    let install = |flags: c_long| unsafe {
         prctl(PR_SET_NO_NEW_PRIVS, 1_u64, 0_u64, 0_u64, 0_u64);
-        syscall(SYS_SECCOMP, SET_MODE_FILTER, FLAGS_SPEC_ALLOW_AND_NEW_LISTENER, &raw const program)
+        syscall(SYS_SECCOMP, SET_MODE_FILTER, FLAGS_SPEC_ALLOW_AND_NEW_LISTENER | flags, &raw const program)
     };
+    let listener = Some(install(FLAG_WAIT_KILLABLE_RECV)).filter(|fd| *fd >= 0).unwrap_or_else(|| install(0));
     if listener < 0 { Err(Error::last_os_error()) } else { Ok(Listener(listener as c_int)) }
 }
 
@@ -131,7 +163,8 @@ impl Listener {
             let mut call = Call::default();
             // SAFETY: the kernel fills in one `seccomp_notif`.
             if unsafe { ioctl(self.0, NOTIF_RECV, &raw mut call) } != 0 {
-                // The caller was killed, or none is left.
+                // The caller was interrupted or killed; or, once the tool has ended, none is left.
+                WAS_INTERRUPTED.fetch_or(Error::last_os_error().kind() == ErrorKind::NotFound, SeqCst);
                 std::thread::sleep(std::time::Duration::from_millis(1));
                 continue;
             }
@@ -141,7 +174,8 @@ impl Listener {
                 Verdict::Return(value) => Response(call.id, value, 0, 0),
             };
             // SAFETY: the kernel reads one `seccomp_notif_resp`.
-            unsafe { ioctl(self.0, NOTIF_SEND, &raw const response) };
+            let is_late = unsafe { ioctl(self.0, NOTIF_SEND, &raw const response) } != 0;
+            WAS_INTERRUPTED.fetch_or(is_late, SeqCst);
         }
     }
 }

@@ -10,6 +10,7 @@
 
 mod calls;
 mod kernel;
+mod listings;
 mod trace;
 
 use std::ffi::OsStr;
@@ -17,6 +18,7 @@ use std::fs::{self, File};
 use std::io::{self, Error};
 use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, ExitCode, Stdio};
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Mutex, mpsc};
 
 use crate::trace::Trace;
@@ -61,7 +63,8 @@ fn run() -> io::Result<(Vec<u8>, bool)> {
     let tool = std::thread::spawn(move || {
         let listener = kernel::filter_this_thread(&calls::numbers());
         let is_traced = listener.is_ok();
-        sender.send(listener).ok().filter(|()| is_traced).and_then(|()| command.status().ok()?.code())
+        let status = sender.send(listener).ok().filter(|()| is_traced).and_then(|()| command.status().ok()?.code());
+        (status, kernel::WAS_INTERRUPTED.load(SeqCst))
     });
     let listener = receiver
         .recv()
@@ -69,12 +72,15 @@ fn run() -> io::Result<(Vec<u8>, bool)> {
         .map_err(|cause| Error::other(format!("its workers cannot trace system calls ({cause})")))?;
     let tracing = trace.clone();
     std::thread::spawn(move || listener.serve(|call| calls::note(&mut tracing.lock().expect("a panic aborts"), call)));
-    let status = tool.join().ok().flatten();
+    let (status, was_interrupted) = tool.join().expect("a panic aborts");
     kernel::end_descendants()?;
     [copying_stdout, copying_stderr]
         .into_iter()
         .try_for_each(|copying| copying.join().expect("a panic aborts").map(drop))?;
     let mut trace = trace.lock().expect("a panic aborts");
+    if was_interrupted {
+        trace.doubt("a signal interrupted one of its calls");
+    }
     if status == Some(0) {
         trace.move_outputs(format!("{OUT}/files").as_ref());
     }

@@ -8,6 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::kernel;
+use crate::listings::Listings;
 
 const BUILD: &str = "/build";
 const MAX_LINKS: usize = 40;
@@ -21,6 +22,7 @@ struct Seen {
 pub(crate) struct Trace {
     pub records: Vec<u8>,
     pub is_sure: bool,
+    pub listings: Listings,
     seen: BTreeMap<PathBuf, Seen>,
     listed: HashSet<PathBuf>,
 }
@@ -33,7 +35,8 @@ impl Trace {
     pub(crate) fn new() -> io::Result<Trace> {
         kernel::give_input_time(BUILD.as_ref())
             .map_err(|cause| io::Error::other(format!("its workers' inputs cannot be given a fixed time ({cause})")))?;
-        Ok(Trace { records: Vec::new(), is_sure: true, seen: BTreeMap::new(), listed: HashSet::new() })
+        let (records, listings, seen, listed) = Default::default();
+        Ok(Trace { records, is_sure: true, listings, seen, listed })
     }
 
     pub(crate) fn record(&mut self, tag: u8, text: &[u8]) {

@@ -167,6 +167,11 @@ pub enum Command {
         #[arg(long)]
         existing: bool,
     },
+    /// Print a script with which a shell completes vesta's commands
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages
+    #[command(hide = true)]
+    ManPages { dir: PathBuf },
     /// Show or change the repository's settings
     Config(Config),
 }

@@ -116,7 +116,7 @@ pub fn failure_json(
         // Its output is a value, and any object would pass for one.
         Command::Eval(_) => None,
         Command::Build(_) => Some(serde_json::json!({
-            "ok": false, "version": null, "out": null, "errors": errors,
+            "ok": false, "version": null, "out": null, "data": {}, "errors": errors,
             "tools_run": 0, "tools_cached": 0, "calls_evaluated": 0, "calls_cached": 0, "models_parsed": 0,
         })),
         _ => Some(serde_json::json!({"ok": false, "errors": errors})),

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use vesta_store::Store;
 
@@ -16,6 +17,9 @@ use crate::values::{Binding, Lazy, Name};
 
 /// How many calls and lazy values may be in progress, one inside the other.
 const MAX_DEPTH: u32 = 50_000;
+/// With this many values still to force after this long, another thread is worth starting though no tool runs.
+const MIN_SHARED_VALUES: usize = 32;
+const SHARING_DELAY: Duration = Duration::from_millis(2);
 
 pub(crate) struct Cx {
     session: Arc<Session>,
@@ -102,8 +106,15 @@ impl Cx {
                 open[index].force(cx).map(drop)
             });
             self.unshared.borrow_mut().push(group.clone());
+            let mut began = (group.remaining() >= MIN_SHARED_VALUES).then(Instant::now);
             while let Some(index) = group.take() {
                 group.run(self, index);
+                if began
+                    .take_if(|began| began.elapsed() > SHARING_DELAY && group.remaining() >= MIN_SHARED_VALUES)
+                    .is_some()
+                {
+                    self.session.scheduler.share(self);
+                }
             }
             self.unshared.borrow_mut().pop_if(|last| Arc::ptr_eq(last, &group));
         }

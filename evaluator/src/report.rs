@@ -33,6 +33,11 @@ fn is_standard(site: &Site) -> bool {
     matches!(&site.source.place.root, Root::Version(version) if version.package.as_str().starts_with("std/"))
 }
 
+/// Whatever a message quotes, none of its control characters reaches the terminal.
+fn tamed(message: &str) -> String {
+    message.split('\n').map(|line| show(line.as_bytes())).collect::<Vec<_>>().join("\n")
+}
+
 /// Innermost first. It starts in the user's own model: the inside of a standard one tells them little.
 fn chain(details: &Details) -> Vec<Link> {
     let callers = details.frame.iter().flat_map(|frame| frame.callers());
@@ -90,7 +95,7 @@ impl Reporter<'_> {
     fn render(&self, level: Level<'static>, details: &Details) -> String {
         let chain = chain(details);
         let models: Vec<_> = chain.iter().map(|link| &link.site.source.place).collect();
-        let mut group = Group::with_title(level.primary_title(&details.message));
+        let mut group = Group::with_title(level.primary_title(tamed(&details.message)));
         if let Some(first) = chain.first() {
             group = group.element(self.snippet(&first.site, AnnotationKind::Primary, None));
         }
@@ -98,10 +103,10 @@ impl Reporter<'_> {
             group = group.element(self.snippet(declared, AnnotationKind::Context, Some("declared here")));
         }
         for note in self.calls(chain.get(1..).unwrap_or_default()) {
-            group = group.element(Level::NOTE.message(note));
+            group = group.element(Level::NOTE.message(tamed(&note)));
         }
         if let Some(hint) = self.hint(details, &models) {
-            group = group.element(Level::HELP.with_name("hint").message(hint));
+            group = group.element(Level::HELP.with_name("hint").message(tamed(&hint)));
         }
         let renderer = if self.colour { Renderer::styled() } else { Renderer::plain() };
         let mut text = renderer.render(&[group]) + "\n";

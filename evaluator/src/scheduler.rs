@@ -1,6 +1,6 @@
 //! Keeps `-j` tools running.
 //!
-//! Evaluation is sequential until a thread has to wait for a tool. Then it offers the values that it
+//! Evaluation is sequential until a thread has to wait for a tool, or meets a long list. Then it offers the values that it
 //! still has to force, and a helper thread starts on them, unless enough tools are in hand already.
 //! A thread never depends on being helped: it forces whatever nobody took.
 
@@ -36,7 +36,7 @@ impl Group {
         Some(self.next.fetch_add(1, Relaxed)).filter(|&index| index < self.count)
     }
 
-    fn remaining(&self) -> usize {
+    pub(crate) fn remaining(&self) -> usize {
         self.count.saturating_sub(self.next.load(Relaxed))
     }
 
@@ -90,10 +90,22 @@ impl Scheduler {
     pub(crate) fn pause(&self, cx: &Cx, wants_slot: bool) {
         self.release_slot(cx);
         let mut state = self.state.lock();
-        state.groups.extend(cx.take_unshared());
         state.slots_wanted += usize::from(wants_slot);
         state.paused += usize::from(cx.worker.pauses.replace(cx.worker.pauses.get() + 1) == 0);
-        if self.open_group(&mut state, 0).is_some() {
+        self.offer(cx, &mut state);
+    }
+
+    /// The thread goes on, but has more in hand than it should do alone.
+    pub(crate) fn share(&self, cx: &Cx) {
+        let mut state = self.state.lock();
+        if state.slots_held + 1 < self.jobs {
+            self.offer(cx, &mut state);
+        }
+    }
+
+    fn offer(&self, cx: &Cx, state: &mut State) {
+        state.groups.extend(cx.take_unshared());
+        if self.open_group(state, 0).is_some() {
             let session = cx.session().clone();
             let helper = std::thread::Builder::new().name("evaluate".into()).stack_size(HELPER_STACK_BYTES);
             // Without the thread, the build is only slower.

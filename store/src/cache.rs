@@ -8,7 +8,7 @@
 //! An entry may also ask another *question* than a run does at some point, because another part
 //! of a lazy result was wanted. It is filed as a *fork* of that point, which the run lists.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use crate::{Digest, Fingerprint, Node, Result, Store, Table, codec};
 

@@ -16,11 +16,11 @@ use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, Table, 
 type Manifest = BTreeMap<Vec<u8>, (Node, Option<Stamp>)>;
 
 impl Store {
-    /// Makes `out` mirror `tree`, and returns how many files that took writing.
+    /// Makes `out` mirror `tree`.
     ///
     /// What was shipped earlier at or below the path `target`, and is not in `tree`, is removed
     /// unless someone has edited it. Nothing else is touched.
-    pub fn ship(&self, tree: Digest, target: &[u8], out: &Path) -> Result<usize> {
+    pub fn ship(&self, tree: Digest, target: &[u8], out: &Path) -> Result<()> {
         fs::create_dir_all(out).at("create", out)?;
         let out = out.canonicalize().at("read", out)?;
         let key = out.as_os_str().as_bytes();
@@ -46,7 +46,7 @@ impl Store {
         }
         // What is about to be overwritten must outlast a power cut.
         self.sync()?;
-        export.mirror(wanted, b"").map(drop)
+        export.mirror(wanted, b"")
     }
 }
 
@@ -83,7 +83,7 @@ impl Export<'_> {
         Ok(())
     }
 
-    fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<usize> {
+    fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<()> {
         let is_directory = |node: &Node| matches!(node, Node::Directory(_));
         let is_stale = |path: &[u8], old: &Node| match wanted.get(path) {
             Some(new) => is_directory(new) != is_directory(old),
@@ -94,11 +94,7 @@ impl Export<'_> {
         for path in stale.map(|(path, _)| path.clone()).collect::<Vec<_>>() {
             self.remove(&path)?;
         }
-        let mut written = 0;
-        for (path, node) in wanted {
-            written += usize::from(self.place(path, node)?);
-        }
-        Ok(written)
+        wanted.into_iter().try_for_each(|(path, node)| self.place(path, node))
     }
 
     fn remove(&mut self, path: &[u8]) -> Result<()> {
@@ -116,14 +112,14 @@ impl Export<'_> {
     }
 
     /// Parents are placed first, so every directory above `path` is known to be a real one.
-    fn place(&mut self, path: Vec<u8>, node: Node) -> Result<bool> {
+    fn place(&mut self, path: Vec<u8>, node: Node) -> Result<()> {
         let location = self.locate(&path);
         let found = location.symlink_metadata().ok();
         if let Some(found) = &found {
             let stamp = Stamp::settled(found).filter(|_| !found.is_dir());
             if (stamp.is_some() && self.manifest.get(&path) == Some(&(node, stamp))) || holds(&location, found, node) {
                 self.manifest.insert(path, (node, stamp));
-                return Ok(false);
+                return Ok(());
             }
         }
         self.spares_edits.then(|| self.check_way(&path, node)).transpose()?;
@@ -135,7 +131,7 @@ impl Export<'_> {
             _ => return Err(in_the_way(&location)),
         }
         self.manifest.insert(path, (node, None));
-        Ok(matches!(node, Node::File(..)))
+        Ok(())
     }
 
     /// Writes beside `location` and renames, so that a running program can be replaced.

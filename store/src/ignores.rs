@@ -12,7 +12,7 @@ use crate::{Context, Digest, Error, FileKind, Node, Result, Store};
 
 const NEVER_VERSIONED: [&[u8]; 3] = [b".git", b".vesta", b"vesta-out"];
 /// Where they disagree, the later file wins.
-const IGNORE_FILES: [&str; 2] = [".gitignore", ".vestaignore"];
+pub(crate) const IGNORE_FILES: [&str; 2] = [".gitignore", ".vestaignore"];
 const MAX_IGNORE_FILE_BYTES: u64 = 4 << 20;
 
 pub fn is_never_versioned(name: &[u8]) -> bool {

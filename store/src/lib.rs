@@ -24,6 +24,7 @@ mod repository;
 mod room;
 mod snapshot;
 mod stamp;
+mod tables;
 #[cfg(test)]
 mod tests;
 pub mod text;
@@ -34,6 +35,7 @@ mod uid;
 mod uid_table;
 mod verify;
 mod versions;
+mod watches;
 mod weed;
 mod workdir;
 
@@ -48,7 +50,8 @@ pub use model::{Model, ModelEntry, Section, Target};
 pub use names::{PackageName, VersionName};
 pub use objects::{Blob, BlobWriter};
 pub use promises::{Address, Lender};
-pub use repository::{Store, Table};
+pub use repository::Store;
+pub use tables::Table;
 pub use transfer::{Exchange, Transferred};
 pub use tree::{FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path, split_path};
 pub use tree_builder::TreeBuilder;

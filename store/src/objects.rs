@@ -176,7 +176,7 @@ impl Store {
 
     pub(crate) fn large_path(&self, digest: Digest) -> PathBuf {
         let hex = digest.to_string();
-        self.root().join("objects").join(&hex[..2]).join(&hex[2..])
+        self.objects_directory().join(&hex[..2]).join(&hex[2..])
     }
 }
 

@@ -1,4 +1,4 @@
-//! Opening a repository, and its tables of records.
+//! Opening a repository, and guarding the writes to its database.
 
 use std::fs::{self, File, Permissions};
 use std::io::{ErrorKind, Write};
@@ -8,76 +8,18 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
-use rocksdb::{ColumnFamily, DB, DBPinnableSlice, Direction, IteratorMode};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use rocksdb::{ColumnFamily, DB};
 
 use crate::database::{self, OBJECTS};
 use crate::leases::Leases;
 use crate::room::release_reserve;
 use crate::text::{show, show_path};
 use crate::tree::TreeCache;
-use crate::{Context, Error, Lender, Result, codec};
+use crate::watches::Watches;
+use crate::{Context, Error, Lender, Result};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";
 const FORMAT: u32 = 1;
-
-/// A table of records. Its letter is the first byte of their keys.
-#[derive(Debug, Clone, Copy)]
-#[repr(u8)]
-pub enum Table {
-    Uids = b'u',
-    DerivedNames = b'd',
-    Versions = b'v',
-    Packages = b'p',
-    Results = b'r',
-    StatCache = b's',
-    Shipments = b'o',
-    Resolutions = b'm',
-    ToolCache = b't',
-    FunctionCache = b'f',
-    LastRuns = b'l',
-    Snapshots = b'n',
-    /// Which build gave which result.
-    Builds = b'b',
-    /// When each disposable record was last used.
-    Uses = b'a',
-    /// The SHA-256 of objects that were sent to a shared cache, or came from one.
-    Addresses = b'h',
-    /// Likewise of contents that have not been fetched.
-    Promises = b'e',
-    /// The server's own few records, by name.
-    Server = b'c',
-}
-
-impl Table {
-    pub(crate) const ALL: [Table; 17] = {
-        use Table::*;
-        [
-            Uids,
-            DerivedNames,
-            Versions,
-            Packages,
-            Results,
-            StatCache,
-            Shipments,
-            Resolutions,
-            ToolCache,
-            FunctionCache,
-            LastRuns,
-            Snapshots,
-            Builds,
-            Uses,
-            Addresses,
-            Promises,
-            Server,
-        ]
-    };
-
-    pub(crate) fn key(self, key: &[u8]) -> Vec<u8> {
-        [&[self as u8], key].concat()
-    }
-}
 
 /// An open repository. One process at a time may hold it.
 pub struct Store {
@@ -90,6 +32,7 @@ pub struct Store {
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
     pub(crate) lender: OnceLock<Arc<dyn Lender>>,
+    pub(crate) watches: Watches,
     pub(crate) growth: AtomicU64,
     pub(crate) mount_points: RwLock<Vec<PathBuf>>,
     /// Why a write failed. RocksDB may abort if it is asked to write after that, or to sync during it.
@@ -111,11 +54,12 @@ impl Store {
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, lender, growth, mount_points, failed_write) = Default::default();
-        let store = Store { db, root, trees, naming, caching, leases, lender, growth, mount_points, failed_write };
+        let (trees, naming, caching, leases, lender, watches, growth, mount_points, failed_write) = Default::default();
+        let store =
+            Store { db, root, trees, naming, caching, leases, lender, watches, growth, mount_points, failed_write };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
-        for directory in [store.scratch(), store.root.join(OBJECTS)] {
+        for directory in [store.scratch(), store.objects_directory()] {
             fs::create_dir_all(&directory).at("create", &directory)?;
         }
         store.replay_journal()?;
@@ -138,6 +82,10 @@ impl Store {
         self.root.join("tmp")
     }
 
+    pub(crate) fn objects_directory(&self) -> PathBuf {
+        self.root.join("objects")
+    }
+
     /// Returns once everything written so far is on disk.
     pub fn sync(&self) -> Result<()> {
         unless_failed(&self.failed_write.write(), || self.db.flush_wal(true))
@@ -151,51 +99,6 @@ impl Store {
     /// Writes the tables out, so that the next `open` has no log to replay.
     pub fn checkpoint(&self) -> Result<()> {
         unless_failed(&self.failed_write.write(), || self.db.flush_cf(self.objects()).and_then(|()| self.db.flush()))
-    }
-
-    pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        self.get_bytes(table, key)?.map(|bytes| codec::decode(&bytes)).transpose()
-    }
-
-    pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        self.put_encoded(table, key, &codec::encode(record))
-    }
-
-    pub(crate) fn put_encoded(&self, table: Table, key: &[u8], record: &[u8]) -> Result<()> {
-        self.growth.fetch_add((key.len() + record.len()) as u64, std::sync::atomic::Ordering::Relaxed);
-        self.change(|db| db.put(table.key(key), record))
-    }
-
-    pub(crate) fn get_bytes(&self, table: Table, key: &[u8]) -> Result<Option<DBPinnableSlice<'_>>> {
-        Ok(self.db.get_pinned(table.key(key))?)
-    }
-
-    /// The keys of `table` in order, from `start` on.
-    pub(crate) fn keys_from(&self, table: Table, start: &[u8]) -> impl Iterator<Item = Result<Vec<u8>>> + use<'_> {
-        self.db
-            .iterator(IteratorMode::From(&table.key(start), Direction::Forward))
-            .take_while(move |row| row.as_ref().map_or(true, |(key, _)| key[0] == table as u8))
-            .map(|row| Ok(row?.0[1..].to_vec()))
-    }
-
-    /// How many records `table` has, and their bytes.
-    pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
-        let (mut count, mut bytes) = (0, 0);
-        self.for_each_record(table, |key, record| {
-            (count, bytes) = (count + 1, bytes + (key.len() + record.len()) as u64);
-            Ok(())
-        })?;
-        Ok((count, bytes))
-    }
-
-    pub(crate) fn for_each_record(&self, table: Table, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
-        let mut rows = self.db.raw_iterator();
-        rows.seek([table as u8]);
-        while let Some((key, record)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
-            each(&key[1..], record)?;
-            rows.next();
-        }
-        Ok(rows.status()?)
     }
 
     pub(crate) fn objects(&self) -> &ColumnFamily {

@@ -7,6 +7,7 @@ use std::io::ErrorKind;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use nix::fcntl::OFlag;
 use rayon::prelude::*;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::ignores::Ignores;
 use crate::stamp::{Stamp, file_kind};
 use crate::text::show_path;
+use crate::watches::{Role, Watch};
 use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store, Table};
 
 const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";
@@ -37,20 +39,48 @@ static WALKERS: std::sync::LazyLock<rayon::ThreadPool> = std::sync::LazyLock::ne
 impl Store {
     /// Stores `directory` without what is ignored, and gives everything in it a source UID.
     pub fn snapshot(&self, directory: &Path) -> Result<Digest> {
-        self.snapshot_against(&directory.canonicalize().at("read", directory)?, &[])
+        self.snapshot_against(&directory.canonicalize().at("read", directory)?, &[], None)
     }
 
-    pub(crate) fn snapshot_against(&self, directory: &Path, bases: &[Digest]) -> Result<Digest> {
-        let ignores = Ignores::at_top(self, directory, bases)?;
-        let tree = WALKERS.install(|| self.snapshot_below(directory, &ignores))?;
+    pub(crate) fn snapshot_against(&self, directory: &Path, bases: &[Digest], watch: Option<&Watch>) -> Result<Digest> {
+        let (tree, _) = self.unless_unchanged(directory, watch, |top, is_watched| {
+            let ignores = Ignores::at_top(self, directory, bases)?;
+            WALKERS.install(|| self.snapshot_below(top, &ignores, watch, is_watched))
+        })?;
         self.put_disposable(Table::Snapshots, tree.as_bytes(), &()).map(|()| tree)
     }
 
-    fn snapshot_below(&self, directory: &Path, ignores: &Ignores) -> Result<Digest> {
+    /// Both it and `look` return the directory, and whether all of it is watched.
+    fn unless_unchanged(
+        &self,
+        directory: &Path,
+        watch: Option<&Watch>,
+        look: impl FnOnce(&Arc<Path>, bool) -> Result<(Digest, bool)>,
+    ) -> Result<(Digest, bool)> {
+        if let Some(tree) = watch.and_then(|watch| watch.unchanged(directory))
+            && self.has(Node::Directory(tree))?
+        {
+            return Ok((tree, true));
+        }
+        let directory = Arc::from(directory);
+        let (tree, is_watched) = look(&directory, watch.is_some_and(|watch| watch.add_directory(&directory)))?;
+        watch.filter(|_| is_watched).inspect(|watch| watch.note_stored(&directory, tree));
+        Ok((tree, is_watched))
+    }
+
+    fn snapshot_below(
+        &self,
+        directory: &Arc<Path>,
+        ignores: &Ignores,
+        watch: Option<&Watch>,
+        mut is_watched: bool,
+    ) -> Result<(Digest, bool)> {
         if ignores.levels().count() > MAX_TREE_DEPTH + 1 {
             let message = format!("{} lies more than {MAX_TREE_DEPTH} directories deep", show_path(directory));
             return Err(Error::new(message).hint(LEAVE_IT_OUT));
         }
+        // Rules that may change unseen hold for all that lies below.
+        let watch = watch.filter(|_| is_watched);
         let (mut files, mut subdirectories) = (Vec::new(), Vec::new());
         for entry in fs::read_dir(directory).at("read", directory).map_err(offer_to_ignore)? {
             let entry = entry.at("read", directory)?;
@@ -73,6 +103,7 @@ impl Store {
         let known = before.as_ref().map_or(&[][..], |before| &before.files);
         let (mut entries, mut seen) = (BTreeMap::new(), Vec::new());
         for (name, entry) in files {
+            is_watched = is_watched && watch.is_some_and(|watch| watch.add(&entry.path(), directory, Role::File));
             let known = known.binary_search_by(|file| file.0.cmp(&name)).ok().map(|index| &known[index]);
             let Some((stamp, node)) = self.snapshot_file(&entry, known.map(|file| (file.1, file.2)))? else { continue };
             seen.extend(stamp.map(|stamp| (name.clone(), stamp, node)));
@@ -80,17 +111,22 @@ impl Store {
         }
         let below = subdirectories.into_par_iter().map(|name| {
             let path = directory.join(OsStr::from_bytes(&name));
-            let tree = self.snapshot_below(&path, &ignores.below(&path, &name)?)?;
-            Ok((name, Node::Directory(tree)))
+            let look = |below: &Arc<Path>, is_watched| {
+                self.snapshot_below(below, &ignores.below(&path, &name)?, watch, is_watched)
+            };
+            self.unless_unchanged(&path, watch, look).map(|stored| (name, stored))
         });
-        entries.extend(below.collect::<Result<Vec<_>>>()?);
+        for (name, (tree, is_all_watched)) in below.collect::<Result<Vec<_>>>()? {
+            is_watched &= is_all_watched;
+            entries.insert(name, Node::Directory(tree));
+        }
 
         let after = StatCache { tree: self.put_tree(&entries)?, files: seen };
         if before.as_ref() != Some(&after) {
             self.name_by_digest(Node::Directory(after.tree))?;
             self.put(Table::StatCache, key, &after)?;
         }
-        Ok(after.tree)
+        Ok((after.tree, is_watched))
     }
 
     /// The file, and its stamp if that can be trusted next time. `None` if it has just gone, as editors' files do.

@@ -116,6 +116,7 @@ impl Inspection<'_> {
 impl Store {
     /// Reads everything. If the database itself is damaged it fails, and the next opening rebuilds that.
     pub fn verify(&self) -> Result<Verdict> {
+        self.watches.clear();
         let mut verdict = Verdict::default();
         let inspected = self.set_damaged_objects_aside(&mut verdict).and_then(|()| self.inspect(&mut verdict));
         if inspected.as_ref().is_err_and(Error::is_damage) {

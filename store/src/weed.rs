@@ -278,12 +278,6 @@ impl Store {
         names.chunks(BATCH_ROWS).try_for_each(|rows| self.delete_rows(rows))
     }
 
-    pub(crate) fn delete_rows(&self, rows: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
-        let mut batch = WriteBatch::default();
-        rows.into_iter().for_each(|row| batch.delete(row));
-        self.change(|db| db.write(batch))
-    }
-
     fn delete_objects(&self, dead: &[Digest], alive: &HashSet<Digest>) -> Result<()> {
         for digests in dead.chunks(BATCH_ROWS) {
             let mut batch = WriteBatch::default();
@@ -293,7 +287,7 @@ impl Store {
         self.sync()?;
         self.trees.lock().clear();
         // By the files that are there, since a crash may have left some that no record names.
-        for shard in fs::read_dir(self.root().join("objects")).into_iter().flatten().flatten() {
+        for shard in fs::read_dir(self.objects_directory()).into_iter().flatten().flatten() {
             for file in fs::read_dir(shard.path()).into_iter().flatten().flatten() {
                 let name = format!("{}{}", shard.file_name().display(), file.file_name().display());
                 if Digest::from_hex(&name).is_some_and(|digest| !alive.contains(&digest)) {

@@ -87,9 +87,18 @@ impl WorkingDirectory {
     }
 
     pub fn snapshot(&self, store: &Store) -> Result<Digest> {
+        store.snapshot_against(&self.path, &self.base_trees(store)?, None)
+    }
+
+    /// It skips what the kernel reports no change in. So it misses a write through a mapping that is still open.
+    pub fn quick_snapshot(&self, store: &Store) -> Result<Digest> {
+        let bases = self.base_trees(store)?;
+        store.watches.with(&self.path, &bases, |watch| store.snapshot_against(&self.path, &bases, watch))
+    }
+
+    fn base_trees(&self, store: &Store) -> Result<Vec<Digest>> {
         let merged = self.state.merged.iter().filter_map(|uid| store.read_uid(*uid).ok()??.as_directory());
-        let bases: Vec<_> = self.base(store, None)?.map(|base| base.tree).into_iter().chain(merged).collect();
-        store.snapshot_against(&self.path, &bases)
+        Ok(self.base(store, None)?.map(|base| base.tree).into_iter().chain(merged).collect())
     }
 
     /// The versions that its next version will follow, besides its base.

@@ -50,6 +50,15 @@ impl Synthetic {
         fs::write(root.join("main.c"), main).unwrap();
     }
 
+    /// Sources and models, with `count` more files in each library that are the same in all. They save tool runs, and no evaluation.
+    pub fn write_with_common_files(&self, root: &Path, count: usize) {
+        self.write_sources(root);
+        self.write_models(root);
+        for (library, file) in (0..self.libraries).flat_map(|library| (0..count).map(move |file| (library, file))) {
+            fs::write(root.join(format!("lib{library}/common{file}.c")), format!("int common{file};")).unwrap();
+        }
+    }
+
     /// What the program prints before any edit. It calls the first function of each library.
     pub fn sum(&self) -> usize {
         (0..self.libraries).map(|index| 2 + self.uses(index).len()).sum()

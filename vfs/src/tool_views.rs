@@ -3,9 +3,9 @@
 //! A `tools` directory has inodes that all runs share, so the kernel soon stops asking about it.
 //! A run's `/build` has directory inodes of its own, so each lookup and listing reaches its owner.
 
-use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 use vesta_store::{Blob, Digest, Error, FileKind, Node, Store, join_path};
@@ -32,7 +32,12 @@ pub enum Request {
     List(Vec<u8>, Box<dyn FnOnce(Listing) + Send>),
 }
 
-type Owner = Arc<dyn Fn(Request) + Send + Sync>;
+struct Run {
+    owner: Box<dyn Fn(Request) + Send + Sync>,
+    /// The contents of the inputs that it has looked up.
+    given: Mutex<HashSet<Blob>>,
+    fault: OnceLock<Error>,
+}
 
 #[derive(PartialEq, Eq, Hash)]
 enum Place {
@@ -58,9 +63,8 @@ enum Place {
 pub struct ToolViews {
     store: Arc<Store>,
     inodes: Arc<Inodes<Place>>,
-    owners: Mutex<HashMap<u64, Owner>>,
+    runs: Mutex<HashMap<u64, Arc<Run>>>,
     next_run: AtomicU64,
-    faults: Mutex<(u64, Option<Error>)>,
 }
 
 /// One run's `/build`, which exists until this is dropped.
@@ -74,33 +78,34 @@ impl TracedView<'_> {
     pub fn name(&self) -> String {
         format!("run-{}", self.run)
     }
+
+    /// Why the repository could not give something that this run may have read.
+    pub fn fault(&self) -> Option<Error> {
+        self.views.runs.lock().get(&self.run)?.fault.get().cloned()
+    }
 }
 
 impl Drop for TracedView<'_> {
     fn drop(&mut self) {
-        self.views.owners.lock().remove(&self.run);
+        self.views.runs.lock().remove(&self.run);
     }
 }
 
 impl ToolViews {
     pub fn new(store: Arc<Store>) -> ToolViews {
-        let (owners, faults) = Default::default();
-        ToolViews { store, inodes: Arc::new(Inodes::new(Place::Root)), owners, next_run: 1.into(), faults }
+        ToolViews { store, inodes: Arc::new(Inodes::new(Place::Root)), runs: Mutex::default(), next_run: 1.into() }
     }
 
-    /// How often the repository could not be read for a tool, and the last cause.
-    pub fn faults(&self) -> (u64, Option<Error>) {
-        self.faults.lock().clone()
-    }
-
-    fn note_fault(&self, error: Error) -> Fault {
-        let mut faults = self.faults.lock();
-        *faults = (faults.0 + 1, Some(error.clone()));
+    /// The kernel does not say who reads. So a fault concerns each run that was given `input`, or without one, all.
+    fn note_fault(&self, error: Error, input: Option<Blob>) -> Fault {
+        for run in self.runs.lock().values().filter(|run| input.is_none_or(|input| run.given.lock().contains(&input))) {
+            run.fault.get_or_init(|| error.clone());
+        }
         error.into()
     }
 
     fn tree(&self, digest: Digest) -> Result<Arc<vesta_store::Tree>, Fault> {
-        self.store.tree(digest).map_err(|error| self.note_fault(error))
+        self.store.tree(digest).map_err(|error| self.note_fault(error, None))
     }
 
     /// The name of a `tools` directory at the top of the filesystem.
@@ -111,15 +116,15 @@ impl ToolViews {
     /// Makes a `/build` whose requests go to `owner`, which must not block.
     pub fn trace(&self, owner: impl Fn(Request) + Send + Sync + 'static) -> TracedView<'_> {
         let run = self.next_run.fetch_add(1, Ordering::Relaxed);
-        self.owners.lock().insert(run, Arc::new(owner));
+        self.runs
+            .lock()
+            .insert(run, Arc::new(Run { owner: Box::new(owner), given: Mutex::default(), fault: OnceLock::new() }));
         TracedView { views: self, run }
     }
 
-    fn ask(&self, run: u64, request: Request) {
-        let owner = self.owners.lock().get(&run).cloned();
-        if let Some(owner) = owner {
-            owner(request);
-        }
+    /// `None` once it has ended.
+    fn run(&self, number: u64) -> Option<Arc<Run>> {
+        self.runs.lock().get(&number).cloned()
     }
 
     fn find_untraced(&self, parent: Inode, place: &Place, name: &[u8]) -> Result<Option<Place>, Fault> {
@@ -178,16 +183,20 @@ impl Volume for ToolViews {
             return reply(self.find_untraced(parent, &place, name).map(|found| entry(&self.inodes, found)));
         };
         let (run, path, inodes) = (*run, join_path(directory, name), self.inodes.clone());
-        let asked = path.clone();
+        let Some(traced) = self.run(run) else { return };
+        let (asked, asker) = (path.clone(), traced.clone());
         let answer = move |seen| {
             let found = match seen {
                 Seen::Absent => None,
                 Seen::Directory => Some(Place::Traced { run, path }),
-                Seen::File(kind, blob) => Some(Place::Input { path, node: Node::File(kind, blob) }),
+                Seen::File(kind, blob) => {
+                    asker.given.lock().insert(blob);
+                    Some(Place::Input { path, node: Node::File(kind, blob) })
+                }
             };
             reply(Ok(entry(&inodes, found)));
         };
-        self.ask(run, Request::LookUp(asked, Box::new(answer)));
+        (traced.owner)(Request::LookUp(asked, Box::new(answer)));
     }
 
     fn forget(&self, inode: Inode, lookups: u64) {
@@ -197,7 +206,8 @@ impl Volume for ToolViews {
     fn list(&self, directory: Inode, reply: Reply<Listing>) {
         match self.inodes.get(directory).as_deref() {
             Ok(Place::Traced { run, path }) => {
-                self.ask(*run, Request::List(path.clone(), Box::new(|listing| reply(Ok(listing)))));
+                let Some(traced) = self.run(*run) else { return };
+                (traced.owner)(Request::List(path.clone(), Box::new(|listing| reply(Ok(listing)))));
             }
             Ok(place) => reply(self.list_untraced(place)),
             Err(fault) => reply(Err(*fault)),
@@ -214,8 +224,10 @@ impl Volume for ToolViews {
 
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, Fault> {
         match &*self.inodes.get(inode)? {
-            Place::Tool { node, .. } | Place::Input { node, .. } => {
-                self.store.read_range(blob_of(*node)?, offset, length).map_err(|error| self.note_fault(error))
+            place @ (Place::Tool { node, .. } | Place::Input { node, .. }) => {
+                let blob = blob_of(*node)?;
+                let input = matches!(place, Place::Input { .. }).then_some(blob);
+                self.store.read_range(blob, offset, length).map_err(|error| self.note_fault(error, input))
             }
             _ => Err(Fault::Stale),
         }

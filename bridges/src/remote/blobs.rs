@@ -3,13 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
 
 use api::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
 use sha2::{Digest as _, Sha256};
-use tonic::Code;
+use tonic::{Code, Status};
 use vesta_store::{Address, Blob, Result, Store};
 
 use super::connection::{Connection, Fault, Reply, rpc};
@@ -188,9 +189,13 @@ impl Connection {
     fn download_stream(&self, wanted: Address, mut each: impl FnMut(&[u8]) -> Result<()>) -> Reply<()> {
         let request = ReadRequest { resource_name: self.resource(format_args!(""), wanted), ..Default::default() };
         let (mut stream, mut hash, mut size) = (rpc!(self, ByteStreamClient::read, request, 0)?, Sha256::new(), 0);
+        let deadline = Instant::now() + self.patience(wanted.size);
         while let Some(response) =
             self.finish(CHUNK_BYTES.min(wanted.size), stream.message())?.filter(|_| size <= wanted.size)
         {
+            if Instant::now() > deadline {
+                return Err(self.judge(&Status::deadline_exceeded("")));
+            }
             hash.update(&response.data);
             size += response.data.len() as u64;
             each(&response.data)?;

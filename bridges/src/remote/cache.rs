@@ -42,6 +42,11 @@ struct Publication {
     table: Option<Table>,
 }
 
+/// Disowns the local entries of all builds that used a shared cache.
+pub(super) fn note_loss(store: &Store) -> Result<()> {
+    store.put(Table::Server, LOSSES, &(store.get(Table::Server, LOSSES)?.unwrap_or(0_u64) + 1))
+}
+
 fn salt(store: &Store, connection: &Connection, is_read_only: bool) -> Result<Digest> {
     let (access, losses) = (&connection.access, store.get(Table::Server, LOSSES)?.unwrap_or(0));
     Ok(Fingerprint::new("shared cache")
@@ -106,7 +111,6 @@ impl SharedCache {
             return Ok(false);
         }
         self.connection.warn("has evicted a file that this build needs; making it again");
-        self.store.put(Table::Server, LOSSES, &(self.store.get(Table::Server, LOSSES)?.unwrap_or(0_u64) + 1))?;
         *self.salt.lock() = salt(&self.store, &self.connection, self.is_read_only)?;
         self.runs.lock().clear();
         Ok(true)

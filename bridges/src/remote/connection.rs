@@ -1,20 +1,20 @@
 //! One build's connection to one server. No call waits for ever, and after a server's first fault none is made.
 
 use std::future::Future;
-use std::path::{Path, PathBuf};
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
 use tokio::runtime::Runtime;
-use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue, MetadataMap};
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::metadata::MetadataMap;
+use tonic::transport::Channel;
 use tonic::{Code, Request, Status};
 use vesta_store::text::show;
-use vesta_store::{Context, Error, Result};
+use vesta_store::{Error, Result};
+
+use super::access::Access;
 
 const CANCEL_CHECK: Duration = Duration::from_millis(50);
 /// A call gets a second more for each so many bytes that it carries.
@@ -26,20 +26,6 @@ static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     builder.worker_threads(2).thread_name("remote").enable_all().build().expect("threads can be started")
 });
-
-/// How to reach a server.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Access {
-    pub url: String,
-    pub instance: String,
-    /// Each is `NAME=VALUE`. They are secret, and never stored with the rest.
-    #[serde(skip)]
-    pub headers: Vec<String>,
-    pub timeout: Duration,
-    pub authority: Option<PathBuf>,
-    /// A certificate and its key.
-    pub identity: Option<(PathBuf, PathBuf)>,
-}
 
 /// What the connections of one build share.
 #[derive(Default)]
@@ -82,69 +68,6 @@ impl std::fmt::Display for Fault {
 }
 
 pub(super) type Reply<T> = Result<T, Fault>;
-
-impl Access {
-    /// The message never repeats the URL, which may hold a password.
-    pub fn check_url(url: &str) -> Result<()> {
-        Access::endpoint(url).map(drop)
-    }
-
-    pub fn check_header(header: &str) -> Result<()> {
-        Access::header(header).map(drop)
-    }
-
-    fn endpoint(url: &str) -> Result<Endpoint> {
-        let refuse = |why: &str| {
-            Error::new(format!("the server's URL {why}")).hint("write grpc://HOST:PORT, grpcs://HOST:PORT or unix:PATH")
-        };
-        let address = match url.split_once(':') {
-            Some(("unix", path)) if !path.is_empty() => url.to_owned(),
-            _ if url.contains('@') => {
-                return Err(refuse("has a user's name").hint("send credentials with --remote-header NAME=VALUE"));
-            }
-            Some(("grpc" | "grpcs", rest)) if rest.trim_matches('/').contains('/') => {
-                return Err(refuse("has a path").hint("name an instance with --remote-instance"));
-            }
-            Some(("grpc", rest)) => format!("http:{rest}"),
-            Some(("grpcs", rest)) => format!("https:{rest}"),
-            _ => return Err(refuse("is not of a known kind")),
-        };
-        Endpoint::from_shared(address)
-            .ok()
-            .filter(|endpoint| endpoint.uri().host().is_some())
-            .ok_or_else(|| refuse("is malformed"))
-    }
-
-    fn header(header: &str) -> Result<(AsciiMetadataKey, AsciiMetadataValue)> {
-        let parsed = header.split_once('=').and_then(|(name, value)| {
-            Some((name.trim().parse().ok()?, value.trim().parse::<AsciiMetadataValue>().ok()?))
-        });
-        let (name, mut value) = parsed.ok_or_else(|| {
-            Error::new("a header is malformed")
-                .hint("write NAME=VALUE in ASCII, such as \"authorization=Bearer TOKEN\"")
-        })?;
-        value.set_sensitive(true);
-        Ok((name, value))
-    }
-
-    fn tls(&self) -> Result<ClientTlsConfig> {
-        let read = |path: &Path| {
-            let text = std::fs::read(path).at("read", path)?;
-            memchr::memmem::find(&text, b"-----BEGIN ").map(|start| text[start..].to_vec()).ok_or_else(|| {
-                Error::new(format!("{} is not in the PEM format", vesta_store::text::show_path(path)))
-                    .hint("`openssl x509 -inform der` converts a certificate")
-            })
-        };
-        let mut tls = match &self.authority {
-            Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
-            None => ClientTlsConfig::new().with_native_roots(),
-        };
-        if let Some((certificate, key)) = &self.identity {
-            tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
-        }
-        Ok(tls)
-    }
-}
 
 fn root_cause(error: &dyn std::error::Error) -> String {
     std::iter::successors(Some(error), |error| error.source()).last().map(ToString::to_string).unwrap_or_default()

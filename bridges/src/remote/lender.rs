@@ -7,7 +7,9 @@ use parking_lot::Mutex;
 use vesta_store::{Address, Blob, Lender, Result, Store, Table};
 
 use super::Sharing;
-use super::connection::{Access, Connection, Fault};
+use super::access::Access;
+use super::cache::note_loss;
+use super::connection::{Connection, Fault};
 
 /// The record of the cache that was used last, for a server that has seen no build yet.
 const LAST_CACHE: &[u8] = b"last shared cache";
@@ -41,7 +43,7 @@ impl Lender for Lenders {
         let mut known = self.known.lock().clone();
         known.extend(store.get(Table::Server, LAST_CACHE)?.filter(|_| known.is_empty()));
         // A build that has given its server up must not wait for it again.
-        known.retain(|_| builds.is_empty());
+        known.retain(|access| !builds.iter().any(|build| build.cache.connection.access.url == access.url));
         let fresh =
             known.into_iter().rev().filter_map(|access| Connection::new(access, Arc::default()).ok().map(Arc::new));
         for connection in builds.iter().map(|build| build.cache.connection.clone()).chain(fresh) {
@@ -54,6 +56,7 @@ impl Lender for Lenders {
                 Err(Fault::Remote(..)) => {}
             }
         }
+        note_loss(store)?;
         builds.iter().for_each(|build| build.has_lost.store(true, Relaxed));
         Ok(false)
     }

@@ -1,5 +1,6 @@
 //! A team's cache and build farm, by the Remote Execution API. Neither is ever needed: a build goes on without them.
 
+mod access;
 mod blobs;
 mod cache;
 mod connection;
@@ -16,8 +17,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use serde::Serialize;
 use vesta_store::{Result, Store};
 
+pub use self::access::Access;
 pub(crate) use self::cache::{Calls, SharedCache};
-pub use self::connection::Access;
 use self::connection::{Account, Connection};
 use self::farm::Farm;
 pub(crate) use self::lender::Lenders;

@@ -4,6 +4,7 @@
 //! and no host files. For each run the helper forks an `init`, which makes the other namespaces,
 //! starts the tool and outlives it. This module is the server's side.
 
+mod attend;
 mod filter;
 mod helper;
 mod init;
@@ -12,25 +13,25 @@ mod wire;
 
 use std::collections::BTreeMap;
 use std::fs::File;
-use std::io::{Read, Seek, Write};
+use std::io::{Seek, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub use helper::{ALLOW_FUSE, helper_main};
 use nix::fcntl::OFlag;
-use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
-use nix::sys::signal::Signal;
 use parking_lot::Mutex;
 use tempfile::TempDir;
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
-use vesta_store::{Blob, BlobWriter, Context, Error, Result, Store};
+use vesta_store::{Blob, Context, Error, Result, Store};
 use vesta_vfs::{INPUT_TIME, Request, ToolViews};
 
+pub(crate) use self::attend::Attendant;
+use self::attend::{attend, conclude};
 use self::wire::{Ending, Refusal, Spec};
 
 /// The first argument with which the server's own program must call [`helper_main`].
@@ -41,14 +42,7 @@ pub(crate) const USER: &str = "builder";
 /// The number of that user and of its group.
 pub(crate) const USER_ID: u32 = 1000;
 pub(crate) const HOST: &str = "vesta";
-const CANCEL_CHECK_MILLISECONDS: u8 = 25;
-/// As `timeout` has it.
-const TIMED_OUT: i32 = 124;
 const KILL_PATIENCE: Duration = Duration::from_secs(2);
-/// A tool that one of these ends was most likely ended from outside, which says nothing of its inputs.
-const OUTSIDE_SIGNALS: [Signal; 5] =
-    [Signal::SIGKILL, Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT];
-
 /// Where a tool's outputs and its `/tmp` lie while it runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scratch {
@@ -68,12 +62,6 @@ struct Helper {
     socket: UnixStream,
     /// Older kernels cannot put an overlay's upper layer in memory.
     scratch: Scratch,
-}
-
-/// What the server does for a tool while it runs.
-pub(crate) trait Attendant {
-    fn answer(&mut self, request: Request) -> Result<(), Interrupted>;
-    fn check_cancelled(&mut self) -> Result<(), Interrupted>;
 }
 
 pub(crate) struct Finished {
@@ -207,7 +195,6 @@ impl Sandbox {
         let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
         let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
 
-        let faults_before = self.views.faults().0;
         let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
         let (sender, requests) = mpsc::channel();
         let ring = bell.clone();
@@ -235,76 +222,11 @@ impl Sandbox {
             }
         };
         // A tool that could not read an input may carry on, and give a wrong result.
-        if let (count, Some(error)) = self.views.faults()
-            && count != faults_before
-        {
+        if let Some(error) = view.fault() {
             return Err(error.into());
         }
         let (status, written) = conclude(&control, timed_out)?;
         let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());
         Ok(Finished { status, timed_out, stdout: stdout?, stderr: stderr?, written, _on_disk: on_disk })
     }
-}
-
-/// Answers the tool's requests and stores its output, until `init` has something to say.
-/// Returns whether the tool ran out of time. Waiting for its inputs does not count.
-fn attend(
-    control: &UnixStream,
-    bell: &EventFd,
-    requests: &mpsc::Receiver<Request>,
-    streams: &mut [(Option<File>, BlobWriter); 2],
-    timeout: Option<Duration>,
-    attendant: &mut dyn Attendant,
-) -> Result<bool, ToolError> {
-    let (mut buffer, began, mut waited, mut timed_out) = (vec![0; 64 << 10], Instant::now(), Duration::ZERO, false);
-    loop {
-        attendant.check_cancelled()?;
-        if !timed_out && timeout.is_some_and(|timeout| began.elapsed().saturating_sub(waited) > timeout) {
-            timed_out = control.shutdown(std::net::Shutdown::Write).is_ok();
-        }
-        let open: Vec<_> = (0..streams.len()).filter(|&index| streams[index].0.is_some()).collect();
-        // The streams end when the last process does, and only then does `init` matter.
-        let last = open.is_empty().then(|| control.as_fd());
-        let pipes = streams.iter().filter_map(|(pipe, _)| pipe.as_ref()).map(AsFd::as_fd);
-        let fds = [bell.as_fd()].into_iter().chain(pipes).chain(last);
-        let mut fds: Vec<_> = fds.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
-        match poll(&mut fds, CANCEL_CHECK_MILLISECONDS) {
-            Err(nix::Error::EINTR) => continue,
-            other => other.doing("wait for a tool")?,
-        };
-        let ready: Vec<_> = fds.iter().map(|fd| fd.any().unwrap_or(true)).collect();
-        if ready[0] {
-            bell.read().doing("wait for a tool")?;
-            let asked = Instant::now();
-            requests.try_iter().try_for_each(|request| attendant.answer(request))?;
-            waited += asked.elapsed();
-        }
-        if open.is_empty() && ready[1] {
-            return Ok(timed_out);
-        }
-        for (&index, _) in open.iter().zip(&ready[1..]).filter(|(_, ready)| **ready) {
-            let (pipe, writer) = &mut streams[index];
-            match pipe.as_mut().map_or(Ok(0), |pipe| pipe.read(&mut buffer)).doing("read a tool's output")? {
-                0 => *pipe = None,
-                length => writer.write(&buffer[..length])?,
-            }
-        }
-    }
-}
-
-fn conclude(control: &UnixStream, timed_out: bool) -> Result<(i64, OwnedFd)> {
-    let killed = |how: &str| {
-        Error::new(format!("the tool was killed{how}")).hint("if nobody did that, the machine may be out of memory")
-    };
-    let Ok((ending, mut fds)) = wire::receive::<Ending>(control) else { return Err(killed(" with its sandbox")) };
-    let status = match ending {
-        Ending::Refused(refusal) => return Err(refusal.into()),
-        _ if timed_out => TIMED_OUT,
-        Ending::Exited(status) => status,
-        Ending::Signalled(number) => match OUTSIDE_SIGNALS.iter().find(|signal| **signal as i32 == number) {
-            Some(signal) => return Err(killed(&format!(" by {signal}"))),
-            None => 128 + number,
-        },
-    };
-    Ok((status.into(), fds.pop().ok_or_else(|| Error::new("the sandbox sent no outputs; are too many files open?"))?))
 }

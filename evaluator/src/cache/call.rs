@@ -45,7 +45,7 @@ pub(crate) struct Call {
     warnings: Mutex<Vec<ToolOutput>>,
     steps: AtomicUsize,
     reached_tool: AtomicBool,
-    saw_failure: AtomicBool,
+    is_unwritable: AtomicBool,
     is_listed: AtomicBool,
     is_due: AtomicBool,
     /// How long the result's log was when the entry was last written.
@@ -83,7 +83,7 @@ impl Call {
         for call in self.lineage() {
             call.warnings.lock().extend(warning.cloned());
             if status != 0 {
-                call.saw_failure.store(true, SeqCst);
+                call.is_unwritable.store(true, SeqCst);
                 let own_model = call.request.model.filter(|_| !call.request.is_application);
                 calls.state.lock().tainted_models.extend(own_model);
             }
@@ -96,7 +96,11 @@ impl Call {
 
     /// No observation says that an input fails, so a call that went on after one is not stored.
     pub(crate) fn note_caught_failure(self: &Arc<Self>) {
-        self.lineage().for_each(|call| call.saw_failure.store(true, SeqCst));
+        self.lineage().for_each(|call| call.is_unwritable.store(true, SeqCst));
+    }
+
+    pub(super) fn leave_unwritten(&self) {
+        self.is_unwritable.store(true, SeqCst);
     }
 
     /// Does for a hit what its tools would have done.
@@ -121,7 +125,7 @@ impl Call {
         #[cfg(test)]
         let inputs = calls.sabotaged(inputs);
         let models = self.inputs.models().into_iter().chain(self.request.model);
-        if self.saw_failure.load(SeqCst) || calls.is_any_tainted(store, models)? {
+        if self.is_unwritable.load(SeqCst) || calls.is_any_tainted(store, models)? {
             return Ok(());
         }
         let mut entry = self.recalled.as_deref().cloned().unwrap_or_default();
@@ -224,7 +228,8 @@ impl Calls {
 
     pub(super) fn begin(&self, request: Request, inputs: Probe, recalled: Option<Arc<Entry>>) -> Arc<Call> {
         self.state.lock().keys.entry(request.key).or_default().misses += usize::from(recalled.is_none());
-        let (warnings, steps, reached_tool, saw_failure, is_listed, is_due, written, unpublished) = Default::default();
+        let (warnings, steps, reached_tool, is_unwritable, is_listed, is_due, written, unpublished) =
+            Default::default();
         let result = Probe::of_result();
         Arc::new(Call {
             request,
@@ -234,7 +239,7 @@ impl Calls {
             warnings,
             steps,
             reached_tool,
-            saw_failure,
+            is_unwritable,
             is_listed,
             is_due,
             written,
@@ -281,14 +286,14 @@ impl Calls {
 
     /// Writes what the calls have given by now, in a build that failed too.
     pub(crate) fn finish(&self, store: &Store) {
-        let calls = std::mem::take(&mut self.state.lock().worth_entries);
+        // They are freed with the session, which need not keep the user waiting.
+        let calls = self.state.lock().worth_entries.clone();
         for call in calls {
             self.write(store, &call);
             if let (Some(shared), Some(entry)) = (&self.shared, call.unpublished.lock().take()) {
                 shared.publish(call.request.key, entry);
             }
         }
-        self.state.lock().keys.clear();
     }
 }
 

@@ -25,6 +25,7 @@ pub(crate) use watch::Probe;
 
 use self::call::Entry;
 pub(crate) use self::question::Step;
+use self::replay::Replay;
 use crate::apply::{Inputs, evaluate_body};
 use crate::context::Cx;
 use crate::env::Caller;
@@ -129,26 +130,30 @@ impl Request {
         if !calls.admits(cx, &self) {
             return evaluate(cx, &inputs, self.parent);
         }
-        let watch = |probe: Probe| -> Vec<Thunk> {
+        let (mut replay, probe) = (Replay::new(cx, &inputs), Probe::of_inputs());
+        let (found, questions) = (calls.look_up(cx, &self, |question| replay.answer(question))?, replay.questions);
+        let watch = move |probe: &Probe| -> Vec<Thunk> {
             inputs.iter().zip(0..).map(|(input, index)| probe.child(Step::Index(index)).watch(input)).collect()
         };
-        let probe = Probe::of_inputs();
-        let watched = watch(probe.clone());
-        let ask = |question: &[u8]| cx.speculate(|| replay::answer(cx, &watched, question));
-        let Some(entry) = calls.look_up(cx, &self, ask)? else {
-            // What the lookup asked in vain is no part of the new entry.
-            let probe = Probe::of_inputs();
+        let Some(entry) = found else {
             let call = calls.begin(self, probe.clone(), None);
-            let value = evaluate(cx, &watch(probe), Some(call.clone()))?;
+            let value = evaluate(cx, &watch(&probe), Some(call.clone()))?;
             return call.conclude(cx, value);
         };
         let entry: Arc<Entry> = Arc::new(codec::decode(&entry)?);
         if self.is_application || entry.stands_for_work {
             cx.session().count(|counters| &counters.calls_cached);
         }
-        let call = calls.begin(self, probe, Some(entry.clone()));
+        let call = calls.begin(self, probe.clone(), Some(entry.clone()));
         call.relive(cx, &entry);
-        let real = Thunk::new(move |cx| call.conclude(cx, evaluate(cx, &watched, Some(call.clone()))?));
+        let real = Thunk::new(move |cx| {
+            // The new entry will hold the old one's parts too, and so depends on all that those did.
+            let watched = watch(&probe);
+            if !Replay::new(cx, &watched).repeat(&questions) {
+                call.leave_unwritten();
+            }
+            call.conclude(cx, evaluate(cx, &watched, Some(call.clone()))?)
+        });
         recall::result(entry, real).force(cx)
     }
 }

@@ -1,8 +1,8 @@
 //! Watchers: values that stand for others, and log what is asked of them.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use parking_lot::Mutex;
 use serde::Serialize;
 use vesta_store::{Blob, Digest, Node, Observation, Store, Uid, codec};
@@ -55,7 +55,7 @@ impl Probe {
 
     /// The whole log so far, each question once.
     pub(super) fn observations(&self) -> Vec<Observation> {
-        let mut asked = HashSet::new();
+        let mut asked = HashSet::default();
         self.log.observations.lock().iter().filter(|o| asked.insert(&o.question)).cloned().collect()
     }
 

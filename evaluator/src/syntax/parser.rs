@@ -118,7 +118,7 @@ impl<'a> Parser<'a> {
         let found = match self.token {
             Token::EndOfText => "the end of the model".to_owned(),
             Token::Text(_) => "a text".to_owned(),
-            _ => format!("`{word}`"),
+            _ => format!("`{}`", word.trim_matches('`')),
         };
         let span = if self.token == Token::EndOfText { self.previous } else { self.span };
         let failure = self.refuse(span, format!("expected {expected}, found {found}"));
@@ -131,7 +131,7 @@ impl<'a> Parser<'a> {
         }
         match &self.token {
             Token::Fixed("=") if expected.contains("`,`") => {
-                let name = &self.source.text[self.previous.range()];
+                let name = self.source.text[self.previous.range()].trim_matches('`');
                 failure
                     .hint(format!("is a comma missing before `{name}`? Names are bound in {{ }}, and compared with eq"))
             }

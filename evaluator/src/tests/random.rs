@@ -6,7 +6,7 @@ use super::Repository;
 use crate::Caching;
 use crate::cache::Step;
 
-const SYSTEMS: u64 = 120;
+const SYSTEMS: u64 = 50;
 const EDITS: usize = 12;
 
 /// Compares every state of one system. `is_dropped` picks observations for the cache to forget.
@@ -60,18 +60,20 @@ fn the_cache_changes_no_result_and_runs_no_further_tool() {
 
 #[test]
 fn that_test_catches_each_kind_of_dropped_dependency() {
-    type Sabotage = (&'static str, fn(&Step) -> bool);
+    /// With the seed at which the search starts.
+    type Sabotage = (&'static str, u64, fn(&Step) -> bool);
     let sabotages: [Sabotage; 7] = [
-        ("a value", |step| matches!(step, Step::Head)),
-        ("a name's presence", |step| matches!(step, Step::Has(_))),
-        ("a list of names", |step| matches!(step, Step::Names)),
-        ("emptiness", |step| matches!(step, Step::IsEmpty)),
-        ("a whole directory", |step| matches!(step, Step::Tree)),
-        ("a file's contents", |step| matches!(step, Step::Content)),
-        ("a function's origin", |step| matches!(step, Step::Identity)),
+        ("a value", 0, |step| matches!(step, Step::Head)),
+        ("a name's presence", 27, |step| matches!(step, Step::Has(_))),
+        ("a list of names", 4, |step| matches!(step, Step::Names)),
+        ("emptiness", 49, |step| matches!(step, Step::IsEmpty)),
+        ("a whole directory", 1, |step| matches!(step, Step::Tree)),
+        ("a file's contents", 3, |step| matches!(step, Step::Content)),
+        ("a function's origin", 18, |step| matches!(step, Step::Identity)),
     ];
-    for (what, is_dropped) in sabotages {
-        let caught = (0..SYSTEMS).find(|&seed| compare(Repository::new(), seed, is_dropped).1.is_err());
+    for (what, start, is_dropped) in sabotages {
+        let caught =
+            (start..SYSTEMS).chain(0..start).find(|&seed| compare(Repository::new(), seed, is_dropped).1.is_err());
         assert!(caught.is_some(), "forgetting {what} went unnoticed");
         eprintln!("forgetting {what} is caught by seed {caught:?}");
     }

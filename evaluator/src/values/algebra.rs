@@ -1,8 +1,9 @@
 //! Bindings made of other bindings. Each asks its operands only what it is asked itself.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use foldhash::HashMap;
 use parking_lot::Mutex;
 use vesta_store::{Digest, Store};
 

@@ -1,8 +1,9 @@
 //! `override` and `merge` of any number of bindings, at a cost per name that does not grow with their number.
 
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
+use foldhash::HashMap;
 use vesta_store::Store;
 
 use super::algebra::union;
@@ -13,6 +14,10 @@ use crate::glimpse::Glimpsed;
 
 /// Fewer layers than this are quicker to ask one by one.
 const MIN_INDEXED_LAYERS: usize = 5;
+/// The headers of a hundred libraries, each asked for each name, cost the square of their number. So after this many
+/// questions, so many layers are asked for their lists of names, though a cached call then depends on those.
+const MAX_QUESTIONS: usize = 500;
+const MIN_LISTED_LAYERS: usize = 16;
 
 impl Binding {
     /// Each binding over those before it.
@@ -30,32 +35,61 @@ fn pile(mut layers: Vec<Binding>, merges: bool) -> Binding {
     if layers.len() <= 1 {
         return layers.pop().unwrap_or_else(Binding::empty);
     }
-    let (mut holders, mut unknown) = (HashMap::<_, Vec<_>>::new(), Vec::new());
-    for (position, layer) in layers.iter().enumerate() {
-        match (layers.len() >= MIN_INDEXED_LAYERS).then(|| layer.evident_names()).flatten() {
-            Some(names) => names.iter().for_each(|name| holders.entry(name.clone()).or_default().push(position)),
-            None => unknown.push(position),
-        }
-    }
-    let pile = Binding::new(Pile { layers: layers.into(), holders, unknown, merges });
+    let index = Index::of(
+        layers.iter().map(|layer| (layers.len() >= MIN_INDEXED_LAYERS).then(|| layer.evident_names()).flatten()),
+    );
+    let pile =
+        Binding::new(Pile { layers: layers.into(), index, whole_index: OnceLock::new(), questions: 0.into(), merges });
     if merges { pile.memoised() } else { pile }
 }
 
 struct Pile {
     layers: Arc<[Binding]>,
-    /// Which layers have each name, of those whose names are evident.
-    holders: HashMap<Name, Vec<usize>>,
-    /// The other layers.
-    unknown: Vec<usize>,
+    /// Of the layers whose names are evident.
+    index: Index,
+    whole_index: OnceLock<Index>,
+    /// How many its other layers have been asked.
+    questions: AtomicUsize,
     merges: bool,
+}
+
+#[derive(Default)]
+struct Index {
+    /// Which layers have each name.
+    holders: HashMap<Name, Vec<usize>>,
+    /// The layers that it leaves out.
+    unknown: Vec<usize>,
+}
+
+impl Index {
+    fn of(layers: impl IntoIterator<Item = Option<Names>>) -> Index {
+        let mut index = Index::default();
+        for (position, names) in layers.into_iter().enumerate() {
+            match names {
+                Some(names) => {
+                    names.iter().for_each(|name| index.holders.entry(name.clone()).or_default().push(position))
+                }
+                None => index.unknown.push(position),
+            }
+        }
+        index
+    }
 }
 
 impl Pile {
     /// The layers that may have `name`, topmost first.
-    fn candidates(&self, name: &Name) -> Vec<usize> {
-        let mut positions = [self.holders.get(name).map_or(&[][..], Vec::as_slice), &self.unknown].concat();
+    fn candidates(&self, cx: &Cx, name: &Name) -> Eval<Vec<usize>> {
+        let unknown = self.index.unknown.len();
+        let is_too_slow = unknown >= MIN_LISTED_LAYERS && self.questions.fetch_add(unknown, Relaxed) > MAX_QUESTIONS;
+        if is_too_slow && self.whole_index.get().is_none() {
+            let _ = self
+                .whole_index
+                .set(Index::of(self.layers.iter().map(|layer| layer.names(cx).map(Some)).collect::<Eval<Vec<_>>>()?));
+        }
+        let index = self.whole_index.get().unwrap_or(&self.index);
+        let mut positions = [index.holders.get(name).map_or(&[][..], Vec::as_slice), &index.unknown].concat();
         positions.sort_by(|a, b| b.cmp(a));
-        positions
+        Ok(positions)
     }
 }
 
@@ -65,7 +99,7 @@ impl Lookup for Pile {
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let mut candidates = self.candidates(name).into_iter();
+        let mut candidates = self.candidates(cx, name)?.into_iter();
         let top = candidates.by_ref().find_map(|position| self.layers[position].get(cx, name).transpose());
         let (Some(top), below) = (top.transpose()?, candidates.collect::<Vec<_>>()) else { return Ok(None) };
         if below.is_empty() {
@@ -103,7 +137,7 @@ impl Lookup for Pile {
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        for position in self.candidates(name) {
+        for position in self.candidates(cx, name)? {
             if !matches!(self.layers[position].value(cx, name)?, None | Some(Value::Err)) {
                 return self.layers[position].site(cx, name);
             }

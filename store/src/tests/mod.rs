@@ -1,9 +1,10 @@
-//! Tests of the store through its public face.
+//! Tests of the store.
 
 mod cache;
 mod formats;
 mod fuzz;
 mod merge;
+mod watches;
 mod weed;
 
 use tempfile::TempDir;

@@ -1,6 +1,6 @@
 //! Which of the offered versions get names here. A name never comes to mean two things.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Offer, garbled};
 use crate::journal::Commit;
@@ -35,12 +35,16 @@ impl Numbering {
         if rename.is_some() && offer.asked.windows(2).any(|pair| pair[0].package != pair[1].package) {
             return Err(Error::new("--as takes versions of one package").hint("copy the packages one by one"));
         }
-        let mut numbering = Numbering::default();
+        let (mut numbering, mut packages) = (Numbering::default(), HashSet::new());
         for versions in offer.packages {
             let theirs: PackageName = versions.first().ok_or_else(garbled)?.name.package.as_str().parse()?;
             let asked: Vec<_> =
                 offer.asked.iter().filter(|name| name.package == theirs).map(|name| name.number).collect();
             let ours = rename.as_ref().filter(|_| !asked.is_empty()).unwrap_or(&theirs);
+            if !packages.insert(ours.clone()) {
+                return Err(Error::new(format!("{ours} is also the name of a package that goes with these versions"))
+                    .hint("choose another name for --as"));
+            }
             numbering.asked.extend(asked.iter().map(|number| ours.version(*number)));
             for (version, number) in versions.into_iter().zip(1..) {
                 if version.name != theirs.version(number) {

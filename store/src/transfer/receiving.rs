@@ -24,6 +24,8 @@ struct Arrivals {
     meanings: Vec<(Uid, Meaning)>,
     /// What models say of UIDs that no digest vouches for.
     claims: Vec<(Uid, Node)>,
+    /// The UIDs that models say are models.
+    models: HashSet<Uid>,
 }
 
 impl Arrivals {
@@ -60,7 +62,10 @@ impl Arrivals {
                     self.claims.push((entry.uid, node));
                     self.pending.push(Item::Uid(entry.uid));
                 }
-                Target::Model => self.pending.push(Item::Uid(entry.uid)),
+                Target::Model => {
+                    self.models.insert(entry.uid);
+                    self.pending.push(Item::Uid(entry.uid));
+                }
             }
         }
     }
@@ -87,6 +92,9 @@ impl Arrivals {
         nodes.into_iter().try_for_each(|node| store.name_if_nameless(node))?;
         let (models, others): (Vec<_>, Vec<_>) =
             self.meanings.drain(..).partition(|(_, meaning)| matches!(meaning, Meaning::Model(_)));
+        if others.iter().any(|(uid, _)| self.models.contains(uid)) {
+            return Err(garbled());
+        }
         others.into_iter().try_for_each(|(uid, meaning)| bind(store, uid, meaning))?;
         for (uid, node) in self.claims.drain(..) {
             store.read_uid(uid)?.filter(|bound| *bound == node).ok_or_else(garbled)?;

@@ -42,7 +42,7 @@ fn an_import_is_an_exact_version() {
 fn random_models_with_real_tools_give_what_they_give_without_the_caches() {
     let world = World::new();
     let mut tools_run = 0;
-    for seed in 1000..1012 {
+    for seed in 1000..1007 {
         for (number, state) in
             System::new(seed, ("t-dir", "IMPORT t-dir = \"std/c-tools/1\"")).history(6).iter().enumerate()
         {

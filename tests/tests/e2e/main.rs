@@ -18,6 +18,7 @@ mod language;
 mod manual;
 mod mount;
 mod real_code;
+mod release;
 mod remote_execution;
 mod round_trips;
 mod scale;

@@ -40,7 +40,7 @@ fn the_tutorial_works_as_written() {
 
 #[test]
 fn every_command_and_option_is_in_the_reference() {
-    let (world, reference) = (World::empty(), page("commands.md"));
+    let (world, reference) = (World::empty(), page("commands.md") + &page("teams.md"));
     let help = world.vesta("--help").stdout;
     let listed =
         help.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.starts_with("  help"));
@@ -49,7 +49,7 @@ fn every_command_and_option_is_in_the_reference() {
         for option in
             world.vesta(&format!("{command} --help")).ok().split_whitespace().filter(|word| word.starts_with("--"))
         {
-            assert!(reference.contains(option), "{command} {option}");
+            assert!(reference.contains(option.trim_end_matches([',', ';', '.'])), "{command} {option}");
         }
     }
 }

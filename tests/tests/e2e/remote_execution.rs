@@ -17,7 +17,7 @@ int main(void) { puts(MADE " " OPTIONAL " " __TIMESTAMP__); }
 "#;
 
 /// Each must give the same on a worker as here. `d` is a directory of inputs, and `late` is made by a tool.
-const SCRIPTS: [&str; 9] = [
+const SCRIPTS: [&str; 11] = [
     "ls . d; cat late",
     "test -e late && echo there; test -e never || echo not there",
     "cd d && cat ../d/./a link; stat -c %Y a .",
@@ -26,6 +26,8 @@ const SCRIPTS: [&str; 9] = [
     "id -un; uname -n; echo $HOME $PWD; umask; echo warned >&2",
     "cp -r d copy; mv d/b moved",
     "sleep 1000 >/dev/null 2>&1 & echo left behind",
+    "ls -f order; rm -r order",
+    "ln -s late soft; touch -h soft; ln d/link hard; set -C; echo 2>/dev/null >late; true",
     "mv d elsewhere",
 ];
 
@@ -57,10 +59,10 @@ fn tools_behave_on_workers_as_they_do_here_and_outlive_the_server() {
         .iter()
         .zip(0..)
         .map(|(script, number)| format!("r{number} = without(sh(\"{script}\", files), \"status\")"));
-    let files = r##"{ d = { a = "A", b = "B", link = symlink("b") }, late = sh("echo L", NIL)$stdout, inner = executable("#!/bin/sh\necho in"), script = executable("#!./inner\n") }"##;
+    let files = r##"{ d = { a = "A", b = "B", link = symlink("b") }, order = { q = "", a = "", Z = "", m = "", b = "", x = "" }, late = sh("echo L", NIL)$stdout, inner = executable("#!/bin/sh\necho in"), script = executable("#!./inner\n") }"##;
     package(&world, &[], &format!("LET {{ files = {files} }} IN {{ {} }}", runs.collect::<Vec<_>>().join(", ")));
     let report = world.build(&format!("w -o there {remotely}"));
-    assert_eq!([&report["tools_run"], &report["remote"]["tools_run"]], [10, 9], "only the last must run here");
+    assert_eq!([&report["tools_run"], &report["remote"]["tools_run"]], [12, 11], "only the last must run here");
     world.build("w -o here");
     world.sh("diff -r --no-dereference here there").ok();
 

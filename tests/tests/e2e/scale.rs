@@ -26,11 +26,7 @@ fn a_generated_system_builds_and_each_change_costs_its_size() {
 #[test]
 fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
     let (world, system) = (World::new(), Synthetic { libraries: 100, files: 1 });
-    system.write_sources(&world.path("w"));
-    system.write_models(&world.path("w"));
-    for (library, file) in (0..100).flat_map(|library| (1..100).map(move |file| (library, file))) {
-        world.write(format!("w/lib{library}/common{file}.c"), format!("int common{file};"));
-    }
+    system.write_with_common_files(&world.path("w"), 99);
     world.build("w");
     for (restarts, edited) in [(false, "w/lib50/lib50_0.c"), (true, "w/lib51/lib51_0.c")] {
         let build = || {

@@ -112,6 +112,17 @@ fn an_evicted_file_costs_a_warning_and_its_own_tool() {
 }
 
 #[test]
+fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
+    let ((casd, _first), world) = (published_hello(), with_hello());
+    let build = format!("hello/1 -t release --remote-cache {}", casd.url());
+    world.sh(&format!("vesta advance hello && vesta build {build} && vesta mount mnt")).ok();
+    casd.blobs(|bytes| bytes.starts_with(b"\x7fELF")).iter().for_each(|path| fs::remove_file(path).unwrap());
+    world.sh("cat mnt/out/hello/1/release/hello").fails(&["Input/output error"]);
+    assert_eq!(world.build(&build)["tools_run"], 3);
+    assert_eq!(world.sh("mnt/out/hello/1/release/hello").ok(), "Hello, world!");
+}
+
+#[test]
 fn a_server_that_lies_stalls_or_is_down_costs_one_warning() {
     let (casd, _first) = published_hello();
     let build = |url: &str, words| {

@@ -8,7 +8,8 @@ use std::process::{Child, Command, Stdio};
 
 use vesta::arguments::{self, Transfer};
 
-use crate::{Problem, send_input};
+use crate::Problem;
+use crate::converse::send_input;
 
 pub(crate) struct Peer(Child);
 

@@ -21,6 +21,8 @@ pub(crate) struct Evaluated {
     pub session: Arc<Session>,
     pub result: Result<Data, Vec<Failure>>,
     pub traffic: Option<Traffic>,
+    /// Dropping it, after `session`, lets the evaluation's thread free all that was evaluated.
+    _done: Option<mpsc::Sender<()>>,
 }
 
 pub(crate) fn options(arguments: &Evaluation) -> Options {
@@ -87,7 +89,8 @@ impl Evaluator<'_> {
             std::thread::sleep(PUBLISHING_CHECK);
         }
         self.show_warnings(&evaluated.session, Some(&sharing));
-        Ok(Evaluated { traffic: Some(sharing.traffic()), ..evaluated })
+        evaluated.traffic = Some(sharing.traffic());
+        Ok(evaluated)
     }
 
     pub(crate) fn evaluate_with(&self, tools: Arc<dyn Tools>, options: Options) -> Result<Evaluated> {
@@ -111,21 +114,26 @@ impl Evaluator<'_> {
     fn attend(&self, session: Arc<Session>, sharing: Option<&Sharing>, fetches: bool) -> Result<Evaluated> {
         let goal = match &self.subject.goal {
             Ok(goal) => goal.clone(),
-            Err(failure) => return Ok(Evaluated { session, result: Err(vec![failure.clone()]), traffic: None }),
+            Err(failure) => {
+                return Ok(Evaluated { session, result: Err(vec![failure.clone()]), traffic: None, _done: None });
+            }
         };
         let ((sender, receiver), evaluating, store) = (mpsc::channel(), session.clone(), self.server.store.clone());
         let fetch = move |data: Data| {
             fetches.then(|| data.fetch(&store)).transpose().map(|_| data).map_err(|error| vec![error.into()])
         };
         let thread = std::thread::Builder::new().name("evaluate".into()).stack_size(STACK_BYTES);
+        let (done, when_done) = mpsc::channel();
         thread
-            .spawn(move || sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok())
+            .spawn(move || {
+                sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok_and(|()| when_done.recv().is_err())
+            })
             .doing("start a thread")?;
         loop {
             let received = receiver.recv_timeout(TICK);
             self.show_warnings(&session, sharing);
             match received {
-                Ok(result) => return Ok(Evaluated { session, result, traffic: None }),
+                Ok(result) => return Ok(Evaluated { session, result, traffic: None, _done: Some(done) }),
                 Err(mpsc::RecvTimeoutError::Disconnected) => panic!("the evaluation's thread has panicked"),
                 Err(mpsc::RecvTimeoutError::Timeout) if self.is_unwanted() => {
                     session.cancel();

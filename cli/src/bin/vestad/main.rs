@@ -15,9 +15,14 @@ mod size_limit;
 mod startup;
 mod subject;
 mod timeline;
+mod wording;
 
 use std::path::Path;
 use std::process::ExitCode;
+
+/// Evaluating makes and frees small values on many threads.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();

@@ -185,7 +185,7 @@ impl Subject {
         resolve: impl FnOnce(&mut Resolver) -> Result<Goal, Failure>,
     ) -> Result<Subject> {
         let directory = working_directory(server, root)?;
-        let (snapshot, base) = (directory.snapshot(&server.store)?, directory.base(&server.store, None)?);
+        let (snapshot, base) = (directory.quick_snapshot(&server.store)?, directory.base(&server.store, None)?);
         let mut resolver = Resolver::of_snapshot(&server.store, snapshot, base.as_ref());
         let goal = resolve(&mut resolver);
         let sources = Sources {

@@ -4,6 +4,8 @@ mod building;
 mod history;
 mod measure;
 mod peers;
+mod scaling;
+mod sharing;
 mod storage;
 mod workloads;
 
@@ -34,6 +36,10 @@ enum Part {
     Small,
     /// 10,000 small files at -O0, in one round
     Large,
+    /// 100,000 files against 10,000
+    Scaling,
+    /// Requests and bytes with a shared cache, and with remote execution
+    Sharing,
     /// A cache lookup after 10 and after 1,000 versions of a file
     History,
     /// Advancing against git, reading the mount against the disk, and a 4 GiB file
@@ -49,6 +55,8 @@ fn main() {
             Part::Lua => building::compare(&Workload::lua(), &peers, rounds.into()),
             Part::Small => building::compare(&generated(10), &peers, rounds.into()),
             Part::Large => building::compare(&generated(100), &peers, 1),
+            Part::Scaling => scaling::compare(),
+            Part::Sharing => sharing::count(),
             Part::History => history::compare(),
             Part::Storage => storage::compare(rounds.into()),
         }

@@ -5,10 +5,11 @@ use vesta_evaluator::Resolver;
 use vesta_store::{Draft, Error, Result, Version};
 
 use super::merge::refuse_conflicts;
-use super::{report_version, version_named};
+use super::version_named;
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::{Sources, working_directory};
+use crate::wording::report_version;
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Result<u8> {
     let store = &*server.store;

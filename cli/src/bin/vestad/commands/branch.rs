@@ -4,10 +4,11 @@ use std::path::Path;
 
 use vesta_store::{Draft, Error, PackageName, Result};
 
-use super::{report_version, version_named};
+use super::version_named;
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::{Named, based_directory};
+use crate::wording::report_version;
 
 pub(super) fn run(server: &Server, client: &Client, name: &str, from: &Path) -> Result<()> {
     let (store, package): (_, PackageName) = (&*server.store, name.parse()?);

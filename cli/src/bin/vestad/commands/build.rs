@@ -11,13 +11,13 @@ use vesta_evaluator::{Caching, Counts, Data, Difference, Failure, MAIN_MODEL, Wa
 use vesta_store::text::{show, show_path};
 use vesta_store::{Context, Error, Result};
 
-use super::counted;
 use crate::client::Client;
 use crate::evaluation::{Evaluator, options};
 use crate::history::LastBuild;
 use crate::server::Server;
 use crate::subject::Subject;
 use crate::timeline::timeline;
+use crate::wording::counted;
 
 pub(super) const DEFAULT_OUT: &str = "vesta-out";
 

@@ -7,8 +7,8 @@ use vesta_bridges::{Wishes, capture, capture_library};
 use vesta_store::text::show;
 use vesta_store::{Draft, Imports, Result, Store};
 
-use super::report_version;
 use crate::client::Client;
+use crate::wording::report_version;
 
 pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result<()> {
     let package = arguments.package.parse()?;

@@ -7,10 +7,10 @@ use vesta::protocol::FAILURE;
 use vesta_evaluator::{Checked, check};
 use vesta_store::Result;
 
-use super::counted;
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::Subject;
+use crate::wording::counted;
 
 pub(super) fn run(server: &Server, client: &Client, name: &Path, uses_cache: bool) -> Result<u8> {
     let Subject { sources, goal } = Subject::named(server, client, name)?;

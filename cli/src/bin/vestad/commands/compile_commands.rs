@@ -11,11 +11,11 @@ use vesta_evaluator::{CallRecord, Locations, Root, Wanted};
 use vesta_store::text::show_path;
 use vesta_store::{Context, Error, FileKind, Node, Result, Store, TreeBuilder, join_path, split_path};
 
-use super::counted;
 use crate::client::Client;
 use crate::evaluation::{evaluate, recording};
 use crate::server::Server;
 use crate::subject::{Subject, working_directory};
+use crate::wording::counted;
 
 const VIEWS: &str = ".vesta/views";
 const COMPILERS: [&str; 6] = ["cc", "c++", "gcc", "g++", "clang", "clang++"];

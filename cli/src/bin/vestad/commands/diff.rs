@@ -7,11 +7,11 @@ use vesta::arguments::Diff;
 use vesta_store::text::show;
 use vesta_store::{Digest, Error, Node, Result};
 
-use super::change_json;
 use crate::client::Client;
 use crate::patch::Patch;
 use crate::server::Server;
 use crate::subject::{Named, based_directory, working_directory};
+use crate::wording::change_json;
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Diff) -> Result<()> {
     let store = &*server.store;

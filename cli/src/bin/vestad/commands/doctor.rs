@@ -9,11 +9,11 @@ use vesta_bridges::STANDARD_C;
 use vesta_evaluator::{Caching, Options};
 use vesta_store::{Context, Error, Result, Store};
 
-use super::size;
 use crate::client::Client;
 use crate::evaluation::{Evaluator, options};
 use crate::server::Server;
 use crate::subject::Subject;
+use crate::wording::size;
 
 const LOW_SPACE_BYTES: u64 = 256 << 20;
 const PROGRAM: &str = r##"LET env$default() IN bridge("tool")$Run{

@@ -8,9 +8,9 @@ use vesta_evaluator::Resolver;
 use vesta_store::text::show;
 use vesta_store::{Draft, Error, PackageName, Result, Store, Version};
 
-use super::counted;
 use crate::client::Client;
 use crate::git::{self, Commit, Git, Omission};
+use crate::wording::counted;
 
 pub(super) fn run(store: &Store, client: &Client, arguments: &ImportGit) -> Result<()> {
     let (package, directory): (PackageName, _) = (arguments.package.parse()?, client.path(&arguments.dir));

@@ -6,8 +6,8 @@ use serde_json::json;
 use vesta_store::text::show_path;
 use vesta_store::{Result, Store};
 
-use super::version_json;
 use crate::client::Client;
+use crate::wording::version_json;
 
 pub(super) fn run(store: &Store, client: &Client, compiler: Option<&OsStr>) -> Result<()> {
     let installed = vesta_bridges::install_standard(store, &client.machine(), compiler)?;

@@ -4,8 +4,8 @@ use serde_json::json;
 use vesta_store::text::show;
 use vesta_store::{Result, Store};
 
-use super::{record_json, time_of};
 use crate::client::Client;
+use crate::wording::{record_json, time_of};
 
 pub(super) fn run(store: &Store, client: &Client, prefix: &str) -> Result<()> {
     let newest = store.packages(prefix)?.into_iter().filter_map(|package| store.latest(&package).transpose());

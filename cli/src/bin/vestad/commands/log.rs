@@ -4,10 +4,11 @@ use serde_json::json;
 use vesta_store::text::{show, show_lines};
 use vesta_store::{Bound, Result, VersionName};
 
-use super::{record_json, time_of, version_named};
+use super::version_named;
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::based_directory;
+use crate::wording::{record_json, time_of};
 
 pub(super) fn run(server: &Server, client: &Client, name: Option<&str>, limit: Option<usize>) -> Result<()> {
     let store = &*server.store;

@@ -7,10 +7,11 @@ use vesta::protocol::FAILURE;
 use vesta_store::text::show;
 use vesta_store::{Conflict, ConflictKind, Error, Node, Result, Store, WorkingDirectory};
 
-use super::{change_json, change_line, counted, version_named};
+use super::version_named;
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::working_directory;
+use crate::wording::{change_json, change_line, counted};
 
 pub(super) fn run(server: &Server, client: &Client, version: Option<&str>, into: &Path) -> Result<u8> {
     let (store, path) = (&*server.store, client.path(into));

@@ -37,10 +37,9 @@ mod weed;
 mod r#where;
 mod why;
 
-use serde_json::{Value as Json, json};
 use vesta::arguments::{Command, UidCommand};
 use vesta_store::text::show;
-use vesta_store::{Change, Error, Node, Result, Store, Uid, Version};
+use vesta_store::{Error, Result, Store, Version};
 
 use crate::client::Client;
 use crate::server::Server;
@@ -61,7 +60,9 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Why { provenance: Some(file), .. } => return provenance::run(server, client, file),
         Command::Check { subject, no_cache } => return check::run(server, client, subject, !no_cache),
         Command::Fmt { paths, check } => return fmt::run(server, client, paths, *check),
-        Command::Repl { .. } => unreachable!("the client runs it"),
+        Command::Repl { .. } | Command::Completions { .. } | Command::ManPages { .. } => {
+            unreachable!("the client runs it")
+        }
         Command::Exchange { .. } => return Ok(transfer::answer(store, client)),
         Command::Push(arguments) => transfer::run(store, client, arguments, true)?,
         Command::Pull(arguments) => transfer::run(store, client, arguments, false)?,
@@ -122,63 +123,4 @@ fn version_named(store: &Store, name: &str) -> Result<Version> {
         (version, _) => Err(Error::new(format!("`{}` is a path inside a version", show(name.as_bytes())))
             .hint(format!("name the version itself: {}", version.name))),
     }
-}
-
-/// Prints the name of a version that was made, or that held the same already.
-fn report_version(client: &Client, version: &Version, is_new: bool) {
-    client.report(version_json(version, is_new), [version.name.to_string()]);
-    if !is_new {
-        client.say(format!("nothing has changed since {}", version.name));
-    }
-}
-
-fn version_json(version: &Version, is_new: bool) -> Json {
-    json!({"ok": true, "version": version.name.to_string(), "uid": version.uid.to_string(), "new": is_new})
-}
-
-/// "1 tool", "2 tools".
-fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-fn size(bytes: u64) -> String {
-    indicatif::BinaryBytes(bytes).to_string()
-}
-
-fn time_of(version: &Version) -> String {
-    jiff::Timestamp::from_second(version.time).map(|time| time.to_string()).unwrap_or_default()
-}
-
-fn record_json(version: &Version) -> Json {
-    json!({
-        "version": version.name.to_string(),
-        "uid": version.uid.to_string(),
-        "parents": version.parents.iter().map(Uid::to_string).collect::<Vec<_>>(),
-        "author": version.author,
-        "time": time_of(version),
-        "message": version.message,
-        "commit": version.commit,
-    })
-}
-
-/// What happened, and to which path. An empty directory's ends in `/`.
-fn describe_change(change: &Change) -> (&'static str, String) {
-    let word = match (change.before, change.after) {
-        (None, _) => "added",
-        (_, None) => "removed",
-        _ => "changed",
-    };
-    let is_directory =
-        [change.before, change.after].into_iter().flatten().all(|node| matches!(node, Node::Directory(_)));
-    (word, show(&change.path) + if is_directory { "/" } else { "" })
-}
-
-fn change_line(change: &Change) -> String {
-    let (word, path) = describe_change(change);
-    format!("  {word:<9} {path}")
-}
-
-fn change_json(change: &Change) -> Json {
-    let (word, path) = describe_change(change);
-    json!({"path": path, "change": word})
 }

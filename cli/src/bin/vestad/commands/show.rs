@@ -5,8 +5,9 @@ use vesta_evaluator::{MAIN_MODEL, Resolver};
 use vesta_store::text::{show, show_lines};
 use vesta_store::{Error, ModelEntry, Node, Result, Section, Store, Target, Uid, Version};
 
-use super::{record_json, time_of, version_named};
+use super::version_named;
 use crate::client::Client;
+use crate::wording::{record_json, time_of};
 
 pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
     let version = version_named(store, name)?;

@@ -3,9 +3,9 @@
 use serde_json::json;
 use vesta_store::{Result, Store, Table};
 
-use super::{counted, size};
 use crate::client::Client;
 use crate::history::Totals;
+use crate::wording::{counted, size};
 
 pub(super) fn run(store: &Store, client: &Client) -> Result<()> {
     let (packages, versions) = (store.table_usage(Table::Packages)?.0, store.table_usage(Table::Versions)?.0);

@@ -6,10 +6,10 @@ use serde_json::json;
 use vesta_store::Result;
 use vesta_store::text::show;
 
-use super::{change_json, change_line};
 use crate::client::Client;
 use crate::server::Server;
 use crate::subject::based_directory;
+use crate::wording::{change_json, change_line};
 
 pub(super) fn run(server: &Server, client: &Client, directory: &Path) -> Result<()> {
     let store = &*server.store;

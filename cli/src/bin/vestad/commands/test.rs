@@ -9,13 +9,13 @@ use vesta_evaluator::{Options, Reporter, Verdict, Wanted};
 use vesta_store::text::show;
 use vesta_store::{Context, Result};
 
-use super::counted;
 use crate::client::Client;
 use crate::evaluation::{evaluate, options};
 use crate::history::LastBuild;
 use crate::junit::{Case, Outcome, junit};
 use crate::server::Server;
 use crate::subject::Subject;
+use crate::wording::counted;
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<u8> {
     let began = Instant::now();

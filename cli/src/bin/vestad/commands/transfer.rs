@@ -9,8 +9,8 @@ use vesta::arguments::Transfer;
 use vesta::protocol::{FAILURE, Tag};
 use vesta_store::{Exchange, Result, Store, Transferred, VersionName};
 
-use super::{counted, size};
 use crate::client::Client;
+use crate::wording::{counted, size};
 
 const BUFFER_BYTES: usize = 256 << 10;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);

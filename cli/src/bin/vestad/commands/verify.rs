@@ -9,8 +9,8 @@ use vesta_evaluator::Resolver;
 use vesta_store::text::{show, show_path};
 use vesta_store::{Loss, Node, Owner, Result, Store, Verdict};
 
-use super::counted;
 use crate::client::Client;
+use crate::wording::counted;
 
 const MAX_LOSSES_SHOWN: usize = 200;
 

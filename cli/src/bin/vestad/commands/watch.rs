@@ -27,8 +27,8 @@ const LONGEST_BURST: Duration = Duration::from_secs(2);
 const SHORTEST_LOOK_INTERVAL: Duration = Duration::from_secs(2);
 const LOOK_INTERVAL_IN_SNAPSHOTS: u32 = 50;
 
-/// It watches directories, not files, so it does not matter whether a file is rewritten or replaced.
-struct Watches {
+/// Says when to look again. It watches directories, not files, so it does not matter whether a file is rewritten or replaced.
+struct Alarm {
     inotify: Option<Inotify>,
     known: HashSet<WatchDescriptor>,
 }
@@ -40,13 +40,13 @@ pub(super) fn run(server: &Server, client: &Client, command: &Command, arguments
             .hint("name a working directory; `vesta new DIR` writes a model"));
     }
     let inotify = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok();
-    let (mut watches, mut last) = (Watches { inotify, known: HashSet::new() }, None);
+    let (mut alarm, mut last) = (Alarm { inotify, known: HashSet::new() }, None);
     loop {
         let (lease, began) = (store.lease(), Instant::now());
         let snapshot = store.keep_reserve().and_then(|()| working_directory(server, &path)?.snapshot(store));
         let next_look = Instant::now() + SHORTEST_LOOK_INTERVAL.max(began.elapsed() * LOOK_INTERVAL_IN_SNAPSHOTS);
         // What happened in a directory before it was watched shows only in another snapshot.
-        if snapshot.as_ref().is_ok_and(|tree| watches.add(store, &path, *tree)) {
+        if snapshot.as_ref().is_ok_and(|tree| alarm.add(store, &path, *tree)) {
             continue;
         }
         let state = snapshot.clone().map_err(|error| error.message);
@@ -57,7 +57,7 @@ pub(super) fn run(server: &Server, client: &Client, command: &Command, arguments
             client.say("watching for changes; Ctrl-C ends it");
         }
         drop(lease);
-        while !watches.burst() && Instant::now() < next_look && !client.has_hung_up() && !server.is_ending() {}
+        while !alarm.burst() && Instant::now() < next_look && !client.has_hung_up() && !server.is_ending() {}
         if client.has_hung_up() {
             return Ok(INTERRUPTED);
         } else if server.is_stopping() {
@@ -68,8 +68,8 @@ pub(super) fn run(server: &Server, client: &Client, command: &Command, arguments
     }
 }
 
-impl Watches {
-    /// Watches each directory in `tree`, and returns whether any was new.
+impl Alarm {
+    /// Alarm each directory in `tree`, and returns whether any was new.
     fn add(&mut self, store: &Store, root: &Path, tree: Digest) -> bool {
         use AddWatchFlags as On;
         let events = On::IN_MODIFY | On::IN_ATTRIB | On::IN_CLOSE_WRITE | On::IN_CREATE | On::IN_DELETE | On::IN_MOVE;

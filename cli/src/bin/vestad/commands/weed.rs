@@ -6,8 +6,8 @@ use serde_json::json;
 use vesta::arguments::Weed;
 use vesta_store::{Result, Store, Weeding};
 
-use super::{counted, size};
 use crate::client::Client;
+use crate::wording::{counted, size};
 
 const DEFAULT_AGE: Duration = Duration::from_hours(30 * 24);
 

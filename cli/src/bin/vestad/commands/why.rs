@@ -5,9 +5,9 @@ use vesta_evaluator::ToolRecord;
 use vesta_store::text::show;
 use vesta_store::{Result, Store};
 
-use super::counted;
 use crate::client::Client;
 use crate::history::LastBuild;
+use crate::wording::counted;
 
 const MAX_CAUSES_SHOWN: usize = 5;
 
