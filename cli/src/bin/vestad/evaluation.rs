@@ -15,7 +15,6 @@ use crate::subject::Subject;
 
 const TICK: Duration = Duration::from_millis(50);
 const PUBLISHING_CHECK: Duration = Duration::from_millis(10);
-const STACK_BYTES: usize = 16 << 20;
 
 pub(crate) struct Evaluated {
     pub session: Arc<Session>,
@@ -122,13 +121,13 @@ impl Evaluator<'_> {
         let fetch = move |data: Data| {
             fetches.then(|| data.fetch(&store)).transpose().map(|_| data).map_err(|error| vec![error.into()])
         };
-        let thread = std::thread::Builder::new().name("evaluate".into()).stack_size(STACK_BYTES);
         let (done, when_done) = mpsc::channel();
-        thread
-            .spawn(move || {
-                sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok_and(|()| when_done.recv().is_err())
-            })
-            .doing("start a thread")?;
+        crate::threads::start(move || {
+            if sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok() {
+                let _ = when_done.recv();
+            }
+        })
+        .doing("start a thread")?;
         loop {
             let received = receiver.recv_timeout(TICK);
             self.show_warnings(&session, sharing);

@@ -14,6 +14,7 @@ mod settings;
 mod size_limit;
 mod startup;
 mod subject;
+mod threads;
 mod timeline;
 mod wording;
 

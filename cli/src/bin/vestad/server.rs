@@ -19,7 +19,6 @@ use crate::client::Client;
 use crate::commands;
 use crate::mounts::Mounts;
 
-const THREAD_STACK_BYTES: usize = 16 << 20;
 const DELETION_CHECK: Duration = Duration::from_secs(2);
 /// How long `stop` waits for the commands that it has cancelled.
 const STOP_PATIENCE: Duration = Duration::from_secs(10);
@@ -68,8 +67,8 @@ impl Server {
         std::thread::spawn(move || crate::size_limit::keep_to_limit(&store));
         loop {
             let server = self.clone();
-            let thread = std::thread::Builder::new().name("command".into()).stack_size(THREAD_STACK_BYTES);
-            if let Err(cause) = listener.accept().and_then(|(socket, _)| thread.spawn(move || server.attend(socket))) {
+            let attend = |(socket, _)| crate::threads::start(move || _ = server.attend(socket));
+            if let Err(cause) = listener.accept().and_then(attend) {
                 tracing::error!(%cause, "cannot take a connection");
                 std::thread::sleep(Duration::from_millis(100));
             }
