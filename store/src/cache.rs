@@ -188,7 +188,7 @@ impl Shelf for Local<'_> {
         let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else { return Ok(None) };
         if self.is_lookup {
             self.store.leases.hold(Run::decode(&bytes)?.holds);
-            self.store.note_use(self.table, key.as_bytes());
+            self.store.note_use_later(self.table, key);
         }
         Ok(Some(bytes.to_vec()))
     }

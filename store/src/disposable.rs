@@ -2,10 +2,13 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use rocksdb::WriteBatch;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::{Digest, Node, Result, Results, Store, Table, cache, codec};
+
+const MAX_UNWRITTEN_USES: usize = 10_000;
 
 pub(crate) struct Disposable {
     pub table: Table,
@@ -51,8 +54,31 @@ impl Store {
         let _ = self.put(Table::Uses, &table.key(key), &microseconds_now());
     }
 
+    /// For the thousands of lookups in a build, which need not wait for the database.
+    pub(crate) fn note_use_later(&self, table: Table, key: Digest) {
+        let mut uses = self.unwritten_uses.lock();
+        uses.push((table, key, microseconds_now()));
+        if uses.len() >= MAX_UNWRITTEN_USES {
+            drop(uses);
+            self.write_uses();
+        }
+    }
+
+    /// Writes down when the caches' entries were last found.
+    pub fn write_uses(&self) {
+        // Held throughout, so that whoever comes second finds them written.
+        let (mut uses, mut batch) = (self.unwritten_uses.lock(), WriteBatch::default());
+        for (table, key, time) in uses.drain(..) {
+            batch.put(Table::Uses.key(&table.key(key.as_bytes())), codec::encode(&time));
+        }
+        if !batch.is_empty() {
+            let _ = self.change(|db| db.write(batch));
+        }
+    }
+
     /// The most recently used first.
     pub(crate) fn disposables(&self) -> Result<Vec<Disposable>> {
+        self.write_uses();
         let mut all = Vec::new();
         for table in
             [Table::ToolCache, Table::FunctionCache, Table::LastRuns, Table::Builds, Table::Snapshots, Table::Results]

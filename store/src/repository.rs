@@ -16,7 +16,7 @@ use crate::room::release_reserve;
 use crate::text::{show, show_path};
 use crate::tree::TreeCache;
 use crate::watches::Watches;
-use crate::{Context, Error, Lender, Result};
+use crate::{Context, Digest, Error, Lender, Result, Table};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";
 const FORMAT: u32 = 1;
@@ -31,6 +31,8 @@ pub struct Store {
     /// Held while a cache's tree of observations is rewritten.
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
+    /// Entries of the caches that were found, and when.
+    pub(crate) unwritten_uses: Mutex<Vec<(Table, Digest, u64)>>,
     pub(crate) lender: OnceLock<Arc<dyn Lender>>,
     pub(crate) watches: Watches,
     pub(crate) growth: AtomicU64,
@@ -54,9 +56,22 @@ impl Store {
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, lender, watches, growth, mount_points, failed_write) = Default::default();
-        let store =
-            Store { db, root, trees, naming, caching, leases, lender, watches, growth, mount_points, failed_write };
+        let (trees, naming, caching, leases, unwritten_uses, lender, watches, growth, mount_points, failed_write) =
+            Default::default();
+        let store = Store {
+            db,
+            root,
+            trees,
+            naming,
+            caching,
+            leases,
+            unwritten_uses,
+            lender,
+            watches,
+            growth,
+            mount_points,
+            failed_write,
+        };
         // The database's lock is ours, so whatever is here was left by a crash.
         let _ = fs::remove_dir_all(store.scratch());
         for directory in [store.scratch(), store.objects_directory()] {

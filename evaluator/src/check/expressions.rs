@@ -224,7 +224,7 @@ impl Checker<'_> {
                 named.iter().filter_map(|part| Some((part.name.as_ref()?.0.clone(), self.delay(&part.value, env)))),
             ),
         });
-        runs.reduce(|under, top| top.over(under)).unwrap_or_default()
+        Scope::piled(runs.collect())
     }
 
     pub(super) fn select(&self, ty: &Ty, operand: Span, name: &Name, env: &Env, span: Span) -> Ty {

@@ -72,6 +72,24 @@ impl Scope {
         Scope::new(Layer::Over(self, under))
     }
 
+    /// Each over those before it. Neighbours of one kind become one layer, since an umbrella piles up thousands.
+    pub(super) fn piled(scopes: Vec<Scope>) -> Scope {
+        let are_alike = |a: &Scope, b: &Scope| {
+            matches!((&**a.0, &**b.0), (Layer::Names(_), Layer::Names(_)) | (Layer::Open, Layer::Open))
+        };
+        let joined = scopes.chunk_by(are_alike).map(|run| match run {
+            [first, _, ..] if first.listed().is_some() => {
+                Scope::of(run.iter().filter_map(Scope::listed).flat_map(BTreeMap::clone))
+            }
+            _ => run[0].clone(),
+        });
+        joined.reduce(|under, top| top.over(under)).unwrap_or_default()
+    }
+
+    fn listed(&self) -> Option<&BTreeMap<Name, Ty>> {
+        if let Layer::Names(names) = &**self.0 { Some(names) } else { None }
+    }
+
     pub(super) fn filtered(self, names: Arc<BTreeSet<Name>>, keeps: bool) -> Scope {
         Scope::new(Layer::Filtered(self, names, keeps))
     }

@@ -113,6 +113,7 @@ impl Server {
         });
         let status = outcome.unwrap_or_else(|error| client.fail(&command, &error));
         client.send(Tag::Exit, &[status]);
+        self.store.write_uses();
         if matches!(command, Command::Stop) && status == 0 {
             self.exit();
         }
