@@ -51,12 +51,11 @@ pub fn helper_main() -> ExitCode {
     if greeted.is_err() {
         return ExitCode::FAILURE;
     }
+    let mut stack = [0; system::CHILD_STACK_BYTES];
     while let Ok(((), fds)) = wire::receive(&server) {
-        let Ok([control, stdin, stdout, stderr]) = <[OwnedFd; 4]>::try_from(fds) else { continue };
+        let Ok([control]) = <[OwnedFd; 1]>::try_from(fds) else { continue };
         let control = UnixStream::from(control);
-        let mut streams = Some([stdin, stdout, stderr]);
-        let forked =
-            system::fork_into_pid_namespace(|| streams.take().map_or(1, |streams| init::main(&control, streams)));
+        let forked = system::fork_into_pid_namespace(&mut stack, || init::main(&control));
         if let Err(error) = forked.doing("start a sandbox") {
             let _ = wire::send(&control, &Ending::Refused(error.into()), &[]);
         }
@@ -146,6 +145,7 @@ fn settle_what_tools_inherit() -> Result<()> {
         setrlimit(resource, wanted.min(hard), hard).doing("set a resource limit")?;
     }
     system::shed_inheritance()
+        .and_then(|()| nix::sys::prctl::set_thp_disable(false))
         .and_then(|()| SigSet::empty().thread_set_mask())
         .and_then(|()| system::ignore_children(true))
         .and_then(|()| system::empty_capability_bound())

@@ -25,8 +25,8 @@ use super::helper::{advise, bind, make_directories, mount};
 use super::wire::{self, Ending, Spec};
 use super::{HOST, system};
 
-pub(super) fn main(control: &UnixStream, streams: [OwnedFd; 3]) -> isize {
-    let outcome = run(control, streams);
+pub(super) fn main(control: &UnixStream) -> isize {
+    let outcome = run(control);
     // Nothing may write to the outputs while the server reads them.
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     while waitpid(None, Some(WaitPidFlag::__WALL)) != Err(Errno::ECHILD) {}
@@ -37,9 +37,11 @@ pub(super) fn main(control: &UnixStream, streams: [OwnedFd; 3]) -> isize {
     sent.is_err().into()
 }
 
-fn run(control: &UnixStream, streams: [OwnedFd; 3]) -> Result<(Ending, File)> {
+fn run(control: &UnixStream) -> Result<(Ending, File)> {
     isolate().doing("make the sandbox's namespaces").map_err(advise)?;
-    let (spec, _) = wire::receive::<Spec>(control).doing("hear from the server")?;
+    let (spec, streams) = wire::receive::<Spec>(control).doing("hear from the server")?;
+    let streams = <[OwnedFd; 3]>::try_from(streams)
+        .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
     let written = enter_root(&spec).map_err(advise)?;
     if spec.command.is_empty() {
         return Ok((Ending::Exited(0), written));

@@ -22,6 +22,7 @@ use std::time::Duration;
 
 pub use helper::{ALLOW_FUSE, helper_main};
 use nix::fcntl::OFlag;
+use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use parking_lot::Mutex;
@@ -62,6 +63,24 @@ struct Helper {
     socket: UnixStream,
     /// Older kernels cannot put an overlay's upper layer in memory.
     scratch: Scratch,
+    /// The socket of an `init` that has been forked ahead, and makes its namespaces while other tools run.
+    spare: Option<UnixStream>,
+}
+
+impl Helper {
+    fn fork_init(&self) -> Result<UnixStream> {
+        let (control, theirs) = UnixStream::pair().doing("make a socket")?;
+        wire::send(&self.socket, &(), &[theirs.as_fd()]).doing("reach the sandbox's helper")?;
+        Ok(control)
+    }
+
+    fn take_init(&mut self) -> Result<UnixStream> {
+        // A spare that has something to say has given up, or was killed.
+        let is_silent = |spare: &UnixStream| poll(&mut [PollFd::new(spare.as_fd(), PollFlags::POLLIN)], 0u8) == Ok(0);
+        let init = self.spare.take().filter(is_silent).map_or_else(|| self.fork_init(), Ok)?;
+        self.spare = self.fork_init().ok();
+        Ok(init)
+    }
 }
 
 pub(crate) struct Finished {
@@ -115,6 +134,8 @@ impl Sandbox {
             .arg(HELPER_FLAG)
             .current_dir(self.store.scratch())
             .env_clear()
+            // Each fork would otherwise clear or copy a huge page.
+            .env("MIMALLOC_ALLOW_THP", "0")
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null())
             .spawn()
@@ -127,7 +148,7 @@ impl Sandbox {
             Ok(scratch)
         };
         match greeted() {
-            Ok(scratch) => Ok(Helper { process, socket, scratch }),
+            Ok(scratch) => Ok(Helper { process, socket, scratch, spare: None }),
             Err(error) => {
                 let _ = process.kill().and_then(|()| process.wait());
                 Err(error)
@@ -135,16 +156,15 @@ impl Sandbox {
         }
     }
 
-    /// Has the helper fork an `init` with these descriptors.
-    fn fork_init(&self, fds: [OwnedFd; 4]) -> Result<Scratch> {
+    /// The socket of an `init` that no tool has used.
+    fn take_init(&self) -> Result<(UnixStream, Scratch)> {
         let mut helper = self.helper.lock();
         helper.take_if(|helper| !matches!(helper.process.try_wait(), Ok(None)));
         let helper = match &mut *helper {
             Some(helper) => helper,
             absent => absent.insert(self.start_helper()?),
         };
-        wire::send(&helper.socket, &(), &fds.each_ref().map(AsFd::as_fd)).doing("reach the sandbox's helper")?;
-        Ok(helper.scratch)
+        Ok((helper.take_init()?, helper.scratch))
     }
 
     fn stdin_file(&self, contents: Blob) -> Result<OwnedFd> {
@@ -183,15 +203,14 @@ impl Sandbox {
     ) -> Result<Finished, ToolError> {
         let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
         let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
-        let (control, their_control) = UnixStream::pair().doing("make a socket")?;
-        let mut theirs = [their_control.into(), self.stdin_file(call.stdin)?, their_stdout, their_stderr];
+        let mut theirs = [self.stdin_file(call.stdin)?, their_stdout, their_stderr];
         if let Some(console) = console {
-            theirs[1..]
+            theirs
                 .iter_mut()
                 .try_for_each(|stream| console.try_clone().map(|copy| *stream = copy))
                 .doing("pass the console on")?;
         }
-        let scratch = self.fork_init(theirs)?;
+        let (control, scratch) = self.take_init()?;
         let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
         let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
 
@@ -208,7 +227,8 @@ impl Sandbox {
             on_disk: on_disk.as_ref().and_then(|directory| directory.0.path().file_name()).map(Into::into),
         };
         // If this fails, `init` has given up already, and says why below.
-        let _ = wire::send(&control, &spec, &[]);
+        let _ = wire::send(&control, &spec, &theirs.each_ref().map(AsFd::as_fd));
+        drop(theirs);
 
         let mut streams = [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
         let timed_out = match attend(&control, &bell, &requests, &mut streams, call.timeout, attendant) {

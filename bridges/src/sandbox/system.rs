@@ -15,7 +15,8 @@ use nix::sys::socket::{self, AddressFamily, ControlMessage, ControlMessageOwned,
 use nix::unistd::Pid;
 
 const MAX_FDS: usize = 4;
-const INIT_STACK_BYTES: usize = 512 << 10;
+pub(super) const CHILD_STACK_BYTES: usize = 512 << 10;
+pub(super) type ChildStack = [u8; CHILD_STACK_BYTES];
 
 pub(super) fn send_with_fds(socket: &UnixStream, bytes: &[u8], fds: &[BorrowedFd]) -> Result<usize> {
     let fds: Vec<RawFd> = fds.iter().map(AsRawFd::as_raw_fd).collect();
@@ -39,11 +40,10 @@ pub(super) fn receive_with_fds(socket: &UnixStream, bytes: &mut [u8]) -> Result<
 }
 
 /// Runs `child` as the first process of a new PID namespace. The caller must have one thread.
-pub(super) fn fork_into_pid_namespace(child: impl FnMut() -> isize) -> Result<Pid> {
-    let mut stack = vec![0; INIT_STACK_BYTES];
+pub(super) fn fork_into_pid_namespace(stack: &mut ChildStack, child: impl FnMut() -> isize) -> Result<Pid> {
     // SAFETY: the child has its own copy of the memory, in which no other thread can have held a lock,
     // and it calls nothing deep enough to overflow this stack.
-    unsafe { nix::sched::clone(Box::new(child), &mut stack, CloneFlags::CLONE_NEWPID, Some(libc::SIGCHLD)) }
+    unsafe { nix::sched::clone(Box::new(child), stack, CloneFlags::CLONE_NEWPID, Some(libc::SIGCHLD)) }
 }
 
 /// With `true`, children that end leave no zombies, and cannot be waited for.
