@@ -140,6 +140,7 @@ fn leave_the_host(device: &File) -> Result<()> {
 }
 
 fn settle_what_tools_inherit() -> Result<()> {
+    system::ask_for_time_slices(0);
     for (resource, wanted) in LIMITS {
         let (_, hard) = getrlimit(resource).doing("read a resource limit")?;
         setrlimit(resource, wanted.min(hard), hard).doing("set a resource limit")?;

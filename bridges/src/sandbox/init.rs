@@ -6,7 +6,8 @@ use std::io::{ErrorKind, IsTerminal};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
-use std::path::Path;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use nix::errno::Errno;
@@ -86,12 +87,17 @@ fn enter_root(spec: &Spec) -> Result<File> {
 
 /// The tool is not root in its namespace, so it loses every capability on exec.
 fn start(spec: &Spec, [stdin, stdout, stderr]: [OwnedFd; 3]) -> Result<Pid> {
-    let mut words = spec.command.iter().map(|word| OsStr::from_bytes(word));
-    let program = words.next().unwrap_or_default();
-    let mut command = Command::new(program);
-    command.args(words).env_clear().stdin(stdin).stdout(stdout).stderr(stderr);
-    command.envs(spec.env.iter().map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value))));
-    let spawned = command.spawn();
+    let words = spec.command.iter().map(|word| OsStr::from_bytes(word));
+    let program = words.clone().next().unwrap_or_default();
+    let spawn = |path: &OsStr| {
+        let mut command = Command::new(path);
+        command.arg0(program).args(words.clone().skip(1)).env_clear();
+        command.envs(spec.env.iter().map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value))));
+        command.stdin(stdin.try_clone()?).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?).spawn()
+    };
+    // Given a bare name, the standard library copies this whole process in order to search for it.
+    let quickly = locate(program, spec).and_then(|path| spawn(path.as_os_str()).ok());
+    let spawned = quickly.map_or_else(|| spawn(program), Ok);
     let name = show(program.as_bytes());
     let hint = match spawned.as_ref().map_err(std::io::Error::kind) {
         Err(ErrorKind::NotFound) if !name.contains('/') && Path::new(program).exists() => {
@@ -107,6 +113,12 @@ fn start(spec: &Spec, [stdin, stdout, stderr]: [OwnedFd; 3]) -> Result<Pid> {
     };
     let tool = spawned.doing(format_args!("run `{name}`")).map_err(|error: Error| error.hint(hint))?;
     Ok(Pid::from_raw(tool.id() as i32))
+}
+
+/// The first file on the tool's `PATH` that has the bare name `program`.
+fn locate(program: &OsStr, spec: &Spec) -> Option<PathBuf> {
+    let search = spec.env.get(&b"PATH"[..]).filter(|_| !program.as_bytes().contains(&b'/'))?;
+    std::env::split_paths(OsStr::from_bytes(search)).map(|place| place.join(program)).find(|path| path.exists())
 }
 
 /// Reaps orphans until the tool ends, or the server hangs up.

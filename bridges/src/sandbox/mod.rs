@@ -1,7 +1,7 @@
 //! Runs a tool where it can see nothing but its `tools` and its `files`.
 //!
 //! The server starts one small `helper`, which lives in a user namespace with the tools' filesystem
-//! and no host files. For each run the helper forks an `init`, which makes the other namespaces,
+//! and no host files. Ahead of each run the helper forks an `init`, which makes the other namespaces,
 //! starts the tool and outlives it. This module is the server's side.
 
 mod attend;
@@ -44,6 +44,9 @@ pub(crate) const USER: &str = "builder";
 pub(crate) const USER_ID: u32 = 1000;
 pub(crate) const HOST: &str = "vesta";
 const KILL_PATIENCE: Duration = Duration::from_secs(2);
+/// The shortest there is. A tool stands still while its lookup waits for a core.
+const ANSWERING_SLICE_NANOSECONDS: u64 = 100_000;
+
 /// Where a tool's outputs and its `/tmp` lie while it runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scratch {
@@ -201,6 +204,7 @@ impl Sandbox {
         attendant: &mut dyn Attendant,
         console: Option<OwnedFd>,
     ) -> Result<Finished, ToolError> {
+        system::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
         let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
         let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
         let mut theirs = [self.stdin_file(call.stdin)?, their_stdout, their_stderr];

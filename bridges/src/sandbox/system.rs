@@ -118,3 +118,22 @@ pub(super) fn bring_loopback_up() -> Result<()> {
     // SAFETY: this request reads one `ifreq`.
     Errno::result(unsafe { libc::ioctl(socket.as_fd().as_raw_fd(), libc::SIOCSIFFLAGS as _, &request) }).map(drop)
 }
+
+/// Asks for time slices of `nanoseconds` for this thread and those that it starts, or with 0 for the usual ones.
+/// From Linux 6.12 on, a thread with short ones runs sooner after it wakes. Earlier kernels ignore them.
+pub(super) fn ask_for_time_slices(nanoseconds: u64) {
+    // SAFETY: it has only integers. Both calls use as much of it as its size says.
+    unsafe {
+        let mut attributes: libc::sched_attr = std::mem::zeroed();
+        let is_known =
+            libc::syscall(libc::SYS_sched_getattr, 0, &mut attributes, size_of::<libc::sched_attr>(), 0) == 0;
+        if is_known && attributes.sched_policy == libc::SCHED_OTHER as u32 {
+            libc::syscall(
+                libc::SYS_sched_setattr,
+                0,
+                &libc::sched_attr { sched_runtime: nanoseconds, ..attributes },
+                0,
+            );
+        }
+    }
+}

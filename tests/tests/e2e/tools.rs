@@ -1,9 +1,10 @@
 //! `Run`, and what tools may do.
 
+use nix::sys::signal::Signal;
 use serde_json::json;
-use vesta_tests::World;
+use vesta_tests::{World, wait_until};
 
-use crate::support::{Gate, finish, model, package, sandboxed, start};
+use crate::support::{Gate, finish, model, package, sandboxed, signal, start};
 
 fn run(world: &World, arguments: &str) -> vesta_tests::Outcome {
     world.eval(&model("", &format!("bridge(\"tool\")$Run{{ tools = C-Tools, files = NIL, {arguments} }}")))
@@ -108,4 +109,33 @@ fn a_users_bridge_seals_its_values_and_ships_their_files() {
     assert_eq!(world.sh("vesta build w && cat w/vesta-out/*").ok(), "AAA");
     package(&world, &[], &format!("LET {{ {bridge} }} IN {{ p = C$Prog(Up$Make(\"a\")) }}"));
     world.vesta("build w").fails(&["expected an opaque C object, not an opaque Up loud"]);
+}
+
+#[test]
+fn a_program_is_found_on_its_path_as_a_shell_would_find_it() {
+    let world = World::new();
+    let found = |files: &str| {
+        let arguments = format!("command = (\"t\"), env = {{ PATH = \"a:b\" }}, tools = C-Tools, files = {files}");
+        world.eval(&model("", &format!("bridge(\"tool\")$Run{{ {arguments} }}$stdout"))).json()
+    };
+    let script = "executable(\"#!/bin/sh\\necho $0\")";
+    assert_eq!(found(&format!("{{ a = {{ t = {script} }}, b = {{ t = {script} }} }}")), "a/t\n");
+    assert_eq!(found(&format!("{{ a = {{ t = \"plain\" }}, b = {{ t = {script} }} }}")), "b/t\n");
+    assert_eq!(found(&format!("{{ a = {{ t = NIL }}, b = {{ t = {script} }} }}")), "b/t\n");
+    assert_eq!(found("{ b = { t = executable(\"echo no interpreter\") } }"), "no interpreter\n");
+}
+
+#[test]
+fn a_sandbox_that_is_killed_while_it_stands_ready_fails_no_tool() {
+    let world = World::new();
+    let children = |pid: u32| -> Vec<u32> {
+        let listed = world.sh(&format!("grep -ls '^PPid:\\s{pid}$' /proc/[0-9]*/status | cut -d/ -f3; true"));
+        listed.ok().lines().map(|pid| pid.parse().unwrap()).collect()
+    };
+    assert_eq!(sandboxed(&world, "echo first", "NIL"), "first");
+    let [helper] = children(world.server_pid() as u32)[..] else { panic!("the server has one helper") };
+    wait_until("only the spare is left", || children(helper).len() == 1);
+    signal(children(helper)[0], Signal::SIGKILL);
+    wait_until("it is gone", || children(helper).is_empty());
+    assert_eq!(sandboxed(&world, "echo second", "NIL"), "second");
 }
