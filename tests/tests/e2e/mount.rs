@@ -98,6 +98,18 @@ fn an_ordinary_user_mounts_with_a_stock_fuse_configuration() {
 }
 
 #[test]
+fn a_mount_that_cannot_be_removed_is_named_with_a_way_out() {
+    let world = World::of_ordinary_user();
+    // As fusermount3 behaves on a system without /etc/mtab.
+    let refusing = "#!/bin/sh\n[ $1 = -u ] && echo 'no mtab' >&2 && exit 1\nPATH=${PATH#*:} exec fusermount3 \"$@\"\n";
+    world.write("refusing/fusermount3", refusing);
+    world.set_mode("refusing/fusermount3", 0o755);
+    let outcome = world.sh("(PATH=$PWD/refusing:$PATH; vesta mount mnt && vesta stop) && fusermount3 -uz mnt");
+    let point = world.path("mnt");
+    outcome.says(&[&format!("cannot unmount {0}: no mtab; run: sudo umount --lazy {0}", point.display())]).ok();
+}
+
+#[test]
 fn it_hides_nobodys_files() {
     let (world, other) = (World::empty(), World::empty());
     world.write("full/file", "");

@@ -45,7 +45,11 @@ fn detach(point: &Path) -> Result<()> {
     }
     let mut command = Command::new("fusermount3");
     let output = command.args(["-u", "-z", "--"]).arg(point).stdin(Stdio::null()).output().doing("run fusermount3")?;
-    if output.status.success() { Ok(()) } else { Err(Error::new(show(output.stderr.trim_ascii()))) }
+    if output.status.success() {
+        return Ok(());
+    }
+    let (shown, cause) = (show_path(point), show(output.stderr.trim_ascii()));
+    Err(Error::new(format!("cannot unmount {shown}: {cause}")).hint(format!("run: sudo umount --lazy {shown}")))
 }
 
 /// The path as the mount table has it. The directory itself may not exist, or may not answer.

@@ -25,7 +25,8 @@ pub(super) fn describe(server: &Server, client: &Client) {
 pub(super) fn stop(server: &Server, client: &Client) {
     // A full disk must not keep the server alive.
     if let Err(error) = server.mounts.unmount(None) {
-        client.say(format!("warning: {error}"));
+        let way_out = error.hint.as_ref().map(|hint| format!("; {hint}")).unwrap_or_default();
+        client.say(format!("warning: {error}{way_out}"));
     }
     server.wind_down();
     client.report(json!({"ok": true}), []);
