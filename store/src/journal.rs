@@ -99,6 +99,14 @@ impl Store {
     /// Gives the database what it lost in a crash, or to damage.
     pub(crate) fn replay_journal(&self) -> Result<()> {
         let start = self.applied()?;
-        self.read_journal(start)?.iter().try_for_each(|(commit, end)| self.apply(commit, start + *end as u64))
+        let frames = self.read_journal(start)?;
+        if frames.is_empty() {
+            return Ok(());
+        }
+        // Their writer may have been killed before it synced them.
+        self.open_journal()?.sync_all().at("write", &self.root().join(JOURNAL))?;
+        frames.iter().try_for_each(|(commit, end)| self.apply(commit, start + *end as u64))?;
+        // Or its sync failed. Linux then takes the pages for written, and a second sync skips them.
+        self.sync()
     }
 }

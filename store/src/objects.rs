@@ -110,17 +110,20 @@ impl BlobWriter<'_> {
         if self.size <= INLINE_BYTES {
             return store.put_object(blob.digest, &[&[INLINE], &self.buffer[..]].concat()).map(|()| blob);
         }
+        let path = store.large_path(blob.digest);
+        let shard = path.parent().expect("objects lie in shards");
+        let sync_name = || shard.ancestors().take(2).try_for_each(sync_directory);
         if store.has(blob.into()).unwrap_or(false) && store.read_chunks(blob, |_| Ok(())).is_ok() {
-            return Ok(blob);
+            // Whoever mended it may have been killed before this step.
+            return sync_name().map(|()| blob);
         }
         self.write_out(self.buffer.len())?;
-        let (spill, path) = (self.spill.expect("just written"), store.large_path(blob.digest));
-        let shard = path.parent().expect("objects lie in shards");
+        let spill = self.spill.expect("just written");
         // The file is on disk before the database can mention it.
         spill.as_file().sync_all().at("write", &path)?;
         fs::create_dir_all(shard).at("create", shard)?;
         spill.persist(&path).at("write", &path)?;
-        shard.ancestors().take(2).try_for_each(sync_directory)?;
+        sync_name()?;
         store.growth.fetch_add(blob.size, Relaxed);
         store.put_object(blob.digest, &[&[LARGE], &blob.size.to_le_bytes()[..], &self.sums].concat()).map(|()| blob)
     }

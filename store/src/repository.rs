@@ -156,6 +156,8 @@ fn claim(root: &Path) -> Result<()> {
     if entries.any(|entry| entry.path() != draft && entry.file_name() != "lost+found") {
         return Err(not_a_repository(root));
     }
+    // The directories above it may be as new as it is. One that cannot be read is not ours, so it is old.
+    root.ancestors().skip(1).for_each(|above| _ = sync_directory(above));
     let write = || {
         let mut file = File::create(&draft)?;
         writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;

@@ -85,15 +85,19 @@ impl Disk {
         self.driver.state().struck = None;
     }
 
-    /// Forgets what was not synced, but for the start of what was appended to some files.
-    pub fn cut_power(&self, rng: &mut fastrand::Rng) {
+    /// Makes the start of what was appended to some files last, as the kernel may unasked.
+    pub fn write_some_back(&self, rng: &mut fastrand::Rng) {
         for Node { written, synced, .. } in &mut self.driver.state().nodes {
             if written.bytes.len() > synced.bytes.len() && written.bytes.starts_with(&synced.bytes) && rng.bool() {
                 synced.bytes = written.bytes[..rng.usize(synced.bytes.len()..=written.bytes.len())].to_vec();
                 synced.length = synced.bytes.len() as u64;
             }
-            *written = synced.clone();
         }
+    }
+
+    /// Forgets what was not synced.
+    pub fn cut_power(&self) {
+        self.driver.state().nodes.iter_mut().for_each(|node| node.written = node.synced.clone());
     }
 }
 

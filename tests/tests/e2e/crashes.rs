@@ -29,7 +29,7 @@ impl Trial {
         let world = World::empty();
         let disk = Disk::mount(&world.path("disk"));
         let mut trial = Trial { world, disk, acknowledged: Vec::new(), edits: 0 };
-        trial.world.repository = trial.world.path("disk/repo");
+        trial.world.repository = trial.world.path("disk/new/repo");
         trial.edit();
         trial.world.sh("vesta capture t cat && vesta advance w").ok();
         trial
@@ -39,6 +39,12 @@ impl Trial {
         self.edits += 1;
         let [small, large] = contents(self.edits);
         self.world.write_all("w", &[("build.ves", MODEL), ("small", &small), ("large", &large)]);
+    }
+
+    /// The edit after this one leaves `large` as it is.
+    fn edit_both_files(&mut self) {
+        self.edits = (self.edits + 1).next_multiple_of(8) - 1;
+        self.edit();
     }
 
     fn run(&mut self, fault: Fault) {
@@ -58,9 +64,11 @@ impl Trial {
             }
             points += 1;
             if fault == Fault::Kill {
-                let repository = std::fs::File::open(&self.world.repository).unwrap();
-                wait_until("the server is dead", || repository.try_lock().is_ok());
-                (points % 2 == 0).then(|| self.disk.cut_power(&mut rng));
+                self.await_death();
+                if points % 2 == 0 {
+                    self.disk.write_some_back(&mut rng);
+                    self.disk.cut_power();
+                }
             } else if outcome.status != Some(0) {
                 outcome.fails(&["No space left on device", "free some space"]);
             }
@@ -83,6 +91,35 @@ impl Trial {
         }
     }
 
+    fn await_death(&self) {
+        let repository = std::fs::File::open(&self.world.repository).unwrap();
+        wait_until("the server is dead", || repository.try_lock().is_ok());
+    }
+
+    /// Runs `command`, and kills the server after `changes` to the disk. Returns whether it made that many.
+    fn kill_after(&self, changes: u64, command: &str) -> bool {
+        self.disk.plan(Fault::Kill, changes);
+        self.world.vesta(command);
+        let is_killed = self.disk.finish().is_none();
+        is_killed.then(|| self.await_death());
+        self.disk.recover();
+        is_killed
+    }
+
+    /// Kills an advance at each of its changes in turn. The next server finds what it wrote, synced or not.
+    fn repeat_killed_advances(&mut self, prepare: impl Fn(&mut Trial)) {
+        for changes in 0.. {
+            prepare(self);
+            if !self.kill_after(changes, COMMANDS[0]) {
+                return assert!(changes > 5, "an advance made only {changes} changes");
+            }
+            self.acknowledged.push((self.world.vesta(COMMANDS[0]).json(), self.edits));
+            assert!(self.kill_after(0, "uid name-source"));
+            self.disk.cut_power();
+            self.check(changes as usize);
+        }
+    }
+
     fn check(&self, point: usize) {
         let verdict = self.world.vesta("verify --json").json();
         let found = [&verdict["damaged_objects"], &verdict["dropped_records"], &verdict["repaired"]];
@@ -102,6 +139,22 @@ impl Trial {
 #[test]
 fn no_kill_or_power_cut_loses_anything_acknowledged() {
     Trial::new().run(Fault::Kill);
+}
+
+#[test]
+fn a_version_that_a_killed_server_left_is_synced_before_it_is_acknowledged() {
+    Trial::new().repeat_killed_advances(Trial::edit_both_files);
+}
+
+#[test]
+fn a_file_that_a_killed_server_mended_is_synced_before_a_version_holds_it() {
+    Trial::new().repeat_killed_advances(|trial| {
+        trial.edit_both_files();
+        trial.world.vesta(COMMANDS[0]).ok();
+        let lose_large = "find disk/new/repo/objects -size 272000c -exec cmp -s w/large {} ';' -delete -printf '%h\\n'";
+        trial.world.sh(&format!("sync \"$({lose_large})\"")).ok();
+        trial.edit();
+    });
 }
 
 #[test]
