@@ -31,6 +31,7 @@ impl Casd {
             .arg(directory.path().join("data"));
         command
             .env("PATH", format!("{}:/usr/bin:/bin", programs.display()))
+            .env("TMPDIR", directory.path())
             .stdout(Stdio::null())
             .stderr(Stdio::null());
         let casd = Casd { process: command.spawn().unwrap(), directory };

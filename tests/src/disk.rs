@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use fuser::*;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, getegid, geteuid, getpgid, getpgrp};
+use tempfile::TempDir;
 
 /// The kernel keeps nothing, so the disk can change under it.
 const UNCACHED: Duration = Duration::ZERO;
@@ -53,6 +54,8 @@ struct Driver(Arc<Mutex<State>>);
 pub struct Disk {
     driver: Driver,
     _session: BackgroundSession,
+    /// Last, since it cannot be removed while the disk is on it.
+    point: TempDir,
 }
 
 fn node(kind: FileType) -> Node {
@@ -60,11 +63,16 @@ fn node(kind: FileType) -> Node {
 }
 
 impl Disk {
-    pub fn mount(point: &Path) -> Disk {
+    pub fn mount() -> Disk {
         let nodes = vec![node(FileType::Directory), node(FileType::Directory)];
         let driver = Driver(Arc::new(Mutex::new(State { nodes, changes: 0, plan: None, struck: None })));
-        std::fs::create_dir_all(point).unwrap();
-        Disk { _session: Session::new(driver.clone(), point, &Config::default()).unwrap().spawn().unwrap(), driver }
+        let point = TempDir::with_prefix("vesta-disk-").unwrap();
+        let session = Session::new(driver.clone(), point.path(), &Config::default()).unwrap();
+        Disk { _session: session.spawn().unwrap(), driver, point }
+    }
+
+    pub fn path(&self) -> &Path {
+        self.point.path()
     }
 
     /// `fault` strikes at the change that follows `changes` more.

@@ -26,10 +26,8 @@ fn contents(edit: usize) -> [String; 2] {
 
 impl Trial {
     fn new() -> Trial {
-        let world = World::empty();
-        let disk = Disk::mount(&world.path("disk"));
-        let mut trial = Trial { world, disk, acknowledged: Vec::new(), edits: 0 };
-        trial.world.repository = trial.world.path("disk/new/repo");
+        let mut trial = Trial { world: World::empty(), disk: Disk::mount(), acknowledged: Vec::new(), edits: 0 };
+        trial.world.repository = trial.disk.path().join("new/repo");
         trial.edit();
         trial.world.sh("vesta capture t cat && vesta advance w").ok();
         trial
@@ -151,7 +149,8 @@ fn a_file_that_a_killed_server_mended_is_synced_before_a_version_holds_it() {
     Trial::new().repeat_killed_advances(|trial| {
         trial.edit_both_files();
         trial.world.vesta(COMMANDS[0]).ok();
-        let lose_large = "find disk/new/repo/objects -size 272000c -exec cmp -s w/large {} ';' -delete -printf '%h\\n'";
+        let lose_large =
+            "find \"$VESTA_REPO/objects\" -size 272000c -exec cmp -s w/large {} ';' -delete -printf '%h\\n'";
         trial.world.sh(&format!("sync \"$({lose_large})\"")).ok();
         trial.edit();
     });
