@@ -12,6 +12,8 @@
 //! - a function's code, with what it keeps as a further input. This survives edits to its model.
 
 mod call;
+mod calls;
+mod log;
 mod question;
 mod recall;
 mod replay;
@@ -19,7 +21,8 @@ mod watch;
 
 use std::sync::Arc;
 
-pub(crate) use call::{Call, Calls};
+pub(crate) use call::Call;
+pub(crate) use calls::Calls;
 use vesta_store::{Digest, Uid, codec};
 pub(crate) use watch::Probe;
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
-use vesta_store::{Blob, Digest, Node, Observation, Store, Uid, codec};
+use vesta_store::{Blob, Digest, Node, Store, codec};
 
+use super::log::Log;
 use super::question::{Content, Head, Step, input_answer};
 use crate::context::Cx;
 use crate::failure::Eval;
@@ -19,26 +19,16 @@ enum Side {
     Result,
 }
 
-struct Log {
-    side: Side,
-    observations: Mutex<Vec<Observation>>,
-    /// The models whose functions were known by their origin.
-    models: Mutex<Vec<Uid>>,
-    /// The objects that answers about a result name.
-    holds: Mutex<Vec<Node>>,
-}
-
 /// A place in a call's inputs or result, with the log for questions about it.
 #[derive(Clone)]
 pub(crate) struct Probe {
-    log: Arc<Log>,
+    log: Arc<(Side, Mutex<Log>)>,
     path: Arc<[u8]>,
 }
 
 impl Probe {
     fn new(side: Side) -> Probe {
-        let (observations, models, holds, path) = Default::default();
-        Probe { log: Arc::new(Log { side, observations, models, holds }), path }
+        Probe { log: Arc::new((side, Mutex::default())), path: Arc::default() }
     }
 
     pub(super) fn of_inputs() -> Probe {
@@ -53,32 +43,30 @@ impl Probe {
         Probe { log: self.log.clone(), path: step.after(&self.path).into() }
     }
 
-    /// The whole log so far, each question once.
-    pub(super) fn observations(&self) -> Vec<Observation> {
-        let mut asked = HashSet::default();
-        self.log.observations.lock().iter().filter(|o| asked.insert(&o.question)).cloned().collect()
+    /// Whether no other probe shares its log.
+    pub(super) fn is_last(&self) -> bool {
+        Arc::strong_count(&self.log) == 1
     }
 
-    pub(super) fn log_length(&self) -> usize {
-        self.log.observations.lock().len()
+    fn side(&self) -> Side {
+        self.log.0
     }
 
-    pub(super) fn models(&self) -> Vec<Uid> {
-        self.log.models.lock().clone()
-    }
-
-    pub(super) fn holds(&self) -> Vec<Node> {
-        self.log.holds.lock().clone()
+    pub(super) fn log(&self) -> MutexGuard<'_, Log> {
+        self.log.1.lock()
     }
 
     /// Call it before noting the answer that names `node`.
     fn hold(&self, node: Option<Node>) {
-        self.log.holds.lock().extend(node.filter(|_| self.log.side == Side::Result));
+        if let (Some(node), Side::Result) = (node, self.side()) {
+            self.log().holds.push(node);
+        }
     }
 
     fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
-        let encoded = if self.log.side == Side::Inputs { input_answer(&answer) } else { codec::encode(&answer) };
-        self.log.observations.lock().push(Observation { question: question.after(&self.path), answer: encoded });
+        let encoded = if self.side() == Side::Inputs { input_answer(&answer) } else { codec::encode(&answer) };
+        let question = question.after(&self.path);
+        self.log().add(&question, &encoded);
         answer
     }
 
@@ -91,7 +79,7 @@ impl Probe {
     }
 
     pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
-        let head = if self.log.side == Side::Inputs { Head::of_input(&value) } else { Head::of_result(cx, &value)? };
+        let head = if self.side() == Side::Inputs { Head::of_input(&value) } else { Head::of_result(cx, &value)? };
         self.hold(match &head {
             Head::Text(_, _, Some(Content::Stored(blob))) => Some((*blob).into()),
             Head::Directory(digest, _) => Some(Node::Directory(*digest)),
@@ -127,7 +115,7 @@ impl Probe {
             home: closure.home,
             identity: closure.identity.then(move |_, identity| {
                 let origin = identity.as_ref().map(|identity| identity.origin);
-                probe.log.models.lock().extend(origin.map(|origin| origin.model));
+                probe.log().models.extend(origin.map(|origin| origin.model));
                 probe.note(Step::Identity, origin);
                 Ok(identity)
             }),
