@@ -78,6 +78,25 @@ fn libraries_of_every_kind_link() {
 }
 
 #[test]
+fn a_shared_library_follows_once_however_many_paths_lead_to_it() {
+    let world = World::new();
+    // Each is linked with all before it, which makes 2^23 paths to the first.
+    let library = |index: usize| {
+        let source = match index.checked_sub(1) {
+            None => "int f0(void) { return 1; }".into(),
+            Some(before) => format!("int f{before}(void); int f{index}(void) {{ return f{before}() + 1; }}"),
+        };
+        let earlier: String = (0..index).map(|before| format!(", l{before}.so")).collect();
+        let object = format!("C$Compile(file(\"f.c\", \"{source}\"), (), \"-fPIC\")");
+        format!("l{index}.so = C$SharedLib(({object}{earlier}), \"l{index}.so\");\n")
+    };
+    let libraries: String = (0..25).map(library).collect();
+    let body = format!("{{ {libraries} p = C$Prog((C$Compile(m.c, (), \"-Df=f24\"), l24.so)) }}");
+    package(&world, &[("m.c", MAIN)], &body);
+    assert_eq!(output_of_p(&world), "25");
+}
+
+#[test]
 fn c_plus_plus_and_assembler_link_with_c() {
     let world = World::new();
     let files = [
