@@ -45,15 +45,28 @@ pub(crate) struct Leader<'a> {
 
 impl Flights {
     /// Starts a flight, unless the run `may_follow` and another has the same key.
-    pub(crate) fn lead(&self, key: Digest, build: u64, may_follow: bool) -> Result<Leader<'_>, Arc<Flight>> {
+    pub(crate) fn lead(
+        &self,
+        key: Digest,
+        build: u64,
+        may_follow: bool,
+    ) -> Result<Leader<'_>, Arc<Flight>> {
         let mut all = self.0.lock();
         let alike = all.entry(key).or_default();
         if let Some(other) = alike.last().filter(|_| may_follow) {
             return Err(other.clone());
         }
-        let flight = Arc::new(Flight { build, state: Mutex::default(), changed: Condvar::new() });
+        let flight = Arc::new(Flight {
+            build,
+            state: Mutex::default(),
+            changed: Condvar::new(),
+        });
         alike.push(flight.clone());
-        Ok(Leader { flights: self, key, flight })
+        Ok(Leader {
+            flights: self,
+            key,
+            flight,
+        })
     }
 }
 
@@ -68,7 +81,10 @@ impl Leader<'_> {
         let (reply, answer) = ask()?;
         let mut state = self.flight.state.lock();
         state.pending = None;
-        state.observations.push(Observation { question: question.encode(), answer });
+        state.observations.push(Observation {
+            question: question.encode(),
+            answer,
+        });
         self.flight.changed.notify_all();
         Ok(reply)
     }
@@ -76,7 +92,14 @@ impl Leader<'_> {
     /// Each question once, in the order they came.
     pub(crate) fn observations(&self) -> Vec<Observation> {
         let mut asked = std::collections::HashSet::new();
-        self.flight.state.lock().observations.iter().filter(|o| asked.insert(&o.question)).cloned().collect()
+        self.flight
+            .state
+            .lock()
+            .observations
+            .iter()
+            .filter(|o| asked.insert(&o.question))
+            .cloned()
+            .collect()
     }
 }
 
@@ -102,7 +125,11 @@ impl Flight {
         loop {
             let (news, pending, landed) = {
                 let state = self.state.lock();
-                (state.observations[matched..].to_vec(), state.pending.clone(), state.landed)
+                (
+                    state.observations[matched..].to_vec(),
+                    state.pending.clone(),
+                    state.landed,
+                )
             };
             for Observation { question, answer } in &news {
                 if Question::decode(question).ask(job)? != *answer {
@@ -115,12 +142,19 @@ impl Flight {
                 Question::decode(&question).ask(job)?;
                 block_ends = Some(Instant::now() + PATIENCE_WHEN_BLOCKED);
             }
-            if landed || [doubt_ends, block_ends].into_iter().flatten().any(|end| Instant::now() > end) {
+            if landed
+                || [doubt_ends, block_ends]
+                    .into_iter()
+                    .flatten()
+                    .any(|end| Instant::now() > end)
+            {
                 return Ok(());
             }
             job.wait(|_| {
-                let is_quiet = |state: &mut State| state.observations.len() == matched && !state.landed;
-                self.changed.wait_while_for(&mut self.state.lock(), is_quiet, POLL);
+                let is_quiet =
+                    |state: &mut State| state.observations.len() == matched && !state.landed;
+                self.changed
+                    .wait_while_for(&mut self.state.lock(), is_quiet, POLL);
             });
             job.check_cancelled()?;
         }

@@ -43,9 +43,13 @@ impl<'a> Question<'a> {
         Ok(match (self, store.node_at(tree, path)?) {
             (Question::LookUp(_), Some(Node::Directory(_))) => DIRECTORY.into(),
             (Question::LookUp(_), Some(file)) => file.to_bytes(),
-            (Question::List(_), Some(Node::Directory(listed))) => {
-                listing_answer(store.tree(listed)?.entries().iter().map(|(name, node)| (name, Kind::of(*node))))
-            }
+            (Question::List(_), Some(Node::Directory(listed))) => listing_answer(
+                store
+                    .tree(listed)?
+                    .entries()
+                    .iter()
+                    .map(|(name, node)| (name, Kind::of(*node))),
+            ),
             _ => ABSENT.into(),
         })
     }
@@ -54,14 +58,23 @@ impl<'a> Question<'a> {
 /// The words of the command that may name inputs.
 pub(crate) fn named_paths(call: &ToolCall) -> impl Iterator<Item = &[u8]> {
     let words = call.command.iter().filter(|word| !word.starts_with(b"-"));
-    words.map(|word| word.strip_prefix(b"./").or(word.strip_prefix(b"/build/")).unwrap_or(word))
+    words.map(|word| {
+        word.strip_prefix(b"./")
+            .or(word.strip_prefix(b"/build/"))
+            .unwrap_or(word)
+    })
 }
 
 /// Tells `note` what lies at `path` and on the way there, as far as that takes no tool.
 pub(crate) fn probe(job: &mut Job, path: &[u8], mut note: impl FnMut(&[u8], Option<Input>)) {
     let ends = (0..=path.len()).filter(|&end| path.get(end).is_none_or(|&b| b == b'/'));
-    for start in ends.map(|end| &path[..end]).take_while(|start| check_file_name(split_path(start).1).is_ok()) {
-        let found = job.look_up_if_at_hand(start).inspect(|found| note(start, *found));
+    for start in ends
+        .map(|end| &path[..end])
+        .take_while(|start| check_file_name(split_path(start).1).is_ok())
+    {
+        let found = job
+            .look_up_if_at_hand(start)
+            .inspect(|found| note(start, *found));
         if found != Some(Some(Input::Directory)) {
             break;
         }
@@ -73,13 +86,18 @@ pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<(Seen, Vec<u8>), Int
     Ok(match job.look_up(path)? {
         None => (Seen::Absent, ABSENT.into()),
         Some(Input::Directory) => (Seen::Directory, DIRECTORY.into()),
-        Some(Input::File(kind, blob)) => (Seen::File(kind, blob), Node::File(kind, blob).to_bytes()),
+        Some(Input::File(kind, blob)) => {
+            (Seen::File(kind, blob), Node::File(kind, blob).to_bytes())
+        }
     })
 }
 
 pub(crate) fn list(job: &mut Job, path: &[u8]) -> Result<(Listing, Vec<u8>), Interrupted> {
-    let listing: Listing =
-        job.list(path)?.into_iter().map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File))).collect();
+    let listing: Listing = job
+        .list(path)?
+        .into_iter()
+        .map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File)))
+        .collect();
     let answer = listing_answer(listing.iter().map(|(name, kind)| (name, *kind)));
     Ok((listing, answer))
 }
@@ -91,7 +109,14 @@ fn listing_answer<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, Kind)>) -> Vec
         Kind::File(FileKind::Link) => b'l',
         Kind::File(_) => b'f',
     };
-    entries.flat_map(|(name, kind)| [letter(kind)].into_iter().chain(name.iter().copied()).chain([0])).collect()
+    entries
+        .flat_map(|(name, kind)| {
+            [letter(kind)]
+                .into_iter()
+                .chain(name.iter().copied())
+                .chain([0])
+        })
+        .collect()
 }
 
 /// The names in an answer of [`list`].

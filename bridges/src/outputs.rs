@@ -17,7 +17,10 @@ pub(crate) struct Outputs<'a> {
 
 /// Lets the owner read what a tool made unreadable.
 fn allow(path: &Path, metadata: &Metadata) {
-    let (mode, needed) = (metadata.permissions().mode(), if metadata.is_dir() { 0o700 } else { 0o400 });
+    let (mode, needed) = (
+        metadata.permissions().mode(),
+        if metadata.is_dir() { 0o700 } else { 0o400 },
+    );
     if mode & needed != needed && !metadata.is_symlink() {
         let _ = fs::set_permissions(path, Permissions::from_mode(mode | needed));
     }
@@ -29,7 +32,13 @@ pub(crate) fn open_up(directory: &Path) {
     while let Some(path) = pending.pop() {
         if let Some(metadata) = path.symlink_metadata().ok().filter(Metadata::is_dir) {
             allow(&path, &metadata);
-            pending.extend(fs::read_dir(&path).into_iter().flatten().flatten().map(|entry| entry.path()));
+            pending.extend(
+                fs::read_dir(&path)
+                    .into_iter()
+                    .flatten()
+                    .flatten()
+                    .map(|entry| entry.path()),
+            );
         }
     }
 }
@@ -42,14 +51,24 @@ impl Outputs<'_> {
         self.store.put_tree(&self.entries(&top, b"", 0)?)
     }
 
-    fn entries(&self, location: &Path, directory: &[u8], depth: usize) -> Result<BTreeMap<Vec<u8>, Node>> {
+    fn entries(
+        &self,
+        location: &Path,
+        directory: &[u8],
+        depth: usize,
+    ) -> Result<BTreeMap<Vec<u8>, Node>> {
         if depth > MAX_TREE_DEPTH {
-            return Err(Error::new(format!("the tool made directories more than {MAX_TREE_DEPTH} deep")));
+            return Err(Error::new(format!(
+                "the tool made directories more than {MAX_TREE_DEPTH} deep"
+            )));
         }
         let mut entries = BTreeMap::new();
         for entry in fs::read_dir(location).doing("read a tool's outputs")? {
             let entry = entry.doing("read a tool's outputs")?;
-            let (name, metadata) = (entry.file_name().into_vec(), entry.metadata().doing("read a tool's outputs")?);
+            let (name, metadata) = (
+                entry.file_name().into_vec(),
+                entry.metadata().doing("read a tool's outputs")?,
+            );
             let path = join_path(directory, &name);
             let node = if metadata.is_dir() {
                 allow(&entry.path(), &metadata);

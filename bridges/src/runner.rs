@@ -4,8 +4,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use serde::{Deserialize, Serialize};
-use vesta_evaluator::{Input, Interrupted, Job, SharedCalls, ToolCall, ToolError, ToolResult, Tools};
-use vesta_store::{Blob, CacheEntry, Digest, Fingerprint, Node, Observation, Store, Table, Uid, codec};
+use vesta_evaluator::{
+    Input, Interrupted, Job, SharedCalls, ToolCall, ToolError, ToolResult, Tools,
+};
+use vesta_store::{
+    Blob, CacheEntry, Digest, Fingerprint, Node, Observation, Store, Table, Uid, codec,
+};
 use vesta_vfs::Request;
 
 use crate::causes::{Key, Run};
@@ -55,7 +59,13 @@ impl Toolbox {
         let sandbox = Sandbox::new(store.clone(), scratch);
         let lenders = Arc::<Lenders>::default();
         store.set_lender(lenders.clone());
-        Arc::new(Toolbox { store, sandbox, lenders, flights: Flights::default(), builds: 0.into() })
+        Arc::new(Toolbox {
+            store,
+            sandbox,
+            lenders,
+            flights: Flights::default(),
+            builds: 0.into(),
+        })
     }
 
     /// Sets a sandbox up, and runs nothing in it.
@@ -66,7 +76,9 @@ impl Toolbox {
     /// Prepares one command's use of `remote`. It fails only if that is wrongly described.
     pub fn share(&self, remote: Remote) -> vesta_store::Result<Arc<Sharing>> {
         let sharing = Arc::new(Sharing::new(&self.store, remote)?);
-        self.lenders.add_build(&self.store, &sharing).map(|()| sharing)
+        self.lenders
+            .add_build(&self.store, &sharing)
+            .map(|()| sharing)
     }
 
     /// Names a cache from which the mount may fetch what was promised.
@@ -75,8 +87,17 @@ impl Toolbox {
     }
 
     /// The tools for one build. `package` serves only to explain why a tool ran.
-    pub fn for_build(self: &Arc<Self>, package: String, sharing: Option<Arc<Sharing>>) -> Arc<dyn Tools> {
-        Arc::new(Build { toolbox: self.clone(), number: self.builds.fetch_add(1, Ordering::Relaxed), package, sharing })
+    pub fn for_build(
+        self: &Arc<Self>,
+        package: String,
+        sharing: Option<Arc<Sharing>>,
+    ) -> Arc<dyn Tools> {
+        Arc::new(Build {
+            toolbox: self.clone(),
+            number: self.builds.fetch_add(1, Ordering::Relaxed),
+            package,
+            sharing,
+        })
     }
 }
 
@@ -85,7 +106,16 @@ impl Tools for Build {
         let (store, key) = (&self.toolbox.store, Key::of(call));
         let digest = key.digest();
         // New runs are filed under the real tools only, so a wrong claim harms nobody who does not make it.
-        let claimed = call.tools_as.map(|tools| (tools, Key::of(&ToolCall { tools, ..call.clone() }).digest()));
+        let claimed = call.tools_as.map(|tools| {
+            (
+                tools,
+                Key::of(&ToolCall {
+                    tools,
+                    ..call.clone()
+                })
+                .digest(),
+            )
+        });
         for (tools, digest) in claimed.into_iter().chain([(call.tools, digest)]) {
             if let Some(result) = self
                 .recall(call, digest, job)?
@@ -96,7 +126,12 @@ impl Tools for Build {
         }
         if let Some(sharing) = &self.sharing {
             if let Some(farm) = sharing.farm.as_ref().filter(|farm| farm.is_usable())
-                && let Some(ran) = farm.run(call, job, &Run::last_paths(store, call.step)?, sharing.is_read_only)?
+                && let Some(ran) = farm.run(
+                    call,
+                    job,
+                    &Run::last_paths(store, call.step)?,
+                    sharing.is_read_only,
+                )?
             {
                 return self.conclude(call, key, ran, sharing.cache.local_key(digest));
             }
@@ -104,7 +139,9 @@ impl Tools for Build {
             // A linker would otherwise fetch its objects one by one.
             let mut named = Vec::new();
             for path in observe::named_paths(call) {
-                observe::probe(job, path, |_, found| named.extend(found.and_then(Input::contents)));
+                observe::probe(job, path, |_, found| {
+                    named.extend(found.and_then(Input::contents))
+                });
             }
             job.wait(|_| store.fetch(named))?;
         }
@@ -116,7 +153,11 @@ impl Tools for Build {
                 return Ok(result);
             }
             // Following only once keeps unequal runs of one command from running in single file.
-            match self.toolbox.flights.lead(digest, self.number, std::mem::take(&mut may_follow)) {
+            match self
+                .toolbox
+                .flights
+                .lead(digest, self.number, std::mem::take(&mut may_follow))
+            {
                 Ok(leader) => break leader,
                 Err(flight) => {
                     job.release_slot();
@@ -138,18 +179,40 @@ impl Tools for Build {
 }
 
 fn recalled(call: &ToolCall, entry: &[u8]) -> vesta_store::Result<ToolResult> {
-    let Entry { stdout, stderr, files } = codec::decode(entry)?;
-    Ok(ToolResult { status: 0, stdout, stderr, files, tools: call.tools, timed_out: false, causes: Vec::new() })
+    let Entry {
+        stdout,
+        stderr,
+        files,
+    } = codec::decode(entry)?;
+    Ok(ToolResult {
+        status: 0,
+        stdout,
+        stderr,
+        files,
+        tools: call.tools,
+        timed_out: false,
+        causes: Vec::new(),
+    })
 }
 
 impl Build {
     /// From this repository's cache. A run that the shared one may lack is published.
-    fn recall(&self, call: &ToolCall, key: Digest, job: &mut Job) -> Result<Option<ToolResult>, ToolError> {
-        let (store, mut ask) = (&self.toolbox.store, |question: &[u8]| Question::decode(question).ask(job).ok());
+    fn recall(
+        &self,
+        call: &ToolCall,
+        key: Digest,
+        job: &mut Job,
+    ) -> Result<Option<ToolResult>, ToolError> {
+        let (store, mut ask) = (&self.toolbox.store, |question: &[u8]| {
+            Question::decode(question).ask(job).ok()
+        });
         let entry = match self.sharing.as_ref().map(|sharing| &sharing.cache) {
             _ if !call.use_cache => None,
             None => store.look_up(Table::ToolCache, key, ask)?,
-            Some(cache) if let Some(entry) = store.look_up(Table::ToolCache, cache.local_key(key), &mut ask)? => {
+            Some(cache)
+                if let Some(entry) =
+                    store.look_up(Table::ToolCache, cache.local_key(key), &mut ask)? =>
+            {
                 Some(entry)
             }
             Some(cache) => store.find_entry(Table::ToolCache, key, ask)?.map(|entry| {
@@ -161,13 +224,23 @@ impl Build {
     }
 
     /// From the shared cache.
-    fn borrow(&self, call: &ToolCall, key: Digest, job: &mut Job) -> Result<Option<ToolResult>, ToolError> {
-        let Some(sharing) = self.sharing.as_ref().filter(|sharing| call.use_cache && sharing.cache.is_reachable())
+    fn borrow(
+        &self,
+        call: &ToolCall,
+        key: Digest,
+        job: &mut Job,
+    ) -> Result<Option<ToolResult>, ToolError> {
+        let Some(sharing) = self
+            .sharing
+            .as_ref()
+            .filter(|sharing| call.use_cache && sharing.cache.is_reachable())
         else {
             return Ok(None);
         };
         let found = job.wait(|job| {
-            sharing.cache.find(Table::ToolCache, key, |question| Question::decode(question).ask(job).ok())
+            sharing.cache.find(Table::ToolCache, key, |question| {
+                Question::decode(question).ask(job).ok()
+            })
         })?;
         let Some(entry) = found else { return Ok(None) };
         self.name_outputs(key, &entry)?;
@@ -177,13 +250,24 @@ impl Build {
     fn execute(&self, call: &ToolCall, job: &mut Job, leader: &Leader) -> Result<Ran, ToolError> {
         job.start();
         tracing::debug!(command = %String::from_utf8_lossy(&call.command.join(&b' ')), "tool starts");
-        let finished = self.toolbox.sandbox.run(call, &mut Answering { job, leader }, None)?;
+        let finished = self
+            .toolbox
+            .sandbox
+            .run(call, &mut Answering { job, leader }, None)?;
         if finished.status == 0 {
             job.release_slot();
         }
         let observations = leader.observations();
-        let given = observations.iter().filter(|o| o.answer == DIRECTORY).map(|o| &o.question[1..]).collect();
-        let files = Outputs { store: &self.toolbox.store, given }.collect(&finished.written)?;
+        let given = observations
+            .iter()
+            .filter(|o| o.answer == DIRECTORY)
+            .map(|o| &o.question[1..])
+            .collect();
+        let files = Outputs {
+            store: &self.toolbox.store,
+            given,
+        }
+        .collect(&finished.written)?;
         Ok(Ran {
             status: finished.status,
             timed_out: finished.timed_out,
@@ -195,45 +279,96 @@ impl Build {
     }
 
     /// Files a run that succeeded under `local_key`, and publishes it.
-    fn conclude(&self, call: &ToolCall, key: Key, ran: Ran, local_key: Digest) -> Result<ToolResult, ToolError> {
-        let Ran { status, timed_out, stdout, stderr, mut files, observations } = ran;
+    fn conclude(
+        &self,
+        call: &ToolCall,
+        key: Key,
+        ran: Ran,
+        local_key: Digest,
+    ) -> Result<ToolResult, ToolError> {
+        let Ran {
+            status,
+            timed_out,
+            stdout,
+            stderr,
+            mut files,
+            observations,
+        } = ran;
         let (store, digest, succeeded) = (&self.toolbox.store, key.digest(), status == 0);
         if succeeded && call.stamps {
             files = stamp(store, files, &observations)?;
         }
         let holds = vec![stdout.into(), stderr.into(), Node::Directory(files)];
-        let entry = CacheEntry { observations, result: codec::encode(&Entry { stdout, stderr, files }), holds };
-        succeeded.then(|| self.name_outputs(digest, &entry)).transpose()?;
+        let entry = CacheEntry {
+            observations,
+            result: codec::encode(&Entry {
+                stdout,
+                stderr,
+                files,
+            }),
+            holds,
+        };
+        succeeded
+            .then(|| self.name_outputs(digest, &entry))
+            .transpose()?;
         let mut causes = vec!["the caches were off".into()];
         if call.use_cache {
             if succeeded {
                 store.remember(Table::ToolCache, local_key, &entry)?;
                 self.sharing.iter().for_each(|sharing| {
-                    sharing.cache.publish(digest, entry.clone(), (local_key == digest).then_some(Table::ToolCache))
+                    sharing.cache.publish(
+                        digest,
+                        entry.clone(),
+                        (local_key == digest).then_some(Table::ToolCache),
+                    )
                 });
             }
-            let run = Run { key, observations: entry.observations, succeeded, package: self.package.clone() };
+            let run = Run {
+                key,
+                observations: entry.observations,
+                succeeded,
+                package: self.package.clone(),
+            };
             causes = run.explain_and_record(store, call.step)?;
         }
-        Ok(ToolResult { status, stdout, stderr, files, tools: call.tools, timed_out, causes })
+        Ok(ToolResult {
+            status,
+            stdout,
+            stderr,
+            files,
+            tools: call.tools,
+            timed_out,
+            causes,
+        })
     }
 
     fn name_outputs(&self, key: Digest, entry: &CacheEntry) -> vesta_store::Result<()> {
         let (store, run) = (&self.toolbox.store, identify(key, &entry.observations));
         let Entry { stdout, files, .. } = codec::decode(&entry.result)?;
         let streams = (stdout.size > 0).then(|| (b"/dev/stdout".into(), stdout.into()));
-        let mut outputs = store.walk(files)?.into_iter().chain([(Vec::new(), Node::Directory(files))]).chain(streams);
-        outputs.try_for_each(|(path, node)| store.name_tool_output(Uid::of_tool_output(run, &path), node))
+        let mut outputs = store
+            .walk(files)?
+            .into_iter()
+            .chain([(Vec::new(), Node::Directory(files))])
+            .chain(streams);
+        outputs.try_for_each(|(path, node)| {
+            store.name_tool_output(Uid::of_tool_output(run, &path), node)
+        })
     }
 }
 
 /// Covers all that a run depended on, in whatever order it looked.
 fn identify(key: Digest, observations: &[Observation]) -> Digest {
-    let mut sorted: Vec<_> = observations.iter().map(|o| (&o.question, &o.answer)).collect();
+    let mut sorted: Vec<_> = observations
+        .iter()
+        .map(|o| (&o.question, &o.answer))
+        .collect();
     sorted.sort();
     let mut hash = Fingerprint::new("tool run");
     hash.digest(key);
-    sorted.into_iter().for_each(|(question, answer)| _ = hash.bytes(question).bytes(answer));
+    sorted
+        .into_iter()
+        .for_each(|(question, answer)| _ = hash.bytes(question).bytes(answer));
     hash.finish()
 }
 
@@ -249,7 +384,9 @@ impl Attendant for Answering<'_, '_> {
             Request::LookUp(path, reply) => {
                 reply(leader.observe(Question::LookUp(&path), || observe::look_up(job, &path))?)
             }
-            Request::List(path, reply) => reply(leader.observe(Question::List(&path), || observe::list(job, &path))?),
+            Request::List(path, reply) => {
+                reply(leader.observe(Question::List(&path), || observe::list(job, &path))?)
+            }
         }
         Ok(())
     }

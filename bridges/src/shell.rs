@@ -40,7 +40,12 @@ pub struct Shell {
 impl Shell {
     pub fn new(toolbox: &Arc<Toolbox>, package: String, request: ShellRequest) -> Arc<Shell> {
         let (tools, request) = (toolbox.for_build(package, None), Mutex::new(Some(request)));
-        Arc::new(Shell { toolbox: toolbox.clone(), tools, request, status: Mutex::new(None) })
+        Arc::new(Shell {
+            toolbox: toolbox.clone(),
+            tools,
+            request,
+            status: Mutex::new(None),
+        })
     }
 
     /// Closes the console, and returns the shell's status if it ran.
@@ -49,28 +54,53 @@ impl Shell {
         self.status.lock().take()
     }
 
-    fn open(&self, request: ShellRequest, failed: &ToolCall, job: &mut Job) -> Result<i64, ToolError> {
+    fn open(
+        &self,
+        request: ShellRequest,
+        failed: &ToolCall,
+        job: &mut Job,
+    ) -> Result<i64, ToolError> {
         let store = &self.toolbox.store;
         let (mut call, command) = (failed.clone(), shell_words(&failed.command));
-        call.tools = request.spare_tools.map_or(Ok(call.tools), |spare| underlay(store, call.tools, spare))?;
+        call.tools = request
+            .spare_tools
+            .map_or(Ok(call.tools), |spare| underlay(store, call.tools, spare))?;
         (call.command, call.timeout) = (["sh", "-c", START].map(Vec::from).into(), None);
-        call.env.extend([(b"TERM".into(), request.terminal_type), (b"PS1".into(), b"sandbox$ ".into())]);
-        call.env.extend((command.len() <= MAX_COMMAND_BYTES).then(|| (b"COMMAND".into(), command.clone())));
+        call.env.extend([
+            (b"TERM".into(), request.terminal_type),
+            (b"PS1".into(), b"sandbox$ ".into()),
+        ]);
+        call.env.extend(
+            (command.len() <= MAX_COMMAND_BYTES).then(|| (b"COMMAND".into(), command.clone())),
+        );
         job.forgive_failures();
         (request.on_start)(command);
-        Ok(self.toolbox.sandbox.run(&call, &mut Browsing(job), Some(request.console))?.status)
+        Ok(self
+            .toolbox
+            .sandbox
+            .run(&call, &mut Browsing(job), Some(request.console))?
+            .status)
     }
 }
 
 impl Tools for Shell {
     fn run(&self, call: &ToolCall, job: &mut Job) -> Result<ToolResult, ToolError> {
         let outcome = self.tools.run(call, job);
-        let has_failed =
-            outcome.as_ref().map_or_else(|error| matches!(error, ToolError::Failed(_)), |result| result.status != 0);
+        let has_failed = outcome.as_ref().map_or_else(
+            |error| matches!(error, ToolError::Failed(_)),
+            |result| result.status != 0,
+        );
         let is_wanted = |request: &mut ShellRequest| {
-            has_failed && call.command.iter().map(|word| show(word)).eq(request.command.iter().cloned())
+            has_failed
+                && call
+                    .command
+                    .iter()
+                    .map(|word| show(word))
+                    .eq(request.command.iter().cloned())
         };
-        let Some(request) = self.request.lock().take_if(is_wanted) else { return outcome };
+        let Some(request) = self.request.lock().take_if(is_wanted) else {
+            return outcome;
+        };
         *self.status.lock() = match self.open(request, call, job) {
             Ok(status) => Some(Ok(status)),
             Err(ToolError::Failed(error)) => Some(Err(error)),

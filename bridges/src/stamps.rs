@@ -13,10 +13,16 @@ use crate::observe::Question;
 const BLANK: &[u8] = b"drv-0000000000000000000000000000000000000000000000000000000000000000";
 
 /// Returns the outputs with their blanks filled in.
-pub(crate) fn stamp(store: &Store, outputs: Digest, observations: &[Observation]) -> Result<Digest> {
+pub(crate) fn stamp(
+    store: &Store,
+    outputs: Digest,
+    observations: &[Observation],
+) -> Result<Digest> {
     let mut sources = TreeBuilder::default();
     for Observation { question, answer } in observations {
-        if let (Question::LookUp(path), Some((file, _))) = (Question::decode(question), Node::parse(answer)) {
+        if let (Question::LookUp(path), Some((file, _))) =
+            (Question::decode(question), Node::parse(answer))
+        {
             sources.add(path, file);
         }
     }
@@ -39,7 +45,11 @@ fn fill_in(store: &Store, directory: Digest, uid: &[u8]) -> Result<Digest> {
                         pending[start..][..uid.len()].copy_from_slice(uid);
                     }
                     // A blank may go on in the next chunk.
-                    writer.write(pending.drain(..pending.len().saturating_sub(BLANK.len())).as_slice())
+                    writer.write(
+                        pending
+                            .drain(..pending.len().saturating_sub(BLANK.len()))
+                            .as_slice(),
+                    )
                 })?;
                 writer.write(&pending)?;
                 Node::File(kind, writer.finish()?)

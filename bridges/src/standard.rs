@@ -13,23 +13,62 @@ pub const STANDARD_C: &str = "std/c";
 pub const C_TOOLS: &str = "std/c-tools";
 
 /// Returns the newest version of each package, and whether it is new.
-pub fn install_standard(store: &Store, machine: &Machine, compiler: Option<&OsStr>) -> Result<Vec<(Version, bool)>> {
+pub fn install_standard(
+    store: &Store,
+    machine: &Machine,
+    compiler: Option<&OsStr>,
+) -> Result<Vec<(Version, bool)>> {
     let advance = |package: &str, tree: Digest, imports: Imports, message: String| {
-        store.advance(&package.parse()?, Draft::new(tree, imports, "vesta init".into(), message), |_| Ok(()))
+        store.advance(
+            &package.parse()?,
+            Draft::new(tree, imports, "vesta init".into(), message),
+            |_| Ok(()),
+        )
     };
     let mut installed = Vec::new();
     for (package, model, programs, what) in [
-        (STANDARD_C, include_str!("../std/c.ves"), capture_c_tools(store, machine, compiler)?, "C and C++"),
-        ("std/make", include_str!("../std/make.ves"), capture_make_tools(store, machine)?, "make and CMake"),
+        (
+            STANDARD_C,
+            include_str!("../std/c.ves"),
+            capture_c_tools(store, machine, compiler)?,
+            "C and C++",
+        ),
+        (
+            "std/make",
+            include_str!("../std/make.ves"),
+            capture_make_tools(store, machine)?,
+            "make and CMake",
+        ),
     ] {
-        let tools = advance(&format!("{package}-tools"), programs, Imports::new(), format!("The programs for {what}"))?;
-        let model = model.replace(&format!("\"{package}-tools/1\""), &format!("\"{}\"", tools.0.name));
+        let tools = advance(
+            &format!("{package}-tools"),
+            programs,
+            Imports::new(),
+            format!("The programs for {what}"),
+        )?;
+        let model = model.replace(
+            &format!("\"{package}-tools/1\""),
+            &format!("\"{}\"", tools.0.name),
+        );
         let mut tree = TreeBuilder::default();
-        tree.add(MAIN_MODEL.as_bytes(), store.put_bytes(model.as_bytes())?.into());
+        tree.add(
+            MAIN_MODEL.as_bytes(),
+            store.put_bytes(model.as_bytes())?.into(),
+        );
         let tree = tree.finish(store)?;
         let mut resolver = Resolver::of_snapshot(store, tree, None);
-        resolver.model(MAIN_MODEL.as_bytes()).map_err(|failure| Error::new(failure.message()))?;
-        installed.extend([tools, advance(package, tree, resolver.imports().clone(), format!("The bridge to {what}"))?]);
+        resolver
+            .model(MAIN_MODEL.as_bytes())
+            .map_err(|failure| Error::new(failure.message()))?;
+        installed.extend([
+            tools,
+            advance(
+                package,
+                tree,
+                resolver.imports().clone(),
+                format!("The bridge to {what}"),
+            )?,
+        ]);
     }
     Ok(installed)
 }

@@ -110,7 +110,9 @@ fn meaning(number: u32) -> Option<Meaning> {
 }
 
 pub(crate) fn numbers() -> Vec<u32> {
-    (0..FIRST_UNKNOWN_CALL).filter(|number| meaning(*number).is_some()).collect()
+    (0..FIRST_UNKNOWN_CALL)
+        .filter(|number| meaning(*number).is_some())
+        .collect()
 }
 
 pub(crate) fn note(trace: &mut Trace, call: &Call) -> Verdict {
@@ -129,7 +131,9 @@ pub(crate) fn note(trace: &mut Trace, call: &Call) -> Verdict {
         Some(Meaning::Identity) => return Verdict::Return(USER_ID),
         Some(Meaning::SystemNames) if tell_system_names(call).is_ok() => return Verdict::Return(0),
         Some(Meaning::SystemNames) => None,
-        Some(Meaning::Paths(paths)) => paths.iter().try_for_each(|(place, used)| note_path(trace, call, *place, *used)),
+        Some(Meaning::Paths(paths)) => paths
+            .iter()
+            .try_for_each(|(place, used)| note_path(trace, call, *place, *used)),
         Some(Meaning::List) => match descriptor(call, call.arguments[0] as i32) {
             Some(directory) if directory.starts_with("/proc") => Some(()),
             Some(directory) => {
@@ -141,8 +145,9 @@ pub(crate) fn note(trace: &mut Trace, call: &Call) -> Verdict {
             }
             None => None,
         },
-        Some(Meaning::SocketAddress) => text(call, call.arguments[1] + 2)
-            .and_then(|path| descriptor(call, AT_FDCWD).map(|here| _ = trace.walk(call.pid, &here, &path))),
+        Some(Meaning::SocketAddress) => text(call, call.arguments[1] + 2).and_then(|path| {
+            descriptor(call, AT_FDCWD).map(|here| _ = trace.walk(call.pid, &here, &path))
+        }),
         Some(Meaning::Socket) | None => Some(()),
     };
     if seen.is_none() {
@@ -163,20 +168,30 @@ fn text(call: &Call, address: u64) -> Option<PathBuf> {
     let length = if address == 0 {
         0
     } else {
-        File::open(format!("/proc/{}/mem", call.pid)).ok()?.read_at(&mut bytes, address).ok()?
+        File::open(format!("/proc/{}/mem", call.pid))
+            .ok()?
+            .read_at(&mut bytes, address)
+            .ok()?
     };
     Some(OsStr::from_bytes(bytes[..length].split(|&byte| byte == 0).next()?).into())
 }
 
 fn descriptor(call: &Call, fd: i32) -> Option<PathBuf> {
-    let name = if fd == AT_FDCWD { "cwd".into() } else { format!("fd/{fd}") };
+    let name = if fd == AT_FDCWD {
+        "cwd".into()
+    } else {
+        format!("fd/{fd}")
+    };
     fs::read_link(format!("/proc/{}/{name}", call.pid)).ok()
 }
 
 fn note_path(trace: &mut Trace, call: &Call, place: Place, used: Use) -> Option<()> {
     let (directory, path) = match place {
         Place::Plain(index) => (AT_FDCWD, text(call, call.arguments[index])?),
-        Place::At(index) => (call.arguments[index] as i32, text(call, call.arguments[index + 1])?),
+        Place::At(index) => (
+            call.arguments[index] as i32,
+            text(call, call.arguments[index + 1])?,
+        ),
     };
     let start = match descriptor(call, directory) {
         _ if path.is_absolute() => PathBuf::new(),
@@ -184,10 +199,14 @@ fn note_path(trace: &mut Trace, call: &Call, place: Place, used: Use) -> Option<
         None if directory != AT_FDCWD => return Some(()),
         start => start?,
     };
-    let Some((named, reached)) = trace.walk(call.pid, &start, &path) else { return Some(()) };
+    let Some((named, reached)) = trace.walk(call.pid, &start, &path) else {
+        return Some(());
+    };
     match used {
         Use::Change => trace.change(&reached),
-        Use::ChangeEither(flags, follows) if follows == (call.arguments[flags] & LINK_FLAGS == 0) => {
+        Use::ChangeEither(flags, follows)
+            if follows == (call.arguments[flags] & LINK_FLAGS == 0) =>
+        {
             trace.change(&reached)
         }
         Use::ChangeLink | Use::ChangeEither(..) => trace.change(&named),
@@ -195,12 +214,15 @@ fn note_path(trace: &mut Trace, call: &Call, place: Place, used: Use) -> Option<
         Use::Open(flags) if call.arguments[flags] & WRITING_FLAGS != 0 => trace.change(&reached),
         Use::Look | Use::Open(_) => {}
         Use::Remove => trace.list(&named),
-        Use::Move if trace.was_directory(&named) => trace.doubt("it renames a directory that it was given"),
+        Use::Move if trace.was_directory(&named) => {
+            trace.doubt("it renames a directory that it was given")
+        }
         Use::Move => trace.change(&named),
         Use::Execute => {
             let here = descriptor(call, AT_FDCWD)?;
-            (0..MAX_INTERPRETERS)
-                .try_fold(reached, |program, _| Some(trace.walk(call.pid, &here, &interpreter(&program)?)?.1));
+            (0..MAX_INTERPRETERS).try_fold(reached, |program, _| {
+                Some(trace.walk(call.pid, &here, &interpreter(&program)?)?.1)
+            });
         }
     }
     Some(())
@@ -218,7 +240,11 @@ fn interpreter(program: &Path) -> Option<PathBuf> {
     let number = |bytes: &[u8], at: usize| Some(u64::from_le_bytes(*bytes[at..].first_chunk()?));
     let start = read(0)?;
     let text = match &start[..] {
-        [b'#', b'!', line @ ..] => line.trim_ascii_start().split(u8::is_ascii_whitespace).next()?.to_vec(),
+        [b'#', b'!', line @ ..] => line
+            .trim_ascii_start()
+            .split(u8::is_ascii_whitespace)
+            .next()?
+            .to_vec(),
         [0x7f, b'E', b'L', b'F', ..] => {
             let headers = read(number(&start, 32)?)?;
             read(number(

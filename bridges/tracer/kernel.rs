@@ -14,7 +14,12 @@ unsafe extern "C" {
     fn syscall(number: c_long, ...) -> c_long;
     fn ioctl(fd: c_int, request: c_ulong, ...) -> c_int;
     fn prctl(option: c_int, ...) -> c_int;
-    fn utimensat(directory: c_int, path: *const c_char, times: *const [i64; 4], flags: c_int) -> c_int;
+    fn utimensat(
+        directory: c_int,
+        path: *const c_char,
+        times: *const [i64; 4],
+        flags: c_int,
+    ) -> c_int;
     fn uname(names: *mut [[u8; 65]; 6]) -> c_int;
     fn waitpid(pid: c_int, status: *mut c_int, options: c_int) -> c_int;
     safe fn kill(pid: c_int, signal: c_int) -> c_int;
@@ -83,18 +88,27 @@ pub(crate) enum Verdict {
 
 impl Call {
     pub(crate) fn write_memory(&self, address: u64, bytes: &[u8]) -> Result<()> {
-        File::options().write(true).open(format!("/proc/{}/mem", self.pid))?.write_all_at(bytes, address)
+        File::options()
+            .write(true)
+            .open(format!("/proc/{}/mem", self.pid))?
+            .write_all_at(bytes, address)
     }
 
     /// The caller's descriptor `fd`, as `dup` would give it.
     pub(crate) fn share_descriptor(&self, fd: c_int) -> Result<File> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.pid))?;
-        let leader = status.lines().find_map(|line| line.strip_prefix("Tgid:\t")?.parse::<c_long>().ok());
+        let leader = status
+            .lines()
+            .find_map(|line| line.strip_prefix("Tgid:\t")?.parse::<c_long>().ok());
         let open = |number: c_long, first: c_long, second: c_int| {
             // SAFETY: both calls take only integers, and return a new descriptor.
             unsafe {
                 let fd = syscall(number, first, c_long::from(second), 0 as c_long);
-                if fd < 0 { Err(Error::last_os_error()) } else { Ok(File::from_raw_fd(fd as c_int)) }
+                if fd < 0 {
+                    Err(Error::last_os_error())
+                } else {
+                    Ok(File::from_raw_fd(fd as c_int))
+                }
             }
         };
         let process = open(SYS_PIDFD_OPEN, leader.unwrap_or(-1), 0)?;
@@ -117,7 +131,10 @@ pub(crate) fn system_names() -> [[u8; 65]; 6] {
 }
 
 pub(crate) fn give_input_time(path: &Path) -> Result<()> {
-    let (path, times) = (CString::new(path.as_os_str().as_bytes())?, [INPUT_TIME, 0, INPUT_TIME, 0]);
+    let (path, times) = (
+        CString::new(path.as_os_str().as_bytes())?,
+        [INPUT_TIME, 0, INPUT_TIME, 0],
+    );
     // SAFETY: the path is terminated, and `times` is two `timespec`s.
     if unsafe { utimensat(AT_FDCWD, path.as_ptr(), &times, AT_SYMLINK_NOFOLLOW) } == 0 {
         Ok(())
@@ -144,17 +161,31 @@ pub(crate) fn filter_this_thread(numbers: &[u32]) -> Result<Listener> {
         Instruction(IF_AT_LEAST, count + 1, 0, FIRST_UNKNOWN_CALL),
     ];
     filter.extend(
-        numbers.iter().zip((1..=count).rev()).map(|(number, skipped)| Instruction(IF_EQUAL, skipped, 0, *number)),
+        numbers
+            .iter()
+            .zip((1..=count).rev())
+            .map(|(number, skipped)| Instruction(IF_EQUAL, skipped, 0, *number)),
     );
     filter.extend([RET_ALLOW, RET_USER_NOTIF].map(|verdict| Instruction(RETURN, 0, 0, verdict)));
     let program = Program(filter.len() as u16, filter.as_ptr());
     // SAFETY: the first takes only integers, and the second copies a program that is as long as it says.
     let install = |flags: c_long| unsafe {
         prctl(PR_SET_NO_NEW_PRIVS, 1_u64, 0_u64, 0_u64, 0_u64);
-        syscall(SYS_SECCOMP, SET_MODE_FILTER, FLAGS_SPEC_ALLOW_AND_NEW_LISTENER | flags, &raw const program)
+        syscall(
+            SYS_SECCOMP,
+            SET_MODE_FILTER,
+            FLAGS_SPEC_ALLOW_AND_NEW_LISTENER | flags,
+            &raw const program,
+        )
     };
-    let listener = Some(install(FLAG_WAIT_KILLABLE_RECV)).filter(|fd| *fd >= 0).unwrap_or_else(|| install(0));
-    if listener < 0 { Err(Error::last_os_error()) } else { Ok(Listener(listener as c_int)) }
+    let listener = Some(install(FLAG_WAIT_KILLABLE_RECV))
+        .filter(|fd| *fd >= 0)
+        .unwrap_or_else(|| install(0));
+    if listener < 0 {
+        Err(Error::last_os_error())
+    } else {
+        Ok(Listener(listener as c_int))
+    }
 }
 
 impl Listener {
@@ -164,7 +195,8 @@ impl Listener {
             // SAFETY: the kernel fills in one `seccomp_notif`.
             if unsafe { ioctl(self.0, NOTIF_RECV, &raw mut call) } != 0 {
                 // The caller was interrupted or killed; or, once the tool has ended, none is left.
-                WAS_INTERRUPTED.fetch_or(Error::last_os_error().kind() == ErrorKind::NotFound, SeqCst);
+                WAS_INTERRUPTED
+                    .fetch_or(Error::last_os_error().kind() == ErrorKind::NotFound, SeqCst);
                 std::thread::sleep(std::time::Duration::from_millis(1));
                 continue;
             }
@@ -184,8 +216,13 @@ impl Listener {
 pub(crate) fn end_descendants() -> Result<()> {
     let parent = format!("PPid:\t{}\n", std::process::id());
     loop {
-        for pid in fs::read_dir("/proc")?.flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok()) {
-            if fs::read_to_string(format!("/proc/{pid}/status")).is_ok_and(|status| status.contains(&parent)) {
+        for pid in fs::read_dir("/proc")?
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+        {
+            if fs::read_to_string(format!("/proc/{pid}/status"))
+                .is_ok_and(|status| status.contains(&parent))
+            {
                 kill(pid, SIGKILL);
             }
         }

@@ -22,8 +22,15 @@ type Entry = (Vec<u8>, u64, u8);
 pub(crate) struct Listings(Vec<Vec<Entry>>);
 
 fn type_code(kind: FileType) -> u8 {
-    let codes = [(kind.is_dir(), 4), (kind.is_file(), 8), (kind.is_symlink(), 10)];
-    codes.iter().find(|(is_it, _)| *is_it).map_or(0, |(_, code)| *code)
+    let codes = [
+        (kind.is_dir(), 4),
+        (kind.is_file(), 8),
+        (kind.is_symlink(), 10),
+    ];
+    codes
+        .iter()
+        .find(|(is_it, _)| *is_it)
+        .map_or(0, |(_, code)| *code)
 }
 
 fn read(directory: &str) -> Result<Vec<Entry>> {
@@ -32,7 +39,13 @@ fn read(directory: &str) -> Result<Vec<Entry>> {
             .map(|found| (name.into(), found.ino(), type_code(found.file_type())))
     });
     let others = fs::read_dir(directory)?.map(|entry| {
-        entry.and_then(|entry| Ok((entry.file_name().into_vec(), entry.ino(), type_code(entry.file_type()?))))
+        entry.and_then(|entry| {
+            Ok((
+                entry.file_name().into_vec(),
+                entry.ino(),
+                type_code(entry.file_type()?),
+            ))
+        })
     });
     let mut entries: Vec<Entry> = dots.into_iter().chain(others).collect::<Result<_>>()?;
     entries[2..].sort();
@@ -44,10 +57,13 @@ impl Listings {
         let mut directory = call.share_descriptor(call.arguments[0] as i32)?;
         let mut position = directory.stream_position()?;
         if position == 0 {
-            self.0.push(read(&format!("/proc/self/fd/{}", directory.as_raw_fd()))?);
+            self.0
+                .push(read(&format!("/proc/self/fd/{}", directory.as_raw_fd()))?);
             position = (self.0.len() as u64) << INDEX_BITS;
         }
-        let listing = self.0.get(((position >> INDEX_BITS) as usize).wrapping_sub(1));
+        let listing = self
+            .0
+            .get(((position >> INDEX_BITS) as usize).wrapping_sub(1));
         let rest = listing
             .filter(|entries| entries.len() < 1 << INDEX_BITS)
             .and_then(|entries| entries.get(position as usize % (1 << INDEX_BITS)..))
@@ -61,7 +77,15 @@ impl Listings {
             }
             position += 1;
             let numbers = [inode.to_le_bytes(), position.to_le_bytes()];
-            records.extend([numbers.as_flattened(), &(length as u16).to_le_bytes(), &[*kind], name].concat());
+            records.extend(
+                [
+                    numbers.as_flattened(),
+                    &(length as u16).to_le_bytes(),
+                    &[*kind],
+                    name,
+                ]
+                .concat(),
+            );
             records.resize(end, 0);
         }
         if records.is_empty() && !rest.is_empty() {

@@ -28,33 +28,52 @@ const OUT: &str = ".vesta/out";
 fn main() -> io::Result<ExitCode> {
     fs::create_dir_all(format!("{OUT}/files"))?;
     let (records, succeeded) = run().unwrap_or_else(|cause| (format!("#{cause}\0").into(), false));
-    fs::write(format!("{OUT}/report"), [fs::read(".vesta/id")?, vec![0], records].concat())?;
+    fs::write(
+        format!("{OUT}/report"),
+        [fs::read(".vesta/id")?, vec![0], records].concat(),
+    )?;
     // So that the server caches nothing else.
-    Ok(if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if succeeded {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }
 
 fn words(bytes: &[u8]) -> impl Iterator<Item = &OsStr> {
-    bytes.split_inclusive(|&byte| byte == 0).map(|word| OsStr::from_bytes(&word[..word.len() - 1]))
+    bytes
+        .split_inclusive(|&byte| byte == 0)
+        .map(|word| OsStr::from_bytes(&word[..word.len() - 1]))
 }
 
 fn command() -> io::Result<Command> {
     let (arguments, env) = (fs::read(".vesta/command")?, fs::read(".vesta/env")?);
     let (mut arguments, env) = (words(&arguments), Vec::from_iter(words(&env)));
     let mut command = Command::new(arguments.next().unwrap_or_default());
-    command.args(arguments).current_dir("/build").env_clear().envs(env.chunks_exact(2).map(|pair| (pair[0], pair[1])));
+    command
+        .args(arguments)
+        .current_dir("/build")
+        .env_clear()
+        .envs(env.chunks_exact(2).map(|pair| (pair[0], pair[1])));
     command.stdin(File::open(".vesta/stdin")?);
     Ok(command)
 }
 
 fn run() -> io::Result<(Vec<u8>, bool)> {
     if std::env::current_dir()?.as_os_str() != "/" || !fs::exists("/proc/self/cwd")? {
-        return Err(Error::other("its workers do not make an action's inputs the root directory, with a /proc"));
+        return Err(Error::other(
+            "its workers do not make an action's inputs the root directory, with a /proc",
+        ));
     }
     kernel::prepare();
     let (trace, mut command) = (Arc::new(Mutex::new(Trace::new()?)), command()?);
     let copy = |name: &str| {
-        let ((mut reader, writer), mut file) = (io::pipe()?, File::create(format!("{OUT}/{name}"))?);
-        io::Result::Ok((Stdio::from(writer), std::thread::spawn(move || io::copy(&mut reader, &mut file))))
+        let ((mut reader, writer), mut file) =
+            (io::pipe()?, File::create(format!("{OUT}/{name}"))?);
+        io::Result::Ok((
+            Stdio::from(writer),
+            std::thread::spawn(move || io::copy(&mut reader, &mut file)),
+        ))
     };
     let ((stdout, copying_stdout), (stderr, copying_stderr)) = (copy("stdout")?, copy("stderr")?);
     command.stdout(stdout).stderr(stderr);
@@ -63,15 +82,20 @@ fn run() -> io::Result<(Vec<u8>, bool)> {
     let tool = std::thread::spawn(move || {
         let listener = kernel::filter_this_thread(&calls::numbers());
         let is_traced = listener.is_ok();
-        let status = sender.send(listener).ok().filter(|()| is_traced).and_then(|()| command.status().ok()?.code());
+        let status = sender
+            .send(listener)
+            .ok()
+            .filter(|()| is_traced)
+            .and_then(|()| command.status().ok()?.code());
         (status, kernel::WAS_INTERRUPTED.load(SeqCst))
     });
-    let listener = receiver
-        .recv()
-        .map_err(Error::other)?
-        .map_err(|cause| Error::other(format!("its workers cannot trace system calls ({cause})")))?;
+    let listener = receiver.recv().map_err(Error::other)?.map_err(|cause| {
+        Error::other(format!("its workers cannot trace system calls ({cause})"))
+    })?;
     let tracing = trace.clone();
-    std::thread::spawn(move || listener.serve(|call| calls::note(&mut tracing.lock().expect("a panic aborts"), call)));
+    std::thread::spawn(move || {
+        listener.serve(|call| calls::note(&mut tracing.lock().expect("a panic aborts"), call))
+    });
     let (status, was_interrupted) = tool.join().expect("a panic aborts");
     kernel::end_descendants()?;
     [copying_stdout, copying_stderr]
@@ -85,5 +109,8 @@ fn run() -> io::Result<(Vec<u8>, bool)> {
         trace.move_outputs(format!("{OUT}/files").as_ref());
     }
     trace.record(b'=', status.unwrap_or(-1).to_string().as_bytes());
-    Ok((std::mem::take(&mut trace.records), status == Some(0) && trace.is_sure))
+    Ok((
+        std::mem::take(&mut trace.records),
+        status == Some(0) && trace.is_sure,
+    ))
 }

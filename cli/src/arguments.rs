@@ -183,7 +183,13 @@ pub struct Advance {
     #[arg(default_value = ".")]
     pub dir: PathBuf,
     /// What the version is for
-    #[arg(short, long, default_value = "", hide_default_value = true, allow_hyphen_values = true)]
+    #[arg(
+        short,
+        long,
+        default_value = "",
+        hide_default_value = true,
+        allow_hyphen_values = true
+    )]
     pub message: String,
     /// [default: the one DIR was last advanced to or checked out from, else DIR's name]
     #[arg(long, value_name = "NAME")]
@@ -487,12 +493,16 @@ pub enum Setting {
 
 impl Setting {
     pub fn name(self) -> String {
-        self.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+        self.to_possible_value()
+            .map(|value| value.get_name().to_owned())
+            .unwrap_or_default()
     }
 }
 
 /// Units are powers of 1024.
 pub fn parse_size(text: &str) -> Result<u64, String> {
     let parsed = parse_size::Config::new().with_binary().parse_size(text);
-    parsed.map_err(|_| format!("{text:?} is not a size; write a number of bytes, or one such as 500M or 20G"))
+    parsed.map_err(|_| {
+        format!("{text:?} is not a size; write a number of bytes, or one such as 500M or 20G")
+    })
 }

@@ -14,8 +14,16 @@ pub const LOG: &str = "server.log";
 /// What a starting server prints once it can be reached. Anything else is an error, and then a line with a hint.
 pub const READY: &str = "ready\n";
 /// The variables that a command depends on. No tool ever sees them.
-pub const VARIABLES: [&str; 8] =
-    ["HOME", "PATH", "PKG_CONFIG_LIBDIR", "PKG_CONFIG_PATH", "TERM", "USER", "VESTA_AUTHOR", "VESTA_REMOTE_HEADER"];
+pub const VARIABLES: [&str; 8] = [
+    "HOME",
+    "PATH",
+    "PKG_CONFIG_LIBDIR",
+    "PKG_CONFIG_PATH",
+    "TERM",
+    "USER",
+    "VESTA_AUTHOR",
+    "VESTA_REMOTE_HEADER",
+];
 
 pub const FAILURE: u8 = 1;
 pub const INTERRUPTED: u8 = 130;
@@ -57,8 +65,8 @@ pub enum Tag {
 const TAGS: [Tag; 16] = {
     use Tag::*;
     [
-        Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr, Progress, Exit, Again,
-        Become, Converse, Relay,
+        Hello, Accepted, Replaced, Argument, Directory, Variable, Run, Input, Stdout, Stderr,
+        Progress, Exit, Again, Become, Converse, Relay,
     ]
 };
 
@@ -79,7 +87,10 @@ pub fn receive(from: &mut impl Read) -> io::Result<(Tag, Vec<u8>)> {
     from.read_exact(&mut head)?;
     let [tag, length @ ..] = head;
     let length = u32::from_le_bytes(length) as usize;
-    let tag = TAGS.into_iter().find(|known| *known as u8 == tag).filter(|_| length <= MAX_FRAME_BYTES);
+    let tag = TAGS
+        .into_iter()
+        .find(|known| *known as u8 == tag)
+        .filter(|_| length <= MAX_FRAME_BYTES);
     let tag = tag.ok_or(io::ErrorKind::InvalidData)?;
     let mut contents = vec![0; length];
     from.read_exact(&mut contents)?;
@@ -94,13 +105,27 @@ pub fn socket_path(repository: &File) -> PathBuf {
 /// Tells one build of the server program from another.
 pub fn identify(program: &Path) -> io::Result<String> {
     let file = program.metadata()?;
-    Ok(format!("{} {} {}.{}", env!("CARGO_PKG_VERSION"), file.size(), file.mtime(), file.mtime_nsec()))
+    Ok(format!(
+        "{} {} {}.{}",
+        env!("CARGO_PKG_VERSION"),
+        file.size(),
+        file.mtime(),
+        file.mtime_nsec()
+    ))
 }
 
 /// A message and its hint, as the user sees them.
 pub fn complaint(message: &str, hint: Option<&str>, colour: bool) -> String {
-    let paint = |word: &str, code: &str| if colour { format!("\x1b[1;{code}m{word}\x1b[0m") } else { word.to_owned() };
-    let hint = hint.map(|hint| format!("  = {}: {hint}\n", paint("hint", "39"))).unwrap_or_default();
+    let paint = |word: &str, code: &str| {
+        if colour {
+            format!("\x1b[1;{code}m{word}\x1b[0m")
+        } else {
+            word.to_owned()
+        }
+    };
+    let hint = hint
+        .map(|hint| format!("  = {}: {hint}\n", paint("hint", "39")))
+        .unwrap_or_default();
     format!("{}: {message}\n{hint}", paint("error", "91"))
 }
 

@@ -28,7 +28,12 @@ pub(crate) enum Operation {
 }
 
 impl Operation {
-    const ALL: [Operation; 4] = [Operation::Seal, Operation::Unseal, Operation::KindOf, Operation::Type];
+    const ALL: [Operation; 4] = [
+        Operation::Seal,
+        Operation::Unseal,
+        Operation::KindOf,
+        Operation::Type,
+    ];
 
     fn name_and_arity(self) -> (&'static str, usize) {
         match self {
@@ -41,7 +46,12 @@ impl Operation {
 }
 
 fn natives<'a>(functions: impl IntoIterator<Item = (&'a str, Native)>) -> Value {
-    let bind = |(name, native): (&str, _)| (name.into(), Thunk::ready(Value::Function(Function::Native(native))));
+    let bind = |(name, native): (&str, _)| {
+        (
+            name.into(),
+            Thunk::ready(Value::Function(Function::Native(native))),
+        )
+    };
     Value::Binding(Binding::record(functions.into_iter().map(bind)))
 }
 
@@ -56,34 +66,68 @@ pub(crate) fn bridge(args: &Args) -> Eval<Value> {
                 .into()),
         };
     }
-    let named = Named::new(cx, "bridge", &args.actuals, &["name", "version", "define", "accepts"])?;
-    let accepts =
-        named.value("accepts")?.map_or(Ok(List::default()), |list| list.to_list(cx, "a bridge's `accepts`"))?;
+    let named = Named::new(
+        cx,
+        "bridge",
+        &args.actuals,
+        &["name", "version", "define", "accepts"],
+    )?;
+    let accepts = named
+        .value("accepts")?
+        .map_or(Ok(List::default()), |list| {
+            list.to_list(cx, "a bridge's `accepts`")
+        })?;
     let bridge = Arc::new(Bridge {
-        name: Name(named.required("name")?.force(cx)?.to_bytes(cx, "a bridge's `name`")?),
-        version: named.required("version")?.force(cx)?.to_int("a bridge's `version`")?,
-        accepts: accepts.iter().map(|version| version.force(cx)?.to_int("`accepts`")).collect::<Eval<_>>()?,
+        name: Name(
+            named
+                .required("name")?
+                .force(cx)?
+                .to_bytes(cx, "a bridge's `name`")?,
+        ),
+        version: named
+            .required("version")?
+            .force(cx)?
+            .to_int("a bridge's `version`")?,
+        accepts: accepts
+            .iter()
+            .map(|version| version.force(cx)?.to_int("`accepts`"))
+            .collect::<Eval<_>>()?,
     });
     if bridge.name.is_empty() {
         return fail("a bridge's `name` cannot be empty");
     }
-    let operations = Operation::ALL.map(|op| (op.name_and_arity().0, Native::Bridge(op, bridge.clone())));
+    let operations =
+        Operation::ALL.map(|op| (op.name_and_arity().0, Native::Bridge(op, bridge.clone())));
     match named.required("define")?.force(cx)? {
-        Value::Function(define) => apply(cx, &define, Thunk::ready(natives(operations)), args.caller),
+        Value::Function(define) => {
+            apply(cx, &define, Thunk::ready(natives(operations)), args.caller)
+        }
         other => Err(other.is_not("a function", "a bridge's `define`")),
     }
 }
 
 impl Bridge {
     fn owns(&self, kind: &Kind) -> bool {
-        kind.bridge == self.name && (kind.version == self.version || self.accepts.contains(&kind.version))
+        kind.bridge == self.name
+            && (kind.version == self.version || self.accepts.contains(&kind.version))
     }
 
-    pub(crate) fn call(&self, cx: &Cx, operation: Operation, actuals: List, caller: &Caller) -> Eval<Value> {
+    pub(crate) fn call(
+        &self,
+        cx: &Cx,
+        operation: Operation,
+        actuals: List,
+        caller: &Caller,
+    ) -> Eval<Value> {
         let (name, arity) = operation.name_and_arity();
         let args = Args::new(cx, name, Some(arity), actuals, caller)?;
-        let kind =
-            || Eval::Ok(Arc::new(Kind { bridge: self.name.clone(), version: self.version, name: args.name(0)? }));
+        let kind = || {
+            Eval::Ok(Arc::new(Kind {
+                bridge: self.name.clone(),
+                version: self.version,
+                name: args.name(0)?,
+            }))
+        };
         match operation {
             Operation::Seal => Ok(Value::Opaque(kind()?, args.actuals[1].clone())),
             Operation::Type => Ok(crate::types::Type::Bridged(kind()?).into_value()),
@@ -91,18 +135,27 @@ impl Bridge {
                 Value::Opaque(kind, _) if self.owns(&kind) => Value::text(&kind.name),
                 _ => Value::Err,
             }),
-            Operation::Unseal => match (kind()?, args.value(1)?) {
-                (wanted, Value::Opaque(kind, payload)) if self.owns(&kind) && kind.name == wanted.name => {
-                    payload.force(cx)
-                }
-                (wanted, Value::Opaque(kind, _)) if kind.bridge == self.name && kind.name == wanted.name => {
-                    let (ours, theirs) = (self.version, kind.version);
-                    Err(Failure::new(format!("expected an opaque {wanted} of version {ours}, not of version {theirs}"))
+            Operation::Unseal => {
+                match (kind()?, args.value(1)?) {
+                    (wanted, Value::Opaque(kind, payload))
+                        if self.owns(&kind) && kind.name == wanted.name =>
+                    {
+                        payload.force(cx)
+                    }
+                    (wanted, Value::Opaque(kind, _))
+                        if kind.bridge == self.name && kind.name == wanted.name =>
+                    {
+                        let (ours, theirs) = (self.version, kind.version);
+                        Err(Failure::new(format!("expected an opaque {wanted} of version {ours}, not of version {theirs}"))
                         .hint(format!("use one version of the bridge throughout, or give it accepts = ({theirs})"))
                         .into())
+                    }
+                    (wanted, other) => fail(format!(
+                        "expected an opaque {wanted}, not {}",
+                        other.describe()
+                    )),
                 }
-                (wanted, other) => fail(format!("expected an opaque {wanted}, not {}", other.describe())),
-            },
+            }
         }
     }
 }

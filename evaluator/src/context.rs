@@ -37,7 +37,15 @@ pub(crate) struct Cx {
 impl Cx {
     pub(crate) fn new(session: Arc<Session>) -> Cx {
         let (depth, target, speculating, catching, worker, unshared) = Default::default();
-        Cx { session, depth, target, speculating, catching, worker, unshared }
+        Cx {
+            session,
+            depth,
+            target,
+            speculating,
+            catching,
+            worker,
+            unshared,
+        }
     }
 
     /// Tells it from the other threads'.
@@ -70,15 +78,20 @@ impl Cx {
             return Err(Halt::Stopped);
         }
         if depth >= MAX_DEPTH {
-            let failure =
-                Failure::runaway(format!("the recursion is too deep: more than {MAX_DEPTH} calls and values"));
-            return Err(failure.hint("does it ever end? For a long list, use map, filter or fold").into());
+            let failure = Failure::runaway(format!(
+                "the recursion is too deep: more than {MAX_DEPTH} calls and values"
+            ));
+            return Err(failure
+                .hint("does it ever end? For a long list, use map, filter or fold")
+                .into());
         }
         self.depth.set(depth + 1);
         // Other threads may be waiting for this value, and must hear of a bug too.
         let result = with_room(|| catch_unwind(AssertUnwindSafe(work)));
         self.depth.set(depth);
-        result.unwrap_or_else(|_| fail("Vesta met a bug in itself; the repository's log has the details"))
+        result.unwrap_or_else(|_| {
+            fail("Vesta met a bug in itself; the repository's log has the details")
+        })
     }
 
     pub(crate) fn is_speculating(&self) -> bool {
@@ -94,11 +107,18 @@ impl Cx {
     }
 
     /// Forces all of `values`. Whenever that has to wait for a tool, other threads go on with the rest.
-    pub(crate) fn force_all<T: Clone + Send + Sync + 'static>(&self, values: &[Lazy<T>]) -> Eval<Vec<T>> {
+    pub(crate) fn force_all<T: Clone + Send + Sync + 'static>(
+        &self,
+        values: &[Lazy<T>],
+    ) -> Eval<Vec<T>> {
         let open = || values.iter().filter(|value| value.peek().is_none());
         if !self.is_speculating() && open().nth(1).is_some() {
             let open: Vec<_> = open().cloned().collect();
-            let (depth, catching, target) = (self.depth.get(), self.catching.get(), self.target.borrow().clone());
+            let (depth, catching, target) = (
+                self.depth.get(),
+                self.catching.get(),
+                self.target.borrow().clone(),
+            );
             let group = Group::new(open.len(), move |cx, index| {
                 cx.depth.set(depth);
                 cx.catching.set(catching);
@@ -110,13 +130,17 @@ impl Cx {
             while let Some(index) = group.take() {
                 group.run(self, index);
                 if began
-                    .take_if(|began| began.elapsed() > SHARING_DELAY && group.remaining() >= MIN_SHARED_VALUES)
+                    .take_if(|began| {
+                        began.elapsed() > SHARING_DELAY && group.remaining() >= MIN_SHARED_VALUES
+                    })
                     .is_some()
                 {
                     self.session.scheduler.share(self);
                 }
             }
-            self.unshared.borrow_mut().pop_if(|last| Arc::ptr_eq(last, &group));
+            self.unshared
+                .borrow_mut()
+                .pop_if(|last| Arc::ptr_eq(last, &group));
         }
         values.iter().map(|value| value.force(self)).collect()
     }
@@ -134,9 +158,16 @@ impl Cx {
     }
 
     /// Notes, for `vesta where`, that the code at `span` took `name` from `scope`.
-    pub(crate) fn took_from_scope(&self, name: &Name, scope: &Binding, env: &Env, span: Span) -> Eval<()> {
+    pub(crate) fn took_from_scope(
+        &self,
+        name: &Name,
+        scope: &Binding,
+        env: &Env,
+        span: Span,
+    ) -> Eval<()> {
         if self.session.options.traced_name.as_deref() == Some(name) {
-            self.session.note_use(env.site(span), scope.site(self, name)?);
+            self.session
+                .note_use(env.site(span), scope.site(self, name)?);
         }
         Ok(())
     }

@@ -50,7 +50,10 @@ impl Cycles {
 
     /// Lets the memory go, once nothing more is evaluated.
     pub(crate) fn untie(&self) {
-        self.knots.lock().drain(..).for_each(|knot| *knot.lock() = Binding::empty());
+        self.knots
+            .lock()
+            .drain(..)
+            .for_each(|knot| *knot.lock() = Binding::empty());
     }
 
     /// Notes that this thread waits for `value`, unless that would be for ever.
@@ -63,7 +66,9 @@ impl Cycles {
                 return Err(Failure::new("this value needs itself")
                     .hint("in a REC, recursion goes through a FUNCTION, a list or a binding"));
             }
-            let Some((next, is_speculating)) = owner.and_then(|owner| waits.get(&owner)) else { break };
+            let Some((next, is_speculating)) = owner.and_then(|owner| waits.get(&owner)) else {
+                break;
+            };
             (owner, is_needless) = (next.owner(), is_needless || *is_speculating);
         }
         waits.insert(cx.id(), (value, cx.is_speculating()));

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use vesta_store::{Blob, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Store, check_file_name, join_path};
+use vesta_store::{
+    Blob, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Store, check_file_name, join_path,
+};
 
 use crate::context::Cx;
 use crate::failure::{Eval, Failure, Halt};
@@ -41,7 +43,9 @@ pub struct Shipment {
 pub(crate) fn check_depth(depth: usize) -> Eval<()> {
     if depth > MAX_TREE_DEPTH {
         let failure = Failure::runaway(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
-        return Err(failure.hint("does the recursion that makes it ever end?").into());
+        return Err(failure
+            .hint("does the recursion that makes it ever end?")
+            .into());
     }
     Ok(())
 }
@@ -51,7 +55,12 @@ pub(crate) fn settle(cx: &Cx, value: Value) -> Eval<Data> {
     shape_of(cx, value, 0, &Arc::default()).map(Data)
 }
 
-fn shape_of(cx: &Cx, value: Value, depth: usize, parts: &Arc<std::sync::atomic::AtomicUsize>) -> Eval<Shape> {
+fn shape_of(
+    cx: &Cx,
+    value: Value,
+    depth: usize,
+    parts: &Arc<std::sync::atomic::AtomicUsize>,
+) -> Eval<Shape> {
     check_depth(depth)?;
     if parts.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > MAX_PARTS {
         return Err(Failure::runaway(format!("a value has more than {MAX_PARTS} parts")).into());
@@ -64,7 +73,9 @@ fn shape_of(cx: &Cx, value: Value, depth: usize, parts: &Arc<std::sync::atomic::
         };
         Lazy::new(move |cx| {
             let outer = cx.target.replace(target.clone());
-            let shape = value.force(cx).and_then(|value| shape_of(cx, value, depth + 1, &parts));
+            let shape = value
+                .force(cx)
+                .and_then(|value| shape_of(cx, value, depth + 1, &parts));
             cx.target.replace(outer);
             shape
         })
@@ -74,23 +85,37 @@ fn shape_of(cx: &Cx, value: Value, depth: usize, parts: &Arc<std::sync::atomic::
         Value::Bool(bool) => Shape::Bool(*bool),
         Value::Int(int) => Shape::Int(*int),
         Value::Text(text) => Shape::Text(text.read()),
-        Value::List(list) => {
-            Shape::List(cx.force_all(&list.iter().map(|item| part(item, None)).collect::<Vec<_>>())?.into())
-        }
+        Value::List(list) => Shape::List(
+            cx.force_all(&list.iter().map(|item| part(item, None)).collect::<Vec<_>>())?
+                .into(),
+        ),
         Value::Binding(binding) => match binding.tree(cx)? {
             Some(digest) => Shape::Directory(digest),
             None => {
                 let entries = binding.entries(cx)?;
-                let shapes =
-                    cx.force_all(&entries.iter().map(|(name, value)| part(value, Some(name))).collect::<Vec<_>>())?;
-                Shape::Binding(entries.into_iter().map(|(name, _)| name).zip(shapes).collect())
+                let shapes = cx.force_all(
+                    &entries
+                        .iter()
+                        .map(|(name, value)| part(value, Some(name)))
+                        .collect::<Vec<_>>(),
+                )?;
+                Shape::Binding(
+                    entries
+                        .into_iter()
+                        .map(|(name, _)| name)
+                        .zip(shapes)
+                        .collect(),
+                )
             }
         },
         Value::Function(_) => Shape::Function,
-        Value::Opaque(kind, _) => {
-            Shape::Sealed(format!("opaque {kind}").into(), value.as_file(cx)?.map(|file| file.read()))
-        }
-        Value::Type(..) => Shape::Type(format!("type {}", crate::types::Type::of(cx, &value)?.describe(cx)?).into()),
+        Value::Opaque(kind, _) => Shape::Sealed(
+            format!("opaque {kind}").into(),
+            value.as_file(cx)?.map(|file| file.read()),
+        ),
+        Value::Type(..) => Shape::Type(
+            format!("type {}", crate::types::Type::of(cx, &value)?.describe(cx)?).into(),
+        ),
     })
 }
 
@@ -100,13 +125,21 @@ pub(crate) fn force_deeply(value: &Thunk, depth: usize) -> Lazy<()> {
         check_depth(depth)?;
         let parts = match value {
             Value::List(list) => list.to_vec(),
-            Value::Binding(binding) if binding.evident_directory().is_none() => {
-                binding.entries(cx)?.into_iter().map(|(_, value)| value).collect()
-            }
+            Value::Binding(binding) if binding.evident_directory().is_none() => binding
+                .entries(cx)?
+                .into_iter()
+                .map(|(_, value)| value)
+                .collect(),
             Value::Opaque(_, payload) => vec![payload],
             _ => return Ok(()),
         };
-        cx.force_all(&parts.iter().map(|part| force_deeply(part, depth + 1)).collect::<Vec<_>>()).map(drop)
+        cx.force_all(
+            &parts
+                .iter()
+                .map(|part| force_deeply(part, depth + 1))
+                .collect::<Vec<_>>(),
+        )
+        .map(drop)
     })
 }
 
@@ -117,12 +150,28 @@ pub(crate) fn store_directory(cx: &Cx, binding: &Binding, depth: usize) -> Eval<
     }
     check_depth(depth)?;
     let node_of = move |cx: &Cx, value: Value| match value.as_binding() {
-        Some(directory) => Ok(Some(Node::Directory(store_directory(cx, &directory, depth + 1)?))),
-        None => value.as_file(cx)?.map(|file| file_node(cx.store(), &file)).transpose().map_err(Halt::from),
+        Some(directory) => Ok(Some(Node::Directory(store_directory(
+            cx,
+            &directory,
+            depth + 1,
+        )?))),
+        None => value
+            .as_file(cx)?
+            .map(|file| file_node(cx.store(), &file))
+            .transpose()
+            .map_err(Halt::from),
     };
     let entries = binding.entries(cx)?;
-    let nodes = cx.force_all(&entries.iter().map(|(_, value)| value.then(node_of)).collect::<Vec<_>>())?;
-    let entries = entries.iter().zip(nodes).filter_map(|((name, _), node)| Some((name.to_vec(), node?)));
+    let nodes = cx.force_all(
+        &entries
+            .iter()
+            .map(|(_, value)| value.then(node_of))
+            .collect::<Vec<_>>(),
+    )?;
+    let entries = entries
+        .iter()
+        .zip(nodes)
+        .filter_map(|((name, _), node)| Some((name.to_vec(), node?)));
     Ok(cx.store().put_tree(&entries.collect())?)
 }
 
@@ -141,9 +190,12 @@ impl Data {
                 }
                 Shape::List(items) => pending.extend(items.iter()),
                 Shape::Binding(parts) => pending.extend(parts.iter().map(|(_, part)| part)),
-                Shape::Directory(digest) => {
-                    files.extend(store.walk(*digest)?.iter().filter_map(|(_, node)| node.contents()))
-                }
+                Shape::Directory(digest) => files.extend(
+                    store
+                        .walk(*digest)?
+                        .iter()
+                        .filter_map(|(_, node)| node.contents()),
+                ),
                 _ => {}
             }
         }
@@ -167,10 +219,17 @@ impl Data {
     }
 }
 
-fn ship(store: &Store, shape: &Shape, path: Vec<u8>, rest: &mut Vec<(Vec<u8>, Data)>) -> Result<Option<Node>, Error> {
+fn ship(
+    store: &Store,
+    shape: &Shape,
+    path: Vec<u8>,
+    rest: &mut Vec<(Vec<u8>, Data)>,
+) -> Result<Option<Node>, Error> {
     let mut entries = BTreeMap::new();
     match shape {
-        Shape::Text(file) | Shape::Sealed(_, Some(file)) => return file_node(store, file).map(Some),
+        Shape::Text(file) | Shape::Sealed(_, Some(file)) => {
+            return file_node(store, file).map(Some);
+        }
         Shape::Directory(digest) => return Ok(Some(Node::Directory(*digest))),
         Shape::Function | Shape::Type(_) => return Ok(None),
         Shape::List(items) if items.is_empty() => {}
@@ -197,11 +256,15 @@ fn ship(store: &Store, shape: &Shape, path: Vec<u8>, rest: &mut Vec<(Vec<u8>, Da
 impl Shape {
     /// The entries of a stored directory.
     pub(crate) fn of_directory(store: &Store, digest: Digest) -> Result<Shape, Error> {
-        let file = |blob: Blob, name: &[u8], kind: FileKind| Shape::Text(Text::stored(blob, Some(name.into()), kind));
+        let file = |blob: Blob, name: &[u8], kind: FileKind| {
+            Shape::Text(Text::stored(blob, Some(name.into()), kind))
+        };
         let entry = |(name, node): &(Vec<u8>, Node)| match *node {
             Node::File(kind, blob) => (name[..].into(), file(blob, name, kind)),
             Node::Directory(digest) => (name[..].into(), Shape::Directory(digest)),
         };
-        Ok(Shape::Binding(store.tree(digest)?.entries().iter().map(entry).collect()))
+        Ok(Shape::Binding(
+            store.tree(digest)?.entries().iter().map(entry).collect(),
+        ))
     }
 }

@@ -32,16 +32,27 @@ impl Env {
 
     /// For evaluating a function's annotations, apart from any call of it.
     pub(crate) fn of_call(model: Arc<Model>, statics: Binding, caller: &Caller) -> Env {
-        let (recorded, caller) = (caller.env.frame.recorded.clone(), Some(Deep::new(caller.clone())));
+        let (recorded, caller) = (
+            caller.env.frame.recorded.clone(),
+            Some(Deep::new(caller.clone())),
+        );
         Env {
             statics,
             dynamic: Binding::empty(),
-            frame: Arc::new(Frame { model, caller, takes_scope: false, recorded }),
+            frame: Arc::new(Frame {
+                model,
+                caller,
+                takes_scope: false,
+                recorded,
+            }),
         }
     }
 
     pub(crate) fn site(&self, span: Span) -> Site {
-        Site { source: self.frame.model.source.clone(), span }
+        Site {
+            source: self.frame.model.source.clone(),
+            span,
+        }
     }
 }
 

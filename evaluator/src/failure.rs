@@ -47,7 +47,10 @@ pub(crate) struct Site {
 
 impl Failure {
     pub(crate) fn new(message: impl Into<String>) -> Failure {
-        Failure(Arc::new(Details { message: message.into(), ..Details::default() }))
+        Failure(Arc::new(Details {
+            message: message.into(),
+            ..Details::default()
+        }))
     }
 
     /// A limit was passed, which ends even a build that keeps going.
@@ -68,7 +71,12 @@ impl Failure {
     pub(crate) fn in_source(self, source: &Arc<Source>, span: Span) -> Failure {
         match self.0.site {
             Some(_) => self,
-            None => self.with(|details| details.site = Some(Site { source: source.clone(), span })),
+            None => self.with(|details| {
+                details.site = Some(Site {
+                    source: source.clone(),
+                    span,
+                })
+            }),
         }
     }
 
@@ -87,7 +95,10 @@ impl Halt {
         match self {
             Halt::Failed(failure) if failure.0.site.is_none() => {
                 let frame = &env.frame;
-                failure.in_source(&frame.model.source, span).with(|details| details.frame = Some(frame.clone())).into()
+                failure
+                    .in_source(&frame.model.source, span)
+                    .with(|details| details.frame = Some(frame.clone()))
+                    .into()
             }
             other => other,
         }

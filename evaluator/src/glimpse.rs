@@ -23,22 +23,36 @@ pub(crate) fn directory(store: &Store, binding: Binding) -> Result<Digest> {
 
 fn merged(store: &Store, layers: Vec<Binding>, depth: usize, count: &mut usize) -> Result<Digest> {
     let stored = |layer: &Binding| layer.evident_directory().map(|(digest, _)| digest);
-    if let Some(digest) = stored(&layers[0]).filter(|first| layers.iter().all(|layer| stored(layer) == Some(*first))) {
+    if let Some(digest) =
+        stored(&layers[0]).filter(|first| layers.iter().all(|layer| stored(layer) == Some(*first)))
+    {
         return Ok(digest);
     }
-    let (mut glimpsed, mut candidates, mut entries) = (Vec::new(), BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
+    let (mut glimpsed, mut candidates, mut entries) =
+        (Vec::new(), BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
     if depth < MAX_DEPTH && *count < MAX_ENTRIES {
-        layers.iter().for_each(|layer| layer.glimpse(store, &mut glimpsed));
+        layers
+            .iter()
+            .for_each(|layer| layer.glimpse(store, &mut glimpsed));
         *count += glimpsed.len();
     }
-    for (name, value) in glimpsed.into_iter().filter(|(name, _)| check_file_name(name).is_ok()) {
-        candidates.entry(name).or_default().extend(value.filter(|value| !matches!(value, Value::Err)));
+    for (name, value) in glimpsed
+        .into_iter()
+        .filter(|(name, _)| check_file_name(name).is_ok())
+    {
+        candidates
+            .entry(name)
+            .or_default()
+            .extend(value.filter(|value| !matches!(value, Value::Err)));
     }
     for (name, values) in candidates {
         let node = match values.first() {
-            Some(Value::Binding(_)) => {
-                Node::Directory(merged(store, values.iter().filter_map(Value::as_binding).collect(), depth + 1, count)?)
-            }
+            Some(Value::Binding(_)) => Node::Directory(merged(
+                store,
+                values.iter().filter_map(Value::as_binding).collect(),
+                depth + 1,
+                count,
+            )?),
             Some(Value::Text(file)) if file.unwatched().size() <= MAX_FILE_BYTES => {
                 Node::File(file.kind(), file.unwatched().keep(store)?)
             }

@@ -19,7 +19,11 @@ pub enum Input {
 
 impl Input {
     pub fn contents(self) -> Option<Blob> {
-        if let Input::File(_, blob) = self { Some(blob) } else { None }
+        if let Input::File(_, blob) = self {
+            Some(blob)
+        } else {
+            None
+        }
     }
 }
 
@@ -46,7 +50,17 @@ impl<'a> Job<'a> {
     pub(crate) fn new(cx: &'a Cx, label: &'a str, files: Binding) -> Job<'a> {
         let directories = HashMap::from([(Vec::new(), files)]);
         let (looked_up, halt, holds_slot, forgives, started, released) = Default::default();
-        Job { cx, label, directories, looked_up, halt, holds_slot, forgives, started, released }
+        Job {
+            cx,
+            label,
+            directories,
+            looked_up,
+            halt,
+            holds_slot,
+            forgives,
+            started,
+            released,
+        }
     }
 
     /// Evaluates what lies at `path`, whose directory was looked up before. That may run other tools.
@@ -61,9 +75,12 @@ impl<'a> Job<'a> {
                 job.directories.insert(path.to_vec(), binding);
                 return Ok(Some(Input::Directory));
             }
-            let Some(file) = value.as_file(job.cx)? else { return Ok(None) };
+            let Some(file) = value.as_file(job.cx)? else {
+                return Ok(None);
+            };
             let blob = file.keep(job.cx.store())?;
-            job.looked_up.insert(path.to_vec(), Some(Node::File(file.kind(), blob)));
+            job.looked_up
+                .insert(path.to_vec(), Some(Node::File(file.kind(), blob)));
             Ok(Some(Input::File(file.kind(), blob)))
         })
     }
@@ -72,7 +89,9 @@ impl<'a> Job<'a> {
     pub fn look_up_if_at_hand(&mut self, path: &[u8]) -> Option<Option<Input>> {
         let (cx, halt, was_wanted) = (self.cx, self.halt.take(), self.looked_up.contains_key(path));
         let found = cx.speculate(|| self.look_up(path)).ok();
-        self.looked_up.extract_if(path.to_vec()..=path.to_vec(), |_, _| !was_wanted).for_each(drop);
+        self.looked_up
+            .extract_if(path.to_vec()..=path.to_vec(), |_, _| !was_wanted)
+            .for_each(drop);
         self.halt = halt;
         found
     }
@@ -85,22 +104,37 @@ impl<'a> Job<'a> {
     /// The names in a directory that was looked up before.
     pub fn list(&mut self, path: &[u8]) -> Result<Vec<Listed>, Interrupted> {
         self.evaluating(|job| {
-            let (names, values): (Vec<Name>, Vec<Thunk>) = job.directory(path).entries(job.cx)?.into_iter().unzip();
+            let (names, values): (Vec<Name>, Vec<Thunk>) =
+                job.directory(path).entries(job.cx)?.into_iter().unzip();
             let kind = |value: &Thunk| {
                 let kind = value.then(|cx, value| match value.as_binding() {
                     Some(_) => Ok(Some(None)),
                     None => Ok(value.as_file(cx)?.map(|file| Some(file.kind()))),
                 });
-                if job.forgives { Lazy::new(move |cx| Ok(kind.force(cx).unwrap_or_default())) } else { kind }
+                if job.forgives {
+                    Lazy::new(move |cx| Ok(kind.force(cx).unwrap_or_default()))
+                } else {
+                    kind
+                }
             };
-            let kinds = job.cx.force_all(&values.iter().map(kind).collect::<Vec<_>>())?;
-            let shown = names.into_iter().zip(kinds).filter_map(|(name, kind)| Some((name.to_vec(), kind?)));
-            shown.map(|(name, kind)| Ok(check_file_name(&name).map(|()| (name, kind))?)).collect()
+            let kinds = job
+                .cx
+                .force_all(&values.iter().map(kind).collect::<Vec<_>>())?;
+            let shown = names
+                .into_iter()
+                .zip(kinds)
+                .filter_map(|(name, kind)| Some((name.to_vec(), kind?)));
+            shown
+                .map(|(name, kind)| Ok(check_file_name(&name).map(|()| (name, kind))?))
+                .collect()
         })
     }
 
     fn directory(&self, path: &[u8]) -> Binding {
-        self.directories.get(path).cloned().unwrap_or_else(Binding::empty)
+        self.directories
+            .get(path)
+            .cloned()
+            .unwrap_or_else(Binding::empty)
     }
 
     /// From now on, an input that fails is merely absent.
@@ -115,7 +149,10 @@ impl<'a> Job<'a> {
         Interrupted
     }
 
-    fn evaluating<T: Default>(&mut self, work: impl FnOnce(&mut Self) -> Eval<T>) -> Result<T, Interrupted> {
+    fn evaluating<T: Default>(
+        &mut self,
+        work: impl FnOnce(&mut Self) -> Eval<T>,
+    ) -> Result<T, Interrupted> {
         let result = match work(self) {
             Err(Halt::Failed(_)) if self.forgives => Ok(T::default()),
             other => other.map_err(|halt| self.halt = Some(halt)),
@@ -162,7 +199,11 @@ impl<'a> Job<'a> {
         }
         let session = self.cx.session();
         let number = session.count(|counts| &counts.tools_run);
-        session.journal.lock().running.insert(number, self.label.to_owned());
+        session
+            .journal
+            .lock()
+            .running
+            .insert(number, self.label.to_owned());
         self.started = Some((number, session.began.elapsed()));
     }
 

@@ -46,5 +46,6 @@ pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wa
 pub use syntax::{Place, Root, lay_out};
 pub use testing::{Test, Verdict};
 pub use tools::{
-    CallRecord, Difference, Interrupted, SharedCalls, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, Tools,
+    CallRecord, Difference, Interrupted, SharedCalls, ToolCall, ToolError, ToolOutput, ToolRecord,
+    ToolResult, Tools,
 };

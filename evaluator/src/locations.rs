@@ -27,12 +27,21 @@ pub struct Locations<'a> {
 }
 
 fn versions_in(imports: &Imports) -> impl Iterator<Item = VersionName> {
-    imports.keys().filter_map(|import| VersionName::split(import).ok()).filter_map(|(p, n, _)| Some(p.version(n?)))
+    imports
+        .keys()
+        .filter_map(|import| VersionName::split(import).ok())
+        .filter_map(|(p, n, _)| Some(p.version(n?)))
 }
 
 impl<'a> Locations<'a> {
     pub fn new(store: &'a Store, mount_point: PathBuf) -> Self {
-        Locations { store, working_directory: None, versions: Vec::new(), mount_point, sources: OnceCell::new() }
+        Locations {
+            store,
+            working_directory: None,
+            versions: Vec::new(),
+            mount_point,
+            sources: OnceCell::new(),
+        }
     }
 
     pub fn set_working_directory(&mut self, path: PathBuf, snapshot: Digest) {
@@ -62,7 +71,10 @@ impl<'a> Locations<'a> {
 
     fn tree_of(&self, root: &Root) -> Option<Digest> {
         match root {
-            Root::WorkingDirectory => self.working_directory.as_ref().map(|(_, snapshot)| *snapshot),
+            Root::WorkingDirectory => self
+                .working_directory
+                .as_ref()
+                .map(|(_, snapshot)| *snapshot),
             Root::Version(version) => Some(self.store.find_version(version).ok()??.tree),
             Root::Nowhere => None,
         }
@@ -70,22 +82,38 @@ impl<'a> Locations<'a> {
 
     /// Whether something lies at `path`, seen from the directory of `model`.
     pub(crate) fn lies_beside(&self, model: &Place, path: &[u8]) -> bool {
-        let found = || self.store.node_at(self.tree_of(&model.root)?, &relative_to(model.directory(), path)?).ok()?;
+        let found = || {
+            self.store
+                .node_at(
+                    self.tree_of(&model.root)?,
+                    &relative_to(model.directory(), path)?,
+                )
+                .ok()?
+        };
         found().is_some()
     }
 
     /// Every source file by its contents, the nearest first.
     fn index(&self) -> HashMap<Digest, Vec<Place>> {
         let mut index: HashMap<_, Vec<_>> = HashMap::new();
-        let mut roots: Vec<_> =
-            [Root::WorkingDirectory].into_iter().chain(self.versions.iter().cloned().map(Root::Version)).collect();
+        let mut roots: Vec<_> = [Root::WorkingDirectory]
+            .into_iter()
+            .chain(self.versions.iter().cloned().map(Root::Version))
+            .collect();
         let mut seen = HashSet::new();
         for next in 0.. {
-            let Some(root) = roots.get(next).cloned() else { break };
-            let Some(tree) = self.tree_of(&root).filter(|_| seen.insert(root.clone())) else { continue };
+            let Some(root) = roots.get(next).cloned() else {
+                break;
+            };
+            let Some(tree) = self.tree_of(&root).filter(|_| seen.insert(root.clone())) else {
+                continue;
+            };
             for (path, node) in self.store.walk(tree).unwrap_or_default() {
                 if let Node::File(_, blob) = node {
-                    index.entry(blob.digest).or_default().push(Place { root: root.clone(), path });
+                    index.entry(blob.digest).or_default().push(Place {
+                        root: root.clone(),
+                        path,
+                    });
                 }
             }
             if let Root::Version(name) = &root
@@ -101,12 +129,27 @@ impl<'a> Locations<'a> {
     /// and then the one beside a model in `near`.
     pub fn source_of(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<&Place> {
         let likeness = |place: &&Place| {
-            let shared_end = place.path.iter().rev().zip(path.iter().rev()).take_while(|(a, b)| a == b).count();
-            let beside =
-                near.iter().filter(|model| model.root == place.root && place.path.starts_with(model.directory()));
-            (shared_end, beside.map(|model| model.directory().len()).max())
+            let shared_end = place
+                .path
+                .iter()
+                .rev()
+                .zip(path.iter().rev())
+                .take_while(|(a, b)| a == b)
+                .count();
+            let beside = near.iter().filter(|model| {
+                model.root == place.root && place.path.starts_with(model.directory())
+            });
+            (
+                shared_end,
+                beside.map(|model| model.directory().len()).max(),
+            )
         };
-        self.sources.get_or_init(|| self.index()).get(&contents.digest)?.iter().rev().max_by_key(likeness)
+        self.sources
+            .get_or_init(|| self.index())
+            .get(&contents.digest)?
+            .iter()
+            .rev()
+            .max_by_key(likeness)
     }
 
     /// Where to open that file, or one that a tool wrote.
@@ -114,8 +157,18 @@ impl<'a> Locations<'a> {
         if let Some(source) = self.source_of(path, contents, near) {
             return Some(self.path_of(source));
         }
-        let derived = self.store.derived_name(Node::File(FileKind::Plain, contents)).ok()??;
-        Some(self.mount_point.join("uid").join(derived.to_string()).as_os_str().as_bytes().to_vec())
+        let derived = self
+            .store
+            .derived_name(Node::File(FileKind::Plain, contents))
+            .ok()??;
+        Some(
+            self.mount_point
+                .join("uid")
+                .join(derived.to_string())
+                .as_os_str()
+                .as_bytes()
+                .to_vec(),
+        )
     }
 }
 
@@ -124,11 +177,20 @@ pub(crate) fn mentioned_paths(line: &[u8]) -> impl Iterator<Item = (Range<usize>
     let line = &line[..line.len().min(MAX_PATH_BYTES)];
     let colons = (0..line.len()).filter(|&at| line[at] == b':').take(4);
     colons.flat_map(move |end| {
-        let word_start = line[..end].iter().rposition(|b| b.is_ascii_whitespace()).map(|space| space + 1);
-        [Some(0), word_start].into_iter().flatten().filter_map(move |start| {
-            let path = &line[start..end];
-            Some((start..end, relative_to(b"", path.strip_prefix(b"/build/").unwrap_or(path))?))
-        })
+        let word_start = line[..end]
+            .iter()
+            .rposition(|b| b.is_ascii_whitespace())
+            .map(|space| space + 1);
+        [Some(0), word_start]
+            .into_iter()
+            .flatten()
+            .filter_map(move |start| {
+                let path = &line[start..end];
+                Some((
+                    start..end,
+                    relative_to(b"", path.strip_prefix(b"/build/").unwrap_or(path))?,
+                ))
+            })
     })
 }
 
@@ -138,7 +200,11 @@ pub(crate) fn excerpt(store: &Store, output: Blob) -> vesta_store::Result<Vec<u8
         return store.read(output);
     }
     let half = MAX_OUTPUT_BYTES / 2;
-    let gap = format!("\n[… {} bytes are left out here …]\n", output.size - MAX_OUTPUT_BYTES).into_bytes();
+    let gap = format!(
+        "\n[… {} bytes are left out here …]\n",
+        output.size - MAX_OUTPUT_BYTES
+    )
+    .into_bytes();
     let end = store.read_range(output, output.size - half, half as usize)?;
     Ok([store.read_range(output, 0, half as usize)?, gap, end].concat())
 }

@@ -16,7 +16,11 @@ impl Data {
     }
 
     pub(crate) fn strict_json(&self, store: &Store) -> Result<Json, Error> {
-        json(store, &self.0, &|what| Err(Error::new(format!("to-json takes only data, and this holds: {what}"))))
+        json(store, &self.0, &|what| {
+            Err(Error::new(format!(
+                "to-json takes only data, and this holds: {what}"
+            )))
+        })
     }
 
     /// The type that it has by its outermost part.
@@ -37,11 +41,18 @@ impl Data {
     }
 }
 
-fn json(store: &Store, shape: &Shape, other: &dyn Fn(&str) -> Result<Json, Error>) -> Result<Json, Error> {
+fn json(
+    store: &Store,
+    shape: &Shape,
+    other: &dyn Fn(&str) -> Result<Json, Error>,
+) -> Result<Json, Error> {
     let string = |bytes: &[u8]| {
         str::from_utf8(bytes).map(String::from).map_err(|_| {
-            Error::new(format!("JSON cannot hold \"{}\", which is not UTF-8", show(&bytes[..bytes.len().min(40)])))
-                .hint("leave that text out, or take its fingerprint")
+            Error::new(format!(
+                "JSON cannot hold \"{}\", which is not UTF-8",
+                show(&bytes[..bytes.len().min(40)])
+            ))
+            .hint("leave that text out, or take its fingerprint")
         })
     };
     Ok(match shape {
@@ -49,7 +60,10 @@ fn json(store: &Store, shape: &Shape, other: &dyn Fn(&str) -> Result<Json, Error
         Shape::Bool(bool) => (*bool).into(),
         Shape::Int(int) => (*int).into(),
         Shape::Text(text) => string(&text.load(store)?)?.into(),
-        Shape::List(items) => items.iter().map(|item| json(store, item, other)).collect::<Result<_, _>>()?,
+        Shape::List(items) => items
+            .iter()
+            .map(|item| json(store, item, other))
+            .collect::<Result<_, _>>()?,
         Shape::Binding(parts) if parts.is_empty() => Json::Array(Vec::new()),
         Shape::Binding(parts) => Json::Object(
             parts
@@ -73,12 +87,20 @@ fn model_text(store: &Store, shape: &Shape, with_files: bool) -> Result<String, 
             Some(path) if !with_files => format!("<file {path}>"),
             _ => quote_text(&text.load(store)?),
         },
-        Shape::List(items) => bracket(["(", ")"], "", items.iter().map(part).collect::<Result<_, _>>()?),
+        Shape::List(items) => bracket(
+            ["(", ")"],
+            "",
+            items.iter().map(part).collect::<Result<_, _>>()?,
+        ),
         Shape::Binding(parts) => {
-            let named = parts.iter().map(|(name, shape)| Ok(format!("{} = {}", quote_name(name), part(shape)?)));
+            let named = parts
+                .iter()
+                .map(|(name, shape)| Ok(format!("{} = {}", quote_name(name), part(shape)?)));
             bracket(["{", "}"], " ", named.collect::<Result<_, Error>>()?)
         }
-        Shape::Directory(digest) => model_text(store, &Shape::of_directory(store, *digest)?, with_files)?,
+        Shape::Directory(digest) => {
+            model_text(store, &Shape::of_directory(store, *digest)?, with_files)?
+        }
         Shape::Function => "<function>".into(),
         Shape::Sealed(what, _) | Shape::Type(what) => format!("<{what}>"),
     })
@@ -90,28 +112,47 @@ fn bracket([open, close]: [&str; 2], padding: &str, parts: Vec<String>) -> Strin
     } else if parts.iter().map(|part| part.len() + 2).sum::<usize>() <= LINE_WIDTH {
         format!("{open}{padding}{}{padding}{close}", parts.join(", "))
     } else {
-        format!("{open}\n  {}\n{close}", parts.join(",\n").replace('\n', "\n  "))
+        format!(
+            "{open}\n  {}\n{close}",
+            parts.join(",\n").replace('\n', "\n  ")
+        )
     }
 }
 
 /// A text as a model would write it.
 pub fn quote_text(bytes: &[u8]) -> String {
-    let pieces = bytes.split(|&b| b == b'\\').map(|piece| show(piece).replace('"', "\\\""));
+    let pieces = bytes
+        .split(|&b| b == b'\\')
+        .map(|piece| show(piece).replace('"', "\\\""));
     format!("\"{}\"", pieces.collect::<Vec<_>>().join("\\\\"))
 }
 
 /// A name as a model would write it.
 pub fn quote_name(name: &[u8]) -> String {
     let shown = show(name);
-    if is_plain_name(&shown) { shown } else { format!("`{shown}`") }
+    if is_plain_name(&shown) {
+        shown
+    } else {
+        format!("`{shown}`")
+    }
 }
 
 /// A command as a shell would need it.
 pub fn shell_words(words: &[Vec<u8>]) -> Vec<u8> {
     let quoted = |word: &Vec<u8>| {
-        let is_plain = !word.is_empty() && word.iter().all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
-        let inner = word.split(|&b| b == b'\'').collect::<Vec<_>>().join(&br"'\''"[..]);
-        if is_plain { inner } else { [b"'", &inner[..], b"'"].concat() }
+        let is_plain = !word.is_empty()
+            && word
+                .iter()
+                .all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
+        let inner = word
+            .split(|&b| b == b'\'')
+            .collect::<Vec<_>>()
+            .join(&br"'\''"[..]);
+        if is_plain {
+            inner
+        } else {
+            [b"'", &inner[..], b"'"].concat()
+        }
     };
     words.iter().map(quoted).collect::<Vec<_>>().join(&b' ')
 }

@@ -35,16 +35,35 @@ fn is_standard(site: &Site) -> bool {
 
 /// Whatever a message quotes, none of its control characters reaches the terminal.
 fn tamed(message: &str) -> String {
-    message.split('\n').map(|line| show(line.as_bytes())).collect::<Vec<_>>().join("\n")
+    message
+        .split('\n')
+        .map(|line| show(line.as_bytes()))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 /// Innermost first. It starts in the user's own model: the inside of a standard one tells them little.
 fn chain(details: &Details) -> Vec<Link> {
     let callers = details.frame.iter().flat_map(|frame| frame.callers());
-    let calls = callers.map(|caller| Link { site: caller.env.site(caller.span), callee: Some(caller.callee_name()) });
-    let mut chain: Vec<_> =
-        details.site.iter().map(|site| Link { site: site.clone(), callee: None }).chain(calls).collect();
-    chain.drain(..chain.iter().position(|link| !is_standard(&link.site)).unwrap_or(0));
+    let calls = callers.map(|caller| Link {
+        site: caller.env.site(caller.span),
+        callee: Some(caller.callee_name()),
+    });
+    let mut chain: Vec<_> = details
+        .site
+        .iter()
+        .map(|site| Link {
+            site: site.clone(),
+            callee: None,
+        })
+        .chain(calls)
+        .collect();
+    chain.drain(
+        ..chain
+            .iter()
+            .position(|link| !is_standard(&link.site))
+            .unwrap_or(0),
+    );
     chain
 }
 
@@ -65,12 +84,19 @@ impl Reporter<'_> {
 
     /// What a tool printed, with its paths as they were.
     pub fn streams(&self, streams: &[vesta_store::Blob]) -> String {
-        self.warning(&ToolOutput { label: String::new(), streams: streams.into(), files: Default::default() })
+        self.warning(&ToolOutput {
+            label: String::new(),
+            streams: streams.into(),
+            files: Default::default(),
+        })
     }
 
     /// Where the name was used, and where it was bound.
     pub fn name_use(&self, name_use: &NameUse) -> (String, Option<String>) {
-        (self.position(&name_use.used), name_use.bound.as_ref().map(|site| self.position(site)))
+        (
+            self.position(&name_use.used),
+            name_use.bound.as_ref().map(|site| self.position(site)),
+        )
     }
 
     /// The same facts as [`Reporter::failure`] gives, for programs.
@@ -89,7 +115,10 @@ impl Reporter<'_> {
     /// As `file:line:column`.
     fn position(&self, site: &Site) -> String {
         let (line, column) = site.source.line_and_column(site.span);
-        format!("{}:{line}:{column}", show(&self.locations.path_of(&site.source.place)))
+        format!(
+            "{}:{line}:{column}",
+            show(&self.locations.path_of(&site.source.place))
+        )
     }
 
     fn render(&self, level: Level<'static>, details: &Details) -> String {
@@ -100,7 +129,11 @@ impl Reporter<'_> {
             group = group.element(self.snippet(&first.site, AnnotationKind::Primary, None));
         }
         if let Some(declared) = &details.declared {
-            group = group.element(self.snippet(declared, AnnotationKind::Context, Some("declared here")));
+            group = group.element(self.snippet(
+                declared,
+                AnnotationKind::Context,
+                Some("declared here"),
+            ));
         }
         for note in self.calls(chain.get(1..).unwrap_or_default()) {
             group = group.element(Level::NOTE.message(tamed(&note)));
@@ -108,11 +141,20 @@ impl Reporter<'_> {
         if let Some(hint) = self.hint(details, &models) {
             group = group.element(Level::HELP.with_name("hint").message(tamed(&hint)));
         }
-        let renderer = if self.colour { Renderer::styled() } else { Renderer::plain() };
+        let renderer = if self.colour {
+            Renderer::styled()
+        } else {
+            Renderer::plain()
+        };
         let mut text = renderer.render(&[group]) + "\n";
         if let Some(output) = &details.output {
             let end = output.label.floor_char_boundary(MAX_COMMAND_BYTES);
-            let _ = writeln!(text, "$ {}{}", &output.label[..end], if end < output.label.len() { " …" } else { "" });
+            let _ = writeln!(
+                text,
+                "$ {}{}",
+                &output.label[..end],
+                if end < output.label.len() { " …" } else { "" }
+            );
             text += &self.tool_output(output, &models);
         }
         text
@@ -126,7 +168,9 @@ impl Reporter<'_> {
     ) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
         let (text, start) = (&site.source.text, site.span.start as usize);
         let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-        let line_end = text[start..].find('\n').map_or(text.len(), |length| start + length);
+        let line_end = text[start..]
+            .find('\n')
+            .map_or(text.len(), |length| start + length);
         let line_end = text.floor_char_boundary(line_end.min(start + MAX_CONTEXT_BYTES));
         let marked = start - line_start..(site.span.end as usize).min(line_end) - line_start;
         // The renderer shows C0 controls as pictures, but passes C1 controls on. These take as many bytes.
@@ -139,25 +183,51 @@ impl Reporter<'_> {
 
     fn calls(&self, chain: &[Link]) -> Vec<String> {
         let describe = |link: &Link| {
-            format!("in {}, called at {}", link.callee.as_deref().unwrap_or_default(), self.position(&link.site))
+            format!(
+                "in {}, called at {}",
+                link.callee.as_deref().unwrap_or_default(),
+                self.position(&link.site)
+            )
         };
         if chain.len() <= MAX_CALLS_SHOWN {
             return chain.iter().map(describe).collect();
         }
-        let (first, last) = (&chain[..MAX_CALLS_SHOWN / 2], &chain[chain.len() - MAX_CALLS_SHOWN / 2..]);
+        let (first, last) = (
+            &chain[..MAX_CALLS_SHOWN / 2],
+            &chain[chain.len() - MAX_CALLS_SHOWN / 2..],
+        );
         let gap = format!("… {} more calls …", chain.len() - MAX_CALLS_SHOWN);
-        first.iter().map(describe).chain([gap]).chain(last.iter().map(describe)).collect()
+        first
+            .iter()
+            .map(describe)
+            .chain([gap])
+            .chain(last.iter().map(describe))
+            .collect()
     }
 
     fn hint(&self, details: &Details, models: &[&Place]) -> Option<String> {
         for model in models.iter().take(MAX_CALLS_SHOWN) {
-            if let Some(path) = details.missing.iter().find(|path| self.locations.lies_beside(model, path)) {
-                let entry = if path.contains(&b'/') { quote_text(path) } else { quote_name(path) };
+            if let Some(path) = details
+                .missing
+                .iter()
+                .find(|path| self.locations.lies_beside(model, path))
+            {
+                let entry = if path.contains(&b'/') {
+                    quote_text(path)
+                } else {
+                    quote_name(path)
+                };
                 let model = show(&self.locations.path_of(model));
-                return Some(format!("{entry} lies beside {model} but is not in its DIRECTORY; add it there"));
+                return Some(format!(
+                    "{entry} lies beside {model} but is not in its DIRECTORY; add it there"
+                ));
             }
         }
-        let unseen = details.missing.iter().min_by_key(|path| path.len()).filter(|_| details.output.is_some());
+        let unseen = details
+            .missing
+            .iter()
+            .min_by_key(|path| path.len())
+            .filter(|_| details.output.is_some());
         details.hint.clone().or(unseen.map(|path| {
             format!(
                 "the tool looked for {}, which the model does not give it; name that in DIRECTORY or IMPORT, and \
@@ -170,10 +240,19 @@ impl Reporter<'_> {
     fn tool_output(&self, output: &ToolOutput, near: &[&Place]) -> String {
         let mut text = Vec::new();
         for stream in output.streams.iter().filter(|stream| stream.size > 0) {
-            let printed = excerpt(self.locations.store(), *stream).unwrap_or_else(|error| error.message.into_bytes());
-            for line in printed.strip_suffix(b"\n").unwrap_or(&printed).split(|&b| b == b'\n') {
+            let printed = excerpt(self.locations.store(), *stream)
+                .unwrap_or_else(|error| error.message.into_bytes());
+            for line in printed
+                .strip_suffix(b"\n")
+                .unwrap_or(&printed)
+                .split(|&b| b == b'\n')
+            {
                 let located = mentioned_paths(line).find_map(|(range, path)| {
-                    Some((range, self.locations.locate(&path, *output.files.get(&path)?, near)?))
+                    Some((
+                        range,
+                        self.locations
+                            .locate(&path, *output.files.get(&path)?, near)?,
+                    ))
                 });
                 let (range, path) = located.unwrap_or_default();
                 text.extend([&line[..range.start], &path, &line[range.end..], b"\n"].concat());

@@ -28,8 +28,16 @@ pub(crate) struct Group {
 }
 
 impl Group {
-    pub(crate) fn new(count: usize, task: impl Fn(&Cx, usize) -> Eval<()> + Send + Sync + 'static) -> Arc<Group> {
-        Arc::new(Group { count, next: 0.into(), helpers: 0.into(), task: Box::new(task) })
+    pub(crate) fn new(
+        count: usize,
+        task: impl Fn(&Cx, usize) -> Eval<()> + Send + Sync + 'static,
+    ) -> Arc<Group> {
+        Arc::new(Group {
+            count,
+            next: 0.into(),
+            helpers: 0.into(),
+            task: Box::new(task),
+        })
     }
 
     pub(crate) fn take(&self) -> Option<usize> {
@@ -41,7 +49,9 @@ impl Group {
     }
 
     pub(crate) fn run(&self, cx: &Cx, index: usize) {
-        let Err(halt) = (self.task)(cx, index) else { return };
+        let Err(halt) = (self.task)(cx, index) else {
+            return;
+        };
         let is_caught = matches!(&halt, Halt::Failed(failure) if cx.will_catch(failure));
         if let (Halt::Failed(failure), false) = (halt, is_caught) {
             cx.session().note_failure(failure);
@@ -82,7 +92,13 @@ pub(crate) struct Scheduler {
 impl Scheduler {
     pub(crate) fn new(jobs: usize, remote_jobs: usize) -> Scheduler {
         let (state, slot_freed, helper_ended) = Default::default();
-        Scheduler { jobs: jobs.max(1), remote_jobs, state, slot_freed, helper_ended }
+        Scheduler {
+            jobs: jobs.max(1),
+            remote_jobs,
+            state,
+            slot_freed,
+            helper_ended,
+        }
     }
 
     /// The thread is about to wait, for a slot if `wants_slot`. It gives up any that it holds, or
@@ -107,7 +123,9 @@ impl Scheduler {
         state.groups.extend(cx.take_unshared());
         if self.open_group(state, 0).is_some() {
             let session = cx.session().clone();
-            let helper = std::thread::Builder::new().name("evaluate".into()).stack_size(HELPER_STACK_BYTES);
+            let helper = std::thread::Builder::new()
+                .name("evaluate".into())
+                .stack_size(HELPER_STACK_BYTES);
             // Without the thread, the build is only slower.
             let spawned = helper.spawn(move || session.scheduler.help(&Cx::new(session.clone())));
             state.helpers += usize::from(spawned.is_ok());
@@ -124,7 +142,8 @@ impl Scheduler {
     pub(crate) fn acquire_slot(&self, cx: &Cx) {
         self.pause(cx, true);
         let mut state = self.state.lock();
-        self.slot_freed.wait_while(&mut state, |state| state.slots_held >= self.jobs);
+        self.slot_freed
+            .wait_while(&mut state, |state| state.slots_held >= self.jobs);
         state.slots_wanted -= 1;
         state.slots_held += 1;
         cx.worker.holds_slot.set(true);
@@ -147,14 +166,24 @@ impl Scheduler {
 
     /// The group that one more thread should work on. `asking` is 1 if that thread is counted already.
     fn open_group(&self, state: &mut State, asking: usize) -> Option<Arc<Group>> {
-        while state.groups.pop_if(|group| group.remaining() == 0).is_some() {}
+        while state
+            .groups
+            .pop_if(|group| group.remaining() == 0)
+            .is_some()
+        {}
         let group = state.groups.last()?;
         let threads = 1 + state.helpers - asking;
         // One tool more than can run stands ready, so that no slot waits for evaluation.
         let tools_are_short = state.slots_held + state.slots_wanted <= self.jobs;
         // Many threads may be waiting for one value. Whatever makes that value must still get help.
-        let limit = if group.helpers.load(Relaxed) < self.jobs { 16 * self.jobs + 128 } else { 4 * self.jobs + 16 };
-        (tools_are_short && threads - state.paused < MAX_EVALUATING && threads < limit + self.remote_jobs)
+        let limit = if group.helpers.load(Relaxed) < self.jobs {
+            16 * self.jobs + 128
+        } else {
+            4 * self.jobs + 16
+        };
+        (tools_are_short
+            && threads - state.paused < MAX_EVALUATING
+            && threads < limit + self.remote_jobs)
             .then(|| group.clone())
     }
 
@@ -175,13 +204,19 @@ impl Scheduler {
     /// Roughly how many more values are known to be needed.
     pub(crate) fn backlog(&self) -> usize {
         let state = self.state.lock();
-        state.slots_wanted + state.groups.iter().map(|group| group.remaining()).sum::<usize>()
+        state.slots_wanted
+            + state
+                .groups
+                .iter()
+                .map(|group| group.remaining())
+                .sum::<usize>()
     }
 
     /// Called by the first thread when it is done. Returns when no other is left.
     pub(crate) fn finish(&self) {
         let mut state = self.state.lock();
-        self.helper_ended.wait_while(&mut state, |state| state.helpers > 0);
+        self.helper_ended
+            .wait_while(&mut state, |state| state.helpers > 0);
         state.groups.clear();
     }
 }

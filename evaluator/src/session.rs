@@ -124,8 +124,11 @@ pub struct Session {
 impl Session {
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
         let (cycles, models, journal, counts, cancelled, stopping) = Default::default();
-        let (scheduler, calls, began) =
-            (Scheduler::new(options.jobs, options.remote_jobs), Calls::new(&*tools), Instant::now());
+        let (scheduler, calls, began) = (
+            Scheduler::new(options.jobs, options.remote_jobs),
+            Calls::new(&*tools),
+            Instant::now(),
+        );
         Arc::new(Session {
             store,
             tools,
@@ -144,7 +147,12 @@ impl Session {
 
     /// Checks `goal`, and evaluates it in full. Call it once. If it was cancelled, there may be no failure to report.
     pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
-        let checked = crate::check::check(&self.store, goal, self.options.caching != Caching::None, false);
+        let checked = crate::check::check(
+            &self.store,
+            goal,
+            self.options.caching != Caching::None,
+            false,
+        );
         if !checked.contradictions.is_empty() {
             return Err(checked.contradictions);
         }
@@ -161,9 +169,12 @@ impl Session {
 
     /// Counts the tools that `earlier` ran as this one's, which takes over from it.
     pub fn follow(&self, earlier: &Session) {
-        self.counts.tools_run.fetch_add(earlier.counts().tools_run, Relaxed);
+        self.counts
+            .tools_run
+            .fetch_add(earlier.counts().tools_run, Relaxed);
         let (mut ours, theirs) = (self.journal.lock(), earlier.journal.lock());
-        ours.tools.extend(theirs.tools.iter().filter(|tool| tool.succeeded).cloned());
+        ours.tools
+            .extend(theirs.tools.iter().filter(|tool| tool.succeeded).cloned());
         ours.warned.clone_from(&theirs.warned);
     }
 
@@ -178,16 +189,44 @@ impl Session {
     }
 
     pub fn counts(&self) -> Counts {
-        let Counts { tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed } = &self.counts;
-        let [tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed] =
-            [tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed].map(|count| count.load(Relaxed));
-        Counts { tools_run, tools_cached, calls_evaluated, calls_cached, models_parsed }
+        let Counts {
+            tools_run,
+            tools_cached,
+            calls_evaluated,
+            calls_cached,
+            models_parsed,
+        } = &self.counts;
+        let [
+            tools_run,
+            tools_cached,
+            calls_evaluated,
+            calls_cached,
+            models_parsed,
+        ] = [
+            tools_run,
+            tools_cached,
+            calls_evaluated,
+            calls_cached,
+            models_parsed,
+        ]
+        .map(|count| count.load(Relaxed));
+        Counts {
+            tools_run,
+            tools_cached,
+            calls_evaluated,
+            calls_cached,
+            models_parsed,
+        }
     }
 
     pub fn progress(&self) -> Progress {
         let expected = self.scheduler.backlog() as u64;
         let journal = self.journal.lock();
-        Progress { running: journal.running.values().cloned().collect(), done: journal.tools.len() as u64, expected }
+        Progress {
+            running: journal.running.values().cloned().collect(),
+            done: journal.tools.len() as u64,
+            expected,
+        }
     }
 
     /// What tools that succeeded have printed on their standard error since the last call.
@@ -232,9 +271,13 @@ impl Session {
 
     /// A value that the result needs has failed.
     pub(crate) fn note_failure(&self, failure: Failure) {
-        self.stopping.fetch_or(!self.options.keep_going || failure.0.is_runaway, Relaxed);
+        self.stopping
+            .fetch_or(!self.options.keep_going || failure.0.is_runaway, Relaxed);
         let failures = &mut self.journal.lock().failures;
-        if failures.last().is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0)) {
+        if failures
+            .last()
+            .is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0))
+        {
             failures.push(failure);
         }
     }
@@ -263,8 +306,12 @@ fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
     for name in goal.target.iter().map(|name| Name::from(&name[..])) {
         path.push(name.to_string());
         cx.target.replace(path.join("/").into());
-        let binding = part.force(cx)?.to_binding(&format!("the target {}", path.join("/")))?;
-        part = binding.get(cx, &name)?.ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;
+        let binding = part
+            .force(cx)?
+            .to_binding(&format!("the target {}", path.join("/")))?;
+        part = binding
+            .get(cx, &name)?
+            .ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;
         program = Some((binding, name)).filter(|_| goal.wanted == Wanted::Program);
     }
     if goal.wanted == Wanted::Tests {
@@ -277,8 +324,18 @@ fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
         return Err(failure.hint("name a component that applies it").into());
     }
     if let Some((beside, name)) = program {
-        let is_library = |name: &&Name| name.split(|&b| b == b'.').skip(1).any(|suffix| suffix == b"so");
-        let names = beside.names(cx)?.iter().filter(is_library).cloned().chain([name]).collect();
+        let is_library = |name: &&Name| {
+            name.split(|&b| b == b'.')
+                .skip(1)
+                .any(|suffix| suffix == b"so")
+        };
+        let names = beside
+            .names(cx)?
+            .iter()
+            .filter(is_library)
+            .cloned()
+            .chain([name])
+            .collect();
         value = Value::Binding(beside.only(Arc::new(names)));
     }
     settle(cx, value)
@@ -286,12 +343,23 @@ fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
 
 /// A failure is noted at each level that it passes, and gains its place on the way.
 fn distinct(mut failures: Vec<Failure>) -> Vec<Failure> {
-    let placed: HashSet<_> = failures.iter().filter(|f| f.0.site.is_some()).map(|f| f.0.message.clone()).collect();
+    let placed: HashSet<_> = failures
+        .iter()
+        .filter(|f| f.0.site.is_some())
+        .map(|f| f.0.message.clone())
+        .collect();
     let mut seen = HashSet::new();
     failures.retain(|Failure(details)| {
-        let site = details.site.as_ref().map(|site| (site.source.place.clone(), site.span.start));
+        let site = details
+            .site
+            .as_ref()
+            .map(|site| (site.source.place.clone(), site.span.start));
         (site.is_some() || !placed.contains(&details.message))
-            && seen.insert((details.message.clone(), site, details.output.as_ref().map(ToolOutput::id)))
+            && seen.insert((
+                details.message.clone(),
+                site,
+                details.output.as_ref().map(ToolOutput::id),
+            ))
     });
     failures
 }

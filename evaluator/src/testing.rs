@@ -28,7 +28,11 @@ pub(crate) fn of_model(cx: &Cx, model: Value) -> Eval<Value> {
         Failure::new("the model has no `tests`")
             .hint("add: tests = FUNCTION IN LET env$default() IN { name = C$Test(program) }")
     };
-    match model.as_binding().map_or(Ok(None), |model| model.value(cx, &"tests".into()))?.ok_or_else(missing)? {
+    match model
+        .as_binding()
+        .map_or(Ok(None), |model| model.value(cx, &"tests".into()))?
+        .ok_or_else(missing)?
+    {
         function @ Value::Function(_) => load::application(cx, "tests", function),
         other => Ok(other),
     }
@@ -38,13 +42,26 @@ pub(crate) fn of_model(cx: &Cx, model: Value) -> Eval<Value> {
 pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()> {
     data::check_depth(depth)?;
     let outer = cx.target.replace(name.as_str().into());
-    let verdict = match tests.force(cx).and_then(|value| judge(cx, value, &name, depth)) {
+    let verdict = match tests
+        .force(cx)
+        .and_then(|value| judge(cx, value, &name, depth))
+    {
         Err(Halt::Failed(failure)) if !failure.0.is_runaway => Ok(Some(Verdict::Broken(failure))),
         other => other,
     };
     cx.target.replace(outer);
-    let name = if name.is_empty() { "tests".into() } else { name };
-    verdict.map(|verdict| cx.session().journal.lock().tests.extend(verdict.map(|verdict| Test { name, verdict })))
+    let name = if name.is_empty() {
+        "tests".into()
+    } else {
+        name
+    };
+    verdict.map(|verdict| {
+        cx.session()
+            .journal
+            .lock()
+            .tests
+            .extend(verdict.map(|verdict| Test { name, verdict }))
+    })
 }
 
 /// `None` for a group of tests.
@@ -53,13 +70,24 @@ fn judge(cx: &Cx, value: Value, name: &str, depth: usize) -> Eval<Option<Verdict
         return Ok(Some(Verdict::Ran((!holds).into(), Vec::new())));
     }
     let Some(binding) = value.as_binding() else {
-        let failure = Failure::new(format!("a test is a tool's result or a bool, not {}", value.describe()));
+        let failure = Failure::new(format!(
+            "a test is a tool's result or a bool, not {}",
+            value.describe()
+        ));
         return Err(failure.hint("C$Test(program) runs a program").into());
     };
-    if binding.names(cx)?.iter().map(|name| &name[..]).eq(crate::run::RESULT_NAMES.map(str::as_bytes)) {
+    if binding
+        .names(cx)?
+        .iter()
+        .map(|name| &name[..])
+        .eq(crate::run::RESULT_NAMES.map(str::as_bytes))
+    {
         let part = |name: &str| crate::eval::select(cx, &binding, &name.into());
         let stream = |name| Eval::Ok(part(name)?.to_text("a test")?.keep(cx.store())?);
-        return Ok(Some(Verdict::Ran(part("status")?.to_int("a test")?, vec![stream("stdout")?, stream("stderr")?])));
+        return Ok(Some(Verdict::Ran(
+            part("status")?.to_int("a test")?,
+            vec![stream("stdout")?, stream("stderr")?],
+        )));
     }
     let members = binding.entries(cx)?.into_iter().map(|(member, value)| {
         let path = String::from_utf8_lossy(&join_path(name.as_bytes(), &member)).into_owned();

@@ -99,7 +99,10 @@ impl ToolOutput {
     pub(crate) fn id(&self) -> Digest {
         let mut id = Fingerprint::new("tool output text");
         id.bytes(&self.label);
-        self.streams.iter().chain(self.files.values()).for_each(|blob| _ = id.digest(blob.digest));
+        self.streams
+            .iter()
+            .chain(self.files.values())
+            .for_each(|blob| _ = id.digest(blob.digest));
         id.finish()
     }
 }

@@ -34,11 +34,20 @@ struct Run<'a> {
 impl<'a> Run<'a> {
     fn decode(mut bytes: &'a [u8]) -> Result<Run<'a>> {
         let (forks, holds, result) = codec::decode_next(&mut bytes)?;
-        Ok(Run { forks, holds, result, observations: bytes })
+        Ok(Run {
+            forks,
+            holds,
+            result,
+            observations: bytes,
+        })
     }
 
     fn encode(&self) -> Vec<u8> {
-        [&codec::encode(&(&self.forks, &self.holds, self.result)), self.observations].concat()
+        [
+            &codec::encode(&(&self.forks, &self.holds, self.result)),
+            self.observations,
+        ]
+        .concat()
     }
 
     fn observations(&self) -> impl Iterator<Item = Result<(&'a [u8], &'a [u8])>> + use<'a> {
@@ -93,7 +102,11 @@ impl CacheEntry {
     ///
     /// Questions come in an order in which the entry's maker could have asked them. `ask` returns
     /// `None` for one that it cannot answer.
-    pub fn find(shelf: &impl Shelf, key: Digest, ask: impl FnMut(&[u8]) -> Option<Vec<u8>>) -> Result<Option<Self>> {
+    pub fn find(
+        shelf: &impl Shelf,
+        key: Digest,
+        ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Option<Self>> {
         CacheEntry::search(shelf, key, true, ask)
     }
 
@@ -107,14 +120,23 @@ impl CacheEntry {
         // Each key with how much of `path` leads to it.
         let mut pending = vec![(key, 0)];
         while let Some((key, depth)) = pending.pop() {
-            let Some(bytes) = shelf.get(key)? else { continue };
+            let Some(bytes) = shelf.get(key)? else {
+                continue;
+            };
             let (run, mut trail) = (Run::decode(&bytes)?, Trail::new(key));
             let mut observations = run.observations();
             path.truncate(depth);
             for matched in 0.. {
-                let fork = run.forks.contains(&matched).then(|| (trail.fork(), path.len()));
+                let fork = run
+                    .forks
+                    .contains(&matched)
+                    .then(|| (trail.fork(), path.len()));
                 let Some((question, expected)) = observations.next().transpose()? else {
-                    best = Some(CacheEntry { observations: path.clone(), result: run.result.into(), holds: run.holds });
+                    best = Some(CacheEntry {
+                        observations: path.clone(),
+                        result: run.result.into(),
+                        holds: run.holds,
+                    });
                     // Only an entry that extends this one can have more of the result.
                     pending = Vec::from_iter(fork);
                     break;
@@ -123,7 +145,10 @@ impl CacheEntry {
                 let Some(answer) = ask(question) else { break };
                 trail.step(question, &answer);
                 let agrees = answer == expected;
-                path.extend(keeps_observations.then(|| Observation { question: question.into(), answer }));
+                path.extend(keeps_observations.then(|| Observation {
+                    question: question.into(),
+                    answer,
+                }));
                 if !agrees {
                     pending.push((trail.0.finish(), path.len()));
                     break;
@@ -136,8 +161,11 @@ impl CacheEntry {
     /// Two filings under one key at once may lose an entry, and do no other harm.
     pub fn file(&self, shelf: &impl Shelf, mut key: Digest) -> Result<()> {
         let (result, holds) = (&self.result[..], self.holds.clone());
-        let mut unfiled: HashMap<&[u8], &[u8]> =
-            self.observations.iter().map(|o| (&o.question[..], &o.answer[..])).collect();
+        let mut unfiled: HashMap<&[u8], &[u8]> = self
+            .observations
+            .iter()
+            .map(|o| (&o.question[..], &o.answer[..]))
+            .collect();
         let write = |key: Digest, run: &Run| shelf.put(key, &run.encode(), run.result);
         let mut forks_taken = 0;
         while let Some(bytes) = shelf.get(key)?.filter(|_| forks_taken < MAX_FORKS_IN_A_ROW) {
@@ -147,10 +175,18 @@ impl CacheEntry {
             for matched in 0.. {
                 let next = stored.next().transpose()?;
                 if next.is_none() && unfiled.is_empty() {
-                    return write(key, &Run { holds, result, ..run });
+                    return write(
+                        key,
+                        &Run {
+                            holds,
+                            result,
+                            ..run
+                        },
+                    );
                 }
-                let shared =
-                    next.and_then(|(question, expected)| Some((question, expected, unfiled.remove(question)?)));
+                let shared = next.and_then(|(question, expected)| {
+                    Some((question, expected, unfiled.remove(question)?))
+                });
                 let Some((question, expected, answer)) = shared else {
                     if !run.forks.contains(&matched) {
                         run.forks.push(matched);
@@ -167,10 +203,18 @@ impl CacheEntry {
                 }
             }
         }
-        let rest = self.observations.iter().filter(|o| unfiled.contains_key(&o.question[..]));
+        let rest = self
+            .observations
+            .iter()
+            .filter(|o| unfiled.contains_key(&o.question[..]));
         write(
             key,
-            &Run { forks: Vec::new(), holds, result, observations: &rest.flat_map(codec::encode).collect::<Vec<_>>() },
+            &Run {
+                forks: Vec::new(),
+                holds,
+                result,
+                observations: &rest.flat_map(codec::encode).collect::<Vec<_>>(),
+            },
         )
     }
 }
@@ -185,7 +229,9 @@ struct Local<'a> {
 impl Shelf for Local<'_> {
     fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
         let _entered = self.store.leases.enter();
-        let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else { return Ok(None) };
+        let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else {
+            return Ok(None);
+        };
         if self.is_lookup {
             self.store.leases.hold(Run::decode(&bytes)?.holds);
             self.store.note_use_later(self.table, key);
@@ -207,7 +253,15 @@ impl Store {
         key: Digest,
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<CacheEntry>> {
-        CacheEntry::find(&Local { store: self, table, is_lookup: true }, key, ask)
+        CacheEntry::find(
+            &Local {
+                store: self,
+                table,
+                is_lookup: true,
+            },
+            key,
+            ask,
+        )
     }
 
     /// Likewise, for the result alone.
@@ -217,12 +271,28 @@ impl Store {
         key: Digest,
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
-        Ok(CacheEntry::search(&Local { store: self, table, is_lookup: true }, key, false, ask)?
-            .map(|entry| entry.result))
+        Ok(CacheEntry::search(
+            &Local {
+                store: self,
+                table,
+                is_lookup: true,
+            },
+            key,
+            false,
+            ask,
+        )?
+        .map(|entry| entry.result))
     }
 
     pub fn remember(&self, table: Table, key: Digest, entry: &CacheEntry) -> Result<()> {
         let _guards = (self.leases.enter(), self.caching.lock());
-        entry.file(&Local { store: self, table, is_lookup: false }, key)
+        entry.file(
+            &Local {
+                store: self,
+                table,
+                is_lookup: false,
+            },
+            key,
+        )
     }
 }

@@ -18,7 +18,11 @@ pub fn encode<T: Serialize + ?Sized>(record: &T) -> Vec<u8> {
 
 pub fn decode<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T> {
     let record = decode_next(&mut bytes)?;
-    if bytes.is_empty() { Ok(record) } else { Err(Error::damaged("a record is longer than its contents")) }
+    if bytes.is_empty() {
+        Ok(record)
+    } else {
+        Err(Error::damaged("a record is longer than its contents"))
+    }
 }
 
 /// Decodes the record that `bytes` starts with, borrowing from it, and steps past it.

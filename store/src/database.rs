@@ -3,7 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use rocksdb::{BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, LogLevel, Options, ReadOptions};
+use rocksdb::{
+    BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, LogLevel, Options, ReadOptions,
+};
 
 use crate::journal::APPLIED;
 use crate::repository::sync_directory;
@@ -47,14 +49,26 @@ fn options() -> Options {
 
 fn open_at(path: &Path) -> Result<DB> {
     // RocksDB 7.8 aborts when it cannot write to its own log. So that is kept off the disk, and then thrown away.
-    let log = tempfile::tempdir_in("/dev/shm").ok().filter(|_| path.as_os_str().len() < MAX_LOG_NAME_BYTES);
+    let log = tempfile::tempdir_in("/dev/shm")
+        .ok()
+        .filter(|_| path.as_os_str().len() < MAX_LOG_NAME_BYTES);
     let mut whole = options();
-    log.iter().for_each(|directory| whole.set_db_log_dir(directory));
-    Ok(DB::open_cf_with_opts(&whole, path, FAMILIES.map(|name| (name, options())))?)
+    log.iter()
+        .for_each(|directory| whole.set_db_log_dir(directory));
+    Ok(DB::open_cf_with_opts(
+        &whole,
+        path,
+        FAMILIES.map(|name| (name, options())),
+    )?)
 }
 
 pub(crate) fn open_to_read(path: &Path) -> Result<DB> {
-    Ok(DB::open_cf_for_read_only(&options(), path, FAMILIES, false)?)
+    Ok(DB::open_cf_for_read_only(
+        &options(),
+        path,
+        FAMILIES,
+        false,
+    )?)
 }
 
 pub(crate) fn plan_salvage(root: &Path) -> Result<()> {
@@ -64,8 +78,19 @@ pub(crate) fn plan_salvage(root: &Path) -> Result<()> {
 pub(crate) fn open(root: &Path) -> Result<DB> {
     let (path, marker) = (root.join("db"), root.join(SALVAGE));
     // Without this file RocksDB would start afresh, and delete the tables.
-    let is_table = |entry: fs::DirEntry| entry.path().extension().is_some_and(|extension| extension == "sst");
-    if !path.join("CURRENT").exists() && fs::read_dir(&path).into_iter().flatten().flatten().any(is_table) {
+    let is_table = |entry: fs::DirEntry| {
+        entry
+            .path()
+            .extension()
+            .is_some_and(|extension| extension == "sst")
+    };
+    if !path.join("CURRENT").exists()
+        && fs::read_dir(&path)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(is_table)
+    {
         plan_salvage(root)?;
     }
     if !marker.exists() {
@@ -77,7 +102,9 @@ pub(crate) fn open(root: &Path) -> Result<DB> {
         copy_what_is_readable(&open_somehow(root)?, &open_at(&fresh)?)?;
         let aside = root.join(DAMAGED);
         fs::create_dir_all(&aside).at("create", &aside)?;
-        let unused = (1..).map(|number| aside.join(format!("db-{number}"))).find(|path| !path.exists());
+        let unused = (1..)
+            .map(|number| aside.join(format!("db-{number}")))
+            .find(|path| !path.exists());
         fs::rename(&path, unused.unwrap_or(aside)).at("set aside", &path)?;
     }
     fs::rename(&fresh, &path).at("write", &path)?;
@@ -115,15 +142,20 @@ fn copy_what_is_readable(old: &DB, new: &DB) -> Result<()> {
         loop {
             while let Some(key) = rows.key() {
                 let is_kept = |table: &Table| key.first() == Some(&(*table as u8));
-                let is_wanted = name == OBJECTS || (SALVAGED_TABLES.iter().any(is_kept) && key[1..] != *APPLIED);
+                let is_wanted = name == OBJECTS
+                    || (SALVAGED_TABLES.iter().any(is_kept) && key[1..] != *APPLIED);
                 if let Some(record) = old.get_pinned_cf(from, key).ok().flatten() {
                     is_wanted.then(|| new.put_cf(to, key, record)).transpose()?;
                     last = key.to_vec().max(last);
                 }
                 rows.next();
             }
-            let mut onwards = keys_after(&last).filter(|_| rows.status().is_err()).map(|key| (rows_from(&key), key));
-            let Some(resumed) = onwards.find(|(rows, _)| rows.valid()) else { break };
+            let mut onwards = keys_after(&last)
+                .filter(|_| rows.status().is_err())
+                .map(|key| (rows_from(&key), key));
+            let Some(resumed) = onwards.find(|(rows, _)| rows.valid()) else {
+                break;
+            };
             drop(onwards);
             (rows, last) = resumed;
         }
@@ -133,6 +165,7 @@ fn copy_what_is_readable(old: &DB, new: &DB) -> Result<()> {
 
 /// Places to try after `key`, the nearest first.
 fn keys_after(key: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let raised = move |at: usize| (key[at]..u8::MAX).map(move |byte| [&key[..at], &[byte + 1]].concat());
+    let raised =
+        move |at: usize| (key[at]..u8::MAX).map(move |byte| [&key[..at], &[byte + 1]].concat());
     (0..key.len()).rev().flat_map(raised)
 }

@@ -13,7 +13,9 @@ impl Digest {
     }
 
     pub fn from_hex(hex: &str) -> Option<Digest> {
-        blake3::Hash::from_hex(hex).ok().map(|hash| Digest(hash.into()))
+        blake3::Hash::from_hex(hex)
+            .ok()
+            .map(|hash| Digest(hash.into()))
     }
 }
 

@@ -21,13 +21,18 @@ pub(crate) struct Disposable {
 }
 
 pub(crate) fn microseconds_now() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as u64)
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |since| since.as_micros() as u64)
 }
 
 impl Disposable {
     /// The database's keys for the record and for its time.
     pub(crate) fn rows(&self) -> [Vec<u8>; 2] {
-        [self.table.key(&self.key), Table::Uses.key(&self.table.key(&self.key))]
+        [
+            self.table.key(&self.key),
+            Table::Uses.key(&self.table.key(&self.key)),
+        ]
     }
 }
 
@@ -42,7 +47,10 @@ impl Store {
     pub fn recent<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.for_each_record(table, |key, record| {
-            all.push((self.get::<u64>(Table::Uses, &table.key(key))?, codec::decode(record)?));
+            all.push((
+                self.get::<u64>(Table::Uses, &table.key(key))?,
+                codec::decode(record)?,
+            ));
             Ok(())
         })?;
         all.sort_by_key(|(used, _)| std::cmp::Reverse(*used));
@@ -69,7 +77,10 @@ impl Store {
         // Held throughout, so that whoever comes second finds them written.
         let (mut uses, mut batch) = (self.unwritten_uses.lock(), WriteBatch::default());
         for (table, key, time) in uses.drain(..) {
-            batch.put(Table::Uses.key(&table.key(key.as_bytes())), codec::encode(&time));
+            batch.put(
+                Table::Uses.key(&table.key(key.as_bytes())),
+                codec::encode(&time),
+            );
         }
         if !batch.is_empty() {
             let _ = self.change(|db| db.write(batch));
@@ -80,16 +91,24 @@ impl Store {
     pub(crate) fn disposables(&self) -> Result<Vec<Disposable>> {
         self.write_uses();
         let mut all = Vec::new();
-        for table in
-            [Table::ToolCache, Table::FunctionCache, Table::LastRuns, Table::Builds, Table::Snapshots, Table::Results]
-        {
+        for table in [
+            Table::ToolCache,
+            Table::FunctionCache,
+            Table::LastRuns,
+            Table::Builds,
+            Table::Snapshots,
+            Table::Results,
+        ] {
             self.for_each_record(table, |key, record| {
                 let holds = match table {
                     Table::LastRuns | Table::Builds => Some(Vec::new()),
-                    Table::Snapshots => key.try_into().ok().map(|tree| vec![Node::Directory(Digest(tree))]),
-                    Table::Results => {
-                        codec::decode(record).ok().map(|found: Results| vec![Node::Directory(found.tree)])
-                    }
+                    Table::Snapshots => key
+                        .try_into()
+                        .ok()
+                        .map(|tree| vec![Node::Directory(Digest(tree))]),
+                    Table::Results => codec::decode(record)
+                        .ok()
+                        .map(|found: Results| vec![Node::Directory(found.tree)]),
                     _ => cache::holdings(record),
                 };
                 let used = self.get(Table::Uses, &table.key(key))?.unwrap_or(0);

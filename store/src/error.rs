@@ -13,13 +13,15 @@ pub struct Error {
     pub hint: Option<String>,
 }
 
-const DISK_FULL: &str =
-    "free some space on that disk, as `vesta weed --max-size 0` does on the repository's; then run the command again";
+const DISK_FULL: &str = "free some space on that disk, as `vesta weed --max-size 0` does on the repository's; then run the command again";
 const DAMAGED: &str = "the repository is damaged";
 
 impl Error {
     pub fn new(message: impl Into<String>) -> Self {
-        Error { message: message.into(), hint: None }
+        Error {
+            message: message.into(),
+            hint: None,
+        }
     }
 
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
@@ -28,7 +30,8 @@ impl Error {
     }
 
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Error::new(format!("{DAMAGED}: {what}")).hint("`vesta verify` finds all damage, and repairs what it can")
+        Error::new(format!("{DAMAGED}: {what}"))
+            .hint("`vesta verify` finds all damage, and repairs what it can")
     }
 
     pub fn is_damage(&self) -> bool {
@@ -52,7 +55,10 @@ impl From<rocksdb::Error> for Error {
     fn from(error: rocksdb::Error) -> Self {
         let failure = Error::new(format!("the repository's database failed: {error}"));
         match error.kind() {
-            _ if ["No space left", "quota"].iter().any(|words| error.as_ref().contains(words)) => {
+            _ if ["No space left", "quota"]
+                .iter()
+                .any(|words| error.as_ref().contains(words)) =>
+            {
                 failure.hint(DISK_FULL)
             }
             rocksdb::ErrorKind::Corruption => Error::damaged(error),

@@ -38,20 +38,31 @@ fn rules_of(directory: &Path, read: impl Fn(&str) -> Result<Vec<u8>>) -> Result<
             let _ = rules.add_line(None, line);
         }
     }
-    let unusable = |cause| Error::new(format!("cannot use the ignore files of {}: {cause}", show_path(directory)));
+    let unusable = |cause| {
+        Error::new(format!(
+            "cannot use the ignore files of {}: {cause}",
+            show_path(directory)
+        ))
+    };
     rules.build().map_err(unusable)
 }
 
 fn rules_on_disk(directory: &Path) -> Result<Gitignore> {
     rules_of(directory, |name| {
         let path = directory.join(name);
-        match path.metadata().ok().filter(|found| found.is_file()).map(|found| found.len()) {
+        match path
+            .metadata()
+            .ok()
+            .filter(|found| found.is_file())
+            .map(|found| found.len())
+        {
             None => Ok(Vec::new()),
             Some(..=MAX_IGNORE_FILE_BYTES) => fs::read(&path).at("read", &path),
-            Some(_) => {
-                Err(Error::new(format!("{} is larger than 4 MiB, the limit for an ignore file", show_path(&path)))
-                    .hint("name directories and patterns, not single files"))
-            }
+            Some(_) => Err(Error::new(format!(
+                "{} is larger than 4 MiB, the limit for an ignore file",
+                show_path(&path)
+            ))
+            .hint("name directories and patterns, not single files")),
         }
     })
 }
@@ -64,13 +75,29 @@ fn verdict(rules: &Gitignore, path: &Path, is_directory: bool) -> Option<bool> {
 impl<'a> Ignores<'a> {
     pub(crate) fn at_top(store: &'a Store, directory: &'a Path, bases: &[Digest]) -> Result<Self> {
         let bases = bases.iter().copied().map(Some).collect();
-        Ok(Ignores { store, directory, rules: rules_on_disk(directory)?, bases, is_ignored: false, above: None })
+        Ok(Ignores {
+            store,
+            directory,
+            rules: rules_on_disk(directory)?,
+            bases,
+            is_ignored: false,
+            above: None,
+        })
     }
 
     pub(crate) fn below(&'a self, directory: &'a Path, name: &[u8]) -> Result<Ignores<'a>> {
-        let bases = (0..self.bases.len()).map(|base| self.in_base(base, name)?.as_directory()).collect();
+        let bases = (0..self.bases.len())
+            .map(|base| self.in_base(base, name)?.as_directory())
+            .collect();
         let (rules, is_ignored) = (rules_on_disk(directory)?, self.matches(name, true));
-        Ok(Ignores { store: self.store, directory, rules, bases, is_ignored, above: Some(self) })
+        Ok(Ignores {
+            store: self.store,
+            directory,
+            rules,
+            bases,
+            is_ignored,
+            above: Some(self),
+        })
     }
 
     pub(crate) fn levels(&self) -> impl Iterator<Item = &Ignores<'a>> {
@@ -79,14 +106,17 @@ impl<'a> Ignores<'a> {
 
     /// A file that the base holds against its own rules, as git's history may, stays in.
     pub(crate) fn leaves_out(&self, name: &[u8], is_directory: bool) -> bool {
-        let is_forced = || (0..self.bases.len()).any(|base| self.is_forced_in_base(base, name, is_directory));
+        let is_forced =
+            || (0..self.bases.len()).any(|base| self.is_forced_in_base(base, name, is_directory));
         is_never_versioned(name) || (self.matches(name, is_directory) && !is_forced())
     }
 
     fn matches(&self, name: &[u8], is_directory: bool) -> bool {
         let mut with_rules = self.levels().filter(|level| !level.rules.is_empty());
         self.is_ignored
-            || with_rules.find_map(|level| verdict(&level.rules, &self.path(name), is_directory)).unwrap_or(false)
+            || with_rules
+                .find_map(|level| verdict(&level.rules, &self.path(name), is_directory))
+                .unwrap_or(false)
     }
 
     fn path(&self, name: &[u8]) -> std::path::PathBuf {
@@ -107,7 +137,11 @@ impl<'a> Ignores<'a> {
                 }
                 _ => Ok(Vec::new()),
             };
-            verdict(&rules_of(level.directory, read).ok()?, &self.path(name), is_directory)
+            verdict(
+                &rules_of(level.directory, read).ok()?,
+                &self.path(name),
+                is_directory,
+            )
         };
         self.in_base(base, name).is_some()
             && (self.is_ignored || self.levels().find_map(verdict_in_base).unwrap_or(false))

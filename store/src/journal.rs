@@ -33,7 +33,13 @@ impl Commit {
 
     pub(crate) fn frame(&self) -> Vec<u8> {
         let body = codec::encode(self);
-        [MARK, &(body.len() as u32).to_le_bytes(), &checksum(&body), &body].concat()
+        [
+            MARK,
+            &(body.len() as u32).to_le_bytes(),
+            &checksum(&body),
+            &body,
+        ]
+        .concat()
     }
 }
 
@@ -43,10 +49,16 @@ pub(crate) fn parse(bytes: &[u8]) -> Vec<(Commit, usize)> {
         let (length, rest) = bytes[start..].strip_prefix(MARK)?.split_first_chunk()?;
         let (sum, rest) = rest.split_first_chunk::<SUM_BYTES>()?;
         let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
-        Some((codec::decode(body).ok().filter(|_| checksum(body) == *sum)?, bytes.len() - rest.len()))
+        Some((
+            codec::decode(body)
+                .ok()
+                .filter(|_| checksum(body) == *sum)?,
+            bytes.len() - rest.len(),
+        ))
     };
     let mut found: Vec<(Commit, usize)> = Vec::new();
-    while let Some(frame) = (found.last().map_or(0, |last| last.1)..bytes.len()).find_map(frame_at) {
+    while let Some(frame) = (found.last().map_or(0, |last| last.1)..bytes.len()).find_map(frame_at)
+    {
         found.push(frame);
     }
     found
@@ -55,7 +67,13 @@ pub(crate) fn parse(bytes: &[u8]) -> Vec<(Commit, usize)> {
 impl Store {
     fn open_journal(&self) -> Result<File> {
         let path = self.root().join(JOURNAL);
-        File::options().read(true).write(true).create(true).truncate(false).open(&path).at("open", &path)
+        File::options()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&path)
+            .at("open", &path)
     }
 
     fn applied(&self) -> Result<u64> {
@@ -68,8 +86,12 @@ impl Store {
         // This overwrites any frame whose commit failed.
         let (journal, start, frame) = (self.open_journal()?, self.applied()?, commit.frame());
         let end = start + frame.len() as u64;
-        let written = journal.write_all_at(&frame, start).and_then(|()| journal.set_len(end));
-        written.and_then(|()| journal.sync_all()).at("write", &self.root().join(JOURNAL))?;
+        let written = journal
+            .write_all_at(&frame, start)
+            .and_then(|()| journal.set_len(end));
+        written
+            .and_then(|()| journal.sync_all())
+            .at("write", &self.root().join(JOURNAL))?;
         self.apply(commit, end)
     }
 
@@ -81,7 +103,10 @@ impl Store {
                 let name = &version.name;
                 let count = self.version_count(&name.package)?.max(name.number);
                 batch.put(Table::Versions.key(&name.key()), codec::encode(version));
-                batch.put(Table::Packages.key(name.package.as_str().as_bytes()), codec::encode(&count));
+                batch.put(
+                    Table::Packages.key(name.package.as_str().as_bytes()),
+                    codec::encode(&count),
+                );
                 Bound::Version(name.clone())
             }
         };
@@ -92,8 +117,11 @@ impl Store {
 
     pub(crate) fn read_journal(&self, start: u64) -> Result<Vec<(Commit, usize)>> {
         let (mut journal, mut bytes) = (self.open_journal()?, Vec::new());
-        let read = journal.seek(SeekFrom::Start(start)).and_then(|_| journal.read_to_end(&mut bytes));
-        read.at("read", &self.root().join(JOURNAL)).map(|_| parse(&bytes))
+        let read = journal
+            .seek(SeekFrom::Start(start))
+            .and_then(|_| journal.read_to_end(&mut bytes));
+        read.at("read", &self.root().join(JOURNAL))
+            .map(|_| parse(&bytes))
     }
 
     /// Gives the database what it lost in a crash, or to damage.
@@ -104,8 +132,12 @@ impl Store {
             return Ok(());
         }
         // Their writer may have been killed before it synced them.
-        self.open_journal()?.sync_all().at("write", &self.root().join(JOURNAL))?;
-        frames.iter().try_for_each(|(commit, end)| self.apply(commit, start + *end as u64))?;
+        self.open_journal()?
+            .sync_all()
+            .at("write", &self.root().join(JOURNAL))?;
+        frames
+            .iter()
+            .try_for_each(|(commit, end)| self.apply(commit, start + *end as u64))?;
         // Or its sync failed. Linux then takes the pages for written, and a second sync skips them.
         self.sync()
     }

@@ -45,7 +45,10 @@ impl Store {
         state.newest += 1;
         let number = state.newest;
         state.running.insert(number);
-        Lease { leases: &self.leases, number }
+        Lease {
+            leases: &self.leases,
+            number,
+        }
     }
 }
 
@@ -55,7 +58,9 @@ impl Drop for Lease<'_> {
         state.running.remove(&self.number);
         match state.running.first().copied() {
             None => state.held = HashMap::new(),
-            Some(oldest) if oldest > self.number => state.held.retain(|_, newest| *newest >= oldest),
+            Some(oldest) if oldest > self.number => {
+                state.held.retain(|_, newest| *newest >= oldest)
+            }
             Some(_) => {}
         }
     }
@@ -75,12 +80,17 @@ impl Leases {
         let _entered = self.enter();
         let mut state = self.state.lock();
         if let Some(&newest) = state.running.last() {
-            state.held.extend(things.into_iter().map(|thing| (thing, newest)));
+            state
+                .held
+                .extend(things.into_iter().map(|thing| (thing, newest)));
         }
     }
 
     /// Stops all holding until the guard is dropped, and returns what is held.
     pub(crate) fn close(&self) -> (RwLockWriteGuard<'_, ()>, Vec<Held>) {
-        (self.gate.write(), self.state.lock().held.keys().copied().collect())
+        (
+            self.gate.write(),
+            self.state.lock().held.keys().copied().collect(),
+        )
     }
 }

@@ -38,7 +38,9 @@ impl Model {
         let mut hash = Fingerprint::new("model");
         hash.digest(self.text.digest);
         for entry in &self.entries {
-            hash.number(entry.section as u64).bytes(&entry.name).digest(entry.uid.digest);
+            hash.number(entry.section as u64)
+                .bytes(&entry.name)
+                .digest(entry.uid.digest);
         }
         Uid::source(hash.finish())
     }

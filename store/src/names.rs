@@ -20,7 +20,10 @@ impl PackageName {
     }
 
     pub fn version(&self, number: u64) -> VersionName {
-        VersionName { package: self.clone(), number }
+        VersionName {
+            package: self.clone(),
+            number,
+        }
     }
 }
 
@@ -48,8 +51,11 @@ impl FromStr for PackageName {
         } else {
             return Ok(PackageName(name.to_owned()));
         };
-        Err(Error::new(format!("`{}` cannot name a package: {fault}", show(name.as_bytes())))
-            .hint("choose a name such as `hello` or `team/hello`"))
+        Err(Error::new(format!(
+            "`{}` cannot name a package: {fault}",
+            show(name.as_bytes())
+        ))
+        .hint("choose a name such as `hello` or `team/hello`"))
     }
 }
 
@@ -70,8 +76,11 @@ impl VersionName {
     /// Splits `zlib/3/include` into the package, the number (`None` for `latest`) and the path below.
     pub fn split(text: &str) -> Result<(PackageName, Option<u64>, &str)> {
         let invalid = || {
-            Error::new(format!("`{}` does not name a version", show(text.as_bytes())))
-                .hint("a version is a package and a number from 1, such as `hello/3`")
+            Error::new(format!(
+                "`{}` does not name a version",
+                show(text.as_bytes())
+            ))
+            .hint("a version is a package and a number from 1, such as `hello/3`")
         };
         let mut start = 0;
         for component in text.split('/') {
@@ -82,7 +91,11 @@ impl VersionName {
                     _ if component.starts_with('0') => return Err(invalid()),
                     _ => Some(component.parse().map_err(|_| invalid())?),
                 };
-                return Ok((text[..start - 1].parse()?, number, text[end..].trim_matches('/')));
+                return Ok((
+                    text[..start - 1].parse()?,
+                    number,
+                    text[end..].trim_matches('/'),
+                ));
             }
             start = end + 1;
         }

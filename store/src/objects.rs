@@ -37,7 +37,10 @@ pub struct Blob {
 
 impl Blob {
     pub fn of(bytes: &[u8]) -> Blob {
-        Blob { digest: CONTENT.clone().raw(bytes).finish(), size: bytes.len() as u64 }
+        Blob {
+            digest: CONTENT.clone().raw(bytes).finish(),
+            size: bytes.len() as u64,
+        }
     }
 
     /// Names what `reader` holds, without storing it.
@@ -48,7 +51,10 @@ impl Blob {
             size += chunk.len() as u64;
             Ok(())
         })?;
-        Ok(Blob { digest: hash.finish(), size })
+        Ok(Blob {
+            digest: hash.finish(),
+            size,
+        })
     }
 }
 
@@ -59,14 +65,25 @@ impl From<Blob> for Node {
 }
 
 pub(crate) fn checksum(bytes: &[u8]) -> [u8; SUM_BYTES] {
-    *blake3::hash(bytes).as_bytes().first_chunk().expect("a hash is longer")
+    *blake3::hash(bytes)
+        .as_bytes()
+        .first_chunk()
+        .expect("a hash is longer")
 }
 
-fn for_each_chunk(mut reader: impl Read, what: &str, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+fn for_each_chunk(
+    mut reader: impl Read,
+    what: &str,
+    mut each: impl FnMut(&[u8]) -> Result<()>,
+) -> Result<()> {
     let mut chunk = Vec::with_capacity(CHUNK_BYTES);
     loop {
         chunk.clear();
-        reader.by_ref().take(CHUNK_BYTES as u64).read_to_end(&mut chunk).doing(format_args!("read {what}"))?;
+        reader
+            .by_ref()
+            .take(CHUNK_BYTES as u64)
+            .read_to_end(&mut chunk)
+            .doing(format_args!("read {what}"))?;
         each(&chunk)?;
         if chunk.len() < CHUNK_BYTES {
             return Ok(());
@@ -90,7 +107,11 @@ impl BlobWriter<'_> {
         self.hash.raw(bytes);
         self.size += bytes.len() as u64;
         self.buffer.extend_from_slice(bytes);
-        if self.size <= INLINE_BYTES { Ok(()) } else { self.write_out(self.buffer.len() / CHUNK_BYTES * CHUNK_BYTES) }
+        if self.size <= INLINE_BYTES {
+            Ok(())
+        } else {
+            self.write_out(self.buffer.len() / CHUNK_BYTES * CHUNK_BYTES)
+        }
     }
 
     fn write_out(&mut self, length: usize) -> Result<()> {
@@ -99,16 +120,28 @@ impl BlobWriter<'_> {
             Some(spill) => spill,
             empty => empty.insert(NamedTempFile::new_in(&scratch).at("write in", &scratch)?),
         };
-        self.sums.extend(self.buffer[..length].chunks(CHUNK_BYTES).flat_map(checksum));
-        spill.as_file_mut().write_all(self.buffer.drain(..length).as_slice()).at("write in", &scratch)
+        self.sums
+            .extend(self.buffer[..length].chunks(CHUNK_BYTES).flat_map(checksum));
+        spill
+            .as_file_mut()
+            .write_all(self.buffer.drain(..length).as_slice())
+            .at("write in", &scratch)
     }
 
     /// Contents that are stored already, but damaged, are mended by this.
     pub fn finish(mut self) -> Result<Blob> {
-        let (store, blob) = (self.store, Blob { digest: self.hash.finish(), size: self.size });
+        let (store, blob) = (
+            self.store,
+            Blob {
+                digest: self.hash.finish(),
+                size: self.size,
+            },
+        );
         store.leases.hold([blob.into()]);
         if self.size <= INLINE_BYTES {
-            return store.put_object(blob.digest, &[&[INLINE], &self.buffer[..]].concat()).map(|()| blob);
+            return store
+                .put_object(blob.digest, &[&[INLINE], &self.buffer[..]].concat())
+                .map(|()| blob);
         }
         let path = store.large_path(blob.digest);
         let shard = path.parent().expect("objects lie in shards");
@@ -125,18 +158,32 @@ impl BlobWriter<'_> {
         spill.persist(&path).at("write", &path)?;
         sync_name()?;
         store.growth.fetch_add(blob.size, Relaxed);
-        store.put_object(blob.digest, &[&[LARGE], &blob.size.to_le_bytes()[..], &self.sums].concat()).map(|()| blob)
+        store
+            .put_object(
+                blob.digest,
+                &[&[LARGE], &blob.size.to_le_bytes()[..], &self.sums].concat(),
+            )
+            .map(|()| blob)
     }
 }
 
 impl Store {
     pub fn blob_writer(&self) -> BlobWriter<'_> {
-        BlobWriter { store: self, hash: CONTENT.clone(), size: 0, buffer: Vec::new(), spill: None, sums: Vec::new() }
+        BlobWriter {
+            store: self,
+            hash: CONTENT.clone(),
+            size: 0,
+            buffer: Vec::new(),
+            spill: None,
+            sums: Vec::new(),
+        }
     }
 
     pub fn put_bytes(&self, bytes: &[u8]) -> Result<Blob> {
         let mut writer = self.blob_writer();
-        bytes.chunks(CHUNK_BYTES).try_for_each(|chunk| writer.write(chunk))?;
+        bytes
+            .chunks(CHUNK_BYTES)
+            .try_for_each(|chunk| writer.write(chunk))?;
         writer.finish()
     }
 
@@ -150,7 +197,9 @@ impl Store {
     /// How many files and directories are stored, and their bytes.
     pub fn object_usage(&self) -> Result<(u64, u64)> {
         let (mut count, mut bytes) = (0, 0);
-        self.for_each_object(|_, record| (count, bytes) = (count + 1, bytes + size_of_object(record)))?;
+        self.for_each_object(|_, record| {
+            (count, bytes) = (count + 1, bytes + size_of_object(record))
+        })?;
         Ok((count, bytes))
     }
 
@@ -158,7 +207,9 @@ impl Store {
         let mut rows = self.db.raw_iterator_cf(self.objects());
         rows.seek_to_first();
         while let Some((key, record)) = rows.item() {
-            key.try_into().into_iter().for_each(|digest| each(Digest(digest), record));
+            key.try_into()
+                .into_iter()
+                .for_each(|digest| each(Digest(digest), record));
             rows.next();
         }
         Ok(rows.status()?)
@@ -170,7 +221,12 @@ impl Store {
 
     /// The caller holds the object, so that no weeding comes between the test and the write.
     pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
-        if self.object(digest).ok().flatten().is_none_or(|stored| *stored != *record) {
+        if self
+            .object(digest)
+            .ok()
+            .flatten()
+            .is_none_or(|stored| *stored != *record)
+        {
             self.growth.fetch_add(record.len() as u64, Relaxed);
             self.change(|db| db.put_cf(self.objects(), digest.as_bytes(), record))?;
         }
@@ -186,7 +242,9 @@ impl Store {
 /// The size of the contents, from the object's record.
 pub(crate) fn size_of_object(record: &[u8]) -> u64 {
     match record {
-        [LARGE, rest @ ..] => rest.first_chunk().map_or(0, |size| u64::from_le_bytes(*size)),
+        [LARGE, rest @ ..] => rest
+            .first_chunk()
+            .map_or(0, |size| u64::from_le_bytes(*size)),
         _ => record.len().saturating_sub(1) as u64,
     }
 }

@@ -36,7 +36,11 @@ impl Store {
     }
 
     pub fn promise(&self, blob: Blob, address: Address) -> Result<()> {
-        if self.has(blob.into())? { Ok(()) } else { self.put(Table::Promises, blob.digest.as_bytes(), &address) }
+        if self.has(blob.into())? {
+            Ok(())
+        } else {
+            self.put(Table::Promises, blob.digest.as_bytes(), &address)
+        }
     }
 
     /// The address that was worked out for an object.
@@ -58,10 +62,17 @@ impl Store {
                 wanted.push((blob, address));
             }
         }
-        if wanted.is_empty() || self.lender.get().map_or(Ok(false), |lender| lender.fetch(self, &wanted))? {
+        if wanted.is_empty()
+            || self
+                .lender
+                .get()
+                .map_or(Ok(false), |lender| lender.fetch(self, &wanted))?
+        {
             return Ok(());
         }
-        Err(Error::new("the shared cache does not give a file that it promised")
-            .hint("build again, which makes the file anew"))
+        Err(
+            Error::new("the shared cache does not give a file that it promised")
+                .hint("build again, which makes the file anew"),
+        )
     }
 }

@@ -22,10 +22,20 @@ impl LargeFile<'_> {
     /// Appends the chunk that starts at `start` to `bytes`.
     fn read_chunk(&self, start: u64, bytes: &mut Vec<u8>) -> Result<()> {
         let before = bytes.len();
-        bytes.resize(before + (self.blob.size - start).min(CHUNK_BYTES as u64) as usize, 0);
-        let sum = self.record.get(FIRST_SUM + start as usize / CHUNK_BYTES * SUM_BYTES..).and_then(<[u8]>::first_chunk);
+        bytes.resize(
+            before + (self.blob.size - start).min(CHUNK_BYTES as u64) as usize,
+            0,
+        );
+        let sum = self
+            .record
+            .get(FIRST_SUM + start as usize / CHUNK_BYTES * SUM_BYTES..)
+            .and_then(<[u8]>::first_chunk);
         let read = self.file.read_exact_at(&mut bytes[before..], start);
-        if read.is_ok() && sum == Some(&checksum(&bytes[before..])) { Ok(()) } else { Err(altered(self.blob.digest)) }
+        if read.is_ok() && sum == Some(&checksum(&bytes[before..])) {
+            Ok(())
+        } else {
+            Err(altered(self.blob.digest))
+        }
     }
 }
 
@@ -42,7 +52,9 @@ impl Store {
         let (large, mut chunk) = (self.open_large(blob)?, Vec::new());
         (0..blob.size).step_by(CHUNK_BYTES).try_for_each(|start| {
             chunk.clear();
-            large.read_chunk(start, &mut chunk).and_then(|()| each(&chunk))
+            large
+                .read_chunk(start, &mut chunk)
+                .and_then(|()| each(&chunk))
         })
     }
 
@@ -53,7 +65,11 @@ impl Store {
         if blob.size <= INLINE_BYTES {
             return Ok(self.inline(blob)?[1 + start as usize..][..length].to_vec());
         }
-        let (large, mut bytes, skipped) = (self.open_large(blob)?, Vec::new(), start as usize % CHUNK_BYTES);
+        let (large, mut bytes, skipped) = (
+            self.open_large(blob)?,
+            Vec::new(),
+            start as usize % CHUNK_BYTES,
+        );
         for chunk in (start - skipped as u64..start + length as u64).step_by(CHUNK_BYTES) {
             large.read_chunk(chunk, &mut bytes)?;
         }
@@ -71,16 +87,30 @@ impl Store {
 
     fn inline(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
         let record = self.record_of(blob)?.ok_or_else(|| missing(blob.digest))?;
-        let is_intact = matches!(&record[..], [INLINE, contents @ ..] if Blob::of(contents) == blob);
-        if is_intact { Ok(record) } else { Err(altered(blob.digest)) }
+        let is_intact =
+            matches!(&record[..], [INLINE, contents @ ..] if Blob::of(contents) == blob);
+        if is_intact {
+            Ok(record)
+        } else {
+            Err(altered(blob.digest))
+        }
     }
 
     fn open_large(&self, blob: Blob) -> Result<LargeFile<'_>> {
-        let record = self.record_of(blob)?.filter(|record| record.first() == Some(&LARGE));
-        let (record, path) = (record.ok_or_else(|| missing(blob.digest))?, self.large_path(blob.digest));
+        let record = self
+            .record_of(blob)?
+            .filter(|record| record.first() == Some(&LARGE));
+        let (record, path) = (
+            record.ok_or_else(|| missing(blob.digest))?,
+            self.large_path(blob.digest),
+        );
         match File::open(&path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => Err(missing(blob.digest)),
-            other => Ok(LargeFile { blob, file: other.at("read", &path)?, record }),
+            other => Ok(LargeFile {
+                blob,
+                file: other.at("read", &path)?,
+                record,
+            }),
         }
     }
 }

@@ -16,10 +16,19 @@ impl Store {
     pub fn repair(&self, losses: &[Loss], places: &[PathBuf]) -> Result<bool> {
         let lost: HashSet<Node> = losses.iter().filter_map(|loss| loss.node).collect();
         let digests: HashSet<Digest> = lost.iter().map(Node::digest).collect();
-        let size = |node: &Node| if let Node::File(_, blob) = node { Some(blob.size) } else { None };
+        let size = |node: &Node| {
+            if let Node::File(_, blob) = node {
+                Some(blob.size)
+            } else {
+                None
+            }
+        };
         let sizes: HashSet<u64> = lost.iter().filter_map(size).collect();
         let try_file = |path: &Path| {
-            let found = path.symlink_metadata().ok().filter(|found| sizes.contains(&found.len()));
+            let found = path
+                .symlink_metadata()
+                .ok()
+                .filter(|found| sizes.contains(&found.len()));
             found.map(|found| self.put_file(path, &found));
         };
         for loss in losses {
@@ -31,10 +40,18 @@ impl Store {
             Ok(())
         })?;
         let lacks_directories = lost.iter().any(|node| node.as_directory().is_some());
-        let try_directory = |path: &Path| lacks_directories.then(|| WorkingDirectory::open(path)?.snapshot(self));
+        let try_directory =
+            |path: &Path| lacks_directories.then(|| WorkingDirectory::open(path)?.snapshot(self));
         for directory in &directories {
-            fs::read_dir(directory).into_iter().flatten().flatten().for_each(|entry| try_file(&entry.path()));
-            if directory.parent().is_none_or(|parent| !directories.contains(parent)) {
+            fs::read_dir(directory)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .for_each(|entry| try_file(&entry.path()));
+            if directory
+                .parent()
+                .is_none_or(|parent| !directories.contains(parent))
+            {
                 try_directory(directory);
             }
         }
@@ -44,18 +61,29 @@ impl Store {
                 self.copy_objects(place, &digests)?;
                 continue;
             }
-            let walk = ignore::WalkBuilder::new(place).standard_filters(false).build();
+            let walk = ignore::WalkBuilder::new(place)
+                .standard_filters(false)
+                .build();
             walk.flatten().for_each(|entry| try_file(entry.path()));
             try_directory(place);
         }
-        Ok(digests.into_iter().any(|digest| self.object(digest).is_ok_and(|found| found.is_some())))
+        Ok(digests
+            .into_iter()
+            .any(|digest| self.object(digest).is_ok_and(|found| found.is_some())))
     }
 
     fn copy_objects(&self, repository: &Path, digests: &HashSet<Digest>) -> Result<()> {
         let other = database::open_to_read(&repository.join("db"))?;
-        let objects = other.cf_handle(database::OBJECTS).expect("opened with this family");
+        let objects = other
+            .cf_handle(database::OBJECTS)
+            .expect("opened with this family");
         for &digest in digests {
-            match other.get_cf(objects, digest.as_bytes()).ok().flatten().as_deref() {
+            match other
+                .get_cf(objects, digest.as_bytes())
+                .ok()
+                .flatten()
+                .as_deref()
+            {
                 Some([INLINE, contents @ ..]) => _ = self.put_bytes(contents)?,
                 Some(record @ [TREE, entries @ ..]) if digest_of_tree(entries) == digest => {
                     self.leases.hold([Node::Directory(digest)]);
@@ -63,8 +91,13 @@ impl Store {
                 }
                 Some([LARGE, ..]) => {
                     let path = self.large_path(digest);
-                    let theirs = File::open(repository.join(path.strip_prefix(self.root()).unwrap_or(&path)));
-                    theirs.ok().map(|file| self.put_stream(file, "the other repository")).transpose()?;
+                    let theirs = File::open(
+                        repository.join(path.strip_prefix(self.root()).unwrap_or(&path)),
+                    );
+                    theirs
+                        .ok()
+                        .map(|file| self.put_stream(file, "the other repository"))
+                        .transpose()?;
                 }
                 _ => {}
             }

@@ -48,16 +48,30 @@ impl Store {
         check_format(&root)?;
         fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
         match Store::open_database(root.clone()) {
-            Err(error) if error.is_full_disk() && release_reserve(&root) => Store::open_database(root),
-            Err(error) if error.is_damage() => database::plan_salvage(&root).and_then(|()| Store::open_database(root)),
+            Err(error) if error.is_full_disk() && release_reserve(&root) => {
+                Store::open_database(root)
+            }
+            Err(error) if error.is_damage() => {
+                database::plan_salvage(&root).and_then(|()| Store::open_database(root))
+            }
             other => other,
         }
     }
 
     fn open_database(root: PathBuf) -> Result<Store> {
         let db = database::open(&root)?;
-        let (trees, naming, caching, leases, unwritten_uses, lender, watches, growth, mount_points, failed_write) =
-            Default::default();
+        let (
+            trees,
+            naming,
+            caching,
+            leases,
+            unwritten_uses,
+            lender,
+            watches,
+            growth,
+            mount_points,
+            failed_write,
+        ) = Default::default();
         let store = Store {
             db,
             root,
@@ -107,13 +121,20 @@ impl Store {
     }
 
     /// Every change to the database goes through here.
-    pub(crate) fn change(&self, change: impl FnOnce(&DB) -> Result<(), rocksdb::Error>) -> Result<()> {
+    pub(crate) fn change(
+        &self,
+        change: impl FnOnce(&DB) -> Result<(), rocksdb::Error>,
+    ) -> Result<()> {
         unless_failed(&self.failed_write.read(), || change(&self.db))
     }
 
     /// Writes the tables out, so that the next `open` has no log to replay.
     pub fn checkpoint(&self) -> Result<()> {
-        unless_failed(&self.failed_write.write(), || self.db.flush_cf(self.objects()).and_then(|()| self.db.flush()))
+        unless_failed(&self.failed_write.write(), || {
+            self.db
+                .flush_cf(self.objects())
+                .and_then(|()| self.db.flush())
+        })
     }
 
     pub(crate) fn objects(&self) -> &ColumnFamily {
@@ -121,7 +142,10 @@ impl Store {
     }
 }
 
-fn unless_failed(failure: &OnceLock<Error>, write: impl FnOnce() -> Result<(), rocksdb::Error>) -> Result<()> {
+fn unless_failed(
+    failure: &OnceLock<Error>,
+    write: impl FnOnce() -> Result<(), rocksdb::Error>,
+) -> Result<()> {
     match failure.get() {
         Some(earlier) => Err(earlier.clone()),
         None => write().map_err(|cause| failure.get_or_init(|| cause.into()).clone()),
@@ -139,12 +163,16 @@ fn check_format(root: &Path) -> Result<()> {
         Err(cause) if cause.kind() == ErrorKind::NotFound => return claim(root),
         other => show(other.at("read", &path)?.trim_ascii()),
     };
-    match text.strip_prefix(FORMAT_PREFIX).and_then(|number| number.parse::<u32>().ok()) {
+    match text
+        .strip_prefix(FORMAT_PREFIX)
+        .and_then(|number| number.parse::<u32>().ok())
+    {
         Some(FORMAT) => Ok(()),
-        Some(newer) if newer > FORMAT => {
-            Err(Error::new(format!("{} has format {newer}, and this Vesta reads format {FORMAT}", show_path(root)))
-                .hint("install a newer Vesta; the repository was not touched"))
-        }
+        Some(newer) if newer > FORMAT => Err(Error::new(format!(
+            "{} has format {newer}, and this Vesta reads format {FORMAT}",
+            show_path(root)
+        ))
+        .hint("install a newer Vesta; the repository was not touched")),
         _ => Err(not_a_repository(root)),
     }
 }
@@ -157,7 +185,9 @@ fn claim(root: &Path) -> Result<()> {
         return Err(not_a_repository(root));
     }
     // The directories above it may be as new as it is. One that cannot be read is not ours, so it is old.
-    root.ancestors().skip(1).for_each(|above| _ = sync_directory(above));
+    root.ancestors()
+        .skip(1)
+        .for_each(|above| _ = sync_directory(above));
     let write = || {
         let mut file = File::create(&draft)?;
         writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
@@ -169,5 +199,7 @@ fn claim(root: &Path) -> Result<()> {
 }
 
 pub(crate) fn sync_directory(path: &Path) -> Result<()> {
-    File::open(path).and_then(|directory| directory.sync_all()).at("sync", path)
+    File::open(path)
+        .and_then(|directory| directory.sync_all())
+        .at("sync", path)
 }

@@ -23,14 +23,22 @@ fn usage_of(directory: &Path) -> u64 {
         Ok(found) if found.is_dir() => usage_of(&entry.path()),
         found => found.map_or(0, |found| found.size()),
     };
-    fs::read_dir(directory).into_iter().flatten().flatten().map(size).sum()
+    fs::read_dir(directory)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(size)
+        .sum()
 }
 
 impl Store {
     /// Call it before adding to the repository. It fails if that would take the room that weeding needs.
     pub fn keep_reserve(&self) -> Result<()> {
         let path = self.root().join(RESERVE);
-        if path.metadata().is_ok_and(|found| found.size() == RESERVE_BYTES) {
+        if path
+            .metadata()
+            .is_ok_and(|found| found.size() == RESERVE_BYTES)
+        {
             return Ok(());
         }
         let file = File::create(&path).at("write in", self.root())?;
@@ -39,12 +47,17 @@ impl Store {
             Err(Errno::EOPNOTSUPP) => file.set_len(RESERVE_BYTES),
             other => other.map_err(Into::into),
         };
-        reserved.inspect_err(|_| _ = release_reserve(self.root())).at("write in", self.root())
+        reserved
+            .inspect_err(|_| _ = release_reserve(self.root()))
+            .at("write in", self.root())
     }
 
     /// After a failed write the database takes no more, until it is opened again.
     pub fn takes_writes(&self) -> bool {
-        let has_failed = self.db.property_int_value("rocksdb.background-errors").is_ok_and(|count| count > Some(0));
+        let has_failed = self
+            .db
+            .property_int_value("rocksdb.background-errors")
+            .is_ok_and(|count| count > Some(0));
         !has_failed
             && !self.root().join(crate::database::SALVAGE).exists()
             && self.put(Table::Server, b"probe", &()).is_ok()
@@ -52,7 +65,10 @@ impl Store {
 
     /// The bytes of the database's and the objects' files.
     pub fn disk_usage(&self) -> u64 {
-        ["db", "objects"].iter().map(|name| usage_of(&self.root().join(name))).sum()
+        ["db", "objects"]
+            .iter()
+            .map(|name| usage_of(&self.root().join(name)))
+            .sum()
     }
 
     /// Roughly how many bytes have been added since the repository was opened.

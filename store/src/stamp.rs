@@ -35,7 +35,10 @@ impl Stamp {
     /// one written just now can be written again within the same tick.
     pub(crate) fn settled(metadata: &Metadata) -> Option<Stamp> {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).ok()?;
-        let horizon = (now.as_secs() as i64 - COARSEST_TICK_SECONDS, now.subsec_nanos().into());
+        let horizon = (
+            now.as_secs() as i64 - COARSEST_TICK_SECONDS,
+            now.subsec_nanos().into(),
+        );
         Some(Stamp::of(metadata)).filter(|stamp| stamp.changed.max(stamp.modified) < horizon)
     }
 }

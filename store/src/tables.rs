@@ -65,7 +65,9 @@ impl Table {
 
 impl Store {
     pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        self.get_bytes(table, key)?.map(|bytes| codec::decode(&bytes)).transpose()
+        self.get_bytes(table, key)?
+            .map(|bytes| codec::decode(&bytes))
+            .transpose()
     }
 
     pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
@@ -73,16 +75,27 @@ impl Store {
     }
 
     pub(crate) fn put_encoded(&self, table: Table, key: &[u8], record: &[u8]) -> Result<()> {
-        self.growth.fetch_add((key.len() + record.len()) as u64, std::sync::atomic::Ordering::Relaxed);
+        self.growth.fetch_add(
+            (key.len() + record.len()) as u64,
+            std::sync::atomic::Ordering::Relaxed,
+        );
         self.change(|db| db.put(table.key(key), record))
     }
 
-    pub(crate) fn get_bytes(&self, table: Table, key: &[u8]) -> Result<Option<DBPinnableSlice<'_>>> {
+    pub(crate) fn get_bytes(
+        &self,
+        table: Table,
+        key: &[u8],
+    ) -> Result<Option<DBPinnableSlice<'_>>> {
         Ok(self.db.get_pinned(table.key(key))?)
     }
 
     /// The keys of `table` in order, from `start` on.
-    pub(crate) fn keys_from(&self, table: Table, start: &[u8]) -> impl Iterator<Item = Result<Vec<u8>>> + use<'_> {
+    pub(crate) fn keys_from(
+        &self,
+        table: Table,
+        start: &[u8],
+    ) -> impl Iterator<Item = Result<Vec<u8>>> + use<'_> {
         self.db
             .iterator(IteratorMode::From(&table.key(start), Direction::Forward))
             .take_while(move |row| row.as_ref().map_or(true, |(key, _)| key[0] == table as u8))
@@ -99,7 +112,11 @@ impl Store {
         Ok((count, bytes))
     }
 
-    pub(crate) fn for_each_record(&self, table: Table, mut each: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()> {
+    pub(crate) fn for_each_record(
+        &self,
+        table: Table,
+        mut each: impl FnMut(&[u8], &[u8]) -> Result<()>,
+    ) -> Result<()> {
         let mut rows = self.db.raw_iterator();
         rows.seek([table as u8]);
         while let Some((key, record)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
@@ -109,7 +126,10 @@ impl Store {
         Ok(rows.status()?)
     }
 
-    pub(crate) fn delete_rows(&self, rows: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Result<()> {
+    pub(crate) fn delete_rows(
+        &self,
+        rows: impl IntoIterator<Item = impl AsRef<[u8]>>,
+    ) -> Result<()> {
         let mut batch = WriteBatch::default();
         rows.into_iter().for_each(|row| batch.delete(row));
         self.change(|db| db.write(batch))

@@ -21,7 +21,10 @@ pub fn decode(bytes: &[u8]) -> Decoded {
             chunk.valid().chars().map(Some).chain(invalid)
         })),
     };
-    let mut decoded = Decoded { text: String::with_capacity(bytes.len()), undecodable: Vec::new() };
+    let mut decoded = Decoded {
+        text: String::with_capacity(bytes.len()),
+        undecodable: Vec::new(),
+    };
     let mut previous = None;
     for character in characters.skip_while(|c| *c == Some('\u{feff}')) {
         match character {
@@ -56,8 +59,16 @@ pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
     };
     let (mark, crlf) = (encode("\u{feff}"), encode("\r\n"));
     let has_crlf = original.windows(crlf.len()).any(|window| window == crlf);
-    let start = if original.starts_with(&mark) { mark } else { Vec::new() };
-    [start, encode(&text.replace('\n', if has_crlf { "\r\n" } else { "\n" }))].concat()
+    let start = if original.starts_with(&mark) {
+        mark
+    } else {
+        Vec::new()
+    };
+    [
+        start,
+        encode(&text.replace('\n', if has_crlf { "\r\n" } else { "\n" })),
+    ]
+    .concat()
 }
 
 /// Replaces words in a file with numbers, and leaves every other byte as it is.
@@ -65,14 +76,33 @@ pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
 pub fn replace_numbers(bytes: &[u8], numbers: &[(std::ops::Range<usize>, u64)]) -> Vec<u8> {
     let (unit, text) = (ascii_unit(bytes), decode(bytes).text);
     // Decoding keeps every such character and makes none, so they pair up.
-    let mut offsets = (0..text.len()).filter(|&offset| text.as_bytes()[offset].is_ascii_alphanumeric());
+    let mut offsets =
+        (0..text.len()).filter(|&offset| text.as_bytes()[offset].is_ascii_alphanumeric());
     let (mut numbers, mut replaced) = (numbers.iter().peekable(), Vec::new());
     for character in bytes.chunks(unit.len()) {
-        let fits = |(byte, place): (&u8, &u8)| if *place == 1 { byte.is_ascii_alphanumeric() } else { *byte == 0 };
-        match (character.iter().zip(unit).all(fits).then(|| offsets.next()).flatten(), numbers.peek()) {
+        let fits = |(byte, place): (&u8, &u8)| {
+            if *place == 1 {
+                byte.is_ascii_alphanumeric()
+            } else {
+                *byte == 0
+            }
+        };
+        match (
+            character
+                .iter()
+                .zip(unit)
+                .all(fits)
+                .then(|| offsets.next())
+                .flatten(),
+            numbers.peek(),
+        ) {
             (Some(offset), Some((range, number))) if offset + 1 == range.end => {
-                replaced
-                    .extend(number.to_string().bytes().flat_map(|digit| unit.iter().map(move |place| place * digit)));
+                replaced.extend(
+                    number
+                        .to_string()
+                        .bytes()
+                        .flat_map(|digit| unit.iter().map(move |place| place * digit)),
+                );
                 numbers.next();
             }
             (Some(offset), Some((range, _))) if range.contains(&offset) => {}
@@ -84,7 +114,9 @@ pub fn replace_numbers(bytes: &[u8], numbers: &[(std::ops::Range<usize>, u64)]) 
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> impl Iterator<Item = Option<char>> {
     let (pairs, odd) = bytes.as_chunks();
-    char::decode_utf16(pairs.iter().map(move |pair| unit(*pair))).map(Result::ok).chain(odd.iter().map(|_| None))
+    char::decode_utf16(pairs.iter().map(move |pair| unit(*pair)))
+        .map(Result::ok)
+        .chain(odd.iter().map(|_| None))
 }
 
 /// One line, with control characters and invalid bytes escaped.

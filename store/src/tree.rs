@@ -48,17 +48,27 @@ impl Node {
     }
 
     pub fn contents(self) -> Option<Blob> {
-        if let Node::File(_, blob) = self { Some(blob) } else { None }
+        if let Node::File(_, blob) = self {
+            Some(blob)
+        } else {
+            None
+        }
     }
 
     pub fn as_directory(self) -> Option<Digest> {
-        if let Node::Directory(digest) = self { Some(digest) } else { None }
+        if let Node::Directory(digest) = self {
+            Some(digest)
+        } else {
+            None
+        }
     }
 
     /// The fixed encoding: a tag, the digest, and for a file its size.
     pub fn to_bytes(&self) -> Vec<u8> {
         match self {
-            Node::File(kind, blob) => [&[*kind as u8][..], &blob.digest.0, &blob.size.to_le_bytes()].concat(),
+            Node::File(kind, blob) => {
+                [&[*kind as u8][..], &blob.digest.0, &blob.size.to_le_bytes()].concat()
+            }
             Node::Directory(digest) => [&[DIRECTORY_TAG][..], &digest.0].concat(),
         }
     }
@@ -70,9 +80,20 @@ impl Node {
         if tag == DIRECTORY_TAG {
             return Some((Node::Directory(Digest(*digest)), rest));
         }
-        let kind = [FileKind::Plain, FileKind::Executable, FileKind::Link].into_iter().find(|k| *k as u8 == tag)?;
+        let kind = [FileKind::Plain, FileKind::Executable, FileKind::Link]
+            .into_iter()
+            .find(|k| *k as u8 == tag)?;
         let (size, rest) = rest.split_first_chunk()?;
-        Some((Node::File(kind, Blob { digest: Digest(*digest), size: u64::from_le_bytes(*size) }), rest))
+        Some((
+            Node::File(
+                kind,
+                Blob {
+                    digest: Digest(*digest),
+                    size: u64::from_le_bytes(*size),
+                },
+            ),
+            rest,
+        ))
     }
 }
 
@@ -86,18 +107,26 @@ pub fn check_file_name(name: &[u8]) -> Result<()> {
         _ if name.contains(&0) => "it holds a zero byte",
         _ => return Ok(()),
     };
-    Err(Error::new(format!("`{}` cannot name a file: {fault}", show(name)))
-        .hint("rename it; a directory is a nested binding, as in { src = { a.c = … } }"))
+    Err(
+        Error::new(format!("`{}` cannot name a file: {fault}", show(name)))
+            .hint("rename it; a directory is a nested binding, as in { src = { a.c = … } }"),
+    )
 }
 
 /// `directory/name`, where the empty path is the top directory.
 pub fn join_path(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    if directory.is_empty() { name.to_vec() } else { [directory, b"/", name].concat() }
+    if directory.is_empty() {
+        name.to_vec()
+    } else {
+        [directory, b"/", name].concat()
+    }
 }
 
 /// The reverse of [`join_path`].
 pub fn split_path(path: &[u8]) -> (&[u8], &[u8]) {
-    path.iter().rposition(|&b| b == b'/').map_or((b"", path), |slash| (&path[..slash], &path[slash + 1..]))
+    path.iter()
+        .rposition(|&b| b == b'/')
+        .map_or((b"", path), |slash| (&path[..slash], &path[slash + 1..]))
 }
 
 /// The entries of one directory, in byte order of name.
@@ -110,7 +139,10 @@ impl Tree {
     }
 
     pub fn get(&self, name: &[u8]) -> Option<Node> {
-        self.0.binary_search_by(|(other, _)| other[..].cmp(name)).ok().map(|index| self.0[index].1)
+        self.0
+            .binary_search_by(|(other, _)| other[..].cmp(name))
+            .ok()
+            .map(|index| self.0[index].1)
     }
 
     pub(crate) fn parse(mut bytes: &[u8]) -> Option<Tree> {
@@ -118,7 +150,9 @@ impl Tree {
         while let Some((&length, rest)) = bytes.split_first() {
             let (name, rest) = rest.split_at_checked(length.into())?;
             let (node, rest) = Node::parse(rest)?;
-            if check_file_name(name).is_err() || entries.last().is_some_and(|(last, _)| &last[..] >= name) {
+            if check_file_name(name).is_err()
+                || entries.last().is_some_and(|(last, _)| &last[..] >= name)
+            {
                 return None;
             }
             entries.push((name.to_vec(), node));
@@ -169,8 +203,14 @@ impl Store {
             return Ok(tree.clone());
         }
         let record = self.object(digest)?.ok_or_else(|| missing(digest))?;
-        let entries = record.strip_prefix(&[TREE]).filter(|entries| digest_of_tree(entries) == digest);
-        let tree = Arc::new(entries.and_then(Tree::parse).ok_or_else(|| altered(digest))?);
+        let entries = record
+            .strip_prefix(&[TREE])
+            .filter(|entries| digest_of_tree(entries) == digest);
+        let tree = Arc::new(
+            entries
+                .and_then(Tree::parse)
+                .ok_or_else(|| altered(digest))?,
+        );
         let mut cache = self.trees.lock();
         if cache.entries > MAX_CACHED_ENTRIES {
             cache.clear();
@@ -184,8 +224,12 @@ impl Store {
     pub fn node_at(&self, root: Digest, path: &[u8]) -> Result<Option<Node>> {
         let mut node = Node::Directory(root);
         for name in path.split(|&b| b == b'/').filter(|name| !name.is_empty()) {
-            let Node::Directory(digest) = node else { return Ok(None) };
-            let Some(child) = self.tree(digest)?.get(name) else { return Ok(None) };
+            let Node::Directory(digest) = node else {
+                return Ok(None);
+            };
+            let Some(child) = self.tree(digest)?.get(name) else {
+                return Ok(None);
+            };
             node = child;
         }
         Ok(Some(node))
@@ -197,12 +241,19 @@ impl Store {
     }
 
     /// Likewise, but it returns only what has a name that `is_wanted`.
-    pub fn walk_where(&self, root: Digest, is_wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<(Vec<u8>, Node)>> {
+    pub fn walk_where(
+        &self,
+        root: Digest,
+        is_wanted: impl Fn(&[u8]) -> bool,
+    ) -> Result<Vec<(Vec<u8>, Node)>> {
         let mut found = Vec::new();
         let mut pending = vec![(Vec::new(), root)];
         while let Some((directory, digest)) = pending.pop() {
             for (name, node) in self.tree(digest)?.entries() {
-                pending.extend(node.as_directory().map(|child| (join_path(&directory, name), child)));
+                pending.extend(
+                    node.as_directory()
+                        .map(|child| (join_path(&directory, name), child)),
+                );
                 found.extend(is_wanted(name).then(|| (join_path(&directory, name), *node)));
             }
         }

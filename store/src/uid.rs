@@ -27,7 +27,9 @@ impl UidKind {
         [UidKind::Source, UidKind::Derived]
             .into_iter()
             .find_map(|kind| Some((kind, text.strip_prefix(kind.prefix())?)))
-            .filter(|(_, hex)| (1..=64).contains(&hex.len()) && hex.bytes().all(|b| b.is_ascii_hexdigit()))
+            .filter(|(_, hex)| {
+                (1..=64).contains(&hex.len()) && hex.bytes().all(|b| b.is_ascii_hexdigit())
+            })
             .ok_or_else(|| not_a_uid(text))
     }
 }
@@ -45,16 +47,27 @@ pub struct Uid {
 
 impl Uid {
     pub(crate) fn source(digest: Digest) -> Uid {
-        Uid { kind: UidKind::Source, digest }
+        Uid {
+            kind: UidKind::Source,
+            digest,
+        }
     }
 
     pub(crate) fn derived(digest: Digest) -> Uid {
-        Uid { kind: UidKind::Derived, digest }
+        Uid {
+            kind: UidKind::Derived,
+            digest,
+        }
     }
 
     /// NameDerived for what a tool run wrote at `path`.
     pub fn of_tool_output(run: Digest, path: &[u8]) -> Uid {
-        Uid::derived(Fingerprint::new("tool output").digest(run).bytes(path).finish())
+        Uid::derived(
+            Fingerprint::new("tool output")
+                .digest(run)
+                .bytes(path)
+                .finish(),
+        )
     }
 
     /// NameDerived for the files that a tool read, by what it wrote.
@@ -64,8 +77,13 @@ impl Uid {
 
     pub(crate) fn from_key(key: &[u8]) -> Option<Uid> {
         let (prefix, digest) = key.split_last_chunk()?;
-        let kind = [UidKind::Source, UidKind::Derived].into_iter().find(|kind| kind.prefix().as_bytes() == prefix)?;
-        Some(Uid { kind, digest: Digest(*digest) })
+        let kind = [UidKind::Source, UidKind::Derived]
+            .into_iter()
+            .find(|kind| kind.prefix().as_bytes() == prefix)?;
+        Some(Uid {
+            kind,
+            digest: Digest(*digest),
+        })
     }
 
     /// The key under which tables file it. Keys sort as the UIDs' texts do within a kind.
@@ -85,6 +103,9 @@ impl FromStr for Uid {
 
     fn from_str(text: &str) -> Result<Uid> {
         let (kind, hex) = UidKind::split(text)?;
-        Ok(Uid { kind, digest: Digest::from_hex(hex).ok_or_else(|| not_a_uid(text))? })
+        Ok(Uid {
+            kind,
+            digest: Digest::from_hex(hex).ok_or_else(|| not_a_uid(text))?,
+        })
     }
 }

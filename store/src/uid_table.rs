@@ -25,8 +25,12 @@ pub enum Bound {
 
 pub(crate) fn fresh_source_uid() -> Result<Uid> {
     let mut seed = [0; 32];
-    File::open("/dev/urandom").and_then(|mut random| random.read_exact(&mut seed)).doing("read /dev/urandom")?;
-    Ok(Uid::source(Fingerprint::new("fresh name").bytes(seed).finish()))
+    File::open("/dev/urandom")
+        .and_then(|mut random| random.read_exact(&mut seed))
+        .doing("read /dev/urandom")?;
+    Ok(Uid::source(
+        Fingerprint::new("fresh name").bytes(seed).finish(),
+    ))
 }
 
 impl Store {
@@ -37,7 +41,9 @@ impl Store {
 
     /// NameDerived: the derived UID that `input` determines, on any machine.
     pub fn name_derived(&self, input: &[u8]) -> Result<Uid> {
-        self.reserve(Uid::derived(Fingerprint::new("user name").bytes(input).finish()))
+        self.reserve(Uid::derived(
+            Fingerprint::new("user name").bytes(input).finish(),
+        ))
     }
 
     fn reserve(&self, uid: Uid) -> Result<Uid> {
@@ -53,8 +59,10 @@ impl Store {
             Some(Bound::Reserved) => return self.commit(&Commit::Written(uid, content)),
             Some(Bound::Written(bound)) if bound == content => {}
             Some(Bound::Written(_)) => {
-                return Err(Error::new(format!("{uid} is already bound to other contents"))
-                    .hint("a UID never changes; `vesta uid name-source` makes a new one"));
+                return Err(
+                    Error::new(format!("{uid} is already bound to other contents"))
+                        .hint("a UID never changes; `vesta uid name-source` makes a new one"),
+                );
             }
             _ => {
                 return Err(Error::new(format!("{uid} was not handed out by this repository"))
@@ -81,7 +89,9 @@ impl Store {
         Ok(match self.bound(uid)? {
             None | Some(Bound::Reserved) => None,
             Some(Bound::Node(node)) => Some(node),
-            Some(Bound::Model(Model { text: contents, .. }) | Bound::Written(contents)) => Some(contents.into()),
+            Some(Bound::Model(Model { text: contents, .. }) | Bound::Written(contents)) => {
+                Some(contents.into())
+            }
             Some(Bound::Sources(tree)) => Some(Node::Directory(tree)),
             Some(Bound::Version(name)) => Some(Node::Directory(self.version(&name)?.tree)),
         })
@@ -95,7 +105,11 @@ impl Store {
         let (kind, hex) = UidKind::split(text)?;
         let padded = |digit: &str| {
             let digest = Digest::from_hex(&format!("{hex}{}", digit.repeat(64 - hex.len())));
-            Uid { kind, digest: digest.expect("the digits were checked") }.key()
+            Uid {
+                kind,
+                digest: digest.expect("the digits were checked"),
+            }
+            .key()
         };
         let last = padded("f");
         let mut found = Vec::new();
@@ -106,7 +120,8 @@ impl Store {
         match found[..] {
             [uid] => Ok(uid),
             [] => Err(Error::new(format!("no UID starts with {text}"))),
-            _ => Err(Error::new(format!("more than one UID starts with {text}")).hint("give more digits")),
+            _ => Err(Error::new(format!("more than one UID starts with {text}"))
+                .hint("give more digits")),
         }
     }
 
@@ -116,7 +131,8 @@ impl Store {
     }
 
     pub(crate) fn name_if_nameless(&self, node: Node) -> Result<()> {
-        self.get_bytes(Table::Uids, &node.uid().key())?.map_or_else(|| self.name_by_digest(node), |_| Ok(()))
+        self.get_bytes(Table::Uids, &node.uid().key())?
+            .map_or_else(|| self.name_by_digest(node), |_| Ok(()))
     }
 
     /// Binds the UID of a tool's output. If the tool once wrote other bytes there, those keep the name.
@@ -142,7 +158,8 @@ impl Store {
         let free = self.bound(uid)?.is_none();
         if free {
             self.put(Table::Uids, &uid.key(), bound)?;
-            self.leases.hold_all(matches!(bound, Bound::Model(_)).then_some(Held::Model(uid)));
+            self.leases
+                .hold_all(matches!(bound, Bound::Model(_)).then_some(Held::Model(uid)));
         }
         Ok(free)
     }

@@ -8,7 +8,10 @@ use crate::journal::Commit;
 use crate::objects::{INLINE, LARGE, TREE, size_of_object};
 use crate::snapshot::StatCache;
 use crate::tree::digest_of_tree;
-use crate::{Blob, Bound, Context, Digest, Error, Node, Result, Store, Table, Target, Uid, Version, VersionName};
+use crate::{
+    Blob, Bound, Context, Digest, Error, Node, Result, Store, Table, Target, Uid, Version,
+    VersionName,
+};
 use crate::{codec, join_path};
 
 /// A source that is missing or damaged.
@@ -67,7 +70,13 @@ impl Inspection<'_> {
         Ok(is_whole)
     }
 
-    fn find_losses(&mut self, owner: &Owner, path: Vec<u8>, node: Node, losses: &mut Vec<Loss>) -> Result<()> {
+    fn find_losses(
+        &mut self,
+        owner: &Owner,
+        path: Vec<u8>,
+        node: Node,
+        losses: &mut Vec<Loss>,
+    ) -> Result<()> {
         match node {
             _ if self.is_whole(node)? => {}
             Node::Directory(digest) if self.store.object(digest)?.is_some() => {
@@ -75,7 +84,11 @@ impl Inspection<'_> {
                     self.find_losses(owner, join_path(&path, name), *child, losses)?;
                 }
             }
-            _ => losses.push(Loss { owner: owner.clone(), path, node: Some(node) }),
+            _ => losses.push(Loss {
+                owner: owner.clone(),
+                path,
+                node: Some(node),
+            }),
         }
         Ok(())
     }
@@ -94,13 +107,19 @@ impl Inspection<'_> {
                 continue;
             }
             match self.store.get(Table::Uids, &uid.key())? {
-                None => losses.push(Loss { owner: owner.clone(), path: Vec::new(), node: None }),
+                None => losses.push(Loss {
+                    owner: owner.clone(),
+                    path: Vec::new(),
+                    node: None,
+                }),
                 Some(Bound::Node(node)) => self.find_losses(owner, Vec::new(), node, losses)?,
                 Some(Bound::Model(model)) => {
                     self.find_losses(owner, Vec::new(), model.text.into(), losses)?;
                     for entry in model.entries {
                         match entry.target {
-                            Target::Node(node) => self.find_losses(owner, entry.name, node, losses)?,
+                            Target::Node(node) => {
+                                self.find_losses(owner, entry.name, node, losses)?
+                            }
                             Target::Model => pending.push(entry.uid),
                         }
                     }
@@ -118,7 +137,9 @@ impl Store {
     pub fn verify(&self) -> Result<Verdict> {
         self.watches.clear();
         let mut verdict = Verdict::default();
-        let inspected = self.set_damaged_objects_aside(&mut verdict).and_then(|()| self.inspect(&mut verdict));
+        let inspected = self
+            .set_damaged_objects_aside(&mut verdict)
+            .and_then(|()| self.inspect(&mut verdict));
         if inspected.as_ref().is_err_and(Error::is_damage) {
             plan_salvage(self.root())?;
         }
@@ -130,7 +151,10 @@ impl Store {
             [INLINE, contents @ ..] => Blob::of(contents).digest == digest,
             [TREE, entries @ ..] => digest_of_tree(entries) == digest,
             [LARGE, ..] => {
-                let blob = Blob { digest, size: size_of_object(record) };
+                let blob = Blob {
+                    digest,
+                    size: size_of_object(record),
+                };
                 File::open(self.large_path(digest))
                     .is_ok_and(|file| Blob::of_stream(file).is_ok_and(|read| read == blob))
             }
@@ -147,10 +171,17 @@ impl Store {
         let (_closed, aside) = (self.leases.close(), self.root().join(DAMAGED));
         for digest in suspects {
             // It may have been weeded or mended since.
-            let Some(record) = self.object(digest)?.filter(|record| !self.is_intact(digest, record)) else { continue };
+            let Some(record) = self
+                .object(digest)?
+                .filter(|record| !self.is_intact(digest, record))
+            else {
+                continue;
+            };
             let path = aside.join(digest.to_string());
             fs::create_dir_all(&aside).at("create", &aside)?;
-            fs::rename(self.large_path(digest), &path).or_else(|_| fs::write(&path, &record)).at("write", &path)?;
+            fs::rename(self.large_path(digest), &path)
+                .or_else(|_| fs::write(&path, &record))
+                .at("write", &path)?;
             self.change(|db| db.delete_cf(self.objects(), digest.as_bytes()))?;
             self.delete_rows([Table::Promises.key(digest.as_bytes())])?;
             verdict.damaged_objects += 1;
@@ -160,13 +191,27 @@ impl Store {
 
     fn inspect(&self, verdict: &mut Verdict) -> Result<()> {
         // Reading a record checks it.
-        Table::ALL.into_iter().try_for_each(|table| self.for_each_record(table, |_, _| Ok(())))?;
+        Table::ALL
+            .into_iter()
+            .try_for_each(|table| self.for_each_record(table, |_, _| Ok(())))?;
         let commits = self.complete_journal()?;
         let _entered = self.leases.enter();
-        let mut inspection = Inspection { store: self, is_whole: HashMap::new(), names: true, takes_promises: false };
+        let mut inspection = Inspection {
+            store: self,
+            is_whole: HashMap::new(),
+            names: true,
+            takes_promises: false,
+        };
         let losses = &mut verdict.losses;
-        let versions =
-            || commits.iter().filter_map(|commit| if let Commit::Version(v) = commit { Some(v) } else { None });
+        let versions = || {
+            commits.iter().filter_map(|commit| {
+                if let Commit::Version(v) = commit {
+                    Some(v)
+                } else {
+                    None
+                }
+            })
+        };
         for version in versions() {
             let owner = Owner::Version(version.name.clone());
             inspection.find_losses(&owner, Vec::new(), Node::Directory(version.tree), losses)?;
@@ -175,12 +220,18 @@ impl Store {
         for package in self.packages("")? {
             for name in (1..=self.version_count(&package)?).map(|number| package.version(number)) {
                 let is_lost = self.find_version(&name)?.is_none();
-                losses.extend(is_lost.then(|| Loss { owner: Owner::Version(name), path: Vec::new(), node: None }));
+                losses.extend(is_lost.then(|| Loss {
+                    owner: Owner::Version(name),
+                    path: Vec::new(),
+                    node: None,
+                }));
             }
         }
         inspection.names = false;
         let mut whole = HashSet::new();
-        for (version, (import, uid)) in versions().flat_map(|v| v.imports.iter().map(move |import| (v, import))) {
+        for (version, (import, uid)) in
+            versions().flat_map(|v| v.imports.iter().map(move |import| (v, import)))
+        {
             inspection.find_losses_of_uid(
                 &Owner::Import(version.name.clone(), import.clone()),
                 *uid,
@@ -190,7 +241,12 @@ impl Store {
         }
         for commit in &commits {
             if let Commit::Written(uid, contents) = commit {
-                inspection.find_losses(&Owner::Written(*uid), Vec::new(), (*contents).into(), losses)?;
+                inspection.find_losses(
+                    &Owner::Written(*uid),
+                    Vec::new(),
+                    (*contents).into(),
+                    losses,
+                )?;
             }
         }
         verdict.dropped_records = self.drop_broken_records(&mut inspection)?;
@@ -202,15 +258,22 @@ impl Store {
         let _naming = self.naming.lock();
         let mut commits = Vec::new();
         self.for_each_record(Table::Versions, |_, record| {
-            codec::decode::<Version>(record).map(|version| commits.push(Commit::Version(version.into())))
+            codec::decode::<Version>(record)
+                .map(|version| commits.push(Commit::Version(version.into())))
         })?;
         self.for_each_record(Table::Uids, |key, record| {
-            if let (Bound::Written(contents), Some(uid)) = (codec::decode(record)?, Uid::from_key(key)) {
+            if let (Bound::Written(contents), Some(uid)) =
+                (codec::decode(record)?, Uid::from_key(key))
+            {
                 commits.push(Commit::Written(uid, contents));
             }
             Ok(())
         })?;
-        let journalled: HashSet<_> = self.read_journal(0)?.iter().map(|(commit, _)| commit.uid()).collect();
+        let journalled: HashSet<_> = self
+            .read_journal(0)?
+            .iter()
+            .map(|(commit, _)| commit.uid())
+            .collect();
         commits
             .iter()
             .filter(|commit| !journalled.contains(&commit.uid()))
@@ -225,7 +288,14 @@ impl Store {
             if inspection.is_whole(Node::Directory(seen.tree))? {
                 return Ok(());
             }
-            self.put(Table::StatCache, key, &StatCache { tree: self.put_tree(&Default::default())?, files: Vec::new() })
+            self.put(
+                Table::StatCache,
+                key,
+                &StatCache {
+                    tree: self.put_tree(&Default::default())?,
+                    files: Vec::new(),
+                },
+            )
         })?;
         inspection.takes_promises = true;
         let mut dropped = 0;

@@ -43,7 +43,14 @@ pub struct Draft {
 
 impl Draft {
     pub fn new(tree: Digest, imports: Imports, author: String, message: String) -> Draft {
-        Draft { tree, imports, author, message, parents: Vec::new(), commit: None }
+        Draft {
+            tree,
+            imports,
+            author,
+            message,
+            parents: Vec::new(),
+            commit: None,
+        }
     }
 }
 
@@ -55,7 +62,9 @@ pub struct Results {
 }
 
 fn now() -> i64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |since| since.as_secs() as i64)
 }
 
 impl Store {
@@ -71,7 +80,9 @@ impl Store {
     ) -> Result<(Version, bool)> {
         let _naming = self.naming.lock();
         let count = self.version_count(package)?;
-        let latest = (count > 0).then(|| self.version(&package.version(count))).transpose()?;
+        let latest = (count > 0)
+            .then(|| self.version(&package.version(count)))
+            .transpose()?;
         if let Some(latest) = &latest {
             if latest.tree == draft.tree
                 && latest.imports == draft.imports
@@ -82,12 +93,22 @@ impl Store {
             }
             may_follow(latest)?;
         }
-        let Draft { tree, imports, author, message, parents, commit } = draft;
+        let Draft {
+            tree,
+            imports,
+            author,
+            message,
+            parents,
+            commit,
+        } = draft;
         let newest = latest.map(|latest| latest.uid);
         let version = Version {
             name: package.version(count + 1),
             uid: fresh_source_uid()?,
-            parents: newest.into_iter().chain(parents.into_iter().filter(|parent| Some(*parent) != newest)).collect(),
+            parents: newest
+                .into_iter()
+                .chain(parents.into_iter().filter(|parent| Some(*parent) != newest))
+                .collect(),
             time: commit.as_ref().map_or_else(now, |commit| commit.1),
             commit: commit.map(|commit| commit.0),
             tree,
@@ -101,7 +122,9 @@ impl Store {
 
     /// How many versions `package` has. They are numbered from 1, without gaps.
     pub fn version_count(&self, package: &PackageName) -> Result<u64> {
-        Ok(self.get(Table::Packages, package.as_str().as_bytes())?.unwrap_or(0))
+        Ok(self
+            .get(Table::Packages, package.as_str().as_bytes())?
+            .unwrap_or(0))
     }
 
     pub fn latest(&self, package: &PackageName) -> Result<Option<Version>> {
@@ -118,11 +141,16 @@ impl Store {
             return Ok(version);
         }
         let package = &name.package;
-        let no_package = Error::new(format!("there is no package `{package}` in this repository"));
+        let no_package = Error::new(format!(
+            "there is no package `{package}` in this repository"
+        ));
         Err(match self.version_count(package)? {
-            0 if package.as_str().starts_with("std/") => no_package.hint("`vesta init` installs the standard packages"),
+            0 if package.as_str().starts_with("std/") => {
+                no_package.hint("`vesta init` installs the standard packages")
+            }
             0 => no_package.hint("`vesta advance DIR` makes a package's first version"),
-            count => Error::new(format!("there is no version {name}")).hint(format!("the newest is {package}/{count}")),
+            count => Error::new(format!("there is no version {name}"))
+                .hint(format!("the newest is {package}/{count}")),
         })
     }
 
@@ -131,7 +159,10 @@ impl Store {
         if crate::UidKind::split(text).is_ok() {
             return match self.bound(self.find_uid(text)?)? {
                 Some(Bound::Version(name)) => Ok((self.version(&name)?, "")),
-                _ => Err(Error::new(format!("{} is not the UID of a version", show(text.as_bytes())))),
+                _ => Err(Error::new(format!(
+                    "{} is not the UID of a version",
+                    show(text.as_bytes())
+                ))),
             };
         }
         let (package, number, path) = VersionName::split(text)?;
@@ -144,7 +175,9 @@ impl Store {
         let mut found = None;
         self.for_each_record(Table::Versions, |_, record| {
             let version: Version = crate::codec::decode(record)?;
-            found = found.take().or((version.tree == tree).then_some(version.name));
+            found = found
+                .take()
+                .or((version.tree == tree).then_some(version.name));
             Ok(())
         })?;
         Ok(found)
@@ -153,23 +186,34 @@ impl Store {
     /// The packages whose names start with `prefix`, in order.
     pub fn packages(&self, prefix: &str) -> Result<Vec<PackageName>> {
         self.keys_from(Table::Packages, prefix.as_bytes())
-            .take_while(|key| key.as_ref().map_or(true, |key| key.starts_with(prefix.as_bytes())))
+            .take_while(|key| {
+                key.as_ref()
+                    .map_or(true, |key| key.starts_with(prefix.as_bytes()))
+            })
             .map(|key| String::from_utf8_lossy(&key?).parse())
             .collect()
     }
 
     pub fn set_results(&self, version: &VersionName, tree: Digest) -> Result<()> {
         self.note_use(Table::Results, &version.key());
-        if self.results(version)?.is_some_and(|results| results.tree == tree) {
+        if self
+            .results(version)?
+            .is_some_and(|results| results.tree == tree)
+        {
             return Ok(());
         }
-        self.put(Table::Results, &version.key(), &Results { tree, time: now() })
+        self.put(
+            Table::Results,
+            &version.key(),
+            &Results { tree, time: now() },
+        )
     }
 
     pub fn results(&self, version: &VersionName) -> Result<Option<Results>> {
         let _entered = self.leases.enter();
         let results: Option<Results> = self.get(Table::Results, &version.key())?;
-        self.leases.hold(results.map(|results| Node::Directory(results.tree)));
+        self.leases
+            .hold(results.map(|results| Node::Directory(results.tree)));
         Ok(results)
     }
 }

@@ -64,15 +64,24 @@ pub(crate) enum Role {
 /// On other filesystems, another machine or process may change files without the kernel's knowledge.
 fn reports_changes(directory: &Path) -> bool {
     use statfs::{
-        BTRFS_SUPER_MAGIC, EXT4_SUPER_MAGIC, F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC, XFS_SUPER_MAGIC,
+        BTRFS_SUPER_MAGIC, EXT4_SUPER_MAGIC, F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC,
+        XFS_SUPER_MAGIC,
     };
-    let local =
-        [BTRFS_SUPER_MAGIC, EXT4_SUPER_MAGIC, F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC, XFS_SUPER_MAGIC];
+    let local = [
+        BTRFS_SUPER_MAGIC,
+        EXT4_SUPER_MAGIC,
+        F2FS_SUPER_MAGIC,
+        OVERLAYFS_SUPER_MAGIC,
+        TMPFS_MAGIC,
+        XFS_SUPER_MAGIC,
+    ];
     statfs::statfs(directory).is_ok_and(|found| local.contains(&found.filesystem_type()))
 }
 
 fn forget_below(unchanged: &mut BTreeMap<PathBuf, Digest>, directory: &Path) {
-    let after = unchanged.range(directory.to_path_buf()..).map(|(path, _)| path.clone());
+    let after = unchanged
+        .range(directory.to_path_buf()..)
+        .map(|(path, _)| path.clone());
     Vec::from_iter(after.take_while(|path| path.starts_with(directory)))
         .iter()
         .for_each(|path| _ = unchanged.remove(path));
@@ -80,9 +89,17 @@ fn forget_below(unchanged: &mut BTreeMap<PathBuf, Digest>, directory: &Path) {
 
 impl Watches {
     /// Runs `snapshot` with the watch of `top`, brought up to date. The first time, it is not worth having one.
-    pub(crate) fn with<T>(&self, top: &Path, bases: &[Digest], snapshot: impl FnOnce(Option<&Watch>) -> T) -> T {
+    pub(crate) fn with<T>(
+        &self,
+        top: &Path,
+        bases: &[Digest],
+        snapshot: impl FnOnce(Option<&Watch>) -> T,
+    ) -> T {
         let mut all = self.0.lock();
-        let known = all.extract_if(.., |(path, _)| path == top).next().map(|(_, slot)| slot);
+        let known = all
+            .extract_if(.., |(path, _)| path == top)
+            .next()
+            .map(|(_, slot)| slot);
         // Others make room once the watches are nearly used up.
         let kept = if WATCHES.load(Relaxed) > *MAX_WATCHES / 10 * 9 && known.is_none() {
             0
@@ -93,9 +110,14 @@ impl Watches {
         all.drain(..surplus);
         all.push((top.into(), known.clone().unwrap_or_default()));
         drop(all);
-        let (Some(slot), Ok(found)) = (known, top.metadata()) else { return snapshot(None) };
+        let (Some(slot), Ok(found)) = (known, top.metadata()) else {
+            return snapshot(None);
+        };
         let (mut watch, identity) = (slot.lock(), (found.dev(), found.ino(), bases.to_vec()));
-        if !watch.as_mut().is_some_and(|watch| watch.catch_up(&identity)) {
+        if !watch
+            .as_mut()
+            .is_some_and(|watch| watch.catch_up(&identity))
+        {
             *watch = None;
             *watch = Watch::new(identity);
         }
@@ -110,14 +132,21 @@ impl Watches {
 impl Watch {
     fn new(identity: (u64, u64, Vec<Digest>)) -> Option<Watch> {
         let inotify = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok()?;
-        Some(Watch { inotify, mounts: File::open("/proc/self/mounts").ok()?, identity, state: Mutex::default() })
+        Some(Watch {
+            inotify,
+            mounts: File::open("/proc/self/mounts").ok()?,
+            identity,
+            state: Mutex::default(),
+        })
     }
 
     /// Takes in all that has happened. `false` if the watch is of no more use.
     fn catch_up(&mut self, identity: &(u64, u64, Vec<Digest>)) -> bool {
         let state = self.state.get_mut();
-        let has_remounted =
-            poll(&mut [PollFd::new(self.mounts.as_fd(), PollFlags::POLLPRI)], PollTimeout::ZERO) != Ok(0);
+        let has_remounted = poll(
+            &mut [PollFd::new(self.mounts.as_fd(), PollFlags::POLLPRI)],
+            PollTimeout::ZERO,
+        ) != Ok(0);
         if has_remounted || self.identity != *identity {
             state.unchanged.clear();
         }
@@ -132,21 +161,33 @@ impl Watch {
                 if event.mask.contains(On::IN_Q_OVERFLOW) {
                     return false;
                 }
-                let names_rules =
-                    event.name.as_ref().is_some_and(|name| IGNORE_FILES.iter().any(|rules| name == *rules));
-                let is_gone =
-                    event.mask.intersects(On::IN_MOVE_SELF | On::IN_DELETE_SELF | On::IN_IGNORED | On::IN_UNMOUNT);
+                let names_rules = event
+                    .name
+                    .as_ref()
+                    .is_some_and(|name| IGNORE_FILES.iter().any(|rules| name == *rules));
+                let is_gone = event.mask.intersects(
+                    On::IN_MOVE_SELF | On::IN_DELETE_SELF | On::IN_IGNORED | On::IN_UNMOUNT,
+                );
                 // A deleted directory says so itself only once no process holds it.
-                let subdirectory = event.name.as_ref().filter(|_| event.mask.contains(On::IN_ISDIR));
+                let subdirectory = event
+                    .name
+                    .as_ref()
+                    .filter(|_| event.mask.contains(On::IN_ISDIR));
                 for (directory, role) in state.concerns.get(&event.wd).into_iter().flatten() {
-                    if names_rules || *role == Role::IgnoreFile || (is_gone && *role == Role::Directory) {
+                    if names_rules
+                        || *role == Role::IgnoreFile
+                        || (is_gone && *role == Role::Directory)
+                    {
                         forget_below(&mut state.unchanged, directory);
                     } else if let Some(name) = subdirectory {
                         forget_below(&mut state.unchanged, &directory.join(name));
                     }
-                    directory.ancestors().for_each(|above| _ = state.unchanged.remove(above));
+                    directory
+                        .ancestors()
+                        .for_each(|above| _ = state.unchanged.remove(above));
                 }
-                if event.mask.contains(On::IN_IGNORED) && state.concerns.remove(&event.wd).is_some() {
+                if event.mask.contains(On::IN_IGNORED) && state.concerns.remove(&event.wd).is_some()
+                {
                     WATCHES.fetch_sub(1, Relaxed);
                 }
             }
@@ -168,11 +209,13 @@ impl Watch {
         let mut rules = IGNORE_FILES.iter().map(|name| directory.join(name));
         // A link may lead anywhere, and by way of anything.
         let is_watched = |path: PathBuf| {
-            path.symlink_metadata()
-                .map_or(true, |found| !found.is_symlink() && self.add(&path, directory, Role::IgnoreFile))
+            path.symlink_metadata().map_or(true, |found| {
+                !found.is_symlink() && self.add(&path, directory, Role::IgnoreFile)
+            })
         };
-        let could =
-            reports_changes(directory) && self.add(directory, directory, Role::Directory) && rules.all(is_watched);
+        let could = reports_changes(directory)
+            && self.add(directory, directory, Role::Directory)
+            && rules.all(is_watched);
         if !could {
             forget_below(&mut self.state.lock().unchanged, directory);
         }
@@ -180,16 +223,25 @@ impl Watch {
     }
 
     pub(crate) fn add(&self, path: &Path, directory: &Arc<Path>, role: Role) -> bool {
-        let changes = On::IN_MODIFY | On::IN_ATTRIB | On::IN_CLOSE_WRITE | On::IN_CREATE | On::IN_DELETE | On::IN_MOVE;
+        let changes = On::IN_MODIFY
+            | On::IN_ATTRIB
+            | On::IN_CLOSE_WRITE
+            | On::IN_CREATE
+            | On::IN_DELETE
+            | On::IN_MOVE;
         let events = changes | On::IN_MOVE_SELF | On::IN_DELETE_SELF | On::IN_DONT_FOLLOW;
-        let Some(Ok(descriptor)) = (WATCHES.load(Relaxed) < *MAX_WATCHES).then(|| self.inotify.add_watch(path, events))
+        let Some(Ok(descriptor)) =
+            (WATCHES.load(Relaxed) < *MAX_WATCHES).then(|| self.inotify.add_watch(path, events))
         else {
             return false;
         };
         let mut state = self.state.lock();
         let concerns = state.concerns.entry(descriptor).or_default();
         WATCHES.fetch_add(concerns.is_empty().into(), Relaxed);
-        if !concerns.iter().any(|(other, its_role)| other == directory && *its_role == role) {
+        if !concerns
+            .iter()
+            .any(|(other, its_role)| other == directory && *its_role == role)
+        {
             concerns.push((directory.clone(), role));
         }
         true

@@ -52,7 +52,8 @@ struct Marks<'a> {
 impl Marks<'_> {
     /// Marks all that `nodes` lead to, unless that would pass `limit`; and returns whether it did.
     fn try_mark(&mut self, nodes: &[Node], extra_bytes: u64, limit: u64) -> Result<bool> {
-        let (mut pending, mut found, mut bytes) = (nodes.to_vec(), HashSet::new(), self.bytes + extra_bytes);
+        let (mut pending, mut found, mut bytes) =
+            (nodes.to_vec(), HashSet::new(), self.bytes + extra_bytes);
         while let Some(node) = pending.pop() {
             if self.objects.contains(&node.digest()) || !found.insert(node.digest()) {
                 continue;
@@ -106,7 +107,10 @@ impl Marks<'_> {
         store.for_each_record(Table::Versions, |_, record| {
             let version: Version = codec::decode(record)?;
             self.mark(Node::Directory(version.tree))?;
-            version.imports.values().try_for_each(|uid| self.mark_uid(*uid))
+            version
+                .imports
+                .values()
+                .try_for_each(|uid| self.mark_uid(*uid))
         })?;
         store.for_each_record(Table::Uids, |_, record| match codec::decode(record)? {
             Bound::Written(contents) => self.mark(contents.into()),
@@ -118,13 +122,18 @@ impl Marks<'_> {
     fn mark_debuggers_sources(&mut self, limit: u64) -> Result<()> {
         let store = self.store;
         store.for_each_record(Table::Uids, |_, record| {
-            let Bound::Sources(tree) = codec::decode(record)? else { return Ok(()) };
-            let Ok(files) = store.walk(tree) else { return Ok(()) };
+            let Bound::Sources(tree) = codec::decode(record)? else {
+                return Ok(());
+            };
+            let Ok(files) = store.walk(tree) else {
+                return Ok(());
+            };
             let (kept, others): (Vec<_>, Vec<_>) = files
                 .iter()
                 .filter(|(_, node)| node.contents().is_some())
                 .partition(|(_, node)| self.objects.contains(&node.digest()));
-            let is_derived = |(_, node): &&(_, Node)| store.derived_name(*node).is_ok_and(|name| name.is_some());
+            let is_derived =
+                |(_, node): &&(_, Node)| store.derived_name(*node).is_ok_and(|name| name.is_some());
             if !kept.is_empty() && others.iter().all(is_derived) {
                 self.try_mark(&[Node::Directory(tree)], 0, limit)?;
             }
@@ -134,11 +143,16 @@ impl Marks<'_> {
 
     /// The keys of the UIDs whose contents are not marked: first the models', then the others.
     fn dead_names(&self) -> Result<[HashSet<Vec<u8>>; 2]> {
-        let (mut models, mut dead_models, mut others) = (Vec::new(), HashSet::new(), HashSet::new());
+        let (mut models, mut dead_models, mut others) =
+            (Vec::new(), HashSet::new(), HashSet::new());
         self.store.for_each_record(Table::Uids, |key, record| {
             match codec::decode(record)? {
-                Bound::Node(node) if !self.objects.contains(&node.digest()) => _ = others.insert(key.to_vec()),
-                Bound::Sources(tree) if !self.objects.contains(&tree) => _ = others.insert(key.to_vec()),
+                Bound::Node(node) if !self.objects.contains(&node.digest()) => {
+                    _ = others.insert(key.to_vec())
+                }
+                Bound::Sources(tree) if !self.objects.contains(&tree) => {
+                    _ = others.insert(key.to_vec())
+                }
                 Bound::Model(model) => models.push((key.to_vec(), model)),
                 _ => {}
             }
@@ -164,18 +178,28 @@ impl Marks<'_> {
 impl Store {
     /// Commands may run meanwhile. They pause while it deletes, and lose nothing that they have in hand.
     pub fn weed(&self, weeding: Weeding) -> Result<Weeded> {
-        let mut marks = Marks { store: self, objects: HashSet::new(), models: HashSet::new(), bytes: 0 };
+        let mut marks = Marks {
+            store: self,
+            objects: HashSet::new(),
+            models: HashSet::new(),
+            bytes: 0,
+        };
         // Most of the marking needs no pause.
         marks.mark_permanent()?;
         // These may lead into the mount, which waits while weeding deletes.
         let gone = self.vanished_directories()?;
         let (gate, held) = self.leases.close();
         marks.mark_permanent()?;
-        let mut weeded = Weeded { permanent_bytes: marks.bytes, ..Weeded::default() };
+        let mut weeded = Weeded {
+            permanent_bytes: marks.bytes,
+            ..Weeded::default()
+        };
         for thing in held {
             // What is held may be still on its way into the repository.
             let _ = match thing {
-                Held::Node(node) => marks.mark(node).inspect_err(|_| _ = marks.objects.insert(node.digest())),
+                Held::Node(node) => marks
+                    .mark(node)
+                    .inspect_err(|_| _ = marks.objects.insert(node.digest())),
                 Held::Model(uid) => marks.mark_uid(uid),
             };
         }
@@ -197,7 +221,8 @@ impl Store {
         drop(gate);
         if !objects.is_empty() || !records.is_empty() {
             self.checkpoint()?;
-            self.db.compact_range_cf(self.objects(), None::<&[u8]>, None::<&[u8]>);
+            self.db
+                .compact_range_cf(self.objects(), None::<&[u8]>, None::<&[u8]>);
             self.db.compact_range(None::<&[u8]>, None::<&[u8]>);
         }
         // If there is still no room for it, the next command that adds anything says so.
@@ -206,13 +231,23 @@ impl Store {
     }
 
     /// Marks what the newest disposable records hold, and returns the rows of the others.
-    fn choose_records(&self, weeding: Weeding, marks: &mut Marks, weeded: &mut Weeded) -> Result<Vec<Vec<u8>>> {
+    fn choose_records(
+        &self,
+        weeding: Weeding,
+        marks: &mut Marks,
+        weeded: &mut Weeded,
+    ) -> Result<Vec<Vec<u8>>> {
         let age = |age: Duration| u64::try_from(age.as_micros()).unwrap_or(u64::MAX);
-        let oldest = weeding.older_than.map_or(0, |limit| microseconds_now().saturating_sub(age(limit)));
+        let oldest = weeding
+            .older_than
+            .map_or(0, |limit| microseconds_now().saturating_sub(age(limit)));
         let (mut rows, mut has_room, mut keeps_any) = (Vec::new(), true, false);
         let limit = weeding.max_size.unwrap_or(u64::MAX);
         for record in self.disposables()? {
-            let holds = record.holds.as_ref().filter(|_| has_room && record.used >= oldest);
+            let holds = record
+                .holds
+                .as_ref()
+                .filter(|_| has_room && record.used >= oldest);
             match holds.map(|holds| marks.try_mark(holds, record.bytes, limit)) {
                 Some(Ok(true)) => {
                     keeps_any = true;
@@ -230,20 +265,30 @@ impl Store {
             weeded.freed_bytes += record.bytes;
             rows.extend(record.rows());
         }
-        keeps_any.then(|| marks.mark_debuggers_sources(limit)).transpose()?;
+        keeps_any
+            .then(|| marks.mark_debuggers_sources(limit))
+            .transpose()?;
         Ok(rows)
     }
 
     /// The directories that were snapshotted or shipped to, and are no longer there.
     fn vanished_directories(&self) -> Result<HashSet<Vec<u8>>> {
         let mut gone = HashSet::new();
-        for key in self.keys_from(Table::StatCache, b"").chain(self.keys_from(Table::Shipments, b"")) {
+        for key in self
+            .keys_from(Table::StatCache, b"")
+            .chain(self.keys_from(Table::Shipments, b""))
+        {
             gone.extend(Some(key?).filter(|key| !Path::new(OsStr::from_bytes(key)).exists()));
         }
         Ok(gone)
     }
 
-    fn delete_records(&self, marks: &Marks, disposed: &[Vec<u8>], gone: &HashSet<Vec<u8>>) -> Result<()> {
+    fn delete_records(
+        &self,
+        marks: &Marks,
+        disposed: &[Vec<u8>],
+        gone: &HashSet<Vec<u8>>,
+    ) -> Result<()> {
         let [models, names] = marks.dead_names()?;
         let mut rows = disposed.to_vec();
         for table in [
@@ -258,38 +303,54 @@ impl Store {
                 let is_dead = match table {
                     Table::StatCache => {
                         gone.contains(key)
-                            || !codec::decode(record).is_ok_and(|seen: StatCache| marks.objects.contains(&seen.tree))
+                            || !codec::decode(record)
+                                .is_ok_and(|seen: StatCache| marks.objects.contains(&seen.tree))
                     }
                     Table::Shipments => gone.contains(key),
-                    Table::Addresses | Table::Promises => {
-                        !key.try_into().is_ok_and(|digest| marks.objects.contains(&Digest(digest)))
+                    Table::Addresses | Table::Promises => !key
+                        .try_into()
+                        .is_ok_and(|digest| marks.objects.contains(&Digest(digest))),
+                    Table::DerivedNames => {
+                        !codec::decode(record).is_ok_and(|uid: Uid| !names.contains(&uid.key()))
                     }
-                    Table::DerivedNames => !codec::decode(record).is_ok_and(|uid: Uid| !names.contains(&uid.key())),
                     _ => !models.is_empty(),
                 };
                 rows.extend(is_dead.then(|| table.key(key)));
                 Ok(())
             })?;
         }
-        rows.chunks(BATCH_ROWS).try_for_each(|rows| self.delete_rows(rows))?;
+        rows.chunks(BATCH_ROWS)
+            .try_for_each(|rows| self.delete_rows(rows))?;
         // Models name one another, so they go all at once.
         self.delete_rows(models.iter().map(|key| Table::Uids.key(key)))?;
         let names: Vec<_> = names.iter().map(|key| Table::Uids.key(key)).collect();
-        names.chunks(BATCH_ROWS).try_for_each(|rows| self.delete_rows(rows))
+        names
+            .chunks(BATCH_ROWS)
+            .try_for_each(|rows| self.delete_rows(rows))
     }
 
     fn delete_objects(&self, dead: &[Digest], alive: &HashSet<Digest>) -> Result<()> {
         for digests in dead.chunks(BATCH_ROWS) {
             let mut batch = WriteBatch::default();
-            digests.iter().for_each(|digest| batch.delete_cf(self.objects(), digest.as_bytes()));
+            digests
+                .iter()
+                .for_each(|digest| batch.delete_cf(self.objects(), digest.as_bytes()));
             self.change(|db| db.write(batch))?;
         }
         self.sync()?;
         self.trees.lock().clear();
         // By the files that are there, since a crash may have left some that no record names.
-        for shard in fs::read_dir(self.objects_directory()).into_iter().flatten().flatten() {
+        for shard in fs::read_dir(self.objects_directory())
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
             for file in fs::read_dir(shard.path()).into_iter().flatten().flatten() {
-                let name = format!("{}{}", shard.file_name().display(), file.file_name().display());
+                let name = format!(
+                    "{}{}",
+                    shard.file_name().display(),
+                    file.file_name().display()
+                );
                 if Digest::from_hex(&name).is_some_and(|digest| !alive.contains(&digest)) {
                     let _ = fs::remove_file(file.path());
                 }

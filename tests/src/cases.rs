@@ -16,7 +16,10 @@ pub struct Case {
 }
 
 pub fn all() -> Vec<Case> {
-    let lines = FILES.iter().flat_map(|file| file.lines()).filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let lines = FILES
+        .iter()
+        .flat_map(|file| file.lines())
+        .filter(|line| !line.is_empty() && !line.starts_with('#'));
     let case = |pair: &[&'static str]| Case {
         expression: pair[0],
         expected: match pair[1].split_at(3) {
@@ -34,9 +37,17 @@ impl Case {
         match (&self.expected, &found) {
             (Ok(expected), Ok(value)) if expected == value => {}
             // The report quotes the expression, where the words must not count.
-            (Err(words), Err(report)) if report.lines().any(|line| !line.contains(" | ") && line.contains(words)) => {}
-            (expected, Ok(value)) => panic!("{}\nexpected {expected:?}\nfound {value}", self.expression),
-            (expected, Err(report)) => panic!("{}\nexpected {expected:?}\nfound\n{report}", self.expression),
+            (Err(words), Err(report))
+                if report
+                    .lines()
+                    .any(|line| !line.contains(" | ") && line.contains(words)) => {}
+            (expected, Ok(value)) => {
+                panic!("{}\nexpected {expected:?}\nfound {value}", self.expression)
+            }
+            (expected, Err(report)) => panic!(
+                "{}\nexpected {expected:?}\nfound\n{report}",
+                self.expression
+            ),
         }
     }
 }

@@ -59,16 +59,29 @@ pub struct Disk {
 }
 
 fn node(kind: FileType) -> Node {
-    Node { kind, written: Contents::default(), synced: Contents::default() }
+    Node {
+        kind,
+        written: Contents::default(),
+        synced: Contents::default(),
+    }
 }
 
 impl Disk {
     pub fn mount() -> Disk {
         let nodes = vec![node(FileType::Directory), node(FileType::Directory)];
-        let driver = Driver(Arc::new(Mutex::new(State { nodes, changes: 0, plan: None, struck: None })));
+        let driver = Driver(Arc::new(Mutex::new(State {
+            nodes,
+            changes: 0,
+            plan: None,
+            struck: None,
+        })));
         let point = TempDir::with_prefix("vesta-disk-").unwrap();
         let session = Session::new(driver.clone(), point.path(), &Config::default()).unwrap();
-        Disk { _session: session.spawn().unwrap(), driver, point }
+        Disk {
+            _session: session.spawn().unwrap(),
+            driver,
+            point,
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -95,9 +108,16 @@ impl Disk {
 
     /// Makes the start of what was appended to some files last, as the kernel may unasked.
     pub fn write_some_back(&self, rng: &mut fastrand::Rng) {
-        for Node { written, synced, .. } in &mut self.driver.state().nodes {
-            if written.bytes.len() > synced.bytes.len() && written.bytes.starts_with(&synced.bytes) && rng.bool() {
-                synced.bytes = written.bytes[..rng.usize(synced.bytes.len()..=written.bytes.len())].to_vec();
+        for Node {
+            written, synced, ..
+        } in &mut self.driver.state().nodes
+        {
+            if written.bytes.len() > synced.bytes.len()
+                && written.bytes.starts_with(&synced.bytes)
+                && rng.bool()
+            {
+                synced.bytes =
+                    written.bytes[..rng.usize(synced.bytes.len()..=written.bytes.len())].to_vec();
                 synced.length = synced.bytes.len() as u64;
             }
         }
@@ -105,7 +125,11 @@ impl Disk {
 
     /// Forgets what was not synced.
     pub fn cut_power(&self) {
-        self.driver.state().nodes.iter_mut().for_each(|node| node.written = node.synced.clone());
+        self.driver
+            .state()
+            .nodes
+            .iter_mut()
+            .for_each(|node| node.written = node.synced.clone());
     }
 }
 
@@ -135,7 +159,13 @@ impl Driver {
         }
     }
 
-    fn add(&self, request: &Request, parent: INodeNo, name: &OsStr, kind: FileType) -> Result<FileAttr, Errno> {
+    fn add(
+        &self,
+        request: &Request,
+        parent: INodeNo,
+        name: &OsStr,
+        kind: FileType,
+    ) -> Result<FileAttr, Errno> {
         let mut state = self.change(request, true)?;
         state.nodes.push(node(kind));
         let number = state.nodes.len() - 1;
@@ -159,7 +189,12 @@ impl State {
 
     fn attributes(&self, number: usize) -> FileAttr {
         let (node, time) = (&self.nodes[number], UNIX_EPOCH);
-        let (uid, gid, size, kind) = (geteuid().as_raw(), getegid().as_raw(), node.written.length, node.kind);
+        let (uid, gid, size, kind) = (
+            geteuid().as_raw(),
+            getegid().as_raw(),
+            node.written.length,
+            node.kind,
+        );
         let (atime, mtime, ctime, crtime) = (time, time, time, time);
         let (ino, blocks) = (INodeNo(number as u64), size.div_ceil(512));
         FileAttr {

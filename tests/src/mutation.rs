@@ -24,7 +24,10 @@ fn mutate(input: &mut Vec<u8>, samples: &[Vec<u8>], rng: &mut Rng) {
         0 => return input.truncate(here.start),
         1 => Vec::new(),
         2 => vec![rng.u8(..)],
-        3 => here.clone().map(|at| input[at] ^ (1 << rng.u8(..8))).collect(),
+        3 => here
+            .clone()
+            .map(|at| input[at] ^ (1 << rng.u8(..8)))
+            .collect(),
         // The starts of long numbers, of wide characters, and of other encodings.
         4 => rng
             .choice([

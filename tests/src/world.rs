@@ -19,7 +19,9 @@ const PATIENCE: Duration = Duration::from_secs(60);
 const ORDINARY_USER: u32 = 65534;
 
 pub fn workspace() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("this crate lies in the workspace")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("this crate lies in the workspace")
 }
 
 /// The directory of `vesta` and `vestad`, which are built in the profile of the running program.
@@ -27,21 +29,47 @@ pub fn programs() -> &'static Path {
     static DIRECTORY: OnceLock<PathBuf> = OnceLock::new();
     DIRECTORY.get_or_init(|| {
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["build", "--quiet", "--workspace", "--bin", "vesta", "--bin", "vestad"]).current_dir(workspace());
+        cargo
+            .args([
+                "build",
+                "--quiet",
+                "--workspace",
+                "--bin",
+                "vesta",
+                "--bin",
+                "vestad",
+            ])
+            .current_dir(workspace());
         // Cargo set these for this program, and some build scripts would run again on seeing them.
-        for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_")) {
+        for (name, _) in
+            std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("CARGO_PKG_"))
+        {
             cargo.env_remove(name);
         }
-        assert!(cargo.args((!cfg!(debug_assertions)).then_some("--release")).status().unwrap().success());
+        assert!(
+            cargo
+                .args((!cfg!(debug_assertions)).then_some("--release"))
+                .status()
+                .unwrap()
+                .success()
+        );
         let program = std::env::current_exe().unwrap();
-        program.ancestors().find(|directory| directory.join("vestad").is_file()).expect("vestad is built").to_owned()
+        program
+            .ancestors()
+            .find(|directory| directory.join("vestad").is_file())
+            .expect("vestad is built")
+            .to_owned()
     })
 }
 
 /// Where `scripts/test` has unpacked `path`, or else where the system has it.
 pub fn server_program(path: &str) -> PathBuf {
-    let mut places = [programs().with_file_name("servers"), "/".into()].into_iter().map(|top| top.join(path));
-    places.find(|place| place.exists()).unwrap_or_else(|| panic!("{path} is missing; scripts/test fetches it"))
+    let mut places = [programs().with_file_name("servers"), "/".into()]
+        .into_iter()
+        .map(|top| top.join(path));
+    places
+        .find(|place| place.exists())
+        .unwrap_or_else(|| panic!("{path} is missing; scripts/test fetches it"))
 }
 
 /// Panics if `condition` does not come to hold.
@@ -63,8 +91,13 @@ pub struct Outcome {
 
 impl From<Output> for Outcome {
     fn from(output: Output) -> Outcome {
-        let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
-        Outcome { status: output.status.code(), stdout, stderr }
+        let [stdout, stderr] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        Outcome {
+            status: output.status.code(),
+            stdout,
+            stderr,
+        }
     }
 }
 
@@ -72,7 +105,13 @@ impl Outcome {
     /// The standard output, without the last line end, of a command that must have succeeded.
     #[track_caller]
     pub fn ok(&self) -> &str {
-        assert_eq!(self.status, Some(0), "stdout: {}\nstderr: {}", self.stdout, self.stderr);
+        assert_eq!(
+            self.status,
+            Some(0),
+            "stdout: {}\nstderr: {}",
+            self.stdout,
+            self.stderr
+        );
         self.stdout.strip_suffix('\n').unwrap_or(&self.stdout)
     }
 
@@ -84,14 +123,24 @@ impl Outcome {
     /// The command must have failed with status 1, and have said all of `words`.
     #[track_caller]
     pub fn fails(&self, words: &[&str]) -> &Outcome {
-        assert_eq!(self.status, Some(1), "stdout: {}\nstderr: {}", self.stdout, self.stderr);
+        assert_eq!(
+            self.status,
+            Some(1),
+            "stdout: {}\nstderr: {}",
+            self.stdout,
+            self.stderr
+        );
         self.says(words)
     }
 
     #[track_caller]
     pub fn says(&self, words: &[&str]) -> &Outcome {
         for word in words {
-            assert!(self.stderr.contains(word), "`{word}` is not in:\n{}", self.stderr);
+            assert!(
+                self.stderr.contains(word),
+                "`{word}` is not in:\n{}",
+                self.stderr
+            );
         }
         self
     }
@@ -110,23 +159,38 @@ impl World {
     /// With a repository that is still to be made.
     pub fn empty() -> World {
         let directory = TempDir::with_prefix("vesta-test-").unwrap();
-        World { repository: directory.path().join("repo"), directory, programs: programs().into(), prefix: Vec::new() }
+        World {
+            repository: directory.path().join("repo"),
+            directory,
+            programs: programs().into(),
+            prefix: Vec::new(),
+        }
     }
 
     /// With a repository as `vesta init` leaves it. That is made once for each build of the server, and copied.
     pub fn new() -> World {
         let (world, template) = (World::empty(), programs().join("test-repository"));
-        let stamp = File::options().create(true).append(true).open(template.with_extension("lock")).unwrap();
+        let stamp = File::options()
+            .create(true)
+            .append(true)
+            .open(template.with_extension("lock"))
+            .unwrap();
         stamp.lock().unwrap();
         let modified = |path: PathBuf| path.metadata().and_then(|found| found.modified()).ok();
         if modified(template.join("format")) < modified(programs().join("vestad")) {
             let _ = fs::remove_dir_all(&template);
-            world.sh(&format!("vesta init && vesta stop && mv repo '{}'", template.display())).ok();
+            world
+                .sh(&format!(
+                    "vesta init && vesta stop && mv repo '{}'",
+                    template.display()
+                ))
+                .ok();
         }
         // Large objects never change, so they can be shared.
-        let copy =
-            "mkdir -m 700 repo && cp -a $T/format $T/db repo && { cp -al $T/objects repo || cp -an $T/objects repo; }";
-        world.sh(&format!("IFS=; T='{}'; {copy}", template.display())).ok();
+        let copy = "mkdir -m 700 repo && cp -a $T/format $T/db repo && { cp -al $T/objects repo || cp -an $T/objects repo; }";
+        world
+            .sh(&format!("IFS=; T='{}'; {copy}", template.display()))
+            .ok();
         world
     }
 
@@ -146,7 +210,9 @@ impl World {
                 "mount -t tmpfs none /mnt && mknod -m 666 /mnt/fuse c 10 229 && mount --bind /mnt/fuse /dev/fuse && \
                  exec setpriv --reuid={ORDINARY_USER} --regid={ORDINARY_USER} --clear-groups \"$@\""
             );
-            world.prefix = ["unshare", "--mount", "sh", "-c", &script, "sh"].map(String::from).into();
+            world.prefix = ["unshare", "--mount", "sh", "-c", &script, "sh"]
+                .map(String::from)
+                .into();
         }
         world
     }
@@ -158,16 +224,23 @@ impl World {
     pub fn write(&self, relative: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
         let path = self.path(relative);
         let parent = path.parent().unwrap();
-        fs::create_dir_all(parent).and_then(|()| fs::write(&path, contents)).unwrap();
+        fs::create_dir_all(parent)
+            .and_then(|()| fs::write(&path, contents))
+            .unwrap();
         if !self.prefix.is_empty() {
-            for owned in path.ancestors().take_while(|ancestor| *ancestor != self.directory.path()) {
+            for owned in path
+                .ancestors()
+                .take_while(|ancestor| *ancestor != self.directory.path())
+            {
                 std::os::unix::fs::chown(owned, Some(ORDINARY_USER), None).unwrap();
             }
         }
     }
 
     pub fn write_all(&self, directory: &str, files: &[(&str, &str)]) {
-        files.iter().for_each(|(name, contents)| self.write(Path::new(directory).join(name), contents));
+        files
+            .iter()
+            .for_each(|(name, contents)| self.write(Path::new(directory).join(name), contents));
     }
 
     #[track_caller]
@@ -190,8 +263,15 @@ impl World {
     /// Copies one of the project's examples to a directory of the same name.
     pub fn copy_example(&self, name: &str) {
         let source = workspace().join("examples").join(name);
-        for entry in fs::read_dir(source).unwrap().flatten().filter(|entry| entry.path().is_file()) {
-            self.write(Path::new(name).join(entry.file_name()), fs::read(entry.path()).unwrap());
+        for entry in fs::read_dir(source)
+            .unwrap()
+            .flatten()
+            .filter(|entry| entry.path().is_file())
+        {
+            self.write(
+                Path::new(name).join(entry.file_name()),
+                fs::read(entry.path()).unwrap(),
+            );
         }
     }
 
@@ -199,14 +279,30 @@ impl World {
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut words = self.prefix.iter().map(OsStr::new).chain([program.as_ref()]);
         let mut command = Command::new(words.next().unwrap());
-        let path = format!("{}:{}", self.programs.display(), std::env::var("PATH").unwrap_or_default());
-        command.args(words).current_dir(self.directory.path()).env("VESTA_REPO", &self.repository).env("PATH", path);
-        command.env("LC_ALL", "C").stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let path = format!(
+            "{}:{}",
+            self.programs.display(),
+            std::env::var("PATH").unwrap_or_default()
+        );
+        command
+            .args(words)
+            .current_dir(self.directory.path())
+            .env("VESTA_REPO", &self.repository)
+            .env("PATH", path);
+        command
+            .env("LC_ALL", "C")
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     pub fn sh(&self, script: &str) -> Outcome {
-        self.command("sh").args(["-c", script]).output().unwrap().into()
+        self.command("sh")
+            .args(["-c", script])
+            .output()
+            .unwrap()
+            .into()
     }
 
     /// Runs `vesta` with `arguments`, which are split at spaces.
@@ -215,7 +311,12 @@ impl World {
     }
 
     pub fn vesta_with(&self, arguments: &[&str], input: &[u8]) -> Outcome {
-        let mut child = self.command("vesta").args(arguments).stdin(Stdio::piped()).spawn().unwrap();
+        let mut child = self
+            .command("vesta")
+            .args(arguments)
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap();
         // The command may rightly end without reading it.
         let _ = child.stdin.take().unwrap().write_all(input);
         child.wait_with_output().unwrap().into()
@@ -236,8 +337,12 @@ impl World {
     pub fn tools_for(&self, arguments: &str) -> Vec<String> {
         let count = self.build(arguments)["tools_run"].clone();
         let why = self.vesta("why --json").json();
-        let mut labels: Vec<_> =
-            why["tools"].as_array().unwrap().iter().map(|tool| tool["label"].as_str().unwrap().into()).collect();
+        let mut labels: Vec<_> = why["tools"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|tool| tool["label"].as_str().unwrap().into())
+            .collect();
         assert_eq!(count, labels.len());
         labels.sort();
         labels

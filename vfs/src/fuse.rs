@@ -10,7 +10,10 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use fuser::{Config, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation};
-use fuser::{INodeNo, InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, Request, Session, SessionACL};
+use fuser::{
+    INodeNo, InitFlags, KernelConfig, LockOwner, MountOption, OpenFlags, Request, Session,
+    SessionACL,
+};
 use fuser::{ReplyAttr, ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry, ReplyOpen, ReplyXattr};
 use parking_lot::Mutex;
 use vesta_store::{FileKind, Store};
@@ -30,7 +33,10 @@ pub const MOUNT_SOURCE: &str = "vesta";
 
 /// Shows `store` at `directory`, as belonging to the user and group `owner`, until it is unmounted.
 pub fn mount(store: Arc<Store>, directory: &Path, owner: (u32, u32)) -> io::Result<()> {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs() as i64;
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default()
+        .as_secs() as i64;
     let mut config = Config::default();
     config.n_threads = Some(THREADS);
     config.mount_options = vec![
@@ -40,8 +46,15 @@ pub fn mount(store: Arc<Store>, directory: &Path, owner: (u32, u32)) -> io::Resu
         MountOption::FSName(MOUNT_SOURCE.into()),
         MountOption::Subtype(MOUNT_SOURCE.into()),
     ];
-    let session = Session::new(Adapter::new(Arc::new(RepositoryTree::new(store, now)), owner), directory, &config)?;
-    std::thread::Builder::new().name("mount".into()).spawn(|| session.run()).map(drop)
+    let session = Session::new(
+        Adapter::new(Arc::new(RepositoryTree::new(store, now)), owner),
+        directory,
+        &config,
+    )?;
+    std::thread::Builder::new()
+        .name("mount".into())
+        .spawn(|| session.run())
+        .map(drop)
 }
 
 impl ToolViews {
@@ -50,8 +63,16 @@ impl ToolViews {
         let mut config = Config::default();
         config.n_threads = Some(THREADS);
         // The mount is in the sandboxes' private namespace, where the owner has another number.
-        let session = Session::from_fd(Adapter::new(self.clone(), owner), device, SessionACL::All, config)?;
-        std::thread::Builder::new().name("tool views".into()).spawn(|| session.run()).map(drop)
+        let session = Session::from_fd(
+            Adapter::new(self.clone(), owner),
+            device,
+            SessionACL::All,
+            config,
+        )?;
+        std::thread::Builder::new()
+            .name("tool views".into())
+            .spawn(|| session.run())
+            .map(drop)
     }
 }
 
@@ -65,7 +86,12 @@ struct Adapter<V> {
 
 impl<V> Adapter<V> {
     fn new(volume: Arc<V>, owner: (u32, u32)) -> Self {
-        Adapter { volume, owner, listings: Arc::default(), last_handle: Mutex::new(0) }
+        Adapter {
+            volume,
+            owner,
+            listings: Arc::default(),
+            last_handle: Mutex::new(0),
+        }
     }
 }
 
@@ -114,9 +140,18 @@ fn fill(mut reply: ReplyDirectory, directory: INodeNo, listing: &Listing, offset
         let (inode, name, kind) = match index {
             0 => (directory, &b"."[..], Kind::Directory),
             1 => (UNKNOWN_INODE, &b".."[..], Kind::Directory),
-            _ => (UNKNOWN_INODE, &listing[index - 2].0[..], listing[index - 2].1),
+            _ => (
+                UNKNOWN_INODE,
+                &listing[index - 2].0[..],
+                listing[index - 2].1,
+            ),
         };
-        if reply.add(inode, index as u64 + 1, type_and_mode(kind).0, OsStr::from_bytes(name)) {
+        if reply.add(
+            inode,
+            index as u64 + 1,
+            type_and_mode(kind).0,
+            OsStr::from_bytes(name),
+        ) {
             break;
         }
     }
@@ -137,12 +172,22 @@ impl<V: Volume> Filesystem for Adapter<V> {
             Ok(entry) => {
                 // Inode 0 is an absence that the kernel may remember.
                 let (inode, attributes) = entry.found.unwrap_or((0, Attributes::directory(0)));
-                let validity = if entry.lasting { FOR_EVER } else { Duration::ZERO };
-                reply.entry_with_ttls(&FOR_EVER, &validity, &file_attr(inode, attributes, owner), Generation(0));
+                let validity = if entry.lasting {
+                    FOR_EVER
+                } else {
+                    Duration::ZERO
+                };
+                reply.entry_with_ttls(
+                    &FOR_EVER,
+                    &validity,
+                    &file_attr(inode, attributes, owner),
+                    Generation(0),
+                );
             }
             Err(fault) => reply.error(errno(fault)),
         };
-        self.volume.look_up(parent.0, name.as_bytes(), Box::new(answer));
+        self.volume
+            .look_up(parent.0, name.as_bytes(), Box::new(answer));
     }
 
     fn forget(&self, _: &Request, inode: INodeNo, lookups: u64) {
@@ -183,13 +228,31 @@ impl<V: Volume> Filesystem for Adapter<V> {
         let cached = FopenFlags::FOPEN_CACHE_DIR | FopenFlags::FOPEN_KEEP_CACHE;
         let mut handle = self.last_handle.lock();
         *handle += 1;
-        reply
-            .opened(FileHandle(*handle), if self.volume.listing_lasts(inode.0) { cached } else { FopenFlags::empty() });
+        reply.opened(
+            FileHandle(*handle),
+            if self.volume.listing_lasts(inode.0) {
+                cached
+            } else {
+                FopenFlags::empty()
+            },
+        );
     }
 
-    fn readdir(&self, _: &Request, inode: INodeNo, handle: FileHandle, offset: u64, reply: ReplyDirectory) {
+    fn readdir(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        offset: u64,
+        reply: ReplyDirectory,
+    ) {
         let key = (inode.0, handle.0);
-        let begun = self.listings.lock().get(&key).filter(|_| offset > 0).cloned();
+        let begun = self
+            .listings
+            .lock()
+            .get(&key)
+            .filter(|_| offset > 0)
+            .cloned();
         if let Some(listing) = begun {
             return fill(reply, inode, &listing, offset);
         }
@@ -204,13 +267,24 @@ impl<V: Volume> Filesystem for Adapter<V> {
         self.volume.list(inode.0, Box::new(answer));
     }
 
-    fn releasedir(&self, _: &Request, inode: INodeNo, handle: FileHandle, _: OpenFlags, reply: ReplyEmpty) {
+    fn releasedir(
+        &self,
+        _: &Request,
+        inode: INodeNo,
+        handle: FileHandle,
+        _: OpenFlags,
+        reply: ReplyEmpty,
+    ) {
         self.listings.lock().remove(&(inode.0, handle.0));
         reply.ok();
     }
 
     fn listxattr(&self, _: &Request, _: INodeNo, size: u32, reply: ReplyXattr) {
-        if size == 0 { reply.size(0) } else { reply.data(&[]) }
+        if size == 0 {
+            reply.size(0)
+        } else {
+            reply.data(&[])
+        }
     }
 }
 

@@ -20,7 +20,11 @@ struct Numbering<T> {
 impl<T: Hash + Eq> Inodes<T> {
     pub(crate) fn new(root: T) -> Self {
         let things = HashMap::from([(ROOT, (Arc::new(root), u64::MAX))]);
-        Inodes(Mutex::new(Numbering { things, numbers: HashMap::new(), last: ROOT }))
+        Inodes(Mutex::new(Numbering {
+            things,
+            numbers: HashMap::new(),
+            last: ROOT,
+        }))
     }
 
     /// The number of `thing`, counting one more lookup of it.
@@ -36,12 +40,19 @@ impl<T: Hash + Eq> Inodes<T> {
     }
 
     pub(crate) fn get(&self, inode: Inode) -> Result<Arc<T>, Fault> {
-        self.0.lock().things.get(&inode).map(|(thing, _)| thing.clone()).ok_or(Fault::Stale)
+        self.0
+            .lock()
+            .things
+            .get(&inode)
+            .map(|(thing, _)| thing.clone())
+            .ok_or(Fault::Stale)
     }
 
     pub(crate) fn forget(&self, inode: Inode, lookups: u64) {
         let numbering = &mut *self.0.lock();
-        let Some((thing, count)) = numbering.things.get_mut(&inode) else { return };
+        let Some((thing, count)) = numbering.things.get_mut(&inode) else {
+            return;
+        };
         *count = count.saturating_sub(lookups);
         if *count == 0 {
             numbering.numbers.remove(thing);

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use vesta_store::{FileKind, Node, PackageName, Store, VersionName};
 
 use crate::inodes::Inodes;
-use crate::volume::{Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of};
+use crate::volume::{
+    Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of,
+};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Area {
@@ -40,11 +42,20 @@ pub(crate) struct RepositoryTree {
 
 impl RepositoryTree {
     pub(crate) fn new(store: Arc<Store>, mounted: i64) -> Self {
-        RepositoryTree { store, inodes: Inodes::new(Place::Root), mounted }
+        RepositoryTree {
+            store,
+            inodes: Inodes::new(Place::Root),
+            mounted,
+        }
     }
 
     fn find(&self, parent: Inode, name: &[u8]) -> Result<Entry, Fault> {
-        let stored = |(node, time)| Place::Stored { parent, name: name.to_vec(), node, time };
+        let stored = |(node, time)| Place::Stored {
+            parent,
+            name: name.to_vec(),
+            node,
+            time,
+        };
         let text = str::from_utf8(name).unwrap_or_default();
         let (place, lasting) = match &*self.inodes.get(parent)? {
             Place::Root => match text {
@@ -54,13 +65,21 @@ impl RepositoryTree {
                 _ => (None, true),
             },
             Place::Uids => {
-                let node = text.parse().map_or(Ok(None), |uid| self.store.read_uid(uid))?;
-                (node.map(|node| stored((node, self.mounted))), node.is_some())
+                let node = text
+                    .parse()
+                    .map_or(Ok(None), |uid| self.store.read_uid(uid))?;
+                (
+                    node.map(|node| stored((node, self.mounted))),
+                    node.is_some(),
+                )
             }
             Place::Packages(area, prefix) => match VersionName::split(&format!("{prefix}{text}")) {
                 Ok((package, None, _)) => {
                     let newest = self.numbers(*area, &package)?.next_back().transpose()?;
-                    (newest.map(|number| Place::Latest(*area, package.version(number))), false)
+                    (
+                        newest.map(|number| Place::Latest(*area, package.version(number))),
+                        false,
+                    )
                 }
                 Ok((package, Some(number), _)) => {
                     let found = self.directory_of(*area, &package.version(number))?;
@@ -68,12 +87,23 @@ impl RepositoryTree {
                 }
                 Err(_) => {
                     let exists = self.subpackages(prefix, text)?.contains(text);
-                    (exists.then(|| Place::Packages(*area, format!("{prefix}{text}/"))), exists)
+                    (
+                        exists.then(|| Place::Packages(*area, format!("{prefix}{text}/"))),
+                        exists,
+                    )
                 }
             },
-            Place::Stored { node: Node::Directory(digest), time, .. } => {
-                (self.store.tree(*digest)?.get(name).map(|node| stored((node, *time))), true)
-            }
+            Place::Stored {
+                node: Node::Directory(digest),
+                time,
+                ..
+            } => (
+                self.store
+                    .tree(*digest)?
+                    .get(name)
+                    .map(|node| stored((node, *time))),
+                true,
+            ),
             Place::Stored { .. } | Place::Latest(..) => return Err(Fault::Stale),
         };
         let found = place.map(|place| {
@@ -83,10 +113,20 @@ impl RepositoryTree {
         Ok(Entry { found, lasting })
     }
 
-    fn directory_of(&self, area: Area, version: &VersionName) -> Result<Option<(Node, i64)>, Fault> {
+    fn directory_of(
+        &self,
+        area: Area,
+        version: &VersionName,
+    ) -> Result<Option<(Node, i64)>, Fault> {
         Ok(match area {
-            Area::Sources => self.store.find_version(version)?.map(|found| (Node::Directory(found.tree), found.time)),
-            Area::Results => self.store.results(version)?.map(|found| (Node::Directory(found.tree), found.time)),
+            Area::Sources => self
+                .store
+                .find_version(version)?
+                .map(|found| (Node::Directory(found.tree), found.time)),
+            Area::Results => self
+                .store
+                .results(version)?
+                .map(|found| (Node::Directory(found.tree), found.time)),
         })
     }
 
@@ -96,12 +136,16 @@ impl RepositoryTree {
         area: Area,
         package: &PackageName,
     ) -> Result<impl DoubleEndedIterator<Item = vesta_store::Result<u64>>, Fault> {
-        Ok((1..=self.store.version_count(package)?).filter_map(move |number| match area {
-            Area::Sources => Some(Ok(number)),
-            Area::Results => {
-                self.store.results(&package.version(number)).transpose().map(|found| found.map(|_| number))
-            }
-        }))
+        Ok(
+            (1..=self.store.version_count(package)?).filter_map(move |number| match area {
+                Area::Sources => Some(Ok(number)),
+                Area::Results => self
+                    .store
+                    .results(&package.version(number))
+                    .transpose()
+                    .map(|found| found.map(|_| number)),
+            }),
+        )
     }
 
     /// The components that follow `prefix` in packages' names, and begin with `start`.
@@ -117,7 +161,9 @@ impl RepositoryTree {
     fn names(&self, directory: Inode) -> Result<Listing, Fault> {
         let subdirectory = |name: String| (name.into_bytes(), Kind::Directory);
         Ok(match &*self.inodes.get(directory)? {
-            Place::Root => ["out", "src", "uid"].map(|name| subdirectory(name.into())).into(),
+            Place::Root => ["out", "src", "uid"]
+                .map(|name| subdirectory(name.into()))
+                .into(),
             Place::Uids => Listing::default(),
             Place::Packages(area, prefix) => {
                 let mut names = Vec::new();
@@ -129,9 +175,15 @@ impl RepositoryTree {
                 if !names.is_empty() {
                     names.push((b"latest".to_vec(), Kind::File(FileKind::Link)));
                 }
-                names.into_iter().chain(self.subpackages(prefix, "")?.into_iter().map(subdirectory)).collect()
+                names
+                    .into_iter()
+                    .chain(self.subpackages(prefix, "")?.into_iter().map(subdirectory))
+                    .collect()
             }
-            Place::Stored { node: Node::Directory(digest), .. } => listing_of(&*self.store.tree(*digest)?).collect(),
+            Place::Stored {
+                node: Node::Directory(digest),
+                ..
+            } => listing_of(&*self.store.tree(*digest)?).collect(),
             Place::Stored { .. } | Place::Latest(..) => return Err(Fault::Stale),
         })
     }
@@ -163,7 +215,9 @@ impl Volume for RepositoryTree {
     }
 
     fn listing_lasts(&self, directory: Inode) -> bool {
-        self.inodes.get(directory).is_ok_and(|place| !matches!(*place, Place::Packages(..)))
+        self.inodes
+            .get(directory)
+            .is_ok_and(|place| !matches!(*place, Place::Packages(..)))
     }
 
     fn attributes(&self, inode: Inode) -> Result<Attributes, Fault> {
@@ -172,7 +226,9 @@ impl Volume for RepositoryTree {
 
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, Fault> {
         match &*self.inodes.get(inode)? {
-            Place::Stored { node, .. } => Ok(self.store.read_range(blob_of(*node)?, offset, length)?),
+            Place::Stored { node, .. } => {
+                Ok(self.store.read_range(blob_of(*node)?, offset, length)?)
+            }
             Place::Latest(_, version) => Ok(version.number.to_string().into_bytes()),
             _ => Err(Fault::Stale),
         }
@@ -188,21 +244,31 @@ mod tests {
 
     fn advance(store: &Store, package: &str, contents: &str) {
         let mut tree = TreeBuilder::default();
-        let file = Node::File(FileKind::Plain, store.put_bytes(contents.as_bytes()).unwrap());
+        let file = Node::File(
+            FileKind::Plain,
+            store.put_bytes(contents.as_bytes()).unwrap(),
+        );
         tree.add(b"a", file);
         tree.add(b"sub/a", file);
         let (author, message, imports) = Default::default();
         let draft = Draft::new(tree.finish(store).unwrap(), imports, author, message);
-        store.advance(&package.parse().unwrap(), draft, |_| Ok(())).unwrap();
+        store
+            .advance(&package.parse().unwrap(), draft, |_| Ok(()))
+            .unwrap();
     }
 
     fn resolve(tree: &RepositoryTree, path: &str) -> Option<Inode> {
-        path.split('/').try_fold(ROOT, |parent, name| Some(tree.find(parent, name.as_bytes()).unwrap().found?.0))
+        path.split('/').try_fold(ROOT, |parent, name| {
+            Some(tree.find(parent, name.as_bytes()).unwrap().found?.0)
+        })
     }
 
     fn names(tree: &RepositoryTree, path: &str) -> Vec<String> {
         let listing = tree.names(resolve(tree, path).unwrap()).unwrap();
-        listing.iter().map(|(name, _)| String::from_utf8(name.clone()).unwrap()).collect()
+        listing
+            .iter()
+            .map(|(name, _)| String::from_utf8(name.clone()).unwrap())
+            .collect()
     }
 
     #[test]
@@ -217,9 +283,20 @@ mod tests {
         assert_eq!(names(&tree, "src/a"), ["1", "2", "latest", "b"]);
         assert_eq!(names(&tree, "out/a"), ["b"]);
         let read = |path| tree.read(resolve(&tree, path).unwrap(), 0, 99).unwrap();
-        assert_eq!((read("src/a/latest"), read("src/a/b/1/sub/a")), (b"2".to_vec(), b"three".to_vec()));
+        assert_eq!(
+            (read("src/a/latest"), read("src/a/b/1/sub/a")),
+            (b"2".to_vec(), b"three".to_vec())
+        );
         assert_ne!(resolve(&tree, "src/a/1/a"), resolve(&tree, "src/a/1/sub/a"));
-        for absent in ["src/a/3", "src/a/01", "src/latest", "src/1", "out/a/1", "out/a/latest", "uid/src-0"] {
+        for absent in [
+            "src/a/3",
+            "src/a/01",
+            "src/latest",
+            "src/1",
+            "out/a/1",
+            "out/a/latest",
+            "uid/src-0",
+        ] {
             assert_eq!(resolve(&tree, absent), None, "{absent}");
         }
         let absence = tree.find(resolve(&tree, "src/a").unwrap(), b"3").unwrap();

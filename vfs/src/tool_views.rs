@@ -11,7 +11,9 @@ use parking_lot::Mutex;
 use vesta_store::{Blob, Digest, Error, FileKind, Node, Store, join_path};
 
 use crate::inodes::Inodes;
-use crate::volume::{Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of};
+use crate::volume::{
+    Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of,
+};
 
 /// The time of every file that a tool is given: the start of 1980, the earliest that ZIP can store.
 pub const INPUT_TIME: i64 = 315_532_800;
@@ -93,19 +95,31 @@ impl Drop for TracedView<'_> {
 
 impl ToolViews {
     pub fn new(store: Arc<Store>) -> ToolViews {
-        ToolViews { store, inodes: Arc::new(Inodes::new(Place::Root)), runs: Mutex::default(), next_run: 1.into() }
+        ToolViews {
+            store,
+            inodes: Arc::new(Inodes::new(Place::Root)),
+            runs: Mutex::default(),
+            next_run: 1.into(),
+        }
     }
 
     /// The kernel does not say who reads. So a fault concerns each run that was given `input`, or without one, all.
     fn note_fault(&self, error: Error, input: Option<Blob>) -> Fault {
-        for run in self.runs.lock().values().filter(|run| input.is_none_or(|input| run.given.lock().contains(&input))) {
+        for run in self
+            .runs
+            .lock()
+            .values()
+            .filter(|run| input.is_none_or(|input| run.given.lock().contains(&input)))
+        {
             run.fault.get_or_init(|| error.clone());
         }
         error.into()
     }
 
     fn tree(&self, digest: Digest) -> Result<Arc<vesta_store::Tree>, Fault> {
-        self.store.tree(digest).map_err(|error| self.note_fault(error, None))
+        self.store
+            .tree(digest)
+            .map_err(|error| self.note_fault(error, None))
     }
 
     /// The name of a `tools` directory at the top of the filesystem.
@@ -116,9 +130,14 @@ impl ToolViews {
     /// Makes a `/build` whose requests go to `owner`, which must not block.
     pub fn trace(&self, owner: impl Fn(Request) + Send + Sync + 'static) -> TracedView<'_> {
         let run = self.next_run.fetch_add(1, Ordering::Relaxed);
-        self.runs
-            .lock()
-            .insert(run, Arc::new(Run { owner: Box::new(owner), given: Mutex::default(), fault: OnceLock::new() }));
+        self.runs.lock().insert(
+            run,
+            Arc::new(Run {
+                owner: Box::new(owner),
+                given: Mutex::default(),
+                fault: OnceLock::new(),
+            }),
+        );
         TracedView { views: self, run }
     }
 
@@ -127,24 +146,41 @@ impl ToolViews {
         self.runs.lock().get(&number).cloned()
     }
 
-    fn find_untraced(&self, parent: Inode, place: &Place, name: &[u8]) -> Result<Option<Place>, Fault> {
+    fn find_untraced(
+        &self,
+        parent: Inode,
+        place: &Place,
+        name: &[u8],
+    ) -> Result<Option<Place>, Fault> {
         let digest = match place {
             Place::Root => {
-                return Ok(match str::from_utf8(name).unwrap_or_default().split_once('-') {
-                    Some(("tools", hex)) => Digest::from_hex(hex).map(Place::Tools),
-                    Some(("run", number)) => number.parse().ok().map(|run| Place::Traced { run, path: Vec::new() }),
-                    _ => None,
-                });
+                return Ok(
+                    match str::from_utf8(name).unwrap_or_default().split_once('-') {
+                        Some(("tools", hex)) => Digest::from_hex(hex).map(Place::Tools),
+                        Some(("run", number)) => number.parse().ok().map(|run| Place::Traced {
+                            run,
+                            path: Vec::new(),
+                        }),
+                        _ => None,
+                    },
+                );
             }
             Place::MountPoint(..) => return Ok(None),
             Place::Tools(digest) => match MOUNT_POINTS.iter().find(|point| **point == name) {
                 Some(point) => return Ok(Some(Place::MountPoint(parent, point))),
                 None => digest,
             },
-            Place::Tool { node: Node::Directory(digest), .. } => digest,
+            Place::Tool {
+                node: Node::Directory(digest),
+                ..
+            } => digest,
             _ => return Err(Fault::Stale),
         };
-        Ok(self.tree(*digest)?.get(name).map(|node| Place::Tool { parent, name: name.to_vec(), node }))
+        Ok(self.tree(*digest)?.get(name).map(|node| Place::Tool {
+            parent,
+            name: name.to_vec(),
+            node,
+        }))
     }
 
     fn list_untraced(&self, place: &Place) -> Result<Listing, Fault> {
@@ -155,7 +191,10 @@ impl ToolViews {
                 names.extend(MOUNT_POINTS.map(|name| (name.to_vec(), Kind::Directory)));
                 names.into_iter().collect()
             }
-            Place::Tool { node: Node::Directory(digest), .. } => listing_of(&*self.tree(*digest)?).collect(),
+            Place::Tool {
+                node: Node::Directory(digest),
+                ..
+            } => listing_of(&*self.tree(*digest)?).collect(),
             _ => return Err(Fault::Stale),
         })
     }
@@ -173,14 +212,26 @@ fn entry(inodes: &Inodes<Place>, place: Option<Place>) -> Entry {
         let attributes = describe(&place);
         (inodes.remember(place), attributes)
     });
-    Entry { found, lasting: true }
+    Entry {
+        found,
+        lasting: true,
+    }
 }
 
 impl Volume for ToolViews {
     fn look_up(&self, parent: Inode, name: &[u8], reply: Reply<Entry>) {
-        let Ok(place) = self.inodes.get(parent) else { return reply(Err(Fault::Stale)) };
-        let Place::Traced { run, path: directory } = &*place else {
-            return reply(self.find_untraced(parent, &place, name).map(|found| entry(&self.inodes, found)));
+        let Ok(place) = self.inodes.get(parent) else {
+            return reply(Err(Fault::Stale));
+        };
+        let Place::Traced {
+            run,
+            path: directory,
+        } = &*place
+        else {
+            return reply(
+                self.find_untraced(parent, &place, name)
+                    .map(|found| entry(&self.inodes, found)),
+            );
         };
         let (run, path, inodes) = (*run, join_path(directory, name), self.inodes.clone());
         let Some(traced) = self.run(run) else { return };
@@ -191,7 +242,10 @@ impl Volume for ToolViews {
                 Seen::Directory => Some(Place::Traced { run, path }),
                 Seen::File(kind, blob) => {
                     asker.given.lock().insert(blob);
-                    Some(Place::Input { path, node: Node::File(kind, blob) })
+                    Some(Place::Input {
+                        path,
+                        node: Node::File(kind, blob),
+                    })
                 }
             };
             reply(Ok(entry(&inodes, found)));
@@ -207,7 +261,10 @@ impl Volume for ToolViews {
         match self.inodes.get(directory).as_deref() {
             Ok(Place::Traced { run, path }) => {
                 let Some(traced) = self.run(*run) else { return };
-                (traced.owner)(Request::List(path.clone(), Box::new(|listing| reply(Ok(listing)))));
+                (traced.owner)(Request::List(
+                    path.clone(),
+                    Box::new(|listing| reply(Ok(listing))),
+                ));
             }
             Ok(place) => reply(self.list_untraced(place)),
             Err(fault) => reply(Err(*fault)),
@@ -227,7 +284,9 @@ impl Volume for ToolViews {
             place @ (Place::Tool { node, .. } | Place::Input { node, .. }) => {
                 let blob = blob_of(*node)?;
                 let input = matches!(place, Place::Input { .. }).then_some(blob);
-                self.store.read_range(blob, offset, length).map_err(|error| self.note_fault(error, input))
+                self.store
+                    .read_range(blob, offset, length)
+                    .map_err(|error| self.note_fault(error, input))
             }
             _ => Err(Fault::Stale),
         }
@@ -244,7 +303,11 @@ mod tests {
     fn resolve(views: &ToolViews, path: &str) -> Option<Inode> {
         path.split('/').try_fold(ROOT, |parent, name| {
             let (sender, receiver) = mpsc::channel();
-            views.look_up(parent, name.as_bytes(), Box::new(move |entry| sender.send(entry).unwrap()));
+            views.look_up(
+                parent,
+                name.as_bytes(),
+                Box::new(move |entry| sender.send(entry).unwrap()),
+            );
             Some(receiver.recv().ok()?.unwrap().found?.0)
         })
     }
@@ -254,12 +317,15 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let views = ToolViews::new(Arc::new(Store::open(directory.path()).unwrap()));
         let owner = |request| match request {
-            Request::LookUp(path, reply) if path.ends_with(b".h") => reply(Seen::File(FileKind::Plain, Blob::of(b""))),
+            Request::LookUp(path, reply) if path.ends_with(b".h") => {
+                reply(Seen::File(FileKind::Plain, Blob::of(b"")))
+            }
             Request::LookUp(_, reply) => reply(Seen::Directory),
             Request::List(..) => unreachable!(),
         };
         let (one, two) = (views.trace(owner), views.trace(owner));
-        let find = |run: &TracedView, path| resolve(&views, &format!("{}/{path}", run.name())).unwrap();
+        let find =
+            |run: &TracedView, path| resolve(&views, &format!("{}/{path}", run.name())).unwrap();
         assert_eq!(find(&one, "a/x.h"), find(&two, "a/x.h"));
         assert_ne!(find(&one, "a/x.h"), find(&one, "b/x.h"));
         assert_ne!(find(&one, "a"), find(&two, "a"));

@@ -32,12 +32,20 @@ pub(crate) struct Attributes {
 
 impl Attributes {
     pub(crate) fn directory(time: i64) -> Attributes {
-        Attributes { kind: Kind::Directory, size: 0, time }
+        Attributes {
+            kind: Kind::Directory,
+            size: 0,
+            time,
+        }
     }
 
     pub(crate) fn of(node: Node, time: i64) -> Attributes {
         match node {
-            Node::File(kind, blob) => Attributes { kind: Kind::File(kind), size: blob.size, time },
+            Node::File(kind, blob) => Attributes {
+                kind: Kind::File(kind),
+                size: blob.size,
+                time,
+            },
             Node::Directory(_) => Attributes::directory(time),
         }
     }
@@ -55,7 +63,9 @@ pub(crate) struct Entry {
 pub type Listing = Arc<[(Vec<u8>, Kind)]>;
 
 pub(crate) fn listing_of(tree: &Tree) -> impl Iterator<Item = (Vec<u8>, Kind)> {
-    tree.entries().iter().map(|(name, node)| (name.clone(), Kind::of(*node)))
+    tree.entries()
+        .iter()
+        .map(|(name, node)| (name.clone(), Kind::of(*node)))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -53,48 +53,71 @@ impl Machine {
         }
         let is_stand_in = |path: &PathBuf| {
             let real = path.canonicalize().unwrap_or_default();
-            COMPILER_STAND_INS.iter().any(|name| real.ends_with(name) && program != *name)
+            COMPILER_STAND_INS
+                .iter()
+                .any(|name| real.ends_with(name) && program != *name)
         };
-        let directories = std::env::split_paths(&self.search_path).chain(std::env::split_paths(SYSTEM_PATH));
-        let mut candidates = directories.map(|directory| self.working_directory.join(directory).join(program));
+        let directories =
+            std::env::split_paths(&self.search_path).chain(std::env::split_paths(SYSTEM_PATH));
+        let mut candidates =
+            directories.map(|directory| self.working_directory.join(directory).join(program));
         candidates.find(|path| is_program(path) && !is_stand_in(path))
     }
 
     /// The C compiler of that name, or else the machine's own.
     fn compiler(&self, name: Option<&OsStr>) -> Result<PathBuf> {
         let own = || {
-            ["cc", "gcc", "clang"].iter().find_map(|name| self.find(name.as_ref())).ok_or_else(|| {
-                Error::new("there is no C compiler on this machine").hint("install one: sudo apt-get install gcc g++")
-            })
+            ["cc", "gcc", "clang"]
+                .iter()
+                .find_map(|name| self.find(name.as_ref()))
+                .ok_or_else(|| {
+                    Error::new("there is no C compiler on this machine")
+                        .hint("install one: sudo apt-get install gcc g++")
+                })
         };
         name.map_or_else(own, |name| self.require(name))
     }
 
     fn require(&self, program: &OsStr) -> Result<PathBuf> {
         self.find(program).ok_or_else(|| {
-            Error::new(format!("there is no program `{}` on this machine", show(program.as_bytes())))
-                .hint("install it, or give its path")
+            Error::new(format!(
+                "there is no program `{}` on this machine",
+                show(program.as_bytes())
+            ))
+            .hint("install it, or give its path")
         })
     }
 }
 
 fn is_program(path: &Path) -> bool {
-    path.metadata().is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o111 != 0)
+    path.metadata()
+        .is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o111 != 0)
 }
 
 /// The system's own copy of a program, whatever the user's `PATH` prefers.
 fn system_program(name: &str) -> Option<PathBuf> {
-    std::env::split_paths(SYSTEM_PATH).map(|directory| directory.join(name)).find(|path| is_program(path))
+    std::env::split_paths(SYSTEM_PATH)
+        .map(|directory| directory.join(name))
+        .find(|path| is_program(path))
 }
 
 /// Runs a program as a tool would find it: without the user's environment.
 fn ask<S: AsRef<OsStr>>(program: &Path, arguments: impl IntoIterator<Item = S>) -> Result<Output> {
     let mut command = Command::new(program);
-    command.args(arguments).env_clear().env("PATH", SYSTEM_PATH).stdin(Stdio::null()).output().at("run", program)
+    command
+        .args(arguments)
+        .env_clear()
+        .env("PATH", SYSTEM_PATH)
+        .stdin(Stdio::null())
+        .output()
+        .at("run", program)
 }
 
 fn add_system_programs(collector: &mut Collector, names: &str) -> Result<()> {
-    for (name, path) in names.split(' ').filter_map(|name| Some((name, system_program(name)?))) {
+    for (name, path) in names
+        .split(' ')
+        .filter_map(|name| Some((name, system_program(name)?)))
+    {
         collector.add_program(&path, name.as_ref())?;
         companions::add(collector, &path)?;
     }
@@ -104,8 +127,14 @@ fn add_system_programs(collector: &mut Collector, names: &str) -> Result<()> {
 /// Stores programs with all that they need. A C compiler brings its headers and libraries.
 pub fn capture(store: &Store, machine: &Machine, wishes: &Wishes) -> Result<Digest> {
     let mut collector = Collector::new(store, machine)?;
-    let programs = wishes.programs.iter().map(|program| machine.require(program)).collect::<Result<Vec<_>>>()?;
-    programs.iter().try_for_each(|path| collector.add_program(path, path.file_name().unwrap_or_default()))?;
+    let programs = wishes
+        .programs
+        .iter()
+        .map(|program| machine.require(program))
+        .collect::<Result<Vec<_>>>()?;
+    programs
+        .iter()
+        .try_for_each(|path| collector.add_program(path, path.file_name().unwrap_or_default()))?;
     for path in &programs {
         if compiler::is_compiler(path) {
             compiler::add(&mut collector, path)
@@ -121,7 +150,11 @@ pub fn capture(store: &Store, machine: &Machine, wishes: &Wishes) -> Result<Dige
 }
 
 /// Stores a C compiler, by default the machine's own, with a shell and the core utilities.
-pub(crate) fn capture_c_tools(store: &Store, machine: &Machine, compiler: Option<&OsStr>) -> Result<Digest> {
+pub(crate) fn capture_c_tools(
+    store: &Store,
+    machine: &Machine,
+    compiler: Option<&OsStr>,
+) -> Result<Digest> {
     let mut collector = Collector::new(store, machine)?;
     compiler::add(&mut collector, &machine.compiler(compiler)?)?;
     add_system_programs(&mut collector, UTILITIES)?;

@@ -34,12 +34,14 @@ impl Access {
 
     pub(super) fn endpoint(url: &str) -> Result<Endpoint> {
         let refuse = |why: &str| {
-            Error::new(format!("the server's URL {why}")).hint("write grpc://HOST:PORT, grpcs://HOST:PORT or unix:PATH")
+            Error::new(format!("the server's URL {why}"))
+                .hint("write grpc://HOST:PORT, grpcs://HOST:PORT or unix:PATH")
         };
         let address = match url.split_once(':') {
             Some(("unix", path)) if !path.is_empty() => url.to_owned(),
             _ if url.contains('@') => {
-                return Err(refuse("has a user's name").hint("send credentials with --remote-header NAME=VALUE"));
+                return Err(refuse("has a user's name")
+                    .hint("send credentials with --remote-header NAME=VALUE"));
             }
             Some(("grpc" | "grpcs", rest)) if rest.trim_matches('/').contains('/') => {
                 return Err(refuse("has a path").hint("name an instance with --remote-instance"));
@@ -56,7 +58,10 @@ impl Access {
 
     pub(super) fn header(header: &str) -> Result<(AsciiMetadataKey, AsciiMetadataValue)> {
         let parsed = header.split_once('=').and_then(|(name, value)| {
-            Some((name.trim().parse().ok()?, value.trim().parse::<AsciiMetadataValue>().ok()?))
+            Some((
+                name.trim().parse().ok()?,
+                value.trim().parse::<AsciiMetadataValue>().ok()?,
+            ))
         });
         let (name, mut value) = parsed.ok_or_else(|| {
             Error::new("a header is malformed")
@@ -69,10 +74,15 @@ impl Access {
     pub(super) fn tls(&self) -> Result<ClientTlsConfig> {
         let read = |path: &Path| {
             let text = std::fs::read(path).at("read", path)?;
-            memchr::memmem::find(&text, b"-----BEGIN ").map(|start| text[start..].to_vec()).ok_or_else(|| {
-                Error::new(format!("{} is not in the PEM format", vesta_store::text::show_path(path)))
+            memchr::memmem::find(&text, b"-----BEGIN ")
+                .map(|start| text[start..].to_vec())
+                .ok_or_else(|| {
+                    Error::new(format!(
+                        "{} is not in the PEM format",
+                        vesta_store::text::show_path(path)
+                    ))
                     .hint("`openssl x509 -inform der` converts a certificate")
-            })
+                })
         };
         let mut tls = match &self.authority {
             Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),

@@ -28,7 +28,10 @@ pub(super) enum Piece {
 }
 
 pub(super) fn address_of(bytes: &[u8]) -> Address {
-    Address { sha256: Sha256::digest(bytes).into(), size: bytes.len() as u64 }
+    Address {
+        sha256: Sha256::digest(bytes).into(),
+        size: bytes.len() as u64,
+    }
 }
 
 pub(super) fn piece_of(bytes: Vec<u8>) -> (Address, Piece) {
@@ -36,7 +39,11 @@ pub(super) fn piece_of(bytes: Vec<u8>) -> (Address, Piece) {
 }
 
 pub(super) fn address_of_blob(store: &Store, blob: Blob) -> Result<Address> {
-    let promised = if store.has(blob.into())? { None } else { store.promise_of(blob.digest)? };
+    let promised = if store.has(blob.into())? {
+        None
+    } else {
+        store.promise_of(blob.digest)?
+    };
     if let Some(known) = store.address_of(blob.digest)?.or(promised) {
         return Ok(known);
     }
@@ -45,7 +52,10 @@ pub(super) fn address_of_blob(store: &Store, blob: Blob) -> Result<Address> {
         hash.update(chunk);
         Ok(())
     })?;
-    let address = Address { sha256: hash.finalize().into(), size: blob.size };
+    let address = Address {
+        sha256: hash.finalize().into(),
+        size: blob.size,
+    };
     store.set_address(blob.digest, address).map(|()| address)
 }
 
@@ -55,7 +65,10 @@ pub(super) fn digest(address: Address) -> api::Digest {
         .iter()
         .flat_map(|byte| [byte >> 4, byte & 15])
         .filter_map(|digit| char::from_digit(digit.into(), 16));
-    api::Digest { hash: hash.collect(), size_bytes: address.size as i64 }
+    api::Digest {
+        hash: hash.collect(),
+        size_bytes: address.size as i64,
+    }
 }
 
 pub(super) fn address(digest: Option<&api::Digest>) -> Option<Address> {
@@ -78,7 +91,9 @@ fn batches<T>(items: &[T], size: impl Fn(&T) -> u64) -> impl Iterator<Item = (&[
         {
             (count, bytes) = (count + 1, bytes + next);
         }
-        rest.split_off(..count).filter(|batch| !batch.is_empty()).map(|batch| (batch, bytes))
+        rest.split_off(..count)
+            .filter(|batch| !batch.is_empty())
+            .map(|batch| (batch, bytes))
     })
 }
 
@@ -100,11 +115,17 @@ impl Connection {
     fn check(&self, status: Option<&bazel_remote_apis::google::rpc::Status>) -> Reply<()> {
         status
             .filter(|status| status.code != 0)
-            .map_or(Ok(()), |status| Err(self.judge(&tonic::Status::new(status.code.into(), &status.message))))
+            .map_or(Ok(()), |status| {
+                Err(self.judge(&tonic::Status::new(status.code.into(), &status.message)))
+            })
     }
 
     /// Uploads those of `pieces` that the server lacks.
-    pub(super) fn supply(&self, store: &Arc<Store>, mut pieces: Vec<(Address, Piece)>) -> Reply<()> {
+    pub(super) fn supply(
+        &self,
+        store: &Arc<Store>,
+        mut pieces: Vec<(Address, Piece)>,
+    ) -> Reply<()> {
         let mut missing = HashSet::new();
         for (batch, bytes) in batches(&pieces, |_| 0) {
             let blob_digests = batch.iter().map(|(address, _)| digest(*address)).collect();
@@ -126,11 +147,16 @@ impl Connection {
     }
 
     pub(super) fn upload(&self, store: &Arc<Store>, pieces: Vec<(Address, Piece)>) -> Reply<()> {
-        store.fetch(
-            pieces.iter().filter_map(|(_, piece)| if let Piece::Stored(blob) = piece { Some(*blob) } else { None }),
-        )?;
-        let (large, small): (Vec<_>, Vec<_>) =
-            pieces.into_iter().partition(|(address, _)| address.size > MAX_BATCH_BYTES);
+        store.fetch(pieces.iter().filter_map(|(_, piece)| {
+            if let Piece::Stored(blob) = piece {
+                Some(*blob)
+            } else {
+                None
+            }
+        }))?;
+        let (large, small): (Vec<_>, Vec<_>) = pieces
+            .into_iter()
+            .partition(|(address, _)| address.size > MAX_BATCH_BYTES);
         for (batch, bytes) in batches(&small, |(address, _)| address.size) {
             let one = |(address, piece): &(Address, Piece)| {
                 Ok(api::batch_update_blobs_request::Request {
@@ -151,27 +177,43 @@ impl Connection {
                 .iter()
                 .try_for_each(|response| self.check(response.status.as_ref()))?;
         }
-        large.into_iter().try_for_each(|(address, piece)| self.upload_stream(store.clone(), address, piece))
+        large
+            .into_iter()
+            .try_for_each(|(address, piece)| self.upload_stream(store.clone(), address, piece))
     }
 
     fn upload_stream(&self, store: Arc<Store>, address: Address, piece: Piece) -> Reply<()> {
-        let mut resource_name = self.resource(format_args!("uploads/{}/", uuid::Uuid::new_v4()), address);
-        let chunks = (0..address.size).step_by(CHUNK_BYTES as usize).map_while(move |offset| {
-            let (data, finish_write) =
-                (piece.range(&store, offset, CHUNK_BYTES).ok()?, offset + CHUNK_BYTES >= address.size);
-            Some(WriteRequest {
-                resource_name: std::mem::take(&mut resource_name),
-                write_offset: offset as i64,
-                finish_write,
-                data,
-            })
-        });
+        let mut resource_name =
+            self.resource(format_args!("uploads/{}/", uuid::Uuid::new_v4()), address);
+        let chunks = (0..address.size)
+            .step_by(CHUNK_BYTES as usize)
+            .map_while(move |offset| {
+                let (data, finish_write) = (
+                    piece.range(&store, offset, CHUNK_BYTES).ok()?,
+                    offset + CHUNK_BYTES >= address.size,
+                );
+                Some(WriteRequest {
+                    resource_name: std::mem::take(&mut resource_name),
+                    write_offset: offset as i64,
+                    finish_write,
+                    data,
+                })
+            });
         self.account.bytes_sent.fetch_add(address.size, Relaxed);
-        let committed = rpc!(self, ByteStreamClient::write, tokio_stream::iter(chunks), address.size)?.committed_size;
+        let committed = rpc!(
+            self,
+            ByteStreamClient::write,
+            tokio_stream::iter(chunks),
+            address.size
+        )?
+        .committed_size;
         if committed as u64 == address.size {
             Ok(())
         } else {
-            Err(Fault::Remote(Code::Aborted, "an upload was cut short".into()))
+            Err(Fault::Remote(
+                Code::Aborted,
+                "an upload was cut short".into(),
+            ))
         }
     }
 
@@ -186,12 +228,24 @@ impl Connection {
     }
 
     /// `each` may be given wrong bytes, but then this fails.
-    fn download_stream(&self, wanted: Address, mut each: impl FnMut(&[u8]) -> Result<()>) -> Reply<()> {
-        let request = ReadRequest { resource_name: self.resource(format_args!(""), wanted), ..Default::default() };
-        let (mut stream, mut hash, mut size) = (rpc!(self, ByteStreamClient::read, request, 0)?, Sha256::new(), 0);
+    fn download_stream(
+        &self,
+        wanted: Address,
+        mut each: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Reply<()> {
+        let request = ReadRequest {
+            resource_name: self.resource(format_args!(""), wanted),
+            ..Default::default()
+        };
+        let (mut stream, mut hash, mut size) = (
+            rpc!(self, ByteStreamClient::read, request, 0)?,
+            Sha256::new(),
+            0,
+        );
         let deadline = Instant::now() + self.patience(wanted.size);
-        while let Some(response) =
-            self.finish(CHUNK_BYTES.min(wanted.size), stream.message())?.filter(|_| size <= wanted.size)
+        while let Some(response) = self
+            .finish(CHUNK_BYTES.min(wanted.size), stream.message())?
+            .filter(|_| size <= wanted.size)
         {
             if Instant::now() > deadline {
                 return Err(self.judge(&Status::deadline_exceeded("")));
@@ -201,7 +255,15 @@ impl Connection {
             each(&response.data)?;
         }
         self.account.bytes_received.fetch_add(size, Relaxed);
-        if (Address { sha256: hash.finalize().into(), size }) == wanted { Ok(()) } else { Err(self.wrong_bytes()) }
+        if (Address {
+            sha256: hash.finalize().into(),
+            size,
+        }) == wanted
+        {
+            Ok(())
+        } else {
+            Err(self.wrong_bytes())
+        }
     }
 
     /// Puts all of `wanted` into the store.
@@ -211,8 +273,10 @@ impl Connection {
         wanted: impl IntoIterator<Item = Address>,
     ) -> Reply<HashMap<Address, Blob>> {
         let (empty, wanted) = (address_of(b""), HashSet::<_>::from_iter(wanted));
-        let (large, small): (Vec<Address>, Vec<Address>) =
-            wanted.iter().filter(|address| **address != empty).partition(|address| address.size > MAX_BATCH_BYTES);
+        let (large, small): (Vec<Address>, Vec<Address>) = wanted
+            .iter()
+            .filter(|address| **address != empty)
+            .partition(|address| address.size > MAX_BATCH_BYTES);
         let mut stored = HashMap::from([(empty, store.put_bytes(b"")?)]);
         for (batch, bytes) in batches(&small, |address| address.size) {
             let digests = batch.iter().copied().map(digest).collect();
@@ -223,9 +287,13 @@ impl Connection {
             };
             for response in rpc!(self, Storage::batch_read_blobs, request, bytes)?.responses {
                 self.check(response.status.as_ref())?;
-                let found = Some(address_of(&response.data))
-                    .filter(|found| wanted.contains(found) && Some(*found) == address(response.digest.as_ref()));
-                stored.insert(found.ok_or_else(|| self.wrong_bytes())?, store.put_bytes(&response.data)?);
+                let found = Some(address_of(&response.data)).filter(|found| {
+                    wanted.contains(found) && Some(*found) == address(response.digest.as_ref())
+                });
+                stored.insert(
+                    found.ok_or_else(|| self.wrong_bytes())?,
+                    store.put_bytes(&response.data)?,
+                );
             }
             self.account.bytes_received.fetch_add(bytes, Relaxed);
         }
@@ -234,16 +302,26 @@ impl Connection {
             self.download_stream(address, |chunk| writer.write(chunk))?;
             stored.insert(address, writer.finish()?);
         }
-        self.account.files_fetched.fetch_add(stored.len() as u64 - 1, Relaxed);
-        stored.iter().try_for_each(|(address, blob)| store.set_address(blob.digest, *address))?;
-        if wanted.iter().all(|address| stored.contains_key(address)) { Ok(stored) } else { Err(evicted()) }
+        self.account
+            .files_fetched
+            .fetch_add(stored.len() as u64 - 1, Relaxed);
+        stored
+            .iter()
+            .try_for_each(|(address, blob)| store.set_address(blob.digest, *address))?;
+        if wanted.iter().all(|address| stored.contains_key(address)) {
+            Ok(stored)
+        } else {
+            Err(evicted())
+        }
     }
 }
 
 impl Piece {
     fn range(&self, store: &Store, offset: u64, length: u64) -> Result<Vec<u8>> {
         match self {
-            Piece::Bytes(bytes) => Ok(bytes[offset as usize..bytes.len().min((offset + length) as usize)].into()),
+            Piece::Bytes(bytes) => {
+                Ok(bytes[offset as usize..bytes.len().min((offset + length) as usize)].into())
+            }
             Piece::Stored(blob) => store.read_range(*blob, offset, length as usize),
         }
     }

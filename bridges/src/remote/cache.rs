@@ -44,11 +44,18 @@ struct Publication {
 
 /// Disowns the local entries of all builds that used a shared cache.
 pub(super) fn note_loss(store: &Store) -> Result<()> {
-    store.put(Table::Server, LOSSES, &(store.get(Table::Server, LOSSES)?.unwrap_or(0_u64) + 1))
+    store.put(
+        Table::Server,
+        LOSSES,
+        &(store.get(Table::Server, LOSSES)?.unwrap_or(0_u64) + 1),
+    )
 }
 
 fn salt(store: &Store, connection: &Connection, is_read_only: bool) -> Result<Digest> {
-    let (access, losses) = (&connection.access, store.get(Table::Server, LOSSES)?.unwrap_or(0));
+    let (access, losses) = (
+        &connection.access,
+        store.get(Table::Server, LOSSES)?.unwrap_or(0),
+    );
     Ok(Fingerprint::new("shared cache")
         .bytes(&access.url)
         .bytes(&access.instance)
@@ -62,7 +69,9 @@ impl Shelf for SharedCache {
         if let Some(known) = self.runs.lock().get(&key) {
             return Ok(known.clone());
         }
-        self.shelf().get(key).inspect(|run| _ = self.runs.lock().insert(key, run.clone()))
+        self.shelf()
+            .get(key)
+            .inspect(|run| _ = self.runs.lock().insert(key, run.clone()))
     }
 
     fn put(&self, key: Digest, run: &[u8], result: &[u8]) -> Result<()> {
@@ -71,8 +80,13 @@ impl Shelf for SharedCache {
 }
 
 impl SharedCache {
-    pub(super) fn new(store: Arc<Store>, connection: Arc<Connection>, is_read_only: bool) -> Result<SharedCache> {
-        let (is_eager, refuses_writes, runs, publishers, waiting, hits, published) = Default::default();
+    pub(super) fn new(
+        store: Arc<Store>,
+        connection: Arc<Connection>,
+        is_read_only: bool,
+    ) -> Result<SharedCache> {
+        let (is_eager, refuses_writes, runs, publishers, waiting, hits, published) =
+            Default::default();
         let salt = Mutex::new(salt(&store, &connection, is_read_only)?);
         Ok(SharedCache {
             store,
@@ -90,11 +104,17 @@ impl SharedCache {
     }
 
     fn shelf(&self) -> ActionCache<'_> {
-        ActionCache { connection: &self.connection, store: &self.store }
+        ActionCache {
+            connection: &self.connection,
+            store: &self.store,
+        }
     }
 
     pub(crate) fn local_key(&self, key: Digest) -> Digest {
-        Fingerprint::new("shared key").digest(*self.salt.lock()).digest(key).finish()
+        Fingerprint::new("shared key")
+            .digest(*self.salt.lock())
+            .digest(key)
+            .finish()
     }
 
     pub(crate) fn is_reachable(&self) -> bool {
@@ -110,7 +130,8 @@ impl SharedCache {
         if self.is_eager.swap(true, Relaxed) {
             return Ok(false);
         }
-        self.connection.warn("has evicted a file that this build needs; making it again");
+        self.connection
+            .warn("has evicted a file that this build needs; making it again");
         *self.salt.lock() = salt(&self.store, &self.connection, self.is_read_only)?;
         self.runs.lock().clear();
         Ok(true)
@@ -124,18 +145,31 @@ impl SharedCache {
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<CacheEntry>> {
         let found = CacheEntry::find(self, key, ask).and_then(|found| {
-            found.map(|found| Ok((codec::decode::<Parcel>(&found.result)?, found.observations))).transpose()
+            found
+                .map(|found| Ok((codec::decode::<Parcel>(&found.result)?, found.observations)))
+                .transpose()
         });
-        let Some((parcel, observations)) = found.inspect_err(|_| _ = self.connection.wrong_bytes()).unwrap_or_default()
+        let Some((parcel, observations)) = found
+            .inspect_err(|_| _ = self.connection.wrong_bytes())
+            .unwrap_or_default()
         else {
             return Ok(None);
         };
-        let is_fetched =
-            || !self.is_eager.load(Relaxed) || self.store.fetch(parcel.files.iter().map(|(blob, _)| *blob)).is_ok();
+        let is_fetched = || {
+            !self.is_eager.load(Relaxed)
+                || self
+                    .store
+                    .fetch(parcel.files.iter().map(|(blob, _)| *blob))
+                    .is_ok()
+        };
         if !parcel.unpack(&self.store).unwrap_or(false) || !is_fetched() {
             return Ok(None);
         }
-        let entry = CacheEntry { observations, result: parcel.result.into_vec(), holds: parcel.holds };
+        let entry = CacheEntry {
+            observations,
+            result: parcel.result.into_vec(),
+            holds: parcel.holds,
+        };
         self.store.remember(table, self.local_key(key), &entry)?;
         self.hits.fetch_add(1, Relaxed);
         Ok(Some(entry))
@@ -146,7 +180,8 @@ impl SharedCache {
             return;
         }
         let start = || {
-            let ((sender, receiver), cache) = (mpsc::channel::<Publication>(), Arc::downgrade(self));
+            let ((sender, receiver), cache) =
+                (mpsc::channel::<Publication>(), Arc::downgrade(self));
             let work = move || {
                 receiver
                     .into_iter()
@@ -154,7 +189,9 @@ impl SharedCache {
                     .for_each(|(cache, next)| cache.attend(&next))
             };
             // Without the thread, nothing can be sent to it.
-            let _ = std::thread::Builder::new().name("publish".into()).spawn(work);
+            let _ = std::thread::Builder::new()
+                .name("publish".into())
+                .spawn(work);
             sender
         };
         self.waiting.fetch_add(1, Relaxed);
@@ -171,7 +208,9 @@ impl SharedCache {
         match self.takes_entries().then(|| self.send(publication)) {
             Some(Err(Fault::Local(error))) => tracing::warn!(%error, "cannot publish an entry"),
             Some(Err(fault)) if !self.refuses_writes.swap(true, Relaxed) => {
-                self.connection.warn(&format!("takes no entries ({fault}); --remote-read-only only reads it"));
+                self.connection.warn(&format!(
+                    "takes no entries ({fault}); --remote-read-only only reads it"
+                ));
             }
             _ => {}
         }
@@ -182,13 +221,24 @@ impl SharedCache {
         let parcel = Parcel::pack(&self.store, entry)?;
         self.connection.supply(
             &self.store,
-            parcel.files.iter().map(|(blob, address)| (*address, Piece::Stored(*blob))).collect(),
+            parcel
+                .files
+                .iter()
+                .map(|(blob, address)| (*address, Piece::Stored(*blob)))
+                .collect(),
         )?;
-        let travelling =
-            CacheEntry { observations: entry.observations.clone(), result: codec::encode(&parcel), holds: Vec::new() };
-        travelling.file(&self.shelf(), *key).map_err(|error| Fault::Remote(tonic::Code::Aborted, error.message))?;
+        let travelling = CacheEntry {
+            observations: entry.observations.clone(),
+            result: codec::encode(&parcel),
+            holds: Vec::new(),
+        };
+        travelling
+            .file(&self.shelf(), *key)
+            .map_err(|error| Fault::Remote(tonic::Code::Aborted, error.message))?;
         self.published.fetch_add(1, Relaxed);
-        Ok(table.map_or(Ok(()), |table| self.store.remember(table, self.local_key(*key), entry))?)
+        Ok(table.map_or(Ok(()), |table| {
+            self.store.remember(table, self.local_key(*key), entry)
+        })?)
     }
 }
 
@@ -204,8 +254,15 @@ impl SharedCalls for Calls {
         self.0.is_reachable()
     }
 
-    fn look_up(&self, key: Digest, ask: &mut dyn FnMut(&[u8]) -> Option<Vec<u8>>) -> Result<Option<Vec<u8>>> {
-        Ok(self.0.find(Table::FunctionCache, key, ask)?.map(|entry| entry.result))
+    fn look_up(
+        &self,
+        key: Digest,
+        ask: &mut dyn FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Option<Vec<u8>>> {
+        Ok(self
+            .0
+            .find(Table::FunctionCache, key, ask)?
+            .map(|entry| entry.result))
     }
 
     fn publish(&self, key: Digest, entry: CacheEntry) {

@@ -24,7 +24,12 @@ pub(super) const MAX_REPLY_BYTES: usize = 64 << 20;
 
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder.worker_threads(2).thread_name("remote").enable_all().build().expect("threads can be started")
+    builder
+        .worker_threads(2)
+        .thread_name("remote")
+        .enable_all()
+        .build()
+        .expect("threads can be started")
 });
 
 /// What the connections of one build share.
@@ -70,7 +75,10 @@ impl std::fmt::Display for Fault {
 pub(super) type Reply<T> = Result<T, Fault>;
 
 fn root_cause(error: &dyn std::error::Error) -> String {
-    std::iter::successors(Some(error), |error| error.source()).last().map(ToString::to_string).unwrap_or_default()
+    std::iter::successors(Some(error), |error| error.source())
+        .last()
+        .map(ToString::to_string)
+        .unwrap_or_default()
 }
 
 impl Connection {
@@ -88,9 +96,18 @@ impl Connection {
         for header in &access.headers {
             Access::header(header).map(|(name, value)| headers.append(name, value))?;
         }
-        let channel =
-            endpoint.connect_timeout(access.timeout).tcp_nodelay(true).http2_adaptive_window(true).connect_lazy();
-        Ok(Connection { access, account, channel, headers, is_broken: false.into() })
+        let channel = endpoint
+            .connect_timeout(access.timeout)
+            .tcp_nodelay(true)
+            .http2_adaptive_window(true)
+            .connect_lazy();
+        Ok(Connection {
+            access,
+            account,
+            channel,
+            headers,
+            is_broken: false.into(),
+        })
     }
 
     pub(super) fn is_usable(&self) -> bool {
@@ -100,14 +117,20 @@ impl Connection {
     /// Says, if the server has not been given up, what is wrong with it.
     pub(super) fn warn(&self, complaint: &str) {
         if self.is_usable() {
-            self.account.warnings.lock().push(format!("{} {complaint}", show(self.access.url.as_bytes())));
+            self.account
+                .warnings
+                .lock()
+                .push(format!("{} {complaint}", show(self.access.url.as_bytes())));
         }
     }
 
     pub(super) fn give_up(&self, complaint: &str) -> Fault {
         let mut warnings = self.account.warnings.lock();
         if self.is_usable() {
-            warnings.push(format!("{} {complaint}; going on without it", show(self.access.url.as_bytes())));
+            warnings.push(format!(
+                "{} {complaint}; going on without it",
+                show(self.access.url.as_bytes())
+            ));
         }
         self.is_broken.store(true, Relaxed);
         Fault::Remote(Code::Unavailable, complaint.into())
@@ -120,9 +143,12 @@ impl Connection {
     /// A server's words, fit to be shown. It may have repeated a secret.
     pub(super) fn quote(&self, words: &str) -> String {
         let secrets = self.headers.iter().filter_map(|header| match header {
-            tonic::metadata::KeyAndValueRef::Ascii(_, value) => {
-                value.to_str().ok()?.split(' ').next_back().filter(|secret| !secret.is_empty())
-            }
+            tonic::metadata::KeyAndValueRef::Ascii(_, value) => value
+                .to_str()
+                .ok()?
+                .split(' ')
+                .next_back()
+                .filter(|secret| !secret.is_empty()),
             tonic::metadata::KeyAndValueRef::Binary(..) => None,
         });
         let words = secrets.fold(words.to_owned(), |words, secret| words.replace(secret, "…"));
@@ -131,15 +157,21 @@ impl Connection {
 
     /// The server is given up, unless `status` is about the one request.
     pub(super) fn judge(&self, status: &Status) -> Fault {
-        let words = self.quote(&std::error::Error::source(status).map_or(status.message().into(), root_cause));
+        let words = self
+            .quote(&std::error::Error::source(status).map_or(status.message().into(), root_cause));
         match status.code() {
-            Code::Unauthenticated => self.give_up(&format!("does not accept the credentials ({words})")),
-            Code::DeadlineExceeded => {
-                self.give_up(&format!("does not answer within {} s", self.access.timeout.as_secs_f64()))
+            Code::Unauthenticated => {
+                self.give_up(&format!("does not accept the credentials ({words})"))
             }
-            Code::Unavailable | Code::Unknown | Code::Cancelled | Code::Internal | Code::DataLoss => {
-                self.give_up(&format!("fails ({words})"))
-            }
+            Code::DeadlineExceeded => self.give_up(&format!(
+                "does not answer within {} s",
+                self.access.timeout.as_secs_f64()
+            )),
+            Code::Unavailable
+            | Code::Unknown
+            | Code::Cancelled
+            | Code::Internal
+            | Code::DataLoss => self.give_up(&format!("fails ({words})")),
             code => Fault::Remote(code, format!("{code:?}: {words}")),
         }
     }
@@ -149,7 +181,11 @@ impl Connection {
     }
 
     /// `None` if `future` is still not done after `patience`.
-    pub(super) fn wait<T>(&self, patience: Duration, future: impl Future<Output = T>) -> Reply<Option<T>> {
+    pub(super) fn wait<T>(
+        &self,
+        patience: Duration,
+        future: impl Future<Output = T>,
+    ) -> Reply<Option<T>> {
         let deadline = Instant::now() + patience;
         RUNTIME.block_on(async {
             let mut future = pin!(future);
@@ -164,8 +200,14 @@ impl Connection {
     }
 
     /// Waits for something that carries about so many `bytes`.
-    pub(super) fn finish<T>(&self, bytes: u64, future: impl Future<Output = Result<T, Status>>) -> Reply<T> {
-        let outcome = self.wait(self.patience(bytes), future)?.unwrap_or_else(|| Err(Status::deadline_exceeded("")));
+    pub(super) fn finish<T>(
+        &self,
+        bytes: u64,
+        future: impl Future<Output = Result<T, Status>>,
+    ) -> Reply<T> {
+        let outcome = self
+            .wait(self.patience(bytes), future)?
+            .unwrap_or_else(|| Err(Status::deadline_exceeded("")));
         outcome.map_err(|status| self.judge(&status))
     }
 
@@ -181,8 +223,11 @@ impl Connection {
     {
         let mut request = Request::new(message);
         *request.metadata_mut() = self.headers.clone();
-        self.account.requests.fetch_add(self.is_usable().into(), Relaxed);
-        self.finish(bytes, method(self.channel.clone(), request)).map(tonic::Response::into_inner)
+        self.account
+            .requests
+            .fetch_add(self.is_usable().into(), Relaxed);
+        self.finish(bytes, method(self.channel.clone(), request))
+            .map(tonic::Response::into_inner)
     }
 }
 

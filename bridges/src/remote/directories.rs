@@ -20,12 +20,17 @@ pub(super) struct Gathering<'a> {
 }
 
 fn text(bytes: Vec<u8>) -> Result<String> {
-    String::from_utf8(bytes).map_err(|cause| Error::new(format!("the name {} is not UTF-8", show(cause.as_bytes()))))
+    String::from_utf8(bytes)
+        .map_err(|cause| Error::new(format!("the name {} is not UTF-8", show(cause.as_bytes()))))
 }
 
 impl Gathering<'_> {
     pub(super) fn add(&mut self, node: Node) -> Result<Address> {
-        if let Some(known) = self.supplied.get(&node.digest()).or(self.found.get(&node.digest())) {
+        if let Some(known) = self
+            .supplied
+            .get(&node.digest())
+            .or(self.found.get(&node.digest()))
+        {
             return Ok(*known);
         }
         let (address, piece) = match node {
@@ -53,9 +58,10 @@ impl Gathering<'_> {
                     is_executable: kind == FileKind::Executable,
                     node_properties: None,
                 }),
-                Node::Directory(_) => {
-                    directory.directories.push(api::DirectoryNode { name, digest: Some(digest(self.add(*node)?)) })
-                }
+                Node::Directory(_) => directory.directories.push(api::DirectoryNode {
+                    name,
+                    digest: Some(digest(self.add(*node)?)),
+                }),
             }
         }
         Ok(directory)
@@ -67,9 +73,16 @@ pub(super) fn with_relative_links(store: &Store, tree: Digest, depth: usize) -> 
     let mut entries = BTreeMap::new();
     for (name, node) in store.tree(tree)?.entries() {
         let node = match *node {
-            Node::Directory(below) => Node::Directory(with_relative_links(store, below, depth + 1)?),
-            Node::File(FileKind::Link, target) if let [b'/', rest @ ..] = &store.read(target)?[..] => {
-                Node::File(FileKind::Link, store.put_bytes(&[b"./", &b"../".repeat(depth)[..], rest].concat())?)
+            Node::Directory(below) => {
+                Node::Directory(with_relative_links(store, below, depth + 1)?)
+            }
+            Node::File(FileKind::Link, target)
+                if let [b'/', rest @ ..] = &store.read(target)?[..] =>
+            {
+                Node::File(
+                    FileKind::Link,
+                    store.put_bytes(&[b"./", &b"../".repeat(depth)[..], rest].concat())?,
+                )
             }
             file => file,
         };
@@ -94,13 +107,19 @@ struct EncodedTree {
 }
 
 impl Output {
-    pub(super) fn download(connection: &Connection, output: &api::OutputDirectory) -> Reply<Output> {
-        let bytes =
-            connection.download_bytes(address(output.tree_digest.as_ref()).ok_or_else(|| connection.wrong_bytes())?)?;
+    pub(super) fn download(
+        connection: &Connection,
+        output: &api::OutputDirectory,
+    ) -> Reply<Output> {
+        let bytes = connection.download_bytes(
+            address(output.tree_digest.as_ref()).ok_or_else(|| connection.wrong_bytes())?,
+        )?;
         let decode = || {
             let tree = EncodedTree::decode(&bytes[..]).ok()?;
-            let children =
-                tree.children.iter().map(|bytes| Some((address_of(bytes), api::Directory::decode(&bytes[..]).ok()?)));
+            let children = tree
+                .children
+                .iter()
+                .map(|bytes| Some((address_of(bytes), api::Directory::decode(&bytes[..]).ok()?)));
             Some(Output {
                 root: api::Directory::decode(&tree.root[..]).ok()?,
                 directories: children.collect::<Option<_>>()?,
@@ -111,16 +130,37 @@ impl Output {
 
     /// Of a file at the top.
     pub(super) fn address_of(&self, name: &str) -> Option<Address> {
-        address(self.root.files.iter().find(|file| file.name == name)?.digest.as_ref())
+        address(
+            self.root
+                .files
+                .iter()
+                .find(|file| file.name == name)?
+                .digest
+                .as_ref(),
+        )
     }
 
     /// Downloads all of it but the file `left_out`.
-    pub(super) fn store(mut self, connection: &Connection, store: &Store, left_out: &str) -> Reply<Digest> {
+    pub(super) fn store(
+        mut self,
+        connection: &Connection,
+        store: &Store,
+        left_out: &str,
+    ) -> Reply<Digest> {
         self.root.files.retain(|file| file.name != left_out);
-        let files = self.directories.values().chain([&self.root]).flat_map(|directory| &directory.files);
-        let blobs = connection
-            .download(store, files.filter_map(|file| address(file.digest.as_ref())).collect::<HashSet<_>>())?;
-        self.tree(store, &self.root, &blobs, &mut HashMap::new(), 0)?.ok_or_else(|| connection.wrong_bytes())
+        let files = self
+            .directories
+            .values()
+            .chain([&self.root])
+            .flat_map(|directory| &directory.files);
+        let blobs = connection.download(
+            store,
+            files
+                .filter_map(|file| address(file.digest.as_ref()))
+                .collect::<HashSet<_>>(),
+        )?;
+        self.tree(store, &self.root, &blobs, &mut HashMap::new(), 0)?
+            .ok_or_else(|| connection.wrong_bytes())
     }
 
     /// `None` if it is malformed.
@@ -134,20 +174,32 @@ impl Output {
     ) -> Result<Option<Digest>> {
         let mut entries = BTreeMap::new();
         for file in &directory.files {
-            let Some(blob) = address(file.digest.as_ref()).and_then(|address| blobs.get(&address)) else {
+            let Some(blob) = address(file.digest.as_ref()).and_then(|address| blobs.get(&address))
+            else {
                 return Ok(None);
             };
             entries.insert(
                 file.name.clone().into(),
-                Node::File(if file.is_executable { FileKind::Executable } else { FileKind::Plain }, *blob),
+                Node::File(
+                    if file.is_executable {
+                        FileKind::Executable
+                    } else {
+                        FileKind::Plain
+                    },
+                    *blob,
+                ),
             );
         }
         for link in &directory.symlinks {
-            entries
-                .insert(link.name.clone().into(), Node::File(FileKind::Link, store.put_bytes(link.target.as_bytes())?));
+            entries.insert(
+                link.name.clone().into(),
+                Node::File(FileKind::Link, store.put_bytes(link.target.as_bytes())?),
+            );
         }
         for below in &directory.directories {
-            let (empty, Some(address)) = (api::Directory::default(), address(below.digest.as_ref())) else {
+            let (empty, Some(address)) =
+                (api::Directory::default(), address(below.digest.as_ref()))
+            else {
                 return Ok(None);
             };
             let found = self
@@ -157,10 +209,15 @@ impl Output {
                 .filter(|_| depth <= MAX_TREE_DEPTH);
             let tree = match (done.get(&address), found) {
                 (Some(tree), _) => Some(*tree),
-                (None, found) => found.map_or(Ok(None), |found| self.tree(store, found, blobs, done, depth + 1))?,
+                (None, found) => found.map_or(Ok(None), |found| {
+                    self.tree(store, found, blobs, done, depth + 1)
+                })?,
             };
             let Some(tree) = tree else { return Ok(None) };
-            entries.insert(below.name.clone().into(), Node::Directory(*done.entry(address).or_insert(tree)));
+            entries.insert(
+                below.name.clone().into(),
+                Node::Directory(*done.entry(address).or_insert(tree)),
+            );
         }
         store.put_tree(&entries).map(Some)
     }

@@ -8,7 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use vesta_evaluator::{Input, Interrupted, Job, ToolCall};
 use vesta_store::text::show;
-use vesta_store::{Digest, Fingerprint, Node, Observation, Result, Store, codec, join_path, split_path};
+use vesta_store::{
+    Digest, Fingerprint, Node, Observation, Result, Store, codec, join_path, split_path,
+};
 
 use super::connection::{Fault, Reply};
 use super::directories::Output;
@@ -34,12 +36,16 @@ impl Facts {
     fn of_directory(&mut self, path: &[u8]) -> &mut Facts {
         path.split(|&b| b == b'/')
             .filter(|name| !name.is_empty())
-            .fold(self, |facts, name| facts.directories.entry(name.into()).or_default())
+            .fold(self, |facts, name| {
+                facts.directories.entry(name.into()).or_default()
+            })
     }
 
     fn note(&mut self, path: &[u8], found: Option<Input>) {
         let (directory, name) = split_path(path);
-        self.of_directory(directory).entries.insert(name.into(), found);
+        self.of_directory(directory)
+            .entries
+            .insert(name.into(), found);
     }
 
     /// Learns what it can of `path`, and of the way there, without starting any tool.
@@ -49,8 +55,13 @@ impl Facts {
 
     /// `guess`, with these facts in place.
     fn mend(&self, store: &Store, guess: Option<Digest>) -> Result<Digest> {
-        let mut entries: BTreeMap<_, _> =
-            guess.map(|guess| store.tree(guess)).transpose()?.iter().flat_map(|tree| tree.entries()).cloned().collect();
+        let mut entries: BTreeMap<_, _> = guess
+            .map(|guess| store.tree(guess))
+            .transpose()?
+            .iter()
+            .flat_map(|tree| tree.entries())
+            .cloned()
+            .collect();
         entries.retain(|name, _| !self.is_whole || self.entries.contains_key(name));
         for (name, found) in &self.entries {
             let guessed = entries.remove(name).and_then(Node::as_directory);
@@ -87,15 +98,20 @@ impl Farm {
     ) -> Result<Option<Ran>, Interrupted> {
         job.check_wanted()?;
         let mut facts = Facts::default();
-        observe::named_paths(call).chain(earlier.iter().map(|path| &path[..])).for_each(|path| facts.probe(job, path));
+        observe::named_paths(call)
+            .chain(earlier.iter().map(|path| &path[..]))
+            .for_each(|path| facts.probe(job, path));
         for _ in 0..MAX_GUESSES {
             job.check_wanted()?;
             job.start();
-            let caching = Caching { reads: call.use_cache, writes: call.use_cache && !is_read_only };
+            let caching = Caching {
+                reads: call.use_cache,
+                writes: call.use_cache && !is_read_only,
+            };
             let sent = self.guess(call, job, &facts).map_err(Fault::from);
-            let Some((sent, (report, output))) =
-                self.or_here(sent.and_then(|sent| Ok((sent, job.wait(|_| self.run_in(call, sent, caching))?))))
-            else {
+            let Some((sent, (report, output))) = self.or_here(
+                sent.and_then(|sent| Ok((sent, job.wait(|_| self.run_in(call, sent, caching))?))),
+            ) else {
                 break;
             };
             match self.compare(job, sent, &report.questions, &mut facts)? {
@@ -121,7 +137,12 @@ impl Farm {
     fn guess(&self, call: &ToolCall, job: &Job, facts: &Facts) -> Result<Digest> {
         // The toolchain is mostly in scope too, and no worker should have to lay it out twice.
         let glimpse = self.store.tree(job.glimpse()?)?;
-        let rest = glimpse.entries().iter().filter(|(_, node)| *node != Node::Directory(call.tools)).cloned().collect();
+        let rest = glimpse
+            .entries()
+            .iter()
+            .filter(|(_, node)| *node != Node::Directory(call.tools))
+            .cloned()
+            .collect();
         facts.mend(&self.store, Some(self.store.put_tree(&rest)?))
     }
 
@@ -129,23 +150,50 @@ impl Farm {
     fn root(&self, call: &ToolCall, build: Digest) -> Result<(Digest, String)> {
         let (store, env) = (&*self.store, environment(call));
         let id = Fingerprint::new("action")
-            .bytes(codec::encode(&(&call.command, &env, call.stdin, call.tools, build)))
+            .bytes(codec::encode(&(
+                &call.command,
+                &env,
+                call.stdin,
+                call.tools,
+                build,
+            )))
             .finish()
             .to_string();
         let words = |words: &mut dyn Iterator<Item = &Vec<u8>>| {
-            store.put_bytes(&words.flat_map(|word| word.iter().chain(&[0])).copied().collect::<Vec<_>>())
+            store.put_bytes(
+                &words
+                    .flat_map(|word| word.iter().chain(&[0]))
+                    .copied()
+                    .collect::<Vec<_>>(),
+            )
         };
         let own = [
             ("command", words(&mut call.command.iter())?.into()),
-            ("env", words(&mut env.iter().flat_map(|(name, value)| [name, value]))?.into()),
+            (
+                "env",
+                words(&mut env.iter().flat_map(|(name, value)| [name, value]))?.into(),
+            ),
             ("id", store.put_bytes(id.as_bytes())?.into()),
             ("stdin", call.stdin.into()),
             ("tracer", self.tracer),
         ];
-        let (own, empty) =
-            (store.put_tree(&own.map(|(name, node)| (name.into(), node)).into())?, store.put_tree(&BTreeMap::new())?);
-        let mut root: BTreeMap<_, _> = store.tree(self.portable(call.tools)?)?.entries().iter().cloned().collect();
-        let added = [(".vesta", own), ("build", build), ("dev", empty), ("proc", empty), ("tmp", empty)];
+        let (own, empty) = (
+            store.put_tree(&own.map(|(name, node)| (name.into(), node)).into())?,
+            store.put_tree(&BTreeMap::new())?,
+        );
+        let mut root: BTreeMap<_, _> = store
+            .tree(self.portable(call.tools)?)?
+            .entries()
+            .iter()
+            .cloned()
+            .collect();
+        let added = [
+            (".vesta", own),
+            ("build", build),
+            ("dev", empty),
+            ("proc", empty),
+            ("tmp", empty),
+        ];
         root.extend(added.map(|(name, tree)| (name.into(), Node::Directory(tree))));
         Ok((store.put_tree(&root)?, id))
     }
@@ -153,17 +201,22 @@ impl Farm {
     fn run_in(&self, call: &ToolCall, build: Digest, caching: Caching) -> Reply<(Report, Output)> {
         let (root, id) = self.root(call, build)?;
         let output = self.execute(root, caching, call.timeout)?;
-        let bytes = self.storage.download_bytes(
-            output
-                .address_of(REPORT)
-                .ok_or_else(|| Fault::Remote(tonic::Code::Aborted, "the tracer left no report".into()))?,
-        )?;
+        let bytes = self
+            .storage
+            .download_bytes(output.address_of(REPORT).ok_or_else(|| {
+                Fault::Remote(tonic::Code::Aborted, "the tracer left no report".into())
+            })?)?;
         let mut records = bytes.split(|&b| b == 0);
-        records.next().filter(|first| *first == id.as_bytes()).ok_or_else(|| self.storage.wrong_bytes())?;
+        records
+            .next()
+            .filter(|first| *first == id.as_bytes())
+            .ok_or_else(|| self.storage.wrong_bytes())?;
         let (mut questions, mut succeeded, mut is_sure) = (Vec::new(), false, true);
         for record in records {
             match record {
-                [b'#', why @ ..] => return Err(Fault::Remote(tonic::Code::Unimplemented, show(why))),
+                [b'#', why @ ..] => {
+                    return Err(Fault::Remote(tonic::Code::Unimplemented, show(why)));
+                }
                 [b'!', why @ ..] => {
                     tracing::info!(why = show(why), "a tool must run here");
                     is_sure = false;
@@ -173,7 +226,13 @@ impl Farm {
                 question => questions.push(question.to_vec()),
             }
         }
-        Ok((Report { questions, is_good: succeeded && is_sure }, output))
+        Ok((
+            Report {
+                questions,
+                is_good: succeeded && is_sure,
+            },
+            output,
+        ))
     }
 
     /// The run's observations, if `sent` gave each question the right answer. Otherwise it adds to the facts.
@@ -198,13 +257,23 @@ impl Farm {
                 // It lies in a directory that the tool made.
                 _ => continue,
             };
-            if question.ask_of(&self.store, sent).is_ok_and(|guessed| guessed == answer) {
-                observations.push(Observation { question: encoded.clone(), answer });
+            if question
+                .ask_of(&self.store, sent)
+                .is_ok_and(|guessed| guessed == answer)
+            {
+                observations.push(Observation {
+                    question: encoded.clone(),
+                    answer,
+                });
                 continue;
             }
             if let Question::List(path) = question {
-                let names: Vec<_> = observe::listed_names(&answer).map(|name| join_path(path, name)).collect();
-                names.iter().try_for_each(|path| job.look_up(path).map(|found| facts.note(path, found)))?;
+                let names: Vec<_> = observe::listed_names(&answer)
+                    .map(|name| join_path(path, name))
+                    .collect();
+                names
+                    .iter()
+                    .try_for_each(|path| job.look_up(path).map(|found| facts.note(path, found)))?;
                 facts.of_directory(path).is_whole = true;
             }
             // With the right answer the tool might not have asked the rest, so those must start no tool.
@@ -219,11 +288,19 @@ impl Farm {
     }
 
     fn accept(&self, output: Output, observations: Vec<Observation>) -> Reply<Ran> {
-        let out = self.store.tree(output.store(&self.storage, &self.store, REPORT)?)?;
-        let stream = |name: &[u8]| out.get(name).and_then(Node::contents).ok_or_else(|| self.storage.wrong_bytes());
+        let out = self
+            .store
+            .tree(output.store(&self.storage, &self.store, REPORT)?)?;
+        let stream = |name: &[u8]| {
+            out.get(name)
+                .and_then(Node::contents)
+                .ok_or_else(|| self.storage.wrong_bytes())
+        };
         // Some servers leave empty directories out.
-        let files =
-            out.get(b"files").and_then(Node::as_directory).map_or_else(|| self.store.put_tree(&BTreeMap::new()), Ok)?;
+        let files = out
+            .get(b"files")
+            .and_then(Node::as_directory)
+            .map_or_else(|| self.store.put_tree(&BTreeMap::new()), Ok)?;
         let ran = Ran {
             status: 0,
             timed_out: false,

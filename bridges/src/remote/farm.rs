@@ -61,11 +61,21 @@ impl Farm {
             .into_iter()
             .map(|(name, value)| api::platform::Property { name, value });
         let (platform, tracer) = (
-            api::Platform { properties: properties.collect() },
+            api::Platform {
+                properties: properties.collect(),
+            },
             Node::File(FileKind::Executable, store.put_bytes(TRACER)?),
         );
-        let (job_ended, is_given_up, supplied, supplying_much, portable_tools, actions, tools_run, workers) =
-            Default::default();
+        let (
+            job_ended,
+            is_given_up,
+            supplied,
+            supplying_much,
+            portable_tools,
+            actions,
+            tools_run,
+            workers,
+        ) = Default::default();
         let free_jobs = Mutex::new(jobs);
         Ok(Farm {
             store,
@@ -92,17 +102,26 @@ impl Farm {
     /// The cache may still be of use.
     pub(super) fn give_up(&self, why: &str) {
         if !self.is_given_up.swap(true, Relaxed) && self.storage.is_usable() {
-            self.scheduler.warn(&format!("cannot run tools: {why}; running them here"));
+            self.scheduler
+                .warn(&format!("cannot run tools: {why}; running them here"));
         }
     }
 
     pub(super) fn portable(&self, tools: Digest) -> vesta_store::Result<Digest> {
         let mut known = self.portable_tools.lock();
-        let portable = known.get(&tools).copied().map_or_else(|| with_relative_links(&self.store, tools, 0), Ok)?;
+        let portable = known
+            .get(&tools)
+            .copied()
+            .map_or_else(|| with_relative_links(&self.store, tools, 0), Ok)?;
         Ok(*known.entry(tools).or_insert(portable))
     }
 
-    fn supply(&self, root: Digest, action: impl Fn(Address) -> api::Action, command: &[u8]) -> Reply<Address> {
+    fn supply(
+        &self,
+        root: Digest,
+        action: impl Fn(Address) -> api::Action,
+        command: &[u8],
+    ) -> Reply<Address> {
         let gather = || {
             let mut gathering = Gathering {
                 store: &self.store,
@@ -110,7 +129,9 @@ impl Farm {
                 found: HashMap::new(),
                 pieces: Vec::new(),
             };
-            gathering.add(Node::Directory(root)).map(|root| (root, gathering.found, gathering.pieces))
+            gathering
+                .add(Node::Directory(root))
+                .map(|root| (root, gathering.found, gathering.pieces))
         };
         let mut alone = Some(self.supplying_much.lock());
         let (root, found, mut pieces) = gather()?;
@@ -124,17 +145,33 @@ impl Farm {
     }
 
     /// Returns what the tracer left.
-    pub(super) fn execute(&self, root: Digest, caching: Caching, timeout: Option<Duration>) -> Reply<Output> {
+    pub(super) fn execute(
+        &self,
+        root: Digest,
+        caching: Caching,
+        timeout: Option<Duration>,
+    ) -> Reply<Output> {
         self.job_ended
-            .wait_while(&mut self.free_jobs.lock(), |free| free.checked_sub(1).map(|fewer| *free = fewer).is_none());
-        let result = self.attempt(root, caching, timeout).or_else(|fault| match fault {
-            // An input may have been evicted since it was sent. Servers report that in different ways.
-            Fault::Remote(Code::FailedPrecondition | Code::Internal | Code::NotFound, _) => {
-                self.supplied.write().clear();
-                self.attempt(root, Caching { reads: false, ..caching }, timeout)
-            }
-            other => Err(other),
-        });
+            .wait_while(&mut self.free_jobs.lock(), |free| {
+                free.checked_sub(1).map(|fewer| *free = fewer).is_none()
+            });
+        let result = self
+            .attempt(root, caching, timeout)
+            .or_else(|fault| match fault {
+                // An input may have been evicted since it was sent. Servers report that in different ways.
+                Fault::Remote(Code::FailedPrecondition | Code::Internal | Code::NotFound, _) => {
+                    self.supplied.write().clear();
+                    self.attempt(
+                        root,
+                        Caching {
+                            reads: false,
+                            ..caching
+                        },
+                        timeout,
+                    )
+                }
+                other => Err(other),
+            });
         *self.free_jobs.lock() += 1;
         self.job_ended.notify_one();
         result
@@ -146,7 +183,10 @@ impl Farm {
         }
         let (scheduler, platform) = (&*self.scheduler, Some(self.platform.clone()));
         let limit = scheduler.access.timeout * TIMEOUTS_PER_ACTION;
-        #[expect(deprecated, reason = "servers before version 2.2 look for the platform here")]
+        #[expect(
+            deprecated,
+            reason = "servers before version 2.2 look for the platform here"
+        )]
         let command = api::Command {
             arguments: vec![".vesta/tracer".into()],
             output_paths: vec![".vesta/out".into()],
@@ -158,15 +198,20 @@ impl Farm {
             command_digest: Some(digest(super::blobs::address_of(&command))),
             input_root_digest: Some(digest(root)),
             timeout: Some(protobuf::Duration {
-                seconds: timeout.map_or(limit, |timeout| timeout.min(limit)).as_secs().max(1) as i64,
+                seconds: timeout
+                    .map_or(limit, |timeout| timeout.min(limit))
+                    .as_secs()
+                    .max(1) as i64,
                 nanos: 0,
             }),
             do_not_cache: !caching.writes,
             platform: platform.clone(),
             salt: Vec::new(),
         };
-        let (action_digest, instance_name) =
-            (Some(digest(self.supply(root, action, &command)?)), scheduler.access.instance.clone());
+        let (action_digest, instance_name) = (
+            Some(digest(self.supply(root, action, &command)?)),
+            scheduler.access.instance.clone(),
+        );
         let request = api::ExecuteRequest {
             instance_name,
             action_digest,
@@ -180,7 +225,10 @@ impl Farm {
             if Code::from(status.code) == Code::DeadlineExceeded {
                 return Err(vesta_store::Error::new("it ran out of time there").into());
             }
-            return Err(Fault::Remote(status.code.into(), scheduler.quote(&status.message)));
+            return Err(Fault::Remote(
+                status.code.into(),
+                scheduler.quote(&status.message),
+            ));
         }
         let result = response.result.unwrap_or_default();
         self.workers.lock().extend(
@@ -189,12 +237,26 @@ impl Farm {
                 .map(|metadata| scheduler.quote(&metadata.worker))
                 .filter(|worker| !worker.is_empty()),
         );
-        let silent =
-            || Fault::Remote(Code::Aborted, format!("the tracer ended with status {} and no report", result.exit_code));
-        Output::download(&self.storage, result.output_directories.first().ok_or_else(silent)?)
+        let silent = || {
+            Fault::Remote(
+                Code::Aborted,
+                format!(
+                    "the tracer ended with status {} and no report",
+                    result.exit_code
+                ),
+            )
+        };
+        Output::download(
+            &self.storage,
+            result.output_directories.first().ok_or_else(silent)?,
+        )
     }
 
-    fn conclude(&self, request: api::ExecuteRequest, deadline: Instant) -> Reply<api::ExecuteResponse> {
+    fn conclude(
+        &self,
+        request: api::ExecuteRequest,
+        deadline: Instant,
+    ) -> Reply<api::ExecuteResponse> {
         let (scheduler, mut name) = (&*self.scheduler, String::new());
         let start = scheduler.call(request, 0, |channel, request| async move {
             // A server may send nothing at all until a worker is done, so that this too must be waited for below.
@@ -208,26 +270,42 @@ impl Farm {
             });
             Ok(tonic::Response::new(receiver))
         })?;
-        let started = self.patiently(deadline, start)?.map_err(|_| scheduler.wrong_bytes())?;
-        let mut updates: Streaming<Operation> = started.map_err(|status| scheduler.judge(&status))?.into_inner();
+        let started = self
+            .patiently(deadline, start)?
+            .map_err(|_| scheduler.wrong_bytes())?;
+        let mut updates: Streaming<Operation> = started
+            .map_err(|status| scheduler.judge(&status))?
+            .into_inner();
         for _ in 0..MAX_RECONNECTIONS {
-            while let Some(update) =
-                self.patiently(deadline, updates.message())?.map_err(|status| scheduler.judge(&status))?
+            while let Some(update) = self
+                .patiently(deadline, updates.message())?
+                .map_err(|status| scheduler.judge(&status))?
             {
                 match update.result.filter(|_| update.done) {
                     Some(operation::Result::Response(any)) => {
-                        return api::ExecuteResponse::decode(&any.value[..]).map_err(|_| scheduler.wrong_bytes());
+                        return api::ExecuteResponse::decode(&any.value[..])
+                            .map_err(|_| scheduler.wrong_bytes());
                     }
                     Some(operation::Result::Error(status)) => {
-                        return Err(Fault::Remote(status.code.into(), scheduler.quote(&status.message)));
+                        return Err(Fault::Remote(
+                            status.code.into(),
+                            scheduler.quote(&status.message),
+                        ));
                     }
                     None => name = update.name,
                 }
             }
-            updates =
-                rpc!(scheduler, ExecutionClient::wait_execution, api::WaitExecutionRequest { name: name.clone() }, 0)?;
+            updates = rpc!(
+                scheduler,
+                ExecutionClient::wait_execution,
+                api::WaitExecutionRequest { name: name.clone() },
+                0
+            )?;
         }
-        Err(Fault::Remote(Code::Aborted, "it keeps ending its replies early".into()))
+        Err(Fault::Remote(
+            Code::Aborted,
+            "it keeps ending its replies early".into(),
+        ))
     }
 
     /// Waits for as long as the server answers other questions.
@@ -240,10 +318,15 @@ impl Farm {
             let _ = rpc!(
                 scheduler,
                 CapabilitiesClient::get_capabilities,
-                api::GetCapabilitiesRequest { instance_name: scheduler.access.instance.clone() },
+                api::GetCapabilitiesRequest {
+                    instance_name: scheduler.access.instance.clone()
+                },
                 0
             );
         }
-        Err(Fault::Remote(Code::DeadlineExceeded, "no worker finished one in time".into()))
+        Err(Fault::Remote(
+            Code::DeadlineExceeded,
+            "no worker finished one in time".into(),
+        ))
     }
 }

@@ -39,16 +39,40 @@ impl Lenders {
 
 impl Lender for Lenders {
     fn fetch(&self, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool> {
-        let builds: Vec<_> = self.builds.lock().iter().rev().filter_map(Weak::upgrade).collect();
+        let builds: Vec<_> = self
+            .builds
+            .lock()
+            .iter()
+            .rev()
+            .filter_map(Weak::upgrade)
+            .collect();
         let mut known = self.known.lock().clone();
-        known.extend(store.get(Table::Server, LAST_CACHE)?.filter(|_| known.is_empty()));
+        known.extend(
+            store
+                .get(Table::Server, LAST_CACHE)?
+                .filter(|_| known.is_empty()),
+        );
         // A build that has given its server up must not wait for it again.
-        known.retain(|access| !builds.iter().any(|build| build.cache.connection.access.url == access.url));
-        let fresh =
-            known.into_iter().rev().filter_map(|access| Connection::new(access, Arc::default()).ok().map(Arc::new));
-        for connection in builds.iter().map(|build| build.cache.connection.clone()).chain(fresh) {
+        known.retain(|access| {
+            !builds
+                .iter()
+                .any(|build| build.cache.connection.access.url == access.url)
+        });
+        let fresh = known
+            .into_iter()
+            .rev()
+            .filter_map(|access| Connection::new(access, Arc::default()).ok().map(Arc::new));
+        for connection in builds
+            .iter()
+            .map(|build| build.cache.connection.clone())
+            .chain(fresh)
+        {
             match connection.download(store, wanted.iter().map(|(_, address)| *address)) {
-                Ok(stored) if wanted.iter().all(|(blob, address)| stored.get(address) == Some(blob)) => {
+                Ok(stored)
+                    if wanted
+                        .iter()
+                        .all(|(blob, address)| stored.get(address) == Some(blob)) =>
+                {
                     return Ok(true);
                 }
                 Ok(_) => _ = connection.wrong_bytes(),
@@ -57,7 +81,9 @@ impl Lender for Lenders {
             }
         }
         note_loss(store)?;
-        builds.iter().for_each(|build| build.has_lost.store(true, Relaxed));
+        builds
+            .iter()
+            .for_each(|build| build.has_lost.store(true, Relaxed));
         Ok(false)
     }
 }

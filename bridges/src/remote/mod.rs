@@ -65,11 +65,29 @@ impl Sharing {
         let connect = |access| Connection::new(access, account.clone()).map(Arc::new);
         let storage = connect(remote.cache)?;
         let farm = remote.execution.map(|access| {
-            let scheduler = if access == storage.access { storage.clone() } else { connect(access)? };
-            Farm::new(store.clone(), [storage.clone(), scheduler], &remote.platform, remote.jobs)
+            let scheduler = if access == storage.access {
+                storage.clone()
+            } else {
+                connect(access)?
+            };
+            Farm::new(
+                store.clone(),
+                [storage.clone(), scheduler],
+                &remote.platform,
+                remote.jobs,
+            )
         });
-        let (farm, cache) = (farm.transpose()?, SharedCache::new(store.clone(), storage, remote.is_read_only)?.into());
-        Ok(Sharing { cache, farm, is_read_only: remote.is_read_only, account, has_lost: false.into() })
+        let (farm, cache) = (
+            farm.transpose()?,
+            SharedCache::new(store.clone(), storage, remote.is_read_only)?.into(),
+        );
+        Ok(Sharing {
+            cache,
+            farm,
+            is_read_only: remote.is_read_only,
+            account,
+            has_lost: false.into(),
+        })
     }
 
     /// Ends every wait for a server.
@@ -98,7 +116,10 @@ impl Sharing {
             published: self.cache.published.load(Relaxed),
             tools_run: farm.map_or(0, |farm| farm.tools_run.load(Relaxed)),
             actions: farm.map_or(0, |farm| farm.actions.load(Relaxed)),
-            workers: farm.iter().flat_map(|farm| farm.workers.lock().clone()).collect(),
+            workers: farm
+                .iter()
+                .flat_map(|farm| farm.workers.lock().clone())
+                .collect(),
             requests: account.requests.load(Relaxed),
             files_fetched: account.files_fetched.load(Relaxed),
             bytes_sent: account.bytes_sent.load(Relaxed),

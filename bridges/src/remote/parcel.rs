@@ -23,18 +23,36 @@ pub(super) struct Parcel {
 
 impl Parcel {
     pub(super) fn pack(store: &Store, entry: &CacheEntry) -> Result<Parcel> {
-        let mut parcel =
-            Parcel { result: entry.result.clone().into(), holds: entry.holds.clone(), ..Parcel::default() };
+        let mut parcel = Parcel {
+            result: entry.result.clone().into(),
+            holds: entry.holds.clone(),
+            ..Parcel::default()
+        };
         let mut seen = HashSet::new();
-        entry.holds.iter().try_for_each(|node| parcel.add(store, *node, &mut seen)).map(|()| parcel)
+        entry
+            .holds
+            .iter()
+            .try_for_each(|node| parcel.add(store, *node, &mut seen))
+            .map(|()| parcel)
     }
 
-    fn add(&mut self, store: &Store, node: Node, seen: &mut HashSet<vesta_store::Digest>) -> Result<()> {
+    fn add(
+        &mut self,
+        store: &Store,
+        node: Node,
+        seen: &mut HashSet<vesta_store::Digest>,
+    ) -> Result<()> {
         // Whoever makes the same call has its sources, a whole toolchain perhaps.
-        let is_source = || Result::<_>::Ok(store.bound(node.uid())?.is_some() && store.derived_name(node)?.is_none());
+        let is_source = || {
+            Result::<_>::Ok(
+                store.bound(node.uid())?.is_some() && store.derived_name(node)?.is_none(),
+            )
+        };
         match node {
             _ if !seen.insert(node.digest()) => {}
-            Node::File(_, blob) if blob.size <= MAX_INLINE_BYTES => self.inline.push(store.read(blob)?.into()),
+            Node::File(_, blob) if blob.size <= MAX_INLINE_BYTES => {
+                self.inline.push(store.read(blob)?.into())
+            }
             Node::Directory(digest) if store.tree(digest)?.entries().is_empty() => {
                 self.directories.push(BTreeMap::new())
             }
@@ -42,8 +60,11 @@ impl Parcel {
             Node::File(_, blob) => self.files.push((blob, address_of_blob(store, blob)?)),
             Node::Directory(digest) => {
                 let tree = store.tree(digest)?;
-                tree.entries().iter().try_for_each(|(_, child)| self.add(store, *child, seen))?;
-                self.directories.push(tree.entries().iter().cloned().collect());
+                tree.entries()
+                    .iter()
+                    .try_for_each(|(_, child)| self.add(store, *child, seen))?;
+                self.directories
+                    .push(tree.entries().iter().cloned().collect());
             }
         }
         Ok(())
@@ -57,8 +78,12 @@ impl Parcel {
                 .find(|found| !matches!(found, Ok(true)))
                 .unwrap_or(Ok(true))
         };
-        self.inline.iter().try_for_each(|contents| store.put_bytes(contents).map(drop))?;
-        self.files.iter().try_for_each(|(blob, address)| store.promise(*blob, *address))?;
+        self.inline
+            .iter()
+            .try_for_each(|contents| store.put_bytes(contents).map(drop))?;
+        self.files
+            .iter()
+            .try_for_each(|(blob, address)| store.promise(*blob, *address))?;
         for entries in &self.directories {
             if !are_at_hand(&mut entries.values())? {
                 return Ok(false);

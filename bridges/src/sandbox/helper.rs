@@ -27,8 +27,11 @@ const DEVICE_LINKS: [(&str, &str); 4] = [
     ("stdout", "/proc/self/fd/1"),
     ("stderr", "/proc/self/fd/2"),
 ];
-const LIMITS: [(Resource, u64); 3] =
-    [(Resource::RLIMIT_CORE, 0), (Resource::RLIMIT_STACK, 8 << 20), (Resource::RLIMIT_NOFILE, 4096)];
+const LIMITS: [(Resource, u64); 3] = [
+    (Resource::RLIMIT_CORE, 0),
+    (Resource::RLIMIT_STACK, 8 << 20),
+    (Resource::RLIMIT_NOFILE, 4096),
+];
 
 const ALLOW_NAMESPACES: &str = "Vesta runs no tool without its sandbox, which needs unprivileged user namespaces and \
     Linux 5.12 or later. On Ubuntu 24.04: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0. Elsewhere: sudo \
@@ -39,21 +42,30 @@ pub const ALLOW_FUSE: &str = "Vesta runs no tool without its sandbox, which need
 
 /// Serves the server on standard input, until that closes. The working directory is the repository's scratch space.
 pub fn helper_main() -> ExitCode {
-    let Ok(server) = std::io::stdin().as_fd().try_clone_to_owned().map(UnixStream::from) else {
+    let Ok(server) = std::io::stdin()
+        .as_fd()
+        .try_clone_to_owned()
+        .map(UnixStream::from)
+    else {
         return ExitCode::FAILURE;
     };
     let greeted = match prepare() {
-        Ok((device, works_in_memory)) => wire::send(&server, &Ok::<_, Refusal>(works_in_memory), &[device.as_fd()]),
-        Err(error) => {
-            wire::send(&server, &Err::<bool, _>(Refusal::from(error)), &[]).and(Err(std::io::Error::other("")))
-        }
+        Ok((device, works_in_memory)) => wire::send(
+            &server,
+            &Ok::<_, Refusal>(works_in_memory),
+            &[device.as_fd()],
+        ),
+        Err(error) => wire::send(&server, &Err::<bool, _>(Refusal::from(error)), &[])
+            .and(Err(std::io::Error::other(""))),
     };
     if greeted.is_err() {
         return ExitCode::FAILURE;
     }
     let mut stack = [0; system::CHILD_STACK_BYTES];
     while let Ok(((), fds)) = wire::receive(&server) {
-        let Ok([control]) = <[OwnedFd; 1]>::try_from(fds) else { continue };
+        let Ok([control]) = <[OwnedFd; 1]>::try_from(fds) else {
+            continue;
+        };
         let control = UnixStream::from(control);
         let forked = system::fork_into_pid_namespace(&mut stack, || init::main(&control));
         if let Err(error) = forked.doing("start a sandbox") {
@@ -70,16 +82,28 @@ pub(super) fn mount(kind: &str, target: &str, flags: MsFlags, options: &str) -> 
 }
 
 pub(super) fn bind(source: &str, target: &str) -> Result<()> {
-    nix::mount::mount(Some(source), target, None::<&str>, MsFlags::MS_BIND | MsFlags::MS_REC, None::<&str>)
-        .doing(format_args!("bind {source} in the sandbox"))
+    nix::mount::mount(
+        Some(source),
+        target,
+        None::<&str>,
+        MsFlags::MS_BIND | MsFlags::MS_REC,
+        None::<&str>,
+    )
+    .doing(format_args!("bind {source} in the sandbox"))
 }
 
 pub(super) fn make_directories(paths: &[&str]) -> Result<()> {
-    paths.iter().try_for_each(|path| fs::create_dir_all(path).at("create", Path::new(path)))
+    paths
+        .iter()
+        .try_for_each(|path| fs::create_dir_all(path).at("create", Path::new(path)))
 }
 
 pub(super) fn advise(error: Error) -> Error {
-    if error.hint.is_some() { error } else { error.hint(ALLOW_NAMESPACES) }
+    if error.hint.is_some() {
+        error
+    } else {
+        error.hint(ALLOW_NAMESPACES)
+    }
 }
 
 /// Returns the FUSE device, and whether tools can work in memory.
@@ -87,8 +111,12 @@ fn prepare() -> Result<(File, bool)> {
     umask(Mode::from_bits_truncate(0o022));
     enter_namespaces().map_err(advise)?;
     let device = File::options().read(true).write(true).open("/dev/fuse");
-    let device = device.doing("open /dev/fuse").map_err(|error| error.hint(ALLOW_FUSE))?;
-    leave_the_host(&device).and_then(|()| settle_what_tools_inherit()).map_err(advise)?;
+    let device = device
+        .doing("open /dev/fuse")
+        .map_err(|error| error.hint(ALLOW_FUSE))?;
+    leave_the_host(&device)
+        .and_then(|()| settle_what_tools_inherit())
+        .map_err(advise)?;
     Ok((device, system::takes_user_attributes(c"/run")))
 }
 
@@ -100,25 +128,51 @@ fn enter_namespaces() -> Result<()> {
     ];
     unshare(CloneFlags::CLONE_NEWUSER | CloneFlags::CLONE_NEWNS).map_err(|cause| {
         // The cause is ENOSPC where they are switched off, which has nothing to do with a disk.
-        Error::new(format!("this machine denies the user namespace that the sandbox needs ({cause})"))
+        Error::new(format!(
+            "this machine denies the user namespace that the sandbox needs ({cause})"
+        ))
     })?;
     for (file, contents) in maps {
-        fs::write(format!("/proc/self/{file}"), contents).doing("set up the sandbox's user namespace")?;
+        fs::write(format!("/proc/self/{file}"), contents)
+            .doing("set up the sandbox's user namespace")?;
     }
-    nix::mount::mount(None::<&str>, "/", None::<&str>, MsFlags::MS_PRIVATE | MsFlags::MS_REC, None::<&str>)
-        .doing("set up the sandbox's mount namespace")
+    nix::mount::mount(
+        None::<&str>,
+        "/",
+        None::<&str>,
+        MsFlags::MS_PRIVATE | MsFlags::MS_REC,
+        None::<&str>,
+    )
+    .doing("set up the sandbox's mount namespace")
 }
 
 /// Moves to a root that holds only what `init` builds a sandbox from.
 fn leave_the_host(device: &File) -> Result<()> {
     make_directories(&["root"])?;
     mount("tmpfs", "root", MsFlags::empty(), "mode=755")?;
-    make_directories(&["root/views", "root/dev", "root/proc", "root/disk", "root/run", "root/tool", "root/host"])?;
-    nix::mount::mount(Some("."), "root/disk", None::<&str>, MsFlags::MS_BIND, None::<&str>)
-        .doing("bind the scratch space in the sandbox")?;
+    make_directories(&[
+        "root/views",
+        "root/dev",
+        "root/proc",
+        "root/disk",
+        "root/run",
+        "root/tool",
+        "root/host",
+    ])?;
+    nix::mount::mount(
+        Some("."),
+        "root/disk",
+        None::<&str>,
+        MsFlags::MS_BIND,
+        None::<&str>,
+    )
+    .doing("bind the scratch space in the sandbox")?;
     // The kernel mounts a new /proc only where an old one is in sight.
     bind("/proc", "root/proc")?;
-    let options = format!("fd={},rootmode=40000,user_id={USER_ID},group_id={USER_ID}", device.as_raw_fd());
+    let options = format!(
+        "fd={},rootmode=40000,user_id={USER_ID},group_id={USER_ID}",
+        device.as_raw_fd()
+    );
     mount("fuse", "root/views", MsFlags::MS_RDONLY, &options)?;
 
     mount("tmpfs", "root/dev", MsFlags::empty(), "mode=755")?;

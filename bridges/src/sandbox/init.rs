@@ -39,7 +39,9 @@ pub(super) fn main(control: &UnixStream) -> isize {
 }
 
 fn run(control: &UnixStream) -> Result<(Ending, File)> {
-    isolate().doing("make the sandbox's namespaces").map_err(advise)?;
+    isolate()
+        .doing("make the sandbox's namespaces")
+        .map_err(advise)?;
     let (spec, streams) = wire::receive::<Spec>(control).doing("hear from the server")?;
     let streams = <[OwnedFd; 3]>::try_from(streams)
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
@@ -51,7 +53,10 @@ fn run(control: &UnixStream) -> Result<(Ending, File)> {
         system::take_terminal(streams[0].as_fd()).doing("take the terminal")?;
     }
     let tool = start(&spec, streams)?;
-    Ok((supervise(control, tool).doing("wait for the tool")?, written))
+    Ok((
+        supervise(control, tool).doing("wait for the tool")?,
+        written,
+    ))
 }
 
 fn isolate() -> nix::Result<()> {
@@ -59,7 +64,12 @@ fn isolate() -> nix::Result<()> {
     prctl::set_dumpable(false)?;
     system::ignore_children(false)?;
     setsid()?;
-    unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWNET | CloneFlags::CLONE_NEWIPC | CloneFlags::CLONE_NEWUTS)?;
+    unshare(
+        CloneFlags::CLONE_NEWNS
+            | CloneFlags::CLONE_NEWNET
+            | CloneFlags::CLONE_NEWIPC
+            | CloneFlags::CLONE_NEWUTS,
+    )?;
     sethostname(HOST)?;
     system::bring_loopback_up()
 }
@@ -72,16 +82,30 @@ fn enter_root(spec: &Spec) -> Result<File> {
     }
     make_directories(&["/run/upper", "/run/work", "/run/tmp", "/run/shm"])?;
     bind(&format!("/views/{}", spec.tools), "/tool")?;
-    let layers = format!("lowerdir=/views/{},upperdir=/run/upper,workdir=/run/work,userxattr,volatile", spec.build);
+    let layers = format!(
+        "lowerdir=/views/{},upperdir=/run/upper,workdir=/run/work,userxattr,volatile",
+        spec.build
+    );
     mount("overlay", "/tool/build", MsFlags::empty(), &layers)?;
     // Only processes: the rest of /proc describes the host, and lets its root change it.
-    mount("proc", "/tool/proc", MsFlags::MS_RDONLY | MsFlags::MS_NOEXEC, "subset=pid,hidepid=ptraceable")?;
-    for (source, target) in [("/dev", "/tool/dev"), ("/run/shm", "/tool/dev/shm"), ("/run/tmp", "/tool/tmp")] {
+    mount(
+        "proc",
+        "/tool/proc",
+        MsFlags::MS_RDONLY | MsFlags::MS_NOEXEC,
+        "subset=pid,hidepid=ptraceable",
+    )?;
+    for (source, target) in [
+        ("/dev", "/tool/dev"),
+        ("/run/shm", "/tool/dev/shm"),
+        ("/run/tmp", "/tool/tmp"),
+    ] {
         bind(source, target)?;
     }
     let written = File::open("/run/upper").doing("open the sandbox's outputs")?;
     // The kernel gives no user namespace, and so no capability, to a process under chroot.
-    chroot("/tool").and_then(|()| chdir("/build")).doing("enter the sandbox")?;
+    chroot("/tool")
+        .and_then(|()| chdir("/build"))
+        .doing("enter the sandbox")?;
     Ok(written)
 }
 
@@ -91,9 +115,20 @@ fn start(spec: &Spec, [stdin, stdout, stderr]: [OwnedFd; 3]) -> Result<Pid> {
     let program = words.clone().next().unwrap_or_default();
     let spawn = |path: &OsStr| {
         let mut command = Command::new(path);
-        command.arg0(program).args(words.clone().skip(1)).env_clear();
-        command.envs(spec.env.iter().map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value))));
-        command.stdin(stdin.try_clone()?).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?).spawn()
+        command
+            .arg0(program)
+            .args(words.clone().skip(1))
+            .env_clear();
+        command.envs(
+            spec.env
+                .iter()
+                .map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value))),
+        );
+        command
+            .stdin(stdin.try_clone()?)
+            .stdout(stdout.try_clone()?)
+            .stderr(stderr.try_clone()?)
+            .spawn()
     };
     // Given a bare name, the standard library copies this whole process in order to search for it.
     let quickly = locate(program, spec).and_then(|path| spawn(path.as_os_str()).ok());
@@ -107,18 +142,27 @@ fn start(spec: &Spec, [stdin, stdout, stderr]: [OwnedFd; 3]) -> Result<Pid> {
             "a tool sees only `tools` and `files`, and `{name}` or its interpreter is in neither; \
              `vesta capture` makes a `tools` directory from this machine's programs"
         ),
-        Err(ErrorKind::PermissionDenied) => "is it executable? In a model, executable(text) makes it so".into(),
+        Err(ErrorKind::PermissionDenied) => {
+            "is it executable? In a model, executable(text) makes it so".into()
+        }
         Err(ErrorKind::ArgumentListTooLong) => "pass the words in a file".into(),
         _ => "a script must start with #! and the path of its interpreter".into(),
     };
-    let tool = spawned.doing(format_args!("run `{name}`")).map_err(|error: Error| error.hint(hint))?;
+    let tool = spawned
+        .doing(format_args!("run `{name}`"))
+        .map_err(|error: Error| error.hint(hint))?;
     Ok(Pid::from_raw(tool.id() as i32))
 }
 
 /// The first file on the tool's `PATH` that has the bare name `program`.
 fn locate(program: &OsStr, spec: &Spec) -> Option<PathBuf> {
-    let search = spec.env.get(&b"PATH"[..]).filter(|_| !program.as_bytes().contains(&b'/'))?;
-    std::env::split_paths(OsStr::from_bytes(search)).map(|place| place.join(program)).find(|path| path.exists())
+    let search = spec
+        .env
+        .get(&b"PATH"[..])
+        .filter(|_| !program.as_bytes().contains(&b'/'))?;
+    std::env::split_paths(OsStr::from_bytes(search))
+        .map(|place| place.join(program))
+        .find(|path| path.exists())
 }
 
 /// Reaps orphans until the tool ends, or the server hangs up.
@@ -129,12 +173,21 @@ fn supervise(control: &UnixStream, tool: Pid) -> nix::Result<Ending> {
     loop {
         match waitpid(None, Some(WaitPidFlag::WNOHANG))? {
             WaitStatus::Exited(pid, status) if pid == tool => return Ok(Ending::Exited(status)),
-            WaitStatus::Signaled(pid, signal, _) if pid == tool => return Ok(Ending::Signalled(signal as i32)),
+            WaitStatus::Signaled(pid, signal, _) if pid == tool => {
+                return Ok(Ending::Signalled(signal as i32));
+            }
             WaitStatus::StillAlive => {}
             _ => continue,
         }
-        let mut fds = [control.as_fd(), signals.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        poll(&mut fds, PollTimeout::NONE).or_else(|cause| if cause == Errno::EINTR { Ok(0) } else { Err(cause) })?;
+        let mut fds =
+            [control.as_fd(), signals.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+        poll(&mut fds, PollTimeout::NONE).or_else(|cause| {
+            if cause == Errno::EINTR {
+                Ok(0)
+            } else {
+                Err(cause)
+            }
+        })?;
         if fds[0].any() == Some(true) {
             return Ok(Ending::Signalled(Signal::SIGKILL as i32));
         }

@@ -79,8 +79,14 @@ impl Helper {
 
     fn take_init(&mut self) -> Result<UnixStream> {
         // A spare that has something to say has given up, or was killed.
-        let is_silent = |spare: &UnixStream| poll(&mut [PollFd::new(spare.as_fd(), PollFlags::POLLIN)], 0u8) == Ok(0);
-        let init = self.spare.take().filter(is_silent).map_or_else(|| self.fork_init(), Ok)?;
+        let is_silent = |spare: &UnixStream| {
+            poll(&mut [PollFd::new(spare.as_fd(), PollFlags::POLLIN)], 0u8) == Ok(0)
+        };
+        let init = self
+            .spare
+            .take()
+            .filter(is_silent)
+            .map_or_else(|| self.fork_init(), Ok)?;
         self.spare = self.fork_init().ok();
         Ok(init)
     }
@@ -128,7 +134,12 @@ pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
 
 impl Sandbox {
     pub(crate) fn new(store: Arc<Store>, scratch: Scratch) -> Sandbox {
-        Sandbox { views: Arc::new(ToolViews::new(store.clone())), store, scratch, helper: Mutex::new(None) }
+        Sandbox {
+            views: Arc::new(ToolViews::new(store.clone())),
+            store,
+            scratch,
+            helper: Mutex::new(None),
+        }
     }
 
     fn start_helper(&self) -> Result<Helper> {
@@ -144,14 +155,28 @@ impl Sandbox {
             .spawn()
             .doing("start the sandbox's helper")?;
         let greeted = || {
-            let (greeting, mut fds) = wire::receive::<Result<bool, Refusal>>(&socket).doing("hear from the sandbox")?;
-            let scratch = if greeting? { self.scratch } else { Scratch::Disk };
-            let device = fds.pop().ok_or_else(|| Error::new("the sandbox sent no filesystem"))?;
-            self.views.serve(device, (USER_ID, USER_ID)).doing("serve the sandbox's filesystem")?;
+            let (greeting, mut fds) =
+                wire::receive::<Result<bool, Refusal>>(&socket).doing("hear from the sandbox")?;
+            let scratch = if greeting? {
+                self.scratch
+            } else {
+                Scratch::Disk
+            };
+            let device = fds
+                .pop()
+                .ok_or_else(|| Error::new("the sandbox sent no filesystem"))?;
+            self.views
+                .serve(device, (USER_ID, USER_ID))
+                .doing("serve the sandbox's filesystem")?;
             Ok(scratch)
         };
         match greeted() {
-            Ok(scratch) => Ok(Helper { process, socket, scratch, spare: None }),
+            Ok(scratch) => Ok(Helper {
+                process,
+                socket,
+                scratch,
+                spare: None,
+            }),
             Err(error) => {
                 let _ = process.kill().and_then(|()| process.wait());
                 Err(error)
@@ -171,8 +196,11 @@ impl Sandbox {
     }
 
     fn stdin_file(&self, contents: Blob) -> Result<OwnedFd> {
-        let mut file = File::from(memfd_create("stdin", MFdFlags::MFD_CLOEXEC).doing("make a tool's input")?);
-        self.store.read_chunks(contents, |chunk| file.write_all(chunk).doing("write a tool's input"))?;
+        let mut file =
+            File::from(memfd_create("stdin", MFdFlags::MFD_CLOEXEC).doing("make a tool's input")?);
+        self.store.read_chunks(contents, |chunk| {
+            file.write_all(chunk).doing("write a tool's input")
+        })?;
         file.rewind().doing("write a tool's input")?;
         Ok(file.into())
     }
@@ -188,9 +216,22 @@ impl Sandbox {
                 Ok(())
             }
         }
-        let (stdin, tools) = (self.store.put_bytes(b"")?, self.store.put_tree(&BTreeMap::new())?);
+        let (stdin, tools) = (
+            self.store.put_bytes(b"")?,
+            self.store.put_tree(&BTreeMap::new())?,
+        );
         let (command, env, tools_as, stamps, timeout, use_cache) = Default::default();
-        let call = ToolCall { command, env, stdin, tools, tools_as, stamps, timeout, use_cache, step: tools };
+        let call = ToolCall {
+            command,
+            env,
+            stdin,
+            tools,
+            tools_as,
+            stamps,
+            timeout,
+            use_cache,
+            step: tools,
+        };
         match self.run(&call, &mut Empty, None) {
             Err(ToolError::Failed(error)) => Err(error),
             _ => Ok(()),
@@ -215,32 +256,48 @@ impl Sandbox {
                 .doing("pass the console on")?;
         }
         let (control, scratch) = self.take_init()?;
-        let on_disk = (scratch == Scratch::Disk).then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
+        let on_disk = (scratch == Scratch::Disk)
+            .then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
         let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
 
         let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
         let (sender, requests) = mpsc::channel();
         let ring = bell.clone();
-        let view = self.views.trace(move |request| _ = sender.send(request).map(|()| ring.write(1)));
+        let view = self
+            .views
+            .trace(move |request| _ = sender.send(request).map(|()| ring.write(1)));
 
         let spec = Spec {
             command: call.command.clone(),
             env: environment(call),
             tools: ToolViews::tools_name(call.tools),
             build: view.name(),
-            on_disk: on_disk.as_ref().and_then(|directory| directory.0.path().file_name()).map(Into::into),
+            on_disk: on_disk
+                .as_ref()
+                .and_then(|directory| directory.0.path().file_name())
+                .map(Into::into),
         };
         // If this fails, `init` has given up already, and says why below.
         let _ = wire::send(&control, &spec, &theirs.each_ref().map(AsFd::as_fd));
         drop(theirs);
 
-        let mut streams = [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
-        let timed_out = match attend(&control, &bell, &requests, &mut streams, call.timeout, attendant) {
+        let mut streams =
+            [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
+        let timed_out = match attend(
+            &control,
+            &bell,
+            &requests,
+            &mut streams,
+            call.timeout,
+            attendant,
+        ) {
             Ok(timed_out) => timed_out,
             Err(error) => {
                 // A tool that waits for an answer cannot even be killed.
                 drop((view, requests));
-                let _ = control.shutdown(std::net::Shutdown::Write).and(control.set_read_timeout(Some(KILL_PATIENCE)));
+                let _ = control
+                    .shutdown(std::net::Shutdown::Write)
+                    .and(control.set_read_timeout(Some(KILL_PATIENCE)));
                 let _ = wire::receive::<Ending>(&control);
                 return Err(error);
             }
@@ -251,6 +308,13 @@ impl Sandbox {
         }
         let (status, written) = conclude(&control, timed_out)?;
         let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());
-        Ok(Finished { status, timed_out, stdout: stdout?, stderr: stderr?, written, _on_disk: on_disk })
+        Ok(Finished {
+            status,
+            timed_out,
+            stdout: stdout?,
+            stderr: stderr?,
+            written,
+            _on_disk: on_disk,
+        })
     }
 }

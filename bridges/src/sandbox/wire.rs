@@ -49,14 +49,20 @@ impl From<Refusal> for Error {
 }
 
 /// Sends a length, with the descriptors attached, and then the message.
-pub(super) fn send<T: Serialize>(mut socket: &UnixStream, message: &T, fds: &[BorrowedFd]) -> io::Result<()> {
+pub(super) fn send<T: Serialize>(
+    mut socket: &UnixStream,
+    message: &T,
+    fds: &[BorrowedFd],
+) -> io::Result<()> {
     let body = codec::encode(message);
     let frame = [&(body.len() as u64).to_le_bytes()[..], &body].concat();
     let sent = system::send_with_fds(socket, &frame, fds)?;
     socket.write_all(&frame[sent..])
 }
 
-pub(super) fn receive<T: DeserializeOwned>(mut socket: &UnixStream) -> io::Result<(T, Vec<OwnedFd>)> {
+pub(super) fn receive<T: DeserializeOwned>(
+    mut socket: &UnixStream,
+) -> io::Result<(T, Vec<OwnedFd>)> {
     let mut length = [0; 8];
     let (received, fds) = system::receive_with_fds(socket, &mut length)?;
     socket.read_exact(&mut length[received..])?;

@@ -27,9 +27,17 @@ impl<'a> Args<'a> {
         match arity {
             Some(arity) if arity != actuals.len() => {
                 let noun = if arity == 1 { "actual" } else { "actuals" };
-                fail(format!("`{function}` takes {arity} {noun}, not {}", actuals.len()))
+                fail(format!(
+                    "`{function}` takes {arity} {noun}, not {}",
+                    actuals.len()
+                ))
             }
-            _ => Ok(Args { cx, function, actuals, caller }),
+            _ => Ok(Args {
+                cx,
+                function,
+                actuals,
+                caller,
+            }),
         }
     }
 
@@ -53,7 +61,12 @@ impl<'a> Args<'a> {
     /// An integer that is not negative.
     pub(crate) fn count(&self, index: usize) -> Eval<usize> {
         let int = self.int(index)?;
-        usize::try_from(int).or_else(|_| fail(format!("{} needs a number from 0 on, not {int}", self.function)))
+        usize::try_from(int).or_else(|_| {
+            fail(format!(
+                "{} needs a number from 0 on, not {int}",
+                self.function
+            ))
+        })
     }
 
     pub(crate) fn text(&self, index: usize) -> Eval<Text> {
@@ -92,18 +105,40 @@ pub(crate) struct Named<'a> {
 }
 
 impl<'a> Named<'a> {
-    pub(crate) fn new(cx: &'a Cx, function: &'static str, actuals: &List, known: &[&str]) -> Eval<Named<'a>> {
+    pub(crate) fn new(
+        cx: &'a Cx,
+        function: &'static str,
+        actuals: &List,
+        known: &[&str],
+    ) -> Eval<Named<'a>> {
         let [actual] = &actuals[..] else {
             let failure = Failure::new(format!("{function} takes one binding"));
-            return Err(failure.hint(format!("write {function}{{ {} = …, {} = …, … }}", known[0], known[1])).into());
+            return Err(failure
+                .hint(format!(
+                    "write {function}{{ {} = …, {} = …, … }}",
+                    known[0], known[1]
+                ))
+                .into());
         };
         let actual = actual.force(cx)?.to_binding(function)?;
-        if let Some(unknown) = actual.names(cx)?.iter().find(|name| !known.iter().any(|k| k.as_bytes() == &name[..])) {
+        if let Some(unknown) = actual
+            .names(cx)?
+            .iter()
+            .find(|name| !known.iter().any(|k| k.as_bytes() == &name[..]))
+        {
             let spelling = near_spelling(unknown, known.iter().map(|name| Name::from(*name)));
             let hint = spelling.unwrap_or_else(|| format!("it takes {}", known.join(", ")));
-            return Err(Failure::new(format!("{function} does not know `{unknown}`")).hint(hint).into());
+            return Err(
+                Failure::new(format!("{function} does not know `{unknown}`"))
+                    .hint(hint)
+                    .into(),
+            );
         }
-        Ok(Named { cx, function, actual })
+        Ok(Named {
+            cx,
+            function,
+            actual,
+        })
     }
 
     pub(crate) fn optional(&self, name: &str) -> Eval<Option<Thunk>> {
@@ -115,8 +150,10 @@ impl<'a> Named<'a> {
     }
 
     pub(crate) fn required(&self, name: &str) -> Eval<Thunk> {
-        let missing =
-            || Failure::new(format!("{} needs `{name}`", self.function)).hint("it takes nothing from the scope");
+        let missing = || {
+            Failure::new(format!("{} needs `{name}`", self.function))
+                .hint("it takes nothing from the scope")
+        };
         Ok(self.optional(name)?.ok_or_else(missing)?)
     }
 }

@@ -11,20 +11,50 @@ use crate::types;
 use crate::values::{Thunk, Value};
 
 pub(super) const ALL: &[Builtin] = &[
-    ("eq", Some(2), |args| Ok(Value::Bool(equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
-    ("ne", Some(2), |args| Ok(Value::Bool(!equal(args.cx, &args.actuals[0], &args.actuals[1])?))),
-    ("type-of", Some(1), |args| Ok(Value::text(args.value(0)?.type_name(args.cx)?))),
+    ("eq", Some(2), |args| {
+        Ok(Value::Bool(equal(
+            args.cx,
+            &args.actuals[0],
+            &args.actuals[1],
+        )?))
+    }),
+    ("ne", Some(2), |args| {
+        Ok(Value::Bool(!equal(
+            args.cx,
+            &args.actuals[0],
+            &args.actuals[1],
+        )?))
+    }),
+    ("type-of", Some(1), |args| {
+        Ok(Value::text(args.value(0)?.type_name(args.cx)?))
+    }),
     ("error", Some(1), raise),
-    ("assert", Some(3), |args| if args.bool(0)? { args.value(2) } else { fail(show_lines(&args.bytes(1)?)) }),
+    ("assert", Some(3), |args| {
+        if args.bool(0)? {
+            args.value(2)
+        } else {
+            fail(show_lines(&args.bytes(1)?))
+        }
+    }),
     ("fingerprint", Some(1), fingerprint),
     ("to-json", Some(1), |args| {
-        Ok(Value::text(settle(args.cx, args.value(0)?)?.strict_json(args.cx.store())?.to_string()))
+        Ok(Value::text(
+            settle(args.cx, args.value(0)?)?
+                .strict_json(args.cx.store())?
+                .to_string(),
+        ))
     }),
     ("from-json", Some(1), |args| json::parse(&args.bytes(0)?)),
     ("not", Some(1), |args| Ok(Value::Bool(!args.bool(0)?))),
-    ("and", Some(2), |args| Ok(Value::Bool(args.bool(0)? && args.bool(1)?))),
-    ("or", Some(2), |args| Ok(Value::Bool(args.bool(0)? || args.bool(1)?))),
-    ("caller-scope", Some(0), |args| Ok(Value::Binding(args.caller.env.dynamic.clone()))),
+    ("and", Some(2), |args| {
+        Ok(Value::Bool(args.bool(0)? && args.bool(1)?))
+    }),
+    ("or", Some(2), |args| {
+        Ok(Value::Bool(args.bool(0)? || args.bool(1)?))
+    }),
+    ("caller-scope", Some(0), |args| {
+        Ok(Value::Binding(args.caller.env.dynamic.clone()))
+    }),
     ("bridge", Some(1), crate::bridge::bridge),
     ("curry", Some(2), types::curry),
     ("by-type", Some(2), types::by_type),
@@ -33,7 +63,9 @@ pub(super) const ALL: &[Builtin] = &[
 
 fn raise(args: &Args) -> Eval<Value> {
     let message = args.bytes(0)?;
-    Err(Failure::new(show_lines(&message)).with(|details| details.raised = Some(message)).into())
+    Err(Failure::new(show_lines(&message))
+        .with(|details| details.raised = Some(message))
+        .into())
 }
 
 pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
@@ -54,8 +86,11 @@ pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
             (Some(a), Some(b)) => a == b,
             _ => a.blob() == b.blob(),
         }),
-        [Value::List(a), Value::List(b)] => Ok(a.len() == b.len() && all_equal(&mut a.iter().zip(b.iter()))?),
-        [Value::List(list), Value::Binding(binding)] | [Value::Binding(binding), Value::List(list)] => {
+        [Value::List(a), Value::List(b)] => {
+            Ok(a.len() == b.len() && all_equal(&mut a.iter().zip(b.iter()))?)
+        }
+        [Value::List(list), Value::Binding(binding)]
+        | [Value::Binding(binding), Value::List(list)] => {
             Ok(list.is_empty() && binding.is_empty(cx)?)
         }
         [Value::Binding(a), Value::Binding(b)] if a.names(cx)? == b.names(cx)? => {
@@ -65,7 +100,9 @@ pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
         [Value::Opaque(a_kind, a), Value::Opaque(b_kind, b)] => {
             Ok(a_kind == b_kind && all_equal(&mut [(a, b)].into_iter())?)
         }
-        [a @ Value::Type(..), b @ Value::Type(..)] => Ok(types::fingerprint(cx, a)? == types::fingerprint(cx, b)?),
+        [a @ Value::Type(..), b @ Value::Type(..)] => {
+            Ok(types::fingerprint(cx, a)? == types::fingerprint(cx, b)?)
+        }
         _ => Ok(false),
     }
 }
@@ -79,7 +116,8 @@ fn fingerprint(args: &Args) -> Eval<Value> {
 
 /// Values are equal just when these encodings are.
 fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
-    let add_lazy = |hash: &mut Fingerprint, value: &Thunk| cx.deeper(|| add(cx, hash, &value.force(cx)?));
+    let add_lazy =
+        |hash: &mut Fingerprint, value: &Thunk| cx.deeper(|| add(cx, hash, &value.force(cx)?));
     hash.bytes(value.type_name(cx)?);
     match value {
         Value::Err => {}
@@ -93,11 +131,16 @@ fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
         Value::Binding(binding) => {
             let entries = binding.entries(cx)?;
             hash.number(entries.len() as u64);
-            entries.iter().try_for_each(|(name, value)| add_lazy(hash.bytes(name), value))?;
+            entries
+                .iter()
+                .try_for_each(|(name, value)| add_lazy(hash.bytes(name), value))?;
         }
-        Value::Opaque(kind, payload) => {
-            add_lazy(hash.bytes(&kind.bridge).number(kind.version as u64).bytes(&kind.name), payload)?
-        }
+        Value::Opaque(kind, payload) => add_lazy(
+            hash.bytes(&kind.bridge)
+                .number(kind.version as u64)
+                .bytes(&kind.name),
+            payload,
+        )?,
         Value::Type(..) => _ = hash.digest(types::fingerprint(cx, value)?),
         Value::Function(_) => return fail("a function has no fingerprint"),
     }

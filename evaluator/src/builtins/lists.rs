@@ -10,44 +10,73 @@ use crate::values::{List, Thunk, Value};
 const MAX_LIST_LENGTH: usize = 4_000_000;
 
 pub(super) const ALL: &[Builtin] = &[
-    ("cons", Some(2), |args| concatenate(&[List::from_iter([args.actuals[0].clone()]), args.list(1)?])),
+    ("cons", Some(2), |args| {
+        concatenate(&[List::from_iter([args.actuals[0].clone()]), args.list(1)?])
+    }),
     ("head", Some(1), |args| not_empty(args)?[0].force(args.cx)),
-    ("tail", Some(1), |args| Ok(Value::List(not_empty(args)?.tail()))),
+    ("tail", Some(1), |args| {
+        Ok(Value::List(not_empty(args)?.tail()))
+    }),
     ("nth", Some(2), nth),
     ("append", None, append),
-    ("reverse", Some(1), |args| Ok(Value::List(args.list(0)?.iter().rev().cloned().collect()))),
+    ("reverse", Some(1), |args| {
+        Ok(Value::List(args.list(0)?.iter().rev().cloned().collect()))
+    }),
     ("flatten", Some(1), |args| flatten(args.cx, &args.list(0)?)),
     ("sort", Some(1), sort),
     ("range", Some(2), range),
-    ("map", Some(2), |args| Ok(Value::List(applications(args, &args.list(1)?)?))),
+    ("map", Some(2), |args| {
+        Ok(Value::List(applications(args, &args.list(1)?)?))
+    }),
     ("filter", Some(2), filter),
     ("fold", Some(3), fold),
 ];
 
 pub(super) fn check_length(length: usize) -> Eval<()> {
-    if length > MAX_LIST_LENGTH { fail(format!("a list may have at most {MAX_LIST_LENGTH} elements")) } else { Ok(()) }
+    if length > MAX_LIST_LENGTH {
+        fail(format!(
+            "a list may have at most {MAX_LIST_LENGTH} elements"
+        ))
+    } else {
+        Ok(())
+    }
 }
 
 fn concatenate(lists: &[List]) -> Eval<Value> {
     check_length(lists.iter().map(|list| list.len()).sum())?;
-    Ok(Value::List(lists.iter().flat_map(|list| list.iter().cloned()).collect()))
+    Ok(Value::List(
+        lists.iter().flat_map(|list| list.iter().cloned()).collect(),
+    ))
 }
 
 fn not_empty(args: &Args) -> Eval<List> {
     let list = args.list(0)?;
-    if list.is_empty() { fail(format!("{} is given an empty list", args.function)) } else { Ok(list) }
+    if list.is_empty() {
+        fail(format!("{} is given an empty list", args.function))
+    } else {
+        Ok(list)
+    }
 }
 
 fn nth(args: &Args) -> Eval<Value> {
     let (list, index) = (args.list(0)?, args.count(1)?);
     match list.get(index) {
         Some(item) => item.force(args.cx),
-        None => fail(format!("nth is asked for element {index}, counting from 0, of a list of {}", list.len())),
+        None => fail(format!(
+            "nth is asked for element {index}, counting from 0, of a list of {}",
+            list.len()
+        )),
     }
 }
 
 fn append(args: &Args) -> Eval<Value> {
-    concatenate(&args.all()?.iter().map(|list| list.to_list(args.cx, "append")).collect::<Eval<Vec<_>>>()?)
+    concatenate(
+        &args
+            .all()?
+            .iter()
+            .map(|list| list.to_list(args.cx, "append"))
+            .collect::<Eval<Vec<_>>>()?,
+    )
 }
 
 fn flatten(cx: &Cx, list: &List) -> Eval<Value> {
@@ -87,7 +116,10 @@ fn applications(args: &Args, items: &List) -> Eval<List> {
 fn filter(args: &Args) -> Eval<Value> {
     let items = args.list(1)?;
     let mut kept = Vec::new();
-    for (item, verdict) in items.iter().zip(args.cx.force_all(&applications(args, &items)?)?) {
+    for (item, verdict) in items
+        .iter()
+        .zip(args.cx.force_all(&applications(args, &items)?)?)
+    {
         if verdict.to_bool("filter, from its function,")? {
             kept.push(item.clone());
         }
@@ -98,6 +130,11 @@ fn filter(args: &Args) -> Eval<Value> {
 /// Each step is evaluated before the next, so the length of the list costs no depth.
 fn fold(args: &Args) -> Eval<Value> {
     let function = args.callee(0)?;
-    let step = |so_far, item: &Thunk| call(args.cx, &function, [so_far, item.clone()], args.caller).map(Thunk::ready);
-    args.list(2)?.iter().try_fold(args.actuals[1].clone(), step)?.force(args.cx)
+    let step = |so_far, item: &Thunk| {
+        call(args.cx, &function, [so_far, item.clone()], args.caller).map(Thunk::ready)
+    };
+    args.list(2)?
+        .iter()
+        .try_fold(args.actuals[1].clone(), step)?
+        .force(args.cx)
 }

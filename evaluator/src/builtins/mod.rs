@@ -26,8 +26,18 @@ type Builtin = (&'static str, Option<usize>, fn(&Args) -> Eval<Value>);
 pub(crate) const DECLARE: &str = "`Declare";
 
 static FUNCTIONS: LazyLock<HashMap<&[u8], &Builtin>> = LazyLock::new(|| {
-    let groups = [general::ALL, numbers::ALL, texts::ALL, lists::ALL, bindings::ALL];
-    groups.into_iter().flatten().map(|builtin| (builtin.0.as_bytes(), builtin)).collect()
+    let groups = [
+        general::ALL,
+        numbers::ALL,
+        texts::ALL,
+        lists::ALL,
+        bindings::ALL,
+    ];
+    groups
+        .into_iter()
+        .flatten()
+        .map(|builtin| (builtin.0.as_bytes(), builtin))
+        .collect()
 });
 
 pub(crate) fn named(name: &Name) -> Option<Value> {
@@ -36,9 +46,9 @@ pub(crate) fn named(name: &Name) -> Option<Value> {
         b"FALSE" => Some(Value::Bool(false)),
         b"NIL" => Some(Value::List(List::default())),
         b"ERR" => Some(Value::Err),
-        _ => {
-            FUNCTIONS.contains_key(&name[..]).then(|| Value::Function(Function::Native(Native::Builtin(name.clone()))))
-        }
+        _ => FUNCTIONS
+            .contains_key(&name[..])
+            .then(|| Value::Function(Function::Native(Native::Builtin(name.clone())))),
     }
 }
 

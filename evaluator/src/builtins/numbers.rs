@@ -9,10 +9,16 @@ use crate::values::Value;
 
 pub(super) const ALL: &[Builtin] = &[
     ("plus", Some(2), |args| arithmetic(args, |a, b| Some(a + b))),
-    ("minus", Some(2), |args| arithmetic(args, |a, b| Some(a - b))),
-    ("times", Some(2), |args| arithmetic(args, |a, b| Some(a * b))),
+    ("minus", Some(2), |args| {
+        arithmetic(args, |a, b| Some(a - b))
+    }),
+    ("times", Some(2), |args| {
+        arithmetic(args, |a, b| Some(a * b))
+    }),
     ("div", Some(2), |args| arithmetic(args, divide_down)),
-    ("mod", Some(2), |args| arithmetic(args, |a, b| Some(a - b * divide_down(a, b)?))),
+    ("mod", Some(2), |args| {
+        arithmetic(args, |a, b| Some(a - b * divide_down(a, b)?))
+    }),
     ("lt", Some(2), |args| compare(args, Ordering::is_lt)),
     ("le", Some(2), |args| compare(args, Ordering::is_le)),
     ("gt", Some(2), |args| compare(args, Ordering::is_gt)),

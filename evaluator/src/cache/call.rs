@@ -115,7 +115,8 @@ impl Call {
 
     /// No observation says that an input fails, so a call that went on after one is not stored.
     pub(crate) fn note_caught_failure(self: &Arc<Self>) {
-        self.lineage().for_each(|call| call.is_unwritable.store(true, SeqCst));
+        self.lineage()
+            .for_each(|call| call.is_unwritable.store(true, SeqCst));
     }
 
     pub(super) fn leave_unwritten(&self) {
@@ -143,24 +144,50 @@ impl Call {
         let inputs = self.inputs.log().observations();
         #[cfg(test)]
         let inputs = calls.sabotaged(inputs);
-        let models = self.inputs.log().models.clone().into_iter().chain(self.request.model);
+        let models = self
+            .inputs
+            .log()
+            .models
+            .clone()
+            .into_iter()
+            .chain(self.request.model);
         if self.is_unwritable.load(SeqCst) || calls.is_any_tainted(store, models)? {
             return Ok(());
         }
         let mut entry = self.recalled.as_deref().cloned().unwrap_or_default();
-        entry.parts.extend(parts.into_iter().map(|part| (part.question, part.answer)));
+        entry
+            .parts
+            .extend(parts.into_iter().map(|part| (part.question, part.answer)));
         let mut seen = HashSet::new();
-        entry.warnings = self.warnings.lock().iter().filter(|warning| seen.insert(warning.id())).cloned().collect();
+        entry.warnings = self
+            .warnings
+            .lock()
+            .iter()
+            .filter(|warning| seen.insert(warning.id()))
+            .cloned()
+            .collect();
         entry.reached_tool = self.reached_tool.load(SeqCst);
         entry.stands_for_work |= self.steps.load(SeqCst) > 0;
         let mut held = HashSet::new();
         entry.holds.extend(&self.result.log().holds);
         entry.holds.retain(|node| held.insert(*node));
-        let shown = entry.warnings.iter().flat_map(|warning| &warning.streams).map(|stream| Node::from(*stream));
+        let shown = entry
+            .warnings
+            .iter()
+            .flat_map(|warning| &warning.streams)
+            .map(|stream| Node::from(*stream));
         let holds = entry.holds.iter().copied().chain(shown).collect();
         let is_shared = self.request.is_prominent && entry.reached_tool;
-        let entry = CacheEntry { observations: inputs, result: codec::encode(&entry), holds };
-        store.remember(Table::FunctionCache, calls.local_key(self.request.key), &entry)?;
+        let entry = CacheEntry {
+            observations: inputs,
+            result: codec::encode(&entry),
+            holds,
+        };
+        store.remember(
+            Table::FunctionCache,
+            calls.local_key(self.request.key),
+            &entry,
+        )?;
         *self.unpublished.lock() = (is_shared && calls.are_shared()).then_some(entry);
         Ok(())
     }

@@ -47,7 +47,10 @@ impl State {
         if self.worth_entries.len() < 2 * self.survivors + MIN_RETIRED {
             return Vec::new();
         }
-        let over = self.worth_entries.extract_if(.., |call| call.is_over()).collect();
+        let over = self
+            .worth_entries
+            .extract_if(.., |call| call.is_over())
+            .collect();
         self.survivors = self.worth_entries.len();
         over
     }
@@ -63,8 +66,15 @@ pub(crate) struct Calls {
 impl Calls {
     pub(crate) fn new(tools: &dyn Tools) -> Calls {
         let mut key_start = Fingerprint::new("function cache");
-        key_start.number(ENTRY_FORMAT).bytes(env!("CARGO_PKG_VERSION")).digest(tools.fingerprint());
-        Calls { key_start, shared: tools.shared_calls(), state: Mutex::default() }
+        key_start
+            .number(ENTRY_FORMAT)
+            .bytes(env!("CARGO_PKG_VERSION"))
+            .digest(tools.fingerprint());
+        Calls {
+            key_start,
+            shared: tools.shared_calls(),
+            state: Mutex::default(),
+        }
     }
 
     pub(super) fn are_shared(&self) -> bool {
@@ -72,7 +82,9 @@ impl Calls {
     }
 
     pub(super) fn local_key(&self, key: Digest) -> Digest {
-        self.shared.as_ref().map_or(key, |shared| shared.local_key(key))
+        self.shared
+            .as_ref()
+            .map_or(key, |shared| shared.local_key(key))
     }
 
     /// Only a prominent call is worth asking the shared cache about.
@@ -82,7 +94,9 @@ impl Calls {
         request: &Request,
         mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Eval<Option<Vec<u8>>> {
-        let found = cx.store().look_up(Table::FunctionCache, self.local_key(request.key), &mut ask)?;
+        let found =
+            cx.store()
+                .look_up(Table::FunctionCache, self.local_key(request.key), &mut ask)?;
         Ok(match &self.shared {
             Some(shared) if found.is_none() && request.is_prominent && shared.is_reachable() => {
                 cx.wait(|| shared.look_up(request.key, &mut ask))?
@@ -110,18 +124,30 @@ impl Calls {
         let due = std::mem::take(&mut history.due);
         let over = state.take_those_over();
         drop(state);
-        over.into_iter().for_each(|call| self.retire(cx.store(), &call));
+        over.into_iter()
+            .for_each(|call| self.retire(cx.store(), &call));
         for call in due.iter().filter_map(Weak::upgrade) {
             call.is_due.store(false, SeqCst);
             self.write(cx.store(), &call);
         }
         let ancestors = || request.parent.iter().flat_map(Call::lineage);
         let recursion = ancestors().filter(|call| call.request.key == request.key);
-        !request.is_application || (recursion.count() < MAX_RECURSION && ancestors().count() < MAX_NESTING)
+        !request.is_application
+            || (recursion.count() < MAX_RECURSION && ancestors().count() < MAX_NESTING)
     }
 
-    pub(super) fn begin(&self, request: Request, inputs: Probe, recalled: Option<Arc<Entry>>) -> Arc<Call> {
-        self.state.lock().keys.entry(request.key).or_default().misses += usize::from(recalled.is_none());
+    pub(super) fn begin(
+        &self,
+        request: Request,
+        inputs: Probe,
+        recalled: Option<Arc<Entry>>,
+    ) -> Arc<Call> {
+        self.state
+            .lock()
+            .keys
+            .entry(request.key)
+            .or_default()
+            .misses += usize::from(recalled.is_none());
         Arc::new(Call::new(request, inputs, recalled))
     }
 
@@ -132,9 +158,18 @@ impl Calls {
     }
 
     pub(super) fn note_progress(&self, call: &Arc<Call>) {
-        for call in call.lineage().filter(|call| !call.is_due.swap(true, SeqCst)) {
+        for call in call
+            .lineage()
+            .filter(|call| !call.is_due.swap(true, SeqCst))
+        {
             self.list(call);
-            self.state.lock().keys.entry(call.request.key).or_default().due.push(Arc::downgrade(call));
+            self.state
+                .lock()
+                .keys
+                .entry(call.request.key)
+                .or_default()
+                .due
+                .push(Arc::downgrade(call));
         }
     }
 
@@ -147,7 +182,11 @@ impl Calls {
     }
 
     /// Whether any of `models`, or any model that they name, is tainted.
-    pub(super) fn is_any_tainted(&self, store: &Store, models: impl Iterator<Item = Uid>) -> vesta_store::Result<bool> {
+    pub(super) fn is_any_tainted(
+        &self,
+        store: &Store,
+        models: impl Iterator<Item = Uid>,
+    ) -> vesta_store::Result<bool> {
         let tainted = self.state.lock().tainted_models.clone();
         let mut pending: Vec<_> = models.filter(|_| !tainted.is_empty()).collect();
         let mut seen = HashSet::new();
@@ -157,7 +196,11 @@ impl Calls {
             }
             if seen.insert(model) {
                 let entries = store.model(model)?.entries.into_iter();
-                pending.extend(entries.filter(|entry| entry.target == Target::Model).map(|entry| entry.uid));
+                pending.extend(
+                    entries
+                        .filter(|entry| entry.target == Target::Model)
+                        .map(|entry| entry.uid),
+                );
             }
         }
         Ok(false)
@@ -193,11 +236,17 @@ impl Calls {
         self.state.lock().is_dropped = Some(is_dropped);
     }
 
-    pub(super) fn sabotaged(&self, mut observations: Vec<vesta_store::Observation>) -> Vec<vesta_store::Observation> {
-        let Some(is_dropped) = self.state.lock().is_dropped else { return observations };
+    pub(super) fn sabotaged(
+        &self,
+        mut observations: Vec<vesta_store::Observation>,
+    ) -> Vec<vesta_store::Observation> {
+        let Some(is_dropped) = self.state.lock().is_dropped else {
+            return observations;
+        };
         observations.retain(|observation| {
             let mut steps = &observation.question[..];
-            !std::iter::from_fn(|| vesta_store::codec::decode_next(&mut steps).ok()).any(|step| is_dropped(&step))
+            !std::iter::from_fn(|| vesta_store::codec::decode_next(&mut steps).ok())
+                .any(|step| is_dropped(&step))
         });
         observations
     }

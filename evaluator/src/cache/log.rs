@@ -16,7 +16,8 @@ pub(super) struct Log {
 
 impl Log {
     pub(super) fn add(&mut self, question: &[u8], answer: &[u8]) {
-        self.encoded.extend(codec::encode(&(Bytes::new(question), Bytes::new(answer))));
+        self.encoded
+            .extend(codec::encode(&(Bytes::new(question), Bytes::new(answer))));
     }
 
     /// It grows with each observation.
@@ -26,11 +27,16 @@ impl Log {
 
     /// All so far, each question once.
     pub(super) fn observations(&self) -> Vec<Observation> {
-        let (mut rest, mut asked, mut observations) = (&self.encoded[..], HashSet::default(), Vec::new());
+        let (mut rest, mut asked, mut observations) =
+            (&self.encoded[..], HashSet::default(), Vec::new());
         while !rest.is_empty() {
-            let (question, answer): (&[u8], &[u8]) = codec::decode_next(&mut rest).expect("`add` wrote it");
+            let (question, answer): (&[u8], &[u8]) =
+                codec::decode_next(&mut rest).expect("`add` wrote it");
             if asked.insert(question) {
-                observations.push(Observation { question: question.into(), answer: answer.into() });
+                observations.push(Observation {
+                    question: question.into(),
+                    answer: answer.into(),
+                });
             }
         }
         observations

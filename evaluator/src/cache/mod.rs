@@ -43,21 +43,63 @@ const MAX_CALLERS_SEARCHED: usize = 64;
 pub(crate) fn apply(cx: &Cx, closure: &Closure, inputs: Inputs, caller: &Caller) -> Eval<Value> {
     let parent = caller.env.frame.recorded.clone();
     if cx.session().options.caching != Caching::All {
-        return evaluate_body(cx, &closure.code, closure.kept.clone(), inputs, caller, None);
+        return evaluate_body(
+            cx,
+            &closure.code,
+            closure.kept.clone(),
+            inputs,
+            caller,
+            None,
+        );
     }
-    let body = Body { code: closure.code.clone(), hash: closure.signature.code, caller: caller.clone() };
-    let is_at_home = |home| caller.chain().take(MAX_CALLERS_SEARCHED).any(|c| c.env.frame.model.uid == Some(home));
-    let identity = if closure.home.is_none_or(is_at_home) { None } else { closure.identity.force(cx)? };
+    let body = Body {
+        code: closure.code.clone(),
+        hash: closure.signature.code,
+        caller: caller.clone(),
+    };
+    let is_at_home = |home| {
+        caller
+            .chain()
+            .take(MAX_CALLERS_SEARCHED)
+            .any(|c| c.env.frame.model.uid == Some(home))
+    };
+    let identity = if closure.home.is_none_or(is_at_home) {
+        None
+    } else {
+        closure.identity.force(cx)?
+    };
     let Some(identity) = identity else {
         let is_prominent = caller.env.frame.caller.is_none();
         return body.apply(cx, closure.kept.clone(), inputs, parent, is_prominent);
     };
     let origin = identity.origin;
-    let key = cx.session().calls.key("origin").digest(origin.model.digest).number(origin.position.into()).finish();
-    let request = Request { key, model: Some(origin.model), parent, is_prominent: true, is_application: true };
-    request.serve(cx, flatten(inputs, Binding::empty()), move |cx, inputs, call| {
-        body.apply(cx, identity.kept.force(cx)?, unflatten(cx, inputs)?.0, call, true)
-    })
+    let key = cx
+        .session()
+        .calls
+        .key("origin")
+        .digest(origin.model.digest)
+        .number(origin.position.into())
+        .finish();
+    let request = Request {
+        key,
+        model: Some(origin.model),
+        parent,
+        is_prominent: true,
+        is_application: true,
+    };
+    request.serve(
+        cx,
+        flatten(inputs, Binding::empty()),
+        move |cx, inputs, call| {
+            body.apply(
+                cx,
+                identity.kept.force(cx)?,
+                unflatten(cx, inputs)?.0,
+                call,
+                true,
+            )
+        },
+    )
 }
 
 /// Evaluates the top level of the model `uid`, or recalls what that gave.
@@ -71,7 +113,13 @@ pub(crate) fn model(
         return evaluate(cx, None);
     }
     let key = cx.session().calls.key("model").digest(uid.digest).finish();
-    let request = Request { key, model: Some(uid), parent: importer, is_prominent: true, is_application: false };
+    let request = Request {
+        key,
+        model: Some(uid),
+        parent: importer,
+        is_prominent: true,
+        is_application: false,
+    };
     request.serve(cx, Vec::new(), move |cx, _, call| evaluate(cx, call))
 }
 
@@ -93,7 +141,13 @@ impl Body {
     ) -> Eval<Value> {
         let key = cx.session().calls.key("code").digest(self.hash).finish();
         let body = self.clone();
-        let request = Request { key, model: None, parent, is_prominent, is_application: true };
+        let request = Request {
+            key,
+            model: None,
+            parent,
+            is_prominent,
+            is_application: true,
+        };
         request.serve(cx, flatten(inputs, kept), move |cx, inputs, call| {
             let (inputs, kept) = unflatten(cx, inputs)?;
             evaluate_body(cx, &body.code, kept, inputs, &body.caller, call)
@@ -103,12 +157,22 @@ impl Body {
 
 /// The inputs as one series, which is how questions refer to them.
 fn flatten(inputs: Inputs, kept: Binding) -> Vec<Thunk> {
-    [inputs.dynamic, kept].map(|scope| Thunk::ready(Value::Binding(scope))).into_iter().chain(inputs.formals).collect()
+    [inputs.dynamic, kept]
+        .map(|scope| Thunk::ready(Value::Binding(scope)))
+        .into_iter()
+        .chain(inputs.formals)
+        .collect()
 }
 
 fn unflatten(cx: &Cx, inputs: &[Thunk]) -> Eval<(Inputs, Binding)> {
     let scope = |index: usize| inputs[index].force(cx)?.to_binding("a scope");
-    Ok((Inputs { dynamic: scope(0)?, formals: inputs[2..].to_vec() }, scope(1)?))
+    Ok((
+        Inputs {
+            dynamic: scope(0)?,
+            formals: inputs[2..].to_vec(),
+        },
+        scope(1)?,
+    ))
 }
 
 struct Request {
@@ -134,9 +198,16 @@ impl Request {
             return evaluate(cx, &inputs, self.parent);
         }
         let (mut replay, probe) = (Replay::new(cx, &inputs), Probe::of_inputs());
-        let (found, questions) = (calls.look_up(cx, &self, |question| replay.answer(question))?, replay.questions);
+        let (found, questions) = (
+            calls.look_up(cx, &self, |question| replay.answer(question))?,
+            replay.questions,
+        );
         let watch = move |probe: &Probe| -> Vec<Thunk> {
-            inputs.iter().zip(0..).map(|(input, index)| probe.child(Step::Index(index)).watch(input)).collect()
+            inputs
+                .iter()
+                .zip(0..)
+                .map(|(input, index)| probe.child(Step::Index(index)).watch(input))
+                .collect()
         };
         let Some(entry) = found else {
             let call = calls.begin(self, probe.clone(), None);

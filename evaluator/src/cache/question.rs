@@ -69,12 +69,16 @@ impl Head {
             Value::Bool(bool) => Head::Bool(*bool),
             Value::Int(int) => Head::Int(*int),
             // A file is often wanted for its path alone. Any other text is wanted for its contents.
-            Value::Text(text) => {
-                Head::Text(text.path(), text.kind(), text.path().is_none().then(|| Content::Stored(text.blob())))
-            }
+            Value::Text(text) => Head::Text(
+                text.path(),
+                text.kind(),
+                text.path().is_none().then(|| Content::Stored(text.blob())),
+            ),
             Value::List(list) => Head::List(list.len() as u32),
             Value::Binding(_) => Head::Binding(None),
-            Value::Function(Function::Closure(closure)) => Head::Closure(closure.signature.clone(), None),
+            Value::Function(Function::Closure(closure)) => {
+                Head::Closure(closure.signature.clone(), None)
+            }
             Value::Function(Function::Native(native)) => Head::Native(native.clone()),
             Value::Opaque(kind, _) => Head::Opaque(kind.clone()),
             Value::Type(kind, _) => Head::Type(kind.clone()),
@@ -86,7 +90,9 @@ impl Head {
         Ok(match value {
             Value::Text(text) => {
                 let content = match text.read().in_memory() {
-                    Some(bytes) if bytes.len() <= MAX_INLINE_TEXT_BYTES => Content::Bytes(bytes.clone()),
+                    Some(bytes) if bytes.len() <= MAX_INLINE_TEXT_BYTES => {
+                        Content::Bytes(bytes.clone())
+                    }
                     _ => Content::Stored(text.keep(cx.store())?),
                 };
                 Head::Text(text.path(), text.kind(), Some(content))
@@ -95,7 +101,9 @@ impl Head {
                 Some((digest, path)) => Head::Directory(digest, path),
                 None => Head::Binding(binding.evident_names()),
             },
-            Value::Function(Function::Closure(closure)) => Head::Closure(closure.signature.clone(), closure.home),
+            Value::Function(Function::Closure(closure)) => {
+                Head::Closure(closure.signature.clone(), closure.home)
+            }
             other => Head::of_input(other),
         })
     }
@@ -107,6 +115,7 @@ pub(super) fn input_answer(answer: &impl Serialize) -> Vec<u8> {
     if bytes.len() <= MAX_INPUT_ANSWER_BYTES {
         return bytes;
     }
-    static ANSWER: std::sync::LazyLock<Fingerprint> = std::sync::LazyLock::new(|| Fingerprint::new("answer"));
+    static ANSWER: std::sync::LazyLock<Fingerprint> =
+        std::sync::LazyLock::new(|| Fingerprint::new("answer"));
     ANSWER.clone().bytes(bytes).finish().as_bytes().to_vec()
 }

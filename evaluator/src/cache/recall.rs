@@ -10,11 +10,18 @@ use super::question::{Content, Head, Step};
 use crate::context::Cx;
 use crate::failure::{Eval, Failure, Halt};
 use crate::syntax::ast::Signature;
-use crate::values::{Binding, Closure, Function, Identity, Lookup, Name, Names, Origin, Text, Thunk, Value};
+use crate::values::{
+    Binding, Closure, Function, Identity, Lookup, Name, Names, Origin, Text, Thunk, Value,
+};
 
 /// Forcing `real` evaluates the call's body.
 pub(super) fn result(entry: Arc<Entry>, real: Thunk) -> Thunk {
-    Part { entry, path: Arc::default(), real }.value()
+    Part {
+        entry,
+        path: Arc::default(),
+        real,
+    }
+    .value()
 }
 
 /// A place in the result.
@@ -33,16 +40,34 @@ fn diverged() -> Halt {
 
 impl Part {
     fn logged<T: DeserializeOwned>(&self, question: Step) -> Eval<Option<T>> {
-        Ok(self.entry.parts.get(&question.after(&self.path)).map(|answer| codec::decode(answer)).transpose()?)
+        Ok(self
+            .entry
+            .parts
+            .get(&question.after(&self.path))
+            .map(|answer| codec::decode(answer))
+            .transpose()?)
     }
 
-    fn child(&self, step: Step, enter: impl Fn(&Cx, Value) -> Eval<Option<Value>> + Send + Sync + 'static) -> Part {
-        let real = self.real.then(move |cx, value| enter(cx, value)?.ok_or_else(diverged));
-        Part { entry: self.entry.clone(), path: step.after(&self.path).into(), real }
+    fn child(
+        &self,
+        step: Step,
+        enter: impl Fn(&Cx, Value) -> Eval<Option<Value>> + Send + Sync + 'static,
+    ) -> Part {
+        let real = self
+            .real
+            .then(move |cx, value| enter(cx, value)?.ok_or_else(diverged));
+        Part {
+            entry: self.entry.clone(),
+            path: step.after(&self.path).into(),
+            real,
+        }
     }
 
     fn value(self) -> Thunk {
-        Thunk::new(move |cx| self.logged(Step::Head)?.map_or_else(|| self.real.force(cx), |head| self.rebuild(head)))
+        Thunk::new(move |cx| {
+            self.logged(Step::Head)?
+                .map_or_else(|| self.real.force(cx), |head| self.rebuild(head))
+        })
     }
 
     fn rebuild(&self, head: Head) -> Eval<Value> {
@@ -54,7 +79,9 @@ impl Part {
                 Content::Bytes(bytes) => Text::new(bytes).relabelled(path, kind),
                 Content::Stored(blob) => Text::stored(blob, path, kind),
             }),
-            Head::List(length) => Value::List((0..length).map(|index| self.item(index).value()).collect()),
+            Head::List(length) => {
+                Value::List((0..length).map(|index| self.item(index).value()).collect())
+            }
             Head::Binding(names) => Value::Binding(self.binding(names)),
             Head::Directory(digest, path) => Value::stored(Node::Directory(digest), path),
             Head::Closure(signature, home) => {
@@ -68,7 +95,10 @@ impl Part {
 
     fn item(&self, index: u32) -> Part {
         self.child(Step::Index(index), move |cx, value| match value {
-            Value::List(list) => list.get(index as usize).map(|item| item.force(cx)).transpose(),
+            Value::List(list) => list
+                .get(index as usize)
+                .map(|item| item.force(cx))
+                .transpose(),
             _ => Ok(None),
         })
     }
@@ -76,13 +106,19 @@ impl Part {
     fn inside(&self) -> Part {
         self.child(Step::Inside, |cx, value| match value {
             Value::Opaque(_, payload) | Value::Type(_, payload) => payload.force(cx).map(Some),
-            Value::Function(Function::Closure(closure)) => Ok(Some(Value::Binding(closure.kept.clone()))),
+            Value::Function(Function::Closure(closure)) => {
+                Ok(Some(Value::Binding(closure.kept.clone())))
+            }
             _ => Ok(None),
         })
     }
 
     fn binding(&self, names: Option<Names>) -> Binding {
-        Binding::new(Recalled { part: self.clone(), names }).memoised()
+        Binding::new(Recalled {
+            part: self.clone(),
+            names,
+        })
+        .memoised()
     }
 
     fn closure(&self, signature: Arc<Signature>, home: Option<vesta_store::Uid>) -> Closure {
@@ -92,15 +128,24 @@ impl Part {
         });
         let real_identity = real.then(|cx, closure| closure.identity.force(cx));
         let part = self.clone();
-        let identity = crate::values::Lazy::new(move |cx| match part.logged::<Option<Origin>>(Step::Identity)? {
-            Some(origin) => Ok(origin.map(|origin| {
-                let kept = real_identity.then(|cx, identity| identity.ok_or_else(diverged)?.kept.force(cx));
-                Identity { origin, kept }
-            })),
-            None => real_identity.force(cx),
+        let identity = crate::values::Lazy::new(move |cx| {
+            match part.logged::<Option<Origin>>(Step::Identity)? {
+                Some(origin) => Ok(origin.map(|origin| {
+                    let kept = real_identity
+                        .then(|cx, identity| identity.ok_or_else(diverged)?.kept.force(cx));
+                    Identity { origin, kept }
+                })),
+                None => real_identity.force(cx),
+            }
         });
         let code = real.then(|cx, closure| closure.code.force(cx));
-        Closure { signature, kept: self.inside().binding(None), code, home, identity }
+        Closure {
+            signature,
+            kept: self.inside().binding(None),
+            code,
+            home,
+            identity,
+        }
     }
 }
 
@@ -116,35 +161,52 @@ impl Recalled {
     }
 
     fn logged_names(&self) -> Eval<Option<Names>> {
-        self.names.clone().map_or_else(|| self.part.logged(Step::Names), |names| Ok(Some(names)))
+        self.names
+            .clone()
+            .map_or_else(|| self.part.logged(Step::Names), |names| Ok(Some(names)))
     }
 }
 
 impl Lookup for Recalled {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let has = match self.part.logged(Step::Has(name))? {
-            None => self.logged_names()?.map(|names| names.binary_search(name).is_ok()),
+            None => self
+                .logged_names()?
+                .map(|names| names.binary_search(name).is_ok()),
             logged => logged,
         };
-        let Some(has) = has else { return self.real(cx)?.get(cx, name) };
+        let Some(has) = has else {
+            return self.real(cx)?.get(cx, name);
+        };
         let wanted = name.clone();
-        let enter = move |cx: &Cx, value: Value| value.as_binding().map_or(Ok(None), |real| real.value(cx, &wanted));
+        let enter = move |cx: &Cx, value: Value| {
+            value
+                .as_binding()
+                .map_or(Ok(None), |real| real.value(cx, &wanted))
+        };
         Ok(has.then(|| self.part.child(Step::Name(name), enter).value()))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        self.logged_names()?.map_or_else(|| self.real(cx)?.names(cx), Ok)
+        self.logged_names()?
+            .map_or_else(|| self.real(cx)?.names(cx), Ok)
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
-        let logged = self.logged_names()?.map(|names| names.is_empty()).or(self.part.logged(Step::IsEmpty)?);
+        let logged = self
+            .logged_names()?
+            .map(|names| names.is_empty())
+            .or(self.part.logged(Step::IsEmpty)?);
         logged.map_or_else(|| self.real(cx)?.is_empty(cx), Ok)
     }
 
     fn tree(&self, cx: &Cx) -> Eval<Option<Digest>> {
         match self.names {
             Some(_) => Ok(None),
-            None => self.part.logged(Step::Tree)?.map_or_else(|| self.real(cx)?.tree(cx), Ok),
+            None => self
+                .part
+                .logged(Step::Tree)?
+                .map_or_else(|| self.real(cx)?.tree(cx), Ok),
         }
     }
 

@@ -28,7 +28,10 @@ pub(crate) struct Probe {
 
 impl Probe {
     fn new(side: Side) -> Probe {
-        Probe { log: Arc::new((side, Mutex::default())), path: Arc::default() }
+        Probe {
+            log: Arc::new((side, Mutex::default())),
+            path: Arc::default(),
+        }
     }
 
     pub(super) fn of_inputs() -> Probe {
@@ -40,7 +43,10 @@ impl Probe {
     }
 
     pub(super) fn child(&self, step: Step) -> Probe {
-        Probe { log: self.log.clone(), path: step.after(&self.path).into() }
+        Probe {
+            log: self.log.clone(),
+            path: step.after(&self.path).into(),
+        }
     }
 
     /// Whether no other probe shares its log.
@@ -64,7 +70,11 @@ impl Probe {
     }
 
     fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
-        let encoded = if self.side() == Side::Inputs { input_answer(&answer) } else { codec::encode(&answer) };
+        let encoded = if self.side() == Side::Inputs {
+            input_answer(&answer)
+        } else {
+            codec::encode(&answer)
+        };
         let question = question.after(&self.path);
         self.log().add(&question, &encoded);
         answer
@@ -79,7 +89,11 @@ impl Probe {
     }
 
     pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
-        let head = if self.side() == Side::Inputs { Head::of_input(&value) } else { Head::of_result(cx, &value)? };
+        let head = if self.side() == Side::Inputs {
+            Head::of_input(&value)
+        } else {
+            Head::of_result(cx, &value)?
+        };
         self.hold(match &head {
             Head::Text(_, _, Some(Content::Stored(blob))) => Some((*blob).into()),
             Head::Directory(digest, _) => Some(Node::Directory(*digest)),
@@ -88,12 +102,21 @@ impl Probe {
         Ok(match (self.note(Step::Head, head), value) {
             (Head::Text(_, _, None), Value::Text(text)) => Value::Text(text.watched(self.clone())),
             (Head::Text(..), Value::Text(text)) => Value::Text(text.read()),
-            (Head::Binding(names), Value::Binding(binding)) => Value::Binding(self.watch_binding(binding, names)),
+            (Head::Binding(names), Value::Binding(binding)) => {
+                Value::Binding(self.watch_binding(binding, names))
+            }
             (_, Value::List(list)) => Value::List(
-                list.iter().zip(0..).map(|(item, index)| self.child(Step::Index(index)).watch(item)).collect(),
+                list.iter()
+                    .zip(0..)
+                    .map(|(item, index)| self.child(Step::Index(index)).watch(item))
+                    .collect(),
             ),
-            (_, Value::Opaque(kind, payload)) => Value::Opaque(kind, self.child(Step::Inside).watch(&payload)),
-            (_, Value::Type(kind, payload)) => Value::Type(kind, self.child(Step::Inside).watch(&payload)),
+            (_, Value::Opaque(kind, payload)) => {
+                Value::Opaque(kind, self.child(Step::Inside).watch(&payload))
+            }
+            (_, Value::Type(kind, payload)) => {
+                Value::Type(kind, self.child(Step::Inside).watch(&payload))
+            }
             (_, Value::Function(Function::Closure(closure))) => {
                 Value::Function(Function::Closure(Arc::new(self.watch_closure(&closure))))
             }
@@ -103,14 +126,21 @@ impl Probe {
     }
 
     fn watch_binding(&self, binding: Binding, logged_names: Option<Names>) -> Binding {
-        Binding::new(Watched { binding, probe: self.clone(), logged_names }).memoised()
+        Binding::new(Watched {
+            binding,
+            probe: self.clone(),
+            logged_names,
+        })
+        .memoised()
     }
 
     fn watch_closure(&self, closure: &Closure) -> Closure {
         let probe = self.clone();
         Closure {
             signature: closure.signature.clone(),
-            kept: self.child(Step::Inside).watch_binding(closure.kept.clone(), None),
+            kept: self
+                .child(Step::Inside)
+                .watch_binding(closure.kept.clone(), None),
             code: closure.code.clone(),
             home: closure.home,
             identity: closure.identity.then(move |_, identity| {
@@ -144,7 +174,10 @@ impl Lookup for Watched {
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        self.logged_names.clone().map_or_else(|| Ok(self.probe.note(Step::Names, self.binding.names(cx)?)), Ok)
+        self.logged_names.clone().map_or_else(
+            || Ok(self.probe.note(Step::Names, self.binding.names(cx)?)),
+            Ok,
+        )
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {

@@ -24,7 +24,9 @@ pub(super) fn listed(names: &BTreeSet<Name>) -> String {
 impl Checker<'_> {
     pub(super) fn describe(&self, ty: &Ty) -> String {
         match ty.shape(self) {
-            Shape::Literal(Literal::Text(text)) if text.len() <= 40 => format!("{}, a TEXT", quote_text(&text)),
+            Shape::Literal(Literal::Text(text)) if text.len() <= 40 => {
+                format!("{}, a TEXT", quote_text(&text))
+            }
             Shape::Literal(Literal::Int(int)) => format!("{int}, an INT"),
             Shape::File(name) => format!("the file {name}"),
             Shape::Is(inner) => format!("the type {}", self.describe_at(&inner, 0)),
@@ -48,33 +50,65 @@ impl Checker<'_> {
             Shape::Tuple(parts) => format!("TUPLE({})", joined(parts.iter().map(inner))),
             Shape::Union(_) => {
                 let mut seen = BTreeSet::new();
-                let mut parts: Vec<_> =
-                    self.alternatives(ty).iter().map(inner).filter(|part| seen.insert(part.clone())).collect();
-                if parts.len() == 1 { parts.remove(0) } else { format!("UNION({})", joined(parts)) }
+                let mut parts: Vec<_> = self
+                    .alternatives(ty)
+                    .iter()
+                    .map(inner)
+                    .filter(|part| seen.insert(part.clone()))
+                    .collect();
+                if parts.len() == 1 {
+                    parts.remove(0)
+                } else {
+                    format!("UNION({})", joined(parts))
+                }
             }
             Shape::Interface(_) | Shape::Record(_) => {
                 let members = self.scope_of(ty).unwrap_or_default();
                 let member = |name: Name| {
                     let (member, name) = (members.find(self, &name).known()?, quote_name(&name));
                     Some(match (member.shape(self), &member.force(self).declared) {
-                        (Shape::Literal(Literal::Text(text)), Some(_)) => format!("{name} = {}", quote_text(&text)),
+                        (Shape::Literal(Literal::Text(text)), Some(_)) => {
+                            format!("{name} = {}", quote_text(&text))
+                        }
                         _ => format!("{name}: {}", inner(&member)),
                     })
                 };
-                format!("INTERFACE {{ {} }}", joined(members.names().0.into_iter().filter_map(member)))
-                    .replace("{  }", "{}")
+                format!(
+                    "INTERFACE {{ {} }}",
+                    joined(members.names().0.into_iter().filter_map(member))
+                )
+                .replace("{  }", "{}")
             }
             Shape::Proc(proc) => {
                 let (mut earlier, mut formals) = (Scope::default(), Vec::new());
                 for parameter in &proc.parameters {
-                    let (name, wanted) = (quote_name(&parameter.name), self.wanted_of(parameter, &earlier));
-                    formals.extend(parameter.given.is_none().then(|| format!("{name}: {}", inner(&wanted))));
-                    let value = parameter.given.clone().unwrap_or_else(|| self.open(&wanted, self.fresh_id(), &name));
+                    let (name, wanted) = (
+                        quote_name(&parameter.name),
+                        self.wanted_of(parameter, &earlier),
+                    );
+                    formals.extend(
+                        parameter
+                            .given
+                            .is_none()
+                            .then(|| format!("{name}: {}", inner(&wanted))),
+                    );
+                    let value = parameter
+                        .given
+                        .clone()
+                        .unwrap_or_else(|| self.open(&wanted, self.fresh_id(), &name));
                     earlier = Scope::of([(parameter.name.clone(), value)]).over(earlier);
                 }
                 let of = |code: &Dependent| inner(&self.instantiate(code, &earlier));
-                formals.extend(proc.needs.as_ref().map(|needs| format!("... {}", of(needs))));
-                format!("PROC({}) -> {}", joined(formals), proc.result.as_ref().map_or("ANY".into(), of))
+                formals.extend(
+                    proc.needs
+                        .as_ref()
+                        .map(|needs| format!("... {}", of(needs))),
+                );
+                format!(
+                    "PROC({}) -> {}",
+                    joined(formals),
+                    proc.result.as_ref().map_or("ANY".into(), of)
+                )
             }
         }
     }

@@ -11,7 +11,9 @@ use crate::failure::{Failure, Site};
 use crate::hints::near_spelling;
 use crate::stack::with_room;
 use crate::syntax::Span;
-use crate::syntax::ast::{Arm, Expr, ExprKind, Fallback, Form, Lambda, Member, Part, ProcType, Role};
+use crate::syntax::ast::{
+    Arm, Expr, ExprKind, Fallback, Form, Lambda, Member, Part, ProcType, Role,
+};
 use crate::values::Name;
 
 impl Checker<'_> {
@@ -20,38 +22,64 @@ impl Checker<'_> {
             return Ty::any();
         }
         let id = id_of((env.key, expr.span.start, expr.span.end));
-        let written = |shape| Ty::new(Shape::Is(Ty::declared(shape, id, Some(env.site(expr.span)))), id);
+        let written = |shape| {
+            Ty::new(
+                Shape::Is(Ty::declared(shape, id, Some(env.site(expr.span)))),
+                id,
+            )
+        };
         with_room(|| match &expr.kind {
             ExprKind::Variable(name) => self.variable(name, env, expr.span),
             ExprKind::Int(int) => Ty::literal(Literal::Int(*int)),
             ExprKind::Text(text) => Ty::literal(Literal::Text(Name(text.clone()))),
-            ExprKind::List(items) => {
-                Ty::new(Shape::Tuple(items.iter().map(|item| self.delay(item, env)).collect()), id)
-            }
+            ExprKind::List(items) => Ty::new(
+                Shape::Tuple(items.iter().map(|item| self.delay(item, env)).collect()),
+                id,
+            ),
             ExprKind::Block(groups) => match &groups[..] {
                 [] => Ty::new(Shape::Tuple([].into()), id),
-                [group] if group.len() == 1 && group[0].name.is_none() => self.infer(&group[0].value, env),
+                [group] if group.len() == 1 && group[0].name.is_none() => {
+                    self.infer(&group[0].value, env)
+                }
                 _ => {
-                    let add =
-                        |earlier: Scope, parts: &Vec<Part>| self.parts(parts, &env.with(earlier.clone())).over(earlier);
+                    let add = |earlier: Scope, parts: &Vec<Part>| {
+                        self.parts(parts, &env.with(earlier.clone())).over(earlier)
+                    };
                     Ty::new(Shape::Record(groups.iter().fold(Scope::default(), add)), id)
                 }
             },
-            ExprKind::Rec(parts) => {
-                Ty::new(Shape::Record(Scope::tied(self, |whole| self.parts(parts, &env.with(whole)))), id)
+            ExprKind::Rec(parts) => Ty::new(
+                Shape::Record(Scope::tied(self, |whole| {
+                    self.parts(parts, &env.with(whole))
+                })),
+                id,
+            ),
+            ExprKind::Let(binding, body) => {
+                self.infer(body, &env.with(self.binding(binding, env, "LET")))
             }
-            ExprKind::Let(binding, body) => self.infer(body, &env.with(self.binding(binding, env, "LET"))),
             ExprKind::If(arms, otherwise) => self.conditional(arms, otherwise, env, id),
             ExprKind::Function(lambda) => self.function(lambda, env, id),
             ExprKind::Select(operand, name, span) => {
                 self.select(&self.infer(operand, env), operand.span, name, env, *span)
             }
-            ExprKind::Apply { function, actual, within } => {
-                let call = super::calls::Call { env, span: expr.span, callee: function.span, within };
+            ExprKind::Apply {
+                function,
+                actual,
+                within,
+            } => {
+                let call = super::calls::Call {
+                    env,
+                    span: expr.span,
+                    callee: function.span,
+                    within,
+                };
                 self.apply(&self.infer(function, env), &self.delay(actual, env), &call)
             }
             ExprKind::Type(form, parts) => {
-                let parts: Rc<[Ty]> = parts.iter().map(|part| self.delay_type(part, env)).collect();
+                let parts: Rc<[Ty]> = parts
+                    .iter()
+                    .map(|part| self.delay_type(part, env))
+                    .collect();
                 written(match form {
                     Form::List => Shape::List(parts[0].clone()),
                     Form::Tuple => Shape::Tuple(parts),
@@ -64,9 +92,15 @@ impl Checker<'_> {
             ExprKind::As(value, wanted, sealing) => {
                 let (found, wanted) = (self.delay(value, env), self.type_of(wanted, env));
                 self.later(env, {
-                    let (found, wanted, env, subject) =
-                        (found.clone(), wanted.clone(), env.clone(), sealing.subject.clone());
-                    move |checker| checker.require(&found, &wanted, &subject, &env, Span { start: 0, end: 0 })
+                    let (found, wanted, env, subject) = (
+                        found.clone(),
+                        wanted.clone(),
+                        env.clone(),
+                        sealing.subject.clone(),
+                    );
+                    move |checker| {
+                        checker.require(&found, &wanted, &subject, &env, Span { start: 0, end: 0 })
+                    }
                 });
                 // Only a binding's types can be opaque.
                 if matches!(wanted.shape(self), Shape::Simple(Form::Type)) {
@@ -77,15 +111,29 @@ impl Checker<'_> {
             }
             ExprKind::Case(value, arms) => self.case(value, arms, env, id),
             ExprKind::But(value, name, otherwise) => {
-                let message = Scope::of(name.clone().map(|name| (name, Ty::new(Shape::Simple(Form::Text), id))));
-                Ty::new(Shape::Union([self.delay(value, env), self.delay(otherwise, &env.with(message))].into()), id)
+                let message = Scope::of(
+                    name.clone()
+                        .map(|name| (name, Ty::new(Shape::Simple(Form::Text), id))),
+                );
+                Ty::new(
+                    Shape::Union(
+                        [
+                            self.delay(value, env),
+                            self.delay(otherwise, &env.with(message)),
+                        ]
+                        .into(),
+                    ),
+                    id,
+                )
             }
             ExprKind::Wrapper(_) => Ty::any(),
         })
     }
 
     fn schedule(&self, env: &Env, ty: Ty) -> Ty {
-        self.agenda.borrow_mut().extend(env.is_aloud.then(|| ty.clone()));
+        self.agenda
+            .borrow_mut()
+            .extend(env.is_aloud.then(|| ty.clone()));
         ty
     }
 
@@ -100,7 +148,12 @@ impl Checker<'_> {
 
     pub(super) fn delay(&self, expr: &Arc<Expr>, env: &Env) -> Ty {
         let (expr, inner) = (expr.clone(), env.clone());
-        self.schedule(env, Ty::lazy_at(Some(env.site(expr.span)), move |checker| checker.infer(&expr, &inner)))
+        self.schedule(
+            env,
+            Ty::lazy_at(Some(env.site(expr.span)), move |checker| {
+                checker.infer(&expr, &inner)
+            }),
+        )
     }
 
     fn delay_type(&self, expr: &Arc<Expr>, env: &Env) -> Ty {
@@ -114,13 +167,28 @@ impl Checker<'_> {
         if let Shape::Is(ty) = value.shape(self) {
             return ty;
         }
-        let strict = Env { is_strict: true, ..env.clone() };
-        self.expect(&value, &Ty::new(Shape::Simple(Form::Type), 0), "a declaration", &strict, expr.span);
+        let strict = Env {
+            is_strict: true,
+            ..env.clone()
+        };
+        self.expect(
+            &value,
+            &Ty::new(Shape::Simple(Form::Type), 0),
+            "a declaration",
+            &strict,
+            expr.span,
+        );
         Ty::any()
     }
 
     /// Reports a fault in the use of `found`, if that type is declared, or the function around it is.
-    pub(super) fn object(&self, failure: impl FnOnce() -> Failure, found: &Ty, env: &Env, span: Span) {
+    pub(super) fn object(
+        &self,
+        failure: impl FnOnce() -> Failure,
+        found: &Ty,
+        env: &Env,
+        span: Span,
+    ) {
         let declared = found.force(self).declared.clone();
         if env.is_aloud && (env.is_strict || declared.is_some()) {
             self.report(failure(), &env.site(span), declared.as_ref());
@@ -129,15 +197,25 @@ impl Checker<'_> {
 
     pub(super) fn no_such_name(&self, owner: &str, name: &Name, scope: &Scope) -> Failure {
         let names = scope.names().0;
-        let listed =
-            || format!("it has {}", if names.is_empty() { "none".into() } else { super::describe::listed(&names) });
+        let listed = || {
+            format!(
+                "it has {}",
+                if names.is_empty() {
+                    "none".into()
+                } else {
+                    super::describe::listed(&names)
+                }
+            )
+        };
         Failure::new(format!("{owner} has no `{name}`"))
             .hint(near_spelling(name, names.iter().cloned()).unwrap_or_else(listed))
     }
 
     fn variable(&self, name: &Name, env: &Env, span: Span) -> Ty {
         let found = match (env.statics.find(self, name), &name[..]) {
-            (Found::Absent, b"TRUE" | b"FALSE") => return Ty::literal(Literal::Bool(&name[..] == b"TRUE")),
+            (Found::Absent, b"TRUE" | b"FALSE") => {
+                return Ty::literal(Literal::Bool(&name[..] == b"TRUE"));
+            }
             (Found::Absent, b"NIL") => return Ty::new(Shape::Tuple([].into()), id_of("NIL")),
             (Found::Absent, b"ERR") => return Ty::any(),
             (Found::Absent, _) if crate::builtins::named(name).is_some() => {
@@ -176,7 +254,11 @@ impl Checker<'_> {
 
     /// What every alternative of a union has.
     fn common_scope(&self, ty: &Ty) -> Option<Scope> {
-        let scopes = self.alternatives(ty).iter().map(|one| self.scope_of(one)).collect::<Option<Vec<_>>>()?;
+        let scopes = self
+            .alternatives(ty)
+            .iter()
+            .map(|one| self.scope_of(one))
+            .collect::<Option<Vec<_>>>()?;
         let names: Vec<_> = scopes.iter().map(Scope::names).collect();
         let common = names
             .first()
@@ -186,23 +268,46 @@ impl Checker<'_> {
         // Each has its own opaque types, and no union can say that its members go together.
         let opaque_types = |scope: &Scope| {
             let types = scope.names().0.into_iter().filter_map(|name| {
-                if let Shape::Is(ty) = scope.find(self, &name).known()?.shape(self) { Some(ty) } else { None }
+                if let Shape::Is(ty) = scope.find(self, &name).known()?.shape(self) {
+                    Some(ty)
+                } else {
+                    None
+                }
             });
-            Vec::from_iter(
-                types.filter_map(|ty| if let Shape::Abstract(id, _) = ty.shape(self) { Some(id) } else { None }),
-            )
+            Vec::from_iter(types.filter_map(|ty| {
+                if let Shape::Abstract(id, _) = ty.shape(self) {
+                    Some(id)
+                } else {
+                    None
+                }
+            }))
         };
-        let are_apart = scopes.windows(2).any(|pair| opaque_types(&pair[0]) != opaque_types(&pair[1]));
+        let are_apart = scopes
+            .windows(2)
+            .any(|pair| opaque_types(&pair[0]) != opaque_types(&pair[1]));
         let known = Scope::of(common.map(|name| {
-            let each = scopes.iter().filter_map(|scope| scope.find(self, name).known());
-            (name.clone(), if are_apart { Ty::any() } else { Ty::new(Shape::Union(each.collect()), self.fresh_id()) })
+            let each = scopes
+                .iter()
+                .filter_map(|scope| scope.find(self, name).known());
+            (
+                name.clone(),
+                if are_apart {
+                    Ty::any()
+                } else {
+                    Ty::new(Shape::Union(each.collect()), self.fresh_id())
+                },
+            )
         }));
         let is_declared = ty.force(self).declared.is_some() && names.iter().all(|names| names.1);
-        Some(if is_declared || (names.iter().all(|other| other.1 && *other == names[0]) && !names.is_empty()) {
-            known
-        } else {
-            known.over(Scope::open())
-        })
+        Some(
+            if is_declared
+                || (names.iter().all(|other| other.1 && *other == names[0]) && !names.is_empty())
+            {
+                known
+            } else {
+                known.over(Scope::open())
+            },
+        )
     }
 
     fn binding(&self, expr: &Arc<Expr>, env: &Env, user: &str) -> Scope {
@@ -212,26 +317,39 @@ impl Checker<'_> {
 
     pub(super) fn needs_binding(&self, ty: &Ty, user: &str, env: &Env, span: Span) -> Scope {
         self.scope_of(ty).unwrap_or_else(|| {
-            self.object(|| Failure::new(format!("{user} needs a binding, not {}", self.describe(ty))), ty, env, span);
+            self.object(
+                || Failure::new(format!("{user} needs a binding, not {}", self.describe(ty))),
+                ty,
+                env,
+                span,
+            );
             Scope::open()
         })
     }
 
     fn parts(&self, parts: &[Part], env: &Env) -> Scope {
-        let runs = parts.chunk_by(|a, b| a.name.is_some() && b.name.is_some()).map(|run| match run {
-            [Part { name: None, value }] => self.binding(value, env, "a part without a name"),
-            named => Scope::of(
-                named.iter().filter_map(|part| Some((part.name.as_ref()?.0.clone(), self.delay(&part.value, env)))),
-            ),
-        });
+        let runs = parts
+            .chunk_by(|a, b| a.name.is_some() && b.name.is_some())
+            .map(|run| match run {
+                [Part { name: None, value }] => self.binding(value, env, "a part without a name"),
+                named => Scope::of(named.iter().filter_map(|part| {
+                    Some((part.name.as_ref()?.0.clone(), self.delay(&part.value, env)))
+                })),
+            });
         Scope::piled(runs.collect())
     }
 
     pub(super) fn select(&self, ty: &Ty, operand: Span, name: &Name, env: &Env, span: Span) -> Ty {
         let text = &env.source.text[operand.range()];
-        let owner = if text.len() > 40 || text.contains('\n') { "the binding".into() } else { format!("`{text}`") };
+        let owner = if text.len() > 40 || text.contains('\n') {
+            "the binding".into()
+        } else {
+            format!("`{text}`")
+        };
         let (scope, ty) = match ty.shape(self) {
-            Shape::Is(inner) if matches!(inner.shape(self), Shape::Interface(_)) => (self.constants(&inner), inner),
+            Shape::Is(inner) if matches!(inner.shape(self), Shape::Interface(_)) => {
+                (self.constants(&inner), inner)
+            }
             Shape::Is(inner) if inner.is_any(self) => return Ty::any(),
             _ => (self.needs_binding(ty, "`$`", env, operand), ty.clone()),
         };
@@ -242,36 +360,68 @@ impl Checker<'_> {
         found.known().unwrap_or_else(Ty::any)
     }
 
-    fn conditional(&self, arms: &[(Arc<Expr>, Arc<Expr>)], otherwise: &Arc<Expr>, env: &Env, id: u64) -> Ty {
+    fn conditional(
+        &self,
+        arms: &[(Arc<Expr>, Arc<Expr>)],
+        otherwise: &Arc<Expr>,
+        env: &Env,
+        id: u64,
+    ) -> Ty {
         let (mut branches, mut is_settled, env) = (Vec::new(), false, &mut env.clone());
         for (test, branch) in arms {
             let verdict = self.infer(test, env);
-            self.expect(&verdict, &Ty::new(Shape::Simple(Form::Bool), 0), "IF", env, test.span);
-            let verdict =
-                if let Shape::Literal(Literal::Bool(known)) = verdict.shape(self) { Some(known) } else { None };
+            self.expect(
+                &verdict,
+                &Ty::new(Shape::Simple(Form::Bool), 0),
+                "IF",
+                env,
+                test.span,
+            );
+            let verdict = if let Shape::Literal(Literal::Bool(known)) = verdict.shape(self) {
+                Some(known)
+            } else {
+                None
+            };
             env.is_hypothetical |= verdict.is_none();
             let branch = self.delay(branch, env);
             branches.extend((!is_settled && verdict != Some(false)).then_some(branch));
             is_settled |= verdict == Some(true);
         }
         branches.extend(Some(self.delay(otherwise, env)).filter(|_| !is_settled));
-        if branches.len() == 1 { branches.remove(0) } else { Ty::new(Shape::Union(branches.into()), id) }
+        if branches.len() == 1 {
+            branches.remove(0)
+        } else {
+            Ty::new(Shape::Union(branches.into()), id)
+        }
     }
 
     fn case(&self, value: &Arc<Expr>, arms: &[Arm], env: &Env, id: u64) -> Ty {
         let (found, span) = (self.delay(value, env), value.span);
-        let types: Rc<[Ty]> = arms.iter().map(|arm| self.delay_type(&arm.wanted, env)).collect();
+        let types: Rc<[Ty]> = arms
+            .iter()
+            .map(|arm| self.delay_type(&arm.wanted, env))
+            .collect();
         let branch = |(arm, wanted): (&Arm, &Ty)| {
-            let narrowed = self.open(wanted, id_of((id, arm.wanted.span.start)), &arm.name.to_string());
-            self.delay(&arm.body, &env.with(Scope::of([(arm.name.clone(), narrowed)])))
+            let narrowed = self.open(
+                wanted,
+                id_of((id, arm.wanted.span.start)),
+                &arm.name.to_string(),
+            );
+            self.delay(
+                &arm.body,
+                &env.with(Scope::of([(arm.name.clone(), narrowed)])),
+            )
         };
         let branches = arms.iter().zip(types.iter()).map(branch).collect();
         let inner = env.clone();
         self.later(env, move |checker| {
             if let Err(misfit) = checker.fit(&found, &Ty::new(Shape::Union(types), 0)) {
                 let failure = || {
-                    Failure::new(format!("no arm of this CASE takes {}", checker.describe(&misfit.found)))
-                        .hint("add one")
+                    Failure::new(format!(
+                        "no arm of this CASE takes {}",
+                        checker.describe(&misfit.found)
+                    ))
+                    .hint("add one")
                 };
                 checker.object(failure, &found, &inner, span);
             }
@@ -280,19 +430,24 @@ impl Checker<'_> {
     }
 
     fn dependent(code: &Lambda, env: &Env) -> Dependent {
-        Dependent { expr: code.body.clone(), env: env.quiet() }
+        Dependent {
+            expr: code.body.clone(),
+            env: env.quiet(),
+        }
     }
 
     fn interface(&self, groups: &[Vec<Member>], env: &Env) -> Shape {
         let mut all: Vec<Declaration> = Vec::new();
         for group in groups {
-            let sees: Arc<BTreeSet<Name>> = Arc::new(all.iter().map(|declared| declared.name.clone()).collect());
+            let sees: Arc<BTreeSet<Name>> =
+                Arc::new(all.iter().map(|declared| declared.name.clone()).collect());
             for Member { name, role, code } in group {
                 let code = Checker::dependent(code, env);
                 let names = match name {
                     Some((name, _)) => vec![name.clone()],
                     None => {
-                        let stand_ins = Scope::of(sees.iter().map(|name| (name.clone(), Ty::any())));
+                        let stand_ins =
+                            Scope::of(sees.iter().map(|name| (name.clone(), Ty::any())));
                         let included = self.type_of(&code.expr, &env.with(stand_ins));
                         let Shape::Interface(declarations) = included.shape(self) else {
                             if !included.is_any(self) {
@@ -306,7 +461,10 @@ impl Checker<'_> {
                             }
                             return Shape::Simple(Form::Any);
                         };
-                        declarations.iter().map(|declared| declared.name.clone()).collect()
+                        declarations
+                            .iter()
+                            .map(|declared| declared.name.clone())
+                            .collect()
                     }
                 };
                 all.retain(|declared| !names.contains(&declared.name));
@@ -322,7 +480,10 @@ impl Checker<'_> {
         let shape = Shape::Interface(all.clone());
         self.later(env, move |checker| {
             let members = checker.members(&all, checker.fresh_id(), "");
-            for Declaration { role, code, sees, .. } in all.iter() {
+            for Declaration {
+                role, code, sees, ..
+            } in all.iter()
+            {
                 let env = inner.with(members.clone().filtered(sees.clone(), true));
                 let _ = if *role == Role::Constant {
                     checker.infer(&code.expr, &env)
@@ -334,19 +495,48 @@ impl Checker<'_> {
         shape
     }
 
-    fn proc_type(&self, ProcType { formals, needs, result, .. }: &ProcType, env: &Env) -> Shape {
+    fn proc_type(
+        &self,
+        ProcType {
+            formals,
+            needs,
+            result,
+            ..
+        }: &ProcType,
+        env: &Env,
+    ) -> Shape {
         let parameter = |(name, code): &(Name, Arc<Lambda>)| {
             let is_type = matches!(code.body.kind, ExprKind::Type(Form::Type, _));
-            let fallback = if is_type { Fallback::Inferred(None) } else { Fallback::None };
-            Parameter { name: name.clone(), wanted: Some(Checker::dependent(code, env)), fallback, given: None }
+            let fallback = if is_type {
+                Fallback::Inferred(None)
+            } else {
+                Fallback::None
+            };
+            Parameter {
+                name: name.clone(),
+                wanted: Some(Checker::dependent(code, env)),
+                fallback,
+                given: None,
+            }
         };
-        let (needs, result) =
-            (needs.as_ref().map(|code| Checker::dependent(code, env)), Some(Checker::dependent(result, env)));
-        let proc = Rc::new(Proc { parameters: formals.iter().map(parameter).collect(), needs, result, code: None });
+        let (needs, result) = (
+            needs.as_ref().map(|code| Checker::dependent(code, env)),
+            Some(Checker::dependent(result, env)),
+        );
+        let proc = Rc::new(Proc {
+            parameters: formals.iter().map(parameter).collect(),
+            needs,
+            result,
+            code: None,
+        });
         let (checked, inner) = (proc.clone(), env.clone());
         self.later(env, move |checker| {
             let env = checker.enter(&checked, &inner);
-            checked.needs.iter().chain(&checked.result).for_each(|code| _ = checker.type_of(&code.expr, &env));
+            checked
+                .needs
+                .iter()
+                .chain(&checked.result)
+                .for_each(|code| _ = checker.type_of(&code.expr, &env));
         });
         Shape::Proc(proc)
     }
@@ -361,7 +551,12 @@ impl Checker<'_> {
             is_strict: env.is_strict || annotations.is_some(),
             ..env.clone()
         };
-        let dependent = |expr: Option<&Arc<Expr>>| expr.map(|expr| Dependent { expr: expr.clone(), env: kept.quiet() });
+        let dependent = |expr: Option<&Arc<Expr>>| {
+            expr.map(|expr| Dependent {
+                expr: expr.clone(),
+                env: kept.quiet(),
+            })
+        };
         let parameter = |(index, name): (usize, &Name)| Parameter {
             name: name.clone(),
             wanted: dependent(annotations.and_then(|all| all.formals[index].wanted.as_ref())),
@@ -369,14 +564,33 @@ impl Checker<'_> {
             given: None,
         };
         let proc = Rc::new(Proc {
-            parameters: lambda.signature.formals.iter().enumerate().map(parameter).collect(),
+            parameters: lambda
+                .signature
+                .formals
+                .iter()
+                .enumerate()
+                .map(parameter)
+                .collect(),
             needs: dependent(annotations.and_then(|all| all.needs.as_ref())),
             result: dependent(annotations.and_then(|all| all.result.as_ref())),
             code: Some((lambda.clone(), kept.clone())),
         });
         let checked = proc.clone();
-        self.later(env, move |checker| checker.check_body(&checked, Scope::open()));
-        let formals = lambda.formal_spans.first().copied().unwrap_or(lambda.body.span);
-        Ty::declared(Shape::Proc(proc), id, annotations.map(|_| Site { source: env.source.clone(), span: formals }))
+        self.later(env, move |checker| {
+            checker.check_body(&checked, Scope::open())
+        });
+        let formals = lambda
+            .formal_spans
+            .first()
+            .copied()
+            .unwrap_or(lambda.body.span);
+        Ty::declared(
+            Shape::Proc(proc),
+            id,
+            annotations.map(|_| Site {
+                source: env.source.clone(),
+                span: formals,
+            }),
+        )
     }
 }

@@ -35,7 +35,12 @@ type Fit = Result<(), Box<Misfit>>;
 type Assumed = Vec<(Rc<Known>, Rc<Known>)>;
 
 fn within(step: impl FnOnce() -> String, fit: Fit) -> Fit {
-    fit.map_err(|misfit| Box::new(Misfit { path: step() + &misfit.path, ..*misfit }))
+    fit.map_err(|misfit| {
+        Box::new(Misfit {
+            path: step() + &misfit.path,
+            ..*misfit
+        })
+    })
 }
 
 fn is_same_text(a: &Known, b: &Known) -> bool {
@@ -49,15 +54,21 @@ impl Checker<'_> {
         Ty::lazy(move |checker| {
             let known = ty.force(checker);
             let shape = match &known.shape {
-                Shape::Simple(Form::Type) => {
-                    Shape::Is(Ty::declared(Shape::Abstract(id, name.into()), id, known.declared.clone()))
+                Shape::Simple(Form::Type) => Shape::Is(Ty::declared(
+                    Shape::Abstract(id, name.into()),
+                    id,
+                    known.declared.clone(),
+                )),
+                Shape::Interface(declarations) => {
+                    Shape::Record(checker.members(declarations, id, &name))
                 }
-                Shape::Interface(declarations) => Shape::Record(checker.members(declarations, id, &name)),
                 Shape::Tuple(parts) => Shape::Tuple(
                     parts
                         .iter()
                         .enumerate()
-                        .map(|(n, part)| checker.open(part, id_of((id, n)), &format!("{name}[{n}]")))
+                        .map(|(n, part)| {
+                            checker.open(part, id_of((id, n)), &format!("{name}[{n}]"))
+                        })
                         .collect(),
                 ),
                 Shape::Literal(_) | Shape::Is(_) => return ty,
@@ -73,7 +84,11 @@ impl Checker<'_> {
                 let (own, members) = (declared.clone(), members.clone());
                 let (id, name) = (
                     id_of((id, &own.name)),
-                    if name.is_empty() { own.name.to_string() } else { format!("{name}${}", own.name) },
+                    if name.is_empty() {
+                        own.name.to_string()
+                    } else {
+                        format!("{name}${}", own.name)
+                    },
                 );
                 let member = move |checker: &Checker| match checker.declared(&own, &members) {
                     (constant, true) => constant,
@@ -86,29 +101,57 @@ impl Checker<'_> {
 
     /// What `I$name` may select.
     pub(super) fn constants(&self, interface: &Ty) -> Scope {
-        let Shape::Interface(declarations) = interface.shape(self) else { return Scope::open() };
+        let Shape::Interface(declarations) = interface.shape(self) else {
+            return Scope::open();
+        };
         let members = self.members(&declarations, self.fresh_id(), "");
         let names = declarations
             .iter()
             .filter(|declared| self.declared(declared, &members).1)
             .map(|declared| declared.name.clone());
-        members.clone().filtered(std::sync::Arc::new(names.collect()), true)
+        members
+            .clone()
+            .filtered(std::sync::Arc::new(names.collect()), true)
     }
 
     /// The type that a declaration gives its name among `members`, and whether that is the type of a constant.
     pub(super) fn declared(&self, declaration: &Declaration, members: &Scope) -> (Ty, bool) {
-        let (Declaration { name, role, code, .. }, earlier) =
-            (declaration, members.clone().filtered(declaration.sees.clone(), true));
+        let (
+            Declaration {
+                name, role, code, ..
+            },
+            earlier,
+        ) = (
+            declaration,
+            members.clone().filtered(declaration.sees.clone(), true),
+        );
         if *role == Role::Constant {
-            let known = self.infer(&code.expr, &Env { key: self.fresh_id(), ..code.env.with(earlier) }).force(self);
-            return (Ty::declared(known.shape.clone(), known.id, Some(code.env.site(code.expr.span))), true);
+            let known = self
+                .infer(
+                    &code.expr,
+                    &Env {
+                        key: self.fresh_id(),
+                        ..code.env.with(earlier)
+                    },
+                )
+                .force(self);
+            return (
+                Ty::declared(
+                    known.shape.clone(),
+                    known.id,
+                    Some(code.env.site(code.expr.span)),
+                ),
+                true,
+            );
         }
         let wanted = self.instantiate(code, &earlier);
         match (role, wanted.shape(self)) {
             (Role::Typed, _) => (wanted, false),
             (_, Shape::Interface(included)) => {
                 let inner = included.iter().find(|inner| inner.name == *name);
-                inner.map_or((Ty::any(), false), |inner| with_room(|| self.declared(inner, members)))
+                inner.map_or((Ty::any(), false), |inner| {
+                    with_room(|| self.declared(inner, members))
+                })
             }
             _ => (Ty::any(), false),
         }
@@ -118,7 +161,11 @@ impl Checker<'_> {
     pub(super) fn identity(&self, ty: &Ty, depth: u32) -> Id {
         let known = ty.force(self);
         let all = |parts: &mut dyn Iterator<Item = Ty>| {
-            id_of(parts.map(|part| self.identity(&part, depth + 1)).collect::<Vec<_>>())
+            id_of(
+                parts
+                    .map(|part| self.identity(&part, depth + 1))
+                    .collect::<Vec<_>>(),
+            )
         };
         match &known.shape {
             Shape::Simple(Form::Any) | Shape::List(_) if known.id == UNSURE => self.fresh_id(),
@@ -127,7 +174,12 @@ impl Checker<'_> {
             Shape::Tuple(items) => all(&mut items.iter().cloned()),
             Shape::Record(members) if members.names().1 => {
                 let names = members.names().0;
-                id_of((all(&mut names.iter().filter_map(|name| members.find(self, name).known())), names))
+                id_of((
+                    all(&mut names
+                        .iter()
+                        .filter_map(|name| members.find(self, name).known())),
+                    names,
+                ))
             }
             _ => known.id,
         }
@@ -135,7 +187,12 @@ impl Checker<'_> {
 
     fn type_identity(&self, ty: &Ty, depth: u32) -> Id {
         let known = ty.force(self);
-        let all = |parts: &[Ty]| parts.iter().map(|part| self.type_identity(part, depth + 1)).collect::<Vec<_>>();
+        let all = |parts: &[Ty]| {
+            parts
+                .iter()
+                .map(|part| self.type_identity(part, depth + 1))
+                .collect::<Vec<_>>()
+        };
         match &known.shape {
             Shape::Simple(form) => id_of(form),
             Shape::Abstract(id, _) => *id,
@@ -166,7 +223,13 @@ impl Checker<'_> {
 
     /// Reports it if `found`, which `subject` is given, contradicts the declaration `wanted`.
     pub(super) fn require(&self, found: &Ty, wanted: &Ty, subject: &str, env: &Env, span: Span) {
-        let Some(misfit) = env.is_aloud.then(|| self.fit(found, wanted).err()).flatten() else { return };
+        let Some(misfit) = env
+            .is_aloud
+            .then(|| self.fit(found, wanted).err())
+            .flatten()
+        else {
+            return;
+        };
         let subject = match (subject, &misfit.path[..]) {
             ("", "") => "the value".into(),
             (phrase, "") if phrase.contains(' ') => phrase.into(),
@@ -175,32 +238,55 @@ impl Checker<'_> {
             }
             (name, path) => format!("`{name}{path}`"),
         };
-        let (wanted_name, found_name) = (self.describe(&misfit.wanted), self.describe(&misfit.found));
+        let (wanted_name, found_name) =
+            (self.describe(&misfit.wanted), self.describe(&misfit.found));
         let mut failure = Failure::new(match &misfit.fault {
             Some(fault) => format!("{subject} {fault}"),
             None => format!("{subject} is declared as {wanted_name}, but is given {found_name}"),
         });
         let is_opaque = |ty: &Ty| matches!(ty.shape(self), Shape::Abstract(..));
         if misfit.fault.is_none()
-            && (wanted_name == found_name || (is_opaque(&misfit.wanted) && is_opaque(&misfit.found)))
+            && (wanted_name == found_name
+                || (is_opaque(&misfit.wanted) && is_opaque(&misfit.found)))
         {
-            failure = failure.hint("opaque types are the same only if one AS made them from equal inputs");
-        } else if let (Shape::File(_), true) = (misfit.found.shape(self), wanted_name.contains("C object")) {
-            failure = failure.hint("a source goes through C$Compile, and a header only has to be in scope");
+            failure = failure
+                .hint("opaque types are the same only if one AS made them from equal inputs");
+        } else if let (Shape::File(_), true) =
+            (misfit.found.shape(self), wanted_name.contains("C object"))
+        {
+            failure = failure
+                .hint("a source goes through C$Compile, and a header only has to be in scope");
         }
         // A name's definition may lie far from the call that takes it, or in another model.
-        let own = found.used().cloned().filter(|_| span.end == 0).unwrap_or_else(|| env.site(span));
+        let own = found
+            .used()
+            .cloned()
+            .filter(|_| span.end == 0)
+            .unwrap_or_else(|| env.site(span));
         let is_inside = |inner: &&Site| {
             std::sync::Arc::ptr_eq(&inner.source, &own.source)
                 && own.span.range().contains(&(inner.span.start as usize))
         };
-        let declared = misfit.wanted.force(self).declared.clone().or_else(|| wanted.force(self).declared.clone());
-        self.report(failure, misfit.used.as_ref().filter(is_inside).unwrap_or(&own), declared.as_ref());
+        let declared = misfit
+            .wanted
+            .force(self)
+            .declared
+            .clone()
+            .or_else(|| wanted.force(self).declared.clone());
+        self.report(
+            failure,
+            misfit.used.as_ref().filter(is_inside).unwrap_or(&own),
+            declared.as_ref(),
+        );
     }
 
     /// Reports it if `user`, which declares nothing, cannot take `found`.
     pub(super) fn expect(&self, found: &Ty, wanted: &Ty, user: &str, env: &Env, span: Span) {
-        if let Some(misfit) = env.is_aloud.then(|| self.fit(found, wanted).err()).flatten() {
+        if let Some(misfit) = env
+            .is_aloud
+            .then(|| self.fit(found, wanted).err())
+            .flatten()
+        {
             let failure = || {
                 Failure::new(format!(
                     "{user} needs {}, not {}",
@@ -218,10 +304,20 @@ impl Checker<'_> {
 
     fn fit_assuming(&self, found: &Ty, wanted: &Ty, assumed: &mut Assumed) -> Fit {
         let (ours, theirs) = (found.force(self), wanted.force(self));
-        let is_repeated = |(a, b): &&(Rc<Known>, Rc<Known>)| is_same_text(a, &ours) && is_same_text(b, &theirs);
-        let is_settled = assumed.len() > MAX_DEPTH || assumed.iter().filter(is_repeated).count() >= MAX_UNFOLDINGS;
-        let is_assumed = assumed.iter().any(|(a, b)| Rc::ptr_eq(a, &ours) && Rc::ptr_eq(b, &theirs));
-        let site = || theirs.declared.as_ref().or(ours.declared.as_ref()).or(found.used());
+        let is_repeated =
+            |(a, b): &&(Rc<Known>, Rc<Known>)| is_same_text(a, &ours) && is_same_text(b, &theirs);
+        let is_settled = assumed.len() > MAX_DEPTH
+            || assumed.iter().filter(is_repeated).count() >= MAX_UNFOLDINGS;
+        let is_assumed = assumed
+            .iter()
+            .any(|(a, b)| Rc::ptr_eq(a, &ours) && Rc::ptr_eq(b, &theirs));
+        let site = || {
+            theirs
+                .declared
+                .as_ref()
+                .or(ours.declared.as_ref())
+                .or(found.used())
+        };
         if is_settled
             || is_assumed
             || Rc::ptr_eq(&ours, &theirs)
@@ -232,48 +328,75 @@ impl Checker<'_> {
         assumed.push((ours, theirs));
         let fit = with_room(|| self.compare(found, wanted, assumed));
         assumed.pop();
-        fit.map_err(|misfit| Box::new(Misfit { used: misfit.used.clone().or(found.used().cloned()), ..*misfit }))
+        fit.map_err(|misfit| {
+            Box::new(Misfit {
+                used: misfit.used.clone().or(found.used().cloned()),
+                ..*misfit
+            })
+        })
     }
 
     fn compare(&self, found: &Ty, wanted: &Ty, assumed: &mut Assumed) -> Fit {
         let fault = |fault| {
-            Box::new(Misfit { path: String::new(), fault, found: found.clone(), wanted: wanted.clone(), used: None })
+            Box::new(Misfit {
+                path: String::new(),
+                fault,
+                found: found.clone(),
+                wanted: wanted.clone(),
+                used: None,
+            })
         };
         let holds = |holds: bool| if holds { Ok(()) } else { Err(fault(None)) };
         let is_evident = found.force(self).declared.is_none();
         let mut items_fit = |items: &[Ty], types: &mut dyn Iterator<Item = &Ty>| {
-            items.iter().zip(types).enumerate().try_for_each(|(n, (item, wanted))| {
-                within(|| format!("[{n}]"), self.fit_assuming(item, wanted, assumed))
-            })
+            items
+                .iter()
+                .zip(types)
+                .enumerate()
+                .try_for_each(|(n, (item, wanted))| {
+                    within(
+                        || format!("[{n}]"),
+                        self.fit_assuming(item, wanted, assumed),
+                    )
+                })
         };
         match (found.shape(self), wanted.shape(self)) {
             (Shape::Simple(Form::Any) | Shape::Never, _) | (_, Shape::Simple(Form::Any)) => Ok(()),
-            (Shape::Union(_), _) => {
-                self.alternatives(found).iter().try_for_each(|one| self.fit_assuming(one, wanted, assumed))
-            }
+            (Shape::Union(_), _) => self
+                .alternatives(found)
+                .iter()
+                .try_for_each(|one| self.fit_assuming(one, wanted, assumed)),
             (_, Shape::Union(_)) => {
                 let mut nearest = None;
                 for one in self.alternatives(wanted) {
-                    let Err(misfit) = self.fit_assuming(found, &one, assumed) else { return Ok(()) };
+                    let Err(misfit) = self.fit_assuming(found, &one, assumed) else {
+                        return Ok(());
+                    };
                     nearest = nearest.or((!misfit.path.is_empty()).then_some(misfit));
                 }
                 Err(nearest.unwrap_or_else(|| fault(None)))
             }
-            (Shape::Interface(_), _) => self.fit_assuming(&self.open(found, self.fresh_id(), ""), wanted, assumed),
+            (Shape::Interface(_), _) => {
+                self.fit_assuming(&self.open(found, self.fresh_id(), ""), wanted, assumed)
+            }
             (Shape::Simple(ours), Shape::Simple(theirs)) => holds(ours == theirs),
             (Shape::Literal(literal), Shape::Simple(form)) => holds(literal.form() == form),
-            (Shape::File(_), Shape::Simple(Form::Text)) | (Shape::Is(_), Shape::Simple(Form::Type)) => Ok(()),
+            (Shape::File(_), Shape::Simple(Form::Text))
+            | (Shape::Is(_), Shape::Simple(Form::Type)) => Ok(()),
             (Shape::Literal(ours), Shape::Literal(theirs)) => holds(ours == theirs),
             // What it will turn out to be is checked then.
-            (Shape::Simple(form), Shape::Literal(literal)) => holds(is_evident && literal.form() == form),
+            (Shape::Simple(form), Shape::Literal(literal)) => {
+                holds(is_evident && literal.form() == form)
+            }
             (Shape::Is(ours), Shape::Is(theirs)) => holds(
                 self.fit_assuming(&ours, &theirs, assumed).is_ok()
                     && self.fit_assuming(&theirs, &ours, assumed).is_ok(),
             ),
-            (Shape::Tuple(items), Shape::List(element)) => items_fit(&items, &mut std::iter::repeat(&element)),
-            (Shape::Tuple(items), Shape::Tuple(parts)) => {
-                holds(items.len() == parts.len()).and_then(|()| items_fit(&items, &mut parts.iter()))
+            (Shape::Tuple(items), Shape::List(element)) => {
+                items_fit(&items, &mut std::iter::repeat(&element))
             }
+            (Shape::Tuple(items), Shape::Tuple(parts)) => holds(items.len() == parts.len())
+                .and_then(|()| items_fit(&items, &mut parts.iter())),
             (Shape::List(ours), Shape::List(theirs)) => {
                 within(|| "[…]".into(), self.fit_assuming(&ours, &theirs, assumed))
             }
@@ -281,37 +404,53 @@ impl Checker<'_> {
             (Shape::Record(members), Shape::List(_) | Shape::Tuple(_)) => {
                 holds(is_evident && members.names().0.is_empty())
             }
-            (Shape::Record(_) | Shape::Tuple(_), theirs @ (Shape::Interface(_) | Shape::Record(_))) => {
+            (
+                Shape::Record(_) | Shape::Tuple(_),
+                theirs @ (Shape::Interface(_) | Shape::Record(_)),
+            ) => {
                 let members = self.scope_of(found).ok_or_else(|| fault(None))?;
                 let wants: Vec<_> = match &theirs {
                     Shape::Interface(all) => all
                         .iter()
-                        .map(|declared| (declared.name.clone(), self.lazily_declared(declared, &members)))
+                        .map(|declared| {
+                            (
+                                declared.name.clone(),
+                                self.lazily_declared(declared, &members),
+                            )
+                        })
                         .collect(),
                     _ => self
                         .scope_of(wanted)
                         .iter()
                         .flat_map(|all| {
-                            all.names()
-                                .0
-                                .into_iter()
-                                .filter_map(|name| Some((name.clone(), all.find(self, &name).known()?)))
+                            all.names().0.into_iter().filter_map(|name| {
+                                Some((name.clone(), all.find(self, &name).known()?))
+                            })
                         })
                         .collect(),
                 };
-                wants.iter().try_for_each(|(name, wanted)| match members.find(self, name) {
-                    Found::Known(member) => within(|| format!("${name}"), self.fit_assuming(&member, wanted, assumed)),
-                    Found::Unsure => Ok(()),
-                    Found::Absent => Err(Box::new(Misfit {
-                        wanted: wanted.clone(),
-                        ..*fault(Some(format!("lacks `{name}`, which is declared as {}", self.describe(wanted))))
-                    })),
-                })
+                wants
+                    .iter()
+                    .try_for_each(|(name, wanted)| match members.find(self, name) {
+                        Found::Known(member) => within(
+                            || format!("${name}"),
+                            self.fit_assuming(&member, wanted, assumed),
+                        ),
+                        Found::Unsure => Ok(()),
+                        Found::Absent => Err(Box::new(Misfit {
+                            wanted: wanted.clone(),
+                            ..*fault(Some(format!(
+                                "lacks `{name}`, which is declared as {}",
+                                self.describe(wanted)
+                            )))
+                        })),
+                    })
             }
-            (Shape::Proc(ours), Shape::Proc(theirs)) => {
-                self.compare_procs(found, &ours, &theirs, assumed).unwrap_or_else(|reason| Err(fault(Some(reason))))
-            }
-            (Shape::Native(..), Shape::Proc(_)) | (Shape::File(_), Shape::File(_) | Shape::Literal(_)) => Ok(()),
+            (Shape::Proc(ours), Shape::Proc(theirs)) => self
+                .compare_procs(found, &ours, &theirs, assumed)
+                .unwrap_or_else(|reason| Err(fault(Some(reason)))),
+            (Shape::Native(..), Shape::Proc(_))
+            | (Shape::File(_), Shape::File(_) | Shape::Literal(_)) => Ok(()),
             (Shape::Abstract(ours, _), Shape::Abstract(theirs, _)) => holds(ours == theirs),
             (Shape::Bridged(bridge, kind), Shape::Bridged(their_bridge, their_kind)) => {
                 holds((bridge, kind) == (their_bridge, their_kind))
@@ -326,11 +465,20 @@ impl Checker<'_> {
     }
 
     /// A function must take as much as is declared, and give no less. The outer error says how its formals differ.
-    fn compare_procs(&self, function: &Ty, ours: &Proc, theirs: &Proc, assumed: &mut Assumed) -> Result<Fit, String> {
+    fn compare_procs(
+        &self,
+        function: &Ty,
+        ours: &Proc,
+        theirs: &Proc,
+        assumed: &mut Assumed,
+    ) -> Result<Fit, String> {
         let (mut their_names, mut actuals) = (Scope::default(), Vec::new());
         for parameter in theirs.open_parameters() {
-            let actual =
-                self.open(&self.wanted_of(parameter, &their_names), self.fresh_id(), &parameter.name.to_string());
+            let actual = self.open(
+                &self.wanted_of(parameter, &their_names),
+                self.fresh_id(),
+                &parameter.name.to_string(),
+            );
             their_names = Scope::of([(parameter.name.clone(), actual.clone())]).over(their_names);
             actuals.push(actual);
         }
@@ -341,10 +489,16 @@ impl Checker<'_> {
                 ours.open_parameters().count()
             ));
         }
-        let scope = theirs.needs.as_ref().map_or(Ty::new(Shape::Record(Scope::default()), 0), |needs| {
-            self.open(&self.instantiate(needs, &their_names), self.fresh_id(), "")
-        });
-        let (names, mut unused) = (self.scope_of(&scope).unwrap_or_else(Scope::open), actuals.iter().cloned());
+        let scope = theirs
+            .needs
+            .as_ref()
+            .map_or(Ty::new(Shape::Record(Scope::default()), 0), |needs| {
+                self.open(&self.instantiate(needs, &their_names), self.fresh_id(), "")
+            });
+        let (names, mut unused) = (
+            self.scope_of(&scope).unwrap_or_else(Scope::open),
+            actuals.iter().cloned(),
+        );
         let (mut our_names, mut inputs) = (Scope::default(), Vec::new());
         for parameter in &ours.parameters {
             let (name, wanted) = (&parameter.name, self.wanted_of(parameter, &our_names));
@@ -354,25 +508,45 @@ impl Checker<'_> {
                 .or_else(|| unused.next())
                 .map_or_else(|| names.find(self, name), Found::Known)
             {
-                Found::Absent if !matches!(parameter.fallback, Fallback::Default) && !wanted.is_any(self) => {
-                    return Err(format!("needs `{name}`, which its declaration does not give it"));
+                Found::Absent
+                    if !matches!(parameter.fallback, Fallback::Default) && !wanted.is_any(self) =>
+                {
+                    return Err(format!(
+                        "needs `{name}`, which its declaration does not give it"
+                    ));
                 }
                 found => found.known().unwrap_or_else(Ty::any),
             };
-            if let misfit @ Err(_) = within(|| format!("({name})"), self.fit_assuming(&actual, &wanted, assumed)) {
+            if let misfit @ Err(_) = within(
+                || format!("({name})"),
+                self.fit_assuming(&actual, &wanted, assumed),
+            ) {
                 return Ok(misfit);
             }
             our_names = Scope::of([(name.clone(), actual.clone())]).over(our_names);
             inputs.push(actual);
         }
-        if let Some(Err(misfit)) =
-            ours.needs.as_ref().map(|needs| self.fit_assuming(&scope, &self.instantiate(needs, &our_names), assumed))
+        if let Some(Err(misfit)) = ours
+            .needs
+            .as_ref()
+            .map(|needs| self.fit_assuming(&scope, &self.instantiate(needs, &our_names), assumed))
         {
             return Ok(within(|| "(...)".into(), Err(misfit)));
         }
-        let result = self.result(function, ours, &our_names.over(names.clone()), &inputs, "its result", None);
-        let wanted =
-            theirs.result.as_ref().map_or_else(Ty::any, |result| self.instantiate(result, &their_names.over(names)));
-        Ok(within(|| "(…)".into(), self.fit_assuming(&result, &wanted, assumed)))
+        let result = self.result(
+            function,
+            ours,
+            &our_names.over(names.clone()),
+            &inputs,
+            "its result",
+            None,
+        );
+        let wanted = theirs.result.as_ref().map_or_else(Ty::any, |result| {
+            self.instantiate(result, &their_names.over(names))
+        });
+        Ok(within(
+            || "(…)".into(),
+            self.fit_assuming(&result, &wanted, assumed),
+        ))
     }
 }

@@ -84,8 +84,19 @@ struct Checker<'a> {
 
 /// Checks the goal's model and all that it imports, and its expression. With `describes`, it finds that one's type.
 pub fn check(store: &Store, goal: &Goal, uses_cache: bool, describes: bool) -> Checked {
-    let (outcome, verdicts, parsed, known, agenda, reported, revisits, knots, last_id, step_limit, steps) =
-        Default::default();
+    let (
+        outcome,
+        verdicts,
+        parsed,
+        known,
+        agenda,
+        reported,
+        revisits,
+        knots,
+        last_id,
+        step_limit,
+        steps,
+    ) = Default::default();
     let checker = Checker {
         store,
         uses_cache,
@@ -106,7 +117,10 @@ pub fn check(store: &Store, goal: &Goal, uses_cache: bool, describes: bool) -> C
         checker.expression(goal, describes);
     }
     checker.knots.take().iter().for_each(|knot| _ = knot.take());
-    Checked { steps: checker.steps.get(), ..checker.outcome.take() }
+    Checked {
+        steps: checker.steps.get(),
+        ..checker.outcome.take()
+    }
 }
 
 impl Checker<'_> {
@@ -131,16 +145,22 @@ impl Checker<'_> {
             None,
         );
         // Nothing more can be learnt of this model.
-        self.steps.set(self.steps.get().max(self.step_limit.get() + 1));
+        self.steps
+            .set(self.steps.get().max(self.step_limit.get() + 1));
     }
 
     fn report(&self, failure: Failure, used: &Site, declared: Option<&Site>) {
         let is_after_runaway = self.steps.get() > self.step_limit.get() + 1;
         if !is_after_runaway
-            && self.reported.borrow_mut().insert((used.source.place.clone(), used.span.start, failure.message().into()))
+            && self.reported.borrow_mut().insert((
+                used.source.place.clone(),
+                used.span.start,
+                failure.message().into(),
+            ))
         {
-            let failure =
-                failure.in_source(&used.source, used.span).with(|details| details.declared = declared.cloned());
+            let failure = failure
+                .in_source(&used.source, used.span)
+                .with(|details| details.declared = declared.cloned());
             self.outcome.borrow_mut().contradictions.push(failure);
         }
     }
@@ -150,39 +170,61 @@ impl Checker<'_> {
             let record = self.store.model(uid)?;
             let source = Source::read(self.store, place.clone(), record.text)?;
             let (entries, body, declares) = parse_model(&source)?;
-            Ok(Rc::new(Parsed { source, entries: entries.into_iter().zip(record.entries).collect(), body, declares }))
+            Ok(Rc::new(Parsed {
+                source,
+                entries: entries.into_iter().zip(record.entries).collect(),
+                body,
+                declares,
+            }))
         };
-        self.parsed.borrow_mut().entry(uid).or_insert_with(parse).clone()
+        self.parsed
+            .borrow_mut()
+            .entry(uid)
+            .or_insert_with(parse)
+            .clone()
     }
 
     fn verdict(&self, uid: Uid, place: &Place) -> Verdict {
         if let Some(known) = self.verdicts.borrow().get(&uid) {
             return *known;
         }
-        let key = Fingerprint::new("verdict").number(CHECKER_VERSION).digest(uid.digest).finish();
-        let verdict =
-            match self.uses_cache.then(|| self.store.look_up(Table::FunctionCache, key, |_| None).ok()?).flatten() {
-                Some(cached) => {
-                    self.outcome.borrow_mut().models_cached += 1;
-                    Verdict { declares: cached == [1], is_sound: true }
+        let key = Fingerprint::new("verdict")
+            .number(CHECKER_VERSION)
+            .digest(uid.digest)
+            .finish();
+        let verdict = match self
+            .uses_cache
+            .then(|| {
+                self.store
+                    .look_up(Table::FunctionCache, key, |_| None)
+                    .ok()?
+            })
+            .flatten()
+        {
+            Some(cached) => {
+                self.outcome.borrow_mut().models_cached += 1;
+                Verdict {
+                    declares: cached == [1],
+                    is_sound: true,
                 }
-                None => {
-                    let verdict = with_room(|| self.check_model(uid, place));
-                    if verdict.is_sound && self.uses_cache {
-                        // Without it, the model is only checked again.
-                        let _ = self.store.remember(
-                            Table::FunctionCache,
-                            key,
-                            &CacheEntry {
-                                observations: Vec::new(),
-                                result: vec![verdict.declares.into()],
-                                holds: Vec::new(),
-                            },
-                        );
-                    }
-                    verdict
+            }
+            None => {
+                let verdict = with_room(|| self.check_model(uid, place));
+                if verdict.is_sound && self.uses_cache {
+                    // Without it, the model is only checked again.
+                    let _ = self.store.remember(
+                        Table::FunctionCache,
+                        key,
+                        &CacheEntry {
+                            observations: Vec::new(),
+                            result: vec![verdict.declares.into()],
+                            holds: Vec::new(),
+                        },
+                    );
                 }
-            };
+                verdict
+            }
+        };
         *self.verdicts.borrow_mut().entry(uid).or_insert(verdict)
     }
 
@@ -191,26 +233,41 @@ impl Checker<'_> {
             Ok(parsed) => parsed,
             Err(failure) => {
                 self.outcome.borrow_mut().unreadable.push(failure);
-                return Verdict { declares: false, is_sound: false };
+                return Verdict {
+                    declares: false,
+                    is_sound: false,
+                };
             }
         };
-        let models = parsed.entries.iter().filter(|(_, resolved)| resolved.target == Target::Model);
-        let imported: Vec<_> =
-            models.map(|(entry, resolved)| self.verdict(resolved.uid, &place_of(entry, place))).collect();
+        let models = parsed
+            .entries
+            .iter()
+            .filter(|(_, resolved)| resolved.target == Target::Model);
+        let imported: Vec<_> = models
+            .map(|(entry, resolved)| self.verdict(resolved.uid, &place_of(entry, place)))
+            .collect();
         let before = self.outcome.borrow().contradictions.len();
         if parsed.declares || imported.iter().any(|verdict| verdict.declares) {
-            self.aloud(&parsed.source, || self.infer(&parsed.body, &self.top_level(uid, &parsed, true)));
+            self.aloud(&parsed.source, || {
+                self.infer(&parsed.body, &self.top_level(uid, &parsed, true))
+            });
         }
         let mut outcome = self.outcome.borrow_mut();
         outcome.models_checked += 1;
-        outcome.contradictions[before..].sort_by_key(|failure| failure.0.site.as_ref().map(|site| site.span.start));
-        let is_sound = outcome.contradictions.len() == before && imported.iter().all(|verdict| verdict.is_sound);
-        Verdict { declares: parsed.declares, is_sound }
+        outcome.contradictions[before..]
+            .sort_by_key(|failure| failure.0.site.as_ref().map(|site| site.span.start));
+        let is_sound = outcome.contradictions.len() == before
+            && imported.iter().all(|verdict| verdict.is_sound);
+        Verdict {
+            declares: parsed.declares,
+            is_sound,
+        }
     }
 
     /// Runs `work` with steps of its own, and then checks all that it put off.
     fn aloud(&self, source: &Source, work: impl FnOnce() -> Ty) -> Ty {
-        self.step_limit.set(self.steps.get() + MAX_STEPS + STEPS_PER_BYTE * source.text.len() as u64);
+        self.step_limit
+            .set(self.steps.get() + MAX_STEPS + STEPS_PER_BYTE * source.text.len() as u64);
         let ty = work();
         while let Some(next) = self.next_on_agenda() {
             next.force(self);
@@ -223,16 +280,34 @@ impl Checker<'_> {
     }
 
     fn expression(&self, goal: &Goal, describes: bool) {
-        let Ok(parsed) = self.parse(goal.model, &goal.place) else { return };
-        let source = Source::new(Place::of_expression(), goal.expression.as_deref().unwrap_or_default());
-        let Ok((_, body, _)) = parse_model(&source) else { return };
+        let Ok(parsed) = self.parse(goal.model, &goal.place) else {
+            return;
+        };
+        let source = Source::new(
+            Place::of_expression(),
+            goal.expression.as_deref().unwrap_or_default(),
+        );
+        let Ok((_, body, _)) = parse_model(&source) else {
+            return;
+        };
         let ty = self.aloud(&parsed.source, || {
-            let (model, outer) = (self.model_type(goal.model, &goal.place), self.top_level(goal.model, &parsed, false));
+            let (model, outer) = (
+                self.model_type(goal.model, &goal.place),
+                self.top_level(goal.model, &parsed, false),
+            );
             if goal.expression.is_none() {
                 return model;
             }
             let components = self.scope_of(&model).unwrap_or_default();
-            self.infer(&body, &Env::top_level(source.clone(), components.over(outer.statics), self.fresh_id(), true))
+            self.infer(
+                &body,
+                &Env::top_level(
+                    source.clone(),
+                    components.over(outer.statics),
+                    self.fresh_id(),
+                    true,
+                ),
+            )
         });
         self.outcome.borrow_mut().type_name = describes.then(|| self.describe_at(&ty, 0));
     }
@@ -244,54 +319,99 @@ impl Checker<'_> {
             Ok(parsed) => checker.infer(&parsed.body, &checker.top_level(uid, &parsed, false)),
             Err(_) => Ty::any(),
         };
-        self.known.borrow_mut().entry(id_of(uid)).or_insert_with(|| Ty::lazy(infer)).clone()
+        self.known
+            .borrow_mut()
+            .entry(id_of(uid))
+            .or_insert_with(|| Ty::lazy(infer))
+            .clone()
     }
 
     fn top_level(&self, uid: Uid, parsed: &Parsed, is_aloud: bool) -> Env {
-        let section =
-            |wanted: Section| {
-                let entries = parsed.entries.iter().filter(|(entry, _)| entry.section == wanted);
-                Scope::of(entries.map(|(entry, resolved)| {
-                    (entry.name.clone(), self.entry(entry, resolved, &parsed.source, is_aloud))
-                }))
-            };
+        let section = |wanted: Section| {
+            let entries = parsed
+                .entries
+                .iter()
+                .filter(|(entry, _)| entry.section == wanted);
+            Scope::of(entries.map(|(entry, resolved)| {
+                (
+                    entry.name.clone(),
+                    self.entry(entry, resolved, &parsed.source, is_aloud),
+                )
+            }))
+        };
         let sources = section(Section::Directory);
-        let whole = Scope::of([("SOURCES".into(), Ty::new(Shape::Record(sources.clone()), self.fresh_id()))]);
-        Env::top_level(parsed.source.clone(), whole.over(sources).over(section(Section::Import)), id_of(uid), is_aloud)
+        let whole = Scope::of([(
+            "SOURCES".into(),
+            Ty::new(Shape::Record(sources.clone()), self.fresh_id()),
+        )]);
+        Env::top_level(
+            parsed.source.clone(),
+            whole.over(sources).over(section(Section::Import)),
+            id_of(uid),
+            is_aloud,
+        )
     }
 
-    fn entry(&self, entry: &Entry, resolved: &vesta_store::ModelEntry, source: &Arc<Source>, is_aloud: bool) -> Ty {
+    fn entry(
+        &self,
+        entry: &Entry,
+        resolved: &vesta_store::ModelEntry,
+        source: &Arc<Source>,
+        is_aloud: bool,
+    ) -> Ty {
         let (uid, place) = (resolved.uid, place_of(entry, &source.place));
         let whole = match resolved.target {
             Target::Node(Node::File(..)) => Ty::new(Shape::File(entry.name.clone()), id_of(uid)),
             Target::Node(Node::Directory(_)) => Ty::new(Shape::Record(Scope::open()), id_of(uid)),
-            Target::Model => {
-                Ty::lazy(
-                    move |checker| {
-                        if checker.declares(uid, &place) { checker.model_type(uid, &place) } else { Ty::any() }
-                    },
-                )
-            }
+            Target::Model => Ty::lazy(move |checker| {
+                if checker.declares(uid, &place) {
+                    checker.model_type(uid, &place)
+                } else {
+                    Ty::any()
+                }
+            }),
         };
-        let Some(names) = &entry.using else { return whole };
+        let Some(names) = &entry.using else {
+            return whole;
+        };
         let evident = match resolved.target {
             Target::Model => self.model_type(uid, &place_of(entry, &source.place)),
-            Target::Node(Node::Directory(digest)) if let Ok(tree) = self.store.tree(digest) => Ty::new(
-                Shape::Record(Scope::of(tree.entries().iter().map(|(name, _)| (name[..].into(), Ty::any())))),
-                id_of(uid),
-            ),
+            Target::Node(Node::Directory(digest)) if let Ok(tree) = self.store.tree(digest) => {
+                Ty::new(
+                    Shape::Record(Scope::of(
+                        tree.entries()
+                            .iter()
+                            .map(|(name, _)| (name[..].into(), Ty::any())),
+                    )),
+                    id_of(uid),
+                )
+            }
             Target::Node(_) => whole.clone(),
         };
         for (name, span) in names.iter().filter(|_| is_aloud) {
-            if let Some((scope, Found::Absent)) =
-                self.scope_of(&evident).map(|scope| (scope.clone(), scope.find(self, name)))
+            if let Some((scope, Found::Absent)) = self
+                .scope_of(&evident)
+                .map(|scope| (scope.clone(), scope.find(self, name)))
             {
                 let failure = self.no_such_name(&format!("`{}`", entry.name), name, &scope);
-                self.report(failure, &Site { source: source.clone(), span: *span }, None);
+                self.report(
+                    failure,
+                    &Site {
+                        source: source.clone(),
+                        span: *span,
+                    },
+                    None,
+                );
             }
         }
         let names: Vec<_> = names.iter().map(|(name, _)| name.clone()).collect();
-        let (site, id) = (Site { source: source.clone(), span: entry.span }, id_of((uid, &names)));
+        let (site, id) = (
+            Site {
+                source: source.clone(),
+                span: entry.span,
+            },
+            id_of((uid, &names)),
+        );
         let member = |name: crate::values::Name| {
             let whole = whole.clone();
             (
@@ -304,12 +424,19 @@ impl Checker<'_> {
                 }),
             )
         };
-        Ty::declared(Shape::Record(Scope::of(names.into_iter().map(member))), id, Some(site))
+        Ty::declared(
+            Shape::Record(Scope::of(names.into_iter().map(member))),
+            id,
+            Some(site),
+        )
     }
 
     /// For a model that lies below one whose verdict is known.
     fn declares(&self, uid: Uid, place: &Place) -> bool {
         let known = self.verdicts.borrow().get(&uid).copied();
-        known.map_or_else(|| self.parse(uid, place).is_ok_and(|parsed| parsed.declares), |verdict| verdict.declares)
+        known.map_or_else(
+            || self.parse(uid, place).is_ok_and(|parsed| parsed.declares),
+            |verdict| verdict.declares,
+        )
     }
 }

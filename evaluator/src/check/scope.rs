@@ -36,7 +36,11 @@ pub(super) enum Found {
 
 impl Found {
     pub(super) fn known(self) -> Option<Ty> {
-        if let Found::Known(ty) = self { Some(ty) } else { None }
+        if let Found::Known(ty) = self {
+            Some(ty)
+        } else {
+            None
+        }
     }
 }
 
@@ -75,19 +79,30 @@ impl Scope {
     /// Each over those before it. Neighbours of one kind become one layer, since an umbrella piles up thousands.
     pub(super) fn piled(scopes: Vec<Scope>) -> Scope {
         let are_alike = |a: &Scope, b: &Scope| {
-            matches!((&**a.0, &**b.0), (Layer::Names(_), Layer::Names(_)) | (Layer::Open, Layer::Open))
+            matches!(
+                (&**a.0, &**b.0),
+                (Layer::Names(_), Layer::Names(_)) | (Layer::Open, Layer::Open)
+            )
         };
         let joined = scopes.chunk_by(are_alike).map(|run| match run {
-            [first, _, ..] if first.listed().is_some() => {
-                Scope::of(run.iter().filter_map(Scope::listed).flat_map(BTreeMap::clone))
-            }
+            [first, _, ..] if first.listed().is_some() => Scope::of(
+                run.iter()
+                    .filter_map(Scope::listed)
+                    .flat_map(BTreeMap::clone),
+            ),
             _ => run[0].clone(),
         });
-        joined.reduce(|under, top| top.over(under)).unwrap_or_default()
+        joined
+            .reduce(|under, top| top.over(under))
+            .unwrap_or_default()
     }
 
     fn listed(&self) -> Option<&BTreeMap<Name, Ty>> {
-        if let Layer::Names(names) = &**self.0 { Some(names) } else { None }
+        if let Layer::Names(names) = &**self.0 {
+            Some(names)
+        } else {
+            None
+        }
     }
 
     pub(super) fn filtered(self, names: Arc<BTreeSet<Name>>, keeps: bool) -> Scope {
@@ -104,10 +119,14 @@ impl Scope {
             Layer::Open => Found::Unsure,
             Layer::Over(top, under) => match top.find(checker, name) {
                 Found::Absent => under.find(checker, name),
-                Found::Unsure if matches!(under.find(checker, name), Found::Known(_)) => Found::Known(Ty::any()),
+                Found::Unsure if matches!(under.find(checker, name), Found::Known(_)) => {
+                    Found::Known(Ty::any())
+                }
                 found => found,
             },
-            Layer::Filtered(scope, names, keeps) if names.contains(name) == *keeps => scope.find(checker, name),
+            Layer::Filtered(scope, names, keeps) if names.contains(name) == *keeps => {
+                scope.find(checker, name)
+            }
             Layer::Filtered(..) => Found::Absent,
             Layer::Mapped(scope, map) => match scope.find(checker, name) {
                 Found::Known(ty) => Found::Known(map(checker, ty)),
@@ -128,7 +147,13 @@ impl Scope {
             }
             Layer::Filtered(scope, wanted, keeps) => {
                 let (names, are_all) = scope.names();
-                (names.into_iter().filter(|name| wanted.contains(name) == *keeps).collect(), are_all)
+                (
+                    names
+                        .into_iter()
+                        .filter(|name| wanted.contains(name) == *keeps)
+                        .collect(),
+                    are_all,
+                )
             }
             Layer::Mapped(scope, _) => scope.names(),
             Layer::Knot(knot) => knot.borrow().names(),
@@ -171,15 +196,24 @@ impl Env {
     }
 
     pub(super) fn site(&self, span: Span) -> Site {
-        Site { source: self.source.clone(), span }
+        Site {
+            source: self.source.clone(),
+            span,
+        }
     }
 
     pub(super) fn with(&self, names: Scope) -> Env {
-        Env { statics: names.over(self.statics.clone()), ..self.clone() }
+        Env {
+            statics: names.over(self.statics.clone()),
+            ..self.clone()
+        }
     }
 
     pub(super) fn quiet(&self) -> Env {
-        Env { is_aloud: false, ..self.clone() }
+        Env {
+            is_aloud: false,
+            ..self.clone()
+        }
     }
 
     pub(super) fn whole_scope(&self) -> Scope {

@@ -112,7 +112,9 @@ pub(super) struct Proc {
 impl Proc {
     /// Those that a caller gives.
     pub(super) fn open_parameters(&self) -> impl Iterator<Item = &Parameter> {
-        self.parameters.iter().filter(|parameter| parameter.given.is_none())
+        self.parameters
+            .iter()
+            .filter(|parameter| parameter.given.is_none())
     }
 }
 
@@ -128,8 +130,16 @@ impl Literal {
 
 impl Ty {
     pub(super) fn declared(shape: Shape, id: Id, declared: Option<Site>) -> Ty {
-        let known = OnceCell::from(Rc::new(Known { shape, id, declared }));
-        Ty(Deep::new(Rc::new(Cell { known, recipe: RefCell::new(None), used: None })))
+        let known = OnceCell::from(Rc::new(Known {
+            shape,
+            id,
+            declared,
+        }));
+        Ty(Deep::new(Rc::new(Cell {
+            known,
+            recipe: RefCell::new(None),
+            used: None,
+        })))
     }
 
     pub(super) fn new(shape: Shape, id: Id) -> Ty {
@@ -150,7 +160,11 @@ impl Ty {
     }
 
     pub(super) fn lazy_at(used: Option<Site>, recipe: impl FnOnce(&Checker) -> Ty + 'static) -> Ty {
-        Ty(Deep::new(Rc::new(Cell { known: OnceCell::new(), recipe: RefCell::new(Some(Box::new(recipe))), used })))
+        Ty(Deep::new(Rc::new(Cell {
+            known: OnceCell::new(),
+            recipe: RefCell::new(Some(Box::new(recipe))),
+            used,
+        })))
     }
 
     pub(super) fn used(&self) -> Option<&Site> {
@@ -166,9 +180,16 @@ impl Ty {
     pub(super) fn force(&self, checker: &Checker) -> Rc<Known> {
         let recipe = self.0.recipe.take();
         if let Some(recipe) = recipe {
-            let _ = self.0.known.set(with_room(|| recipe(checker).force(checker)));
+            let _ = self
+                .0
+                .known
+                .set(with_room(|| recipe(checker).force(checker)));
         }
-        self.0.known.get().cloned().unwrap_or_else(|| Ty::any().force(checker))
+        self.0
+            .known
+            .get()
+            .cloned()
+            .unwrap_or_else(|| Ty::any().force(checker))
     }
 
     pub(super) fn shape(&self, checker: &Checker) -> Shape {

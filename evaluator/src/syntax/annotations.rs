@@ -4,7 +4,9 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::Span;
-use super::ast::{Annotations, Arm, Expr, ExprKind, Form, Formal, Lambda, Member, ProcType, Role, Sealing};
+use super::ast::{
+    Annotations, Arm, Expr, ExprKind, Form, Formal, Lambda, Member, ProcType, Role, Sealing,
+};
 use super::lexer::Token;
 use super::parser::{Parsed, Parser};
 use crate::values::Name;
@@ -18,14 +20,24 @@ impl Parser<'_> {
 
     /// Formals up to `closer`, and then whether there is `...`, with its interface.
     #[expect(clippy::type_complexity)]
-    fn formals(&mut self, closer: &'static str) -> Parsed<(Vec<(Name, Span, Formal)>, Option<Option<Arc<Expr>>>)> {
+    fn formals(
+        &mut self,
+        closer: &'static str,
+    ) -> Parsed<(Vec<(Name, Span, Formal)>, Option<Option<Arc<Expr>>>)> {
         let (mut formals, mut names) = (Vec::new(), HashSet::new());
         while !self.at("...") && !self.at("->") && !self.at(closer) {
             let (name, span) = self.name()?;
             if !names.insert(name.clone()) {
                 return Err(self.refuse(span, format!("two formals are named `{name}`")));
             }
-            formals.push((name, span, Formal { wanted: self.annotation(":")?, default: self.annotation("=")? }));
+            formals.push((
+                name,
+                span,
+                Formal {
+                    wanted: self.annotation(":")?,
+                    default: self.annotation("=")?,
+                },
+            ));
             if !self.eat(",")? {
                 break;
             }
@@ -35,12 +47,17 @@ impl Parser<'_> {
         }
         let has_needs = !self.at("->") && !self.at(closer);
         self.declares |= has_needs;
-        Ok((formals, Some(has_needs.then(|| self.operand()).transpose()?)))
+        Ok((
+            formals,
+            Some(has_needs.then(|| self.operand()).transpose()?),
+        ))
     }
 
     pub(super) fn function(&mut self) -> Parsed<ExprKind> {
         if self.at("(") {
-            return Err(self.unexpected("a formal").hint("formals take no brackets: FUNCTION a, b IN …"));
+            return Err(self
+                .unexpected("a formal")
+                .hint("formals take no brackets: FUNCTION a, b IN …"));
         }
         let ((formals, dots), result) = (self.formals("IN")?, self.annotation("->")?);
         if !self.eat("IN")? {
@@ -52,15 +69,32 @@ impl Parser<'_> {
         }
         let mut body = self.expr()?;
         if let Some(result) = &result {
-            body = Arc::new(Expr { span: body.span, kind: self.sealing(body, result.clone(), true) });
+            body = Arc::new(Expr {
+                span: body.span,
+                kind: self.sealing(body, result.clone(), true),
+            });
         }
-        let (names, formals): (Vec<_>, Vec<_>) =
-            formals.into_iter().map(|(name, span, formal)| ((name, span), formal)).unzip();
+        let (names, formals): (Vec<_>, Vec<_>) = formals
+            .into_iter()
+            .map(|(name, span, formal)| ((name, span), formal))
+            .unzip();
         let (takes_scope, needs) = (dots.is_some(), dots.flatten());
-        let is_annotated =
-            needs.is_some() || result.is_some() || formals.iter().any(|f| f.wanted.is_some() || f.default.is_some());
-        let annotations = is_annotated.then_some(Annotations { formals, needs, result });
-        Ok(ExprKind::Function(Arc::new(Lambda::new(names, takes_scope, annotations, body))))
+        let is_annotated = needs.is_some()
+            || result.is_some()
+            || formals
+                .iter()
+                .any(|f| f.wanted.is_some() || f.default.is_some());
+        let annotations = is_annotated.then_some(Annotations {
+            formals,
+            needs,
+            result,
+        });
+        Ok(ExprKind::Function(Arc::new(Lambda::new(
+            names,
+            takes_scope,
+            annotations,
+            body,
+        ))))
     }
 
     fn sealing(&mut self, value: Arc<Expr>, wanted: Arc<Expr>, is_result: bool) -> ExprKind {
@@ -80,8 +114,12 @@ impl Parser<'_> {
             ExprKind::Let(self.operand()?, left.clone())
         } else if self.eat("BUT")? {
             let is_named = matches!(self.token, Token::Name(_)) && self.is_followed_by("IN")?;
-            let name =
-                is_named.then(|| self.name().and_then(|(name, _)| self.expect("IN").map(|()| name))).transpose()?;
+            let name = is_named
+                .then(|| {
+                    self.name()
+                        .and_then(|(name, _)| self.expect("IN").map(|()| name))
+                })
+                .transpose()?;
             ExprKind::But(left.clone(), name, self.operand()?)
         } else {
             return Ok(None);
@@ -96,7 +134,11 @@ impl Parser<'_> {
             self.expect(":")?;
             let wanted = self.operand()?;
             self.expect("THEN")?;
-            arms.push(Arm { name, wanted, body: self.expr()? });
+            arms.push(Arm {
+                name,
+                wanted,
+                body: self.expr()?,
+            });
             // An IF that ends the last arm may have taken the END.
             if self.previous_is("END") && !self.at("END") && !self.starts_arm()? {
                 return Ok(ExprKind::Case(value, arms));
@@ -109,13 +151,21 @@ impl Parser<'_> {
     pub(super) fn keyword_atom(&mut self) -> Parsed<Option<ExprKind>> {
         if self.eat("REC")? {
             self.expect("{")?;
-            let parts: Vec<_> = self.groups(&Token::Fixed("}"), "`,`, `;` or `}`")?.into_iter().flatten().collect();
+            let parts: Vec<_> = self
+                .groups(&Token::Fixed("}"), "`,`, `;` or `}`")?
+                .into_iter()
+                .flatten()
+                .collect();
             if let Some(part) = parts.iter().find(|part| part.name.is_none()) {
-                return Err(self.refuse(part.value.span, "each part of a REC needs a name").hint("write name = value"));
+                return Err(self
+                    .refuse(part.value.span, "each part of a REC needs a name")
+                    .hint("write name = value"));
             }
             return self.expect("}").map(|()| Some(ExprKind::Rec(parts)));
         }
-        let Some(form) = Form::ALL.into_iter().find(|form| self.at(form.keyword())) else { return Ok(None) };
+        let Some(form) = Form::ALL.into_iter().find(|form| self.at(form.keyword())) else {
+            return Ok(None);
+        };
         self.advance()?;
         self.declares = true;
         Ok(Some(match form {
@@ -148,10 +198,17 @@ impl Parser<'_> {
             let name = (role != Role::Included)
                 .then(|| self.name().and_then(|name| self.advance().map(|_| name)))
                 .transpose()?;
-            if let Some((name, span)) = name.as_ref().filter(|(name, _)| !names.insert(name.clone())) {
+            if let Some((name, span)) = name
+                .as_ref()
+                .filter(|(name, _)| !names.insert(name.clone()))
+            {
                 return Err(self.refuse(*span, format!("`{name}` is declared twice")));
             }
-            let member = Member { name, role, code: Lambda::of_declaration(self.expr()?) };
+            let member = Member {
+                name,
+                role,
+                code: Lambda::of_declaration(self.expr()?),
+            };
             groups.last_mut().expect("there is always one").push(member);
             let has_comma = self.eat(",")?;
             if self.eat(";")? {
@@ -166,22 +223,45 @@ impl Parser<'_> {
     fn proc_type(&mut self) -> Parsed<ExprKind> {
         self.expect("(")?;
         let ((written, dots), mut formals) = (self.formals(")")?, Vec::new());
-        let any = |span| Arc::new(Expr { kind: ExprKind::Type(Form::Any, Vec::new()), span });
+        let any = |span| {
+            Arc::new(Expr {
+                kind: ExprKind::Type(Form::Any, Vec::new()),
+                span,
+            })
+        };
         let (names, declared): (Vec<_>, _) = written
             .iter()
-            .map(|(name, _, formal)| (name.clone(), Formal { wanted: formal.wanted.clone(), default: None }))
+            .map(|(name, _, formal)| {
+                (
+                    name.clone(),
+                    Formal {
+                        wanted: formal.wanted.clone(),
+                        default: None,
+                    },
+                )
+            })
             .unzip();
-        let annotations = Annotations { formals: declared, needs: None, result: None };
-        let fallbacks = (0..names.len()).map(|index| annotations.fallback(&names, index)).collect();
+        let annotations = Annotations {
+            formals: declared,
+            needs: None,
+            result: None,
+        };
+        let fallbacks = (0..names.len())
+            .map(|index| annotations.fallback(&names, index))
+            .collect();
         for (name, span, Formal { wanted, default }) in written {
             if let Some(default) = default {
                 return Err(self
                     .refuse(default.span, "a PROC has no defaults")
                     .hint("give the default in the FUNCTION"));
             }
-            formals.push((name, Lambda::of_declaration(wanted.unwrap_or_else(|| any(span)))));
+            formals.push((
+                name,
+                Lambda::of_declaration(wanted.unwrap_or_else(|| any(span))),
+            ));
         }
-        let needs = dots.map(|needs| Lambda::of_declaration(needs.unwrap_or_else(|| any(self.span))));
+        let needs =
+            dots.map(|needs| Lambda::of_declaration(needs.unwrap_or_else(|| any(self.span))));
         self.expect(")")?;
         self.expect("->")?;
         Ok(ExprKind::Proc(Arc::new(ProcType {

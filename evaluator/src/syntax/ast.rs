@@ -127,14 +127,28 @@ pub(crate) enum Form {
 impl Form {
     pub(crate) const ALL: [Form; 13] = {
         use Form::*;
-        [Any, Bool, Int, Text, Type, List, Tuple, Union, Interface, Proc, Abstract, Sealing, Inferred]
+        [
+            Any, Bool, Int, Text, Type, List, Tuple, Union, Interface, Proc, Abstract, Sealing,
+            Inferred,
+        ]
     };
 
     /// Empty for one that no text holds.
     pub(crate) fn keyword(self) -> &'static str {
-        ["ANY", "BOOL", "INT", "TEXT", "TYPE", "LIST", "TUPLE", "UNION", "INTERFACE", "PROC"]
-            .get(self as usize)
-            .unwrap_or(&"")
+        [
+            "ANY",
+            "BOOL",
+            "INT",
+            "TEXT",
+            "TYPE",
+            "LIST",
+            "TUPLE",
+            "UNION",
+            "INTERFACE",
+            "PROC",
+        ]
+        .get(self as usize)
+        .unwrap_or(&"")
     }
 }
 
@@ -176,15 +190,29 @@ pub(crate) struct Sealing {
 
 impl Sealing {
     /// It is the `number`th in the definition `within`.
-    pub(super) fn new(within: &str, number: u64, is_result: bool, value: &Arc<Expr>, wanted: &Arc<Expr>) -> Sealing {
+    pub(super) fn new(
+        within: &str,
+        number: u64,
+        is_result: bool,
+        value: &Arc<Expr>,
+        wanted: &Arc<Expr>,
+    ) -> Sealing {
         let mut summary = Summary::new();
-        summary.hash.bytes(within).number(number).number(is_result.into());
+        summary
+            .hash
+            .bytes(within)
+            .number(number)
+            .number(is_result.into());
         summary.add_all("sealing", [value, wanted]);
         let subject = match within.rsplit('/').next().unwrap_or_default() {
             "" if is_result => "FUNCTION(…)".to_owned(),
             name => format!("{name}{}", if is_result { "(…)" } else { "" }),
         };
-        Sealing { site: summary.hash.finish(), inputs: Arc::new(summary.variables), subject: subject.into() }
+        Sealing {
+            site: summary.hash.finish(),
+            inputs: Arc::new(summary.variables),
+            subject: subject.into(),
+        }
     }
 }
 
@@ -207,14 +235,23 @@ impl Annotations {
                 ExprKind::Type(Form::List, element) => element.first(),
                 _ => None,
             });
-            inwards.position(|inner| matches!(&inner.kind, ExprKind::Variable(name) if *name == names[index]))
+            inwards.position(
+                |inner| matches!(&inner.kind, ExprKind::Variable(name) if *name == names[index]),
+            )
         };
         match &self.formals[index] {
-            Formal { default: Some(_), .. } => Fallback::Default,
-            Formal { wanted: Some(wanted), .. }
-                if matches!(wanted.kind, ExprKind::Type(Form::Type, _)) && later().any(mentions_it) =>
+            Formal {
+                default: Some(_), ..
+            } => Fallback::Default,
+            Formal {
+                wanted: Some(wanted),
+                ..
+            } if matches!(wanted.kind, ExprKind::Type(Form::Type, _))
+                && later().any(mentions_it) =>
             {
-                Fallback::Inferred(later().find_map(|(name, wanted)| Some((name.clone(), depth_in(wanted)?))))
+                Fallback::Inferred(
+                    later().find_map(|(name, wanted)| Some((name.clone(), depth_in(wanted)?))),
+                )
             }
             _ => Fallback::None,
         }
@@ -231,7 +268,10 @@ impl Lambda {
         let (formals, formal_spans): (Vec<_>, Vec<_>) = formals.into_iter().unzip();
         let mut summary = Summary::new();
         summary.variables.insert("SOURCES".into());
-        summary.hash.number(takes_scope.into()).number(formals.len() as u64);
+        summary
+            .hash
+            .number(takes_scope.into())
+            .number(formals.len() as u64);
         for formal in &formals {
             summary.hash.bytes(formal);
         }
@@ -243,11 +283,25 @@ impl Lambda {
             summary.add_all("needs", &annotations.needs);
         }
         summary.add(&body);
-        let fallback =
-            |index| annotations.as_ref().map_or(Fallback::None, |annotations| annotations.fallback(&formals, index));
+        let fallback = |index| {
+            annotations.as_ref().map_or(Fallback::None, |annotations| {
+                annotations.fallback(&formals, index)
+            })
+        };
         let fallbacks = (0..formals.len()).map(fallback).collect();
-        let signature = Arc::new(Signature { code: summary.hash.finish(), formals, fallbacks, takes_scope });
-        Lambda { signature, formal_spans, annotations, body, kept: Arc::new(summary.variables) }
+        let signature = Arc::new(Signature {
+            code: summary.hash.finish(),
+            formals,
+            fallbacks,
+            takes_scope,
+        });
+        Lambda {
+            signature,
+            formal_spans,
+            annotations,
+            body,
+            kept: Arc::new(summary.variables),
+        }
     }
 
     pub(super) fn of_declaration(body: Arc<Expr>) -> Arc<Lambda> {

@@ -32,9 +32,15 @@ pub fn lay_out(place: Place, text: &[u8]) -> Result<String, Failure> {
     let source = Source::new(place, text);
     parse_body(&source)?;
     if let Some(&at) = source.undecodable.first() {
-        let failure =
-            Failure::new("this character is not in UTF-8, and would be lost").hint("save the model as UTF-8 first");
-        return Err(failure.in_source(&source, super::Span { start: at as u32, end: at as u32 + 3 }));
+        let failure = Failure::new("this character is not in UTF-8, and would be lost")
+            .hint("save the model as UTF-8 first");
+        return Err(failure.in_source(
+            &source,
+            super::Span {
+                start: at as u32,
+                end: at as u32 + 3,
+            },
+        ));
     }
     let (pieces, end) = nest(&mut words(&source)?.into_iter());
     let mut page = Page::default();
@@ -48,13 +54,20 @@ fn words(source: &Arc<Source>) -> Result<Vec<Word<'_>>, Failure> {
     let (mut lexer, mut words, mut position) = (Lexer::new(source), Vec::<Word>::new(), 0);
     loop {
         let (token, span) = lexer.next()?;
-        let mut word =
-            Word { text: &source.text[span.range()], is_fixed: matches!(token, Token::Fixed(_)), ..Word::default() };
-        let (mut gap, mut is_on_line) = (&source.text[position..span.start as usize], !words.is_empty());
+        let mut word = Word {
+            text: &source.text[span.range()],
+            is_fixed: matches!(token, Token::Fixed(_)),
+            ..Word::default()
+        };
+        let (mut gap, mut is_on_line) = (
+            &source.text[position..span.start as usize],
+            !words.is_empty(),
+        );
         loop {
             let (blank, rest) = gap.split_at(gap.find('/').unwrap_or(gap.len()));
             is_on_line &= !blank.contains('\n');
-            word.above.extend((blank.matches('\n').count() > 1).then_some(""));
+            word.above
+                .extend((blank.matches('\n').count() > 1).then_some(""));
             let end = match rest.strip_prefix("/*") {
                 _ if rest.is_empty() => break,
                 Some(inside) => inside.find("*/").map_or(rest.len(), |end| end + 4),
@@ -94,7 +107,9 @@ impl Word<'_> {
     }
 
     fn ends_line(&self) -> bool {
-        self.after.iter().any(|comment| comment.starts_with("//") || comment.contains('\n'))
+        self.after
+            .iter()
+            .any(|comment| comment.starts_with("//") || comment.contains('\n'))
     }
 }
 
@@ -105,16 +120,17 @@ impl Piece<'_> {
 }
 
 fn is_spaced(before: &Piece, after: &Piece) -> bool {
-    let is_applied = !before.0.is_fixed || before.1.is_some() || before.is(&["LIST", "TUPLE", "UNION", "PROC"]);
+    let is_applied =
+        !before.0.is_fixed || before.1.is_some() || before.is(&["LIST", "TUPLE", "UNION", "PROC"]);
     !(after.is(&[",", ";", "$", ":"]) || before.is(&["$"]) || (after.1.is_some() && is_applied))
 }
 
 /// Whether braces hold names, and do not merely group.
 fn is_padded(open: &Word, inside: &[Piece]) -> bool {
     open.text == "{"
-        && items(inside)
-            .iter()
-            .any(|item| item.get(1).is_some_and(|second| second.is(&["=", ":"])) || item.len() < inside.len())
+        && items(inside).iter().any(|item| {
+            item.get(1).is_some_and(|second| second.is(&["=", ":"])) || item.len() < inside.len()
+        })
 }
 
 /// The width on one line, unless that is more than `room` or something in it ends a line.
@@ -125,12 +141,20 @@ fn flat_width(pieces: &[Piece], room: usize) -> Option<usize> {
         if word.text.contains('\n') || ends_early || (index > 0 && word.has_comment_above()) {
             return None;
         }
-        width += word.text.chars().count() + usize::from(index > 0 && is_spaced(&pieces[index - 1], piece));
+        width += word.text.chars().count()
+            + usize::from(index > 0 && is_spaced(&pieces[index - 1], piece));
         if let Some((inside, close)) = group {
-            let last = inside.last().map(|last| last.1.as_ref().map_or(&last.0, |(_, close)| close));
-            let is_broken =
-                close.has_comment_above() || inside.first().is_some_and(|first| first.0.has_comment_above());
-            if is_broken || last.is_some_and(Word::ends_line) || (close.ends_line() && index + 1 < pieces.len()) {
+            let last = inside
+                .last()
+                .map(|last| last.1.as_ref().map_or(&last.0, |(_, close)| close));
+            let is_broken = close.has_comment_above()
+                || inside
+                    .first()
+                    .is_some_and(|first| first.0.has_comment_above());
+            if is_broken
+                || last.is_some_and(Word::ends_line)
+                || (close.ends_line() && index + 1 < pieces.len())
+            {
                 return None;
             }
             width += with_room(|| flat_width(inside, room.checked_sub(width)?))?
@@ -145,11 +169,16 @@ fn flat_width(pieces: &[Piece], room: usize) -> Option<usize> {
 fn items<'a, 'b>(pieces: &'b [Piece<'a>]) -> Vec<&'b [Piece<'a>]> {
     let (mut open, mut start, mut items) = (Vec::new(), 0, Vec::new());
     for (index, piece) in pieces.iter().enumerate() {
-        let starts_arm = || pieces.get(index + 2).is_some_and(|second| second.is(&[":"]));
+        let starts_arm = || {
+            pieces
+                .get(index + 2)
+                .is_some_and(|second| second.is(&[":"]))
+        };
         match piece.0.text {
             "FUNCTION" | "CASE" => open.push(piece.0.text),
             "IN" => _ = open.pop_if(|last| *last == "FUNCTION"),
-            "," if open.last() == Some(&"FUNCTION") || (open.contains(&"CASE") && starts_arm()) => {}
+            "," if open.last() == Some(&"FUNCTION") || (open.contains(&"CASE") && starts_arm()) => {
+            }
             "," | ";" => {
                 items.push(&pieces[std::mem::replace(&mut start, index + 1)..=index]);
                 open.clear();
@@ -177,7 +206,15 @@ impl Page {
     }
 
     fn room(&self) -> usize {
-        let column = || self.text.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
+        let column = || {
+            self.text
+                .rsplit('\n')
+                .next()
+                .unwrap_or_default()
+                .chars()
+                .count()
+                + 1
+        };
         WIDTH.saturating_sub(self.pending.unwrap_or_else(column))
     }
 
@@ -199,7 +236,11 @@ impl Page {
         let takes_blank = std::mem::take(&mut self.takes_blank) || word.text.is_empty();
         for (number, line) in word.above.iter().enumerate() {
             if !line.is_empty() {
-                self.line(if matches!(word.text, ")" | "}") { resumed + INDENT } else { resumed });
+                self.line(if matches!(word.text, ")" | "}") {
+                    resumed + INDENT
+                } else {
+                    resumed
+                });
                 self.put(line, false);
                 self.line(resumed);
             } else if (number > 0 || takes_blank) && !self.text.is_empty() {
@@ -207,13 +248,20 @@ impl Page {
             }
         }
         self.put(word.text, is_spaced);
-        word.after.iter().for_each(|comment| self.put(comment, true));
+        word.after
+            .iter()
+            .for_each(|comment| self.put(comment, true));
         self.pending = word.ends_line().then_some(indentation);
     }
 
     fn model(&mut self, pieces: &[Piece]) {
-        let has_header = pieces.first().is_some_and(|first| first.is(&["DIRECTORY", "IMPORT"]));
-        let body = pieces.iter().position(|piece| has_header && piece.is(&["IN"])).unwrap_or(0);
+        let has_header = pieces
+            .first()
+            .is_some_and(|first| first.is(&["DIRECTORY", "IMPORT"]));
+        let body = pieces
+            .iter()
+            .position(|piece| has_header && piece.is(&["IN"]))
+            .unwrap_or(0);
         for section in pieces[..body].chunk_by(|_, next| !next.is(&["IMPORT"])) {
             self.line(0);
             self.takes_blank = true;
@@ -251,9 +299,13 @@ impl Page {
                 || (before.is(&[","]) && !is_in_formals)
                 || after.is(&["ELSE", "WHERE", "BUT"])
         };
-        let stretches: Vec<_> = pieces.chunk_by(|before, after| !starts_line(before, after)).collect();
+        let stretches: Vec<_> = pieces
+            .chunk_by(|before, after| !starts_line(before, after))
+            .collect();
         for (number, stretch) in stretches.iter().enumerate() {
-            let before = number.checked_sub(1).and_then(|number| stretches[number].last());
+            let before = number
+                .checked_sub(1)
+                .and_then(|number| stretches[number].last());
             // What opens a binding stays on the line, since it will be broken itself.
             let head = stretch
                 .iter()
@@ -261,9 +313,13 @@ impl Page {
                 .filter(|head| *head <= 1)
                 .map(|head| &stretch[..head]);
             let stays = |before: &Piece| {
-                let is_whole = flat_width(stretch, self.room()).is_some() && !stretch[0].is(&["IF", "CASE"]);
+                let is_whole =
+                    flat_width(stretch, self.room()).is_some() && !stretch[0].is(&["IF", "CASE"]);
                 before.is(&["IN", "THEN"])
-                    && (is_whole || head.is_some_and(|head| flat_width(head, self.room().saturating_sub(2)).is_some()))
+                    && (is_whole
+                        || head.is_some_and(|head| {
+                            flat_width(head, self.room().saturating_sub(2)).is_some()
+                        }))
             };
             match before {
                 Some(before) if stays(before) => {}
@@ -278,7 +334,11 @@ impl Page {
     /// Pieces one after another. A bracket that does not fit is opened out.
     fn run(&mut self, pieces: &[Piece], indentation: usize, is_first_spaced: bool) {
         for (index, piece @ Piece(word, group)) in pieces.iter().enumerate() {
-            let is_spaced = if index == 0 { is_first_spaced } else { is_spaced(&pieces[index - 1], piece) };
+            let is_spaced = if index == 0 {
+                is_first_spaced
+            } else {
+                is_spaced(&pieces[index - 1], piece)
+            };
             let tail = pieces[index + 1..]
                 .iter()
                 .take_while(|next| next.1.is_none())
@@ -288,7 +348,9 @@ impl Page {
             let room = self.room() + usize::from(!is_spaced && self.pending.is_none());
             let fits = flat_width(&pieces[index..=index], room.saturating_sub(tail)).is_some();
             self.word(word, indentation, is_spaced);
-            let Some((inside, close)) = group else { continue };
+            let Some((inside, close)) = group else {
+                continue;
+            };
             let (outer, is_padded) = (self.indentation, is_padded(word, inside));
             with_room(|| {
                 if fits || (inside.is_empty() && !close.has_comment_above() && !word.ends_line()) {
@@ -296,7 +358,8 @@ impl Page {
                     return self.word(close, indentation, is_padded);
                 }
                 let is_short = |item: &&[Piece]| {
-                    item.iter().all(|piece| piece.1.is_none() && !piece.is(&["=", ":"]))
+                    item.iter()
+                        .all(|piece| piece.1.is_none() && !piece.is(&["=", ":"]))
                         && flat_width(item, MAX_FILLED_WIDTH).is_some()
                 };
                 if items(inside).iter().all(is_short) {

@@ -17,6 +17,8 @@ pub use source::{Place, Root};
 /// Covers the body of a model, but neither its layout nor its comments.
 #[cfg(test)]
 pub(crate) fn code_of(text: &str) -> Option<vesta_store::Digest> {
-    let body = parse_body(&Source::new(Place::of_expression(), text.as_bytes())).ok()?.1;
+    let body = parse_body(&Source::new(Place::of_expression(), text.as_bytes()))
+        .ok()?
+        .1;
     Some(ast::Lambda::of_declaration(body).signature.code)
 }

@@ -32,7 +32,14 @@ pub(crate) fn parse_model(source: &Arc<Source>) -> Parsed<(Vec<Entry>, Arc<Expr>
     let entries = parser.header()?;
     let start = parser.span;
     let groups = parser.groups(&Token::EndOfText, "`,`, `;` or the end of the model")?;
-    Ok((entries, Arc::new(Expr { kind: ExprKind::Block(groups), span: start.to(parser.span) }), parser.declares))
+    Ok((
+        entries,
+        Arc::new(Expr {
+            kind: ExprKind::Block(groups),
+            span: start.to(parser.span),
+        }),
+        parser.declares,
+    ))
 }
 
 pub(super) struct Parser<'a> {
@@ -74,10 +81,16 @@ impl<'a> Parser<'a> {
 
     pub(super) fn advance(&mut self) -> Parsed<Token> {
         let word = &self.source.text[self.span.range()];
-        if matches!(self.token, Token::Name(_)) && word.len() < 10 && is_keyword(&word.to_ascii_uppercase()) {
+        if matches!(self.token, Token::Name(_))
+            && word.len() < 10
+            && is_keyword(&word.to_ascii_uppercase())
+        {
             self.lower_case_keyword = Some(self.span);
         }
-        let (token, span) = self.following.take().map_or_else(|| self.lexer.next(), Ok)?;
+        let (token, span) = self
+            .following
+            .take()
+            .map_or_else(|| self.lexer.next(), Ok)?;
         self.previous = std::mem::replace(&mut self.span, span);
         Ok(std::mem::replace(&mut self.token, token))
     }
@@ -87,11 +100,19 @@ impl<'a> Parser<'a> {
     }
 
     pub(super) fn eat(&mut self, fixed: &'static str) -> Parsed<bool> {
-        if self.at(fixed) { self.advance().map(|_| true) } else { Ok(false) }
+        if self.at(fixed) {
+            self.advance().map(|_| true)
+        } else {
+            Ok(false)
+        }
     }
 
     pub(super) fn expect(&mut self, fixed: &'static str) -> Parsed<()> {
-        if self.eat(fixed)? { Ok(()) } else { Err(self.unexpected(&format!("`{fixed}`"))) }
+        if self.eat(fixed)? {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("`{fixed}`")))
+        }
     }
 
     pub(super) fn name(&mut self) -> Parsed<(Name, Span)> {
@@ -120,14 +141,26 @@ impl<'a> Parser<'a> {
             Token::Text(_) => "a text".to_owned(),
             _ => format!("`{}`", word.trim_matches('`')),
         };
-        let span = if self.token == Token::EndOfText { self.previous } else { self.span };
+        let span = if self.token == Token::EndOfText {
+            self.previous
+        } else {
+            self.span
+        };
         let failure = self.refuse(span, format!("expected {expected}, found {found}"));
-        let is_near =
-            |suspect: &Span| self.source.text[suspect.end as usize..span.end as usize].lines().nth(3).is_none();
-        let here = Some(self.span).filter(|_| matches!(self.token, Token::Name(_)) && is_keyword(&word.to_uppercase()));
+        let is_near = |suspect: &Span| {
+            self.source.text[suspect.end as usize..span.end as usize]
+                .lines()
+                .nth(3)
+                .is_none()
+        };
+        let here = Some(self.span)
+            .filter(|_| matches!(self.token, Token::Name(_)) && is_keyword(&word.to_uppercase()));
         if let Some(suspect) = here.or(self.lower_case_keyword.filter(is_near)) {
             let word = &self.source.text[suspect.range()];
-            return failure.hint(format!("keywords are in capitals: write {}, not {word}", word.to_uppercase()));
+            return failure.hint(format!(
+                "keywords are in capitals: write {}, not {word}",
+                word.to_uppercase()
+            ));
         }
         match &self.token {
             Token::Fixed("=") if expected.contains("`,`") => {
@@ -135,10 +168,16 @@ impl<'a> Parser<'a> {
                 failure
                     .hint(format!("is a comma missing before `{name}`? Names are bound in {{ }}, and compared with eq"))
             }
-            Token::Fixed("DIRECTORY" | "IMPORT") => failure.hint("a model starts with DIRECTORY, then IMPORT, then IN"),
-            Token::Fixed("END") => failure.hint("one END, or none, closes an IF with all its ELSE IFs"),
+            Token::Fixed("DIRECTORY" | "IMPORT") => {
+                failure.hint("a model starts with DIRECTORY, then IMPORT, then IN")
+            }
+            Token::Fixed("END") => {
+                failure.hint("one END, or none, closes an IF with all its ELSE IFs")
+            }
             Token::Fixed(_) | Token::EndOfText => failure,
-            _ if expected.contains("`,`") => failure.hint(format!("is a comma missing before {found}?")),
+            _ if expected.contains("`,`") => {
+                failure.hint(format!("is a comma missing before {found}?"))
+            }
             _ => failure,
         }
     }
@@ -146,7 +185,10 @@ impl<'a> Parser<'a> {
     fn header(&mut self) -> Parsed<Vec<Entry>> {
         let mut entries = Vec::new();
         let mut has_sections = false;
-        for (keyword, section) in [("DIRECTORY", Section::Directory), ("IMPORT", Section::Import)] {
+        for (keyword, section) in [
+            ("DIRECTORY", Section::Directory),
+            ("IMPORT", Section::Import),
+        ] {
             if !self.eat(keyword)? {
                 continue;
             }
@@ -155,7 +197,10 @@ impl<'a> Parser<'a> {
             while !self.at("IN") && !self.at("IMPORT") {
                 let entry = self.entry(section)?;
                 if !names.insert(entry.name.clone()) {
-                    let failure = self.refuse(entry.span, format!("`{}` is in {keyword} twice", entry.name));
+                    let failure = self.refuse(
+                        entry.span,
+                        format!("`{}` is in {keyword} twice", entry.name),
+                    );
                     return Err(failure.hint("remove one, or rename it: other = \"path\""));
                 }
                 entries.push(entry);
@@ -193,7 +238,13 @@ impl<'a> Parser<'a> {
             self.expect(")")?;
             self.declares = true;
         }
-        Ok(Entry { section, name, reference, using, span })
+        Ok(Entry {
+            section,
+            name,
+            reference,
+            using,
+            span,
+        })
     }
 
     /// Parses up to `closer`, and leaves that as the current token.
@@ -216,7 +267,10 @@ impl<'a> Parser<'a> {
         if self.following.is_none() {
             self.following = Some(self.lexer.next()?);
         }
-        Ok(self.following.as_ref().is_some_and(|(token, _)| *token == Token::Fixed(fixed)))
+        Ok(self
+            .following
+            .as_ref()
+            .is_some_and(|(token, _)| *token == Token::Fixed(fixed)))
     }
 
     pub(super) fn previous_is(&self, word: &str) -> bool {
@@ -225,33 +279,51 @@ impl<'a> Parser<'a> {
 
     /// Whether a comma, a name and a colon come next.
     pub(super) fn starts_arm(&mut self) -> Parsed<bool> {
-        Ok(self.at(",") && !self.is_followed_by("")? && self.lexer.clone().next()?.0 == Token::Fixed(":"))
+        Ok(self.at(",")
+            && !self.is_followed_by("")?
+            && self.lexer.clone().next()?.0 == Token::Fixed(":"))
     }
 
     fn part(&mut self) -> Parsed<Part> {
         if !self.is_followed_by("=")? {
-            return Ok(Part { name: None, value: self.expr()? });
+            return Ok(Part {
+                name: None,
+                value: self.expr()?,
+            });
         }
         let (name, span) = self.name()?;
         self.advance()?;
-        let inner = if self.within.is_empty() { name.to_string() } else { format!("{}/{name}", self.within) };
+        let inner = if self.within.is_empty() {
+            name.to_string()
+        } else {
+            format!("{}/{name}", self.within)
+        };
         let outer = std::mem::replace(&mut self.within, inner.into());
         let value = self.expr()?;
         self.within = outer;
-        Ok(Part { name: Some((name, span)), value })
+        Ok(Part {
+            name: Some((name, span)),
+            value,
+        })
     }
 
     fn deepen(&mut self) -> Parsed<()> {
         self.nesting += 1;
         if self.nesting > MAX_NESTING {
-            let failure = self.refuse(self.span, format!("expressions nest more than {MAX_NESTING} deep"));
+            let failure = self.refuse(
+                self.span,
+                format!("expressions nest more than {MAX_NESTING} deep"),
+            );
             return Err(failure.hint("give the inner ones names"));
         }
         Ok(())
     }
 
     fn finish(&self, start: Span, kind: ExprKind) -> Arc<Expr> {
-        Arc::new(Expr { kind, span: start.to(self.previous) })
+        Arc::new(Expr {
+            kind,
+            span: start.to(self.previous),
+        })
     }
 
     pub(super) fn expr(&mut self) -> Parsed<Arc<Expr>> {
@@ -325,7 +397,11 @@ impl<'a> Parser<'a> {
                     ExprKind::Select(expr, name, span)
                 }
                 Token::Name(_) | Token::Int(_) | Token::Text(_) | Token::Fixed("(" | "{") => {
-                    ExprKind::Apply { function: expr, actual: self.atom()?, within: self.within.clone() }
+                    ExprKind::Apply {
+                        function: expr,
+                        actual: self.atom()?,
+                        within: self.within.clone(),
+                    }
                 }
                 _ => return Ok(expr),
             };

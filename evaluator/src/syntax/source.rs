@@ -27,7 +27,10 @@ pub struct Place {
 impl Place {
     /// The place of an expression that was given on the command line.
     pub fn of_expression() -> Place {
-        Place { root: Root::Nowhere, path: b"<expression>".into() }
+        Place {
+            root: Root::Nowhere,
+            path: b"<expression>".into(),
+        }
     }
 
     pub(crate) fn directory(&self) -> &[u8] {
@@ -44,7 +47,10 @@ pub(crate) struct Span {
 
 impl Span {
     pub(crate) fn to(self, last: Span) -> Span {
-        Span { start: self.start, end: last.end }
+        Span {
+            start: self.start,
+            end: last.end,
+        }
     }
 
     pub(crate) fn range(self) -> std::ops::Range<usize> {
@@ -62,7 +68,11 @@ pub(crate) struct Source {
 impl Source {
     pub(crate) fn new(place: Place, bytes: &[u8]) -> Arc<Source> {
         let decoded = decode(bytes);
-        Arc::new(Source { place, text: decoded.text, undecodable: decoded.undecodable })
+        Arc::new(Source {
+            place,
+            text: decoded.text,
+            undecodable: decoded.undecodable,
+        })
     }
 
     pub(crate) fn read(store: &Store, place: Place, text: Blob) -> Result<Arc<Source>, Error> {
@@ -73,8 +83,10 @@ impl Source {
     pub(crate) fn check_size(place: &Place, size: u64) -> Result<(), Error> {
         if size > MAX_MODEL_BYTES {
             let path = vesta_store::text::show(&place.path);
-            return Err(Error::new(format!("{path} is larger than 16 MiB, the limit for a model"))
-                .hint("keep data in a file of its own, and name that in DIRECTORY"));
+            return Err(Error::new(format!(
+                "{path} is larger than 16 MiB, the limit for a model"
+            ))
+            .hint("keep data in a file of its own, and name that in DIRECTORY"));
         }
         Ok(())
     }
@@ -83,6 +95,9 @@ impl Source {
     pub(crate) fn line_and_column(&self, span: Span) -> (usize, usize) {
         let before = &self.text[..span.start as usize];
         let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
-        (before.matches('\n').count() + 1, before[line_start..].chars().count() + 1)
+        (
+            before.matches('\n').count() + 1,
+            before[line_start..].chars().count() + 1,
+        )
     }
 }

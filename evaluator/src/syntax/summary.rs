@@ -16,21 +16,29 @@ pub(super) struct Summary {
 
 impl Summary {
     pub(super) fn new() -> Summary {
-        Summary { hash: Fingerprint::new("code"), variables: BTreeSet::new() }
+        Summary {
+            hash: Fingerprint::new("code"),
+            variables: BTreeSet::new(),
+        }
     }
 
     fn tag(&mut self, tag: &str, count: usize) -> &mut Fingerprint {
         self.hash.bytes(tag).number(count as u64)
     }
 
-    pub(super) fn add_all<'a>(&mut self, tag: &str, children: impl IntoIterator<Item = &'a Arc<Expr>>) {
+    pub(super) fn add_all<'a>(
+        &mut self,
+        tag: &str,
+        children: impl IntoIterator<Item = &'a Arc<Expr>>,
+    ) {
         let children: Vec<_> = children.into_iter().collect();
         self.tag(tag, children.len());
         children.into_iter().for_each(|child| self.add(child));
     }
 
     fn add_name(&mut self, name: Option<&Name>) {
-        self.tag("name", name.iter().count()).bytes(name.map_or(&[][..], |name| name));
+        self.tag("name", name.iter().count())
+            .bytes(name.map_or(&[][..], |name| name));
     }
 
     fn add_parts(&mut self, tag: &str, parts: &[Part]) {
@@ -57,24 +65,33 @@ impl Summary {
             ExprKind::List(items) => self.add_all("list", items),
             ExprKind::Block(groups) => {
                 self.tag("block", groups.len());
-                groups.iter().for_each(|group| self.add_parts("group", group));
+                groups
+                    .iter()
+                    .for_each(|group| self.add_parts("group", group));
             }
             ExprKind::Rec(parts) => self.add_parts("rec", parts),
             ExprKind::Let(binding, body) => self.add_all("let", [binding, body]),
-            ExprKind::If(arms, otherwise) => {
-                self.add_all("if", arms.iter().flat_map(|(test, then)| [test, then]).chain([otherwise]))
-            }
+            ExprKind::If(arms, otherwise) => self.add_all(
+                "if",
+                arms.iter()
+                    .flat_map(|(test, then)| [test, then])
+                    .chain([otherwise]),
+            ),
             ExprKind::Function(lambda) => self.add_code("function", lambda),
             ExprKind::Select(binding, name, _) => {
                 self.tag("select", 1).bytes(name);
                 self.add(binding);
             }
-            ExprKind::Apply { function, actual, .. } => self.add_all("apply", [function, actual]),
+            ExprKind::Apply {
+                function, actual, ..
+            } => self.add_all("apply", [function, actual]),
             ExprKind::Type(form, parts) => self.add_all(form.keyword(), parts),
             ExprKind::Interface(groups) => {
                 self.tag("interface", groups.len());
-                for (group, member) in
-                    groups.iter().enumerate().flat_map(|(n, group)| group.iter().map(move |member| (n, member)))
+                for (group, member) in groups
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(n, group)| group.iter().map(move |member| (n, member)))
                 {
                     self.tag("member", group).number(member.role as u64);
                     self.add_name(member.name.as_ref().map(|(name, _)| name));
@@ -86,7 +103,9 @@ impl Summary {
                     self.add_name(Some(name));
                     self.add_code("parameter", code);
                 }
-                proc.needs.iter().for_each(|needs| self.add_code("needs", needs));
+                proc.needs
+                    .iter()
+                    .for_each(|needs| self.add_code("needs", needs));
                 self.add_code("proc", &proc.result);
             }
             ExprKind::As(_, _, sealing) => {
@@ -94,7 +113,12 @@ impl Summary {
                 self.variables.extend(sealing.inputs.iter().cloned());
             }
             ExprKind::Case(value, arms) => {
-                self.add_all("case", [value].into_iter().chain(arms.iter().flat_map(|arm| [&arm.wanted, &arm.body])));
+                self.add_all(
+                    "case",
+                    [value]
+                        .into_iter()
+                        .chain(arms.iter().flat_map(|arm| [&arm.wanted, &arm.body])),
+                );
                 arms.iter().for_each(|arm| self.add_name(Some(&arm.name)));
             }
             ExprKind::But(value, name, otherwise) => {

@@ -12,7 +12,10 @@ const RUN: &str = "run = FUNCTION script, files IN \
 impl Repository {
     /// Builds `body`, in which `run(script, files)` runs a tool.
     fn build_body(&self, header: &str, body: &str, target: Option<&str>) -> Built {
-        self.write("build.ves", format!("{header} IN LET {{ {RUN} }} IN {body}"));
+        self.write(
+            "build.ves",
+            format!("{header} IN LET {{ {RUN} }} IN {body}"),
+        );
         self.build(Caching::All, target)
     }
 }
@@ -28,7 +31,10 @@ fn a_call_depends_on_just_what_it_read() {
       unrelated = 1, untaken = \"u\", listed = { x = 1 }
     } IN f({ used = \"U\", unused = 1 }, TRUE)";
     let repository = Repository::new();
-    assert_eq!(repository.build_body("", model, None).result, Ok(json!("Ux")));
+    assert_eq!(
+        repository.build_body("", model, None).result,
+        Ok(json!("Ux"))
+    );
     let harmless = [
         ("a comment", "another\n// comment"),
         ("FUNCTION IN 1", "FUNCTION IN 2"),
@@ -36,12 +42,19 @@ fn a_call_depends_on_just_what_it_read() {
         ("unrelated = 1", "stranger = 2"),
         ("untaken = \"u\"", "untaken = error(\"x\")"),
         ("x = 1", "x = 2"),
-        ("f({ used = \"U\", unused = 1 }, TRUE)", "f{ flag = TRUE, config = { used = \"U\" } }"),
+        (
+            "f({ used = \"U\", unused = 1 }, TRUE)",
+            "f{ flag = TRUE, config = { used = \"U\" } }",
+        ),
     ];
     for (old, new) in harmless {
         let built = repository.build_body("", &model.replace(old, new), None);
         assert_eq!(
-            (built.result, built.counts.calls_evaluated, built.counts.calls_cached),
+            (
+                built.result,
+                built.counts.calls_evaluated,
+                built.counts.calls_cached
+            ),
             (Ok(json!("Ux")), 0, 1),
             "{new}"
         );
@@ -53,7 +66,12 @@ fn a_call_depends_on_just_what_it_read() {
         ("TRUE)", "FALSE)", "u"),
     ];
     for (old, new, expected) in harmful {
-        assert_eq!(repository.build_body("", &model.replace(old, new), None).result, Ok(json!(expected)));
+        assert_eq!(
+            repository
+                .build_body("", &model.replace(old, new), None)
+                .result,
+            Ok(json!(expected))
+        );
     }
 }
 
@@ -65,15 +83,33 @@ fn a_hit_on_an_unchanged_model_does_not_parse_it() {
     );
     repository.write("lib/a", "A");
     repository.write("lib/build.ves", &library);
-    let build = |umbrella| repository.build_body("DIRECTORY lib = \"lib/build.ves\"", umbrella, None);
-    assert_eq!(build("LET { b = \"B\" } IN lib$build()").counts.models_parsed, 2);
+    let build =
+        |umbrella| repository.build_body("DIRECTORY lib = \"lib/build.ves\"", umbrella, None);
+    assert_eq!(
+        build("LET { b = \"B\" } IN lib$build()")
+            .counts
+            .models_parsed,
+        2
+    );
 
     let other = build("LET { b = concat(\"\", \"B\"), c = 1 } IN { x = lib$build() }");
     assert_eq!(other.result, Ok(json!({"x": "AB"})));
-    assert_eq!((other.counts.models_parsed, other.counts.calls_cached, other.counts.tools_run), (1, 1, 0));
+    assert_eq!(
+        (
+            other.counts.models_parsed,
+            other.counts.calls_cached,
+            other.counts.tools_run
+        ),
+        (1, 1, 0)
+    );
 
     repository.write("lib/build.ves", format!("// A comment.\n{library}"));
-    assert_eq!(build("LET { b = \"B\" } IN lib$build()").counts.calls_evaluated, 0);
+    assert_eq!(
+        build("LET { b = \"B\" } IN lib$build()")
+            .counts
+            .calls_evaluated,
+        0
+    );
 }
 
 #[test]
@@ -85,25 +121,49 @@ fn a_lookup_runs_no_tool_that_the_result_does_not_need() {
              IN f(run(\"cat s\", {{ s = \"{source}\" }})$stdout)"
         )
     };
-    assert_eq!(repository.build_body("", &model("one"), None).counts.tools_run, 2);
+    assert_eq!(
+        repository
+            .build_body("", &model("one"), None)
+            .counts
+            .tools_run,
+        2
+    );
     let small = repository.build_body("", &model("two"), Some("small"));
     assert_eq!((small.result, small.counts.tools_run), (Ok(json!(1)), 0));
-    assert_eq!(repository.build_body("", &model("two"), Some("big")).result, Ok(json!("two")));
-    assert_eq!(repository.build_body("", &model("two"), None).counts.calls_evaluated, 0);
+    assert_eq!(
+        repository.build_body("", &model("two"), Some("big")).result,
+        Ok(json!("two"))
+    );
+    assert_eq!(
+        repository
+            .build_body("", &model("two"), None)
+            .counts
+            .calls_evaluated,
+        0
+    );
 }
 
 #[test]
 fn nothing_that_saw_a_failure_or_a_nonzero_status_is_cached() {
     let repository = Repository::new();
-    let library = format!("LET {{ {RUN}; probe = run(\"exit 1\", NIL)$status }} IN {{ status = FUNCTION IN probe }}");
+    let library = format!(
+        "LET {{ {RUN}; probe = run(\"exit 1\", NIL)$status }} IN {{ status = FUNCTION IN probe }}"
+    );
     repository.write("lib.ves", library);
     let body = "{ a = lib$status(), b = {FUNCTION IN run(\"ls; exit 1\", NIL)$status}(), c = {FUNCTION IN run(\"ls\", NIL)$status}() }";
     for expected_runs in [3, 2, 2] {
         let built = repository.build_body("DIRECTORY lib = \"lib.ves\"", body, None);
-        assert_eq!((built.result, built.counts.tools_run), (Ok(json!({"a": 1, "b": 1, "c": 0})), expected_runs));
+        assert_eq!(
+            (built.result, built.counts.tools_run),
+            (Ok(json!({"a": 1, "b": 1, "c": 0})), expected_runs)
+        );
     }
     for _ in 0..2 {
-        let built = repository.build_body("", "{FUNCTION IN { good = 1, bad = error(\"broken\") }}()", None);
+        let built = repository.build_body(
+            "",
+            "{FUNCTION IN { good = 1, bad = error(\"broken\") }}()",
+            None,
+        );
         assert!(built.result.unwrap_err().contains("error: broken"));
     }
 }
@@ -111,9 +171,12 @@ fn nothing_that_saw_a_failure_or_a_nonzero_status_is_cached() {
 #[test]
 fn a_warning_is_shown_again_on_a_hit() {
     let repository = Repository::new();
-    let call =
-        "{FUNCTION IN bridge(\"tool\")$Run{ command = (\"sh\", \"-c\", \"warn\"), tools = NIL, files = NIL }$status}()";
-    for (body, runs) in [(call.to_owned(), 1), (call.to_owned(), 0), (format!("({call}, 1)"), 0)] {
+    let call = "{FUNCTION IN bridge(\"tool\")$Run{ command = (\"sh\", \"-c\", \"warn\"), tools = NIL, files = NIL }$status}()";
+    for (body, runs) in [
+        (call.to_owned(), 1),
+        (call.to_owned(), 0),
+        (format!("({call}, 1)"), 0),
+    ] {
         let built = repository.build_body("", &body, None);
         assert_eq!((built.counts.tools_run, built.warnings), (runs, 1));
     }
@@ -124,8 +187,10 @@ fn a_library_that_is_reached_by_many_paths_is_not_evaluated_for_each() {
     let repository = Repository::new();
     repository.write("m0.ves", "{ count = FUNCTION ... IN 1 }");
     for level in 1..=40 {
-        let model =
-            format!("DIRECTORY m = \"m{}.ves\" IN {{ count = FUNCTION ... IN plus(m$count(), m$count()) }}", level - 1);
+        let model = format!(
+            "DIRECTORY m = \"m{}.ves\" IN {{ count = FUNCTION ... IN plus(m$count(), m$count()) }}",
+            level - 1
+        );
         repository.write(format!("m{level}.ves"), model);
     }
     let built = repository.build_body("DIRECTORY m = \"m40.ves\"", "m$count()", None);

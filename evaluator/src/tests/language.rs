@@ -14,21 +14,31 @@ fn evaluate(model: impl AsRef<[u8]>) -> Result<serde_json::Value, String> {
 #[test]
 fn every_case_holds_with_the_cache_off_cold_warm_and_reopened() {
     let mut repository = Repository::new();
-    for (caching, reopen) in
-        [(Caching::None, false), (Caching::All, false), (Caching::All, true), (Caching::All, false)]
-    {
+    for (caching, reopen) in [
+        (Caching::None, false),
+        (Caching::All, false),
+        (Caching::All, true),
+        (Caching::All, false),
+    ] {
         for case in vesta_tests::cases::all() {
             repository.write("build.ves", case.expression);
             case.check(repository.build(caching, None).result);
         }
-        repository = if reopen { repository.reopened() } else { repository };
+        repository = if reopen {
+            repository.reopened()
+        } else {
+            repository
+        };
     }
 }
 
 #[test]
 fn a_failure_shows_its_line_its_calls_and_a_hint() {
     let repository = Repository::new();
-    repository.write("lib/build.ves", "{\n  area = FUNCTION width ... IN times(width, hieght)\n}");
+    repository.write(
+        "lib/build.ves",
+        "{\n  area = FUNCTION width ... IN times(width, hieght)\n}",
+    );
     repository.write(
         "build.ves",
         "DIRECTORY lib = \"lib/build.ves\"\nIN LET { height = 2; f = FUNCTION ... IN lib$area(3) } IN f()",
@@ -44,7 +54,10 @@ error: `hieght` is not bound
   = note: in `f`, called at build.ves:2:59
   = hint: did you mean `height`?
 ";
-    assert_eq!(repository.build(Caching::All, None).result.unwrap_err(), expected);
+    assert_eq!(
+        repository.build(Caching::All, None).result.unwrap_err(),
+        expected
+    );
 }
 
 #[test]
@@ -53,26 +66,53 @@ fn a_model_means_the_same_however_it_is_saved() {
     let windows = format!("\u{feff}{}", model.replace('\n', "\r\n"));
     let latin1_comment = [b"// caf\xe9", &model.as_bytes()["// café".len()..]].concat();
     let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for saved in [model.as_bytes(), windows.as_bytes(), &latin1_comment, &utf16] {
+    for saved in [
+        model.as_bytes(),
+        windows.as_bytes(),
+        &latin1_comment,
+        &utf16,
+    ] {
         assert_eq!(evaluate(saved), Ok(json!({"é": "a\nb"})));
     }
-    assert!(evaluate(b"\"caf\xe9\"").unwrap_err().contains("save the model with the UTF-8 encoding"));
+    assert!(
+        evaluate(b"\"caf\xe9\"")
+            .unwrap_err()
+            .contains("save the model with the UTF-8 encoding")
+    );
 }
 
 #[test]
 fn models_past_the_limits_are_refused() {
-    assert_eq!(evaluate(format!("{}1{}", "{".repeat(900), "}".repeat(900))), Ok(json!(1)));
-    for nested in ["(".repeat(1_000_000), "LET ".repeat(1_000_000), format!("a{}", "$b".repeat(1_000_000))] {
-        assert!(evaluate(nested).unwrap_err().contains("nest more than 1000 deep"));
+    assert_eq!(
+        evaluate(format!("{}1{}", "{".repeat(900), "}".repeat(900))),
+        Ok(json!(1))
+    );
+    for nested in [
+        "(".repeat(1_000_000),
+        "LET ".repeat(1_000_000),
+        format!("a{}", "$b".repeat(1_000_000)),
+    ] {
+        assert!(
+            evaluate(nested)
+                .unwrap_err()
+                .contains("nest more than 1000 deep")
+        );
     }
-    assert!(evaluate(" ".repeat(17 << 20)).unwrap_err().contains("larger than 16 MiB"));
+    assert!(
+        evaluate(" ".repeat(17 << 20))
+            .unwrap_err()
+            .contains("larger than 16 MiB")
+    );
 }
 
 #[test]
 fn entries_name_files_directories_and_models() {
     let repository = Repository::new();
     repository.write("src/a.c", "A");
-    repository.write("src/inner.ves", "DIRECTORY up = \"../src/a.c\" IN { path = path-of(up), sees = names(SOURCES) }");
+    repository.write(
+        "src/inner.ves",
+        "DIRECTORY up = \"../src/a.c\" IN { path = path-of(up), sees = names(SOURCES) }",
+    );
     let model = "DIRECTORY src, m = \"src/inner.ves\" IN (path-of(src$a.c), type-of(src$inner.ves), m, names(SOURCES))";
     repository.write("build.ves", model);
     let expected = json!(["src/a.c", "text", {"path": "up", "sees": ["up"]}, ["m", "src"]]);
@@ -81,11 +121,20 @@ fn entries_name_files_directories_and_models() {
         ("DIRECTORY a = \"../a\" IN a", "leaves the version"),
         ("DIRECTORY a = \"/etc/passwd\" IN a", "leaves the version"),
         ("DIRECTORY a = \"src/a.cc\" IN a", "did you mean `a.c`?"),
-        ("DIRECTORY me = \"build.ves\" IN me", "cycle: build.ves -> build.ves"),
+        (
+            "DIRECTORY me = \"build.ves\" IN me",
+            "cycle: build.ves -> build.ves",
+        ),
         ("DIRECTORY src, src IN src", "twice"),
-        ("DIRECTORY src build.ves IN src", "is a comma missing before `build.ves`?"),
+        (
+            "DIRECTORY src build.ves IN src",
+            "is a comma missing before `build.ves`?",
+        ),
         ("IMPORT z = \"zlib\" IN z", "a package and a number"),
-        ("src", "src lies beside build.ves but is not in its DIRECTORY"),
+        (
+            "src",
+            "src lies beside build.ves but is not in its DIRECTORY",
+        ),
     ] {
         repository.write("build.ves", model);
         let report = repository.build(Caching::All, None).result.unwrap_err();

@@ -48,8 +48,10 @@ impl Tools for Shell {
                     }
                 }
                 ["test", "-x", path, ..] => {
-                    stdout
-                        .extend(matches!(find(job, path)?, Some(Input::File(FileKind::Executable, _))).then_some(b'x'));
+                    stdout.extend(
+                        matches!(find(job, path)?, Some(Input::File(FileKind::Executable, _)))
+                            .then_some(b'x'),
+                    );
                 }
                 ["ls"] => stdout.extend(job.list(b"")?.into_iter().flat_map(|(name, _)| name)),
                 ["warn"] => stderr.extend(b"beware"),
@@ -57,7 +59,9 @@ impl Tools for Shell {
                 _ => {}
             }
         }
-        self.runs.lock().push(format!("{script} => {}", String::from_utf8_lossy(&stdout)));
+        self.runs
+            .lock()
+            .push(format!("{script} => {}", String::from_utf8_lossy(&stdout)));
         let [stdout, stderr] = [stdout, stderr].map(|bytes| self.store.put_bytes(&bytes).unwrap());
         Ok(ToolResult {
             status,
@@ -92,7 +96,10 @@ impl Repository {
     fn new() -> Repository {
         let directory = TempDir::new().unwrap();
         std::fs::create_dir(directory.path().join("repo")).unwrap();
-        Repository { store: Arc::new(Store::open(&directory.path().join("repo")).unwrap()), directory }
+        Repository {
+            store: Arc::new(Store::open(&directory.path().join("repo")).unwrap()),
+            directory,
+        }
     }
 
     fn reopened(self) -> Repository {
@@ -100,7 +107,10 @@ impl Repository {
         vesta_tests::wait_until("the store is free", || Arc::strong_count(&self.store) == 1);
         let Repository { store, directory } = self;
         drop(store);
-        Repository { store: Arc::new(Store::open(&directory.path().join("repo")).unwrap()), directory }
+        Repository {
+            store: Arc::new(Store::open(&directory.path().join("repo")).unwrap()),
+            directory,
+        }
     }
 
     fn work(&self) -> std::path::PathBuf {
@@ -109,21 +119,39 @@ impl Repository {
 
     fn write(&self, path: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
         let path = self.work().join(path);
-        std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, contents)).unwrap();
+        std::fs::create_dir_all(path.parent().unwrap())
+            .and_then(|()| std::fs::write(path, contents))
+            .unwrap();
     }
 
     fn check(&self, model: &str) -> Checked {
         self.write("build.ves", model);
-        let mut resolver = Resolver::of_snapshot(&self.store, self.store.snapshot(&self.work()).unwrap(), None);
-        let (model, place) =
-            (resolver.model(MAIN_MODEL.as_bytes()).ok().unwrap(), resolver.place(MAIN_MODEL.as_bytes()));
+        let mut resolver = Resolver::of_snapshot(
+            &self.store,
+            self.store.snapshot(&self.work()).unwrap(),
+            None,
+        );
+        let (model, place) = (
+            resolver.model(MAIN_MODEL.as_bytes()).ok().unwrap(),
+            resolver.place(MAIN_MODEL.as_bytes()),
+        );
         let checked = check(
             &self.store,
-            &Goal { model, place, expression: None, target: Vec::new(), wanted: Wanted::Value },
+            &Goal {
+                model,
+                place,
+                expression: None,
+                target: Vec::new(),
+                wanted: Wanted::Value,
+            },
             true,
             false,
         );
-        assert!(checked.unreadable.is_empty(), "{}", checked.unreadable[0].message());
+        assert!(
+            checked.unreadable.is_empty(),
+            "{}",
+            checked.unreadable[0].message()
+        );
         checked
     }
 
@@ -131,24 +159,56 @@ impl Repository {
         self.build_with(caching, target, |_| {})
     }
 
-    fn build_with(&self, caching: Caching, target: Option<&str>, prepare: impl FnOnce(&Session)) -> Built {
-        let shell = Arc::new(Shell { store: self.store.clone(), runs: Mutex::default() });
-        let options = Options { jobs: 2, keep_going: true, caching, ..Options::default() };
+    fn build_with(
+        &self,
+        caching: Caching,
+        target: Option<&str>,
+        prepare: impl FnOnce(&Session),
+    ) -> Built {
+        let shell = Arc::new(Shell {
+            store: self.store.clone(),
+            runs: Mutex::default(),
+        });
+        let options = Options {
+            jobs: 2,
+            keep_going: true,
+            caching,
+            ..Options::default()
+        };
         let session = Session::new(self.store.clone(), shell.clone(), options);
         prepare(&session);
         let snapshot = self.store.snapshot(&self.work()).unwrap();
         let mut resolver = Resolver::of_snapshot(&self.store, snapshot, None);
-        let (place, target) = (resolver.place(MAIN_MODEL.as_bytes()), target.map(Vec::from).into_iter().collect());
-        let model = resolver.model(MAIN_MODEL.as_bytes()).map_err(|failure| vec![failure]);
+        let (place, target) = (
+            resolver.place(MAIN_MODEL.as_bytes()),
+            target.map(Vec::from).into_iter().collect(),
+        );
+        let model = resolver
+            .model(MAIN_MODEL.as_bytes())
+            .map_err(|failure| vec![failure]);
         let result = model.and_then(|model| {
-            session.evaluate(&Goal { model, place, expression: None, target, wanted: Wanted::Value })
+            session.evaluate(&Goal {
+                model,
+                place,
+                expression: None,
+                target,
+                wanted: Wanted::Value,
+            })
         });
         let mut locations = Locations::new(&self.store, "/vesta".into());
         locations.set_working_directory("".into(), snapshot);
-        let reporter = Reporter { locations, colour: false };
+        let reporter = Reporter {
+            locations,
+            colour: false,
+        };
         let result = result.map(|data| data.to_json(&self.store).unwrap_or_default());
         Built {
-            result: result.map_err(|failures| failures.iter().map(|failure| reporter.failure(failure)).collect()),
+            result: result.map_err(|failures| {
+                failures
+                    .iter()
+                    .map(|failure| reporter.failure(failure))
+                    .collect()
+            }),
             counts: session.counts(),
             runs: shell.runs.lock().iter().cloned().collect(),
             warnings: session.take_warnings().len(),

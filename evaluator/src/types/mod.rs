@@ -46,28 +46,38 @@ pub(crate) enum Type {
 
 /// No bridge has the empty name, so none can forge these.
 fn internal(form: Form, name: Name) -> Arc<Kind> {
-    Arc::new(Kind { bridge: "".into(), version: form as i64, name })
+    Arc::new(Kind {
+        bridge: "".into(),
+        version: form as i64,
+        name,
+    })
 }
 
 fn form_of(kind: &Kind) -> Option<Form> {
-    Form::ALL.into_iter().find(|form| kind.bridge.is_empty() && *form as i64 == kind.version)
+    Form::ALL
+        .into_iter()
+        .find(|form| kind.bridge.is_empty() && *form as i64 == kind.version)
 }
 
 impl Type {
     pub(crate) fn of(cx: &Cx, value: &Value) -> Eval<Type> {
-        let Value::Type(kind, payload) = value else { return Err(value.is_not("a type", "a declaration")) };
+        let Value::Type(kind, payload) = value else {
+            return Err(value.is_not("a type", "a declaration"));
+        };
         let items = || payload.force(cx)?.to_list(cx, "a type");
         Ok(match form_of(kind) {
             None => Type::Bridged(kind.clone()),
             Some(Form::List) => Type::List(payload.clone()),
             Some(Form::Tuple) => Type::Tuple(items()?),
             Some(Form::Union) => Type::Union(items()?),
-            Some(Form::Interface) => Type::Interface(Interface(payload.force(cx)?.to_binding("a type")?)),
+            Some(Form::Interface) => {
+                Type::Interface(Interface(payload.force(cx)?.to_binding("a type")?))
+            }
             Some(Form::Proc) => Type::Proc(payload.force(cx)?.to_binding("a type")?),
             Some(Form::Abstract) => Type::Abstract(kind.name.clone(), payload.clone()),
-            Some(Form::Sealing) => {
-                items().map(|parts| Type::Sealing(kind.name.clone(), parts[0].clone(), parts[1].clone()))?
-            }
+            Some(Form::Sealing) => items().map(|parts| {
+                Type::Sealing(kind.name.clone(), parts[0].clone(), parts[1].clone())
+            })?,
             Some(Form::Inferred) => Type::Inferred(payload.clone()),
             Some(simple) => Type::Simple(simple),
         })
@@ -85,12 +95,18 @@ impl Type {
             Type::List(element) => (Form::List, unnamed(), element),
             Type::Tuple(parts) => (Form::Tuple, unnamed(), Thunk::ready(Value::List(parts))),
             Type::Union(parts) => (Form::Union, unnamed(), Thunk::ready(Value::List(parts))),
-            Type::Interface(Interface(parts)) => (Form::Interface, unnamed(), Thunk::ready(Value::Binding(parts))),
+            Type::Interface(Interface(parts)) => (
+                Form::Interface,
+                unnamed(),
+                Thunk::ready(Value::Binding(parts)),
+            ),
             Type::Proc(parts) => (Form::Proc, unnamed(), Thunk::ready(Value::Binding(parts))),
             Type::Abstract(name, stamp) => (Form::Abstract, name, stamp),
-            Type::Sealing(name, stamp, hidden) => {
-                (Form::Sealing, name, Thunk::ready(Value::List(List::from_iter([stamp, hidden]))))
-            }
+            Type::Sealing(name, stamp, hidden) => (
+                Form::Sealing,
+                name,
+                Thunk::ready(Value::List(List::from_iter([stamp, hidden]))),
+            ),
             Type::Inferred(inferred) => (Form::Inferred, unnamed(), inferred),
         };
         Value::Type(internal(form, name), payload)
@@ -102,16 +118,36 @@ impl Type {
 
     fn describe_at(&self, cx: &Cx, depth: usize) -> Eval<String> {
         let inner = |part: &Thunk| {
-            if depth < MAX_DEPTH_SHOWN { Type::force(cx, part)?.describe_at(cx, depth + 1) } else { Ok("…".into()) }
+            if depth < MAX_DEPTH_SHOWN {
+                Type::force(cx, part)?.describe_at(cx, depth + 1)
+            } else {
+                Ok("…".into())
+            }
         };
-        let all = |parts: &List| Eval::Ok(parts.iter().map(inner).collect::<Eval<Vec<_>>>()?.join(", "));
-        let names = |names: &[Name]| names.iter().map(Name::to_string).collect::<Vec<_>>().join(", ");
+        let all = |parts: &List| {
+            Eval::Ok(
+                parts
+                    .iter()
+                    .map(inner)
+                    .collect::<Eval<Vec<_>>>()?
+                    .join(", "),
+            )
+        };
+        let names = |names: &[Name]| {
+            names
+                .iter()
+                .map(Name::to_string)
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
         Ok(match self {
             Type::Simple(form) => form.keyword().into(),
             Type::List(element) => format!("LIST({})", inner(element)?),
             Type::Tuple(parts) => format!("TUPLE({})", all(parts)?),
             Type::Union(parts) => format!("UNION({})", all(parts)?),
-            Type::Interface(interface) => format!("INTERFACE {{ {} }}", names(&interface.0.names(cx)?)),
+            Type::Interface(interface) => {
+                format!("INTERFACE {{ {} }}", names(&interface.0.names(cx)?))
+            }
             Type::Proc(parts) => format!("PROC({})", names(&wrappers::formals_of(cx, parts)?)),
             Type::Abstract(name, _) | Type::Sealing(name, ..) => name.to_string(),
             Type::Inferred(inferred) => inner(inferred)?,
@@ -123,7 +159,10 @@ impl Type {
 /// A value of the opaque type `name`.
 fn seal(name: &Name, stamp: &Thunk, value: Value) -> Value {
     let payload = Value::List(List::from_iter([stamp.clone(), Thunk::ready(value)]));
-    Value::Opaque(internal(Form::Abstract, name.clone()), Thunk::ready(payload))
+    Value::Opaque(
+        internal(Form::Abstract, name.clone()),
+        Thunk::ready(payload),
+    )
 }
 
 /// The name and the stamp of a sealed value's type, and what it holds.
@@ -131,7 +170,11 @@ fn sealed(cx: &Cx, value: &Value) -> Eval<Option<(Name, Thunk, Thunk)>> {
     match value {
         Value::Opaque(kind, payload) if form_of(kind) == Some(Form::Abstract) => {
             let parts = payload.force(cx)?.to_list(cx, "an opaque value")?;
-            Ok(Some((kind.name.clone(), parts[0].clone(), parts[1].clone())))
+            Ok(Some((
+                kind.name.clone(),
+                parts[0].clone(),
+                parts[1].clone(),
+            )))
         }
         _ => Ok(None),
     }
@@ -139,8 +182,11 @@ fn sealed(cx: &Cx, value: &Value) -> Eval<Option<(Name, Thunk, Thunk)>> {
 
 /// What `value` holds, if it is of that opaque type.
 fn unseal(cx: &Cx, name: &Name, stamp: &Thunk, value: &Value) -> Eval<Option<Thunk>> {
-    let Some((_, its_stamp, held)) = sealed(cx, value)?.filter(|(its_name, ..)| its_name == name) else {
+    let Some((_, its_stamp, held)) = sealed(cx, value)?.filter(|(its_name, ..)| its_name == name)
+    else {
         return Ok(None);
     };
-    Ok((stamp.force(cx)?.to_bytes(cx, "a stamp")? == its_stamp.force(cx)?.to_bytes(cx, "a stamp")?).then_some(held))
+    Ok((stamp.force(cx)?.to_bytes(cx, "a stamp")?
+        == its_stamp.force(cx)?.to_bytes(cx, "a stamp")?)
+    .then_some(held))
 }

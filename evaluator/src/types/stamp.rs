@@ -27,7 +27,9 @@ pub(crate) fn fingerprint(cx: &Cx, value: &Value) -> Eval<Digest> {
 }
 
 fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value, depth: usize) -> Eval<()> {
-    let add_lazy = |hash: &mut Fingerprint, part: &Thunk, depth| cx.deeper(|| add(cx, hash, &part.force(cx)?, depth));
+    let add_lazy = |hash: &mut Fingerprint, part: &Thunk, depth| {
+        cx.deeper(|| add(cx, hash, &part.force(cx)?, depth))
+    };
     if let Value::Type(..) = value
         && let Type::Inferred(inferred) = Type::of(cx, value)?
     {
@@ -39,12 +41,15 @@ fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value, depth: usize) -> Eval<()>
         Value::Bool(bool) => _ = hash.number((*bool).into()),
         Value::Int(int) => _ = hash.number(*int as u64),
         Value::Text(text) => _ = hash.digest(text.blob().digest),
-        Value::List(items) => items.iter().try_for_each(|item| add_lazy(hash, item, depth))?,
+        Value::List(items) => items
+            .iter()
+            .try_for_each(|item| add_lazy(hash, item, depth))?,
         Value::Binding(binding) => match binding.tree(cx)? {
             Some(tree) => _ = hash.digest(tree),
-            None => {
-                binding.entries(cx)?.iter().try_for_each(|(name, value)| add_lazy(hash.bytes(name), value, depth))?
-            }
+            None => binding
+                .entries(cx)?
+                .iter()
+                .try_for_each(|(name, value)| add_lazy(hash.bytes(name), value, depth))?,
         },
         Value::Opaque(kind, payload) | Value::Type(kind, payload) => {
             hash.bytes(vesta_store::codec::encode(kind));
@@ -56,11 +61,16 @@ fn add(cx: &Cx, hash: &mut Fingerprint, value: &Value, depth: usize) -> Eval<()>
                 _ => {}
             }
         }
-        Value::Function(Function::Native(native)) => _ = hash.bytes(vesta_store::codec::encode(native)),
+        Value::Function(Function::Native(native)) => {
+            _ = hash.bytes(vesta_store::codec::encode(native))
+        }
         Value::Function(Function::Closure(closure)) => {
             hash.digest(closure.signature.code);
             if depth < 2 * MAX_CODE_DEPTH {
-                let kept = closure.kept.clone().without(std::sync::Arc::new(["SOURCES".into()].into()));
+                let kept = closure
+                    .kept
+                    .clone()
+                    .without(std::sync::Arc::new(["SOURCES".into()].into()));
                 add(cx, hash, &Value::Binding(kept), depth + 2)?;
             }
         }

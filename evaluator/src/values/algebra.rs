@@ -13,8 +13,14 @@ use crate::failure::{Eval, Site};
 use crate::glimpse::Glimpsed;
 
 /// `first`, unless that is `ERR` and `otherwise` has a value.
-pub(super) fn or_else(first: Thunk, otherwise: impl Fn(&Cx) -> Eval<Option<Thunk>> + Send + Sync + 'static) -> Thunk {
-    if first.peek().is_some_and(|value| !matches!(value, Value::Err)) {
+pub(super) fn or_else(
+    first: Thunk,
+    otherwise: impl Fn(&Cx) -> Eval<Option<Thunk>> + Send + Sync + 'static,
+) -> Thunk {
+    if first
+        .peek()
+        .is_some_and(|value| !matches!(value, Value::Err))
+    {
         return first;
     }
     first.then(move |cx, value| match value {
@@ -30,16 +36,28 @@ impl Binding {
     }
 
     pub(crate) fn only(self, names: Arc<BTreeSet<Name>>) -> Binding {
-        Binding::new(Filtered { binding: self, names, keeps: true })
+        Binding::new(Filtered {
+            binding: self,
+            names,
+            keeps: true,
+        })
     }
 
     pub(crate) fn without(self, names: Arc<BTreeSet<Name>>) -> Binding {
-        Binding::new(Filtered { binding: self, names, keeps: false })
+        Binding::new(Filtered {
+            binding: self,
+            names,
+            keeps: false,
+        })
     }
 
     /// The same binding, asked each name once. That keeps a long chain of scopes or watchers fast.
     pub(crate) fn memoised(self) -> Binding {
-        Binding::new(Memoised { binding: self, answers: Mutex::default(), names: OnceLock::new() })
+        Binding::new(Memoised {
+            binding: self,
+            answers: Mutex::default(),
+            names: OnceLock::new(),
+        })
     }
 }
 
@@ -63,7 +81,9 @@ impl Lookup for Layers {
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let Some(top) = self.top.get(cx, name)? else { return self.under.get(cx, name) };
+        let Some(top) = self.top.get(cx, name)? else {
+            return self.under.get(cx, name);
+        };
         let (under, name) = (self.under.clone(), name.clone());
         Ok(Some(or_else(top, move |cx| under.get(cx, &name))))
     }
@@ -77,7 +97,10 @@ impl Lookup for Layers {
     }
 
     fn evident_names(&self) -> Option<Names> {
-        Some(union(&[self.top.evident_names()?, self.under.evident_names()?]))
+        Some(union(&[
+            self.top.evident_names()?,
+            self.under.evident_names()?,
+        ]))
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
@@ -100,7 +123,11 @@ impl Filtered {
     }
 
     fn shown(&self, names: Names) -> Names {
-        names.iter().filter(|name| self.shows(name)).cloned().collect()
+        names
+            .iter()
+            .filter(|name| self.shows(name))
+            .cloned()
+            .collect()
     }
 }
 
@@ -108,11 +135,16 @@ impl Lookup for Filtered {
     fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
         let start = into.len();
         self.binding.glimpse(store, into);
-        into.extract_if(start.., |(name, _)| !self.shows(name)).for_each(drop);
+        into.extract_if(start.., |(name, _)| !self.shows(name))
+            .for_each(drop);
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        if self.shows(name) { self.binding.get(cx, name) } else { Ok(None) }
+        if self.shows(name) {
+            self.binding.get(cx, name)
+        } else {
+            Ok(None)
+        }
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
@@ -120,7 +152,10 @@ impl Lookup for Filtered {
             return Ok(self.shown(self.binding.names(cx)?));
         }
         let present = |name: &Name| Ok(self.binding.get(cx, name)?.map(|_| name.clone()));
-        self.names.iter().filter_map(|name| present(name).transpose()).collect()
+        self.names
+            .iter()
+            .filter_map(|name| present(name).transpose())
+            .collect()
     }
 
     fn evident_names(&self) -> Option<Names> {
@@ -141,10 +176,9 @@ struct Memoised {
 impl Lookup for Memoised {
     fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
         into.extend(
-            self.answers
-                .lock()
-                .iter()
-                .filter_map(|(name, answer)| Some((name.clone(), answer.as_ref()?.peek().cloned()))),
+            self.answers.lock().iter().filter_map(|(name, answer)| {
+                Some((name.clone(), answer.as_ref()?.peek().cloned()))
+            }),
         );
         self.binding.glimpse(store, into);
     }

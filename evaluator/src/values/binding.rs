@@ -41,7 +41,12 @@ pub(crate) trait Lookup: Send + Sync {
 
     /// Adds what can be seen of it without asking. See [`crate::glimpse`].
     fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
-        into.extend(self.evident_names().iter().flat_map(|names| names.iter()).map(|name| (name.clone(), None)));
+        into.extend(
+            self.evident_names()
+                .iter()
+                .flat_map(|names| names.iter())
+                .map(|name| (name.clone(), None)),
+        );
     }
 
     /// Where the text of a model binds `name`.
@@ -69,7 +74,9 @@ impl Binding {
     }
 
     /// Like [`Binding::record`], for names that a model's text binds.
-    pub(crate) fn written(entries: impl IntoIterator<Item = (Name, Thunk, Option<Site>)>) -> Binding {
+    pub(crate) fn written(
+        entries: impl IntoIterator<Item = (Name, Thunk, Option<Site>)>,
+    ) -> Binding {
         let mut sorted: BTreeMap<Name, (Thunk, Option<Site>)> = BTreeMap::new();
         for (name, mut value, site) in entries {
             if let Some((earlier, _)) = sorted.remove(&name) {
@@ -77,7 +84,10 @@ impl Binding {
             }
             sorted.insert(name, (value, site));
         }
-        Binding::new(Record { names: sorted.keys().cloned().collect(), values: sorted.into_values().collect() })
+        Binding::new(Record {
+            names: sorted.keys().cloned().collect(),
+            values: sorted.into_values().collect(),
+        })
     }
 
     pub(crate) fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
@@ -95,7 +105,10 @@ impl Binding {
     pub(crate) fn entries(&self, cx: &Cx) -> Eval<Vec<(Name, Thunk)>> {
         let names = self.names(cx)?;
         let entry = |name: &Name| Ok(self.get(cx, name)?.map(|value| (name.clone(), value)));
-        names.iter().filter_map(|name| entry(name).transpose()).collect()
+        names
+            .iter()
+            .filter_map(|name| entry(name).transpose())
+            .collect()
     }
 
     pub(crate) fn is_empty(&self, cx: &Cx) -> Eval<bool> {
@@ -130,13 +143,21 @@ struct Record {
 
 impl Record {
     fn find(&self, name: &Name) -> Option<&(Thunk, Option<Site>)> {
-        self.names.binary_search(name).ok().map(|index| &self.values[index])
+        self.names
+            .binary_search(name)
+            .ok()
+            .map(|index| &self.values[index])
     }
 }
 
 impl Lookup for Record {
     fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
-        into.extend(self.names.iter().cloned().zip(self.values.iter().map(|(value, _)| value.peek().cloned())));
+        into.extend(
+            self.names
+                .iter()
+                .cloned()
+                .zip(self.values.iter().map(|(value, _)| value.peek().cloned())),
+        );
     }
 
     fn get(&self, _: &Cx, name: &Name) -> Eval<Option<Thunk>> {

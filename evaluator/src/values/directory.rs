@@ -26,17 +26,26 @@ impl Lookup for Directory {
     fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
         let tree = store.tree(self.digest).unwrap_or_default();
         into.extend(
-            tree.entries().iter().map(|(name, node)| (name[..].into(), Some(Value::stored(*node, name[..].into())))),
+            tree.entries()
+                .iter()
+                .map(|(name, node)| (name[..].into(), Some(Value::stored(*node, name[..].into())))),
         );
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let node = cx.store().tree(self.digest)?.get(name);
-        Ok(node.map(|node| Thunk::ready(Value::stored(node, join_path(&self.path, name)[..].into()))))
+        Ok(node
+            .map(|node| Thunk::ready(Value::stored(node, join_path(&self.path, name)[..].into()))))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        Ok(cx.store().tree(self.digest)?.entries().iter().map(|(name, _)| name[..].into()).collect())
+        Ok(cx
+            .store()
+            .tree(self.digest)?
+            .entries()
+            .iter()
+            .map(|(name, _)| name[..].into())
+            .collect())
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {

@@ -39,8 +39,20 @@ pub(crate) struct Closure {
 impl Closure {
     /// One that has no origin, and is known by its code and what it keeps.
     pub(crate) fn unnamed(lambda: Arc<Lambda>, kept: Binding, env: &Env) -> Closure {
-        let (signature, code) = (lambda.signature.clone(), Code { lambda, model: env.frame.model.clone() });
-        Closure { signature, kept, code: Lazy::ready(code), home: None, identity: Lazy::ready(None) }
+        let (signature, code) = (
+            lambda.signature.clone(),
+            Code {
+                lambda,
+                model: env.frame.model.clone(),
+            },
+        );
+        Closure {
+            signature,
+            kept,
+            code: Lazy::ready(code),
+            home: None,
+            identity: Lazy::ready(None),
+        }
     }
 }
 

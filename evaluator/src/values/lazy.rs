@@ -52,8 +52,16 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
     }
 
     fn from_parts(outcome: OnceLock<Result<T, Failure>>, recipe: Option<Recipe<T>>) -> Self {
-        let work = Mutex::new(Work { recipe, needs_tool: false, owner: 0 });
-        Lazy(Deep::new(Arc::new(Cell { outcome, work, released: Condvar::new() })))
+        let work = Mutex::new(Work {
+            recipe,
+            needs_tool: false,
+            owner: 0,
+        });
+        Lazy(Deep::new(Arc::new(Cell {
+            outcome,
+            work,
+            released: Condvar::new(),
+        })))
     }
 
     /// A lazy value that is computed from this one.
@@ -96,7 +104,9 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
         let is_busy = |work: &mut Work<T>| work.recipe.is_none() && cell.outcome.get().is_none();
         loop {
             cycles.begin_wait(cx, cell.clone())?;
-            let waited = cell.released.wait_while_for(&mut cell.work.lock(), is_busy, CYCLE_CHECK);
+            let waited = cell
+                .released
+                .wait_while_for(&mut cell.work.lock(), is_busy, CYCLE_CHECK);
             cycles.end_wait(cx);
             if !waited.timed_out() {
                 return Ok(());
@@ -110,9 +120,17 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
         let mut work = self.0.work.lock();
         match &result {
             Ok(value) => _ = self.0.outcome.set(Ok(value.clone())),
-            Err(Halt::Failed(failure)) if !cx.is_speculating() => _ = self.0.outcome.set(Err(failure.clone())),
+            Err(Halt::Failed(failure)) if !cx.is_speculating() => {
+                _ = self.0.outcome.set(Err(failure.clone()))
+            }
             // The attempt says nothing of the value, so whoever needs it tries again.
-            Err(_) => *work = Work { recipe: Some(recipe), needs_tool: cx.is_speculating(), owner: 0 },
+            Err(_) => {
+                *work = Work {
+                    recipe: Some(recipe),
+                    needs_tool: cx.is_speculating(),
+                    owner: 0,
+                }
+            }
         }
         drop(work);
         self.0.released.notify_all();

@@ -46,7 +46,11 @@ pub(crate) struct Kind {
 
 impl std::fmt::Display for Kind {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        if self.bridge.is_empty() { self.name.fmt(f) } else { write!(f, "{} {}", self.bridge, self.name) }
+        if self.bridge.is_empty() {
+            self.name.fmt(f)
+        } else {
+            write!(f, "{} {}", self.bridge, self.name)
+        }
     }
 }
 
@@ -59,7 +63,10 @@ pub(crate) struct List {
 
 impl List {
     pub(crate) fn tail(&self) -> List {
-        List { items: self.items.clone(), start: self.start + 1 }
+        List {
+            items: self.items.clone(),
+            start: self.start + 1,
+        }
     }
 }
 
@@ -73,7 +80,10 @@ impl std::ops::Deref for List {
 
 impl FromIterator<Thunk> for List {
     fn from_iter<I: IntoIterator<Item = Thunk>>(items: I) -> List {
-        List { items: items.into_iter().collect(), start: 0 }
+        List {
+            items: items.into_iter().collect(),
+            start: 0,
+        }
     }
 }
 
@@ -106,7 +116,9 @@ impl Value {
             Value::Err => "ERR".into(),
             Value::Bool(_) => "a bool".into(),
             Value::Int(_) => "an int".into(),
-            Value::Text(text) => text.path().map_or("a text".into(), |path| format!("the file {path}")),
+            Value::Text(text) => text
+                .path()
+                .map_or("a text".into(), |path| format!("the file {path}")),
             Value::List(list) if list.is_empty() => "NIL".into(),
             Value::List(_) => "a list".into(),
             Value::Binding(_) => "a binding".into(),
@@ -120,23 +132,35 @@ impl Value {
     pub(crate) fn is_not(&self, wanted: &str, user: &str) -> Halt {
         let failure = Failure::new(format!("{user} needs {wanted}, not {}", self.describe()));
         match self {
-            Value::List(list) if list.len() == 1 => {
-                failure.hint("round brackets make a list, even of one element; braces group: {x}").into()
-            }
+            Value::List(list) if list.len() == 1 => failure
+                .hint("round brackets make a list, even of one element; braces group: {x}")
+                .into(),
             _ => failure.into(),
         }
     }
 
     pub(crate) fn to_bool(&self, user: &str) -> Eval<bool> {
-        if let Value::Bool(bool) = self { Ok(*bool) } else { Err(self.is_not("a bool", user)) }
+        if let Value::Bool(bool) = self {
+            Ok(*bool)
+        } else {
+            Err(self.is_not("a bool", user))
+        }
     }
 
     pub(crate) fn to_int(&self, user: &str) -> Eval<i64> {
-        if let Value::Int(int) = self { Ok(*int) } else { Err(self.is_not("an int", user)) }
+        if let Value::Int(int) = self {
+            Ok(*int)
+        } else {
+            Err(self.is_not("an int", user))
+        }
     }
 
     pub(crate) fn to_text(&self, user: &str) -> Eval<Text> {
-        if let Value::Text(text) = self { Ok(text.clone()) } else { Err(self.is_not("a text", user)) }
+        if let Value::Text(text) = self {
+            Ok(text.clone())
+        } else {
+            Err(self.is_not("a text", user))
+        }
     }
 
     pub(crate) fn to_bytes(&self, cx: &Cx, user: &str) -> Eval<Arc<[u8]>> {
@@ -160,7 +184,8 @@ impl Value {
     }
 
     pub(crate) fn to_binding(&self, user: &str) -> Eval<Binding> {
-        self.as_binding().ok_or_else(|| self.is_not("a binding", user))
+        self.as_binding()
+            .ok_or_else(|| self.is_not("a binding", user))
     }
 
     /// The file that stands for this value on disk: a text, or the one that an opaque value holds.
@@ -172,6 +197,10 @@ impl Value {
             },
             other => Some(other.clone()),
         };
-        Ok(if let Some(Value::Text(text)) = held { Some(text) } else { None })
+        Ok(if let Some(Value::Text(text)) = held {
+            Some(text)
+        } else {
+            None
+        })
     }
 }

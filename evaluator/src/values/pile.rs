@@ -35,11 +35,18 @@ fn pile(mut layers: Vec<Binding>, merges: bool) -> Binding {
     if layers.len() <= 1 {
         return layers.pop().unwrap_or_else(Binding::empty);
     }
-    let index = Index::of(
-        layers.iter().map(|layer| (layers.len() >= MIN_INDEXED_LAYERS).then(|| layer.evident_names()).flatten()),
-    );
-    let pile =
-        Binding::new(Pile { layers: layers.into(), index, whole_index: OnceLock::new(), questions: 0.into(), merges });
+    let index = Index::of(layers.iter().map(|layer| {
+        (layers.len() >= MIN_INDEXED_LAYERS)
+            .then(|| layer.evident_names())
+            .flatten()
+    }));
+    let pile = Binding::new(Pile {
+        layers: layers.into(),
+        index,
+        whole_index: OnceLock::new(),
+        questions: 0.into(),
+        merges,
+    });
     if merges { pile.memoised() } else { pile }
 }
 
@@ -66,9 +73,13 @@ impl Index {
         let mut index = Index::default();
         for (position, names) in layers.into_iter().enumerate() {
             match names {
-                Some(names) => {
-                    names.iter().for_each(|name| index.holders.entry(name.clone()).or_default().push(position))
-                }
+                Some(names) => names.iter().for_each(|name| {
+                    index
+                        .holders
+                        .entry(name.clone())
+                        .or_default()
+                        .push(position)
+                }),
                 None => index.unknown.push(position),
             }
         }
@@ -80,14 +91,22 @@ impl Pile {
     /// The layers that may have `name`, topmost first.
     fn candidates(&self, cx: &Cx, name: &Name) -> Eval<Vec<usize>> {
         let unknown = self.index.unknown.len();
-        let is_too_slow = unknown >= MIN_LISTED_LAYERS && self.questions.fetch_add(unknown, Relaxed) > MAX_QUESTIONS;
+        let is_too_slow = unknown >= MIN_LISTED_LAYERS
+            && self.questions.fetch_add(unknown, Relaxed) > MAX_QUESTIONS;
         if is_too_slow && self.whole_index.get().is_none() {
-            let _ = self
-                .whole_index
-                .set(Index::of(self.layers.iter().map(|layer| layer.names(cx).map(Some)).collect::<Eval<Vec<_>>>()?));
+            let _ = self.whole_index.set(Index::of(
+                self.layers
+                    .iter()
+                    .map(|layer| layer.names(cx).map(Some))
+                    .collect::<Eval<Vec<_>>>()?,
+            ));
         }
         let index = self.whole_index.get().unwrap_or(&self.index);
-        let mut positions = [index.holders.get(name).map_or(&[][..], Vec::as_slice), &index.unknown].concat();
+        let mut positions = [
+            index.holders.get(name).map_or(&[][..], Vec::as_slice),
+            &index.unknown,
+        ]
+        .concat();
         positions.sort_by(|a, b| b.cmp(a));
         Ok(positions)
     }
@@ -95,19 +114,28 @@ impl Pile {
 
 impl Lookup for Pile {
     fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
-        self.layers.iter().rev().for_each(|layer| layer.glimpse(store, into));
+        self.layers
+            .iter()
+            .rev()
+            .for_each(|layer| layer.glimpse(store, into));
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let mut candidates = self.candidates(cx, name)?.into_iter();
-        let top = candidates.by_ref().find_map(|position| self.layers[position].get(cx, name).transpose());
-        let (Some(top), below) = (top.transpose()?, candidates.collect::<Vec<_>>()) else { return Ok(None) };
+        let top = candidates
+            .by_ref()
+            .find_map(|position| self.layers[position].get(cx, name).transpose());
+        let (Some(top), below) = (top.transpose()?, candidates.collect::<Vec<_>>()) else {
+            return Ok(None);
+        };
         if below.is_empty() {
             return Ok(Some(top));
         }
         let (layers, name, merges) = (self.layers.clone(), name.clone(), self.merges);
         Ok(Some(top.then(move |cx, top| {
-            let lower = below.iter().filter_map(|&position| layers[position].value(cx, &name).transpose());
+            let lower = below
+                .iter()
+                .filter_map(|&position| layers[position].value(cx, &name).transpose());
             let mut nested = Vec::new();
             for value in [Ok(top)].into_iter().chain(lower) {
                 let value = value?;
@@ -120,25 +148,47 @@ impl Lookup for Pile {
                 }
             }
             nested.reverse();
-            Ok(if nested.is_empty() { Value::Err } else { Value::Binding(Binding::merging(nested)) })
+            Ok(if nested.is_empty() {
+                Value::Err
+            } else {
+                Value::Binding(Binding::merging(nested))
+            })
         })))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        Ok(union(&self.layers.iter().map(|layer| layer.names(cx)).collect::<Eval<Vec<_>>>()?))
+        Ok(union(
+            &self
+                .layers
+                .iter()
+                .map(|layer| layer.names(cx))
+                .collect::<Eval<Vec<_>>>()?,
+        ))
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
-        self.layers.iter().rev().try_fold(true, |so_far, layer| Ok(so_far && layer.is_empty(cx)?))
+        self.layers
+            .iter()
+            .rev()
+            .try_fold(true, |so_far, layer| Ok(so_far && layer.is_empty(cx)?))
     }
 
     fn evident_names(&self) -> Option<Names> {
-        Some(union(&self.layers.iter().map(Binding::evident_names).collect::<Option<Vec<_>>>()?))
+        Some(union(
+            &self
+                .layers
+                .iter()
+                .map(Binding::evident_names)
+                .collect::<Option<Vec<_>>>()?,
+        ))
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
         for position in self.candidates(cx, name)? {
-            if !matches!(self.layers[position].value(cx, name)?, None | Some(Value::Err)) {
+            if !matches!(
+                self.layers[position].value(cx, name)?,
+                None | Some(Value::Err)
+            ) {
                 return self.layers[position].site(cx, name);
             }
         }

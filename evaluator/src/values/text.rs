@@ -32,21 +32,37 @@ enum Content {
 
 impl Text {
     pub(crate) fn new(bytes: Arc<[u8]>) -> Text {
-        Text(Arc::new(File { content: Content::Bytes(bytes), path: None, kind: FileKind::Plain }))
+        Text(Arc::new(File {
+            content: Content::Bytes(bytes),
+            path: None,
+            kind: FileKind::Plain,
+        }))
     }
 
     pub(crate) fn stored(blob: Blob, path: Option<Name>, kind: FileKind) -> Text {
-        Text(Arc::new(File { content: Content::Stored(blob), path, kind }))
+        Text(Arc::new(File {
+            content: Content::Stored(blob),
+            path,
+            kind,
+        }))
     }
 
     /// The same contents, at another path or of another kind.
     pub(crate) fn relabelled(&self, path: Option<Name>, kind: FileKind) -> Text {
-        Text(Arc::new(File { content: self.0.content.clone(), path, kind }))
+        Text(Arc::new(File {
+            content: self.0.content.clone(),
+            path,
+            kind,
+        }))
     }
 
     pub(crate) fn watched(&self, probe: Probe) -> Text {
         let content = Content::Watched(Arc::new((Deep::new(self.clone()), probe, OnceLock::new())));
-        Text(Arc::new(File { content, path: self.path(), kind: self.kind() }))
+        Text(Arc::new(File {
+            content,
+            path: self.path(),
+            kind: self.kind(),
+        }))
     }
 
     pub(crate) fn path(&self) -> Option<Name> {
@@ -70,7 +86,8 @@ impl Text {
     }
 
     pub(crate) fn size(&self) -> u64 {
-        self.in_memory().map_or_else(|| self.blob().size, |bytes| bytes.len() as u64)
+        self.in_memory()
+            .map_or_else(|| self.blob().size, |bytes| bytes.len() as u64)
     }
 
     /// The text behind any watchers, which do not see that. No value may come to depend on it.
@@ -93,7 +110,11 @@ impl Text {
 
     /// The contents, if they are in memory and unwatched.
     pub(crate) fn in_memory(&self) -> Option<&Arc<[u8]>> {
-        if let Content::Bytes(bytes) = &self.0.content { Some(bytes) } else { None }
+        if let Content::Bytes(bytes) = &self.0.content {
+            Some(bytes)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn bytes(&self, cx: &Cx) -> Eval<Arc<[u8]>> {
@@ -113,10 +134,13 @@ impl Text {
 
     /// Makes sure that the repository holds the contents.
     pub(crate) fn keep(&self, store: &Store) -> vesta_store::Result<Blob> {
-        self.read().in_memory().map_or_else(|| Ok(self.blob()), |bytes| store.put_bytes(bytes))
+        self.read()
+            .in_memory()
+            .map_or_else(|| Ok(self.blob()), |bytes| store.put_bytes(bytes))
     }
 
     pub(crate) fn too_large() -> Error {
-        Error::new("this text is larger than 256 MiB, the most that a built-in handles").hint("let a tool work on it")
+        Error::new("this text is larger than 256 MiB, the most that a built-in handles")
+            .hint("let a tool work on it")
     }
 }

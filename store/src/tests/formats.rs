@@ -7,23 +7,59 @@ use crate::*;
 
 #[test]
 fn digests_follow_the_documented_encodings() {
-    let hash =
-        |domain: &str, parts: &[&[u8]]| Digest(blake3::derive_key(&format!("vesta 1 {domain}"), &parts.concat()));
+    let hash = |domain: &str, parts: &[&[u8]]| {
+        Digest(blake3::derive_key(
+            &format!("vesta 1 {domain}"),
+            &parts.concat(),
+        ))
+    };
     let (_directory, store) = new_store();
     let blob = store.put_bytes(b"hi").unwrap();
     assert_eq!(blob.digest, hash("content", &[b"hi"]));
 
     let (file, two) = (Node::File(FileKind::Executable, blob), 2_u64.to_le_bytes());
-    assert_eq!(file.uid().digest, hash("node", &[b"x", &blob.digest.0, &two]));
-    let tree = store.put_tree(&BTreeMap::from([(b"a".into(), file)])).unwrap();
+    assert_eq!(
+        file.uid().digest,
+        hash("node", &[b"x", &blob.digest.0, &two])
+    );
+    let tree = store
+        .put_tree(&BTreeMap::from([(b"a".into(), file)]))
+        .unwrap();
     assert_eq!(tree, hash("directory", &[b"\x01ax", &blob.digest.0, &two]));
-    assert_eq!(Node::Directory(tree).uid().digest, hash("node", &[b"d", &tree.0]));
+    assert_eq!(
+        Node::Directory(tree).uid().digest,
+        hash("node", &[b"d", &tree.0])
+    );
 
-    let entry =
-        ModelEntry { section: Section::Import, name: b"ab".into(), uid: file.uid(), target: Target::Node(file) };
-    let expected = hash("model", &[&blob.digest.0, &u64::from(b'I').to_le_bytes(), &two, b"ab", &file.uid().digest.0]);
-    assert_eq!(Model { text: blob, entries: vec![entry] }.uid().digest, expected);
-    assert_eq!(store.name_derived(b"hi").unwrap().to_string(), format!("drv-{}", hash("user name", &[&two, b"hi"])));
+    let entry = ModelEntry {
+        section: Section::Import,
+        name: b"ab".into(),
+        uid: file.uid(),
+        target: Target::Node(file),
+    };
+    let expected = hash(
+        "model",
+        &[
+            &blob.digest.0,
+            &u64::from(b'I').to_le_bytes(),
+            &two,
+            b"ab",
+            &file.uid().digest.0,
+        ],
+    );
+    assert_eq!(
+        Model {
+            text: blob,
+            entries: vec![entry]
+        }
+        .uid()
+        .digest,
+        expected
+    );
+    assert_eq!(
+        store.name_derived(b"hi").unwrap().to_string(),
+        format!("drv-{}", hash("user name", &[&two, b"hi"]))
+    );
 }
 
 #[test]
@@ -52,9 +88,18 @@ fn records_have_the_documented_bytes() {
         b"\x02me\x03\x01m\x00",
     ];
     assert_eq!(codec::encode(&version), expected.concat());
-    assert_eq!(codec::decode::<Version>(&expected.concat()).unwrap(), version);
+    assert_eq!(
+        codec::decode::<Version>(&expected.concat()).unwrap(),
+        version
+    );
 
     let link = Bound::Node(Node::File(FileKind::Link, Blob { digest, size: 5 }));
-    assert_eq!(codec::encode(&link), [&[1, 0, 2][..], &[7; 32], &[5]].concat());
-    assert_eq!(codec::encode(&Bound::Version(version.name)), b"\x03\x03a/b\xfb\x2c\x01");
+    assert_eq!(
+        codec::encode(&link),
+        [&[1, 0, 2][..], &[7; 32], &[5]].concat()
+    );
+    assert_eq!(
+        codec::encode(&Bound::Version(version.name)),
+        b"\x03\x03a/b\xfb\x2c\x01"
+    );
 }

@@ -14,7 +14,9 @@ fn random_tree(store: &Store, seed: u64, edit: u64, depth: u32) -> Digest {
         let seed = seed * 4 + name;
         let is_edited = edit > 0 && Rng::with_seed(seed ^ edit << 40).u8(..4) == 0;
         let mut rng = Rng::with_seed(if is_edited { seed ^ edit << 48 } else { seed });
-        let line = store.put_bytes(format!("line {}\n", rng.u32(..)).as_bytes()).unwrap();
+        let line = store
+            .put_bytes(format!("line {}\n", rng.u32(..)).as_bytes())
+            .unwrap();
         let node = match rng.u8(..6) {
             0 => continue,
             1 | 2 if depth > 0 => Node::Directory(random_tree(store, seed, edit, depth - 1)),
@@ -27,12 +29,25 @@ fn random_tree(store: &Store, seed: u64, edit: u64, depth: u32) -> Digest {
 }
 
 fn lines(store: &Store, tree: Digest) -> HashSet<String> {
-    let text = |(_, node)| if let Node::File(_, blob) = node { store.read(blob).unwrap() } else { Vec::new() };
-    String::from_utf8(store.walk(tree).unwrap().into_iter().flat_map(text).collect())
-        .unwrap()
-        .lines()
-        .map(String::from)
-        .collect()
+    let text = |(_, node)| {
+        if let Node::File(_, blob) = node {
+            store.read(blob).unwrap()
+        } else {
+            Vec::new()
+        }
+    };
+    String::from_utf8(
+        store
+            .walk(tree)
+            .unwrap()
+            .into_iter()
+            .flat_map(text)
+            .collect(),
+    )
+    .unwrap()
+    .lines()
+    .map(String::from)
+    .collect()
 }
 
 #[test]
@@ -43,13 +58,19 @@ fn a_merge_loses_nobodys_work() {
     for seed in 1..400 {
         let [ancestor, ours, theirs] = [0, 1, 2].map(|edit| random_tree(&store, seed, edit, 2));
         assert_eq!(
-            [merge([ancestor, ancestor, theirs]), merge([ancestor, theirs, theirs])],
+            [
+                merge([ancestor, ancestor, theirs]),
+                merge([ancestor, theirs, theirs])
+            ],
             [(theirs, vec![]), (theirs, vec![])]
         );
         let (merged, found) = merge([ancestor, ours, theirs]);
         let written = &(&lines(&store, ours) | &lines(&store, theirs)) - &lines(&store, ancestor);
         assert!(written.is_subset(&lines(&store, merged)), "seed {seed}");
-        assert!(!found.is_empty() || merge([ancestor, theirs, ours]) == (merged, vec![]), "seed {seed}");
+        assert!(
+            !found.is_empty() || merge([ancestor, theirs, ours]) == (merged, vec![]),
+            "seed {seed}"
+        );
         conflicts += found.len();
     }
     assert!(conflicts > 50, "{conflicts}");

@@ -18,5 +18,9 @@ fn new_store() -> (TempDir, Store) {
 }
 
 fn entry(observations: &[Observation], result: &[u8], holds: Vec<Node>) -> CacheEntry {
-    CacheEntry { observations: observations.into(), result: result.into(), holds }
+    CacheEntry {
+        observations: observations.into(),
+        result: result.into(),
+        holds,
+    }
 }

@@ -75,7 +75,8 @@ enum Meaning {
 }
 
 fn cut_short(_: std::io::Error) -> Error {
-    Error::new("the connection to the other repository ended early").hint("the same command goes on from here")
+    Error::new("the connection to the other repository ended early")
+        .hint("the same command goes on from here")
 }
 
 fn garbled() -> Error {
@@ -90,15 +91,27 @@ impl<'a> Exchange<'a> {
         output: &'a mut dyn Write,
         progress: &'a dyn Fn(u64, u64),
     ) -> Self {
-        Exchange { store, input, output, progress, outcome: Transferred::default() }
+        Exchange {
+            store,
+            input,
+            output,
+            progress,
+            outcome: Transferred::default(),
+        }
     }
 
     pub fn push(self, names: &[String], rename: Option<&str>) -> Result<Transferred> {
-        self.conduct(|this| this.write(&Request::Receive(rename.map(String::from))).and_then(|()| this.send(names)))
+        self.conduct(|this| {
+            this.write(&Request::Receive(rename.map(String::from)))
+                .and_then(|()| this.send(names))
+        })
     }
 
     pub fn pull(self, names: &[String], rename: Option<&str>) -> Result<Transferred> {
-        self.conduct(|this| this.write(&Request::Send(names.into())).and_then(|()| this.receive(rename)))
+        self.conduct(|this| {
+            this.write(&Request::Send(names.into()))
+                .and_then(|()| this.receive(rename))
+        })
     }
 
     /// Takes the other part in a push or a pull.
@@ -112,10 +125,15 @@ impl<'a> Exchange<'a> {
     fn conduct(mut self, part: impl FnOnce(&mut Self) -> Result<()>) -> Result<Transferred> {
         self.greet()?;
         if let Err(error) = part(&mut self) {
-            let _ = self.write_frame(&Err::<(), _>((&error.message, &error.hint))).map(|()| self.output.flush());
+            let _ = self
+                .write_frame(&Err::<(), _>((&error.message, &error.hint)))
+                .map(|()| self.output.flush());
             return Err(error);
         }
-        self.output.flush().map_err(cut_short).map(|()| self.outcome)
+        self.output
+            .flush()
+            .map_err(cut_short)
+            .map(|()| self.outcome)
     }
 
     fn greet(&mut self) -> Result<()> {
@@ -134,7 +152,9 @@ impl<'a> Exchange<'a> {
                 "the other side says \"{}\", which this Vesta does not understand",
                 show(&greeting)
             ))
-            .hint("use the same release on both sides, and keep login scripts from printing anything"));
+            .hint(
+                "use the same release on both sides, and keep login scripts from printing anything",
+            ));
         }
         Ok(())
     }
@@ -146,8 +166,15 @@ impl<'a> Exchange<'a> {
     /// A length, a checksum and a body.
     fn write_frame(&mut self, message: &impl Serialize) -> Result<()> {
         let body = codec::encode(message);
-        let parts = [&(body.len() as u32).to_le_bytes()[..], &crate::objects::checksum(&body), &body];
-        parts.iter().try_for_each(|part| self.output.write_all(part)).map_err(cut_short)
+        let parts = [
+            &(body.len() as u32).to_le_bytes()[..],
+            &crate::objects::checksum(&body),
+            &body,
+        ];
+        parts
+            .iter()
+            .try_for_each(|part| self.output.write_all(part))
+            .map_err(cut_short)
     }
 
     fn read<T: DeserializeOwned>(&mut self) -> Result<T> {
@@ -157,23 +184,33 @@ impl<'a> Exchange<'a> {
             .and_then(|()| self.input.read_exact(&mut length))
             .and_then(|()| self.input.read_exact(&mut sum))
             .map_err(cut_short)?;
-        let length =
-            Some(u32::from_le_bytes(length)).filter(|length| *length <= MAX_FRAME_BYTES).ok_or_else(garbled)?;
-        if (&mut self.input).take(length.into()).read_to_end(&mut body).map_err(cut_short)? < length as usize {
+        let length = Some(u32::from_le_bytes(length))
+            .filter(|length| *length <= MAX_FRAME_BYTES)
+            .ok_or_else(garbled)?;
+        if (&mut self.input)
+            .take(length.into())
+            .read_to_end(&mut body)
+            .map_err(cut_short)?
+            < length as usize
+        {
             return Err(cut_short(std::io::ErrorKind::UnexpectedEof.into()));
         }
         let message = codec::decode::<Result<T, (String, Option<String>)>>(&body)
             .ok()
             .filter(|_| crate::objects::checksum(&body) == sum);
-        message.ok_or_else(garbled)?.map_err(|(message, hint)| Error {
-            message: format!("the other repository says: {}", show(message.as_bytes())),
-            hint: hint.map(|hint| show(hint.as_bytes())),
-        })
+        message
+            .ok_or_else(garbled)?
+            .map_err(|(message, hint)| Error {
+                message: format!("the other repository says: {}", show(message.as_bytes())),
+                hint: hint.map(|hint| show(hint.as_bytes())),
+            })
     }
 
     fn count(&mut self, objects: u64, bytes: usize) {
-        (self.outcome.objects, self.outcome.bytes) =
-            (self.outcome.objects + objects, self.outcome.bytes + bytes as u64);
+        (self.outcome.objects, self.outcome.bytes) = (
+            self.outcome.objects + objects,
+            self.outcome.bytes + bytes as u64,
+        );
         (self.progress)(self.outcome.objects, self.outcome.bytes);
     }
 }

@@ -32,28 +32,55 @@ impl Numbering {
     /// Fails if a version that was asked for cannot have its name. An import does without.
     pub(super) fn of(store: &Store, offer: Offer, rename: Option<&str>) -> Result<Numbering> {
         let rename = rename.map(str::parse::<PackageName>).transpose()?;
-        if rename.is_some() && offer.asked.windows(2).any(|pair| pair[0].package != pair[1].package) {
-            return Err(Error::new("--as takes versions of one package").hint("copy the packages one by one"));
+        if rename.is_some()
+            && offer
+                .asked
+                .windows(2)
+                .any(|pair| pair[0].package != pair[1].package)
+        {
+            return Err(Error::new("--as takes versions of one package")
+                .hint("copy the packages one by one"));
         }
         let (mut numbering, mut packages) = (Numbering::default(), HashSet::new());
         for versions in offer.packages {
-            let theirs: PackageName = versions.first().ok_or_else(garbled)?.name.package.as_str().parse()?;
-            let asked: Vec<_> =
-                offer.asked.iter().filter(|name| name.package == theirs).map(|name| name.number).collect();
-            let ours = rename.as_ref().filter(|_| !asked.is_empty()).unwrap_or(&theirs);
+            let theirs: PackageName = versions
+                .first()
+                .ok_or_else(garbled)?
+                .name
+                .package
+                .as_str()
+                .parse()?;
+            let asked: Vec<_> = offer
+                .asked
+                .iter()
+                .filter(|name| name.package == theirs)
+                .map(|name| name.number)
+                .collect();
+            let ours = rename
+                .as_ref()
+                .filter(|_| !asked.is_empty())
+                .unwrap_or(&theirs);
             if !packages.insert(ours.clone()) {
-                return Err(Error::new(format!("{ours} is also the name of a package that goes with these versions"))
-                    .hint("choose another name for --as"));
+                return Err(Error::new(format!(
+                    "{ours} is also the name of a package that goes with these versions"
+                ))
+                .hint("choose another name for --as"));
             }
-            numbering.asked.extend(asked.iter().map(|number| ours.version(*number)));
+            numbering
+                .asked
+                .extend(asked.iter().map(|number| ours.version(*number)));
             for (version, number) in versions.into_iter().zip(1..) {
                 if version.name != theirs.version(number) {
                     return Err(garbled());
                 }
                 match store.find_version(&ours.version(number))? {
                     None => numbering.missing.push((version, ours.version(number))),
-                    Some(local) if is_same(&local, &version) => _ = numbering.local_uids.insert(version.uid, local.uid),
-                    Some(local) if asked.iter().any(|last| number <= *last) => return Err(clash(&local.name)),
+                    Some(local) if is_same(&local, &version) => {
+                        _ = numbering.local_uids.insert(version.uid, local.uid)
+                    }
+                    Some(local) if asked.iter().any(|last| number <= *last) => {
+                        return Err(clash(&local.name));
+                    }
                     Some(local) => {
                         numbering.unnamed.push(local.name);
                         break;
@@ -65,15 +92,29 @@ impl Numbering {
     }
 
     /// Commits `theirs`, all of which is in the store, as `name`. Returns whether it was still missing.
-    pub(super) fn commit(&mut self, store: &Store, theirs: &Version, name: &VersionName) -> Result<bool> {
+    pub(super) fn commit(
+        &mut self,
+        store: &Store,
+        theirs: &Version,
+        name: &VersionName,
+    ) -> Result<bool> {
         let _naming = store.naming.lock();
         if let Some(local) = store.find_version(name)? {
             self.local_uids.insert(theirs.uid, local.uid);
-            return if is_same(&local, theirs) { Ok(false) } else { Err(clash(name)) };
+            return if is_same(&local, theirs) {
+                Ok(false)
+            } else {
+                Err(clash(name))
+            };
         }
-        let is_free = store.bound(theirs.uid)?.is_none_or(|bound| bound == Bound::Node(Node::Directory(theirs.tree)));
+        let is_free = store
+            .bound(theirs.uid)?
+            .is_none_or(|bound| bound == Bound::Node(Node::Directory(theirs.tree)));
         // Under another name, it follows its equal, so that a merge finds what the two packages share.
-        let equal = store.find_version(&theirs.name)?.filter(|local| is_same(local, theirs)).map(|local| local.uid);
+        let equal = store
+            .find_version(&theirs.name)?
+            .filter(|local| is_same(local, theirs))
+            .map(|local| local.uid);
         let others = theirs
             .parents
             .iter()
@@ -82,11 +123,21 @@ impl Numbering {
         let previous = store.latest(&name.package)?.map(|previous| previous.uid);
         let version = Version {
             name: name.clone(),
-            uid: if is_free { theirs.uid } else { fresh_source_uid()? },
-            parents: previous.into_iter().chain(others).chain(equal.or((!is_free).then_some(theirs.uid))).collect(),
+            uid: if is_free {
+                theirs.uid
+            } else {
+                fresh_source_uid()?
+            },
+            parents: previous
+                .into_iter()
+                .chain(others)
+                .chain(equal.or((!is_free).then_some(theirs.uid)))
+                .collect(),
             ..theirs.clone()
         };
         self.local_uids.insert(theirs.uid, version.uid);
-        store.commit(&Commit::Version(version.into())).map(|()| true)
+        store
+            .commit(&Commit::Version(version.into()))
+            .map(|()| true)
     }
 }

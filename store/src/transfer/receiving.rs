@@ -9,7 +9,9 @@ use super::numbering::Numbering;
 use super::{Exchange, Item, Meaning, Turn, garbled};
 use crate::journal::Commit;
 use crate::tree::{digest_of_tree, encode_tree};
-use crate::{Blob, Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, UidKind};
+use crate::{
+    Blob, Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, UidKind,
+};
 
 const VERSIONS_AT_ONCE: usize = 64;
 const ITEMS_AT_ONCE: usize = 50_000;
@@ -40,7 +42,13 @@ impl Arrivals {
                     if !store.has(node)? {
                         lacking.push(item);
                     } else if let Node::Directory(digest) = node {
-                        self.pending.extend(store.tree(digest)?.entries().iter().map(|(_, child)| Item::Node(*child)));
+                        self.pending.extend(
+                            store
+                                .tree(digest)?
+                                .entries()
+                                .iter()
+                                .map(|(_, child)| Item::Node(*child)),
+                        );
                     }
                 }
                 Item::Uid(uid) => match (store.bound(uid)?, store.read_uid(uid)?) {
@@ -57,7 +65,9 @@ impl Arrivals {
         self.pending.push(Item::Node(model.text.into()));
         for entry in &model.entries {
             match entry.target {
-                Target::Node(node) if node.uid() == entry.uid => self.pending.push(Item::Node(node)),
+                Target::Node(node) if node.uid() == entry.uid => {
+                    self.pending.push(Item::Node(node))
+                }
                 Target::Node(node) => {
                     self.claims.push((entry.uid, node));
                     self.pending.push(Item::Uid(entry.uid));
@@ -72,9 +82,13 @@ impl Arrivals {
 
     /// A directory is stored after those in it.
     fn store_directory(&mut self, store: &Store, digest: Digest, depth: usize) -> Result<()> {
-        let Some(entries) = self.directories.remove(&digest) else { return Ok(()) };
+        let Some(entries) = self.directories.remove(&digest) else {
+            return Ok(());
+        };
         if depth > MAX_TREE_DEPTH {
-            return Err(Error::new(format!("the other repository sent directories more than {MAX_TREE_DEPTH} deep")));
+            return Err(Error::new(format!(
+                "the other repository sent directories more than {MAX_TREE_DEPTH} deep"
+            )));
         }
         entries
             .values()
@@ -89,17 +103,29 @@ impl Arrivals {
             .iter()
             .filter_map(|node| node.as_directory())
             .try_for_each(|digest| self.store_directory(store, digest, 0))?;
-        nodes.into_iter().try_for_each(|node| store.name_if_nameless(node))?;
-        let (models, others): (Vec<_>, Vec<_>) =
-            self.meanings.drain(..).partition(|(_, meaning)| matches!(meaning, Meaning::Model(_)));
+        nodes
+            .into_iter()
+            .try_for_each(|node| store.name_if_nameless(node))?;
+        let (models, others): (Vec<_>, Vec<_>) = self
+            .meanings
+            .drain(..)
+            .partition(|(_, meaning)| matches!(meaning, Meaning::Model(_)));
         if others.iter().any(|(uid, _)| self.models.contains(uid)) {
             return Err(garbled());
         }
-        others.into_iter().try_for_each(|(uid, meaning)| bind(store, uid, meaning))?;
+        others
+            .into_iter()
+            .try_for_each(|(uid, meaning)| bind(store, uid, meaning))?;
         for (uid, node) in self.claims.drain(..) {
-            store.read_uid(uid)?.filter(|bound| *bound == node).ok_or_else(garbled)?;
+            store
+                .read_uid(uid)?
+                .filter(|bound| *bound == node)
+                .ok_or_else(garbled)?;
         }
-        models.into_iter().rev().try_for_each(|(uid, meaning)| bind(store, uid, meaning))
+        models
+            .into_iter()
+            .rev()
+            .try_for_each(|(uid, meaning)| bind(store, uid, meaning))
     }
 }
 
@@ -109,7 +135,9 @@ fn bind(store: &Store, uid: Uid, meaning: Meaning) -> Result<()> {
         Meaning::Node(node) => store.bind_first(uid, &Bound::Node(node)).map(drop),
         Meaning::Written(contents) => {
             let _naming = store.naming.lock();
-            store.read_uid(uid)?.map_or_else(|| store.commit(&Commit::Written(uid, contents)), |_| Ok(()))
+            store
+                .read_uid(uid)?
+                .map_or_else(|| store.commit(&Commit::Written(uid, contents)), |_| Ok(()))
         }
     }
 }
@@ -121,18 +149,28 @@ impl Exchange<'_> {
         store.keep_reserve()?;
         for versions in std::mem::take(&mut numbering.missing).chunks(VERSIONS_AT_ONCE) {
             for (version, _) in versions {
-                arrivals.pending.push(Item::Node(Node::Directory(version.tree)));
-                arrivals.pending.extend(version.imports.values().copied().map(Item::Uid));
+                arrivals
+                    .pending
+                    .push(Item::Node(Node::Directory(version.tree)));
+                arrivals
+                    .pending
+                    .extend(version.imports.values().copied().map(Item::Uid));
             }
             while !arrivals.pending.is_empty() {
                 for items in arrivals.lacking(store)?.chunks(ITEMS_AT_ONCE) {
                     self.write(&Turn::Want(items.into()))?;
-                    items.iter().try_for_each(|item| self.take(*item, &mut arrivals))?;
+                    items
+                        .iter()
+                        .try_for_each(|item| self.take(*item, &mut arrivals))?;
                 }
             }
             arrivals.settle(store)?;
             for (version, name) in versions {
-                self.outcome.new.extend(numbering.commit(store, version, name)?.then(|| name.clone()));
+                self.outcome.new.extend(
+                    numbering
+                        .commit(store, version, name)?
+                        .then(|| name.clone()),
+                );
             }
         }
         (self.outcome.asked, self.outcome.unnamed) = (numbering.asked, numbering.unnamed);
@@ -144,8 +182,13 @@ impl Exchange<'_> {
             Item::Node(Node::File(_, blob)) => self.take_contents(blob)?,
             Item::Node(Node::Directory(digest)) => {
                 let entries: BTreeMap<Vec<u8>, Node> = self.read()?;
-                encode_tree(&entries).ok().filter(|bytes| digest_of_tree(&bytes[1..]) == digest).ok_or_else(garbled)?;
-                arrivals.pending.extend(entries.values().copied().map(Item::Node));
+                encode_tree(&entries)
+                    .ok()
+                    .filter(|bytes| digest_of_tree(&bytes[1..]) == digest)
+                    .ok_or_else(garbled)?;
+                arrivals
+                    .pending
+                    .extend(entries.values().copied().map(Item::Node));
                 arrivals.directories.insert(digest, entries);
             }
             Item::Uid(uid) => {
@@ -155,7 +198,9 @@ impl Exchange<'_> {
                     Meaning::Model(model) if model.uid() != uid => return Err(garbled()),
                     Meaning::Model(model) => arrivals.follow(model),
                     Meaning::Node(node) => arrivals.pending.push(Item::Node(*node)),
-                    Meaning::Written(contents) => arrivals.pending.push(Item::Node((*contents).into())),
+                    Meaning::Written(contents) => {
+                        arrivals.pending.push(Item::Node((*contents).into()))
+                    }
                 }
                 arrivals.meanings.push((uid, meaning));
                 return Ok(());
@@ -174,6 +219,10 @@ impl Exchange<'_> {
             self.count(0, chunk.len());
             size = Some(size.unwrap_or(0) + chunk.len() as u64);
         }
-        if writer.finish()? == blob { Ok(()) } else { Err(garbled()) }
+        if writer.finish()? == blob {
+            Ok(())
+        } else {
+            Err(garbled())
+        }
     }
 }

@@ -18,10 +18,17 @@ fn output_of_p(world: &World) -> String {
 #[test]
 fn objects_are_named_after_their_sources() {
     let world = World::new();
-    let files = [("src/a.c", ""), ("src/a.h", ""), ("src/sub/b.cc", ""), ("other/a.c", "")];
+    let files = [
+        ("src/a.c", ""),
+        ("src/a.h", ""),
+        ("src/sub/b.cc", ""),
+        ("other/a.c", ""),
+    ];
     package(&world, &files, "NIL");
     let names = |sources: &str| {
-        let expression = format!("LET {{ o = env$default()$C$Compile }} IN LET env$default() IN names(o({sources}))");
+        let expression = format!(
+            "LET {{ o = env$default()$C$Compile }} IN LET env$default() IN names(o({sources}))"
+        );
         world.vesta_with(&["eval", "--json", "w", "-e", &expression], b"")
     };
     assert_eq!(names("src").json(), json!(["a.o", "sub"]));
@@ -36,13 +43,23 @@ fn misuse_is_explained() {
     for (body, words) in [
         ("C$Compile(m.c, f.c)", "Are brackets missing?"),
         ("{ p = C$Prog(m.c) }", "a source goes through C$Compile"),
-        ("{ p = C$Prog(values(SOURCES)) }", "A source goes through C$Compile"),
+        (
+            "{ p = C$Prog(values(SOURCES)) }",
+            "A source goes through C$Compile",
+        ),
         ("{ p = C$Prog((C$Compile(m.c), 3)) }", "is given 3, an INT"),
         ("{ p = C$Prog({ n = 3 }) }", "not a value of type int"),
-        ("{ p = C$Prog(C$Compile(m.c)) }", "undefined reference to `f'"),
+        (
+            "{ p = C$Prog(C$Compile(m.c)) }",
+            "undefined reference to `f'",
+        ),
         ("{ s = C$SharedLib(C$Compile(f.c), \"libf.so\") }", "-fPIC"),
     ] {
-        package(&world, &[("m.c", MAIN), ("f.c", "int g; int f(void) { return g; }")], body);
+        package(
+            &world,
+            &[("m.c", MAIN), ("f.c", "int g; int f(void) { return g; }")],
+            body,
+        );
         world.vesta("build w").fails(&[words, "w/build.ves:"]);
     }
 }
@@ -52,7 +69,10 @@ fn libraries_of_every_kind_link() {
     let world = World::new();
     let files = [
         ("m.c", MAIN),
-        ("f.c", "#include <math.h>\nvolatile double x = 49;\nint f(void) { return sqrt(x); }"),
+        (
+            "f.c",
+            "#include <math.h>\nvolatile double x = 49;\nint f(void) { return sqrt(x); }",
+        ),
         ("v.map", "{ global: f; local: *; };"),
     ];
     package(
@@ -63,18 +83,35 @@ fn libraries_of_every_kind_link() {
     assert_eq!(output_of_p(&world), "7");
 
     world.sh("cp w/vesta-out/libf.a w").ok();
-    package(&world, &files, "{ p = C$Prog((C$Compile(m.c), C$Prebuilt(libf.a), libm.a)) }");
+    package(
+        &world,
+        &files,
+        "{ p = C$Prog((C$Compile(m.c), C$Prebuilt(libf.a), libm.a)) }",
+    );
     world.edit("w/build.ves", "DIRECTORY ", "DIRECTORY libf.a, ");
     assert_eq!(output_of_p(&world), "7");
 
     let shared = "C$SharedLib((C$Compile(f.c, (), \"-fPIC\"), libm.a), \"libf.so.1\", \"-Wl,--version-script=v.map\")";
-    package(&world, &files, &format!("{{ libf.so.1 = {shared}; p = C$Prog((C$Compile(m.c), libf.so.1)) }}"));
+    package(
+        &world,
+        &files,
+        &format!("{{ libf.so.1 = {shared}; p = C$Prog((C$Compile(m.c), libf.so.1)) }}"),
+    );
     assert_eq!(output_of_p(&world), "7");
     let outer = "C$SharedLib((C$Compile(file(\"g.c\", \"int f(void); int g(void) { return f(); }\"), (), \"-fPIC\"), libf.so.1), \"libg.so\")";
     let main = "C$Compile(m.c, (), \"-Df=g\")";
-    package(&world, &files, &format!("{{ libf.so.1 = {shared}; libg.so = {outer}; p = C$Prog(({main}, libg.so)) }}"));
+    package(
+        &world,
+        &files,
+        &format!("{{ libf.so.1 = {shared}; libg.so = {outer}; p = C$Prog(({main}, libg.so)) }}"),
+    );
     assert_eq!(output_of_p(&world), "7");
-    assert_eq!(world.sh("nm -D --defined-only w/vesta-out/libf.so.1 | cut -d' ' -f3").ok(), "f");
+    assert_eq!(
+        world
+            .sh("nm -D --defined-only w/vesta-out/libf.so.1 | cut -d' ' -f3")
+            .ok(),
+        "f"
+    );
 }
 
 #[test]
@@ -84,7 +121,9 @@ fn a_shared_library_follows_once_however_many_paths_lead_to_it() {
     let library = |index: usize| {
         let source = match index.checked_sub(1) {
             None => "int f0(void) { return 1; }".into(),
-            Some(before) => format!("int f{before}(void); int f{index}(void) {{ return f{before}() + 1; }}"),
+            Some(before) => {
+                format!("int f{before}(void); int f{index}(void) {{ return f{before}() + 1; }}")
+            }
         };
         let earlier: String = (0..index).map(|before| format!(", l{before}.so")).collect();
         let object = format!("C$Compile(file(\"f.c\", \"{source}\"), (), \"-fPIC\")");
@@ -105,11 +144,21 @@ fn c_plus_plus_and_assembler_link_with_c() {
             "f.cpp",
             "#include <string>\nextern \"C\" int n, m;\nextern \"C\" int f() { return std::string(n + m, 'x').size(); }",
         ),
-        ("n.S", "#include \"n.h\"\n.data\n.globl n\nn: .long N\n.section .note.GNU-stack,\"\",%progbits\n"),
-        ("k.s", ".data\n.globl m\nm: .long 2\n.section .note.GNU-stack,\"\",%progbits\n"),
+        (
+            "n.S",
+            "#include \"n.h\"\n.data\n.globl n\nn: .long N\n.section .note.GNU-stack,\"\",%progbits\n",
+        ),
+        (
+            "k.s",
+            ".data\n.globl m\nm: .long 2\n.section .note.GNU-stack,\"\",%progbits\n",
+        ),
         ("n.h", "#define N 40"),
     ];
-    package(&world, &files, "{ p = C$Prog((C$Compile(m.c), C$Lib(C$Compile((f.cpp, n.S, k.s))))) }");
+    package(
+        &world,
+        &files,
+        "{ p = C$Prog((C$Compile(m.c), C$Lib(C$Compile((f.cpp, n.S, k.s))))) }",
+    );
     assert_eq!(output_of_p(&world), "42");
 }
 
@@ -122,33 +171,69 @@ fn a_librarys_own_headers_win_over_its_callers() {
         &[
             ("build.ves", library),
             ("n.h", "#define N 1"),
-            ("f.c", "#include \"n.h\"\n#include \"m.h\"\nint f(void) { return N * 10 + M; }"),
+            (
+                "f.c",
+                "#include \"n.h\"\n#include \"m.h\"\nint f(void) { return N * 10 + M; }",
+            ),
         ],
     );
     package(
         &world,
-        &[("m.c", MAIN), ("n.h", "#define N 2"), ("m.h", "#define M 3")],
+        &[
+            ("m.c", MAIN),
+            ("n.h", "#define N 2"),
+            ("m.h", "#define M 3"),
+        ],
         "{ p = C$Prog((C$Compile(m.c), lib$build())) }",
     );
-    world.edit("w/build.ves", "DIRECTORY ", "DIRECTORY lib = \"lib/build.ves\", ");
+    world.edit(
+        "w/build.ves",
+        "DIRECTORY ",
+        "DIRECTORY lib = \"lib/build.ves\", ",
+    );
     assert_eq!(output_of_p(&world), "13");
-    world.edit("w/lib/build.ves", "C$Compile(f.c)", "C$Compile(f.c, { m.h = \"#define M 4\" })");
+    world.edit(
+        "w/lib/build.ves",
+        "C$Compile(f.c)",
+        "C$Compile(f.c, { m.h = \"#define M 4\" })",
+    );
     assert_eq!(output_of_p(&world), "14");
 }
 
 #[test]
 fn odd_names_work_and_are_never_options() {
     let world = World::new();
-    let names: [&[u8]; 6] = [b"with space", b"quo\"te'", b"new\nline", b"-v", b"@file", b"caf\xe9"];
+    let names: [&[u8]; 6] = [
+        b"with space",
+        b"quo\"te'",
+        b"new\nline",
+        b"-v",
+        b"@file",
+        b"caf\xe9",
+    ];
     for (number, name) in names.iter().enumerate() {
-        world.write(OsStr::from_bytes(&[b"w/", *name, b".c"].concat()), format!("int n{number} = 1;"));
+        world.write(
+            OsStr::from_bytes(&[b"w/", *name, b".c"].concat()),
+            format!("int n{number} = 1;"),
+        );
     }
-    world.write("w/f.c", "extern int n0, n1, n2, n3, n4, n5;\nint f(void) { return n0 + n1 + n2 + n3 + n4 + n5; }");
+    world.write(
+        "w/f.c",
+        "extern int n0, n1, n2, n3, n4, n5;\nint f(void) { return n0 + n1 + n2 + n3 + n4 + n5; }",
+    );
     let bare = "map-binding(FUNCTION name, text IN file(name, text), glob(here, \"*.c\"))";
-    package(&world, &[("m.c", MAIN)], &format!("{{ objects = C$Compile({bare}); p = C$Prog(C$Lib(objects)) }}"));
+    package(
+        &world,
+        &[("m.c", MAIN)],
+        &format!("{{ objects = C$Compile({bare}); p = C$Prog(C$Lib(objects)) }}"),
+    );
     world.edit("w/build.ves", "DIRECTORY ", "DIRECTORY here = \".\", ");
     assert_eq!(output_of_p(&world), "6");
-    assert!(world.path(OsStr::from_bytes(b"w/vesta-out/objects/caf\xe9.o")).exists());
+    assert!(
+        world
+            .path(OsStr::from_bytes(b"w/vesta-out/objects/caf\xe9.o"))
+            .exists()
+    );
 }
 
 #[test]
@@ -156,9 +241,19 @@ fn side_files_are_kept_and_each_object_names_its_own() {
     let world = World::new();
     let body = "LET { C-Options = (\"--coverage\", \"-g\", \"-gsplit-dwarf\"), C-LinkOptions = (\"--coverage\") } IN \
                 { o = C$Compile(src); p = C$Prog(o) }";
-    package(&world, &[("src/m.c", MAIN), ("src/sub/f.c", "int f(void) { return 1; }")], body);
+    package(
+        &world,
+        &[
+            ("src/m.c", MAIN),
+            ("src/sub/f.c", "int f(void) { return 1; }"),
+        ],
+        body,
+    );
     let listing = world.sh("vesta build w && cd w/vesta-out/o && find * -type f | sort | xargs");
-    assert_eq!(listing.ok(), "m.dwo m.gcno m.o sub/f.dwo sub/f.gcno sub/f.o");
+    assert_eq!(
+        listing.ok(),
+        "m.dwo m.gcno m.o sub/f.dwo sub/f.gcno sub/f.o"
+    );
     world.sh("cd w/vesta-out && grep -q sub/f.dwo o/sub/f.o && grep -q sub/f.gcda p && grep -q /m.gcda p").ok();
 }
 
@@ -167,6 +262,9 @@ fn a_warning_is_still_shown_when_its_compile_is_cached() {
     let world = World::new();
     package(&world, &[("a.c", "#warning beware\n")], "C$Compile(a.c)");
     for summary in ["1 tool run", "0 tools run"] {
-        world.vesta("build w").says(&["w/a.c:1:2: warning: #warning beware", summary]).ok();
+        world
+            .vesta("build w")
+            .says(&["w/a.c:1:2: warning: #warning beware", summary])
+            .ok();
     }
 }

@@ -24,7 +24,11 @@ fn advance_or_merge(world: &World, directory: &str) -> String {
 #[test]
 fn sixteen_clients_advance_build_and_weed() {
     let world = World::new();
-    package(&world, &[("d/start", "")], "sh(\"cat d/*\", SOURCES)$stdout");
+    package(
+        &world,
+        &[("d/start", "")],
+        "sh(\"cat d/*\", SOURCES)$stdout",
+    );
     world.vesta("advance w").ok();
     let client = |client: usize| {
         let (world, directory) = (&world, format!("c{client}"));
@@ -46,16 +50,29 @@ fn sixteen_clients_advance_build_and_weed() {
         (0..ROUNDS).map(round).collect::<Vec<_>>()
     };
     let made: BTreeMap<_, _> = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..CLIENTS).map(|number| scope.spawn(move || client(number))).collect();
-        threads.into_iter().flat_map(|thread| thread.join().unwrap()).collect()
+        let threads: Vec<_> = (0..CLIENTS)
+            .map(|number| scope.spawn(move || client(number)))
+            .collect();
+        threads
+            .into_iter()
+            .flat_map(|thread| thread.join().unwrap())
+            .collect()
     });
     assert_eq!(made.len(), CLIENTS * ROUNDS, "a number was given twice");
     for number in 2..2 + made.len() {
-        let changes = world.vesta(&format!("diff --json w/{} w/{number}", number - 1)).json()["changes"].clone();
+        let changes = world
+            .vesta(&format!("diff --json w/{} w/{number}", number - 1))
+            .json()["changes"]
+            .clone();
         assert_eq!(
             (changes.as_array().unwrap().len(), &changes[0]["path"]),
             (1, &format!("d/{}", made[&format!("w/{number}")]).into())
         );
     }
-    assert!(world.vesta("verify").ok().ends_with("69 versions: all whole"));
+    assert!(
+        world
+            .vesta("verify")
+            .ok()
+            .ends_with("69 versions: all whole")
+    );
 }

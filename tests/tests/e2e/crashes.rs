@@ -6,7 +6,11 @@ use vesta_tests::disk::{Disk, Fault};
 use vesta_tests::{World, wait_until};
 
 const POINTS: usize = 200;
-const COMMANDS: [&str; 3] = ["advance w --json --onto w/latest", "build w", "weed --max-size 0"];
+const COMMANDS: [&str; 3] = [
+    "advance w --json --onto w/latest",
+    "build w",
+    "weed --max-size 0",
+];
 const MODEL: &str = "DIRECTORY small, large IMPORT t = \"t/1\" IN {FUNCTION ... IN \
     bridge(\"tool\")$Run{ command = (\"cat\", \"small\", \"large\"), tools = t, files = SOURCES }$stdout}()";
 
@@ -21,22 +25,36 @@ struct Trial {
 
 /// The first is stored in the database, and the second as a file.
 fn contents(edit: usize) -> [String; 2] {
-    [format!("{edit}\n"), format!("{:08}", edit / 8).repeat(34_000)]
+    [
+        format!("{edit}\n"),
+        format!("{:08}", edit / 8).repeat(34_000),
+    ]
 }
 
 impl Trial {
     fn new() -> Trial {
-        let mut trial = Trial { world: World::empty(), disk: Disk::mount(), acknowledged: Vec::new(), edits: 0 };
+        let mut trial = Trial {
+            world: World::empty(),
+            disk: Disk::mount(),
+            acknowledged: Vec::new(),
+            edits: 0,
+        };
         trial.world.repository = trial.disk.path().join("new/repo");
         trial.edit();
-        trial.world.sh("vesta capture t cat && vesta advance w").ok();
+        trial
+            .world
+            .sh("vesta capture t cat && vesta advance w")
+            .ok();
         trial
     }
 
     fn edit(&mut self) {
         self.edits += 1;
         let [small, large] = contents(self.edits);
-        self.world.write_all("w", &[("build.ves", MODEL), ("small", &small), ("large", &large)]);
+        self.world.write_all(
+            "w",
+            &[("build.ves", MODEL), ("small", &small), ("large", &large)],
+        );
     }
 
     /// The edit after this one leaves `large` as it is.
@@ -50,7 +68,8 @@ impl Trial {
         while points < POINTS {
             let which = rng.usize(..COMMANDS.len());
             self.edit();
-            self.disk.plan(fault, rng.u64(..lengths[which] + lengths[which] / 5 + 2));
+            self.disk
+                .plan(fault, rng.u64(..lengths[which] + lengths[which] / 5 + 2));
             let outcome = self.world.vesta(COMMANDS[which]);
             if which == 0 && outcome.status == Some(0) {
                 self.acknowledged.push((outcome.json(), self.edits));
@@ -73,7 +92,8 @@ impl Trial {
             self.disk.recover();
             // An advance that is sure to be acknowledged, so that the next fault has something to lose.
             if points % 5 == 0 {
-                self.acknowledged.push((self.world.vesta(COMMANDS[0]).json(), self.edits));
+                self.acknowledged
+                    .push((self.world.vesta(COMMANDS[0]).json(), self.edits));
             }
             // Otherwise the next fault may strike while the server recovers from this one.
             if rng.bool() {
@@ -82,9 +102,10 @@ impl Trial {
         }
         self.check(0);
         for (version, edit) in &self.acknowledged {
-            let held = self
-                .world
-                .vesta(&format!("eval --json {} -e (small,length(large))", version["version"].as_str().unwrap()));
+            let held = self.world.vesta(&format!(
+                "eval --json {} -e (small,length(large))",
+                version["version"].as_str().unwrap()
+            ));
             assert_eq!(held.json(), json!([contents(*edit)[0], 272_000]));
         }
     }
@@ -111,7 +132,8 @@ impl Trial {
             if !self.kill_after(changes, COMMANDS[0]) {
                 return assert!(changes > 5, "an advance made only {changes} changes");
             }
-            self.acknowledged.push((self.world.vesta(COMMANDS[0]).json(), self.edits));
+            self.acknowledged
+                .push((self.world.vesta(COMMANDS[0]).json(), self.edits));
             assert!(self.kill_after(0, "uid name-source"));
             self.disk.cut_power();
             self.check(changes as usize);
@@ -120,16 +142,28 @@ impl Trial {
 
     fn check(&self, point: usize) {
         let verdict = self.world.vesta("verify --json").json();
-        let found = [&verdict["damaged_objects"], &verdict["dropped_records"], &verdict["repaired"]];
+        let found = [
+            &verdict["damaged_objects"],
+            &verdict["dropped_records"],
+            &verdict["repaired"],
+        ];
         assert_eq!(found, [&json!(0), &json!(0), &json!([])], "point {point}");
         let log = self.world.vesta("log w --json").json();
         for (version, _) in &self.acknowledged {
-            let is_it = |logged: &Json| logged["version"] == version["version"] && logged["uid"] == version["uid"];
-            assert!(log["versions"].as_array().unwrap().iter().any(is_it), "point {point} lost {version}");
+            let is_it = |logged: &Json| {
+                logged["version"] == version["version"] && logged["uid"] == version["uid"]
+            };
+            assert!(
+                log["versions"].as_array().unwrap().iter().any(is_it),
+                "point {point} lost {version}"
+            );
         }
         if point.is_multiple_of(3) {
             self.world.build("w");
-            assert!(self.world.read("w/vesta-out/result") == contents(self.edits).concat(), "point {point}");
+            assert!(
+                self.world.read("w/vesta-out/result") == contents(self.edits).concat(),
+                "point {point}"
+            );
         }
     }
 }
@@ -167,13 +201,26 @@ fn weeding_frees_a_disk_that_is_really_full() {
     let model = "IMPORT t = \"t/1\" IN bridge(\"tool\")$Run{ command = (\"head\", \"-c\", \"SIZE\", \"/dev/zero\"), tools = t, files = NIL }$status";
     world.write_all(
         "",
-        &[("one/build.ves", &model.replace("SIZE", "30M")), ("two/build.ves", &model.replace("SIZE", "20M"))],
+        &[
+            ("one/build.ves", &model.replace("SIZE", "30M")),
+            ("two/build.ves", &model.replace("SIZE", "20M")),
+        ],
     );
     let script = "mkdir repo && mount -t tmpfs -o size=100m none repo && trap 'vesta stop' EXIT && \
                   vesta capture t head && vesta build one && ! cat /dev/zero >repo/filler 2>/dev/null && \
                   ! vesta build two && ! vesta build two && vesta list >/dev/null && \
                   vesta weed --max-size 0 >/dev/null && vesta build two && vesta verify";
-    let outcome =
-        vesta_tests::Outcome::from(world.command("unshare").args(["-rm", "sh", "-c", script]).output().unwrap());
-    assert!(outcome.says(&["No space left on device", "vesta weed"]).ok().ends_with("all whole"));
+    let outcome = vesta_tests::Outcome::from(
+        world
+            .command("unshare")
+            .args(["-rm", "sh", "-c", script])
+            .output()
+            .unwrap(),
+    );
+    assert!(
+        outcome
+            .says(&["No space left on device", "vesta weed"])
+            .ok()
+            .ends_with("all whole")
+    );
 }

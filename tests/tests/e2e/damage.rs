@@ -7,7 +7,12 @@ use serde_json::json;
 use vesta_tests::World;
 
 fn files_in(world: &World, directory: &str) -> Vec<PathBuf> {
-    world.sh(&format!("find repo/{directory} -type f")).ok().lines().map(|path| world.path(path)).collect()
+    world
+        .sh(&format!("find repo/{directory} -type f"))
+        .ok()
+        .lines()
+        .map(|path| world.path(path))
+        .collect()
 }
 
 /// Changes one bit of `text`, wherever the files under `directory` have it.
@@ -15,7 +20,10 @@ fn flip(world: &World, directory: &str, text: &str) {
     let mut flips = 0;
     for path in files_in(world, directory) {
         let mut bytes = fs::read(&path).unwrap();
-        if let Some(at) = bytes.windows(text.len()).position(|window| window == text.as_bytes()) {
+        if let Some(at) = bytes
+            .windows(text.len())
+            .position(|window| window == text.as_bytes())
+        {
             bytes[at] ^= 1;
             fs::write(path, bytes).unwrap();
             flips += 1;
@@ -29,7 +37,10 @@ fn large(mark: &str) -> String {
 }
 
 fn lost(world: &World) -> serde_json::Value {
-    serde_json::from_str::<serde_json::Value>(&world.vesta("verify --json").fails(&["--from"]).stdout).unwrap()["lost"]
+    serde_json::from_str::<serde_json::Value>(
+        &world.vesta("verify --json").fails(&["--from"]).stdout,
+    )
+    .unwrap()["lost"]
         .clone()
 }
 
@@ -39,18 +50,28 @@ fn a_damaged_source_is_never_served_and_is_repaired_from_any_copy() {
     world.write_all("p", &[("d/big", &large("MARK")), ("other", "")]);
     world.sh("vesta advance p && echo 2 >p/other && vesta advance p && vesta advance p --repo second && vesta stop --repo second").ok();
     flip(&world, "objects", "MARK");
-    assert_eq!(world.vesta("verify --json").json()["repaired"], json!(["p/1/d/big", "p/2/d/big"]));
+    assert_eq!(
+        world.vesta("verify --json").json()["repaired"],
+        json!(["p/1/d/big", "p/2/d/big"])
+    );
 
     world.sh("mv p/d/big renamed && rm -r p").ok();
     for place in ["renamed", ".", "second"] {
         flip(&world, "objects", "MARK");
-        world.sh("vesta stop && vesta mount mnt && cat mnt/src/p/1/d/big >read").says(&["Input/output error"]);
+        world
+            .sh("vesta stop && vesta mount mnt && cat mnt/src/p/1/d/big >read")
+            .says(&["Input/output error"]);
         assert!(large("MARK").starts_with(&world.read("read")));
         world
             .sh("vesta unmount; vesta checkout p/1 c; status=$?; rm -rf c; exit $status")
             .fails(&["the repository is damaged", "vesta verify"]);
         assert_eq!(lost(&world), json!(["p/1/d/big", "p/2/d/big"]));
-        assert!(world.vesta(&format!("verify --from {place}")).ok().ends_with("all whole again"));
+        assert!(
+            world
+                .vesta(&format!("verify --from {place}"))
+                .ok()
+                .ends_with("all whole again")
+        );
     }
     world.sh("vesta checkout p/1 c && cmp c/d/big renamed").ok();
 }
@@ -59,21 +80,37 @@ fn a_damaged_source_is_never_served_and_is_repaired_from_any_copy() {
 fn damaged_derived_data_is_built_again_and_no_tool_works_on_it() {
     let world = World::empty();
     let run = |script: &str, files: &str| {
-        format!("bridge(\"tool\")$Run{{ command = (\"sh\", \"-c\", \"{script}\"), tools = t, files = {files} }}$stdout")
+        format!(
+            "bridge(\"tool\")$Run{{ command = (\"sh\", \"-c\", \"{script}\"), tools = t, files = {files} }}$stdout"
+        )
     };
     let made = run("head -c 400000 /dev/zero; echo MA''RK", "NIL");
     world.vesta("capture t sh head tail").ok();
     // The reader would make do without its input.
-    for (round, reader) in ["tail -c 5 f; true", "tail -c 5 ./f; true"].iter().enumerate() {
-        world.write("w/build.ves", format!("IMPORT t = \"t/1\" IN {}", run(reader, &format!("{{ f = {made} }}"))));
+    for (round, reader) in ["tail -c 5 f; true", "tail -c 5 ./f; true"]
+        .iter()
+        .enumerate()
+    {
+        world.write(
+            "w/build.ves",
+            format!(
+                "IMPORT t = \"t/1\" IN {}",
+                run(reader, &format!("{{ f = {made} }}"))
+            ),
+        );
         let outcome = world.vesta("build w");
-        outcome.says(&[["2 tools run", "building again"][round]]).ok();
+        outcome
+            .says(&[["2 tools run", "building again"][round]])
+            .ok();
         assert_eq!(world.read("w/vesta-out/result"), "MARK\n");
         world.vesta("stop").ok();
         flip(&world, "objects", "\0MARK");
     }
     let verdict = world.vesta("verify --json").json();
-    assert!(verdict["damaged_objects"] == 1 && verdict["dropped_records"].as_u64().unwrap() > 0, "{verdict}");
+    assert!(
+        verdict["damaged_objects"] == 1 && verdict["dropped_records"].as_u64().unwrap() > 0,
+        "{verdict}"
+    );
 }
 
 #[test]
@@ -84,19 +121,30 @@ fn a_damaged_database_is_made_anew_with_every_version() {
         |world| flip(world, "db", "the second message"),
         |world| _ = world.sh("rm repo/db/CURRENT").ok(),
         |world| _ = world.sh("rm repo/db/MANIFEST-*").ok(),
-        |world| _ = world.sh("for f in repo/db/*.sst; do truncate -s 100 $f; done").ok(),
+        |world| {
+            _ = world
+                .sh("for f in repo/db/*.sst; do truncate -s 100 $f; done")
+                .ok()
+        },
         |world| flip(world, "journal", "the first message"),
     ];
     for (number, harm) in harms.iter().enumerate() {
         let world = World::empty();
-        world.write_all("lib", &[("build.ves", "DIRECTORY a IN a"), ("a", "small contents")]);
+        world.write_all(
+            "lib",
+            &[("build.ves", "DIRECTORY a IN a"), ("a", "small contents")],
+        );
         world.write("app/build.ves", "IMPORT lib = \"lib/1\" IN lib");
         world.sh("vesta advance lib -m 'the first message' && vesta advance app -m 'the second message'").ok();
         let listed = world.sh("vesta list && vesta stop").stdout;
         harm(&world);
         world.vesta("verify --from lib --from app").ok();
         assert_eq!(world.vesta("list").stdout, listed, "harm {number}");
-        assert_eq!(world.vesta("eval app/1").ok(), "\"small contents\"", "harm {number}");
+        assert_eq!(
+            world.vesta("eval app/1").ok(),
+            "\"small contents\"",
+            "harm {number}"
+        );
         assert_eq!(
             world.sh("vesta stop && rm -r repo/db && vesta list").stdout,
             listed,
@@ -108,7 +156,12 @@ fn a_damaged_database_is_made_anew_with_every_version() {
 #[test]
 fn doctor_names_each_fault_with_its_fix() {
     let verdicts = |outcome: &vesta_tests::Outcome| {
-        outcome.stdout.lines().filter_map(|line| line.split(' ').next()).collect::<Vec<_>>().join(" ")
+        outcome
+            .stdout
+            .lines()
+            .filter_map(|line| line.split(' ').next())
+            .collect::<Vec<_>>()
+            .join(" ")
     };
     let world = World::new();
     assert!(verdicts(&world.vesta("doctor")).starts_with("ok ok ok"));
@@ -116,9 +169,19 @@ fn doctor_names_each_fault_with_its_fix() {
         "vesta stop; unshare -rm sh -c 'mount --bind /dev/null /dev/fuse && mount -o remount,bind,nodev /dev/fuse && \
          mount -t tmpfs -o size=60m none repo && vesta doctor; status=$?; vesta stop; exit $status'",
     );
-    assert_eq!(verdicts(without_fuse.fails(&[])), "FAULT  FAULT  FAULT  FAULT ");
-    assert!(
-        without_fuse.stdout.contains("chmod 666 /dev/fuse") && without_fuse.stdout.contains("vesta weed --max-size")
+    assert_eq!(
+        verdicts(without_fuse.fails(&[])),
+        "FAULT  FAULT  FAULT  FAULT "
     );
-    assert!(World::empty().vesta("doctor").fails(&[]).stdout.contains("`vesta init` installs"));
+    assert!(
+        without_fuse.stdout.contains("chmod 666 /dev/fuse")
+            && without_fuse.stdout.contains("vesta weed --max-size")
+    );
+    assert!(
+        World::empty()
+            .vesta("doctor")
+            .fails(&[])
+            .stdout
+            .contains("`vesta init` installs")
+    );
 }

@@ -12,24 +12,46 @@ const GOOGLETEST: &str = "/usr/src/googletest";
 fn example(name: &str, sources: &Path, path: &str) -> World {
     let world = World::new();
     world.copy_example(name);
-    world.sh(&format!("cp -r '{}' {name}/{path}", sources.display())).ok();
+    world
+        .sh(&format!("cp -r '{}' {name}/{path}", sources.display()))
+        .ok();
     world
 }
 
 #[test]
 fn a_calculator_from_flex_and_bison() {
     let world = World::new();
-    ["lexyacc", "calc"].iter().for_each(|name| world.copy_example(name));
-    world.sh("vesta capture lexyacc/tools flex bison && vesta advance lexyacc").ok();
+    ["lexyacc", "calc"]
+        .iter()
+        .for_each(|name| world.copy_example(name));
+    world
+        .sh("vesta capture lexyacc/tools flex bison && vesta advance lexyacc")
+        .ok();
     assert_eq!(
         world.tools_for("calc -j 1"),
-        ["bison calc.y", "compile parser.c", "compile scanner.c", "flex calc.l", "link a.out"]
+        [
+            "bison calc.y",
+            "compile parser.c",
+            "compile scanner.c",
+            "flex calc.l",
+            "link a.out"
+        ]
     );
-    assert_eq!(world.sh("echo '2 * (3 + 4) - -0.5' | calc/vesta-out/calc").ok(), "14.5");
+    assert_eq!(
+        world
+            .sh("echo '2 * (3 + 4) - -0.5' | calc/vesta-out/calc")
+            .ok(),
+        "14.5"
+    );
     world.edit("calc/calc.y", "%g", "= %g");
-    assert_eq!(world.tools_for("calc"), ["bison calc.y", "compile parser.c", "link a.out"]);
+    assert_eq!(
+        world.tools_for("calc"),
+        ["bison calc.y", "compile parser.c", "link a.out"]
+    );
     world.edit("calc/build.ves", "parser$tokens", "parser$headers");
-    world.vesta("build calc").fails(&["expected an opaque LexYacc tokens, not a binding"]);
+    world
+        .vesta("build calc")
+        .fails(&["expected an opaque LexYacc tokens, not a binding"]);
 }
 
 #[test]
@@ -38,43 +60,83 @@ fn a_bridge_whose_logic_is_python() {
     world.copy_example("tables");
     world.edit("tables/build.ves", "\"blue\"", "\"bl\\\"é\"");
     world.vesta("capture tables/python /usr/bin/python3").ok();
-    assert_eq!(world.sh("cd tables && vesta run lookup green 'bl\"é' --mauve").ok(), "1\n2\n-1");
+    assert_eq!(
+        world
+            .sh("cd tables && vesta run lookup green 'bl\"é' --mauve")
+            .ok(),
+        "1\n2\n-1"
+    );
 }
 
 #[test]
 fn a_wrapper_that_a_model_builds_replaces_the_compiler() {
     let world = World::new();
-    ["hello", "wrapper"].iter().for_each(|name| world.copy_example(name));
+    ["hello", "wrapper"]
+        .iter()
+        .for_each(|name| world.copy_example(name));
     assert_eq!(
-        world.sh("vesta advance hello >&2 && vesta build wrapper && wrapper/vesta-out/hello").ok(),
+        world
+            .sh("vesta advance hello >&2 && vesta build wrapper && wrapper/vesta-out/hello")
+            .ok(),
         "Hello, world!"
     );
-    world.sh("readelf -S wrapper/vesta-out/hello | grep -q GCC.command").ok();
-    assert!(world.vesta("why --provenance wrapper/vesta-out/hello").ok().contains("  wrapper.c\n"));
+    world
+        .sh("readelf -S wrapper/vesta-out/hello | grep -q GCC.command")
+        .ok();
+    assert!(
+        world
+            .vesta("why --provenance wrapper/vesta-out/hello")
+            .ok()
+            .contains("  wrapper.c\n")
+    );
 }
 
 #[test]
 #[ignore = "slow"]
 fn zstd_with_its_assembler_file() {
     let world = example("zstd", &crate_directory("zstd-sys").join("zstd/lib"), "lib");
-    assert!(world.tools_for("zstd").contains(&"compile lib/decompress/huf_decompress_amd64.S".into()));
-    assert_eq!(world.sh("zstd/vesta-out/roundtrip").ok(), "100000 bytes came back whole");
+    assert!(
+        world
+            .tools_for("zstd")
+            .contains(&"compile lib/decompress/huf_decompress_amd64.S".into())
+    );
+    assert_eq!(
+        world.sh("zstd/vesta-out/roundtrip").ok(),
+        "100000 bytes came back whole"
+    );
 }
 
 #[test]
 #[ignore = "slow"]
 fn sqlite() {
-    let world = example("sqlite", &crate_directory("libsqlite3-sys").join("sqlite3/."), "");
+    let world = example(
+        "sqlite",
+        &crate_directory("libsqlite3-sys").join("sqlite3/."),
+        "",
+    );
     let sql = "create table t(n); insert into t values (20), (22); select sum(n), count(*) from t";
-    assert_eq!(world.vesta_with(&["run", "--in", "sqlite", "query", sql], b"").ok(), "42|2");
+    assert_eq!(
+        world
+            .vesta_with(&["run", "--in", "sqlite", "query", sql], b"")
+            .ok(),
+        "42|2"
+    );
 }
 
 fn googletest_samples_pass(name: &str) {
     let world = example(name, Path::new(GOOGLETEST), "src");
     for cached in [0, 10] {
         let report = world.vesta(&format!("test {name} --json")).json();
-        assert_eq!([&report["passed"], &report["cached"]], [&json!(10), &json!(cached)]);
-        assert!(report["tests"][1]["output"].as_str().unwrap().contains("[  PASSED  ] 6 tests."));
+        assert_eq!(
+            [&report["passed"], &report["cached"]],
+            [&json!(10), &json!(cached)]
+        );
+        assert!(
+            report["tests"][1]["output"]
+                .as_str()
+                .unwrap()
+                .contains("[  PASSED  ] 6 tests.")
+        );
     }
 }
 

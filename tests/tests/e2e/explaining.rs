@@ -24,7 +24,11 @@ fn why_names_the_cause_of_each_run() {
                     compile greet.c, for release/hello\n  greet.h changed";
     assert_eq!(sorted(&why("release")), sorted(expected));
     world.edit("hello/build.ves", "-O0", "-O1");
-    assert!(why("greet.c").ends_with("compile greet.c, for debug/hello\n  the command changed from `-O0` to `-O1`"));
+    assert!(
+        why("greet.c").ends_with(
+            "compile greet.c, for debug/hello\n  the command changed from `-O0` to `-O1`"
+        )
+    );
     world.write("hello/stdio.h", "int printf(const char *, ...);");
     world.edit("hello/build.ves", "greet.h", "greet.h, stdio.h");
     assert!(why("debug").contains("  stdio.h appeared"));
@@ -40,11 +44,24 @@ fn sorted(text: &str) -> Vec<&str> {
 fn where_shows_each_binding_of_a_name() {
     let world = built_hello();
     let found = world.vesta("where C-Options --json").json();
-    let bound: Vec<_> = found["bindings"].as_array().unwrap().iter().map(|b| b["bound"].as_str().unwrap()).collect();
-    assert!(bound.len() == 2 && bound[0].starts_with("/vesta/src/std/c/1/build.ves:"), "{bound:?}");
+    let bound: Vec<_> = found["bindings"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|b| b["bound"].as_str().unwrap())
+        .collect();
+    assert!(
+        bound.len() == 2 && bound[0].starts_with("/vesta/src/std/c/1/build.ves:"),
+        "{bound:?}"
+    );
     assert_eq!(bound[1], "hello/build.ves:7:32");
-    assert_eq!(found["bindings"][1]["taken"], json!(["hello/build.ves:5:44"]));
-    world.vesta("where nothing").fails(&["no call in hello took `nothing` from its scope"]);
+    assert_eq!(
+        found["bindings"][1]["taken"],
+        json!(["hello/build.ves:5:44"])
+    );
+    world
+        .vesta("where nothing")
+        .fails(&["no call in hello took `nothing` from its scope"]);
 }
 
 #[test]
@@ -53,7 +70,11 @@ fn stats_and_the_timeline_agree_with_the_build() {
     world.build("hello");
     let stats = world.vesta("stats --json").json();
     assert_eq!(
-        (&stats["builds"], &stats["versions"], &stats["tool_cache"]["misses"]),
+        (
+            &stats["builds"],
+            &stats["versions"],
+            &stats["tool_cache"]["misses"]
+        ),
         (&json!(2), &json!(4), &json!(6))
     );
     assert!(
@@ -63,8 +84,23 @@ fn stats_and_the_timeline_agree_with_the_build() {
 
     world.build("hello --no-cache --trace t.json");
     let trace: serde_json::Value = serde_json::from_str(&world.read("t.json")).unwrap();
-    let slices = trace["traceEvents"].as_array().unwrap().iter().filter(|event| event["ph"] == "X");
-    let names: Vec<_> =
-        slices.inspect(|slice| assert!(slice["ts"].is_u64() && slice["dur"].is_u64())).map(|s| &s["name"]).collect();
-    assert_eq!((names.len(), names.iter().filter(|name| **name == "compile main.c").count()), (3 + 6, 2));
+    let slices = trace["traceEvents"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .filter(|event| event["ph"] == "X");
+    let names: Vec<_> = slices
+        .inspect(|slice| assert!(slice["ts"].is_u64() && slice["dur"].is_u64()))
+        .map(|s| &s["name"])
+        .collect();
+    assert_eq!(
+        (
+            names.len(),
+            names
+                .iter()
+                .filter(|name| **name == "compile main.c")
+                .count()
+        ),
+        (3 + 6, 2)
+    );
 }

@@ -5,15 +5,27 @@ use vesta_tests::World;
 
 fn two_versions() -> World {
     let world = World::empty();
-    world.write_all("p", &[("a", "1\n2\n3\n4\n5\n6\n7\n"), ("gone", "x\n"), ("binary", "\0")]);
+    world.write_all(
+        "p",
+        &[
+            ("a", "1\n2\n3\n4\n5\n6\n7\n"),
+            ("gone", "x\n"),
+            ("binary", "\0"),
+        ],
+    );
     world.sh("VESTA_AUTHOR=one vesta advance p -m First && vesta checkout p/1 q && sed -i s/1/one/ p/a").ok();
-    world.sh("VESTA_AUTHOR=two vesta advance p -m 'Second\n\nIn detail.'").ok();
+    world
+        .sh("VESTA_AUTHOR=two vesta advance p -m 'Second\n\nIn detail.'")
+        .ok();
     world
 }
 
 /// Without the times.
 fn timeless(text: &str) -> String {
-    text.split("  ").filter(|field| !(field.starts_with("20") && field.ends_with('Z'))).collect::<Vec<_>>().join("  ")
+    text.split("  ")
+        .filter(|field| !(field.starts_with("20") && field.ends_with('Z')))
+        .collect::<Vec<_>>()
+        .join("  ")
 }
 
 #[test]
@@ -24,7 +36,10 @@ fn list_and_log_show_who_made_what() {
         timeless(world.sh("cd q && vesta log").ok()),
         "p/2  two\n    Second\n\n    In detail.\np/1  one\n    First"
     );
-    assert_eq!(world.vesta("log p -n 1 --json").json()["versions"][0]["author"], "two");
+    assert_eq!(
+        world.vesta("log p -n 1 --json").json()["versions"][0]["author"],
+        "two"
+    );
     assert_eq!(world.vesta("list q --json").json()["packages"], json!([]));
     world.vesta("log q").fails(&["there is no package `q`"]);
 }
@@ -38,9 +53,19 @@ fn status_and_diff_show_unsaved_work() {
                     the newest is p/2; `vesta merge` brings its changes in";
     assert_eq!(world.sh("cd q/sub && vesta status").ok(), expected);
     let diff = world.sh("cd q && vesta diff");
-    assert!(diff.says(&["lacks the contents of binary"]).ok().contains("Binary files a/binary and b/binary differ"));
+    assert!(
+        diff.says(&["lacks the contents of binary"])
+            .ok()
+            .contains("Binary files a/binary and b/binary differ")
+    );
     let expected = "diff --git a/a b/a\n--- a/a\n+++ b/a\n@@ -1,4 +1,4 @@\n-1\n+one\n 2\n 3\n 4";
-    assert_eq!([world.vesta("diff p/1 p/2").ok(), world.sh("cd p && vesta diff p/1").ok()], [expected; 2]);
+    assert_eq!(
+        [
+            world.vesta("diff p/1 p/2").ok(),
+            world.sh("cd p && vesta diff p/1").ok()
+        ],
+        [expected; 2]
+    );
     world.vesta("status").fails(&["comes from no version"]);
 }
 
@@ -52,55 +77,94 @@ fn whoever_is_refused_merges_and_goes_on() {
     assert_eq!(world.vesta("merge --into q").ok(), "  changed   a");
     assert_eq!(world.vesta("advance q").ok(), "p/3");
     assert_eq!(world.read("q/a"), "one\n2\n3\n4\n5\n6\nseven\n");
-    world.vesta("merge p/2 --into q").says(&["has all of p/2 already"]).ok();
+    world
+        .vesta("merge p/2 --into q")
+        .says(&["has all of p/2 already"])
+        .ok();
 }
 
 #[test]
 fn conflicts_keep_both_sides_and_hold_advance_back() {
     let world = two_versions();
-    world.sh("cd p && rm gone && printf '\\0theirs' >binary && vesta advance").ok();
+    world
+        .sh("cd p && rm gone && printf '\\0theirs' >binary && vesta advance")
+        .ok();
     world.sh("cd q && sed -i s/1/uno/ a && echo mine >gone && printf '\\0mine' >binary && vesta mount ../mnt").ok();
     let merged = world.vesta("merge --into q --json");
-    let report: serde_json::Value = serde_json::from_str(&merged.fails(&["3 conflicts"]).stdout).unwrap();
-    assert!(
-        world.read("q/a").starts_with("<<<<<<< working directory\nuno\n||||||| p/1\n1\n=======\none\n>>>>>>> p/3\n2\n")
-    );
+    let report: serde_json::Value =
+        serde_json::from_str(&merged.fails(&["3 conflicts"]).stdout).unwrap();
+    assert!(world.read("q/a").starts_with(
+        "<<<<<<< working directory\nuno\n||||||| p/1\n1\n=======\none\n>>>>>>> p/3\n2\n"
+    ));
     assert_eq!(
         ["q/gone", "q/binary", "q/binary.theirs"].map(|path| world.read(path)),
         ["mine\n", "\0mine", "\0theirs"]
     );
-    assert!(world.read(format!("mnt/uid/{}/a", report["before"].as_str().unwrap())).starts_with("uno\n2"));
+    assert!(
+        world
+            .read(format!("mnt/uid/{}/a", report["before"].as_str().unwrap()))
+            .starts_with("uno\n2")
+    );
 
-    world.vesta("advance q").fails(&["conflicts are not mended: a, binary.theirs"]);
-    assert_eq!(world.sh("cd q && echo both >a && mv binary.theirs binary && vesta advance").ok(), "p/4");
+    world
+        .vesta("advance q")
+        .fails(&["conflicts are not mended: a, binary.theirs"]);
+    assert_eq!(
+        world
+            .sh("cd q && echo both >a && mv binary.theirs binary && vesta advance")
+            .ok(),
+        "p/4"
+    );
 }
 
 #[test]
 fn a_branch_is_merged_again_and_again_without_repeating_itself() {
     let world = two_versions();
     world.edit("q/a", "7", "seven");
-    assert_eq!(world.sh("cd q && vesta branch p/try && vesta advance").ok(), "p/try/1\np/try/2");
-    world.vesta("branch p/try p/2").fails(&["there is a package p/try already"]);
-    assert_eq!(world.sh("cd p && vesta merge p/try/2 >&2 && vesta advance").ok(), "p/3");
+    assert_eq!(
+        world.sh("cd q && vesta branch p/try && vesta advance").ok(),
+        "p/try/1\np/try/2"
+    );
+    world
+        .vesta("branch p/try p/2")
+        .fails(&["there is a package p/try already"]);
+    assert_eq!(
+        world
+            .sh("cd p && vesta merge p/try/2 >&2 && vesta advance")
+            .ok(),
+        "p/3"
+    );
     world.edit("q/a", "seven", "SEVEN");
     assert_eq!(
-        world.sh("vesta advance q && cd p && vesta merge p/try/latest >&2 && vesta advance").ok(),
+        world
+            .sh("vesta advance q && cd p && vesta merge p/try/latest >&2 && vesta advance")
+            .ok(),
         "p/try/3\np/4"
     );
     assert_eq!(world.read("p/a"), "one\n2\n3\n4\n5\n6\nSEVEN\n");
     let logs = world.sh("vesta log p && vesta log p/try").stdout;
-    assert!(logs.contains("(merges p/try/3)") && logs.contains("(branched from p/1)"), "{logs}");
+    assert!(
+        logs.contains("(merges p/try/3)") && logs.contains("(branched from p/1)"),
+        "{logs}"
+    );
 }
 
 #[test]
 fn a_merge_is_remembered_however_it_ends() {
     let world = two_versions();
     world.sh("cd q && vesta branch try && sed -i s/7/rejected/ a && vesta merge p/2 && vesta advance").ok();
-    assert_eq!(world.sh("cd p && vesta merge try/2 >&2 && sed -i s/rejected/7/ a && vesta advance").ok(), "p/3");
+    assert_eq!(
+        world
+            .sh("cd p && vesta merge try/2 >&2 && sed -i s/rejected/7/ a && vesta advance")
+            .ok(),
+        "p/3"
+    );
     world.vesta("merge try/2 --into p").says(&["already"]).ok();
 
     // Here p/2 arrives through the branch.
-    world.sh("vesta checkout p/1 r && cd r && vesta merge try/2 && vesta merge p/2").ok();
+    world
+        .sh("vesta checkout p/1 r && cd r && vesta merge try/2 && vesta merge p/2")
+        .ok();
     assert_eq!(world.vesta("status r --json").json()["base"], "p/2");
 }
 
@@ -109,7 +173,11 @@ fn a_checkout_that_cannot_finish_changes_nothing() {
     let world = World::empty();
     world.write_all("p", &[("a", "1"), ("x/kept", ""), (".gitignore", "*.o")]);
     world.sh("vesta mount p/mnt && vesta advance p && vesta checkout p/1 q && ! ls q/mnt && touch q/x/mine.o").ok();
-    world.sh("cd p && rm -r x && touch x && echo 2 >a && vesta advance").ok();
-    world.vesta("checkout p/2 q").fails(&["q/x/mine.o is in the way"]);
+    world
+        .sh("cd p && rm -r x && touch x && echo 2 >a && vesta advance")
+        .ok();
+    world
+        .vesta("checkout p/2 q")
+        .fails(&["q/x/mine.o is in the way"]);
     assert_eq!(world.vesta("status q --json").json()["changes"], json!([]));
 }

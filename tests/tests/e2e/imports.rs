@@ -14,12 +14,21 @@ fn libraries() -> World {
 #[test]
 fn imports_marks_newer_and_repeated_versions() {
     let world = libraries();
-    world.write("app/build.ves", "IMPORT png = \"png/1\", z = \"z/10\" IN (png, z)");
-    let expected = "app\n  png/1\n    z/1  (newer: z/10)\n  z/10\nthis system has 2 versions of z: z/1, z/10";
+    world.write(
+        "app/build.ves",
+        "IMPORT png = \"png/1\", z = \"z/10\" IN (png, z)",
+    );
+    let expected =
+        "app\n  png/1\n    z/1  (newer: z/10)\n  z/10\nthis system has 2 versions of z: z/1, z/10";
     assert_eq!(world.vesta("imports app").ok(), expected);
-    let report = world.sh("vesta advance app >&2 && vesta imports app/1 --json").json();
+    let report = world
+        .sh("vesta advance app >&2 && vesta imports app/1 --json")
+        .json();
     assert_eq!(
-        (&report["imports"][0]["imports"][0]["newer"], &report["repeated"]),
+        (
+            &report["imports"][0]["imports"][0]["newer"],
+            &report["repeated"]
+        ),
         (&json!("z/10"), &json!({"z": ["z/1", "z/10"]}))
     );
 }
@@ -39,11 +48,28 @@ fn update_changes_the_numbers_and_no_other_byte() {
     ];
     for encode in encodings {
         world.write("app/sub/m.ves", encode(model("1", "latest")));
-        assert_eq!(world.vesta("update app -n").ok(), "sub/m.ves: z/1 -> z/10\nsub/m.ves: z/latest -> z/10");
-        assert_eq!(std::fs::read(world.path("app/sub/m.ves")).unwrap(), encode(model("1", "latest")));
-        world.vesta("update app --only z").says(&["z/10 has no old, so that import stays"]).ok();
-        assert_eq!(std::fs::read(world.path("app/sub/m.ves")).unwrap(), encode(model("10", "10")));
+        assert_eq!(
+            world.vesta("update app -n").ok(),
+            "sub/m.ves: z/1 -> z/10\nsub/m.ves: z/latest -> z/10"
+        );
+        assert_eq!(
+            std::fs::read(world.path("app/sub/m.ves")).unwrap(),
+            encode(model("1", "latest"))
+        );
+        world
+            .vesta("update app --only z")
+            .says(&["z/10 has no old, so that import stays"])
+            .ok();
+        assert_eq!(
+            std::fs::read(world.path("app/sub/m.ves")).unwrap(),
+            encode(model("10", "10"))
+        );
     }
-    world.vesta("update app").says(&["every import is the newest"]).ok();
-    world.vesta("update app --only png").fails(&["no model here imports png"]);
+    world
+        .vesta("update app")
+        .says(&["every import is the newest"])
+        .ok();
+    world
+        .vesta("update app --only png")
+        .fails(&["no model here imports png"]);
 }

@@ -8,14 +8,16 @@ use crate::support::package;
 /// A program with a header of its own, an imported one and a generated one.
 fn program() -> World {
     let world = World::new();
-    let library =
-        "DIRECTORY lib.c, lib.h IN { build = FUNCTION ... IN { lib.h = lib.h, lib.a = C$Lib(C$Compile(lib.c)) } }";
+    let library = "DIRECTORY lib.c, lib.h IN { build = FUNCTION ... IN { lib.h = lib.h, lib.a = C$Lib(C$Compile(lib.c)) } }";
     world.write_all(
         "lib",
         &[
             ("build.ves", library),
             ("lib.h", "int lib(void);\n"),
-            ("lib.c", "#include \"lib.h\"\nint lib(void) {\n  return 1; /* in lib */\n}\n"),
+            (
+                "lib.c",
+                "#include \"lib.h\"\nint lib(void) {\n  return 1; /* in lib */\n}\n",
+            ),
         ],
     );
     let main = "#include <stdio.h>\n#include <lib.h>\n#include \"made.h\"\n#include \"own.h\"\nint main(void) {\n  printf(\"first %d\", lib() + MADE + own());\n}\n";
@@ -24,7 +26,12 @@ fn program() -> World {
     let own = "static int own(void) {\n  return 100;\n}\n";
     package(
         &world,
-        &[("src/main.c", main), ("include/own.h", own), ("include/unread.h", ""), ("seed", "#define MADE 10\n")],
+        &[
+            ("src/main.c", main),
+            ("include/own.h", own),
+            ("include/unread.h", ""),
+            ("seed", "#define MADE 10\n"),
+        ],
         body,
     );
     world.edit("w/build.ves", "IMPORT ", "IMPORT lib = \"lib/1\", ");
@@ -37,15 +44,23 @@ fn clangd_resolves_every_header() {
     let world = program();
     let check = || world.sh("clangd --check=w/src/main.c --tweaks= --log=error");
     check().says(&["pp_file_not_found"]);
-    assert_eq!(world.vesta("compile-commands w --json").json()["commands"], 2);
+    assert_eq!(
+        world.vesta("compile-commands w --json").json()["commands"],
+        2
+    );
     world.edit("w/src/main.c", "int main", "#include <unread.h>\nint main");
     check().ok();
     // It works on a build that fails, and sees edits without being run again.
     world.edit("w/src/main.c", "own()", "renamed()");
     world.write("w/src/other.c", "int n = ;");
-    world.vesta("compile-commands w").says(&["wrote 3 commands", "the build fails"]).ok();
+    world
+        .vesta("compile-commands w")
+        .says(&["wrote 3 commands", "the build fails"])
+        .ok();
     world.edit("w/include/own.h", "own", "renamed");
-    world.sh("sed -i '1i #pragma clang diagnostic error \"-Wall\"' w/src/main.c").ok();
+    world
+        .sh("sed -i '1i #pragma clang diagnostic error \"-Wall\"' w/src/main.c")
+        .ok();
     check().ok();
 }
 
@@ -53,17 +68,25 @@ fn clangd_resolves_every_header() {
 fn gdb_shows_the_source_of_each_version() {
     let world = program();
     world.sh("vesta build w && sed -i s/first/second/ w/src/main.c && sed -i s/100/200/ w/include/own.h && vesta advance w && vesta build w").ok();
-    world.sh("echo unsaved >w/src/main.c && vesta weed && vesta mount mnt").ok();
+    world
+        .sh("echo unsaved >w/src/main.c && vesta weed && vesta mount mnt")
+        .ok();
     for (program, expected) in [
         ("mnt/out/w/1/p", ["first %d", "return 100", "in lib"]),
         ("w/vesta-out/p", ["second %d", "return 200", "in lib"]),
     ] {
         let lists = "-ex 'list main' -ex 'list own' -ex 'list lib'";
-        let listed =
-            world.sh(&format!("gdb -batch -nx -iex \"set substitute-path /vesta $PWD/mnt\" {lists} {program}"));
-        assert!(expected.iter().all(|line| listed.ok().contains(line)), "{listed:?}");
+        let listed = world.sh(&format!(
+            "gdb -batch -nx -iex \"set substitute-path /vesta $PWD/mnt\" {lists} {program}"
+        ));
+        assert!(
+            expected.iter().all(|line| listed.ok().contains(line)),
+            "{listed:?}"
+        );
     }
-    world.sh("rm -r w && vesta checkout w/2 w && echo '/* A comment. */' >>w/src/main.c").ok();
+    world
+        .sh("rm -r w && vesta checkout w/2 w && echo '/* A comment. */' >>w/src/main.c")
+        .ok();
     assert_eq!(world.tools_for("w"), ["compile src/main.c"]);
 }
 
@@ -72,18 +95,27 @@ fn shell_opens_the_sandbox_of_the_tool_that_failed() {
     let world = program();
     world.vesta("shell").fails(&["no tool has failed"]);
     world.edit("w/src/main.c", "MADE +", "MADE ++");
-    world.sh("! vesta build w && sed -i 's/++/+/' w/src/main.c && vesta build w").ok();
+    world
+        .sh("! vesta build w && sed -i 's/++/+/' w/src/main.c && vesta build w")
+        .ok();
     let typed = "pwd; cat made.h; ls /usr/include/zlib.h 2>/dev/null; eval \"$COMMAND\" 2>&1 | grep -c 'error: lvalue'\n\
                  sed -i 's/++/+/' src/main.c; eval \"$COMMAND\" && ls main.o; exit 5\n";
     let shell = world.vesta_with(&["shell"], typed.as_bytes());
-    assert_eq!((shell.status, &shell.stdout[..]), (Some(5), "/build\n#define MADE 10\n1\nmain.o\n"), "{shell:?}");
+    assert_eq!(
+        (shell.status, &shell.stdout[..]),
+        (Some(5), "/build\n#define MADE 10\n1\nmain.o\n"),
+        "{shell:?}"
+    );
     shell.says(&["the sandbox of `compile src/main.c`"]);
 }
 
 #[test]
 fn check_reproducible_names_the_tools_that_vary() {
     let world = program();
-    world.vesta("build w --check-reproducible").says(&["every tool gave the same result twice"]).ok();
+    world
+        .vesta("build w --check-reproducible")
+        .says(&["every tool gave the same result twice"])
+        .ok();
     package(
         &world,
         &[],
@@ -91,9 +123,18 @@ fn check_reproducible_names_the_tools_that_vary() {
     );
     world.build("w");
     let checked = world.vesta("build w --check-reproducible --json");
-    let report: Json = serde_json::from_str(&checked.fails(&["for varying; two runs differ in stamp"]).stdout).unwrap();
+    let report: Json = serde_json::from_str(
+        &checked
+            .fails(&["for varying; two runs differ in stamp"])
+            .stdout,
+    )
+    .unwrap();
     assert_eq!(
-        [&report["ok"], &report["tools_run"], &report["unreproducible"][0]["outputs"]],
+        [
+            &report["ok"],
+            &report["tools_run"],
+            &report["unreproducible"][0]["outputs"]
+        ],
         [&json!(false), &json!(2), &json!(["stamp"])]
     );
 }
@@ -104,14 +145,36 @@ fn provenance_lists_exactly_what_went_in() {
     world.sh("vesta build w/1 -o old && echo '#define MADE 20' >w/seed && vesta build w && vesta stop").ok();
     let found = world.vesta("why --provenance old/p --json").json();
     let each = |list: &str, field: &str| {
-        Vec::from_iter(found[list].as_array().unwrap().iter().map(|item| item[field].as_str().unwrap()))
+        Vec::from_iter(
+            found[list]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|item| item[field].as_str().unwrap()),
+        )
     };
     assert_eq!(
         each("sources", "path"),
-        ["lib/1/lib.c", "lib/1/lib.h", "w/1/include/own.h", "w/1/seed", "w/1/src/main.c"]
+        [
+            "lib/1/lib.c",
+            "lib/1/lib.h",
+            "w/1/include/own.h",
+            "w/1/seed",
+            "w/1/src/main.c"
+        ]
     );
-    assert_eq!((each("toolchains", "name"), each("commands", "label").len()), (vec!["std/c-tools/1"], 5));
+    assert_eq!(
+        (each("toolchains", "name"), each("commands", "label").len()),
+        (vec!["std/c-tools/1"], 5)
+    );
     assert_eq!(each("commands", "label").last(), Some(&"link a.out"));
-    assert_eq!(world.vesta(&format!("uid read {}", each("sources", "uid")[3])).ok(), "#define MADE 10");
-    world.vesta("why --provenance w/seed").fails(&["no build that this repository remembers gave w/seed"]);
+    assert_eq!(
+        world
+            .vesta(&format!("uid read {}", each("sources", "uid")[3]))
+            .ok(),
+        "#define MADE 10"
+    );
+    world
+        .vesta("why --provenance w/seed")
+        .fails(&["no build that this repository remembers gave w/seed"]);
 }

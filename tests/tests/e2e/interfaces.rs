@@ -9,12 +9,26 @@ use crate::support::package;
 fn wrong_lines_are_refused(world: &World, path: &str) {
     let (model, mut refusals) = (world.read(path), 0);
     for line in model.lines() {
-        let Some((words, wrong)) = line.trim().strip_prefix("// Wrong, ").and_then(|rest| rest.split_once(": ")) else {
+        let Some((words, wrong)) = line
+            .trim()
+            .strip_prefix("// Wrong, ")
+            .and_then(|rest| rest.split_once(": "))
+        else {
             continue;
         };
-        world.write(path, model.replace(line, &format!("unused = FUNCTION ... IN 0, wrong = {wrong},")));
-        world.vesta(&format!("check {path}")).fails(&[words, "declared here"]);
-        world.vesta(&format!("build {path} -t unused")).fails(&[words, "0 tools run"]);
+        world.write(
+            path,
+            model.replace(
+                line,
+                &format!("unused = FUNCTION ... IN 0, wrong = {wrong},"),
+            ),
+        );
+        world
+            .vesta(&format!("check {path}"))
+            .fails(&[words, "declared here"]);
+        world
+            .vesta(&format!("build {path} -t unused"))
+            .fails(&[words, "0 tools run"]);
         refusals += 1;
     }
     assert!(refusals > 0);
@@ -24,13 +38,21 @@ fn wrong_lines_are_refused(world: &World, path: &str) {
 #[test]
 fn two_sorts_for_two_types_from_two_versions_make_one_program() {
     let world = World::new();
-    ["sorting", "sorted"].iter().for_each(|name| world.copy_example(name));
+    ["sorting", "sorted"]
+        .iter()
+        .for_each(|name| world.copy_example(name));
     world
         .sh("vesta advance sorting && sed -i 's/count < 2/count <= 1/' sorting/quicksort.c && vesta advance sorting")
         .ok();
     wrong_lines_are_refused(&world, "sorted/build.ves");
-    assert_eq!(world.vesta("stats --json").json()["tool_cache"]["misses"], 0);
-    assert_eq!(world.vesta("run --in sorted sorted").ok(), ["1 date 1 fig 3 lime 4 pear 5 plum"; 3].join("\n"));
+    assert_eq!(
+        world.vesta("stats --json").json()["tool_cache"]["misses"],
+        0
+    );
+    assert_eq!(
+        world.vesta("run --in sorted sorted").ok(),
+        ["1 date 1 fig 3 lime 4 pear 5 plum"; 3].join("\n")
+    );
     assert_eq!(world.build("sorted -t sorted")["tools_run"], 0);
 }
 
@@ -46,7 +68,10 @@ fn the_examples_of_modules_hold_and_their_wrong_versions_do_not() {
         ("btree", json!([0, 1, 4, 9, 16, 25, 36])),
     ] {
         let path = format!("interfaces/{name}.ves");
-        assert_eq!(world.vesta(&format!("eval --json {path}")).json()["result"], result);
+        assert_eq!(
+            world.vesta(&format!("eval --json {path}")).json()["result"],
+            result
+        );
         wrong_lines_are_refused(&world, &path);
     }
 }
@@ -55,9 +80,19 @@ fn the_examples_of_modules_hold_and_their_wrong_versions_do_not() {
 fn check_catches_a_header_given_to_the_linker() {
     let world = World::new();
     world.copy_example("hello");
-    assert_eq!(world.vesta("check hello --json").json()["models_checked"], 2);
-    assert_eq!(world.vesta("check hello --json").json()["models_checked"], 0);
-    world.edit("hello/build.ves", "C$Prog(C$Compile((main.c, greet.c)))", "C$Prog((C$Compile(main.c), greet.h))");
+    assert_eq!(
+        world.vesta("check hello --json").json()["models_checked"],
+        2
+    );
+    assert_eq!(
+        world.vesta("check hello --json").json()["models_checked"],
+        0
+    );
+    world.edit(
+        "hello/build.ves",
+        "C$Prog(C$Compile((main.c, greet.c)))",
+        "C$Prog((C$Compile(main.c), greet.h))",
+    );
     world.vesta("check hello").fails(&[
         "is given the file greet.h",
         "hello/build.ves:5:",
@@ -71,10 +106,24 @@ fn check_catches_a_header_given_to_the_linker() {
 #[test]
 fn update_says_what_would_break_before_it_changes_anything() {
     let world = World::empty();
-    world.write("lib/build.ves", "{ size = FUNCTION n: INT -> INT IN n, gone = 1 }");
-    world.write("app/build.ves", "IMPORT lib = \"lib/1\" USING (size, gone) IN lib$size(1)");
-    assert_eq!(world.sh("vesta advance lib >&2 && vesta eval app -e 'names(lib)'").ok(), "(\"gone\", \"size\")");
-    world.write("lib/build.ves", "{ size = FUNCTION n: INT ... INTERFACE { unit: INT } -> INT IN times(n, unit) }");
+    world.write(
+        "lib/build.ves",
+        "{ size = FUNCTION n: INT -> INT IN n, gone = 1 }",
+    );
+    world.write(
+        "app/build.ves",
+        "IMPORT lib = \"lib/1\" USING (size, gone) IN lib$size(1)",
+    );
+    assert_eq!(
+        world
+            .sh("vesta advance lib >&2 && vesta eval app -e 'names(lib)'")
+            .ok(),
+        "(\"gone\", \"size\")"
+    );
+    world.write(
+        "lib/build.ves",
+        "{ size = FUNCTION n: INT ... INTERFACE { unit: INT } -> INT IN times(n, unit) }",
+    );
     world.vesta("advance lib").ok();
     world.vesta("update app").fails(&[
         "`lib` has no `gone`",
@@ -90,25 +139,37 @@ fn update_says_what_would_break_before_it_changes_anything() {
 #[test]
 fn fmt_gives_one_layout_and_keeps_the_encoding() {
     let world = World::empty();
-    let expected =
-        "DIRECTORY a, b\nIN {\n  // Why.\n  f = FUNCTION x: INT ... IN plus(x, 1), // How.\n\n  g = f{ x = a$b }\n}\n";
+    let expected = "DIRECTORY a, b\nIN {\n  // Why.\n  f = FUNCTION x: INT ... IN plus(x, 1), // How.\n\n  g = f{ x = a$b }\n}\n";
     let messy = "DIRECTORY a ,\nb IN{\n// Why.\nf=FUNCTION x :INT... IN\nplus ( x,1 ) , // How.\n\n\n g = f {x=a $ b}}";
     let windows = |text: &str| format!("\u{feff}{}", text.replace('\n', "\r\n"));
     world.write_all("w", &[("a.ves", messy), ("sub/b.ves", &windows(messy))]);
-    assert_eq!(world.vesta("fmt w --check").fails(&["would change"]).stdout, "w/a.ves\nw/sub/b.ves\n");
+    assert_eq!(
+        world.vesta("fmt w --check").fails(&["would change"]).stdout,
+        "w/a.ves\nw/sub/b.ves\n"
+    );
     world.sh("vesta fmt w && vesta fmt w --check").ok();
-    assert_eq!([world.read("w/a.ves"), world.read("w/sub/b.ves")], [expected.into(), windows(expected)]);
+    assert_eq!(
+        [world.read("w/a.ves"), world.read("w/sub/b.ves")],
+        [expected.into(), windows(expected)]
+    );
     world.write("w/a.ves", b"// caf\xe9\n1");
     world.vesta("fmt w/a.ves").fails(&["would be lost"]);
-    let projects = format!("fmt --check {0}/examples {0}/bridges/std", workspace().display());
+    let projects = format!(
+        "fmt --check {0}/examples {0}/bridges/std",
+        workspace().display()
+    );
     assert_eq!(world.vesta(&projects).ok(), "");
 }
 
 #[test]
 fn the_repl_evaluates_in_a_models_scope_and_shows_types() {
     let world = World::empty();
-    world.write("w/build.ves", "{ double = FUNCTION n: INT -> INT IN times(n, 2) }");
-    let typed = "x = double(4)\n(x,\n \"a\")\nnothing\n:type double\n{FUNCTION y IN y}(x)\n:quit\n1\n";
+    world.write(
+        "w/build.ves",
+        "{ double = FUNCTION n: INT -> INT IN times(n, 2) }",
+    );
+    let typed =
+        "x = double(4)\n(x,\n \"a\")\nnothing\n:type double\n{FUNCTION y IN y}(x)\n:quit\n1\n";
     let session = world.vesta_with(&["repl", "w"], typed.as_bytes());
     assert_eq!(
         session.says(&["`nothing` is not bound"]).ok(),

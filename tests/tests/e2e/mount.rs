@@ -13,32 +13,61 @@ fn mounted_hello() -> World {
 fn ordinary_programs_work_on_it() {
     let world = mounted_hello();
     assert_eq!(
-        world.sh("ls mnt mnt/src mnt/src/hello mnt/uid | xargs").ok(),
+        world
+            .sh("ls mnt mnt/src mnt/src/hello mnt/uid | xargs")
+            .ok(),
         "mnt: out src uid mnt/src: hello std mnt/src/hello: 1 latest mnt/uid:"
     );
-    world.sh("! ls mnt/src/hello/2 && ! ls mnt/out/hello/1").ok();
+    world
+        .sh("! ls mnt/src/hello/2 && ! ls mnt/out/hello/1")
+        .ok();
     world.sh("cd hello && mkdir -p d/empty && ln -s ../main.c d/link && seq 300000 >d/large && chmod +x d/large").ok();
     world.sh("vesta advance hello && vesta build hello/2").ok();
 
-    assert_eq!(world.sh("readlink mnt/src/hello/latest mnt/out/hello/latest").ok(), "2\n2");
+    assert_eq!(
+        world
+            .sh("readlink mnt/src/hello/latest mnt/out/hello/latest")
+            .ok(),
+        "2\n2"
+    );
     world
         .sh("cp -a mnt/src/hello/2 copy && diff -r --no-dereference -x .vesta copy hello && test -x copy/d/large")
         .ok();
-    assert_eq!(world.sh("grep -rl printf mnt/src/hello").ok(), "mnt/src/hello/1/greet.c\nmnt/src/hello/2/greet.c");
-    assert_eq!(world.sh("mnt/out/hello/2/release/hello mount").ok(), "Hello, mount!");
+    assert_eq!(
+        world.sh("grep -rl printf mnt/src/hello").ok(),
+        "mnt/src/hello/1/greet.c\nmnt/src/hello/2/greet.c"
+    );
+    assert_eq!(
+        world.sh("mnt/out/hello/2/release/hello mount").ok(),
+        "Hello, mount!"
+    );
 
     let mapper = "#include <fcntl.h>\n#include <sys/mman.h>\n#include <unistd.h>\nint main(int n, char **v) {\n\
                   int f = open(v[1], O_RDONLY); long size = lseek(f, 0, SEEK_END);\n\
                   return write(1, mmap(0, size, PROT_READ, MAP_SHARED, f, 0), size) != size;\n}\n";
     world.write("map.c", mapper);
-    world.sh("cc map.c -o map && ./map mnt/src/hello/2/d/large >mapped && cmp mapped hello/d/large").ok();
+    world
+        .sh("cc map.c -o map && ./map mnt/src/hello/2/d/large >mapped && cmp mapped hello/d/large")
+        .ok();
 
     let record = world.vesta("show hello/2 --json").json();
     let under_uid = |uid: &serde_json::Value| format!("mnt/uid/{}", uid.as_str().unwrap());
-    assert_eq!(world.read(under_uid(&record["uid"]) + "/main.c"), world.read("hello/main.c"));
-    assert_eq!(world.read(under_uid(&record["model"]["uid"])), world.read("hello/build.ves"));
-    assert_eq!(world.read(under_uid(&record["model"]["entries"][0]["uid"])), world.read("hello/main.c"));
-    assert_eq!(world.sh(&under_uid(&record["results"]["debug/hello"])).ok(), "Hello, world!");
+    assert_eq!(
+        world.read(under_uid(&record["uid"]) + "/main.c"),
+        world.read("hello/main.c")
+    );
+    assert_eq!(
+        world.read(under_uid(&record["model"]["uid"])),
+        world.read("hello/build.ves")
+    );
+    assert_eq!(
+        world.read(under_uid(&record["model"]["entries"][0]["uid"])),
+        world.read("hello/main.c")
+    );
+    assert_eq!(
+        world.sh(&under_uid(&record["results"]["debug/hello"])).ok(),
+        "Hello, world!"
+    );
 
     assert_eq!(world.sh("vesta unmount mnt && ls mnt").ok(), "");
 }
@@ -104,9 +133,15 @@ fn a_mount_that_cannot_be_removed_is_named_with_a_way_out() {
     let refusing = "#!/bin/sh\n[ $1 = -u ] && echo 'no mtab' >&2 && exit 1\nPATH=${PATH#*:} exec fusermount3 \"$@\"\n";
     world.write("refusing/fusermount3", refusing);
     world.set_mode("refusing/fusermount3", 0o755);
-    let outcome = world.sh("(PATH=$PWD/refusing:$PATH; vesta mount mnt && vesta stop) && fusermount3 -uz mnt");
+    let outcome = world
+        .sh("(PATH=$PWD/refusing:$PATH; vesta mount mnt && vesta stop) && fusermount3 -uz mnt");
     let point = world.path("mnt");
-    outcome.says(&[&format!("cannot unmount {0}: no mtab; run: sudo umount --lazy {0}", point.display())]).ok();
+    outcome
+        .says(&[&format!(
+            "cannot unmount {0}: no mtab; run: sudo umount --lazy {0}",
+            point.display()
+        )])
+        .ok();
 }
 
 #[test]
@@ -115,7 +150,11 @@ fn it_hides_nobodys_files() {
     world.write("full/file", "");
     world.vesta("mount full").fails(&["is not empty"]);
     world.sh("vesta mount mnt && vesta mount mnt").ok();
-    other.vesta(&format!("mount {}", world.path("mnt").display())).fails(&["another repository is mounted"]);
+    other
+        .vesta(&format!("mount {}", world.path("mnt").display()))
+        .fails(&["another repository is mounted"]);
     world.vesta("unmount full").fails(&["is not mounted at"]);
-    world.vesta("advance mnt/src").fails(&["part of the repository"]);
+    world
+        .vesta("advance mnt/src")
+        .fails(&["part of the repository"]);
 }

@@ -8,7 +8,11 @@ const OUTPUT: &str = "Lua 5.4: 2700 bytes came back whole";
 /// Advances Lua, points the program at the new version, and returns the tools that building it runs.
 fn advance_lua(world: &World, number: u32) -> Vec<String> {
     assert_eq!(world.vesta("advance lua").ok(), format!("lua/{number}"));
-    world.edit("luaz/build.ves", &format!("lua/{}", number - 1), &format!("lua/{number}"));
+    world.edit(
+        "luaz/build.ves",
+        &format!("lua/{}", number - 1),
+        &format!("lua/{number}"),
+    );
     world.vesta("advance luaz").ok();
     world.tools_for("luaz")
 }
@@ -18,18 +22,36 @@ fn a_rebuild_costs_the_change_and_two_repositories_agree() {
     let (world, other) = (World::new(), World::empty());
     advance_lua_and_zlib(&world);
     assert_eq!(world.tools_for("luaz").len(), 32 + 15 + 1 + 2 + 1);
-    assert_eq!(world.sh("luaz/vesta-out/luaz luaz/roundtrip.lua").ok(), OUTPUT);
+    assert_eq!(
+        world.sh("luaz/vesta-out/luaz luaz/roundtrip.lua").ok(),
+        OUTPUT
+    );
     let first = std::fs::read(world.path("luaz/vesta-out/luaz")).unwrap();
 
-    world.edit("lua/src/lmathlib.c", "interval is empty", "the interval is empty");
-    assert_eq!(advance_lua(&world, 2), ["archive", "compile src/lmathlib.c", "link a.out"]);
+    world.edit(
+        "lua/src/lmathlib.c",
+        "interval is empty",
+        "the interval is empty",
+    );
+    assert_eq!(
+        advance_lua(&world, 2),
+        ["archive", "compile src/lmathlib.c", "link a.out"]
+    );
 
-    world.edit("lua/src/lmathlib.c", "Standard mathematical library", "Mathematics");
+    world.edit(
+        "lua/src/lmathlib.c",
+        "Standard mathematical library",
+        "Mathematics",
+    );
     assert_eq!(advance_lua(&world, 3), ["compile src/lmathlib.c"]);
 
     let readers =
         world.sh("cd lua && for f in src/*.c; do cc -MM $f | grep -q lctype.h && echo compile $f; done; true");
-    world.edit("lua/src/lctype.h", "'ctype' functions for Lua", "Classes of characters");
+    world.edit(
+        "lua/src/lctype.h",
+        "'ctype' functions for Lua",
+        "Classes of characters",
+    );
     assert_eq!(advance_lua(&world, 4).join("\n"), readers.ok());
     assert_eq!(readers.ok().lines().count(), 3);
 
@@ -44,5 +66,8 @@ fn a_rebuild_costs_the_change_and_two_repositories_agree() {
     other.vesta("init").ok();
     advance_lua_and_zlib(&other);
     other.build("luaz/1 -o out -j 3");
-    assert!(std::fs::read(other.path("out/luaz")).unwrap() == first, "two repositories gave different bytes");
+    assert!(
+        std::fs::read(other.path("out/luaz")).unwrap() == first,
+        "two repositories gave different bytes"
+    );
 }

@@ -6,16 +6,40 @@ use vesta_tests::{World, programs, workspace};
 fn the_debian_package_has_all_that_an_ordinary_user_needs() {
     let (packing, world) = (World::empty(), World::of_ordinary_user());
     let mut script = packing.command(workspace().join("scripts/deb"));
-    script.env("PROGRAMS", programs()).env("CARGO_TARGET_DIR", packing.path("")).env("COMPRESSION", "none");
-    let package = vesta_tests::Outcome::from(script.output().unwrap()).ok().to_owned();
-    assert!(packing.sh(&format!("dpkg-deb --field {package} Depends")).ok().contains("fuse3"));
-    packing.sh(&format!("dpkg-deb --extract {package} {}", world.path("root").display())).ok();
+    script
+        .env("PROGRAMS", programs())
+        .env("CARGO_TARGET_DIR", packing.path(""))
+        .env("COMPRESSION", "none");
+    let package = vesta_tests::Outcome::from(script.output().unwrap())
+        .ok()
+        .to_owned();
+    assert!(
+        packing
+            .sh(&format!("dpkg-deb --field {package} Depends"))
+            .ok()
+            .contains("fuse3")
+    );
+    packing
+        .sh(&format!(
+            "dpkg-deb --extract {package} {}",
+            world.path("root").display()
+        ))
+        .ok();
 
     let use_it = "export PATH=$PWD/root/usr/bin:/usr/bin:/bin VESTA_REPO=$PWD/own; trap 'vesta stop' EXIT; \
                   { vesta init && vesta new first && vesta build first; } >&2 && first/vesta-out/first";
     assert_eq!(world.sh(use_it).ok(), "Hello, world!");
-    assert!(world.sh("zcat root/usr/share/man/man1/vesta-build.1.gz").ok().contains("keep\\-going"));
+    assert!(
+        world
+            .sh("zcat root/usr/share/man/man1/vesta-build.1.gz")
+            .ok()
+            .contains("keep\\-going")
+    );
     let complete = "source root/usr/share/bash-completion/completions/vesta; COMP_WORDS=(vesta adv) COMP_CWORD=1; _vesta vesta adv vesta; echo $COMPREPLY";
     assert_eq!(world.sh(&format!("bash -c '{complete}'")).ok(), "advance");
-    assert!(world.read("root/usr/lib/systemd/user/vesta-mount.service").contains("vesta mount"));
+    assert!(
+        world
+            .read("root/usr/lib/systemd/user/vesta-mount.service")
+            .contains("vesta mount")
+    );
 }

@@ -23,7 +23,15 @@ const NAMES: [&[u8]; 12] = [
     b"...",
     &[b'n'; 200],
 ];
-const LINES: [&[u8]; 7] = [b"one\n", b"two\n", b"dos\r\n", b"mac\r", b"no end", b"\xe9\0\n", b"--- a/x\n"];
+const LINES: [&[u8]; 7] = [
+    b"one\n",
+    b"two\n",
+    b"dos\r\n",
+    b"mac\r",
+    b"no end",
+    b"\xe9\0\n",
+    b"--- a/x\n",
+];
 const LINKS: [&[u8]; 4] = [b"a", b"/etc/passwd", b"../../nowhere", b"\xff dangling"];
 
 /// For `patch`, which cannot make empty directories or put a file in a directory's place, the shape is `tame`.
@@ -38,10 +46,23 @@ fn write_random_tree(path: &Path, rng: &mut Rng, depth: u32, tame: bool) {
             }
             5 => symlink(OsStr::from_bytes(rng.choice(LINKS).unwrap()), path).unwrap(),
             _ => {
-                let lines = if !tame && rng.u8(..20) == 0 { 80_000 } else { rng.usize(..12) };
-                fs::write(&path, (0..lines).flat_map(|_| rng.choice(LINES).unwrap().to_vec()).collect::<Vec<_>>())
-                    .unwrap();
-                fs::set_permissions(path, fs::Permissions::from_mode(if rng.bool() { 0o755 } else { 0o644 })).unwrap();
+                let lines = if !tame && rng.u8(..20) == 0 {
+                    80_000
+                } else {
+                    rng.usize(..12)
+                };
+                fs::write(
+                    &path,
+                    (0..lines)
+                        .flat_map(|_| rng.choice(LINES).unwrap().to_vec())
+                        .collect::<Vec<_>>(),
+                )
+                .unwrap();
+                fs::set_permissions(
+                    path,
+                    fs::Permissions::from_mode(if rng.bool() { 0o755 } else { 0o644 }),
+                )
+                .unwrap();
             }
         }
     }
@@ -49,16 +70,25 @@ fn write_random_tree(path: &Path, rng: &mut Rng, depth: u32, tame: bool) {
 
 /// Each entry's path, type and executable bit, and its contents or target.
 fn describe(path: &Path) -> Vec<(String, Vec<u8>)> {
-    let mut entries: Vec<_> =
-        fs::read_dir(path).unwrap().map(Result::unwrap).filter(|e| e.file_name() != ".vesta").collect();
+    let mut entries: Vec<_> = fs::read_dir(path)
+        .unwrap()
+        .map(Result::unwrap)
+        .filter(|e| e.file_name() != ".vesta")
+        .collect();
     entries.sort_by_key(fs::DirEntry::file_name);
     let describe_entry = |entry: fs::DirEntry| {
-        let (name, found) = (format!("{:?}", entry.file_name()), entry.metadata().unwrap());
+        let (name, found) = (
+            format!("{:?}", entry.file_name()),
+            entry.metadata().unwrap(),
+        );
         if found.is_dir() {
-            let below = describe(&entry.path()).into_iter().map(|(inner, bytes)| (format!("{name}/{inner}"), bytes));
+            let below = describe(&entry.path())
+                .into_iter()
+                .map(|(inner, bytes)| (format!("{name}/{inner}"), bytes));
             return below.chain([(format!("{name}/"), Vec::new())]).collect();
         }
-        let contents = fs::read_link(entry.path()).map(|target| target.as_os_str().as_bytes().into());
+        let contents =
+            fs::read_link(entry.path()).map(|target| target.as_os_str().as_bytes().into());
         vec![(
             format!("{name} {:o}", found.permissions().mode() & 0o170100),
             contents.or_else(|_| fs::read(entry.path())).unwrap(),
@@ -74,10 +104,24 @@ fn advance_the_mount_and_checkout_agree() {
     for seed in 1..=25 {
         let source = format!("in{seed}");
         write_random_tree(&world.path(&source), &mut Rng::with_seed(seed), 3, false);
-        let version = world.vesta(&format!("advance {source} --package p")).ok().to_owned();
-        world.sh(&format!("vesta checkout {version} fresh{seed} && vesta checkout {version} reused")).ok();
-        for copy in [format!("mnt/src/{version}"), format!("fresh{seed}"), "reused".into()] {
-            assert!(describe(&world.path(&copy)) == describe(&world.path(&source)), "seed {seed}: {copy} differs");
+        let version = world
+            .vesta(&format!("advance {source} --package p"))
+            .ok()
+            .to_owned();
+        world
+            .sh(&format!(
+                "vesta checkout {version} fresh{seed} && vesta checkout {version} reused"
+            ))
+            .ok();
+        for copy in [
+            format!("mnt/src/{version}"),
+            format!("fresh{seed}"),
+            "reused".into(),
+        ] {
+            assert!(
+                describe(&world.path(&copy)) == describe(&world.path(&source)),
+                "seed {seed}: {copy} differs"
+            );
         }
     }
 }
@@ -88,7 +132,12 @@ fn patch_applies_every_diff() {
     for seed in 1..=25 {
         let [old, new] = [0, 100].map(|offset| {
             let name = format!("t{}", seed + offset);
-            write_random_tree(&world.path(&name), &mut Rng::with_seed(seed + offset), 2, true);
+            write_random_tree(
+                &world.path(&name),
+                &mut Rng::with_seed(seed + offset),
+                2,
+                true,
+            );
             name
         });
         world
@@ -96,7 +145,11 @@ fn patch_applies_every_diff() {
                 "vesta diff --text {old} {new} >changes && cd {old} && patch -p1 --binary --force <../changes"
             ))
             .ok();
-        assert_eq!(describe(&world.path(old)), describe(&world.path(new)), "seed {seed}");
+        assert_eq!(
+            describe(&world.path(old)),
+            describe(&world.path(new)),
+            "seed {seed}"
+        );
     }
 }
 
@@ -106,28 +159,43 @@ fn what_cannot_be_stored_is_named_with_the_way_out() {
     world.write("p/kept", "");
     let refused = |make: &str, words: &str| {
         world.sh(&format!("cd p && {make}")).ok();
-        world.vesta("advance p").fails(&["p/odd", words, ".vestaignore"]);
+        world
+            .vesta("advance p")
+            .fails(&["p/odd", words, ".vestaignore"]);
         world.sh("chmod u+rwx p/odd; rm -r p/odd").ok();
     };
     refused("mkfifo odd", "a socket, pipe or device");
     refused("touch odd && chmod 0 odd", "Permission denied");
     refused("mkdir -m 0 odd", "Permission denied");
-    refused(&format!("mkdir -p odd/{}", "d/".repeat(300)), "more than 256 directories deep");
+    refused(
+        &format!("mkdir -p odd/{}", "d/".repeat(300)),
+        "more than 256 directories deep",
+    );
     std::os::unix::net::UnixListener::bind(world.path("p/odd")).unwrap();
     refused("true", "a socket, pipe or device");
 
-    let (changing, stop) = (fs::File::create(world.path("p/odd")).unwrap(), std::sync::atomic::AtomicBool::new(false));
+    let (changing, stop) = (
+        fs::File::create(world.path("p/odd")).unwrap(),
+        std::sync::atomic::AtomicBool::new(false),
+    );
     std::thread::scope(|scope| {
         scope.spawn(|| {
-            for length in (64 << 20..).take_while(|_| !stop.load(std::sync::atomic::Ordering::Relaxed)) {
+            for length in
+                (64 << 20..).take_while(|_| !stop.load(std::sync::atomic::Ordering::Relaxed))
+            {
                 changing.set_len(length).unwrap();
                 std::thread::sleep(std::time::Duration::from_micros(200));
             }
         });
-        vesta_tests::wait_until("the file is growing", || changing.metadata().unwrap().len() > 0);
+        vesta_tests::wait_until("the file is growing", || {
+            changing.metadata().unwrap().len() > 0
+        });
         let outcome = world.vesta("advance p");
         stop.store(true, std::sync::atomic::Ordering::Relaxed);
         outcome.fails(&["p/odd keeps changing while it is read"]);
     });
-    assert_eq!(world.sh("echo odd >p/.vestaignore && vesta advance p").ok(), "p/1");
+    assert_eq!(
+        world.sh("echo odd >p/.vestaignore && vesta advance p").ok(),
+        "p/1"
+    );
 }

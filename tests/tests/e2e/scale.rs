@@ -10,14 +10,34 @@ fn count(report: &Json, counter: &str) -> u64 {
 
 #[test]
 fn a_generated_system_builds_and_each_change_costs_its_size() {
-    let (world, system) = (World::new(), Synthetic { libraries: 6, files: 5 });
+    let (world, system) = (
+        World::new(),
+        Synthetic {
+            libraries: 6,
+            files: 5,
+        },
+    );
     system.write_sources(&world.path("w"));
     system.write_models(&world.path("w"));
-    let program = || world.sh("w/vesta-out/program").ok().parse::<usize>().unwrap();
-    assert_eq!((count(&world.build("w"), "tools_run"), program()), (30 + 6 + 2, system.sum()));
+    let program = || {
+        world
+            .sh("w/vesta-out/program")
+            .ok()
+            .parse::<usize>()
+            .unwrap()
+    };
+    assert_eq!(
+        (count(&world.build("w"), "tools_run"), program()),
+        (30 + 6 + 2, system.sum())
+    );
     world.edit("w/lib1/lib1.h", "BASE 1", "BASE 2");
-    assert_eq!((count(&world.build("w"), "tools_run"), program()), (4 * (5 + 1) + 1, system.sum() + 4));
-    world.sh("vesta advance w && vesta checkout w/1 elsewhere").ok();
+    assert_eq!(
+        (count(&world.build("w"), "tools_run"), program()),
+        (4 * (5 + 1) + 1, system.sum() + 4)
+    );
+    world
+        .sh("vesta advance w && vesta checkout w/1 elsewhere")
+        .ok();
     assert_eq!(count(&world.build("elsewhere"), "calls_evaluated"), 0);
 }
 
@@ -25,7 +45,13 @@ fn a_generated_system_builds_and_each_change_costs_its_size() {
 /// which saves tool runs and no evaluation. The benchmark checks the same counters on different files.
 #[test]
 fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
-    let (world, system) = (World::new(), Synthetic { libraries: 100, files: 1 });
+    let (world, system) = (
+        World::new(),
+        Synthetic {
+            libraries: 100,
+            files: 1,
+        },
+    );
     system.write_with_common_files(&world.path("w"), 99);
     world.build("w");
     for (restarts, edited) in [(false, "w/lib50/lib50_0.c"), (true, "w/lib51/lib51_0.c")] {
@@ -34,11 +60,20 @@ fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
                 world.vesta("stop").ok();
             }
             let report = world.build("w");
-            ["tools_run", "calls_evaluated", "calls_cached", "models_parsed"].map(|counter| count(&report, counter))
+            [
+                "tools_run",
+                "calls_evaluated",
+                "calls_cached",
+                "models_parsed",
+            ]
+            .map(|counter| count(&report, counter))
         };
         assert_eq!(build(), [0, 0, 1, 0]);
         world.edit(edited, "step = 1", "step = 2");
         let [tools, evaluated, cached, parsed] = build();
-        assert!(tools == 3 && evaluated + cached < 2000 && parsed <= 3, "{tools}, {evaluated}, {cached}, {parsed}");
+        assert!(
+            tools == 3 && evaluated + cached < 2000 && parsed <= 3,
+            "{tools}, {evaluated}, {cached}, {parsed}"
+        );
     }
 }

@@ -8,11 +8,16 @@ use crate::support::{Gate, finish, package, signal, start};
 #[test]
 fn independent_tools_run_at_once_up_to_the_limit() {
     let (world, gate) = (World::new(), Gate::new());
-    let part = format!("FUNCTION i IN sh(concat(\"{}; echo \", to-text(i)), NIL)$stdout", gate.command());
+    let part = format!(
+        "FUNCTION i IN sh(concat(\"{}; echo \", to-text(i)), NIL)$stdout",
+        gate.command()
+    );
     package(
         &world,
         &[],
-        &format!("LET {{ part = {part} }} IN {{ a = part(0), b = join(map(part, range(1, 6)), \"\") }}"),
+        &format!(
+            "LET {{ part = {part} }} IN {{ a = part(0), b = join(map(part, range(1, 6)), \"\") }}"
+        ),
     );
     let build = start(&world, "build w -j 3 --trace trace.json");
     for _ in 0..2 {
@@ -20,14 +25,19 @@ fn independent_tools_run_at_once_up_to_the_limit() {
         gate.open();
     }
     finish(build).says(&["6 tools run"]).ok();
-    assert!(world.read("trace.json").contains("job 3") && !world.read("trace.json").contains("job 4"));
+    assert!(
+        world.read("trace.json").contains("job 3") && !world.read("trace.json").contains("job 4")
+    );
 }
 
 #[test]
 fn a_generated_header_is_made_when_the_compiler_asks_even_with_one_job() {
     let world = World::new();
     let files = [
-        ("gen.c", "#include <stdio.h>\nint main(void) { puts(\"#define N 42\"); }"),
+        (
+            "gen.c",
+            "#include <stdio.h>\nint main(void) { puts(\"#define N 42\"); }",
+        ),
         ("m.c", "#include \"n.h\"\nint main(void) { return N; }"),
     ];
     let body = "LET { n.h = sh(\"./gen\", { gen = C$Prog(C$Compile(gen.c)) })$stdout, unused.h = sh(\"false\", NIL)$stdout } \
@@ -40,13 +50,34 @@ fn a_generated_header_is_made_when_the_compiler_asks_even_with_one_job() {
 #[test]
 fn keep_going_reports_every_failure_and_keeps_what_worked() {
     let world = World::new();
-    let files = [("a.c", "int a = first;"), ("b.c", "int b;"), ("c.c", "int c = second;")];
-    package(&world, &files, "{ objects = C$Compile(SOURCES), other = error(\"third\") }");
+    let files = [
+        ("a.c", "int a = first;"),
+        ("b.c", "int b;"),
+        ("c.c", "int c = second;"),
+    ];
+    package(
+        &world,
+        &files,
+        "{ objects = C$Compile(SOURCES), other = error(\"third\") }",
+    );
     let failed = world.vesta("build w -k -j 1");
-    failed.fails(&["w/a.c:1:9: error", "w/c.c:1:9: error", "error: third", "3 tools run"]);
-    assert!(failed.stderr.trim_end().ends_with('~'), "a tool's output must come last:\n{}", failed.stderr);
+    failed.fails(&[
+        "w/a.c:1:9: error",
+        "w/c.c:1:9: error",
+        "error: third",
+        "3 tools run",
+    ]);
+    assert!(
+        failed.stderr.trim_end().ends_with('~'),
+        "a tool's output must come last:\n{}",
+        failed.stderr
+    );
     world.vesta("build w -j 1").fails(&["1 tool run"]);
-    package(&world, &[("a.c", "int a;"), files[1], ("c.c", "int c;")], "C$Compile(SOURCES)");
+    package(
+        &world,
+        &[("a.c", "int a;"), files[1], ("c.c", "int c;")],
+        "C$Compile(SOURCES)",
+    );
     assert_eq!(world.tools_for("w"), ["compile a.c", "compile c.c"]);
 }
 
@@ -55,8 +86,15 @@ fn ending_the_client_ends_the_tools_and_keeps_finished_work() {
     let world = World::new();
     for (how, status) in [(Signal::SIGINT, Some(130)), (Signal::SIGKILL, None)] {
         let gate = Gate::new();
-        let slow = format!("echo partial >f; cat quick; {}; echo whole >f", gate.command());
-        package(&world, &[], &format!("sh(\"{slow}\", {{ quick = sh(\"echo {how}\", NIL)$stdout }})$files"));
+        let slow = format!(
+            "echo partial >f; cat quick; {}; echo whole >f",
+            gate.command()
+        );
+        package(
+            &world,
+            &[],
+            &format!("sh(\"{slow}\", {{ quick = sh(\"echo {how}\", NIL)$stdout }})$files"),
+        );
         let build = start(&world, "build w");
         gate.wait_for(1);
         signal(build.id(), how);
@@ -78,7 +116,10 @@ fn two_builds(world: &World, gate: &Gate) -> [std::process::Child; 2] {
     package(
         world,
         &[("a", "A")],
-        &format!("{{ first = {slow}, second = {{ a = {slow}, b = sh(\"{}\", NIL)$stdout }} }}", marker.command()),
+        &format!(
+            "{{ first = {slow}, second = {{ a = {slow}, b = sh(\"{}\", NIL)$stdout }} }}",
+            marker.command()
+        ),
     );
     let first = start(world, "build w --json -t first -o one");
     gate.wait_for(1);
@@ -93,7 +134,10 @@ fn two_builds_share_a_tool_in_flight() {
     let (world, gate) = (World::new(), Gate::new());
     let builds = two_builds(&world, &gate);
     gate.open();
-    assert_eq!(builds.map(|build| finish(build).json()["tools_run"].clone()), [1, 1]);
+    assert_eq!(
+        builds.map(|build| finish(build).json()["tools_run"].clone()),
+        [1, 1]
+    );
     assert_eq!(world.read("one/first") + &world.read("two/second/a"), "AA");
 }
 
@@ -104,7 +148,9 @@ fn cancelling_one_build_does_not_fail_the_other() {
     let cancelled = gate.waiting();
     signal(first.id(), Signal::SIGINT);
     assert_eq!(finish(first).status, Some(130));
-    wait_until("the other build runs the tool", || ![vec![], cancelled.clone()].contains(&gate.waiting()));
+    wait_until("the other build runs the tool", || {
+        ![vec![], cancelled.clone()].contains(&gate.waiting())
+    });
     gate.open();
     finish(second).ok();
     assert_eq!(world.read("two/second/a"), "A");

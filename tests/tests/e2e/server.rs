@@ -8,16 +8,28 @@ use crate::support::{Gate, finish, package, start};
 fn it_starts_on_demand_once_and_stops_when_told() {
     let world = World::empty();
     let clients: Vec<_> = (0..8).map(|_| start(&world, "server --json")).collect();
-    let pids: Vec<_> = clients.into_iter().map(|client| finish(client).json()["pid"].clone()).collect();
+    let pids: Vec<_> = clients
+        .into_iter()
+        .map(|client| finish(client).json()["pid"].clone())
+        .collect();
     assert!(pids.iter().all(|pid| *pid == pids[0]), "{pids:?}");
     assert!(world.read("repo/server.log").contains("server starts"));
-    world.sh(&format!("vesta stop && ! ls /proc/{}/fd/0 && vesta stop", pids[0])).ok();
+    world
+        .sh(&format!(
+            "vesta stop && ! ls /proc/{}/fd/0 && vesta stop",
+            pids[0]
+        ))
+        .ok();
 }
 
 #[test]
 fn a_kill_in_the_middle_of_a_build_ends_its_tools_and_harms_nothing() {
     let (world, gate) = (World::new(), Gate::new());
-    package(&world, &[], &format!("sh(\"{}; echo done\", NIL)$stdout", gate.command()));
+    package(
+        &world,
+        &[],
+        &format!("sh(\"{}; echo done\", NIL)$stdout", gate.command()),
+    );
     world.vesta("advance w").ok();
     let build = start(&world, "build w/1");
     gate.wait_for(1);
@@ -33,7 +45,9 @@ fn a_kill_in_the_middle_of_a_build_ends_its_tools_and_harms_nothing() {
 #[test]
 fn another_build_of_the_server_replaces_it_and_keeps_the_mount() {
     let world = World::empty();
-    world.sh("mkdir bin && cp $(command -v vesta) $(command -v vestad) bin && bin/vesta mount mnt").ok();
+    world
+        .sh("mkdir bin && cp $(command -v vesta) $(command -v vestad) bin && bin/vesta mount mnt")
+        .ok();
     let old = world.sh("bin/vesta server --json").json()["pid"].clone();
     assert_ne!(old, world.server_pid());
     assert_eq!(world.sh("ls mnt | xargs").ok(), "out src uid");
@@ -45,15 +59,28 @@ fn the_repository_is_found_by_option_variable_or_default() {
     let long = format!("{0}/{0}/with space", "x".repeat(200));
     for (setting, option, expected) in [
         ("env", &*format!("--repo '{long}'"), &*long),
-        ("env -u VESTA_REPO XDG_DATA_HOME=$PWD/data", "", "data/vesta"),
-        ("env -u VESTA_REPO -u XDG_DATA_HOME HOME=$PWD/home", "", "home/.local/share/vesta"),
+        (
+            "env -u VESTA_REPO XDG_DATA_HOME=$PWD/data",
+            "",
+            "data/vesta",
+        ),
+        (
+            "env -u VESTA_REPO -u XDG_DATA_HOME HOME=$PWD/home",
+            "",
+            "home/.local/share/vesta",
+        ),
     ] {
-        let found =
-            world.sh(&format!("{setting} vesta server --json {option} && {setting} vesta stop {option}")).json();
+        let found = world
+            .sh(&format!(
+                "{setting} vesta server --json {option} && {setting} vesta stop {option}"
+            ))
+            .json();
         assert_eq!(found["repository"], world.path(expected).to_str().unwrap());
     }
     world.write("mine/file", "");
-    world.vesta("stats --repo mine").fails(&["is not a Vesta repository"]);
+    world
+        .vesta("stats --repo mine")
+        .fails(&["is not a Vesta repository"]);
     assert_eq!(world.sh("ls mine").ok(), "file");
 }
 

@@ -13,7 +13,10 @@ fn published_hello() -> (Casd, World) {
     let (casd, world) = (Casd::start(), World::new());
     world.copy_example("hello");
     world.vesta("advance hello").ok();
-    assert_eq!(world.build(&format!("hello -t release --remote-cache {}", casd.url()))["tools_run"], 3);
+    assert_eq!(
+        world.build(&format!("hello -t release --remote-cache {}", casd.url()))["tools_run"],
+        3
+    );
     (casd, world)
 }
 
@@ -26,8 +29,18 @@ fn with_hello() -> World {
 /// The build must have made a working program, with one warning that says `words`.
 #[track_caller]
 fn survived(world: &World, build: &Outcome, words: &str) -> Json {
-    assert_eq!(build.says(&[words]).stderr.matches("warning:").count(), 1, "{}", build.stderr);
-    assert!(world.sh("hello/vesta-out/release/hello").ok().ends_with(", world!"));
+    assert_eq!(
+        build.says(&[words]).stderr.matches("warning:").count(),
+        1,
+        "{}",
+        build.stderr
+    );
+    assert!(
+        world
+            .sh("hello/vesta-out/release/hello")
+            .ok()
+            .ends_with(", world!")
+    );
     build.json()
 }
 
@@ -42,39 +55,91 @@ fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes
     );
     first.vesta("advance lua").ok();
     let tools = first.build(&format!("lua/1 -o here {cache}"))["tools_run"].clone();
-    let same_bytes =
-        |world: &World, out: &str| world.sh(&format!("diff -r {out} {}", first.path("here").display())).ok().is_empty();
+    let same_bytes = |world: &World, out: &str| {
+        world
+            .sh(&format!("diff -r {out} {}", first.path("here").display()))
+            .ok()
+            .is_empty()
+    };
 
-    assert_eq!(second.vesta(&format!("pull {} lua/1", first.repository.display())).ok(), "lua/1");
+    assert_eq!(
+        second
+            .vesta(&format!("pull {} lua/1", first.repository.display()))
+            .ok(),
+        "lua/1"
+    );
     let report = second.build(&format!("lua/1 {cache}"));
-    assert_eq!([&report["tools_run"], &report["remote"]["files_fetched"]], [0, 0]);
+    assert_eq!(
+        [&report["tools_run"], &report["remote"]["files_fetched"]],
+        [0, 0]
+    );
     second.vesta("checkout lua/1 lua").ok();
     let report = second.build(&format!("lua {cache}"));
-    assert_eq!([&report["tools_run"], &report["remote"]["files_fetched"]], [0, 1], "the library, and no object");
+    assert_eq!(
+        [&report["tools_run"], &report["remote"]["files_fetched"]],
+        [0, 1],
+        "the library, and no object"
+    );
     assert!(same_bytes(&second, "lua/vesta-out"));
 
-    second.edit("lua/src/lmathlib.c", "interval is empty", "the interval is empty");
-    assert_eq!(second.tools_for(&format!("lua {cache}")), ["archive", "compile src/lmathlib.c"]);
+    second.edit(
+        "lua/src/lmathlib.c",
+        "interval is empty",
+        "the interval is empty",
+    );
+    assert_eq!(
+        second.tools_for(&format!("lua {cache}")),
+        ["archive", "compile src/lmathlib.c"]
+    );
 
-    let report = second.build(&format!("lua/1 -o there --no-cache --remote-exec {}", casd.url()));
-    assert_eq!([&report["tools_run"], &report["remote"]["tools_run"], &report["remote"]["actions"]], [&tools; 3]);
+    let report = second.build(&format!(
+        "lua/1 -o there --no-cache --remote-exec {}",
+        casd.url()
+    ));
+    assert_eq!(
+        [
+            &report["tools_run"],
+            &report["remote"]["tools_run"],
+            &report["remote"]["actions"]
+        ],
+        [&tools; 3]
+    );
     assert!(same_bytes(&second, "there"));
 }
 
 #[test]
 fn a_setting_shares_what_was_built_before_and_a_reader_publishes_nothing() {
     let (casd, writer, reader) = (Casd::start(), with_hello(), with_hello());
-    let read = format!("hello -t release --remote-read-only --remote-cache {}", casd.url());
+    let read = format!(
+        "hello -t release --remote-read-only --remote-cache {}",
+        casd.url()
+    );
     assert!(writer.build("hello -t release").get("remote").is_none());
-    writer.vesta(&format!("config remote-cache {}", casd.url())).ok();
+    writer
+        .vesta(&format!("config remote-cache {}", casd.url()))
+        .ok();
     assert_eq!(writer.build("hello -t release")["tools_run"], 0);
     assert_eq!(reader.build(&read)["tools_run"], 0);
 
-    [&reader, &writer].iter().for_each(|world| world.edit("hello/greet.c", "Hello", "Welcome"));
+    [&reader, &writer]
+        .iter()
+        .for_each(|world| world.edit("hello/greet.c", "Hello", "Welcome"));
     let report = reader.build(&read);
-    assert_eq!([&report["tools_run"], &report["remote"]["published"], &report["remote"]["bytes_sent"]], [2, 0, 0]);
+    assert_eq!(
+        [
+            &report["tools_run"],
+            &report["remote"]["published"],
+            &report["remote"]["bytes_sent"]
+        ],
+        [2, 0, 0]
+    );
     assert_eq!(writer.build("hello -t release")["tools_run"], 2);
-    assert!(writer.build("hello -t release --no-remote").get("remote").is_none());
+    assert!(
+        writer
+            .build("hello -t release --no-remote")
+            .get("remote")
+            .is_none()
+    );
     assert_eq!(
         reader.tools_for("hello -t release"),
         ["compile main.c"],
@@ -93,7 +158,9 @@ fn the_mount_fetches_what_it_is_asked_for_and_promises_are_no_damage() {
         .ok();
     assert_eq!(world.vesta("verify --json").json()["dropped_records"], 0);
     assert_eq!(
-        world.sh("vesta weed >/dev/null && vesta mount mnt && mnt/out/hello/1/release/hello").ok(),
+        world
+            .sh("vesta weed >/dev/null && vesta mount mnt && mnt/out/hello/1/release/hello")
+            .ok(),
         "Hello, world!"
     );
 }
@@ -105,21 +172,47 @@ fn an_evicted_file_costs_a_warning_and_its_own_tool() {
     world.vesta("advance hello").ok();
     assert_eq!(world.build(&format!("hello/1 {cache}"))["tools_run"], 0);
     let programs = casd.blobs(|bytes| bytes.starts_with(b"\x7fELF") && bytes[16] != 1);
-    assert_eq!(programs.iter().map(|path| fs::remove_file(path).unwrap()).count(), 1);
-    let report = survived(&world, &world.vesta(&format!("build --json hello {cache}")), "has evicted a file");
+    assert_eq!(
+        programs
+            .iter()
+            .map(|path| fs::remove_file(path).unwrap())
+            .count(),
+        1
+    );
+    let report = survived(
+        &world,
+        &world.vesta(&format!("build --json hello {cache}")),
+        "has evicted a file",
+    );
     assert_eq!(report["tools_run"], 1);
-    assert!(!world.vesta(&format!("build hello {cache}")).stderr.contains("warning"));
+    assert!(
+        !world
+            .vesta(&format!("build hello {cache}"))
+            .stderr
+            .contains("warning")
+    );
 }
 
 #[test]
 fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
     let ((casd, _first), world) = (published_hello(), with_hello());
     let build = format!("hello/1 -t release --remote-cache {}", casd.url());
-    world.sh(&format!("vesta advance hello && vesta build {build} && vesta mount mnt")).ok();
-    casd.blobs(|bytes| bytes.starts_with(b"\x7fELF")).iter().for_each(|path| fs::remove_file(path).unwrap());
-    world.sh("cat mnt/out/hello/1/release/hello").fails(&["Input/output error"]);
+    world
+        .sh(&format!(
+            "vesta advance hello && vesta build {build} && vesta mount mnt"
+        ))
+        .ok();
+    casd.blobs(|bytes| bytes.starts_with(b"\x7fELF"))
+        .iter()
+        .for_each(|path| fs::remove_file(path).unwrap());
+    world
+        .sh("cat mnt/out/hello/1/release/hello")
+        .fails(&["Input/output error"]);
     assert_eq!(world.build(&build)["tools_run"], 3);
-    assert_eq!(world.sh("mnt/out/hello/1/release/hello").ok(), "Hello, world!");
+    assert_eq!(
+        world.sh("mnt/out/hello/1/release/hello").ok(),
+        "Hello, world!"
+    );
 }
 
 #[test]
@@ -129,13 +222,23 @@ fn a_server_that_lies_stalls_or_is_down_costs_one_warning() {
         let world = with_hello();
         survived(
             &world,
-            &world.vesta(&format!("build --json hello -t release --remote-timeout 2s --remote-cache {url}")),
+            &world.vesta(&format!(
+                "build --json hello -t release --remote-timeout 2s --remote-cache {url}"
+            )),
             words,
         )["tools_run"]
             .clone()
     };
-    assert_eq!(build(&casd.corrupting(b"Hello"), "returns wrong bytes"), 3, "in a file");
-    assert_eq!(build(&casd.corrupting(b"release"), "returns wrong bytes"), 3, "in an entry");
+    assert_eq!(
+        build(&casd.corrupting(b"Hello"), "returns wrong bytes"),
+        3,
+        "in a file"
+    );
+    assert_eq!(
+        build(&casd.corrupting(b"release"), "returns wrong bytes"),
+        3,
+        "in an entry"
+    );
     casd.signal(Signal::SIGSTOP);
     assert_eq!(build(&casd.url(), "does not answer within 2 s"), 3);
     casd.signal(Signal::SIGKILL);
@@ -146,16 +249,28 @@ fn a_server_that_lies_stalls_or_is_down_costs_one_warning() {
 fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
     const SECRET: &str = "s3cr3t-t0k3n";
     let ((casd, _first), world) = (published_hello(), with_hello());
-    let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let port = std::net::TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
     let certificate = |name: &str, more: &str| {
         format!(
             "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
         )
     };
     let issued = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
-    world.sh(&[certificate("ca", ""), certificate("server", issued), certificate("client", issued)].join(" && ")).ok();
-    let temporary =
-        ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path nginx;")).concat();
+    world
+        .sh(&[
+            certificate("ca", ""),
+            certificate("server", issued),
+            certificate("client", issued),
+        ]
+        .join(" && "))
+        .ok();
+    let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
+        .map(|kind| format!("{kind}_temp_path nginx;"))
+        .concat();
     let settings = format!(
         "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {temporary} server {{
            listen 127.0.0.1:{port} ssl http2; ssl_certificate server.pem; ssl_certificate_key server.key;
@@ -172,29 +287,55 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
             .spawn()
             .unwrap(),
     );
-    wait_until("nginx listens", || std::net::TcpStream::connect(("127.0.0.1", port)).is_ok());
+    wait_until("nginx listens", || {
+        std::net::TcpStream::connect(("127.0.0.1", port)).is_ok()
+    });
 
     let build = |options: &str| {
         world.sh(&format!(
             "VESTA_LOG=trace vesta build --json hello -t release --remote-cache grpcs://127.0.0.1:{port} {options}"
         ))
     };
-    let tls = "--tls-certificate ca.pem --tls-client-certificate client.pem --tls-client-key client.key";
-    let good = build(&format!("{tls} --remote-header 'authorization=Bearer {SECRET}'"));
-    assert_eq!([&good.json()["tools_run"], &good.json()["remote"]["hits"]], [0, 1], "{}", good.stderr);
-    assert_eq!(world.sh(&format!("grep -rl {SECRET} repo/server.log repo/db; true")).ok(), "");
+    let tls =
+        "--tls-certificate ca.pem --tls-client-certificate client.pem --tls-client-key client.key";
+    let good = build(&format!(
+        "{tls} --remote-header 'authorization=Bearer {SECRET}'"
+    ));
+    assert_eq!(
+        [&good.json()["tools_run"], &good.json()["remote"]["hits"]],
+        [0, 1],
+        "{}",
+        good.stderr
+    );
+    assert_eq!(
+        world
+            .sh(&format!("grep -rl {SECRET} repo/server.log repo/db; true"))
+            .ok(),
+        ""
+    );
 
     world.edit("hello/greet.c", "Hello", "Hallo");
-    survived(&world, &build(&format!("{tls} --remote-header authorization=wrong")), "401 Unauthorized");
+    survived(
+        &world,
+        &build(&format!("{tls} --remote-header authorization=wrong")),
+        "401 Unauthorized",
+    );
     world.edit("hello/greet.c", "Hallo", "Hullo");
-    survived(&world, &build("--tls-certificate client.pem"), "certificate");
+    survived(
+        &world,
+        &build("--tls-certificate client.pem"),
+        "certificate",
+    );
 
-    let shown = world.sh(&format!("vesta config remote-header 'authorization=Bearer {SECRET}' && cat repo/server.log"));
+    let shown = world.sh(&format!(
+        "vesta config remote-header 'authorization=Bearer {SECRET}' && cat repo/server.log"
+    ));
     assert!(shown.ok().contains("remote-header = authorization=…") && !shown.ok().contains(SECRET));
     world.edit("hello/greet.c", "Hullo", "Hiya");
     let stored = build(tls);
     assert!(
-        stored.json()["remote"]["published"].as_u64() > Some(0) && !stored.stderr.contains("warning"),
+        stored.json()["remote"]["published"].as_u64() > Some(0)
+            && !stored.stderr.contains("warning"),
         "{}",
         stored.stderr
     );
@@ -206,13 +347,30 @@ fn wrong_options_are_refused_without_repeating_a_secret() {
     for (options, words) in [
         ("--remote-cache http://cache", "grpc://HOST:PORT"),
         ("--remote-cache grpc://me:hunter2@cache", "--remote-header"),
-        ("--remote-cache unix:s --remote-header hunter2", "NAME=VALUE"),
+        (
+            "--remote-cache unix:s --remote-header hunter2",
+            "NAME=VALUE",
+        ),
         ("--remote-exec unix:s --remote-jobs 0", "from 1 to 4096"),
-        ("--remote-cache grpcs://cache --tls-certificate absent.pem", "absent.pem"),
-        ("--remote-cache grpcs://cache --tls-client-key k", "give both"),
+        (
+            "--remote-cache grpcs://cache --tls-certificate absent.pem",
+            "absent.pem",
+        ),
+        (
+            "--remote-cache grpcs://cache --tls-client-key k",
+            "give both",
+        ),
     ] {
-        assert!(!world.vesta(&format!("eval -e 1 {options}")).fails(&[words]).stderr.contains("hunter2"));
+        assert!(
+            !world
+                .vesta(&format!("eval -e 1 {options}"))
+                .fails(&[words])
+                .stderr
+                .contains("hunter2")
+        );
     }
-    world.vesta("config remote-timeout soon").fails(&["such as 30s"]);
+    world
+        .vesta("config remote-timeout soon")
+        .fails(&["such as 30s"]);
     assert!(!world.read("repo/server.log").contains("hunter2"));
 }

@@ -8,10 +8,23 @@ fn shipping_mirrors_the_value_and_touches_nothing_else() {
     let world = World::empty();
     let model = "{ a = \"A\", d = { x = executable(\"X\"), l = symlink(\"x\") }, n = 3, f = FUNCTION IN 1, old = { o = \"O\" } }";
     world.write("w/build.ves", model);
-    let listing = || world.sh("cd w/vesta-out && find * -printf '%p:%y ' | xargs -n1 | sort | xargs").ok().to_owned();
-    assert_eq!(world.vesta("build w").says(&["built w into w/vesta-out: 0 tools run"]).ok(), "n = 3");
+    let listing = || {
+        world
+            .sh("cd w/vesta-out && find * -printf '%p:%y ' | xargs -n1 | sort | xargs")
+            .ok()
+            .to_owned()
+    };
+    assert_eq!(
+        world
+            .vesta("build w")
+            .says(&["built w into w/vesta-out: 0 tools run"])
+            .ok(),
+        "n = 3"
+    );
     assert_eq!(listing(), "a:f d/l:l d/x:f d:d old/o:f old:d");
-    world.sh("test -x w/vesta-out/d/x && ! test -x w/vesta-out/a").ok();
+    world
+        .sh("test -x w/vesta-out/d/x && ! test -x w/vesta-out/a")
+        .ok();
 
     let identity = || world.sh("stat -c '%i %y' w/vesta-out/d/x").ok().to_owned();
     let before = identity();
@@ -19,32 +32,57 @@ fn shipping_mirrors_the_value_and_touches_nothing_else() {
     world.write("w/vesta-out/a", "edited");
     world.edit("w/build.ves", "old = ", "new = ");
     let report = world.build("w");
-    assert_eq!((&report["data"], &report["out"]), (&json!({"n": 3}), &json!(world.path("w/vesta-out"))));
+    assert_eq!(
+        (&report["data"], &report["out"]),
+        (&json!({"n": 3}), &json!(world.path("w/vesta-out")))
+    );
     assert_eq!(listing(), "a:f d/l:l d/x:f d:d mine:f new/o:f new:d");
-    assert_eq!((identity(), world.read("w/vesta-out/a")), (before, "A".into()));
+    assert_eq!(
+        (identity(), world.read("w/vesta-out/a")),
+        (before, "A".into())
+    );
 }
 
 #[test]
 fn a_target_is_shipped_at_its_own_path_and_a_version_only_on_request() {
     let world = World::empty();
-    world.write("w/build.ves", "{ debug = { hello = \"H\", bad = error(\"unneeded\") }, f = FUNCTION IN 1 }");
+    world.write(
+        "w/build.ves",
+        "{ debug = { hello = \"H\", bad = error(\"unneeded\") }, f = FUNCTION IN 1 }",
+    );
     world.vesta("advance w").ok();
     assert_eq!(world.build("w/1 -t debug/hello")["out"], json!(null));
     assert_eq!(world.build("w/1 -t debug/hello -o out")["version"], "w/1");
-    assert_eq!(world.sh("find out w/vesta-out -type f 2>/dev/null; true").ok(), "out/debug/hello");
-    world.vesta("build w -t debgu").fails(&["did you mean `debug`?"]);
-    world.vesta("build w -t f").fails(&["the target f is a function"]);
+    assert_eq!(
+        world
+            .sh("find out w/vesta-out -type f 2>/dev/null; true")
+            .ok(),
+        "out/debug/hello"
+    );
+    world
+        .vesta("build w -t debgu")
+        .fails(&["did you mean `debug`?"]);
+    world
+        .vesta("build w -t f")
+        .fails(&["the target f is a function"]);
 
     let failed = world.vesta("build w --json");
-    let report: serde_json::Value = serde_json::from_str(&failed.fails(&["unneeded"]).stdout).unwrap();
-    assert_eq!((&report["ok"], &report["errors"][0]["message"]), (&json!(false), &json!("unneeded")));
+    let report: serde_json::Value =
+        serde_json::from_str(&failed.fails(&["unneeded"]).stdout).unwrap();
+    assert_eq!(
+        (&report["ok"], &report["errors"][0]["message"]),
+        (&json!(false), &json!("unneeded"))
+    );
 }
 
 #[test]
 fn no_name_or_link_leads_shipping_out_of_its_directory() {
     let world = World::empty();
     for name in ["..", "../escaped", "/tmp/escaped"] {
-        world.write("w/build.ves", format!("bind(\"{name}\", {{ escaped = \"x\" }})"));
+        world.write(
+            "w/build.ves",
+            format!("bind(\"{name}\", {{ escaped = \"x\" }})"),
+        );
         world.vesta("build w").fails(&["cannot name a file"]);
     }
     world.write("outside/kept", "");
@@ -52,7 +90,9 @@ fn no_name_or_link_leads_shipping_out_of_its_directory() {
     world.build("w");
     world.write("w/build.ves", "{ d = { escaped = \"x\" } }");
     world.build("w");
-    world.sh("rm -r w/vesta-out/d && ln -s ../../outside w/vesta-out/d").ok();
+    world
+        .sh("rm -r w/vesta-out/d && ln -s ../../outside w/vesta-out/d")
+        .ok();
     world.vesta("build w").fails(&["is in the way"]);
     assert_eq!(world.sh("ls outside && ! ls w/escaped").ok(), "kept");
 }

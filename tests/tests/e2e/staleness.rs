@@ -9,19 +9,33 @@ const PRINT_VALUE: &str = "#include <stdio.h>\n#include <h.h>\nint main(void) { 
 /// Builds, and returns the number of tools that ran and what the program `p` prints.
 #[track_caller]
 fn build_and_run(world: &World) -> (u64, String) {
-    (world.build("w")["tools_run"].as_u64().unwrap(), world.sh("w/vesta-out/p").ok().to_owned())
+    (
+        world.build("w")["tools_run"].as_u64().unwrap(),
+        world.sh("w/vesta-out/p").ok().to_owned(),
+    )
 }
 
 #[track_caller]
 fn build_and_read(world: &World) -> (u64, String) {
-    (world.build("w")["tools_run"].as_u64().unwrap(), world.read("w/vesta-out/result"))
+    (
+        world.build("w")["tools_run"].as_u64().unwrap(),
+        world.read("w/vesta-out/result"),
+    )
 }
 
 #[test]
 fn a_header_that_appears_earlier_on_the_path_is_seen() {
     let world = World::new();
-    let files = [("m.c", PRINT_VALUE), ("a/other.h", ""), ("b/h.h", "#define VALUE \"b\"")];
-    package(&world, &files, "LET { C-Includes = (\"a\", \"b\") } IN { p = C$Prog(C$Compile(m.c)) }");
+    let files = [
+        ("m.c", PRINT_VALUE),
+        ("a/other.h", ""),
+        ("b/h.h", "#define VALUE \"b\""),
+    ];
+    package(
+        &world,
+        &files,
+        "LET { C-Includes = (\"a\", \"b\") } IN { p = C$Prog(C$Compile(m.c)) }",
+    );
     assert_eq!(build_and_run(&world), (2, "b".into()));
     world.write("w/a/unread.h", "");
     assert_eq!(build_and_run(&world), (0, "b".into()));
@@ -49,7 +63,9 @@ fn contents_decide_and_timestamps_do_not() {
     assert_eq!(build_and_read(&world), (1, "old".into()));
     // Each has the size, the inode and the timestamp of the one before.
     for text in ["new", "two", "six"] {
-        world.sh(&format!("printf {text} >w/a && touch -r saved w/a")).ok();
+        world
+            .sh(&format!("printf {text} >w/a && touch -r saved w/a"))
+            .ok();
         assert_eq!(build_and_read(&world), (1, text.into()));
     }
     world.sh("cp -p saved w/a").ok();
@@ -62,7 +78,10 @@ fn a_build_keeps_to_its_snapshot() {
     package(
         &world,
         &[("a", "before")],
-        &format!("sh(\"cat a\", {{ a = concat(sh(\"{}\", NIL)$stdout, a) }})$stdout", gate.command()),
+        &format!(
+            "sh(\"cat a\", {{ a = concat(sh(\"{}\", NIL)$stdout, a) }})$stdout",
+            gate.command()
+        ),
     );
     let build = start(&world, "build w");
     gate.wait_for(1);
@@ -91,24 +110,48 @@ fn identical_headers_each_find_their_own_neighbour() {
 
 #[test]
 fn neither_the_callers_settings_nor_the_day_or_place_matter() {
-    let source = "#include <stdio.h>\nint main(void) { puts(__DATE__ \" \" __TIME__ \" \" __FILE__); }";
+    let source =
+        "#include <stdio.h>\nint main(void) { puts(__DATE__ \" \" __TIME__ \" \" __FILE__); }";
     let worlds = [World::new(), World::new()];
     for world in &worlds {
-        package(world, &[("src/m.c", source)], "LET { C-Options = (\"-g\") } IN { p = C$Prog(C$Compile(src)) }");
+        package(
+            world,
+            &[("src/m.c", source)],
+            "LET { C-Options = (\"-g\") } IN { p = C$Prog(C$Compile(src)) }",
+        );
     }
-    assert_eq!(build_and_run(&worlds[0]), (2, "Jan  1 1980 00:00:00 src/m.c".into()));
+    assert_eq!(
+        build_and_run(&worlds[0]),
+        (2, "Jan  1 1980 00:00:00 src/m.c".into())
+    );
     let differently = "vesta stop; V=$(command -v vesta); umask 077; LC_ALL=C.UTF-8 TZ=Asia/Tokyo CFLAGS=-O0 PATH=/nowhere $V build --json w";
-    assert_eq!(worlds.each_ref().map(|world| world.sh(differently).json()["tools_run"].clone()), [0, 2]);
-    worlds[0].sh(&format!("cmp w/vesta-out/p {}", worlds[1].path("w/vesta-out/p").display())).ok();
+    assert_eq!(
+        worlds
+            .each_ref()
+            .map(|world| world.sh(differently).json()["tools_run"].clone()),
+        [0, 2]
+    );
+    worlds[0]
+        .sh(&format!(
+            "cmp w/vesta-out/p {}",
+            worlds[1].path("w/vesta-out/p").display()
+        ))
+        .ok();
 }
 
 #[test]
 fn an_old_version_builds_without_the_machines_compiler() {
     let world = World::new();
     world.copy_example("hello");
-    world.sh("vesta advance hello && vesta build hello && vesta stop").ok();
+    world
+        .sh("vesta advance hello && vesta build hello && vesta stop")
+        .ok();
     let without = "mount -t tmpfs none /usr/lib/gcc && mount -t tmpfs none /usr/include && \
                    mount --bind /dev/null $(realpath /usr/bin/cc) && vesta build hello/1 --no-cache -o again; vesta stop";
-    world.command("unshare").args(["-rm", "sh", "-c", without]).output().unwrap();
+    world
+        .command("unshare")
+        .args(["-rm", "sh", "-c", without])
+        .output()
+        .unwrap();
     world.sh("diff -r again hello/vesta-out").ok();
 }

@@ -19,7 +19,10 @@ pub(crate) fn model(directory: &str, body: &str) -> String {
 /// Writes the working directory `w`, whose model names the top of each of `files`.
 pub(crate) fn package(world: &World, files: &[(&str, &str)], body: &str) {
     world.write_all("w", files);
-    let mut names: Vec<_> = files.iter().map(|(path, _)| format!("`{}`", path.split('/').next().unwrap())).collect();
+    let mut names: Vec<_> = files
+        .iter()
+        .map(|(path, _)| format!("`{}`", path.split('/').next().unwrap()))
+        .collect();
     names.sort();
     names.dedup();
     world.write("w/build.ves", model(&names.join(", "), body));
@@ -29,11 +32,21 @@ pub(crate) fn package(world: &World, files: &[(&str, &str)], body: &str) {
 #[track_caller]
 pub(crate) fn sandboxed(world: &World, script: &str, files: &str) -> String {
     let expression = model("", &format!("sh(\"\"\"{script}\"\"\", {files})$stdout"));
-    world.eval(&expression).json().as_str().unwrap().trim_end().to_owned()
+    world
+        .eval(&expression)
+        .json()
+        .as_str()
+        .unwrap()
+        .trim_end()
+        .to_owned()
 }
 
 pub(crate) fn start(world: &World, arguments: &str) -> Child {
-    world.command("vesta").args(arguments.split(' ')).spawn().unwrap()
+    world
+        .command("vesta")
+        .args(arguments.split(' '))
+        .spawn()
+        .unwrap()
 }
 
 pub(crate) fn finish(child: Child) -> Outcome {
@@ -50,7 +63,11 @@ pub(crate) struct Gate(String);
 impl Gate {
     pub(crate) fn new() -> Gate {
         static GATES: AtomicU32 = AtomicU32::new(0);
-        Gate(format!("100.{:08}{:04}", std::process::id(), GATES.fetch_add(1, Ordering::Relaxed)))
+        Gate(format!(
+            "100.{:08}{:04}",
+            std::process::id(),
+            GATES.fetch_add(1, Ordering::Relaxed)
+        ))
     }
 
     /// The shell command that waits.
@@ -60,20 +77,29 @@ impl Gate {
 
     pub(crate) fn waiting(&self) -> Vec<u32> {
         let wanted = format!("sleep\0{}\0", self.0).into_bytes();
-        let pids =
-            fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-        pids.filter(|pid| fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|words| words == wanted)).collect()
+        let pids = fs::read_dir("/proc")
+            .unwrap()
+            .flatten()
+            .filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        pids.filter(|pid| {
+            fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|words| words == wanted)
+        })
+        .collect()
     }
 
     pub(crate) fn wait_for(&self, count: usize) {
-        wait_until(&format!("{count} tools are at the gate"), || self.waiting().len() == count);
+        wait_until(&format!("{count} tools are at the gate"), || {
+            self.waiting().len() == count
+        });
     }
 
     /// Lets the tools that are waiting go on.
     pub(crate) fn open(&self) {
         let waiting = self.waiting();
         waiting.iter().for_each(|pid| signal(*pid, Signal::SIGKILL));
-        wait_until("the gate is passed", || self.waiting().iter().all(|pid| !waiting.contains(pid)));
+        wait_until("the gate is passed", || {
+            self.waiting().iter().all(|pid| !waiting.contains(pid))
+        });
     }
 }
 

@@ -20,7 +20,9 @@ impl<'a> Terminal<'a> {
     /// The screen with its colours, once it shows `text`.
     fn showing(&self, text: &str) -> String {
         let screen = || self.0.sh("tmux -S tmux capture-pane -pe").stdout;
-        wait_until(&format!("the screen shows {text}"), || screen().contains(text));
+        wait_until(&format!("the screen shows {text}"), || {
+            screen().contains(text)
+        });
         screen()
     }
 }
@@ -34,8 +36,15 @@ impl Drop for Terminal<'_> {
 #[test]
 fn a_terminal_gets_a_bar_and_colour() {
     let (world, gate) = (World::new(), Gate::new());
-    let slow = format!("command = (\"sh\", \"-c\", \"{}\"), tools = C-Tools, files = NIL", gate.command());
-    package(&world, &[], &format!("bridge(\"tool\")$Run{{ {slow}, label = \"slow step\" }}"));
+    let slow = format!(
+        "command = (\"sh\", \"-c\", \"{}\"), tools = C-Tools, files = NIL",
+        gate.command()
+    );
+    package(
+        &world,
+        &[],
+        &format!("bridge(\"tool\")$Run{{ {slow}, label = \"slow step\" }}"),
+    );
     let terminal = Terminal::new(&world);
     terminal.press("'vesta build w' Enter");
     terminal.showing("] 0/1 slow step");
@@ -80,7 +89,11 @@ fn the_repl_completes_names() {
     terminal.press("'vesta repl w' Enter");
     terminal.showing(">");
     terminal.press("'plu' Tab '(sett' Tab '$thr' Tab ', 1)' Enter");
-    assert!(terminal.showing("42 : INT").contains("plus(settings$threshold, 1)"));
+    assert!(
+        terminal
+            .showing("42 : INT")
+            .contains("plus(settings$threshold, 1)")
+    );
 }
 
 #[test]

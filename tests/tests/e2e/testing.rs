@@ -15,7 +15,15 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
     let body = "{ tests = FUNCTION IN LET { env$default(); p = C$Prog(C$Compile(check.c)) } IN {
         unit = { good = C$Test(p, \"0\"), bad = C$Test(p, \"3\") }, holds = eq(1, 1),
         slow = C$Test(p, (\"0\", \"wait\"), 1), broken = C$Test(C$Prog(C$Compile(broken.c))) } }";
-    package(&world, &[("check.c", CHECK), ("broken.c", "int main(void) { oops }"), ("data/d", "")], body);
+    package(
+        &world,
+        &[
+            ("check.c", CHECK),
+            ("broken.c", "int main(void) { oops }"),
+            ("data/d", ""),
+        ],
+        body,
+    );
     assert_eq!(world.build("w")["tools_run"], 0);
 
     let first = world.vesta("test w --junit out.xml");
@@ -28,31 +36,69 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
     ] {
         assert!(said.contains(words), "{words} is not in {said}");
     }
-    assert!(said.lines().last().unwrap().starts_with("5 tests: 2 passed (0 from the cache), 3 failed"), "{said}");
-    let query =
-        "concat(//testsuite/@tests, //testsuite/@failures, //testsuite/@errors, //testcase[@name='unit/bad']/failure)";
-    assert_eq!(world.sh(&format!("xmllint --xpath \"{query}\" out.xml")).ok().trim_end(), "521<data> \\x01&");
-
-    let again: Json = serde_json::from_str(&world.vesta("test w -t unit --json").fails(&[]).stdout).unwrap();
+    assert!(
+        said.lines()
+            .last()
+            .unwrap()
+            .starts_with("5 tests: 2 passed (0 from the cache), 3 failed"),
+        "{said}"
+    );
+    let query = "concat(//testsuite/@tests, //testsuite/@failures, //testsuite/@errors, //testcase[@name='unit/bad']/failure)";
     assert_eq!(
-        [&again["cached"], &again["tools_run"], &again["tests"][0]["outcome"]],
+        world
+            .sh(&format!("xmllint --xpath \"{query}\" out.xml"))
+            .ok()
+            .trim_end(),
+        "521<data> \\x01&"
+    );
+
+    let again: Json =
+        serde_json::from_str(&world.vesta("test w -t unit --json").fails(&[]).stdout).unwrap();
+    assert_eq!(
+        [
+            &again["cached"],
+            &again["tools_run"],
+            &again["tests"][0]["outcome"]
+        ],
         [&json!(1), &json!(1), &json!("failed")]
     );
     world.write("w/data/d", "changed");
-    assert_eq!(world.vesta("test w -t unit/good --json").json()["cached"], 0);
+    assert_eq!(
+        world.vesta("test w -t unit/good --json").json()["cached"],
+        0
+    );
     world.edit("w/build.ves", "\"wait\"), 1)", "\"wait\"))");
-    assert!(world.vesta("test w -t slow --timeout 200ms").fails(&[]).stdout.contains("slow timed out"));
+    assert!(
+        world
+            .vesta("test w -t slow --timeout 200ms")
+            .fails(&[])
+            .stdout
+            .contains("slow timed out")
+    );
     world.edit("w/build.ves", "{ env$default(); p", "{ p");
-    world.vesta("test w").fails(&["keeps only the names that its own text uses"]);
+    world
+        .vesta("test w")
+        .fails(&["keeps only the names that its own text uses"]);
     world.write("w/build.ves", "{ a = 1 }");
-    world.vesta("test w").fails(&["the model has no `tests`", "C$Test"]);
+    world
+        .vesta("test w")
+        .fails(&["the model has no `tests`", "C$Test"]);
 }
 
 #[test]
 fn tests_run_in_parallel() {
     let (world, gate) = (World::new(), Gate::new());
-    let test = |number| format!("t{number} = C$Test(\"#!/bin/sh\\n{}\", \"{number}\")", gate.command());
-    package(&world, &[], &format!("{{ tests = {{ {} }} }}", [1, 2, 3].map(test).join(", ")));
+    let test = |number| {
+        format!(
+            "t{number} = C$Test(\"#!/bin/sh\\n{}\", \"{number}\")",
+            gate.command()
+        )
+    };
+    package(
+        &world,
+        &[],
+        &format!("{{ tests = {{ {} }} }}", [1, 2, 3].map(test).join(", ")),
+    );
     let tests = start(&world, "test w -j 3 --json");
     gate.wait_for(3);
     gate.open();
@@ -66,14 +112,26 @@ fn run_builds_one_program_and_becomes_it() {
     package(
         &world,
         &[],
-        &format!("{{ d = {{ p = executable(\"{script}\"), bad = error(\"unneeded\") }}, text = \"\" }}"),
+        &format!(
+            "{{ d = {{ p = executable(\"{script}\"), bad = error(\"unneeded\") }}, text = \"\" }}"
+        ),
     );
     world.vesta("advance w").ok();
     for place in ["w", "w/1"] {
-        let ran = world.sh(&format!("echo typed | SETTING=on vesta run --in {place} d/p --json -j 'a b'"));
-        let expected = format!("{} on --json -j a b\ntyped\n", world.path("").components().as_path().display());
-        assert_eq!((ran.status, ran.stdout, ran.stderr), (Some(7), expected, String::new()));
+        let ran = world.sh(&format!(
+            "echo typed | SETTING=on vesta run --in {place} d/p --json -j 'a b'"
+        ));
+        let expected = format!(
+            "{} on --json -j a b\ntyped\n",
+            world.path("").components().as_path().display()
+        );
+        assert_eq!(
+            (ran.status, ran.stdout, ran.stderr),
+            (Some(7), expected, String::new())
+        );
     }
-    world.vesta("run --in w text").fails(&["the target text is not a program"]);
+    world
+        .vesta("run --in w text")
+        .fails(&["the target text is not a program"]);
     world.vesta("run --in w d/bad").fails(&["unneeded"]);
 }

@@ -21,25 +21,56 @@ fn gcc_and_clang_build_one_model_side_by_side() {
             "all.h",
             "#include <cstdio>\n#include <string>\n#ifdef __clang__\n#define NAME \"clang\"\n#else\n#define NAME \"gcc\"\n#endif",
         ),
-        ("n.S", ".data\n.globl n\nn: .long 4\n.section .note.GNU-stack,\"\",%progbits\n"),
+        (
+            "n.S",
+            ".data\n.globl n\nn: .long 4\n.section .note.GNU-stack,\"\",%progbits\n",
+        ),
     ];
     let body = "LET { C-Precompiled = all.h, C-Options = (\"-g\"); build = FUNCTION ... IN C$Prog(C$Compile((m.cpp, n.S))) } IN \
                 { gcc = build(), clang = LET { C-Tools = clang } IN build() }";
     package(&world, &files, body);
     import(&world, "clang = \"clang/1\"");
-    let outputs = || world.sh("cd w/vesta-out && ./gcc && echo && ./clang").ok().to_owned();
-    assert_eq!(world.vesta("build w").says(&["8 tools run"]).stderr.lines().count(), 1, "there must be no warning");
+    let outputs = || {
+        world
+            .sh("cd w/vesta-out && ./gcc && echo && ./clang")
+            .ok()
+            .to_owned()
+    };
+    assert_eq!(
+        world
+            .vesta("build w")
+            .says(&["8 tools run"])
+            .stderr
+            .lines()
+            .count(),
+        1,
+        "there must be no warning"
+    );
     assert_eq!(outputs(), "gcc 4 Jan  1 1980\nclang 4 Jan  1 1980");
 
     // The precompiled header comes from the cache, and must still be valid: the source cannot do without it.
-    world.sh("vesta stop && sed -i 's/, n)/, n + 1)/' w/m.cpp && touch w/all.h").ok();
-    assert_eq!(world.tools_for("w"), ["compile m.cpp", "compile m.cpp", "link a.out", "link a.out"]);
+    world
+        .sh("vesta stop && sed -i 's/, n)/, n + 1)/' w/m.cpp && touch w/all.h")
+        .ok();
+    assert_eq!(
+        world.tools_for("w"),
+        ["compile m.cpp", "compile m.cpp", "link a.out", "link a.out"]
+    );
     assert_eq!(outputs(), "gcc 5 Jan  1 1980\nclang 5 Jan  1 1980");
     world.sh("vesta compile-commands w -t gcc && clangd --check=w/m.cpp --tweaks= --log=error && ls w/.vesta/views/0/all.h").ok();
-    let used = world.vesta("why --provenance w/vesta-out/gcc --json").json();
-    let compile =
-        used["commands"].as_array().unwrap().iter().find(|command| command["label"] == "compile m.cpp").unwrap();
-    assert!(compile["inputs"]["all.h.gch"].is_string() && compile["inputs"]["all.h"].is_null(), "{compile}");
+    let used = world
+        .vesta("why --provenance w/vesta-out/gcc --json")
+        .json();
+    let compile = used["commands"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|command| command["label"] == "compile m.cpp")
+        .unwrap();
+    assert!(
+        compile["inputs"]["all.h.gch"].is_string() && compile["inputs"]["all.h"].is_null(),
+        "{compile}"
+    );
 }
 
 #[test]
@@ -47,13 +78,30 @@ fn tools_as_keeps_cached_results_for_those_who_ask() {
     let world = World::new();
     let upgraded = "merge(C-Tools, { upgraded = \"\" })";
     let tools_run = |scope: &str, b: &str| {
-        package(&world, &[("a.c", "int a;"), ("b.c", b)], &format!("LET {{ {scope} }} IN C$Compile((a.c, b.c))"));
+        package(
+            &world,
+            &[("a.c", "int a;"), ("b.c", b)],
+            &format!("LET {{ {scope} }} IN C$Compile((a.c, b.c))"),
+        );
         world.tools_for("w").join(", ")
     };
     assert_eq!(tools_run("", "int b;"), "compile a.c, compile b.c");
-    assert_eq!(tools_run(&format!("C-Tools-As = C-Tools, C-Tools = {upgraded}"), "int c;"), "compile b.c");
-    assert_eq!(tools_run("", "int c;"), "compile b.c", "the old tools must not take the new ones' results");
-    assert_eq!(tools_run(&format!("C-Tools = {upgraded}"), "int c;"), "compile a.c");
+    assert_eq!(
+        tools_run(
+            &format!("C-Tools-As = C-Tools, C-Tools = {upgraded}"),
+            "int c;"
+        ),
+        "compile b.c"
+    );
+    assert_eq!(
+        tools_run("", "int c;"),
+        "compile b.c",
+        "the old tools must not take the new ones' results"
+    );
+    assert_eq!(
+        tools_run(&format!("C-Tools = {upgraded}"), "int c;"),
+        "compile a.c"
+    );
 }
 
 #[test]
@@ -69,7 +117,11 @@ fn a_system_library_is_captured_by_its_pkg_config_name() {
     let description = "Name: own\nDescription: own\nVersion: 2\nCflags: -I${pcfiledir}/inc -DOWN=40\nLibs: -L${pcfiledir} -lown -lm\n";
     world.write_all(
         "opt",
-        &[("own.pc", description), ("inc/own/own.h", "int own(void);"), ("own.c", "int own(void) { return 2; }")],
+        &[
+            ("own.pc", description),
+            ("inc/own/own.h", "int own(void);"),
+            ("own.c", "int own(void) { return 2; }"),
+        ],
     );
     world.sh("cd opt && cc -shared -fPIC own.c -Wl,-soname=libown.so.2 -o libown.so && PKG_CONFIG_PATH=$PWD vesta capture own --pkg-config own").ok();
     assert_eq!(
@@ -77,10 +129,14 @@ fn a_system_library_is_captured_by_its_pkg_config_name() {
         "e8b7be43 42"
     );
     assert_eq!(
-        world.sh("vesta checkout system/zlib/1 z && ls z/include z/lib | xargs").ok(),
+        world
+            .sh("vesta checkout system/zlib/1 z && ls z/include z/lib | xargs")
+            .ok(),
         "z/include: zconf.h zlib.h z/lib: libz.a"
     );
-    world.vesta("capture n --pkg-config no-such").fails(&["no-such", "install the library's -dev package"]);
+    world
+        .vesta("capture n --pkg-config no-such")
+        .fails(&["no-such", "install the library's -dev package"]);
 }
 
 #[test]
@@ -95,7 +151,10 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
         ("src/m.o", "left by an earlier build"),
         ("src/plain.mk", "m: m.o\n"),
         ("src/configure", configure),
-        ("src/Makefile.in", "m: m.o\ninstall:\n\tinstall -D m $(DESTDIR)@prefix@/bin/m\n"),
+        (
+            "src/Makefile.in",
+            "m: m.o\ninstall:\n\tinstall -D m $(DESTDIR)@prefix@/bin/m\n",
+        ),
         (
             "src/CMakeLists.txt",
             "cmake_minimum_required(VERSION 3.16)\nproject(m C)\nadd_executable(m m.c)\nadd_definitions(-DWORD=\"${W}\")\ninstall(TARGETS m)\n",
@@ -105,10 +164,18 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
                 b = Make$Configure(src, \"configure\")$installed$bin$m, c = Make$CMake(src, \"-DW=cmake\")$installed$bin$m }";
     package(&world, &files, body);
     import(&world, "make = \"std/make/1\"");
-    assert_eq!(world.tools_for("w"), ["run cmake", "run configure", "run make"]);
-    assert_eq!(world.sh("cd w/vesta-out && ./a && ./b && ./c").ok(), "make\nconfigure\ncmake");
+    assert_eq!(
+        world.tools_for("w"),
+        ["run cmake", "run configure", "run make"]
+    );
+    assert_eq!(
+        world.sh("cd w/vesta-out && ./a && ./b && ./c").ok(),
+        "make\nconfigure\ncmake"
+    );
     world.edit("w/src/CMakeLists.txt", "3.16", "3.17");
     assert_eq!(world.tools_for("w"), ["run cmake"]);
     world.edit("w/src/m.c", "puts(WORD)", "puts(WORD");
-    world.vesta("build w -t a").fails(&["`run make` failed", "w/src/m.c:5:"]);
+    world
+        .vesta("build w -t a")
+        .fails(&["`run make` failed", "w/src/m.c:5:"]);
 }

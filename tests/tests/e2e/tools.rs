@@ -7,25 +7,40 @@ use vesta_tests::{World, wait_until};
 use crate::support::{Gate, finish, model, package, sandboxed, signal, start};
 
 fn run(world: &World, arguments: &str) -> vesta_tests::Outcome {
-    world.eval(&model("", &format!("bridge(\"tool\")$Run{{ tools = C-Tools, files = NIL, {arguments} }}")))
+    world.eval(&model(
+        "",
+        &format!("bridge(\"tool\")$Run{{ tools = C-Tools, files = NIL, {arguments} }}"),
+    ))
 }
 
 #[test]
 fn run_takes_and_returns_what_it_promises() {
     let world = World::new();
     let script = "cat; echo $V >&2; mkdir -p d/e; echo made >d/f; ln -s f d/l; exit 3";
-    let arguments = format!("command = (\"sh\", \"-c\", \"{script}\"), stdin = \"in\", env = {{ V = \"v\" }}");
-    let expected =
-        json!({"status": 3, "stdout": "in", "stderr": "v\n", "files": {"d": {"e": [], "f": "made\n", "l": "f"}}});
-    assert_eq!(run(&world, &format!("{arguments}, check = FALSE")).json(), expected);
+    let arguments =
+        format!("command = (\"sh\", \"-c\", \"{script}\"), stdin = \"in\", env = {{ V = \"v\" }}");
+    let expected = json!({"status": 3, "stdout": "in", "stderr": "v\n", "files": {"d": {"e": [], "f": "made\n", "l": "f"}}});
+    assert_eq!(
+        run(&world, &format!("{arguments}, check = FALSE")).json(),
+        expected
+    );
     run(&world, &arguments).fails(&["failed with status 3", "\nin\nv\n"]);
     run(&world, "command = (\"python3\")").fails(&["cannot run `python3`", "vesta capture"]);
-    run(&world, "command = (\"true\"), evn = NIL").fails(&["Run does not know `evn`", "did you mean `env`?"]);
+    run(&world, "command = (\"true\"), evn = NIL")
+        .fails(&["Run does not know `evn`", "did you mean `env`?"]);
 
     let files = "{ t = \"T\", d = NIL, n = 1, f = FUNCTION IN 1, x = executable(\"\") }";
     assert_eq!(sandboxed(&world, "ls -F", files), "d/\nt\nx*");
-    assert_eq!(sandboxed(&world, "cat t", "{ t = \"T\", unread = error(\"forced\") }"), "T");
-    world.eval(&model("", "sh(\"cat bad; true\", { bad = error(\"broken input\") })")).fails(&["broken input"]);
+    assert_eq!(
+        sandboxed(&world, "cat t", "{ t = \"T\", unread = error(\"forced\") }"),
+        "T"
+    );
+    world
+        .eval(&model(
+            "",
+            "sh(\"cat bad; true\", { bad = error(\"broken input\") })",
+        ))
+        .fails(&["broken input"]);
 }
 
 #[test]
@@ -43,22 +58,40 @@ fn a_tool_has_the_usual_devices_and_scratch_space() {
     let script = "echo a >/dev/null && echo b >/dev/shm/f && echo c >/tmp/f && cat /dev/shm/f /tmp/f && \
                   head -c 1 /dev/urandom | wc -c && readlink /proc/self/exe && echo d >/dev/stdout && ! tty";
     let world = World::new();
-    assert_eq!(sandboxed(&world, script, "NIL"), "b\nc\n1\n/usr/bin/readlink\nd\nnot a tty");
-    assert_eq!(sandboxed(&world, "ls -A /tmp /dev/shm | xargs", "NIL"), "/dev/shm: /tmp:");
+    assert_eq!(
+        sandboxed(&world, script, "NIL"),
+        "b\nc\n1\n/usr/bin/readlink\nd\nnot a tty"
+    );
+    assert_eq!(
+        sandboxed(&world, "ls -A /tmp /dev/shm | xargs", "NIL"),
+        "/dev/shm: /tmp:"
+    );
 }
 
 #[test]
 fn a_tool_runs_a_program_that_it_wrote_while_others_start() {
     let world = World::new();
     let each = "FUNCTION i IN sh(concat(\"cp /usr/bin/echo e && ./e \", to-text(i)), NIL)$stdout";
-    package(&world, &[], &format!("length(join(map({each}, range(10, 50)), \"\"))"));
+    package(
+        &world,
+        &[],
+        &format!("length(join(map({each}, range(10, 50)), \"\"))"),
+    );
     assert_eq!(world.vesta("eval w -j 8").ok(), "120");
 }
 
 #[test]
 fn a_process_that_a_tool_leaves_behind_ends_with_it() {
     let (world, left, held) = (World::new(), Gate::new(), Gate::new());
-    package(&world, &[], &format!("sh(\"{} & {}\", NIL)$status", left.command(), held.command()));
+    package(
+        &world,
+        &[],
+        &format!(
+            "sh(\"{} & {}\", NIL)$status",
+            left.command(),
+            held.command()
+        ),
+    );
     let build = start(&world, "build w");
     left.wait_for(1);
     held.wait_for(1);
@@ -70,12 +103,20 @@ fn a_process_that_a_tool_leaves_behind_ends_with_it() {
 #[test]
 fn a_tool_that_is_killed_from_outside_fails_whatever_check_says() {
     let (world, gate) = (World::new(), Gate::new());
-    let command =
-        gate.command().split(' ').skip(1).take(2).map(|word| format!("\"{word}\"")).collect::<Vec<_>>().join(", ");
+    let command = gate
+        .command()
+        .split(' ')
+        .skip(1)
+        .take(2)
+        .map(|word| format!("\"{word}\""))
+        .collect::<Vec<_>>()
+        .join(", ");
     package(
         &world,
         &[],
-        &format!("bridge(\"tool\")$Run{{ command = ({command}), tools = C-Tools, files = NIL, check = FALSE }}"),
+        &format!(
+            "bridge(\"tool\")$Run{{ command = ({command}), tools = C-Tools, files = NIL, check = FALSE }}"
+        ),
     );
     let build = start(&world, "build w");
     gate.wait_for(1);
@@ -86,11 +127,26 @@ fn a_tool_that_is_killed_from_outside_fails_whatever_check_says() {
 #[test]
 fn huge_output_takes_little_memory_and_shows_its_ends() {
     let world = World::new();
-    package(&world, &[], "sh(\"echo first; yes 0123456789abcde | head -c 1000000000; echo last; exit 1\", NIL)");
+    package(
+        &world,
+        &[],
+        "sh(\"echo first; yes 0123456789abcde | head -c 1000000000; echo last; exit 1\", NIL)",
+    );
     let failed = world.vesta("build w");
-    assert!(failed.fails(&["\nfirst\n", "bytes are left out here"]).stderr.ends_with("last\n"));
-    let peak = world.sh(&format!("awk '/VmHWM/ {{ print $2 }}' /proc/{}/status", world.server_pid()));
-    assert!(peak.ok().parse::<u64>().unwrap() < 200 << 10, "{peak:?} KiB");
+    assert!(
+        failed
+            .fails(&["\nfirst\n", "bytes are left out here"])
+            .stderr
+            .ends_with("last\n")
+    );
+    let peak = world.sh(&format!(
+        "awk '/VmHWM/ {{ print $2 }}' /proc/{}/status",
+        world.server_pid()
+    ));
+    assert!(
+        peak.ok().parse::<u64>().unwrap() < 200 << 10,
+        "{peak:?} KiB"
+    );
 }
 
 #[test]
@@ -107,33 +163,70 @@ fn a_users_bridge_seals_its_values_and_ships_their_files() {
         ),
     );
     assert_eq!(world.sh("vesta build w && cat w/vesta-out/*").ok(), "AAA");
-    package(&world, &[], &format!("LET {{ {bridge} }} IN {{ p = C$Prog(Up$Make(\"a\")) }}"));
-    world.vesta("build w").fails(&["expected an opaque C object, not an opaque Up loud"]);
+    package(
+        &world,
+        &[],
+        &format!("LET {{ {bridge} }} IN {{ p = C$Prog(Up$Make(\"a\")) }}"),
+    );
+    world
+        .vesta("build w")
+        .fails(&["expected an opaque C object, not an opaque Up loud"]);
 }
 
 #[test]
 fn a_program_is_found_on_its_path_as_a_shell_would_find_it() {
     let world = World::new();
     let found = |files: &str| {
-        let arguments = format!("command = (\"t\"), env = {{ PATH = \"a:b\" }}, tools = C-Tools, files = {files}");
-        world.eval(&model("", &format!("bridge(\"tool\")$Run{{ {arguments} }}$stdout"))).json()
+        let arguments = format!(
+            "command = (\"t\"), env = {{ PATH = \"a:b\" }}, tools = C-Tools, files = {files}"
+        );
+        world
+            .eval(&model(
+                "",
+                &format!("bridge(\"tool\")$Run{{ {arguments} }}$stdout"),
+            ))
+            .json()
     };
     let script = "executable(\"#!/bin/sh\\necho $0\")";
-    assert_eq!(found(&format!("{{ a = {{ t = {script} }}, b = {{ t = {script} }} }}")), "a/t\n");
-    assert_eq!(found(&format!("{{ a = {{ t = \"plain\" }}, b = {{ t = {script} }} }}")), "b/t\n");
-    assert_eq!(found(&format!("{{ a = {{ t = NIL }}, b = {{ t = {script} }} }}")), "b/t\n");
-    assert_eq!(found("{ b = { t = executable(\"echo no interpreter\") } }"), "no interpreter\n");
+    assert_eq!(
+        found(&format!(
+            "{{ a = {{ t = {script} }}, b = {{ t = {script} }} }}"
+        )),
+        "a/t\n"
+    );
+    assert_eq!(
+        found(&format!(
+            "{{ a = {{ t = \"plain\" }}, b = {{ t = {script} }} }}"
+        )),
+        "b/t\n"
+    );
+    assert_eq!(
+        found(&format!("{{ a = {{ t = NIL }}, b = {{ t = {script} }} }}")),
+        "b/t\n"
+    );
+    assert_eq!(
+        found("{ b = { t = executable(\"echo no interpreter\") } }"),
+        "no interpreter\n"
+    );
 }
 
 #[test]
 fn a_sandbox_that_is_killed_while_it_stands_ready_fails_no_tool() {
     let world = World::new();
     let children = |pid: u32| -> Vec<u32> {
-        let listed = world.sh(&format!("grep -ls '^PPid:\\s{pid}$' /proc/[0-9]*/status | cut -d/ -f3; true"));
-        listed.ok().lines().map(|pid| pid.parse().unwrap()).collect()
+        let listed = world.sh(&format!(
+            "grep -ls '^PPid:\\s{pid}$' /proc/[0-9]*/status | cut -d/ -f3; true"
+        ));
+        listed
+            .ok()
+            .lines()
+            .map(|pid| pid.parse().unwrap())
+            .collect()
     };
     assert_eq!(sandboxed(&world, "echo first", "NIL"), "first");
-    let [helper] = children(world.server_pid() as u32)[..] else { panic!("the server has one helper") };
+    let [helper] = children(world.server_pid() as u32)[..] else {
+        panic!("the server has one helper")
+    };
     wait_until("only the spare is left", || children(helper).len() == 1);
     signal(children(helper)[0], Signal::SIGKILL);
     wait_until("it is gone", || children(helper).is_empty());

@@ -9,15 +9,22 @@ fn advance(world: &World, package: &str, files: &[(&str, &str)]) -> String {
 }
 
 fn transfer(world: &World, verb: &str, other: &World, arguments: &str) -> Json {
-    world.vesta(&format!("{verb} --json {} {arguments}", other.repository.display())).json()
+    world
+        .vesta(&format!(
+            "{verb} --json {} {arguments}",
+            other.repository.display()
+        ))
+        .json()
 }
 
 #[test]
 fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
     let (ours, theirs) = (World::empty(), World::empty());
-    let written = ours.sh("uid=$(vesta uid name-source) && printf written | vesta uid write $uid && echo $uid");
+    let written = ours
+        .sh("uid=$(vesta uid name-source) && printf written | vesta uid write $uid && echo $uid");
     ours.write("lib/large", vec![7; 600_000]);
-    ours.sh("mkdir lib/empty && ln -s nowhere lib/link && : > lib/nothing").ok();
+    ours.sh("mkdir lib/empty && ln -s nowhere lib/link && : > lib/nothing")
+        .ok();
     advance(&ours, "lib", &[("build.ves", "{ n = 1 }")]);
     advance(&ours, "lib", &[("build.ves", "{ n = 2 }")]);
     let first = ours.vesta("show lib/1 --json").json()["uid"].clone();
@@ -28,7 +35,10 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
     );
     advance(&ours, "app", &[("build.ves", &model)]);
 
-    assert_eq!(transfer(&ours, "push", &theirs, "app")["new"], json!(["app/1", "lib/1", "lib/2"]));
+    assert_eq!(
+        transfer(&ours, "push", &theirs, "app")["new"],
+        json!(["app/1", "lib/1", "lib/2"])
+    );
     for command in ["eval app/1 --json", "log lib --json", "show app/1 --json"] {
         assert_eq!(theirs.vesta(command).json(), ours.vesta(command).json());
     }
@@ -36,12 +46,19 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
 
     assert_eq!(advance(&theirs, "lib", &[("added", "12345")]), "lib/3");
     let report = transfer(&ours, "pull", &theirs, "lib/latest");
-    assert_eq!([&report["new"], &report["objects"], &report["bytes"]], [&json!(["lib/3"]), &json!(2), &json!(5)]);
-    assert_eq!(transfer(&ours, "pull", &theirs, "lib/3 app/1")["objects"], 0);
+    assert_eq!(
+        [&report["new"], &report["objects"], &report["bytes"]],
+        [&json!(["lib/3"]), &json!(2), &json!(5)]
+    );
+    assert_eq!(
+        transfer(&ours, "pull", &theirs, "lib/3 app/1")["objects"],
+        0
+    );
 
     ours.vesta(&format!("pull {} lib/4", theirs.repository.display()))
         .fails(&["the other repository says", "the newest is lib/3"]);
-    ours.vesta("pull nowhere lib/1").fails(&["there is no repository at"]);
+    ours.vesta("pull nowhere lib/1")
+        .fails(&["there is no repository at"]);
     assert!(!ours.path("nowhere").exists());
 }
 
@@ -53,25 +70,43 @@ fn a_name_never_means_two_things_and_the_way_forward_works() {
         advance(world, "p", &[("f", text)]);
     }
     for verb in ["push", "pull"] {
-        ours.vesta(&format!("{verb} {} p/2", theirs.repository.display())).fails(&[
-            "p/2 means other contents",
-            "--as p-theirs",
-            "vesta merge",
-        ]);
+        ours.vesta(&format!("{verb} {} p/2", theirs.repository.display()))
+            .fails(&["p/2 means other contents", "--as p-theirs", "vesta merge"]);
     }
-    assert_eq!(transfer(&ours, "pull", &theirs, "p/1")["new"], json!([]), "equal versions are one");
-    assert_eq!(transfer(&ours, "pull", &theirs, "p/2 --as p-theirs")["versions"], json!(["p-theirs/2"]));
-    assert_eq!(ours.sh("cd p && vesta merge p-theirs/latest >&2 && cat f").ok(), "ONE\n\n\n\nTWO");
+    assert_eq!(
+        transfer(&ours, "pull", &theirs, "p/1")["new"],
+        json!([]),
+        "equal versions are one"
+    );
+    assert_eq!(
+        transfer(&ours, "pull", &theirs, "p/2 --as p-theirs")["versions"],
+        json!(["p-theirs/2"])
+    );
+    assert_eq!(
+        ours.sh("cd p && vesta merge p-theirs/latest >&2 && cat f")
+            .ok(),
+        "ONE\n\n\n\nTWO"
+    );
 }
 
 #[test]
 fn a_version_builds_with_its_own_compiler_where_the_name_means_another() {
     let (ours, theirs) = (World::new(), World::empty());
-    advance(&theirs, "c", &[("build.ves", "{ default = FUNCTION IN error(\"another compiler\") }")]);
+    advance(
+        &theirs,
+        "c",
+        &[(
+            "build.ves",
+            "{ default = FUNCTION IN error(\"another compiler\") }",
+        )],
+    );
     theirs.vesta("advance c --package std/c").ok();
     ours.copy_example("hello");
     ours.vesta("advance hello").ok();
-    assert_eq!(transfer(&theirs, "pull", &ours, "hello/1")["unnamed"], json!(["std/c/1"]));
+    assert_eq!(
+        transfer(&theirs, "pull", &ours, "hello/1")["unnamed"],
+        json!(["std/c/1"])
+    );
     let edited = "vesta checkout hello/1 w && cd w && sed -i s/Hello/Hi/ greet.c && vesta advance >&2 && vesta run release/hello";
     assert_eq!(theirs.sh(edited).ok(), "Hi, world!");
 }
@@ -79,9 +114,15 @@ fn a_version_builds_with_its_own_compiler_where_the_name_means_another() {
 #[test]
 fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
     let (ours, theirs) = (World::empty(), World::empty());
-    (0..40).for_each(|number| theirs.write(format!("p/{number}"), format!("contents {number:02} ").repeat(5000)));
+    (0..40).for_each(|number| {
+        theirs.write(
+            format!("p/{number}"),
+            format!("contents {number:02} ").repeat(5000),
+        )
+    });
     theirs.vesta("advance p").ok();
-    ours.sh("ssh-keygen -qt ed25519 -N '' -f host && ssh-keygen -qt ed25519 -N '' -f user").ok();
+    ours.sh("ssh-keygen -qt ed25519 -N '' -f host && ssh-keygen -qt ed25519 -N '' -f user")
+        .ok();
     // A real sshd, on a pipe. In a namespace it is an ordinary user's, and needs nothing of the system.
     ours.write("passwd", "guest:*:1000:1000::/:/bin/sh\n");
     let sshd = format!(
@@ -98,7 +139,12 @@ fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
     );
     ours.write("ssh_config", format!("User guest\nProxyCommand unshare -m --map-user=1000 --map-group=1000 --keep-caps sh -c '{sshd}'\n{client}\n"));
     let pull = |filter: &str| {
-        ours.write("ssh", format!("#!/bin/bash\nexec 3<&0\nexec {filter} < <(exec ssh -F ssh_config \"$@\" <&3)\n"));
+        ours.write(
+            "ssh",
+            format!(
+                "#!/bin/bash\nexec 3<&0\nexec {filter} < <(exec ssh -F ssh_config \"$@\" <&3)\n"
+            ),
+        );
         ours.set_mode("ssh", 0o755);
         let program = vesta_tests::programs().join("vesta");
         ours.vesta(&format!(
@@ -111,8 +157,15 @@ fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
     pull("stdbuf -o0 head -c 1500000").fails(&["ended early", "goes on from here"]);
     ours.vesta("show p/1").fails(&["there is no package"]);
     let rest = pull("cat").json()["bytes"].as_u64().unwrap();
-    assert!((1..1_000_000).contains(&rest), "{rest} of 2,400,000 bytes were sent again");
-    ours.sh(&format!("vesta verify && vesta checkout p/1 p && diff -r -x .vesta p {}", theirs.path("p").display()))
-        .ok();
-    ours.vesta("pull --ssh false host:repo p/1").fails(&["does not answer"]);
+    assert!(
+        (1..1_000_000).contains(&rest),
+        "{rest} of 2,400,000 bytes were sent again"
+    );
+    ours.sh(&format!(
+        "vesta verify && vesta checkout p/1 p && diff -r -x .vesta p {}",
+        theirs.path("p").display()
+    ))
+    .ok();
+    ours.vesta("pull --ssh false host:repo p/1")
+        .fails(&["does not answer"]);
 }

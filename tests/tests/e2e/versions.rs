@@ -5,37 +5,82 @@ use vesta_tests::World;
 #[test]
 fn advance_numbers_versions_and_keeps_unchanged_files_uids() {
     let world = World::empty();
-    world.write_all("p", &[("build.ves", "DIRECTORY a, b IN 1"), ("a", "A"), ("b", "B")]);
-    assert_eq!(world.sh("VESTA_AUTHOR='Zoë' vesta advance p -m '-first\nof two lines'").ok(), "p/1");
-    assert_eq!(world.vesta("advance p").says(&["nothing has changed"]).ok(), "p/1");
+    world.write_all(
+        "p",
+        &[("build.ves", "DIRECTORY a, b IN 1"), ("a", "A"), ("b", "B")],
+    );
+    assert_eq!(
+        world
+            .sh("VESTA_AUTHOR='Zoë' vesta advance p -m '-first\nof two lines'")
+            .ok(),
+        "p/1"
+    );
+    assert_eq!(
+        world.vesta("advance p").says(&["nothing has changed"]).ok(),
+        "p/1"
+    );
     world.write("p/b", "B2");
     assert_eq!(world.sh("mv p q && cd q && vesta advance").ok(), "p/2");
 
-    let [one, two] = ["p/1", "p/latest"].map(|name| world.vesta(&format!("show {name} --json")).json());
-    assert_eq!((&one["author"], &one["message"]), (&"Zoë".into(), &"-first\nof two lines".into()));
+    let [one, two] =
+        ["p/1", "p/latest"].map(|name| world.vesta(&format!("show {name} --json")).json());
+    assert_eq!(
+        (&one["author"], &one["message"]),
+        (&"Zoë".into(), &"-first\nof two lines".into())
+    );
     assert_eq!(two["parents"][0], one["uid"]);
     assert_eq!(one["model"]["entries"][0], two["model"]["entries"][0]);
     assert_ne!(one["model"]["entries"][1], two["model"]["entries"][1]);
     assert_ne!(one["model"]["uid"], two["model"]["uid"]);
-    assert!(world.vesta(&format!("show {}", &one["uid"].as_str().unwrap()[..16])).ok().starts_with("version    p/1"));
+    assert!(
+        world
+            .vesta(&format!("show {}", &one["uid"].as_str().unwrap()[..16]))
+            .ok()
+            .starts_with("version    p/1")
+    );
 
-    for (name, fault) in [("a/1", "all digits"), ("latest", "newest version"), ("../x", "`..`")] {
-        world.vesta(&format!("advance q --package {name}")).fails(&["cannot name a package", fault]);
+    for (name, fault) in [
+        ("a/1", "all digits"),
+        ("latest", "newest version"),
+        ("../x", "`..`"),
+    ] {
+        world
+            .vesta(&format!("advance q --package {name}"))
+            .fails(&["cannot name a package", fault]);
     }
     world.write("q/build.ves", "DIRECTORY missing IN 1");
-    world.vesta("advance q").fails(&["there is no missing in the working directory"]);
+    world
+        .vesta("advance q")
+        .fails(&["there is no missing in the working directory"]);
 }
 
 #[test]
 fn ignored_files_stay_out() {
     let world = World::empty();
-    let files = ["a.c", "a.o", "keep.o", ".git/x", "vesta-out/x", "sub/b.c", "sub/b.tmp", "sub/deep/c.o", "logs/x"];
-    files.iter().for_each(|path| world.write(format!("p/{path}"), ""));
+    let files = [
+        "a.c",
+        "a.o",
+        "keep.o",
+        ".git/x",
+        "vesta-out/x",
+        "sub/b.c",
+        "sub/b.tmp",
+        "sub/deep/c.o",
+        "logs/x",
+    ];
+    files
+        .iter()
+        .for_each(|path| world.write(format!("p/{path}"), ""));
     world.write_all(
         "p",
-        &[(".gitignore", "*.o\n/logs/\n"), (".vestaignore", "\u{feff}!keep.o\r\n"), ("sub/.gitignore", "*.tmp")],
+        &[
+            (".gitignore", "*.o\n/logs/\n"),
+            (".vestaignore", "\u{feff}!keep.o\r\n"),
+            ("sub/.gitignore", "*.tmp"),
+        ],
     );
-    let listing = world.sh("vesta advance p >&2 && vesta checkout p/1 c && cd c && find * -type f | sort | xargs");
+    let listing = world
+        .sh("vesta advance p >&2 && vesta checkout p/1 c && cd c && find * -type f | sort | xargs");
     assert_eq!(listing.ok(), "a.c keep.o sub/.gitignore sub/b.c");
 }
 
@@ -44,10 +89,16 @@ fn advance_refuses_to_overtake_somebody_else() {
     let world = World::empty();
     world.write("p/a", "1");
     world.sh("vesta advance p && vesta checkout p/1 q && echo 2 >p/a && vesta advance p && echo 3 >q/b").ok();
-    world.vesta("advance q").fails(&["comes from p/1", "advanced the package to p/2", "your files are untouched"]);
+    world.vesta("advance q").fails(&[
+        "comes from p/1",
+        "advanced the package to p/2",
+        "your files are untouched",
+    ]);
     assert_eq!(world.vesta("advance q --onto p/2").ok(), "p/3");
     world.write("elsewhere/p/x", "");
-    world.vesta("advance elsewhere/p").fails(&["there is a p/3 already", "--package"]);
+    world
+        .vesta("advance elsewhere/p")
+        .fails(&["there is a p/3 already", "--package"]);
 }
 
 #[test]
@@ -56,9 +107,14 @@ fn checkout_never_overwrites_unsaved_work() {
     world.write_all("p", &[("a", "1"), ("gone", ""), (".gitignore", "*.o")]);
     world.sh("vesta advance p && echo 2 >p/a && rm p/gone && vesta advance p && vesta checkout p/1 c").ok();
     world.write("c/mine.o", "ignored");
-    assert_eq!(world.sh("vesta checkout p/2 c && ls c && cat c/a").ok(), "a\nmine.o\n2");
+    assert_eq!(
+        world.sh("vesta checkout p/2 c && ls c && cat c/a").ok(),
+        "a\nmine.o\n2"
+    );
     world.write("c/a", "unsaved");
-    world.vesta("checkout p/1 c").fails(&["has unsaved changes since p/2"]);
+    world
+        .vesta("checkout p/1 c")
+        .fails(&["has unsaved changes since p/2"]);
     world.write("other/a", "unsaved");
     world.vesta("checkout p/1 other").fails(&["is not empty"]);
     assert_eq!(world.read("c/a") + &world.read("other/a"), "unsavedunsaved");
@@ -74,18 +130,36 @@ fn a_uid_is_bound_once_and_for_ever() {
     assert_eq!(other.vesta("uid name-derived input").ok(), derived);
     assert_ne!(world.vesta("uid name-derived other").ok(), derived);
 
-    world.vesta(&format!("uid read {source}")).fails(&["nothing is bound"]);
-    other.vesta_with(&["uid", "write", &source], b"x").fails(&["was not handed out"]);
+    world
+        .vesta(&format!("uid read {source}"))
+        .fails(&["nothing is bound"]);
+    other
+        .vesta_with(&["uid", "write", &source], b"x")
+        .fails(&["was not handed out"]);
     for uid in [&source, &derived] {
         for _ in 0..2 {
             world.vesta_with(&["uid", "write", uid], b"bytes").ok();
         }
-        world.vesta_with(&["uid", "write", uid], b"other").fails(&["already bound to other contents"]);
+        world
+            .vesta_with(&["uid", "write", uid], b"other")
+            .fails(&["already bound to other contents"]);
     }
-    world.sh(&format!("head -c 3000000 /dev/urandom >large && vesta uid write {second} <large")).ok();
+    world
+        .sh(&format!(
+            "head -c 3000000 /dev/urandom >large && vesta uid write {second} <large"
+        ))
+        .ok();
     world.kill_server();
-    world.sh(&format!("vesta uid read {second} | cmp - large")).ok();
-    assert_eq!(world.vesta(&format!("uid read {}", &derived[..14])).ok(), "bytes");
-    assert_eq!(world.eval(&format!("IMPORT t = {source} IN t")).json(), "bytes");
+    world
+        .sh(&format!("vesta uid read {second} | cmp - large"))
+        .ok();
+    assert_eq!(
+        world.vesta(&format!("uid read {}", &derived[..14])).ok(),
+        "bytes"
+    );
+    assert_eq!(
+        world.eval(&format!("IMPORT t = {source} IN t")).json(),
+        "bytes"
+    );
     world.vesta("uid read nonsense").fails(&["is not a UID"]);
 }

@@ -16,12 +16,20 @@ const ATTEMPTS: usize = 20;
 
 /// Returns the connection, and the server's process ID.
 pub(crate) fn connect(repository: &Path) -> Result<(UnixStream, String), Problem> {
-    let program = std::env::current_exe().unwrap_or_default().with_file_name("vestad");
+    let program = std::env::current_exe()
+        .unwrap_or_default()
+        .with_file_name("vestad");
     let missing = |cause: io::Error| {
-        Problem::new(format!("cannot run {}: {cause}", program.display()), "vestad must be installed beside vesta")
+        Problem::new(
+            format!("cannot run {}: {cause}", program.display()),
+            "vestad must be installed beside vesta",
+        )
     };
     let expected = protocol::identify(&program).map_err(missing)?;
-    if repository.metadata().is_ok_and(|found| found.uid() != nix::unistd::geteuid().as_raw()) {
+    if repository
+        .metadata()
+        .is_ok_and(|found| found.uid() != nix::unistd::geteuid().as_raw())
+    {
         let message = format!("the repository {repository:?} belongs to another user");
         return Err(Problem::new(
             message,
@@ -35,7 +43,10 @@ pub(crate) fn connect(repository: &Path) -> Result<(UnixStream, String), Problem
         }
     }
     let log = repository.join(protocol::LOG);
-    Err(Problem::new("the server does not answer", format!("{} may say why", log.display())))
+    Err(Problem::new(
+        "the server does not answer",
+        format!("{} may say why", log.display()),
+    ))
 }
 
 fn greet(repository: &Path, expected: &str) -> io::Result<(UnixStream, String)> {
@@ -55,7 +66,13 @@ fn greet(repository: &Path, expected: &str) -> io::Result<(UnixStream, String)> 
 fn start(program: &Path, repository: &Path) -> io::Result<Result<(), Problem>> {
     let (mut reader, writer) = io::pipe()?;
     let mut command = Command::new(program);
-    command.arg(repository).current_dir("/").stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer).spawn()?;
+    command
+        .arg(repository)
+        .current_dir("/")
+        .stdin(Stdio::null())
+        .stdout(writer.try_clone()?)
+        .stderr(writer)
+        .spawn()?;
     drop(command);
     let mut said = Vec::new();
     reader.read_to_end(&mut said)?;
@@ -63,9 +80,13 @@ fn start(program: &Path, repository: &Path) -> io::Result<Result<(), Problem>> {
     let (message, hint) = said.split_once('\n').unwrap_or((&said, ""));
     Ok(match &*said {
         protocol::READY => Ok(()),
-        "" => Err(Problem::new("the server ended as it started", "run the command again")),
-        _ => {
-            Err(Problem { message: message.into(), hint: Some(hint.trim().to_owned()).filter(|hint| !hint.is_empty()) })
-        }
+        "" => Err(Problem::new(
+            "the server ended as it started",
+            "run the command again",
+        )),
+        _ => Err(Problem {
+            message: message.into(),
+            hint: Some(hint.trim().to_owned()).filter(|hint| !hint.is_empty()),
+        }),
     })
 }

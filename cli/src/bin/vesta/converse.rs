@@ -32,14 +32,21 @@ pub(crate) fn converse(
     for argument in std::env::args_os() {
         protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
     }
-    for (name, value) in protocol::VARIABLES.iter().filter_map(|name| Some((name, std::env::var_os(name)?))) {
+    for (name, value) in protocol::VARIABLES
+        .iter()
+        .filter_map(|name| Some((name, std::env::var_os(name)?)))
+    {
         protocol::send(
             &mut request,
             Tag::Variable,
             OsString::from_iter([name.as_ref(), "=".as_ref(), &*value]).as_bytes(),
         )?;
     }
-    protocol::send(&mut request, Tag::Directory, directory.as_os_str().as_bytes())?;
+    protocol::send(
+        &mut request,
+        Tag::Directory,
+        directory.as_os_str().as_bytes(),
+    )?;
     protocol::send(&mut request, Tag::Run, &terminal.abilities())?;
     pass_on_interrupts(server.try_clone()?)?;
     server.write_all(&request)?;
@@ -48,7 +55,9 @@ pub(crate) fn converse(
         match protocol::receive(&mut replies)? {
             (Tag::Stdout, bytes) => match terminal.stdout(&bytes) {
                 Ok(()) => {}
-                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => return Ok(Ok(BROKEN_PIPE)),
+                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
+                    return Ok(Ok(BROKEN_PIPE));
+                }
                 Err(cause) => {
                     return Ok(Err(Problem::cannot("write the output", cause)));
                 }
@@ -71,7 +80,9 @@ pub(crate) fn converse(
                 terminal.stderr(b"");
                 let mut words = command.split(|&b| b == 0).map(OsStr::from_bytes);
                 SigSet::from(Signal::SIGINT).thread_unblock()?;
-                let cause = std::process::Command::new(words.next().unwrap_or_default()).args(words).exec();
+                let cause = std::process::Command::new(words.next().unwrap_or_default())
+                    .args(words)
+                    .exec();
                 return Ok(Err(Problem::cannot("run the program", cause)));
             }
             (Tag::Converse, _) => {

@@ -14,9 +14,10 @@ pub(crate) fn write(command: &Command) -> Option<std::io::Result<()>> {
             clap_complete::generate(*shell, &mut Arguments::command(), "vesta", &mut script);
             Some(std::io::stdout().write_all(&script))
         }
-        Command::ManPages { dir } => {
-            Some(std::fs::create_dir_all(dir).and_then(|()| clap_mangen::generate_to(Arguments::command(), dir)))
-        }
+        Command::ManPages { dir } => Some(
+            std::fs::create_dir_all(dir)
+                .and_then(|()| clap_mangen::generate_to(Arguments::command(), dir)),
+        ),
         _ => None,
     }
 }

@@ -36,13 +36,23 @@ impl Session {
         } else {
             format!("LET {{ {} }} IN\n{expression}", self.definitions)
         };
-        command.args(&self.words).args(options).arg("-e").arg(whole).stdin(Stdio::null());
+        command
+            .args(&self.words)
+            .args(options)
+            .arg("-e")
+            .arg(whole)
+            .stdin(Stdio::null());
         command
     }
 
     fn names(&self, options: &[&str], expression: &str) -> Vec<String> {
-        let output = self.eval(&[&["--json"], options].concat(), expression).output();
-        output.ok().and_then(|output| serde_json::from_slice(&output.stdout).ok()).unwrap_or_default()
+        let output = self
+            .eval(&[&["--json"], options].concat(), expression)
+            .output();
+        output
+            .ok()
+            .and_then(|output| serde_json::from_slice(&output.stdout).ok())
+            .unwrap_or_default()
     }
 
     fn take(&mut self, input: &str) {
@@ -51,7 +61,10 @@ impl Session {
             .split_once('=')
             .map(|(name, _)| name.trim())
             .filter(|name| !name.is_empty() && name.chars().all(is_name_character));
-        match (input.strip_prefix(":type ").or(input.strip_prefix(":t ")), defined) {
+        match (
+            input.strip_prefix(":type ").or(input.strip_prefix(":t ")),
+            defined,
+        ) {
             (Some(expression), _) => _ = succeeds(self.eval(&["--type"], expression)),
             _ if input.starts_with(':') => println!("{HELP}"),
             (_, Some(name)) => {
@@ -67,14 +80,26 @@ impl Session {
 impl Completer for Session {
     type Candidate = String;
 
-    fn complete(&self, line: &str, position: usize, _: &Context) -> rustyline::Result<(usize, Vec<String>)> {
+    fn complete(
+        &self,
+        line: &str,
+        position: usize,
+        _: &Context,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
         let before = &line[..position];
-        let (owner, start) =
-            before[before.trim_end_matches(|c| is_name_character(c) || c == '$').len()..].rsplit_once('$').unzip();
+        let (owner, start) = before[before
+            .trim_end_matches(|c| is_name_character(c) || c == '$')
+            .len()..]
+            .rsplit_once('$')
+            .unzip();
         let start = start.unwrap_or(&before[before.trim_end_matches(is_name_character).len()..]);
         let mut names = match owner {
             Some(owner) => self.names(&[], &format!("names({owner})")),
-            None => [self.names(&[], NAMES_IN_SCOPE), self.names(&["--builtins"], "")].concat(),
+            None => [
+                self.names(&[], NAMES_IN_SCOPE),
+                self.names(&["--builtins"], ""),
+            ]
+            .concat(),
         };
         names.retain(|name| name.starts_with(start) && name.chars().all(is_name_character));
         names.sort();
@@ -93,15 +118,32 @@ fn is_unfinished(input: &str) -> bool {
 
 pub(crate) fn run(repository: &Path, model: Option<&Path>) -> rustyline::Result<u8> {
     let model = model.or(Path::new("build.ves").exists().then_some(Path::new(".")));
-    let words = ["eval".as_ref(), "--repo".as_ref(), repository].into_iter().chain(model).map(OsString::from).collect();
-    let session = Session { words, definitions: String::new() };
-    if !session.eval(&["--type"], "NIL").stdout(Stdio::null()).status()?.success() {
+    let words = ["eval".as_ref(), "--repo".as_ref(), repository]
+        .into_iter()
+        .chain(model)
+        .map(OsString::from)
+        .collect();
+    let session = Session {
+        words,
+        definitions: String::new(),
+    };
+    if !session
+        .eval(&["--type"], "NIL")
+        .stdout(Stdio::null())
+        .status()?
+        .success()
+    {
         return Ok(vesta::protocol::FAILURE);
     }
     // Ctrl-C is for the evaluation in progress, which unblocks it for itself.
-    SigSet::from(Signal::SIGINT).thread_block().map_err(std::io::Error::from)?;
-    let mut editor =
-        Editor::<_, DefaultHistory>::with_config(Config::builder().completion_type(CompletionType::List).build())?;
+    SigSet::from(Signal::SIGINT)
+        .thread_block()
+        .map_err(std::io::Error::from)?;
+    let mut editor = Editor::<_, DefaultHistory>::with_config(
+        Config::builder()
+            .completion_type(CompletionType::List)
+            .build(),
+    )?;
     editor.set_helper(Some(session));
     let mut input = String::new();
     loop {
@@ -115,7 +157,10 @@ pub(crate) fn run(repository: &Path, model: Option<&Path>) -> rustyline::Result<
             return Ok(0);
         } else if !input.is_empty() && !is_unfinished(&input) {
             editor.add_history_entry(&input)?;
-            editor.helper_mut().expect("just set").take(&std::mem::take(&mut input));
+            editor
+                .helper_mut()
+                .expect("just set")
+                .take(&std::mem::take(&mut input));
         }
     }
 }

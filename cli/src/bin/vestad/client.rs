@@ -33,14 +33,18 @@ pub(crate) struct Client {
 
 impl Client {
     pub(crate) fn hear(socket: UnixStream) -> io::Result<(Client, Command)> {
-        let (mut words, mut directory, mut variables) = (Vec::new(), PathBuf::new(), HashMap::new());
+        let (mut words, mut directory, mut variables) =
+            (Vec::new(), PathBuf::new(), HashMap::new());
         let mut request = BufReader::new(&socket);
         let abilities = loop {
             match protocol::receive(&mut request)? {
                 (Tag::Argument, word) => words.push(OsString::from_vec(word)),
                 (Tag::Directory, path) => directory = OsString::from_vec(path).into(),
                 (Tag::Variable, mut name) => {
-                    let equals = name.iter().position(|&b| b == b'=').ok_or(io::ErrorKind::InvalidData)?;
+                    let equals = name
+                        .iter()
+                        .position(|&b| b == b'=')
+                        .ok_or(io::ErrorKind::InvalidData)?;
                     let value = OsString::from_vec(name.split_off(equals + 1));
                     variables.insert(String::from_utf8_lossy(&name[..equals]).into(), value);
                 }
@@ -52,17 +56,39 @@ impl Client {
         let logged: Vec<_> = words
             .iter()
             .skip(1)
-            .take_while(|word| !word.to_string_lossy().trim_start_matches('-').starts_with("remote-"))
+            .take_while(|word| {
+                !word
+                    .to_string_lossy()
+                    .trim_start_matches('-')
+                    .starts_with("remote-")
+            })
             .collect();
         tracing::info!(command = ?logged, ?directory);
-        let Arguments { json, command, .. } = Arguments::try_parse_from(words).map_err(io::Error::other)?;
-        let [is_interactive, colour, output_is_terminal] = b"tco".map(|mark| abilities.contains(&mark));
-        let mut numbers =
-            str::from_utf8(&abilities).unwrap_or_default().split(' ').filter_map(|word| word.parse().ok());
+        let Arguments { json, command, .. } =
+            Arguments::try_parse_from(words).map_err(io::Error::other)?;
+        let [is_interactive, colour, output_is_terminal] =
+            b"tco".map(|mark| abilities.contains(&mark));
+        let mut numbers = str::from_utf8(&abilities)
+            .unwrap_or_default()
+            .split(' ')
+            .filter_map(|word| word.parse().ok());
         let window = numbers.next().zip(numbers.next());
-        let remote = command.evaluation().map(|evaluation| evaluation.remote.clone()).unwrap_or_default();
+        let remote = command
+            .evaluation()
+            .map(|evaluation| evaluation.remote.clone())
+            .unwrap_or_default();
         Ok((
-            Client { remote, socket, directory, variables, json, is_interactive, colour, output_is_terminal, window },
+            Client {
+                remote,
+                socket,
+                directory,
+                variables,
+                json,
+                is_interactive,
+                colour,
+                output_is_terminal,
+                window,
+            },
             command,
         ))
     }
@@ -78,22 +104,40 @@ impl Client {
     }
 
     pub(crate) fn author(&self) -> String {
-        let named =
-            ["VESTA_AUTHOR", "USER"].iter().find_map(|name| self.variables.get(*name)?.to_str().map(String::from));
-        let account = || Some(nix::unistd::User::from_uid(nix::unistd::geteuid()).ok()??.name);
+        let named = ["VESTA_AUTHOR", "USER"]
+            .iter()
+            .find_map(|name| self.variables.get(*name)?.to_str().map(String::from));
+        let account = || {
+            Some(
+                nix::unistd::User::from_uid(nix::unistd::geteuid())
+                    .ok()??
+                    .name,
+            )
+        };
         named.or_else(account).unwrap_or_default()
     }
 
     /// Those of the user's variables `names` that are set.
     pub(crate) fn variables(&self, names: &[&str]) -> Vec<(&String, &OsString)> {
-        self.variables.iter().filter(|(name, _)| names.contains(&name.as_str())).collect()
+        self.variables
+            .iter()
+            .filter(|(name, _)| names.contains(&name.as_str()))
+            .collect()
     }
 
     pub(crate) fn machine(&self) -> Machine {
         let search_path = self.variables.get("PATH").cloned().unwrap_or_default();
-        let wanted = self.variables(&["PKG_CONFIG_PATH", "PKG_CONFIG_LIBDIR"]).into_iter();
-        let pkg_config_variables = wanted.map(|(name, value)| (name.clone(), value.clone())).collect();
-        Machine { search_path, working_directory: self.directory.clone(), pkg_config_variables }
+        let wanted = self
+            .variables(&["PKG_CONFIG_PATH", "PKG_CONFIG_LIBDIR"])
+            .into_iter();
+        let pkg_config_variables = wanted
+            .map(|(name, value)| (name.clone(), value.clone()))
+            .collect();
+        Machine {
+            search_path,
+            working_directory: self.directory.clone(),
+            pkg_config_variables,
+        }
     }
 
     /// A client that has gone is noticed by [`Client::has_hung_up`], where it matters.
@@ -103,8 +147,11 @@ impl Client {
 
     /// Prints a result: `json` under `--json`, and otherwise `lines`.
     pub(crate) fn report(&self, json: Json, lines: impl IntoIterator<Item = String>) {
-        let text: String =
-            if self.json { format!("{json}\n") } else { lines.into_iter().map(|line| line + "\n").collect() };
+        let text: String = if self.json {
+            format!("{json}\n")
+        } else {
+            lines.into_iter().map(|line| line + "\n").collect()
+        };
         self.send(Tag::Stdout, text.as_bytes());
     }
 
@@ -129,33 +176,55 @@ impl Client {
     /// Reports a fault in a model, and returns the exit status.
     pub(crate) fn fail_in_model(&self, reporter: &Reporter, failure: &Failure) -> u8 {
         self.say(reporter.failure(failure));
-        self.report(serde_json::json!({"ok": false, "errors": [reporter.failure_json(failure)]}), []);
+        self.report(
+            serde_json::json!({"ok": false, "errors": [reporter.failure_json(failure)]}),
+            [],
+        );
         protocol::FAILURE
     }
 
     /// Prints what is no result, on standard error.
     pub(crate) fn say(&self, text: impl AsRef<str>) {
-        self.send(Tag::Stderr, format!("{}\n", text.as_ref().trim_end_matches('\n')).as_bytes());
+        self.send(
+            Tag::Stderr,
+            format!("{}\n", text.as_ref().trim_end_matches('\n')).as_bytes(),
+        );
     }
 
     /// Reports an error, and returns the exit status.
     pub(crate) fn fail(&self, command: &Command, error: &Error) -> u8 {
-        self.say(protocol::complaint(&error.message, error.hint.as_deref(), self.colour));
+        self.say(protocol::complaint(
+            &error.message,
+            error.hint.as_deref(),
+            self.colour,
+        ));
         if let Some(json) = protocol::failure_json(command, &error.message, error.hint.as_deref()) {
             self.report(json, []);
         }
-        if self.has_hung_up() { protocol::INTERRUPTED } else { protocol::FAILURE }
+        if self.has_hung_up() {
+            protocol::INTERRUPTED
+        } else {
+            protocol::FAILURE
+        }
     }
 
     /// Whether the user pressed Ctrl-C, or the client was killed.
     pub(crate) fn has_hung_up(&self) -> bool {
         let hang_up = PollFlags::from_bits_retain(nix::libc::POLLRDHUP);
-        poll(&mut [PollFd::new(self.socket.as_fd(), hang_up)], PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
+        poll(
+            &mut [PollFd::new(self.socket.as_fd(), hang_up)],
+            PollTimeout::ZERO,
+        )
+        .is_ok_and(|ready| ready > 0)
     }
 
     /// Fails if the user no longer wants what is about to be done for good.
     pub(crate) fn check_still_wanted(&self) -> Result<()> {
-        if self.has_hung_up() { Err(Error::new("interrupted; nothing was changed")) } else { Ok(()) }
+        if self.has_hung_up() {
+            Err(Error::new("interrupted; nothing was changed"))
+        } else {
+            Ok(())
+        }
     }
 
     /// Hands over standard input, piece by piece. It fails unless all of it arrives.
@@ -177,12 +246,19 @@ impl Client {
     /// Empty at the end.
     pub(crate) fn next_input(&self) -> io::Result<Vec<u8>> {
         let (tag, piece) = protocol::receive(&mut &self.socket)?;
-        if tag == Tag::Input { Ok(piece) } else { Err(io::ErrorKind::InvalidData.into()) }
+        if tag == Tag::Input {
+            Ok(piece)
+        } else {
+            Err(io::ErrorKind::InvalidData.into())
+        }
     }
 
     fn listen(&self, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         loop {
-            match self.next_input().map_err(|_| Error::new("the input was cut short; nothing was written"))? {
+            match self
+                .next_input()
+                .map_err(|_| Error::new("the input was cut short; nothing was written"))?
+            {
                 piece if piece.is_empty() => return Ok(()),
                 piece => each(&piece).inspect_err(|_| self.stop_listening())?,
             }

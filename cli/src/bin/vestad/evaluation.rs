@@ -29,14 +29,23 @@ pub(crate) fn options(arguments: &Evaluation) -> Options {
     Options {
         jobs: arguments.jobs.map_or_else(cores, usize::from),
         keep_going: arguments.keep_going,
-        caching: if arguments.no_cache { Caching::None } else { Caching::All },
+        caching: if arguments.no_cache {
+            Caching::None
+        } else {
+            Caching::All
+        },
         ..Options::default()
     }
 }
 
 /// For seeing every call of a tool. A cached function would hide those that it makes.
 pub(crate) fn recording() -> Options {
-    Options { caching: Caching::ToolsOnly, keep_going: true, records_calls: true, ..options(&Evaluation::default()) }
+    Options {
+        caching: Caching::ToolsOnly,
+        keep_going: true,
+        records_calls: true,
+        ..options(&Evaluation::default())
+    }
 }
 
 /// One command's evaluation of one subject.
@@ -56,7 +65,13 @@ pub(crate) fn evaluate(
     options: Options,
     reporter: Option<&Reporter>,
 ) -> Result<Evaluated> {
-    Evaluator { server, client, subject, reporter }.evaluate(options, reporter.is_some())
+    Evaluator {
+        server,
+        client,
+        subject,
+        reporter,
+    }
+    .evaluate(options, reporter.is_some())
 }
 
 impl Evaluator<'_> {
@@ -83,7 +98,8 @@ impl Evaluator<'_> {
         }
         let total = sharing.unpublished();
         while let waiting @ 1.. = sharing.unpublished() {
-            self.client.progress(total - waiting.min(total), total, "publishing");
+            self.client
+                .progress(total - waiting.min(total), total, "publishing");
             self.is_unwanted().then(|| sharing.cancel());
             std::thread::sleep(PUBLISHING_CHECK);
         }
@@ -92,8 +108,16 @@ impl Evaluator<'_> {
         Ok(evaluated)
     }
 
-    pub(crate) fn evaluate_with(&self, tools: Arc<dyn Tools>, options: Options) -> Result<Evaluated> {
-        self.attend(Session::new(self.server.store.clone(), tools, options), None, false)
+    pub(crate) fn evaluate_with(
+        &self,
+        tools: Arc<dyn Tools>,
+        options: Options,
+    ) -> Result<Evaluated> {
+        self.attend(
+            Session::new(self.server.store.clone(), tools, options),
+            None,
+            false,
+        )
     }
 
     fn is_unwanted(&self) -> bool {
@@ -102,7 +126,10 @@ impl Evaluator<'_> {
 
     fn show_warnings(&self, session: &Session, sharing: Option<&Sharing>) {
         if let Some(reporter) = self.reporter {
-            session.take_warnings().iter().for_each(|warning| self.client.say(reporter.warning(warning)));
+            session
+                .take_warnings()
+                .iter()
+                .for_each(|warning| self.client.say(reporter.warning(warning)));
         }
         sharing
             .iter()
@@ -110,20 +137,38 @@ impl Evaluator<'_> {
             .for_each(|warning| self.client.say(format!("warning: {warning}")));
     }
 
-    fn attend(&self, session: Arc<Session>, sharing: Option<&Sharing>, fetches: bool) -> Result<Evaluated> {
+    fn attend(
+        &self,
+        session: Arc<Session>,
+        sharing: Option<&Sharing>,
+        fetches: bool,
+    ) -> Result<Evaluated> {
         let goal = match &self.subject.goal {
             Ok(goal) => goal.clone(),
             Err(failure) => {
-                return Ok(Evaluated { session, result: Err(vec![failure.clone()]), traffic: None, _done: None });
+                return Ok(Evaluated {
+                    session,
+                    result: Err(vec![failure.clone()]),
+                    traffic: None,
+                    _done: None,
+                });
             }
         };
-        let ((sender, receiver), evaluating, store) = (mpsc::channel(), session.clone(), self.server.store.clone());
+        let ((sender, receiver), evaluating, store) =
+            (mpsc::channel(), session.clone(), self.server.store.clone());
         let fetch = move |data: Data| {
-            fetches.then(|| data.fetch(&store)).transpose().map(|_| data).map_err(|error| vec![error.into()])
+            fetches
+                .then(|| data.fetch(&store))
+                .transpose()
+                .map(|_| data)
+                .map_err(|error| vec![error.into()])
         };
         let (done, when_done) = mpsc::channel();
         crate::threads::start(move || {
-            if sender.send(evaluating.evaluate(&goal).and_then(fetch)).is_ok() {
+            if sender
+                .send(evaluating.evaluate(&goal).and_then(fetch))
+                .is_ok()
+            {
                 let _ = when_done.recv();
             }
         })
@@ -132,8 +177,17 @@ impl Evaluator<'_> {
             let received = receiver.recv_timeout(TICK);
             self.show_warnings(&session, sharing);
             match received {
-                Ok(result) => return Ok(Evaluated { session, result, traffic: None, _done: Some(done) }),
-                Err(mpsc::RecvTimeoutError::Disconnected) => panic!("the evaluation's thread has panicked"),
+                Ok(result) => {
+                    return Ok(Evaluated {
+                        session,
+                        result,
+                        traffic: None,
+                        _done: Some(done),
+                    });
+                }
+                Err(mpsc::RecvTimeoutError::Disconnected) => {
+                    panic!("the evaluation's thread has panicked")
+                }
                 Err(mpsc::RecvTimeoutError::Timeout) if self.is_unwanted() => {
                     session.cancel();
                     sharing.iter().for_each(|sharing| sharing.cancel());
@@ -147,24 +201,52 @@ impl Evaluator<'_> {
 fn show_progress(client: &Client, session: &Session) {
     let progress = session.progress();
     let total = progress.done + progress.running.len() as u64 + progress.expected;
-    let doing = if progress.running.is_empty() { "evaluating".into() } else { progress.running.join(", ") };
+    let doing = if progress.running.is_empty() {
+        "evaluating".into()
+    } else {
+        progress.running.join(", ")
+    };
     client.progress(progress.done, total.max(1), &doing);
 }
 
 impl Evaluated {
     /// Prints the failures, those with a tool's output last, and returns the exit status.
-    pub(crate) fn report_failures(&self, server: &Server, client: &Client, reporter: &Reporter) -> u8 {
-        let Err(failures) = &self.result else { return 0 };
-        let (of_tools, others): (Vec<_>, Vec<_>) = failures.iter().partition(|failure| failure.is_of_tool());
-        let reports: Vec<_> = others.into_iter().chain(of_tools).map(|failure| reporter.failure(failure)).collect();
+    pub(crate) fn report_failures(
+        &self,
+        server: &Server,
+        client: &Client,
+        reporter: &Reporter,
+    ) -> u8 {
+        let Err(failures) = &self.result else {
+            return 0;
+        };
+        let (of_tools, others): (Vec<_>, Vec<_>) =
+            failures.iter().partition(|failure| failure.is_of_tool());
+        let reports: Vec<_> = others
+            .into_iter()
+            .chain(of_tools)
+            .map(|failure| reporter.failure(failure))
+            .collect();
         let unmounted = format!("{}/", server.mounts.usual_point().display());
-        if server.mounts.points().is_empty() && reports.iter().any(|report| report.contains(&unmounted)) {
-            client.say(format!("note: after `vesta mount`, the paths under {unmounted} can be opened"));
+        if server.mounts.points().is_empty()
+            && reports.iter().any(|report| report.contains(&unmounted))
+        {
+            client.say(format!(
+                "note: after `vesta mount`, the paths under {unmounted} can be opened"
+            ));
         }
         reports.iter().for_each(|report| client.say(report));
         if server.is_stopping() {
-            client.say(protocol::complaint("the server was stopped", Some("run the command again"), client.colour));
+            client.say(protocol::complaint(
+                "the server was stopped",
+                Some("run the command again"),
+                client.colour,
+            ));
         }
-        if self.session.is_cancelled() && !server.is_stopping() { protocol::INTERRUPTED } else { protocol::FAILURE }
+        if self.session.is_cancelled() && !server.is_stopping() {
+            protocol::INTERRUPTED
+        } else {
+            protocol::FAILURE
+        }
     }
 }

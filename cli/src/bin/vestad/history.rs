@@ -29,19 +29,32 @@ pub(crate) struct Totals {
 
 impl LastBuild {
     pub(crate) fn read(store: &Store) -> Result<LastBuild> {
-        let none = || Error::new("nothing has been built in this repository yet").hint("run `vesta build` first");
+        let none = || {
+            Error::new("nothing has been built in this repository yet")
+                .hint("run `vesta build` first")
+        };
         store.get(Table::Server, LAST_BUILD)?.ok_or_else(none)
     }
 
     /// The last in which a tool failed.
     pub(crate) fn read_failed(store: &Store) -> Result<LastBuild> {
-        let none = || Error::new("no tool has failed in this repository").hint("run this after a failed build or test");
-        store.get(Table::Server, LAST_FAILED_BUILD)?.ok_or_else(none)
+        let none = || {
+            Error::new("no tool has failed in this repository")
+                .hint("run this after a failed build or test")
+        };
+        store
+            .get(Table::Server, LAST_FAILED_BUILD)?
+            .ok_or_else(none)
     }
 
     pub(crate) fn of(subject: &Subject, session: &Session) -> LastBuild {
         let (sources, goal) = (subject.sources.clone(), subject.goal.clone().ok());
-        LastBuild { sources, goal, tools: session.tools_run(), counts: session.counts() }
+        LastBuild {
+            sources,
+            goal,
+            tools: session.tools_run(),
+            counts: session.counts(),
+        }
     }
 
     /// What was built, unless that has been weeded.
@@ -53,18 +66,31 @@ impl LastBuild {
     pub(crate) fn note_result(&self, store: &Store, result: Digest) {
         let Some(goal) = &self.goal else { return };
         let key = codec::encode(&(result, goal.model, &self.sources.version));
-        if let Err(error) = store.put_disposable(Table::Builds, &key, &(result, &self.sources, goal)) {
+        if let Err(error) =
+            store.put_disposable(Table::Builds, &key, &(result, &self.sources, goal))
+        {
             tracing::warn!(%error, "cannot record the result");
         }
     }
 
     /// What the latest build was of, among those that gave a file with these contents.
-    pub(crate) fn that_gave(store: &Store, contents: Blob, version: Option<&VersionName>) -> Result<Option<Subject>> {
-        let mut builds = store.recent::<(Digest, Sources, Goal)>(Table::Builds)?.into_iter();
+    pub(crate) fn that_gave(
+        store: &Store,
+        contents: Blob,
+        version: Option<&VersionName>,
+    ) -> Result<Option<Subject>> {
+        let mut builds = store
+            .recent::<(Digest, Sources, Goal)>(Table::Builds)?
+            .into_iter();
         Ok(builds.find_map(|(result, sources, goal)| {
-            let has_it =
-                || store.walk(result).is_ok_and(|all| all.iter().any(|(_, node)| node.contents() == Some(contents)));
-            let is_it = version.is_none_or(|version| sources.version.as_ref() == Some(version)) && has_it();
+            let has_it = || {
+                store.walk(result).is_ok_and(|all| {
+                    all.iter()
+                        .any(|(_, node)| node.contents() == Some(contents))
+                })
+            };
+            let is_it =
+                version.is_none_or(|version| sources.version.as_ref() == Some(version)) && has_it();
             is_it.then(|| subject_of(store, sources, goal))?
         }))
     }
@@ -82,7 +108,10 @@ impl LastBuild {
         }
         static RECORDING: Mutex<()> = Mutex::new(());
         let _recording = RECORDING.lock();
-        let Totals { builds, counts: before } = Totals::read(store)?;
+        let Totals {
+            builds,
+            counts: before,
+        } = Totals::read(store)?;
         let counts = Counts {
             tools_run: before.tools_run + self.counts.tools_run,
             tools_cached: before.tools_cached + self.counts.tools_cached,
@@ -90,13 +119,23 @@ impl LastBuild {
             calls_cached: before.calls_cached + self.counts.calls_cached,
             models_parsed: before.models_parsed + self.counts.models_parsed,
         };
-        store.put(Table::Server, TOTALS, &Totals { builds: builds + 1, counts })?;
+        store.put(
+            Table::Server,
+            TOTALS,
+            &Totals {
+                builds: builds + 1,
+                counts,
+            },
+        )?;
         store.put(Table::Server, LAST_BUILD, self)
     }
 }
 
 fn subject_of(store: &Store, sources: Sources, goal: Goal) -> Option<Subject> {
-    store.bound(goal.model).ok()?.map(|_| Subject { sources, goal: Ok(goal) })
+    store.bound(goal.model).ok()?.map(|_| Subject {
+        sources,
+        goal: Ok(goal),
+    })
 }
 
 impl Totals {

@@ -29,15 +29,18 @@ fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     match &arguments[..] {
         [flag] if flag == vesta_bridges::HELPER_FLAG => vesta_bridges::helper_main(),
-        [repository] if Path::new(repository).is_absolute() => startup::run(Path::new(repository)).map_or_else(
-            |error| {
-                eprintln!("{}\n{}", error.message, error.hint.unwrap_or_default());
-                ExitCode::FAILURE
-            },
-            |()| ExitCode::SUCCESS,
-        ),
+        [repository] if Path::new(repository).is_absolute() => startup::run(Path::new(repository))
+            .map_or_else(
+                |error| {
+                    eprintln!("{}\n{}", error.message, error.hint.unwrap_or_default());
+                    ExitCode::FAILURE
+                },
+                |()| ExitCode::SUCCESS,
+            ),
         _ => {
-            eprintln!("vestad is the server that `vesta` starts when it needs one. See `vesta server`.");
+            eprintln!(
+                "vestad is the server that `vesta` starts when it needs one. See `vesta server`."
+            );
             ExitCode::from(2)
         }
     }

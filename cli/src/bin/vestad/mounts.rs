@@ -26,15 +26,33 @@ pub(crate) struct Mounts {
 
 /// Whether some repository, perhaps of a dead server, is mounted at `point`.
 fn is_mounted(point: &Path) -> bool {
-    let escape = |&b: &u8| if b" \t\n\\".contains(&b) { format!("\\{b:03o}").into_bytes() } else { vec![b] };
-    let point: Vec<u8> = point.as_os_str().as_bytes().iter().flat_map(escape).collect();
+    let escape = |&b: &u8| {
+        if b" \t\n\\".contains(&b) {
+            format!("\\{b:03o}").into_bytes()
+        } else {
+            vec![b]
+        }
+    };
+    let point: Vec<u8> = point
+        .as_os_str()
+        .as_bytes()
+        .iter()
+        .flat_map(escape)
+        .collect();
     let start = [MOUNT_SOURCE.as_bytes(), b" ", &point, b" fuse"].concat();
-    fs::read("/proc/self/mounts").unwrap_or_default().split(|&b| b == b'\n').any(|line| line.starts_with(&start))
+    fs::read("/proc/self/mounts")
+        .unwrap_or_default()
+        .split(|&b| b == b'\n')
+        .any(|line| line.starts_with(&start))
 }
 
 /// Unlike `stat`, `statfs` is never answered from the kernel's cache.
 fn is_dead(point: &Path) -> bool {
-    is_mounted(point) && matches!(nix::sys::statfs::statfs(point), Err(Errno::ENOTCONN | Errno::ECONNABORTED))
+    is_mounted(point)
+        && matches!(
+            nix::sys::statfs::statfs(point),
+            Err(Errno::ENOTCONN | Errno::ECONNABORTED)
+        )
 }
 
 /// Unmounts at once, though a shell may still stand in it.
@@ -44,23 +62,44 @@ fn detach(point: &Path) -> Result<()> {
         other => return other.at("unmount", point),
     }
     let mut command = Command::new("fusermount3");
-    let output = command.args(["-u", "-z", "--"]).arg(point).stdin(Stdio::null()).output().doing("run fusermount3")?;
+    let output = command
+        .args(["-u", "-z", "--"])
+        .arg(point)
+        .stdin(Stdio::null())
+        .output()
+        .doing("run fusermount3")?;
     if output.status.success() {
         return Ok(());
     }
     let (shown, cause) = (show_path(point), show(output.stderr.trim_ascii()));
-    Err(Error::new(format!("cannot unmount {shown}: {cause}")).hint(format!("run: sudo umount --lazy {shown}")))
+    Err(Error::new(format!("cannot unmount {shown}: {cause}"))
+        .hint(format!("run: sudo umount --lazy {shown}")))
 }
 
 /// The path as the mount table has it. The directory itself may not exist, or may not answer.
 fn real_path(point: &Path) -> PathBuf {
-    let by_parent = || Some(point.parent()?.canonicalize().ok()?.join(point.file_name()?));
-    point.canonicalize().ok().or_else(by_parent).unwrap_or_else(|| point.to_owned())
+    let by_parent = || {
+        Some(
+            point
+                .parent()?
+                .canonicalize()
+                .ok()?
+                .join(point.file_name()?),
+        )
+    };
+    point
+        .canonicalize()
+        .ok()
+        .or_else(by_parent)
+        .unwrap_or_else(|| point.to_owned())
 }
 
 impl Mounts {
     pub(crate) fn new(store: Arc<Store>) -> Mounts {
-        Mounts { store, points: Mutex::default() }
+        Mounts {
+            store,
+            points: Mutex::default(),
+        }
     }
 
     pub(crate) fn points(&self) -> Vec<PathBuf> {
@@ -69,18 +108,34 @@ impl Mounts {
 
     /// Where messages should send the user.
     pub(crate) fn usual_point(&self) -> PathBuf {
-        self.points.lock().first().cloned().unwrap_or_else(|| DEFAULT_MOUNT_POINT.into())
+        self.points
+            .lock()
+            .first()
+            .cloned()
+            .unwrap_or_else(|| DEFAULT_MOUNT_POINT.into())
     }
 
     /// The part of `path` below a mount point.
     pub(crate) fn inside<'a>(&self, path: &'a Path) -> Option<&'a Path> {
-        self.points.lock().iter().find_map(|point| path.strip_prefix(point).ok())
+        self.points
+            .lock()
+            .iter()
+            .find_map(|point| path.strip_prefix(point).ok())
     }
 
     /// Mounts wherever the last server was mounted when it died or was replaced.
     pub(crate) fn recover(&self) {
-        let recorded: Vec<OsString> = self.store.get(Table::Server, RECORD).ok().flatten().unwrap_or_default();
-        for point in recorded.iter().map(Path::new).filter(|point| is_mounted(point) || point.exists()) {
+        let recorded: Vec<OsString> = self
+            .store
+            .get(Table::Server, RECORD)
+            .ok()
+            .flatten()
+            .unwrap_or_default();
+        for point in recorded
+            .iter()
+            .map(Path::new)
+            .filter(|point| is_mounted(point) || point.exists())
+        {
             if let Err(error) = self.mount(point) {
                 tracing::warn!(%error, "cannot mount again");
             }
@@ -119,7 +174,8 @@ impl Mounts {
                 .hint("unmount it with `vesta --repo THAT unmount`, or mount this one elsewhere: `vesta mount DIR`"));
         }
         if point.starts_with(self.store.root()) {
-            return Err(Error::new(format!("{shown} lies inside the repository")).hint("mount it elsewhere"));
+            return Err(Error::new(format!("{shown} lies inside the repository"))
+                .hint("mount it elsewhere"));
         }
         match fs::create_dir_all(point) {
             Err(cause) if cause.kind() == ErrorKind::PermissionDenied => {
@@ -141,8 +197,11 @@ impl Mounts {
         let mut points = self.points.lock();
         let only = only.map(real_path);
         if let Some(point) = only.as_ref().filter(|point| !points.contains(point)) {
-            return Err(Error::new(format!("this repository is not mounted at {}", show_path(point)))
-                .hint("`vesta server` lists its mount points"));
+            return Err(Error::new(format!(
+                "this repository is not mounted at {}",
+                show_path(point)
+            ))
+            .hint("`vesta server` lists its mount points"));
         }
         let chosen = only.map_or_else(|| points.clone(), |point| vec![point]);
         for point in &chosen {
@@ -165,6 +224,13 @@ impl Mounts {
 
     fn record(&self, points: &[PathBuf]) -> Result<()> {
         self.store.set_mount_points(points);
-        self.store.put(Table::Server, RECORD, &points.iter().map(|point| point.as_os_str()).collect::<Vec<_>>())
+        self.store.put(
+            Table::Server,
+            RECORD,
+            &points
+                .iter()
+                .map(|point| point.as_os_str())
+                .collect::<Vec<_>>(),
+        )
     }
 }

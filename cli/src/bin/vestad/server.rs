@@ -44,10 +44,22 @@ struct Commands {
 
 impl Server {
     pub(crate) fn new(store: Arc<Store>, scratch: Scratch) -> Result<Arc<Server>> {
-        let identity = protocol::identify(Path::new("/proc/self/exe")).doing("read /proc/self/exe")?;
-        let (toolbox, mounts) = (Toolbox::new(store.clone(), scratch), Mounts::new(store.clone()));
+        let identity =
+            protocol::identify(Path::new("/proc/self/exe")).doing("read /proc/self/exe")?;
+        let (toolbox, mounts) = (
+            Toolbox::new(store.clone(), scratch),
+            Mounts::new(store.clone()),
+        );
         let (commands, command_ended, stopping) = Default::default();
-        Ok(Arc::new(Server { store, toolbox, mounts, identity, commands, command_ended, stopping }))
+        Ok(Arc::new(Server {
+            store,
+            toolbox,
+            mounts,
+            identity,
+            commands,
+            command_ended,
+            stopping,
+        }))
     }
 
     /// Whether evaluations must be cancelled.
@@ -79,14 +91,16 @@ impl Server {
         if getsockopt(&socket, PeerCredentials)?.uid() != nix::unistd::geteuid().as_raw() {
             return Ok(());
         }
-        let is_expected = protocol::receive(&mut socket)? == (Tag::Hello, self.identity.clone().into_bytes());
+        let is_expected =
+            protocol::receive(&mut socket)? == (Tag::Hello, self.identity.clone().into_bytes());
         let has_served = self.commands.lock().has_served;
         if !is_expected || (has_served && !self.store.takes_writes()) {
             let _ = protocol::send(&mut socket, Tag::Replaced, b"");
             tracing::info!(is_expected, "making way for another server");
             let mut commands = self.commands.lock();
             commands.is_replaced = true;
-            self.command_ended.wait_while(&mut commands, |commands| commands.running > 0);
+            self.command_ended
+                .wait_while(&mut commands, |commands| commands.running > 0);
             self.exit();
         }
         {
@@ -105,12 +119,19 @@ impl Server {
     }
 
     fn serve_command(&self, mut socket: UnixStream) -> std::io::Result<()> {
-        protocol::send(&mut socket, Tag::Accepted, std::process::id().to_string().as_bytes())?;
+        protocol::send(
+            &mut socket,
+            Tag::Accepted,
+            std::process::id().to_string().as_bytes(),
+        )?;
         let (client, command) = Client::hear(socket)?;
-        let outcome = catch_unwind(AssertUnwindSafe(|| commands::run(self, &client, &command))).unwrap_or_else(|_| {
-            Err(Error::new("Vesta met a bug in itself")
-                .hint(format!("the repository's {} has the details", protocol::LOG)))
-        });
+        let outcome = catch_unwind(AssertUnwindSafe(|| commands::run(self, &client, &command)))
+            .unwrap_or_else(|_| {
+                Err(Error::new("Vesta met a bug in itself").hint(format!(
+                    "the repository's {} has the details",
+                    protocol::LOG
+                )))
+            });
         let status = outcome.unwrap_or_else(|error| client.fail(&command, &error));
         client.send(Tag::Exit, &[status]);
         self.store.write_uses();
@@ -125,7 +146,11 @@ impl Server {
         self.stopping.store(true, Ordering::Relaxed);
         let mut commands = self.commands.lock();
         let is_first = !std::mem::replace(&mut commands.refused, true);
-        self.command_ended.wait_while_for(&mut commands, |commands| is_first && commands.running > 1, STOP_PATIENCE);
+        self.command_ended.wait_while_for(
+            &mut commands,
+            |commands| is_first && commands.running > 1,
+            STOP_PATIENCE,
+        );
     }
 
     fn exit(&self) -> ! {
@@ -139,7 +164,14 @@ impl Server {
 
     /// Nobody could reach or stop a server whose repository has been deleted.
     fn end_with_the_repository(&self) -> ! {
-        let socket = || self.store.root().join(protocol::SOCKET).metadata().map(|found| found.ino()).ok();
+        let socket = || {
+            self.store
+                .root()
+                .join(protocol::SOCKET)
+                .metadata()
+                .map(|found| found.ino())
+                .ok()
+        };
         let ours = socket();
         while socket() == ours {
             std::thread::sleep(DELETION_CHECK);

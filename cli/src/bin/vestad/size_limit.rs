@@ -17,16 +17,27 @@ pub(crate) fn keep_to_limit(store: &Store) -> ! {
     let (mut measured, mut was_busy) = (None, false);
     loop {
         std::thread::sleep(CHECK);
-        let Some(limit) = settings::max_size(store) else { continue };
-        let is_due = measured.is_none_or(|(old, growth)| old != limit || store.growth() - growth > limit / STEPS);
+        let Some(limit) = settings::max_size(store) else {
+            continue;
+        };
+        let is_due = measured
+            .is_none_or(|(old, growth)| old != limit || store.growth() - growth > limit / STEPS);
         if !is_due && (!was_busy || store.is_leased()) {
             continue;
         }
         (measured, was_busy) = (Some((limit, store.growth())), false);
         if store.disk_usage() > limit {
             was_busy = store.is_leased();
-            match store.weed(Weeding { max_size: Some(limit / 10 * TENTHS_KEPT), ..Weeding::default() }) {
-                Ok(weeded) => tracing::info!(limit, freed = weeded.freed_bytes, kept = weeded.kept_bytes, "weeded"),
+            match store.weed(Weeding {
+                max_size: Some(limit / 10 * TENTHS_KEPT),
+                ..Weeding::default()
+            }) {
+                Ok(weeded) => tracing::info!(
+                    limit,
+                    freed = weeded.freed_bytes,
+                    kept = weeded.kept_bytes,
+                    "weeded"
+                ),
                 Err(error) => tracing::warn!(%error, "cannot keep to max-size"),
             }
         }

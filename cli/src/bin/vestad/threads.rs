@@ -18,10 +18,13 @@ static IDLE: Mutex<Vec<Sender<Work>>> = Mutex::new(Vec::new());
 /// Starts `work` at once, on a thread that does nothing else meanwhile.
 pub(crate) fn start(work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
     let Some(idle) = IDLE.lock().pop() else {
-        let thread = std::thread::Builder::new().name("command".into()).stack_size(STACK_BYTES);
+        let thread = std::thread::Builder::new()
+            .name("command".into())
+            .stack_size(STACK_BYTES);
         return thread.spawn(|| serve(Box::new(work))).map(drop);
     };
-    idle.send(Box::new(work)).expect("an idle thread waits for work");
+    idle.send(Box::new(work))
+        .expect("an idle thread waits for work");
     Ok(())
 }
 
@@ -48,7 +51,12 @@ mod tests {
     fn run_together(count: usize) -> HashSet<std::thread::ThreadId> {
         let (barrier, (sender, threads)) = (Arc::new(Barrier::new(count)), channel());
         for (barrier, sender) in std::iter::repeat_n((barrier, sender), count) {
-            start(move || sender.send((barrier.wait(), std::thread::current().id()).1).unwrap()).unwrap();
+            start(move || {
+                sender
+                    .send((barrier.wait(), std::thread::current().id()).1)
+                    .unwrap()
+            })
+            .unwrap();
         }
         threads.into_iter().collect()
     }

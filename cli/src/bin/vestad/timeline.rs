@@ -26,17 +26,27 @@ pub(crate) fn timeline(phases: &[(&str, Duration)], tools: &[ToolRecord]) -> Jso
     let mut tools: Vec<_> = tools.iter().collect();
     tools.sort_by_key(|tool| tool.started);
     for tool in tools {
-        let track = tracks_free_from.iter().position(|&free| free <= tool.started).unwrap_or_else(|| {
-            tracks_free_from.push(Duration::ZERO);
-            tracks_free_from.len() - 1
-        });
+        let track = tracks_free_from
+            .iter()
+            .position(|&free| free <= tool.started)
+            .unwrap_or_else(|| {
+                tracks_free_from.push(Duration::ZERO);
+                tracks_free_from.len() - 1
+            });
         tracks_free_from[track] = tool.ended;
-        let details =
-            json!({"command": tool.command.join(" "), "target": tool.target, "causes": tool.causes.join("; ")});
-        events.push(slice(&tool.label, track + 2, evaluation_start + tool.started, tool.ended - tool.started, details));
+        let details = json!({"command": tool.command.join(" "), "target": tool.target, "causes": tool.causes.join("; ")});
+        events.push(slice(
+            &tool.label,
+            track + 2,
+            evaluation_start + tool.started,
+            tool.ended - tool.started,
+            details,
+        ));
     }
 
-    let names = ["vesta".to_owned()].into_iter().chain((1..=tracks_free_from.len()).map(|job| format!("job {job}")));
+    let names = ["vesta".to_owned()]
+        .into_iter()
+        .chain((1..=tracks_free_from.len()).map(|job| format!("job {job}")));
     for (name, track) in names.zip(1..) {
         events.push(json!({"name": "thread_name", "ph": "M", "pid": 1, "tid": track, "args": {"name": name}}));
     }

@@ -28,7 +28,9 @@ pub(crate) fn size(bytes: u64) -> String {
 }
 
 pub(crate) fn time_of(version: &Version) -> String {
-    jiff::Timestamp::from_second(version.time).map(|time| time.to_string()).unwrap_or_default()
+    jiff::Timestamp::from_second(version.time)
+        .map(|time| time.to_string())
+        .unwrap_or_default()
 }
 
 pub(crate) fn record_json(version: &Version) -> Json {
@@ -50,9 +52,14 @@ pub(crate) fn describe_change(change: &Change) -> (&'static str, String) {
         (_, None) => "removed",
         _ => "changed",
     };
-    let is_directory =
-        [change.before, change.after].into_iter().flatten().all(|node| matches!(node, Node::Directory(_)));
-    (word, show(&change.path) + if is_directory { "/" } else { "" })
+    let is_directory = [change.before, change.after]
+        .into_iter()
+        .flatten()
+        .all(|node| matches!(node, Node::Directory(_)));
+    (
+        word,
+        show(&change.path) + if is_directory { "/" } else { "" },
+    )
 }
 
 pub(crate) fn change_line(change: &Change) -> String {

@@ -10,10 +10,19 @@ const MODEL: &str = "DIRECTORY a IMPORT t = \"std/c-tools/1\" IN {FUNCTION ... I
     bridge(\"tool\")$Run{ command = (\"cat\", \"a\"), tools = t, files = SOURCES }$stdout}() //";
 
 fn build(world: &World, contents: usize, comment: usize) -> (f64, u64) {
-    world.write_all("w", &[("a", &contents.to_string()), ("build.ves", &format!("{MODEL} {comment}"))]);
+    world.write_all(
+        "w",
+        &[
+            ("a", &contents.to_string()),
+            ("build.ves", &format!("{MODEL} {comment}")),
+        ],
+    );
     let measured = measure(world.command("vesta").args(["build", "--json", "w"]));
     assert_eq!(world.read("w/vesta-out/result"), contents.to_string());
-    (measured.seconds, measured.outcome.json()["tools_run"].as_u64().unwrap())
+    (
+        measured.seconds,
+        measured.outcome.json()["tools_run"].as_u64().unwrap(),
+    )
 }
 
 pub(crate) fn compare() {
@@ -33,6 +42,10 @@ pub(crate) fn compare() {
         }
     }
     let heading = ["", "After 1,000 versions", "Against 10 versions"].map(String::from);
-    let row = ["A build that finds an old result".into(), duration(median(&times[1])), ratio(&times[1], &times[0])];
+    let row = [
+        "A build that finds an old result".into(),
+        duration(median(&times[1])),
+        ratio(&times[1], &times[0]),
+    ];
     print_table("A long history", &[heading.into(), row.into()]);
 }

@@ -47,10 +47,23 @@ enum Part {
 }
 
 fn main() {
-    let Arguments { parts, peers, rounds } = Arguments::parse();
+    let Arguments {
+        parts,
+        peers,
+        rounds,
+    } = Arguments::parse();
     println!("{}", measure::machine());
-    for part in if parts.is_empty() { Part::value_variants() } else { &parts } {
-        let generated = |libraries| Workload::generated(Synthetic { libraries, files: 100 });
+    for part in if parts.is_empty() {
+        Part::value_variants()
+    } else {
+        &parts
+    } {
+        let generated = |libraries| {
+            Workload::generated(Synthetic {
+                libraries,
+                files: 100,
+            })
+        };
         match part {
             Part::Lua => building::compare(&Workload::lua(), &peers, rounds.into()),
             Part::Small => building::compare(&generated(10), &peers, rounds.into()),

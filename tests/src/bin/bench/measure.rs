@@ -19,7 +19,9 @@ pub(crate) struct Measured {
 /// The command must succeed.
 pub(crate) fn measure(command: &mut Command) -> Measured {
     let began = Instant::now();
-    let child = command.spawn().unwrap_or_else(|cause| panic!("cannot run {command:?}: {cause}"));
+    let child = command
+        .spawn()
+        .unwrap_or_else(|cause| panic!("cannot run {command:?}: {cause}"));
     let (pid, (running, ended)) = (child.id(), mpsc::channel::<()>());
     let watcher = std::thread::spawn(move || {
         let mut peak = 0;
@@ -32,18 +34,27 @@ pub(crate) fn measure(command: &mut Command) -> Measured {
     let seconds = began.elapsed().as_secs_f64();
     drop(running);
     outcome.ok();
-    Measured { seconds, peak_memory: watcher.join().unwrap(), outcome }
+    Measured {
+        seconds,
+        peak_memory: watcher.join().unwrap(),
+        outcome,
+    }
 }
 
 /// In bytes, and 0 once the process has ended.
 pub(crate) fn peak_memory(pid: u32) -> u64 {
     let kibibytes = field(&format!("/proc/{pid}/status"), "VmHWM");
-    kibibytes.trim_end_matches(" kB").parse().map_or(0, |kibibytes: u64| kibibytes << 10)
+    kibibytes
+        .trim_end_matches(" kB")
+        .parse()
+        .map_or(0, |kibibytes: u64| kibibytes << 10)
 }
 
 fn field(path: &str, name: &str) -> String {
     let text = fs::read_to_string(path).unwrap_or_default();
-    let value = text.lines().find_map(|line| Some(line.strip_prefix(name)?.split_once(':')?.1));
+    let value = text
+        .lines()
+        .find_map(|line| Some(line.strip_prefix(name)?.split_once(':')?.1));
     value.unwrap_or_default().trim().to_owned()
 }
 
@@ -59,7 +70,12 @@ pub(crate) fn jobs() -> usize {
 
 pub(crate) fn machine() -> String {
     let kernel = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
-    format!("{} cores of {}, Linux {}", jobs(), field("/proc/cpuinfo", "model name"), kernel.trim())
+    format!(
+        "{} cores of {}, Linux {}",
+        jobs(),
+        field("/proc/cpuinfo", "model name"),
+        kernel.trim()
+    )
 }
 
 pub(crate) fn median(values: &[f64]) -> f64 {
@@ -83,8 +99,18 @@ pub(crate) fn mebibytes(bytes: u64) -> String {
 
 /// Vesta's time over the peer's, as the median of the pairs that ran side by side; then the peer's own time.
 pub(crate) fn ratio(vesta: &[f64], peer: &[f64]) -> String {
-    let ratio = median(&vesta.iter().zip(peer).map(|(ours, theirs)| ours / theirs).collect::<Vec<_>>());
-    format!("**{ratio:.*}** of {}", if ratio < 0.1 { 3 } else { 2 }, duration(median(peer)))
+    let ratio = median(
+        &vesta
+            .iter()
+            .zip(peer)
+            .map(|(ours, theirs)| ours / theirs)
+            .collect::<Vec<_>>(),
+    );
+    format!(
+        "**{ratio:.*}** of {}",
+        if ratio < 0.1 { 3 } else { 2 },
+        duration(median(peer))
+    )
 }
 
 /// The first row is the heading.

@@ -14,7 +14,11 @@ pub(crate) fn count() {
 
 fn count_for(libraries: usize) {
     let casd = Casd::start();
-    let mut rows = vec![["", "Tools run", "Requests", "Sent", "Received"].map(String::from).into()];
+    let mut rows = vec![
+        ["", "Tools run", "Requests", "Sent", "Received"]
+            .map(String::from)
+            .into(),
+    ];
     let mut build = |name: &str, world: &World, option: &str| {
         let report = world.build(&format!("w {option} {}", casd.url()));
         let [sent, received] = ["bytes_sent", "bytes_received"]
@@ -28,7 +32,13 @@ fn count_for(libraries: usize) {
         ]);
     };
     let new_world = || {
-        let (world, system) = (World::new(), Synthetic { libraries, files: 100 });
+        let (world, system) = (
+            World::new(),
+            Synthetic {
+                libraries,
+                files: 100,
+            },
+        );
         system.write_sources(&world.path("w"));
         system.write_models(&world.path("w"));
         world
@@ -39,8 +49,23 @@ fn count_for(libraries: usize) {
     second.edit("w/lib5/lib5_0.c", "step = 1", "step = 2");
     build("Then with one file changed", &second, "--remote-cache");
     second.edit("w/lib5/lib5_0.c", "step = 2", "step = 3");
-    build("Another change, on workers that lack the toolchain", &second, "--remote-exec");
-    second.edit(&format!("w/lib{0}/lib{0}.h", libraries - 1), "BASE 1", "BASE 2");
-    build("Then a header that 100 files read", &second, "--remote-exec");
-    print_table(&format!("Sharing {libraries} libraries of 100 files"), &rows);
+    build(
+        "Another change, on workers that lack the toolchain",
+        &second,
+        "--remote-exec",
+    );
+    second.edit(
+        &format!("w/lib{0}/lib{0}.h", libraries - 1),
+        "BASE 1",
+        "BASE 2",
+    );
+    build(
+        "Then a header that 100 files read",
+        &second,
+        "--remote-exec",
+    );
+    print_table(
+        &format!("Sharing {libraries} libraries of 100 files"),
+        &rows,
+    );
 }

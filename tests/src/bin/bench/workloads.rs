@@ -43,7 +43,12 @@ impl Knob {
     /// Takes the text from `pristine`, and writes it to `root` with the number raised by `steps`.
     pub(crate) fn turn(&self, pristine: &Path, root: &Path, steps: usize) {
         let text = fs::read_to_string(pristine.join(&self.path)).unwrap();
-        assert!(text.contains(self.original), "{} lacks {}", self.path, self.original);
+        assert!(
+            text.contains(self.original),
+            "{} lacks {}",
+            self.path,
+            self.original
+        );
         let turned = format!("{}{}", self.start, self.first_value + steps);
         fs::write(root.join(&self.path), text.replace(self.original, &turned)).unwrap();
     }
@@ -79,11 +84,27 @@ impl Workload {
             title: format!("Lua, {} files at -O2", sources.len() + 1),
             flag: "-O2",
             pristine,
-            libraries: vec![Library { directory: "lua".into(), sources, uses: Vec::new() }],
+            libraries: vec![Library {
+                directory: "lua".into(),
+                sources,
+                uses: Vec::new(),
+            }],
             main_uses: vec!["lua".into()],
             output: 7 + 3,
-            source: knob("lua/lmathlib.c", "(3.141592653589793238462643383279502884", "(0.14 + ", 3, 1),
-            header: knob("lua/lstring.h", "\"not enough memory\"", "\"not enough memory\" + 0 * ", 0, 0),
+            source: knob(
+                "lua/lmathlib.c",
+                "(3.141592653589793238462643383279502884",
+                "(0.14 + ",
+                3,
+                1,
+            ),
+            header: knob(
+                "lua/lstring.h",
+                "\"not enough memory\"",
+                "\"not enough memory\" + 0 * ",
+                0,
+                0,
+            ),
         }
     }
 
@@ -105,7 +126,10 @@ impl Workload {
             weight,
         };
         Workload {
-            title: format!("{} libraries of {} files at -O0", system.libraries, system.files),
+            title: format!(
+                "{} libraries of {} files at -O0",
+                system.libraries, system.files
+            ),
             flag: "-O0",
             pristine,
             libraries: (0..system.libraries).map(library).collect(),

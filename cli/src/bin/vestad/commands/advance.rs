@@ -14,7 +14,11 @@ use crate::wording::report_version;
 pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Result<u8> {
     let store = &*server.store;
     let mut directory = working_directory(server, &client.path(&arguments.dir))?;
-    let onto = arguments.onto.as_deref().map(|name| version_named(store, name)).transpose()?;
+    let onto = arguments
+        .onto
+        .as_deref()
+        .map(|name| version_named(store, name))
+        .transpose()?;
     let package = match (&onto, &arguments.package) {
         (Some(onto), _) => onto.name.package.clone(),
         (None, Some(name)) => name.parse()?,
@@ -25,20 +29,32 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Advance) -> Resu
     let mut resolver = Resolver::of_snapshot(store, tree, origin.as_ref());
     let reporter = Sources::of(&directory, tree).reporter(server, client);
     match resolver.every_model() {
-        Ok(faults) => faults.iter().for_each(|fault| client.say(reporter.harmless(fault))),
+        Ok(faults) => faults
+            .iter()
+            .for_each(|fault| client.say(reporter.harmless(fault))),
         Err(failure) => return Ok(client.fail_in_model(&reporter, &failure)),
     }
 
-    let base = onto.map_or_else(|| directory.base(store, Some(&package)), |onto| Ok(Some(onto)))?;
+    let base = onto.map_or_else(
+        || directory.base(store, Some(&package)),
+        |onto| Ok(Some(onto)),
+    )?;
     let may_follow = |latest: &Version| match &base {
         Some(base) if base.uid != latest.uid => Err(overtaken(base, latest)),
         None if arguments.package.is_none() => Err(unrelated(latest)),
         _ => Ok(()),
     };
-    let mut draft = Draft::new(tree, resolver.imports().clone(), client.author(), arguments.message.clone());
+    let mut draft = Draft::new(
+        tree,
+        resolver.imports().clone(),
+        client.author(),
+        arguments.message.clone(),
+    );
     // A directory that starts a new package takes its history along.
     draft.parents.extend(
-        origin.filter(|_| store.version_count(&package).is_ok_and(|count| count == 0)).map(|origin| origin.uid),
+        origin
+            .filter(|_| store.version_count(&package).is_ok_and(|count| count == 0))
+            .map(|origin| origin.uid),
     );
     draft.parents.extend(directory.merged());
     client.check_still_wanted()?;

@@ -27,7 +27,9 @@ type Printed = (Vec<String>, Json);
 pub(super) fn run(server: &Server, client: &Client, arguments: &Build) -> Result<u8> {
     match attempt(server, client, arguments, true) {
         Err(error) if error.is_damage() => {
-            client.say(format!("warning: {error}\nmending what can be mended, and building again"));
+            client.say(format!(
+                "warning: {error}\nmending what can be mended, and building again"
+            ));
             super::verify::mend(&server.store, &[])?;
             attempt(server, client, arguments, false)
         }
@@ -39,43 +41,80 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Build) -> Result
 fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) -> Result<u8> {
     let began = Instant::now();
     let mut phases: Vec<(&str, Duration)> = Vec::new();
-    let mut end_phase =
-        |name| phases.push((name, began.elapsed() - phases.iter().map(|phase| phase.1).sum::<Duration>()));
+    let mut end_phase = |name| {
+        phases.push((
+            name,
+            began.elapsed() - phases.iter().map(|phase| phase.1).sum::<Duration>(),
+        ))
+    };
 
-    let subject = Subject::named(server, client, &arguments.subject)?.aimed(arguments.target.as_deref(), Wanted::Value);
-    let out =
-        arguments.out.as_ref().map(|out| client.path(out)).or(subject.directory().map(|path| path.join(DEFAULT_OUT)));
+    let subject = Subject::named(server, client, &arguments.subject)?
+        .aimed(arguments.target.as_deref(), Wanted::Value);
+    let out = arguments
+        .out
+        .as_ref()
+        .map(|out| client.path(out))
+        .or(subject.directory().map(|path| path.join(DEFAULT_OUT)));
     let reporter = subject.sources.reporter(server, client);
     end_phase("snapshot");
 
     let mut options = options(&arguments.evaluation);
     if arguments.check_reproducible {
         // A cached function would hide its tools.
-        options.caching = if options.caching == Caching::All { Caching::ToolsOnly } else { options.caching };
+        options.caching = if options.caching == Caching::All {
+            Caching::ToolsOnly
+        } else {
+            options.caching
+        };
         options.repeats_tools = true;
     }
-    let mut evaluated =
-        Evaluator { server, client, subject: &subject, reporter: Some(&reporter) }.evaluate(options, out.is_some())?;
+    let mut evaluated = Evaluator {
+        server,
+        client,
+        subject: &subject,
+        reporter: Some(&reporter),
+    }
+    .evaluate(options, out.is_some())?;
     end_phase("evaluate");
     let last = LastBuild::of(&subject, &evaluated.session).record(&server.store);
     let mut printed = (Vec::new(), json!({}));
     if let Ok(data) = &evaluated.result {
-        match ship(server, client, &subject, data.clone(), &last, out.as_deref()) {
+        match ship(
+            server,
+            client,
+            &subject,
+            data.clone(),
+            &last,
+            out.as_deref(),
+        ) {
             Ok(rest) => printed = rest,
             Err(error) => evaluated.result = Err(vec![Failure::from(error)]),
         }
     }
     end_phase("ship");
-    let mut errors = evaluated.result.as_ref().err().into_iter().flatten().map(|failure| Error::new(failure.message()));
+    let mut errors = evaluated
+        .result
+        .as_ref()
+        .err()
+        .into_iter()
+        .flatten()
+        .map(|failure| Error::new(failure.message()));
     if let Some(damage) = errors.find(|error| is_first && error.is_damage()) {
         return Err(damage);
     }
 
     let (counts, differences) = (last.counts, evaluated.session.differences());
     if let Some(path) = arguments.trace.as_ref().map(|path| client.path(path))
-        && let Err(error) = std::fs::write(&path, timeline(&phases, &last.tools).to_string()).at("write", &path)
+        && let Err(error) =
+            std::fs::write(&path, timeline(&phases, &last.tools).to_string()).at("write", &path)
     {
-        evaluated.result = Err(evaluated.result.err().into_iter().flatten().chain([error.into()]).collect());
+        evaluated.result = Err(evaluated
+            .result
+            .err()
+            .into_iter()
+            .flatten()
+            .chain([error.into()])
+            .collect());
     }
 
     let out = out.filter(|_| evaluated.result.is_ok());
@@ -93,7 +132,9 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         "errors": failures.filter(|_| client.json).map(|failure| reporter.failure_json(failure)).collect::<Vec<_>>(),
     });
     if arguments.check_reproducible {
-        let described = differences.iter().map(|d| json!({"label": d.label, "target": d.target, "outputs": d.outputs}));
+        let described = differences
+            .iter()
+            .map(|d| json!({"label": d.label, "target": d.target, "outputs": d.outputs}));
         json["unreproducible"] = described.collect();
     }
     if let Some(traffic) = &evaluated.traffic {
@@ -105,29 +146,52 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         Err(_) if evaluated.session.is_cancelled() => "interrupted the build of",
         Err(_) => "could not build",
     };
-    let shipped = out.map(|out| format!(" into {}", show_path(&Path::new(".").join(client.relative(&out)))));
+    let shipped = out.map(|out| {
+        format!(
+            " into {}",
+            show_path(&Path::new(".").join(client.relative(&out)))
+        )
+    });
     let shipped = shipped.unwrap_or_default().replacen(" ./", " ", 1);
     client.say(format!(
         "{verdict} {}{shipped}: {}",
         last.sources.name(),
         summary(counts, evaluated.traffic.as_ref(), began.elapsed())
     ));
-    for Difference { label, target, outputs } in &differences {
-        let purpose = if target.is_empty() { String::new() } else { format!(", for {}", show(target.as_bytes())) };
-        client.say(format!("not reproducible: `{label}`{purpose}; two runs differ in {}", outputs.join(", ")));
+    for Difference {
+        label,
+        target,
+        outputs,
+    } in &differences
+    {
+        let purpose = if target.is_empty() {
+            String::new()
+        } else {
+            format!(", for {}", show(target.as_bytes()))
+        };
+        client.say(format!(
+            "not reproducible: `{label}`{purpose}; two runs differ in {}",
+            outputs.join(", ")
+        ));
     }
     if arguments.check_reproducible && differences.is_empty() && evaluated.result.is_ok() {
         client.say("every tool gave the same result twice");
     }
-    Ok(evaluated.report_failures(server, client, &reporter).max(if differences.is_empty() { 0 } else { FAILURE }))
+    Ok(evaluated
+        .report_failures(server, client, &reporter)
+        .max(if differences.is_empty() { 0 } else { FAILURE }))
 }
 
 fn summary(counts: Counts, traffic: Option<&Traffic>, time: Duration) -> String {
     let part = |count: Option<u64>, word| {
-        count.filter(|count| *count > 0).map(|count| format!(" ({count} {word})")).unwrap_or_default()
+        count
+            .filter(|count| *count > 0)
+            .map(|count| format!(" ({count} {word})"))
+            .unwrap_or_default()
     };
-    let tools =
-        counted(counts.tools_run, "tool") + " run" + &part(traffic.map(|traffic| traffic.tools_run), "remotely");
+    let tools = counted(counts.tools_run, "tool")
+        + " run"
+        + &part(traffic.map(|traffic| traffic.tools_run), "remotely");
     let hits = counted(counts.tools_cached + counts.calls_cached, "cache hit")
         + &part(traffic.map(|traffic| traffic.hits), "shared");
     format!("{tools}, {hits}, {:.2} s", time.as_secs_f64())
@@ -144,14 +208,18 @@ fn ship(
     let (store, target) = (&*server.store, subject.target());
     let shipment = data.into_shipment(store, target)?;
     build.note_result(store, shipment.tree);
-    let is_main = subject.goal.as_ref().is_ok_and(|goal| goal.place.path == MAIN_MODEL.as_bytes());
+    let is_main = subject
+        .goal
+        .as_ref()
+        .is_ok_and(|goal| goal.place.path == MAIN_MODEL.as_bytes());
     if let Some(version) = subject.sources.version.as_ref().filter(|_| is_main) {
         store.set_results(version, shipment.tree)?;
     }
     if let Some(out) = out {
         if out.starts_with(store.root()) {
             return Err(
-                Error::new(format!("{} lies inside the repository", show_path(out))).hint("ship elsewhere with -o")
+                Error::new(format!("{} lies inside the repository", show_path(out)))
+                    .hint("ship elsewhere with -o"),
             );
         }
         store.ship(shipment.tree, &target.join(&b'/'), out)?;
@@ -161,9 +229,16 @@ fn ship(
         let text = value.to_model_text(store, false)?;
         if client.json {
             // A list may hold files that are not text.
-            by_path.insert(show(path), value.to_json(store).unwrap_or_else(|_| text.clone().into()));
+            by_path.insert(
+                show(path),
+                value.to_json(store).unwrap_or_else(|_| text.clone().into()),
+            );
         }
-        lines.push(if path.is_empty() { text } else { format!("{} = {text}", show(path)) });
+        lines.push(if path.is_empty() {
+            text
+        } else {
+            format!("{} = {text}", show(path))
+        });
     }
     Ok((lines, by_path.into()))
 }

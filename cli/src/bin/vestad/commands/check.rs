@@ -14,11 +14,20 @@ use crate::wording::counted;
 
 pub(super) fn run(server: &Server, client: &Client, name: &Path, uses_cache: bool) -> Result<u8> {
     let Subject { sources, goal } = Subject::named(server, client, name)?;
-    let unresolved = |failure| Checked { unreadable: vec![failure], ..Checked::default() };
-    let checked = goal.map_or_else(unresolved, |goal| check(&server.store, &goal, uses_cache, false));
-    let (reporter, failures) =
-        (sources.reporter(server, client), [checked.unreadable, checked.contradictions].concat());
-    failures.iter().for_each(|failure| client.say(reporter.failure(failure)));
+    let unresolved = |failure| Checked {
+        unreadable: vec![failure],
+        ..Checked::default()
+    };
+    let checked = goal.map_or_else(unresolved, |goal| {
+        check(&server.store, &goal, uses_cache, false)
+    });
+    let (reporter, failures) = (
+        sources.reporter(server, client),
+        [checked.unreadable, checked.contradictions].concat(),
+    );
+    failures
+        .iter()
+        .for_each(|failure| client.say(reporter.failure(failure)));
     let json = json!({
         "ok": failures.is_empty(),
         "models_checked": checked.models_checked,
@@ -27,9 +36,15 @@ pub(super) fn run(server: &Server, client: &Client, name: &Path, uses_cache: boo
         "errors": failures.iter().map(|failure| reporter.failure_json(failure)).collect::<Vec<_>>(),
     });
     client.report(json, []);
-    let verdict =
-        if failures.is_empty() { "checks".into() } else { format!("has {}", counted(failures.len() as u64, "error")) };
+    let verdict = if failures.is_empty() {
+        "checks".into()
+    } else {
+        format!("has {}", counted(failures.len() as u64, "error"))
+    };
     let (name, fresh) = (sources.name(), counted(checked.models_checked, "model"));
-    client.say(format!("{name} {verdict}: {fresh} checked, {} known to be sound", checked.models_cached));
+    client.say(format!(
+        "{name} {verdict}: {fresh} checked, {} known to be sound",
+        checked.models_cached
+    ));
     Ok(if failures.is_empty() { 0 } else { FAILURE })
 }

@@ -13,6 +13,10 @@ pub(super) fn run(store: &Store, client: &Client, version: &str, directory: &Pat
     let (version, path) = (version_named(store, version)?, client.path(directory));
     WorkingDirectory::check_out(store, &version, &path)?;
     client.report(json!({"ok": true, "version": version.name.to_string(), "directory": path.to_string_lossy()}), []);
-    client.say(format!("checked {} out into {}", version.name, show_path(directory)));
+    client.say(format!(
+        "checked {} out into {}",
+        version.name,
+        show_path(directory)
+    ));
     Ok(())
 }

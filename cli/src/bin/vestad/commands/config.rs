@@ -11,8 +11,14 @@ use crate::{remote, settings};
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Config) -> Result<()> {
     let store = &*server.store;
-    if let Some(setting) = arguments.name.filter(|_| arguments.value.is_some() || arguments.unset) {
-        let value = arguments.value.as_ref().map(|value| settings::checked(setting, value, &client.directory));
+    if let Some(setting) = arguments
+        .name
+        .filter(|_| arguments.value.is_some() || arguments.unset)
+    {
+        let value = arguments
+            .value
+            .as_ref()
+            .map(|value| settings::checked(setting, value, &client.directory));
         settings::set(store, setting, value.transpose()?)?;
         remote::lend_to_the_mount(server);
     }
@@ -28,7 +34,9 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Config) -> Resul
     shown.retain(|name, _| arguments.name.is_none_or(|wanted| wanted.name() == *name));
     client.report(
         json!({"ok": true, "settings": shown}),
-        shown.iter().map(|(name, value)| format!("{name} = {}", show(value.as_bytes()))),
+        shown
+            .iter()
+            .map(|(name, value)| format!("{name} = {}", show(value.as_bytes()))),
     );
     Ok(())
 }

@@ -20,8 +20,16 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Diff) -> Result<
             let (directory, base) = based_directory(server, &path)?;
             [base.tree, directory.snapshot(store)?]
         }
-        (a, None) => [tree_of(server, a)?, based_directory(server, &client.directory)?.0.snapshot(store)?],
-        (a, Some(b)) => [tree_of(server, a)?, tree_of(server, Named::find(server, client, Path::new(b))?)?],
+        (a, None) => [
+            tree_of(server, a)?,
+            based_directory(server, &client.directory)?
+                .0
+                .snapshot(store)?,
+        ],
+        (a, Some(b)) => [
+            tree_of(server, a)?,
+            tree_of(server, Named::find(server, client, Path::new(b))?)?,
+        ],
     };
     let mut described = Vec::new();
     for change in store.changes(before, after)? {
@@ -29,14 +37,19 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Diff) -> Result<
         let patch = Patch::of(store, &change, arguments.text)?;
         if client.json {
             let mut json = change_json(&change);
-            json["patch"] = String::from_utf8(patch.text).ok().filter(|_| !patch.is_incomplete).into();
+            json["patch"] = String::from_utf8(patch.text)
+                .ok()
+                .filter(|_| !patch.is_incomplete)
+                .into();
             described.push(json);
             continue;
         }
         client.print_contents(&patch.text);
         if patch.is_incomplete {
             let path = show(&change.path);
-            client.say(format!("warning: the diff lacks the contents of {path}; --text includes files up to 64 MiB"));
+            client.say(format!(
+                "warning: the diff lacks the contents of {path}; --text includes files up to 64 MiB"
+            ));
         }
     }
     client.report(json!({"ok": true, "changes": described}), []);
@@ -47,8 +60,13 @@ fn tree_of(server: &Server, named: Named) -> Result<Digest> {
     let store = &*server.store;
     let tree = match named {
         Named::Directory(path) => Some(working_directory(server, &path)?.snapshot(store)?),
-        Named::Version(version, below) => store.node_at(version.tree, below.as_bytes())?.and_then(Node::as_directory),
+        Named::Version(version, below) => store
+            .node_at(version.tree, below.as_bytes())?
+            .and_then(Node::as_directory),
         Named::File(_) => None,
     };
-    tree.ok_or_else(|| Error::new("only versions and directories are compared").hint("for two files, use diff itself"))
+    tree.ok_or_else(|| {
+        Error::new("only versions and directories are compared")
+            .hint("for two files, use diff itself")
+    })
 }

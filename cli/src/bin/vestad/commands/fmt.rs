@@ -15,29 +15,49 @@ use crate::client::Client;
 use crate::server::Server;
 use crate::subject::{Sources, working_directory};
 
-pub(super) fn run(server: &Server, client: &Client, paths: &[PathBuf], only_checks: bool) -> Result<u8> {
+pub(super) fn run(
+    server: &Server,
+    client: &Client,
+    paths: &[PathBuf],
+    only_checks: bool,
+) -> Result<u8> {
     let (store, mut models) = (&*server.store, Vec::new());
     for path in paths.iter().map(|path| client.path(path)) {
         if !path.is_dir() {
             models.push(path);
             continue;
         }
-        let found =
-            store.walk_where(working_directory(server, &path)?.snapshot(store)?, |name| name.ends_with(b".ves"))?;
-        let files =
-            found.iter().filter(|(_, node)| matches!(node, Node::File(FileKind::Plain | FileKind::Executable, _)));
+        let found = store
+            .walk_where(working_directory(server, &path)?.snapshot(store)?, |name| {
+                name.ends_with(b".ves")
+            })?;
+        let files = found.iter().filter(|(_, node)| {
+            matches!(node, Node::File(FileKind::Plain | FileKind::Executable, _))
+        });
         models.extend(files.map(|(below, _)| path.join(OsStr::from_bytes(below))));
     }
     models.sort();
-    let (reporter, mut changed, mut errors) = (Sources::default().reporter(server, client), Vec::new(), Vec::new());
+    let (reporter, mut changed, mut errors) = (
+        Sources::default().reporter(server, client),
+        Vec::new(),
+        Vec::new(),
+    );
     for path in &models {
         let (old, name) = (Resolver::read_file(path)?, client.relative(path));
-        match lay_out(Place { root: Root::Nowhere, path: name.as_os_str().as_bytes().into() }, &old)
-            .map(|text| encode_like(&old, &text))
+        match lay_out(
+            Place {
+                root: Root::Nowhere,
+                path: name.as_os_str().as_bytes().into(),
+            },
+            &old,
+        )
+        .map(|text| encode_like(&old, &text))
         {
             Ok(new) if new == old => {}
             Ok(new) => {
-                (!only_checks).then(|| replace(&path.canonicalize().at("read", path)?, &old, &new)).transpose()?;
+                (!only_checks)
+                    .then(|| replace(&path.canonicalize().at("read", path)?, &old, &new))
+                    .transpose()?;
                 changed.push(show_path(name));
             }
             Err(failure) => {
@@ -54,5 +74,9 @@ pub(super) fn run(server: &Server, client: &Client, paths: &[PathBuf], only_chec
     if is_unformatted {
         client.say("`vesta fmt` would change these");
     }
-    Ok(if errors.is_empty() && !is_unformatted { 0 } else { FAILURE })
+    Ok(if errors.is_empty() && !is_unformatted {
+        0
+    } else {
+        FAILURE
+    })
 }

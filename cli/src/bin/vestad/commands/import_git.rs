@@ -13,10 +13,13 @@ use crate::git::{self, Commit, Git, Omission};
 use crate::wording::counted;
 
 pub(super) fn run(store: &Store, client: &Client, arguments: &ImportGit) -> Result<()> {
-    let (package, directory): (PackageName, _) = (arguments.package.parse()?, client.path(&arguments.dir));
+    let (package, directory): (PackageName, _) =
+        (arguments.package.parse()?, client.path(&arguments.dir));
     let history = git::history(client, &directory, &arguments.branch)?;
     let mut latest = store.latest(&package)?;
-    let commits = &history[latest.as_ref().map_or(Ok(0), |latest| imported_count(latest, &history))?..];
+    let commits = &history[latest
+        .as_ref()
+        .map_or(Ok(0), |latest| imported_count(latest, &history))?..];
     let mut git = Git::open(store, client, &directory)?;
     let (mut omissions, mut unresolved) = (BTreeSet::new(), 0);
     for (done, commit) in commits.iter().enumerate() {
@@ -28,31 +31,62 @@ pub(super) fn run(store: &Store, client: &Client, arguments: &ImportGit) -> Resu
         omissions.extend(imported.omissions.iter().cloned());
         let mut resolver = Resolver::of_snapshot(store, imported.tree, latest.as_ref());
         unresolved += u64::from(!resolver.every_model().is_ok_and(|faults| faults.is_empty()));
-        let draft =
-            Draft::new(imported.tree, resolver.imports().clone(), commit.author.clone(), commit.message.clone());
+        let draft = Draft::new(
+            imported.tree,
+            resolver.imports().clone(),
+            commit.author.clone(),
+            commit.message.clone(),
+        );
         let may_follow = |newest: &Version| match Some(newest) == latest.as_ref() {
             true => Ok(()),
-            false => Err(Error::new(format!("someone made {} meanwhile", newest.name)).hint("run the command again")),
+            false => Err(
+                Error::new(format!("someone made {} meanwhile", newest.name))
+                    .hint("run the command again"),
+            ),
         };
         latest = Some(
-            store.advance(&package, Draft { commit: Some((commit.id.clone(), commit.time)), ..draft }, may_follow)?.0,
+            store
+                .advance(
+                    &package,
+                    Draft {
+                        commit: Some((commit.id.clone(), commit.time)),
+                        ..draft
+                    },
+                    may_follow,
+                )?
+                .0,
         );
     }
 
     let name = latest.map(|version| version.name.to_string());
-    let reported: Vec<_> =
-        omissions.iter().map(|(path, why)| json!({"path": show(path), "kind": explain(*why).0})).collect();
-    client.report(json!({"ok": true, "version": name, "imported": commits.len(), "omitted": reported}), name.clone());
-    omissions.iter().for_each(|(path, why)| client.say(format!("warning: {} {}", show(path), explain(*why).1)));
+    let reported: Vec<_> = omissions
+        .iter()
+        .map(|(path, why)| json!({"path": show(path), "kind": explain(*why).0}))
+        .collect();
+    client.report(
+        json!({"ok": true, "version": name, "imported": commits.len(), "omitted": reported}),
+        name.clone(),
+    );
+    omissions
+        .iter()
+        .for_each(|(path, why)| client.say(format!("warning: {} {}", show(path), explain(*why).1)));
     if unresolved > 0 {
-        client.say(format!("warning: {} had a faulty model, which will not build", counted(unresolved, "commit")));
+        client.say(format!(
+            "warning: {} had a faulty model, which will not build",
+            counted(unresolved, "commit")
+        ));
     }
-    client.say(format!("imported {}", counted(commits.len() as u64, "new commit")));
+    client.say(format!(
+        "imported {}",
+        counted(commits.len() as u64, "new commit")
+    ));
     Ok(())
 }
 
 fn imported_count(latest: &Version, history: &[Commit]) -> Result<usize> {
-    let position = history.iter().position(|commit| Some(&commit.id) == latest.commit.as_ref());
+    let position = history
+        .iter()
+        .position(|commit| Some(&commit.id) == latest.commit.as_ref());
     position.map(|position| position + 1).ok_or_else(|| {
         let fault = match &latest.commit {
             Some(id) => format!("comes from commit {id}, which is not in this branch's first-parent history"),
@@ -68,11 +102,21 @@ fn imported_count(latest: &Version, history: &[Commit]) -> Result<usize> {
 /// A word for programs, and the rest of a sentence for people.
 fn explain(omission: Omission) -> (&'static str, &'static str) {
     match omission {
-        Omission::Submodule => ("submodule", "is a submodule, and is left empty; import it as a package of its own"),
-        Omission::LfsPointer => {
-            ("lfs-pointer", "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the files in")
-        }
-        Omission::ReservedName => ("reserved-name", "is left out, since no version holds that name"),
-        Omission::ImpossibleName => ("impossible-name", "is left out, since no directory can hold that name"),
+        Omission::Submodule => (
+            "submodule",
+            "is a submodule, and is left empty; import it as a package of its own",
+        ),
+        Omission::LfsPointer => (
+            "lfs-pointer",
+            "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the files in",
+        ),
+        Omission::ReservedName => (
+            "reserved-name",
+            "is left out, since no version holds that name",
+        ),
+        Omission::ImpossibleName => (
+            "impossible-name",
+            "is left out, since no directory can hold that name",
+        ),
     }
 }

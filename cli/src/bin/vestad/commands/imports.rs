@@ -28,16 +28,31 @@ pub(super) fn run(server: &Server, client: &Client, name: &Path) -> Result<u8> {
         return Ok(client.fail_in_model(&sources.reporter(server, client), &failure));
     }
     let (shown, numbers) = Default::default();
-    let mut walk = Walk { store: &server.store, lines: vec![sources.name()], shown, numbers };
+    let mut walk = Walk {
+        store: &server.store,
+        lines: vec![sources.name()],
+        shown,
+        numbers,
+    };
     let tree = walk.describe(&sources.imports, 1)?;
     walk.numbers.retain(|_, numbers| numbers.len() > 1);
     let mut repeated = serde_json::Map::new();
     for (package, numbers) in &walk.numbers {
-        let versions: Vec<_> = numbers.iter().map(|number| package.version(*number).to_string()).collect();
-        walk.lines.push(format!("this system has {} versions of {package}: {}", versions.len(), versions.join(", ")));
+        let versions: Vec<_> = numbers
+            .iter()
+            .map(|number| package.version(*number).to_string())
+            .collect();
+        walk.lines.push(format!(
+            "this system has {} versions of {package}: {}",
+            versions.len(),
+            versions.join(", ")
+        ));
         repeated.insert(package.to_string(), versions.into());
     }
-    client.report(json!({"ok": true, "imports": tree, "repeated": repeated}), walk.lines);
+    client.report(
+        json!({"ok": true, "imports": tree, "repeated": repeated}),
+        walk.lines,
+    );
     Ok(0)
 }
 
@@ -50,7 +65,10 @@ impl Walk<'_> {
                 .and_then(|(package, number, below)| Some((package.version(number?), below)));
             let (mut newer, mut below) = (None, Imports::new());
             if let Some((name, path)) = &named {
-                self.numbers.entry(name.package.clone()).or_default().insert(name.number);
+                self.numbers
+                    .entry(name.package.clone())
+                    .or_default()
+                    .insert(name.number);
                 let newest = self.store.version_count(&name.package)?;
                 newer = (newest > name.number).then(|| name.package.version(newest).to_string());
                 below = self
@@ -64,9 +82,18 @@ impl Walk<'_> {
                 .iter()
                 .map(|newer| format!("  (newer: {newer})"))
                 .chain(is_shown_above.then(|| "  (as above)".into()));
-            self.lines.push(format!("{}{}{}", "  ".repeat(depth), show(import.as_bytes()), marks.collect::<String>()));
-            let inner = (!is_shown_above && depth < MAX_DEPTH).then(|| self.describe(&below, depth + 1)).transpose()?;
-            described.push(json!({"import": import, "uid": uid.to_string(), "newer": newer, "imports": inner}));
+            self.lines.push(format!(
+                "{}{}{}",
+                "  ".repeat(depth),
+                show(import.as_bytes()),
+                marks.collect::<String>()
+            ));
+            let inner = (!is_shown_above && depth < MAX_DEPTH)
+                .then(|| self.describe(&below, depth + 1))
+                .transpose()?;
+            described.push(
+                json!({"import": import, "uid": uid.to_string(), "newer": newer, "imports": inner}),
+            );
         }
         Ok(described)
     }

@@ -53,12 +53,19 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         store.keep_reserve()?;
     }
     match command {
-        Command::CompileCommands(arguments) => return compile_commands::run(server, client, arguments),
+        Command::CompileCommands(arguments) => {
+            return compile_commands::run(server, client, arguments);
+        }
         Command::Run(arguments) => return run::run(server, client, arguments),
         Command::Shell => return shell::run(server, client),
         Command::Test(arguments) => return test::run(server, client, arguments),
-        Command::Why { provenance: Some(file), .. } => return provenance::run(server, client, file),
-        Command::Check { subject, no_cache } => return check::run(server, client, subject, !no_cache),
+        Command::Why {
+            provenance: Some(file),
+            ..
+        } => return provenance::run(server, client, file),
+        Command::Check { subject, no_cache } => {
+            return check::run(server, client, subject, !no_cache);
+        }
         Command::Fmt { paths, check } => return fmt::run(server, client, paths, *check),
         Command::Repl { .. } | Command::Completions { .. } | Command::ManPages { .. } => {
             unreachable!("the client runs it")
@@ -68,19 +75,25 @@ pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result
         Command::Pull(arguments) => transfer::run(store, client, arguments, false)?,
         Command::Doctor => return Ok(doctor::run(server, client)),
         Command::Imports { subject } => return imports::run(server, client, subject),
-        Command::Merge { version, into } => return merge::run(server, client, version.as_deref(), into),
+        Command::Merge { version, into } => {
+            return merge::run(server, client, version.as_deref(), into);
+        }
         Command::Update(arguments) => return update::run(server, client, arguments),
         Command::Verify(arguments) => return verify::run(store, client, arguments),
         Command::Watch(arguments) => return watch::run(server, client, command, arguments),
         Command::Advance(arguments) => return advance::run(server, client, arguments),
         Command::Build(arguments) => return build::run(server, client, arguments),
         Command::Eval(arguments) => return eval::run(server, client, arguments),
-        Command::Where { name, subject } => return r#where::run(server, client, name, subject.as_deref()),
+        Command::Where { name, subject } => {
+            return r#where::run(server, client, name, subject.as_deref());
+        }
         Command::Branch { name, from } => branch::run(server, client, name, from)?,
         Command::Config(arguments) => config::run(server, client, arguments)?,
         Command::Diff(arguments) => diff::run(server, client, arguments)?,
         Command::ImportGit(arguments) => import_git::run(store, client, arguments)?,
-        Command::List { prefix } => list::run(store, client, prefix.as_deref().unwrap_or_default())?,
+        Command::List { prefix } => {
+            list::run(store, client, prefix.as_deref().unwrap_or_default())?
+        }
         Command::Log { package, limit } => log::run(server, client, package.as_deref(), *limit)?,
         Command::Status { dir } => status::run(server, client, dir)?,
         Command::Weed(arguments) => weed::run(store, client, arguments)?,
@@ -120,7 +133,10 @@ fn adds_much(command: &Command) -> bool {
 fn version_named(store: &Store, name: &str) -> Result<Version> {
     match store.version_named(name)? {
         (version, "") => Ok(version),
-        (version, _) => Err(Error::new(format!("`{}` is a path inside a version", show(name.as_bytes())))
-            .hint(format!("name the version itself: {}", version.name))),
+        (version, _) => Err(Error::new(format!(
+            "`{}` is a path inside a version",
+            show(name.as_bytes())
+        ))
+        .hint(format!("name the version itself: {}", version.name))),
     }
 }

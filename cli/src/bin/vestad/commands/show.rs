@@ -22,16 +22,31 @@ pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
     lines.extend(version.commit.iter().map(|id| format!("commit     {id}")));
     let message = show_lines(version.message.as_bytes());
     lines.extend(
-        message.lines().enumerate().map(|(n, line)| format!("{:<11}{line}", if n == 0 { "message" } else { "" })),
+        message
+            .lines()
+            .enumerate()
+            .map(|(n, line)| format!("{:<11}{line}", if n == 0 { "message" } else { "" })),
     );
 
     let mut model = Json::Null;
-    if store.node_at(version.tree, MAIN_MODEL.as_bytes())?.is_some_and(|node| matches!(node, Node::File(..))) {
-        let uid =
-            Resolver::of_version(store, &version).model(MAIN_MODEL.as_bytes()).map_err(|f| Error::new(f.message()))?;
+    if store
+        .node_at(version.tree, MAIN_MODEL.as_bytes())?
+        .is_some_and(|node| matches!(node, Node::File(..)))
+    {
+        let uid = Resolver::of_version(store, &version)
+            .model(MAIN_MODEL.as_bytes())
+            .map_err(|f| Error::new(f.message()))?;
         let entries = store.model(uid)?.entries;
         lines.push(format!("model      {uid}"));
-        lines.extend(entries.iter().map(|e| format!("  {:<9}{}  {:<9} {}", section(e), e.uid, kind(e), show(&e.name))));
+        lines.extend(entries.iter().map(|e| {
+            format!(
+                "  {:<9}{}  {:<9} {}",
+                section(e),
+                e.uid,
+                kind(e),
+                show(&e.name)
+            )
+        }));
         let entry = |e: &ModelEntry| {
             let name = String::from_utf8_lossy(&e.name);
             json!({"name": name, "section": section(e), "kind": kind(e), "uid": e.uid.to_string()})
@@ -39,10 +54,15 @@ pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
         model = json!({"uid": uid.to_string(), "entries": entries.iter().map(entry).collect::<Vec<_>>()});
     }
     let results = results(store, &version)?;
-    lines.extend(results.iter().map(|(path, uid)| format!("result     {uid}  {path}")));
+    lines.extend(
+        results
+            .iter()
+            .map(|(path, uid)| format!("result     {uid}  {path}")),
+    );
 
-    let by_name =
-        |pairs: Vec<(String, Uid)>| Json::from_iter(pairs.into_iter().map(|(name, uid)| (name, uid.to_string())));
+    let by_name = |pairs: Vec<(String, Uid)>| {
+        Json::from_iter(pairs.into_iter().map(|(name, uid)| (name, uid.to_string())))
+    };
     let mut json = record_json(&version);
     json["ok"] = true.into();
     json["directory"] = tree.to_string().into();
@@ -71,7 +91,10 @@ fn kind(entry: &ModelEntry) -> &'static str {
 /// The files of the version's last build that tools wrote, with their derived UIDs.
 fn results(store: &Store, version: &Version) -> Result<Vec<(String, Uid)>> {
     let mut named = Vec::new();
-    for (path, node) in store.results(&version.name)?.map_or(Ok(Vec::new()), |results| store.walk(results.tree))? {
+    for (path, node) in store
+        .results(&version.name)?
+        .map_or(Ok(Vec::new()), |results| store.walk(results.tree))?
+    {
         if let Node::File(..) = node {
             named.extend(store.derived_name(node)?.map(|uid| (show(&path), uid)));
         }

@@ -15,13 +15,33 @@ pub(super) fn run(server: &Server, client: &Client, directory: &Path) -> Result<
     let store = &*server.store;
     let (directory, base) = based_directory(server, &client.path(directory))?;
     let snapshot = directory.snapshot(store)?;
-    let (changes, conflicts) = (store.changes(base.tree, snapshot)?, directory.unresolved(store, snapshot)?);
-    let newest = base.name.package.version(store.version_count(&base.name.package)?);
-    let mut lines = vec![format!("{} since {}", if changes.is_empty() { "no changes" } else { "changes" }, base.name)];
+    let (changes, conflicts) = (
+        store.changes(base.tree, snapshot)?,
+        directory.unresolved(store, snapshot)?,
+    );
+    let newest = base
+        .name
+        .package
+        .version(store.version_count(&base.name.package)?);
+    let mut lines = vec![format!(
+        "{} since {}",
+        if changes.is_empty() {
+            "no changes"
+        } else {
+            "changes"
+        },
+        base.name
+    )];
     lines.extend(changes.iter().map(change_line));
-    lines.extend(conflicts.iter().map(|path| format!("  conflict  {}", show(path))));
+    lines.extend(
+        conflicts
+            .iter()
+            .map(|path| format!("  conflict  {}", show(path))),
+    );
     if newest != base.name {
-        lines.push(format!("the newest is {newest}; `vesta merge` brings its changes in"));
+        lines.push(format!(
+            "the newest is {newest}; `vesta merge` brings its changes in"
+        ));
     }
     let json = json!({
         "ok": true,

@@ -19,10 +19,18 @@ use crate::wording::counted;
 
 pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<u8> {
     let began = Instant::now();
-    let subject = Subject::named(server, client, &arguments.subject)?.aimed(arguments.target.as_deref(), Wanted::Tests);
+    let subject = Subject::named(server, client, &arguments.subject)?
+        .aimed(arguments.target.as_deref(), Wanted::Tests);
     // Its reports also go into files.
-    let reporter = Reporter { colour: false, ..subject.sources.reporter(server, client) };
-    let options = Options { keep_going: true, test_timeout: Some(arguments.timeout), ..options(&arguments.evaluation) };
+    let reporter = Reporter {
+        colour: false,
+        ..subject.sources.reporter(server, client)
+    };
+    let options = Options {
+        keep_going: true,
+        test_timeout: Some(arguments.timeout),
+        ..options(&arguments.evaluation)
+    };
     let evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
     let last = LastBuild::of(&subject, &evaluated.session).record(&server.store);
     if let Err(failures) = &evaluated.result {
@@ -34,7 +42,10 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<
     }
 
     let case = |test: vesta_evaluator::Test| {
-        let run = last.tools.iter().rfind(|tool| tool.is_unchecked && tool.target == test.name);
+        let run = last
+            .tools
+            .iter()
+            .rfind(|tool| tool.is_unchecked && tool.target == test.name);
         let (outcome, output) = match &test.verdict {
             Verdict::Broken(failure) => (Outcome::Broken, reporter.failure(failure)),
             Verdict::Ran(0, streams) => (Outcome::Passed, reporter.streams(streams)),
@@ -43,7 +54,8 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<
             }
             Verdict::Ran(status, streams) => (Outcome::Failed(*status), reporter.streams(streams)),
         };
-        let is_cached = run.is_none() && matches!(&test.verdict, Verdict::Ran(0, streams) if !streams.is_empty());
+        let is_cached = run.is_none()
+            && matches!(&test.verdict, Verdict::Ran(0, streams) if !streams.is_empty());
         Case {
             is_cached,
             name: show(test.name.as_bytes()),
@@ -56,7 +68,10 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<
     if let Some(path) = arguments.junit.as_ref().map(|path| client.path(path)) {
         std::fs::write(&path, junit(&subject.sources.name(), &cases)).at("write", &path)?;
     }
-    let failed: Vec<_> = cases.iter().filter(|case| case.outcome != Outcome::Passed).collect();
+    let failed: Vec<_> = cases
+        .iter()
+        .filter(|case| case.outcome != Outcome::Passed)
+        .collect();
     let cached = cases.iter().filter(|case| case.is_cached).count();
     let passed = cases.len() - failed.len();
     let json = json!({
@@ -72,9 +87,17 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<
     let mut lines: Vec<_> = cases.iter().map(case_line).collect();
     for (index, case) in failed.iter().enumerate() {
         // One broken library breaks many tests alike.
-        let twin = failed[..index].iter().find(|other| case.outcome == Outcome::Broken && other.output == case.output);
-        let output = twin.map_or(case.output.trim_end().into(), |twin| format!("as for {}", twin.name));
-        lines.push(format!("\n--- {} {}\n{output}", case.name, case.outcome.describe()).trim_end().into());
+        let twin = failed[..index]
+            .iter()
+            .find(|other| case.outcome == Outcome::Broken && other.output == case.output);
+        let output = twin.map_or(case.output.trim_end().into(), |twin| {
+            format!("as for {}", twin.name)
+        });
+        lines.push(
+            format!("\n--- {} {}\n{output}", case.name, case.outcome.describe())
+                .trim_end()
+                .into(),
+        );
     }
     lines.extend((!failed.is_empty()).then(String::new));
     client.report(json, lines.into_iter().chain([summary]));
@@ -82,10 +105,17 @@ pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<
 }
 
 fn case_line(case: &Case) -> String {
-    let time = case.seconds.map(|seconds| format!(" ({seconds:.2} s)")).or(case.is_cached.then(|| " (cached)".into()));
+    let time = case
+        .seconds
+        .map(|seconds| format!(" ({seconds:.2} s)"))
+        .or(case.is_cached.then(|| " (cached)".into()));
     format!(
         "{}  {}{}",
-        if case.outcome == Outcome::Passed { "pass" } else { "FAIL" },
+        if case.outcome == Outcome::Passed {
+            "pass"
+        } else {
+            "FAIL"
+        },
         case.name,
         time.unwrap_or_default()
     )

@@ -52,9 +52,15 @@ fn exchange(
     tag: Tag,
     part: impl FnOnce(Exchange) -> Result<Transferred>,
 ) -> Result<Transferred> {
-    let mut input = Incoming { client, piece: io::Cursor::default(), has_ended: false };
-    let (mut output, shown) =
-        (BufWriter::with_capacity(BUFFER_BYTES, Outgoing(client, tag)), Cell::new(Instant::now()));
+    let mut input = Incoming {
+        client,
+        piece: io::Cursor::default(),
+        has_ended: false,
+    };
+    let (mut output, shown) = (
+        BufWriter::with_capacity(BUFFER_BYTES, Outgoing(client, tag)),
+        Cell::new(Instant::now()),
+    );
     let progress = |objects, bytes| {
         if tag == Tag::Relay && shown.get().elapsed() > PROGRESS_INTERVAL {
             shown.set(Instant::now());
@@ -67,15 +73,21 @@ fn exchange(
 pub(super) fn run(
     store: &Store,
     client: &Client,
-    Transfer { versions, rename, .. }: &Transfer,
+    Transfer {
+        versions, rename, ..
+    }: &Transfer,
     pushes: bool,
 ) -> Result<()> {
     let rename = rename.as_deref();
     let done = exchange(store, client, Tag::Relay, |exchange| {
-        if pushes { exchange.push(versions, rename) } else { exchange.pull(versions, rename) }
+        if pushes {
+            exchange.push(versions, rename)
+        } else {
+            exchange.pull(versions, rename)
+        }
     })?;
-    let [asked, new, unnamed] =
-        [&done.asked, &done.new, &done.unnamed].map(|names| Vec::from_iter(names.iter().map(VersionName::to_string)));
+    let [asked, new, unnamed] = [&done.asked, &done.new, &done.unnamed]
+        .map(|names| Vec::from_iter(names.iter().map(VersionName::to_string)));
     client.report(json!({"ok": true, "versions": asked, "new": new, "unnamed": unnamed, "objects": done.objects, "bytes": done.bytes}), asked);
     if !unnamed.is_empty() {
         let place = if pushes { "there" } else { "here" };

@@ -21,7 +21,8 @@ pub(super) fn mend(store: &Store, places: &[PathBuf]) -> Result<(Verdict, Vec<Lo
     // A directory that is restored may turn out to hold more that is lost.
     while !losses.is_empty() {
         let has_restored = store.repair(&losses, places)?;
-        let records_lost = |losses: &[Loss]| losses.iter().filter(|loss| loss.node.is_none()).count();
+        let records_lost =
+            |losses: &[Loss]| losses.iter().filter(|loss| loss.node.is_none()).count();
         let before = records_lost(&losses);
         if before > 0 {
             resolve_every_model(store)?;
@@ -47,17 +48,28 @@ fn resolve_every_model(store: &Store) -> Result<()> {
 }
 
 pub(super) fn run(store: &Store, client: &Client, arguments: &Verify) -> Result<u8> {
-    let places: Vec<_> = arguments.from.iter().map(|place| client.path(place)).collect();
+    let places: Vec<_> = arguments
+        .from
+        .iter()
+        .map(|place| client.path(place))
+        .collect();
     let (verdict, losses) = match mend(store, &places) {
         Err(error) if error.is_damage() && !arguments.after_salvage => {
             let aside = show_path(&store.root().join("damaged"));
-            client.say(format!("{error}\nmaking a new database from what is readable; the old one goes to {aside}"));
+            client.say(format!(
+                "{error}\nmaking a new database from what is readable; the old one goes to {aside}"
+            ));
             return Ok(client.run_again(&["--after-salvage"]));
         }
         other => other?,
     };
     let remaining: Vec<_> = losses.iter().map(describe).collect();
-    let repaired: Vec<_> = verdict.losses.iter().map(describe).filter(|loss| !remaining.contains(loss)).collect();
+    let repaired: Vec<_> = verdict
+        .losses
+        .iter()
+        .map(describe)
+        .filter(|loss| !remaining.contains(loss))
+        .collect();
     let json = json!({
         "ok": losses.is_empty(), "objects": verdict.objects, "versions": verdict.versions,
         "damaged_objects": verdict.damaged_objects, "dropped_records": verdict.dropped_records,
@@ -65,14 +77,26 @@ pub(super) fn run(store: &Store, client: &Client, arguments: &Verify) -> Result<
     });
     let mut lines = Vec::new();
     for (word, names) in [("repaired", &repaired), ("LOST", &remaining)] {
-        lines.extend(names.iter().take(MAX_LOSSES_SHOWN).map(|name| format!("{word:<9} {name}")));
-        lines.extend((names.len() > MAX_LOSSES_SHOWN).then(|| format!("{word:<9} more, which --json lists")));
+        lines.extend(
+            names
+                .iter()
+                .take(MAX_LOSSES_SHOWN)
+                .map(|name| format!("{word:<9} {name}")),
+        );
+        lines.extend(
+            (names.len() > MAX_LOSSES_SHOWN).then(|| format!("{word:<9} more, which --json lists")),
+        );
     }
     if verdict.dropped_records > 0 {
         let records = counted(verdict.dropped_records, "record");
-        lines.push(format!("dropped   {records} of caches, snapshots and results; builds make those again"));
+        lines.push(format!(
+            "dropped   {records} of caches, snapshots and results; builds make those again"
+        ));
     }
-    let state = match (losses.len() as u64, verdict.damaged_objects + repaired.len() as u64 + verdict.dropped_records) {
+    let state = match (
+        losses.len() as u64,
+        verdict.damaged_objects + repaired.len() as u64 + verdict.dropped_records,
+    ) {
         (0, 0) => "all whole".into(),
         (0, _) => "all whole again".into(),
         (lost, _) => format!("{} lost", counted(lost, "source")),
@@ -91,12 +115,22 @@ pub(super) fn run(store: &Store, client: &Client, arguments: &Verify) -> Result<
 }
 
 fn describe(Loss { owner, path, node }: &Loss) -> String {
-    let path = show(path) + if matches!(node, Some(Node::Directory(_))) && !path.is_empty() { "/" } else { "" };
+    let path = show(path)
+        + if matches!(node, Some(Node::Directory(_))) && !path.is_empty() {
+            "/"
+        } else {
+            ""
+        };
     match owner {
         Owner::Version(name) if node.is_none() => format!("the record of {name}"),
         Owner::Version(name) => format!("{name}/{path}"),
-        Owner::Import(name, import) if path.is_empty() => format!("{}, which {name} imports", show(import.as_bytes())),
-        Owner::Import(name, import) => format!("{path} in {}, which {name} imports", show(import.as_bytes())),
+        Owner::Import(name, import) if path.is_empty() => {
+            format!("{}, which {name} imports", show(import.as_bytes()))
+        }
+        Owner::Import(name, import) => format!(
+            "{path} in {}, which {name} imports",
+            show(import.as_bytes())
+        ),
         Owner::Written(uid) => uid.to_string(),
     }
 }

@@ -33,20 +33,39 @@ struct Alarm {
     known: HashSet<WatchDescriptor>,
 }
 
-pub(super) fn run(server: &Server, client: &Client, command: &Command, arguments: &Build) -> Result<u8> {
+pub(super) fn run(
+    server: &Server,
+    client: &Client,
+    command: &Command,
+    arguments: &Build,
+) -> Result<u8> {
     let (store, path) = (&*server.store, client.path(&arguments.subject));
     if !path.join(MAIN_MODEL).is_file() {
-        return Err(Error::new(format!("there is no {MAIN_MODEL} in {}", show_path(&path)))
-            .hint("name a working directory; `vesta new DIR` writes a model"));
+        return Err(
+            Error::new(format!("there is no {MAIN_MODEL} in {}", show_path(&path)))
+                .hint("name a working directory; `vesta new DIR` writes a model"),
+        );
     }
     let inotify = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok();
-    let (mut alarm, mut last) = (Alarm { inotify, known: HashSet::new() }, None);
+    let (mut alarm, mut last) = (
+        Alarm {
+            inotify,
+            known: HashSet::new(),
+        },
+        None,
+    );
     loop {
         let (lease, began) = (store.lease(), Instant::now());
-        let snapshot = store.keep_reserve().and_then(|()| working_directory(server, &path)?.snapshot(store));
-        let next_look = Instant::now() + SHORTEST_LOOK_INTERVAL.max(began.elapsed() * LOOK_INTERVAL_IN_SNAPSHOTS);
+        let snapshot = store
+            .keep_reserve()
+            .and_then(|()| working_directory(server, &path)?.snapshot(store));
+        let next_look = Instant::now()
+            + SHORTEST_LOOK_INTERVAL.max(began.elapsed() * LOOK_INTERVAL_IN_SNAPSHOTS);
         // What happened in a directory before it was watched shows only in another snapshot.
-        if snapshot.as_ref().is_ok_and(|tree| alarm.add(store, &path, *tree)) {
+        if snapshot
+            .as_ref()
+            .is_ok_and(|tree| alarm.add(store, &path, *tree))
+        {
             continue;
         }
         let state = snapshot.clone().map_err(|error| error.message);
@@ -57,7 +76,11 @@ pub(super) fn run(server: &Server, client: &Client, command: &Command, arguments
             client.say("watching for changes; Ctrl-C ends it");
         }
         drop(lease);
-        while !alarm.burst() && Instant::now() < next_look && !client.has_hung_up() && !server.is_ending() {}
+        while !alarm.burst()
+            && Instant::now() < next_look
+            && !client.has_hung_up()
+            && !server.is_ending()
+        {}
         if client.has_hung_up() {
             return Ok(INTERRUPTED);
         } else if server.is_stopping() {
@@ -72,21 +95,42 @@ impl Alarm {
     /// Alarm each directory in `tree`, and returns whether any was new.
     fn add(&mut self, store: &Store, root: &Path, tree: Digest) -> bool {
         use AddWatchFlags as On;
-        let events = On::IN_MODIFY | On::IN_ATTRIB | On::IN_CLOSE_WRITE | On::IN_CREATE | On::IN_DELETE | On::IN_MOVE;
-        let below = store.walk(tree).unwrap_or_default().into_iter().filter(|(_, node)| node.as_directory().is_some());
-        let directories = below.map(|(path, _)| root.join(OsStr::from_bytes(&path))).chain([root.into()]);
+        let events = On::IN_MODIFY
+            | On::IN_ATTRIB
+            | On::IN_CLOSE_WRITE
+            | On::IN_CREATE
+            | On::IN_DELETE
+            | On::IN_MOVE;
+        let below = store
+            .walk(tree)
+            .unwrap_or_default()
+            .into_iter()
+            .filter(|(_, node)| node.as_directory().is_some());
+        let directories = below
+            .map(|(path, _)| root.join(OsStr::from_bytes(&path)))
+            .chain([root.into()]);
         let before = self.known.len();
-        self.known.extend(directories.filter_map(|path| self.inotify.as_ref()?.add_watch(&path, events).ok()));
+        self.known.extend(
+            directories.filter_map(|path| self.inotify.as_ref()?.add_watch(&path, events).ok()),
+        );
         self.known.len() > before
     }
 
     /// Waits a moment for an event. If one comes, waits until they stop, and returns `true`.
     fn burst(&self) -> bool {
         let (began, mut any) = (Instant::now(), false);
-        let mut fds =
-            Vec::from_iter(self.inotify.iter().map(|inotify| PollFd::new(inotify.as_fd(), PollFlags::POLLIN)));
-        while began.elapsed() < LONGEST_BURST && poll(&mut fds, QUIET_MILLISECONDS).is_ok_and(|ready| ready > 0) {
-            any |= self.inotify.as_ref().is_some_and(|inotify| inotify.read_events().is_ok());
+        let mut fds = Vec::from_iter(
+            self.inotify
+                .iter()
+                .map(|inotify| PollFd::new(inotify.as_fd(), PollFlags::POLLIN)),
+        );
+        while began.elapsed() < LONGEST_BURST
+            && poll(&mut fds, QUIET_MILLISECONDS).is_ok_and(|ready| ready > 0)
+        {
+            any |= self
+                .inotify
+                .as_ref()
+                .is_some_and(|inotify| inotify.read_events().is_ok());
         }
         any
     }

@@ -11,9 +11,21 @@ use crate::wording::{counted, size};
 
 const DEFAULT_AGE: Duration = Duration::from_hours(30 * 24);
 
-pub(super) fn run(store: &Store, client: &Client, &Weed { older_than, max_size, dry_run }: &Weed) -> Result<()> {
+pub(super) fn run(
+    store: &Store,
+    client: &Client,
+    &Weed {
+        older_than,
+        max_size,
+        dry_run,
+    }: &Weed,
+) -> Result<()> {
     let older_than = older_than.or(max_size.is_none().then_some(DEFAULT_AGE));
-    let weeded = store.weed(Weeding { older_than, max_size, dry_run })?;
+    let weeded = store.weed(Weeding {
+        older_than,
+        max_size,
+        dry_run,
+    })?;
     let json = json!({
         "ok": true, "dry_run": dry_run, "objects": weeded.objects, "cache_entries": weeded.cache_entries,
         "snapshots": weeded.snapshots, "results": weeded.results, "freed_bytes": weeded.freed_bytes,

@@ -16,17 +16,39 @@ use crate::history::LastBuild;
 use crate::server::Server;
 use crate::subject::Subject;
 
-pub(super) fn run(server: &Server, client: &Client, name: &OsStr, subject: Option<&Path>) -> Result<u8> {
-    let last = || LastBuild::read(&server.store).ok()?.subject(&server.store).filter(|_| subject.is_none());
-    let subject = last().map_or_else(|| Subject::named(server, client, subject.unwrap_or(Path::new("."))), Ok)?;
+pub(super) fn run(
+    server: &Server,
+    client: &Client,
+    name: &OsStr,
+    subject: Option<&Path>,
+) -> Result<u8> {
+    let last = || {
+        LastBuild::read(&server.store)
+            .ok()?
+            .subject(&server.store)
+            .filter(|_| subject.is_none())
+    };
+    let subject = last().map_or_else(
+        || Subject::named(server, client, subject.unwrap_or(Path::new("."))),
+        Ok,
+    )?;
     // A cached call takes nothing from any scope, so every body is evaluated.
     let traced_name = Some(name.as_bytes().to_vec());
-    let options =
-        Options { caching: Caching::ToolsOnly, keep_going: true, traced_name, ..options(&Default::default()) };
+    let options = Options {
+        caching: Caching::ToolsOnly,
+        keep_going: true,
+        traced_name,
+        ..options(&Default::default())
+    };
     let evaluated = evaluate(server, client, &subject, options, None)?;
     let reporter = subject.sources.reporter(server, client);
     let mut uses: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
-    for (used, bound) in evaluated.session.name_uses().iter().map(|name_use| reporter.name_use(name_use)) {
+    for (used, bound) in evaluated
+        .session
+        .name_uses()
+        .iter()
+        .map(|name_use| reporter.name_use(name_use))
+    {
         uses.entry(bound).or_default().insert(used);
     }
     let name = show(name.as_bytes());
@@ -39,12 +61,19 @@ pub(super) fn run(server: &Server, client: &Client, name: &OsStr, subject: Optio
     }
     let mut lines = Vec::new();
     for (bound, used) in &uses {
-        lines.push(bound.as_ref().map_or(format!("`{name}` comes from a computed binding or a directory"), |at| {
-            format!("`{name}` is bound at {at}")
-        }));
+        lines.push(bound.as_ref().map_or(
+            format!("`{name}` comes from a computed binding or a directory"),
+            |at| format!("`{name}` is bound at {at}"),
+        ));
         lines.extend(used.iter().map(|at| format!("  taken at {at}")));
     }
-    let bindings: Vec<_> = uses.iter().map(|(bound, used)| json!({"bound": bound, "taken": used})).collect();
-    client.report(json!({"ok": true, "name": name, "bindings": bindings}), lines);
+    let bindings: Vec<_> = uses
+        .iter()
+        .map(|(bound, used)| json!({"bound": bound, "taken": used}))
+        .collect();
+    client.report(
+        json!({"ok": true, "name": name, "bindings": bindings}),
+        lines,
+    );
     Ok(0)
 }
