@@ -2,31 +2,13 @@
 //!
 //! It knows nothing of FUSE, processes or sockets, and reaches tools through [`Tools`].
 
-mod apply;
-mod bridge;
 mod builtins;
 mod cache;
 mod check;
-mod context;
-mod cycles;
-mod data;
-mod env;
+mod diagnostics;
 mod eval;
-mod failure;
-mod glimpse;
-mod hints;
-mod job;
 mod load;
-mod locations;
-mod print;
-mod report;
-mod resolve;
-mod run;
-mod scheduler;
-mod session;
-mod stack;
 mod syntax;
-mod testing;
 #[cfg(test)]
 mod tests;
 mod tools;
@@ -35,17 +17,17 @@ mod values;
 
 pub use builtins::builtin_names;
 pub use check::{Checked, check};
-pub use data::{Data, Shipment};
-pub use failure::Failure;
-pub use job::{Input, Job};
-pub use locations::Locations;
-pub use print::{quote_name, quote_text, shell_words};
-pub use report::Reporter;
-pub use resolve::{MAIN_MODEL, Resolver, WrittenImport};
-pub use session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};
+pub use diagnostics::failure::Failure;
+pub use diagnostics::locations::Locations;
+pub use diagnostics::report::Reporter;
+pub use eval::session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};
+pub use eval::testing::{Test, Verdict};
+pub use load::resolve::{MAIN_MODEL, Resolver, WrittenImport};
 pub use syntax::{Place, Root, lay_out};
-pub use testing::{Test, Verdict};
+pub use tools::job::{Input, Job};
 pub use tools::{
     CallRecord, Difference, Interrupted, SharedCalls, ToolCall, ToolError, ToolOutput, ToolRecord,
     ToolResult, Tools,
 };
+pub use values::data::{Data, Shipment};
+pub use values::print::{quote_name, quote_text, shell_words};

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::context::Cx;
-use crate::env::Caller;
-use crate::failure::{Eval, Failure, fail};
-use crate::hints::near_spelling;
+use crate::diagnostics::failure::{Eval, Failure, fail};
+use crate::diagnostics::hints::near_spelling;
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
 use crate::values::{Binding, Function, List, Name, Text, Thunk, Value};
 
 /// Actuals by position.

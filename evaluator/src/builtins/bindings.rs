@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::{Args, Builtin};
-use crate::apply::call;
-use crate::context::Cx;
-use crate::eval::select;
-use crate::failure::{Eval, Failure};
+use crate::diagnostics::failure::{Eval, Failure};
+use crate::eval::apply::call;
+use crate::eval::context::Cx;
+use crate::eval::expressions::select;
 use crate::types::{Interface, Type};
 use crate::values::{Binding, Name, Thunk, Value};
 

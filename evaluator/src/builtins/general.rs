@@ -4,10 +4,10 @@ use vesta_store::Fingerprint;
 use vesta_store::text::show_lines;
 
 use super::{Args, Builtin, json};
-use crate::context::Cx;
-use crate::data::{force_deeply, settle};
-use crate::failure::{Eval, Failure, fail};
+use crate::diagnostics::failure::{Eval, Failure, fail};
+use crate::eval::context::Cx;
 use crate::types;
+use crate::values::data::{force_deeply, settle};
 use crate::values::{Thunk, Value};
 
 pub(super) const ALL: &[Builtin] = &[
@@ -55,7 +55,7 @@ pub(super) const ALL: &[Builtin] = &[
     ("caller-scope", Some(0), |args| {
         Ok(Value::Binding(args.caller.env.dynamic.clone()))
     }),
-    ("bridge", Some(1), crate::bridge::bridge),
+    ("bridge", Some(1), crate::builtins::bridge::bridge),
     ("curry", Some(2), types::curry),
     ("by-type", Some(2), types::by_type),
     (super::DECLARE, Some(2), |args| args.value(0)),

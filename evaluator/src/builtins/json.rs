@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 use vesta_store::text::decode;
 
-use crate::failure::{Eval, Failure, fail};
+use crate::diagnostics::failure::{Eval, Failure, fail};
 use crate::values::{Binding, Thunk, Value};
 
 pub(super) fn parse(bytes: &[u8]) -> Eval<Value> {

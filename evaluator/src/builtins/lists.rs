@@ -2,9 +2,9 @@
 
 use super::numbers::sort_keys;
 use super::{Args, Builtin};
-use crate::apply::call;
-use crate::context::Cx;
-use crate::failure::{Eval, fail};
+use crate::diagnostics::failure::{Eval, fail};
+use crate::eval::apply::call;
+use crate::eval::context::Cx;
 use crate::values::{List, Thunk, Value};
 
 const MAX_LIST_LENGTH: usize = 4_000_000;

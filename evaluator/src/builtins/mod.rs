@@ -2,6 +2,7 @@
 
 mod args;
 mod bindings;
+pub(crate) mod bridge;
 mod general;
 mod json;
 mod lists;
@@ -14,9 +15,9 @@ use std::sync::LazyLock;
 pub(crate) use args::{Args, Named};
 pub(crate) use general::equal;
 
-use crate::context::Cx;
-use crate::env::Caller;
-use crate::failure::{Eval, fail};
+use crate::diagnostics::failure::{Eval, fail};
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
 use crate::values::{Function, List, Name, Native, Value};
 
 /// A name, how many actuals it takes (`None` for any number), and what it does.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{Args, Builtin};
-use crate::failure::{Eval, fail};
+use crate::diagnostics::failure::{Eval, fail};
 use crate::values::Value;
 
 pub(super) const ALL: &[Builtin] = &[

@@ -6,7 +6,7 @@ use vesta_store::{FileKind, check_file_name};
 
 use super::lists::check_length;
 use super::{Args, Builtin};
-use crate::failure::{Eval, Failure, fail};
+use crate::diagnostics::failure::{Eval, Failure, fail};
 use crate::values::{MAX_TEXT_BYTES, Text, Value};
 
 pub(super) const ALL: &[Builtin] = &[

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use vesta_store::{CacheEntry, Node, Store, Table, codec};
 
 use super::{Calls, Probe, Request};
-use crate::context::Cx;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::tools::ToolOutput;
 use crate::values::Value;
 

@@ -9,8 +9,8 @@ use vesta_store::{Digest, Fingerprint, Store, Table, Target, Uid};
 
 use super::call::{ENTRY_FORMAT, Entry};
 use super::{Call, Probe, Request};
-use crate::context::Cx;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::tools::{SharedCalls, Tools};
 
 /// A function that misses this often in a build without reaching a tool is left out of the cache.

@@ -29,11 +29,11 @@ pub(crate) use watch::Probe;
 use self::call::Entry;
 pub(crate) use self::question::Step;
 use self::replay::Replay;
-use crate::apply::{Inputs, evaluate_body};
-use crate::context::Cx;
-use crate::env::Caller;
-use crate::failure::Eval;
-use crate::session::Caching;
+use crate::diagnostics::failure::Eval;
+use crate::eval::apply::{Inputs, evaluate_body};
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
+use crate::eval::session::Caching;
 use crate::values::{Binding, Closure, Code, Lazy, Thunk, Value};
 
 /// How far up the calls to look for a function's own model.

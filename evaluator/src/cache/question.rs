@@ -5,8 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use vesta_store::{Blob, Digest, FileKind, Fingerprint, Uid, codec};
 
-use crate::context::Cx;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::syntax::ast::Signature;
 use crate::values::{Function, Kind, Name, Names, Native, Value};
 

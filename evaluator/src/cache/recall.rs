@@ -7,8 +7,8 @@ use vesta_store::{Digest, Node, codec};
 
 use super::call::Entry;
 use super::question::{Content, Head, Step};
-use crate::context::Cx;
-use crate::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
 use crate::syntax::ast::Signature;
 use crate::values::{
     Binding, Closure, Function, Identity, Lookup, Name, Names, Origin, Text, Thunk, Value,

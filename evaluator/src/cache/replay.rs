@@ -3,7 +3,7 @@
 use vesta_store::codec;
 
 use super::question::{Head, Step, input_answer};
-use crate::context::Cx;
+use crate::eval::context::Cx;
 use crate::values::{Function, Thunk, Value};
 
 pub(super) struct Replay<'a> {

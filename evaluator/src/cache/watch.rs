@@ -8,9 +8,9 @@ use vesta_store::{Blob, Digest, Node, Store, codec};
 
 use super::log::Log;
 use super::question::{Content, Head, Step, input_answer};
-use crate::context::Cx;
-use crate::failure::Eval;
-use crate::glimpse::Glimpsed;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
+use crate::tools::input_guess::Glimpsed;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -9,7 +9,7 @@ use super::calls::Call;
 use super::scope::{Env, Found, Scope};
 use super::ty::{Declaration, Literal, Proc, Shape, Ty, UNSURE, id_of};
 use crate::builtins::DECLARE;
-use crate::failure::Failure;
+use crate::diagnostics::failure::Failure;
 use crate::syntax::ast::Form;
 use crate::values::Name;
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Checker;
 use super::scope::{Env, Found, Scope};
 use super::ty::{Dependent, Id, Parameter, Proc, Shape, Ty, id_of};
-use crate::failure::Failure;
+use crate::diagnostics::failure::Failure;
 use crate::syntax::Span;
 use crate::syntax::ast::{ExprKind, Fallback, Form};
 use crate::values::Name;
@@ -213,8 +213,9 @@ impl Checker<'_> {
                         "{} needs `{name}`, which is neither given nor in scope",
                         call.callee_name()
                     ));
-                    let failure = failure
-                        .with(|details| details.hint = crate::hints::for_standard_name(name));
+                    let failure = failure.with(|details| {
+                        details.hint = crate::diagnostics::hints::for_standard_name(name)
+                    });
                     self.report(
                         failure,
                         &env.site(call.span),

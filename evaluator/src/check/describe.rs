@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use super::Checker;
 use super::scope::Scope;
 use super::ty::{Dependent, Literal, Shape, Ty};
-use crate::print::{quote_name, quote_text};
 use crate::values::Name;
+use crate::values::print::{quote_name, quote_text};
 
 const MAX_DEPTH: u32 = 2;
 const MAX_PARTS: usize = 8;

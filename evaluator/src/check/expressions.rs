@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::Checker;
 use super::scope::{Env, Found, Scope};
 use super::ty::{Declaration, Dependent, Literal, Parameter, Proc, Shape, Ty, id_of};
-use crate::failure::{Failure, Site};
-use crate::hints::near_spelling;
-use crate::stack::with_room;
+use crate::diagnostics::failure::{Failure, Site};
+use crate::diagnostics::hints::near_spelling;
+use crate::eval::stack::with_room;
 use crate::syntax::Span;
 use crate::syntax::ast::{
     Arm, Expr, ExprKind, Fallback, Form, Lambda, Member, Part, ProcType, Role,

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use super::Checker;
 use super::scope::{Env, Found, Scope};
 use super::ty::{Declaration, Id, Known, Proc, Shape, Ty, UNSURE, id_of};
-use crate::failure::{Failure, Site};
-use crate::stack::with_room;
+use crate::diagnostics::failure::{Failure, Site};
+use crate::eval::stack::with_room;
 use crate::syntax::Span;
 use crate::syntax::ast::{Fallback, Form, Role};
 

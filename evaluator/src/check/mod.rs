@@ -21,10 +21,10 @@ use vesta_store::{CacheEntry, Fingerprint, Node, Section, Store, Table, Target, 
 
 use self::scope::{Env, Found, Scope};
 use self::ty::{Id, Shape, Ty, id_of};
-use crate::failure::{Failure, Site};
-use crate::load::place_of;
-use crate::session::Goal;
-use crate::stack::with_room;
+use crate::diagnostics::failure::{Failure, Site};
+use crate::eval::session::Goal;
+use crate::eval::stack::with_room;
+use crate::load::models::place_of;
 use crate::syntax::ast::{Entry, Expr};
 use crate::syntax::{Place, Source, parse_model};
 

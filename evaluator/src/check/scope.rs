@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use super::Checker;
 use super::ty::{Id, Ty};
-use crate::failure::Site;
-use crate::stack::{Deep, with_room};
+use crate::diagnostics::failure::Site;
+use crate::eval::stack::{Deep, with_room};
 use crate::syntax::{Source, Span};
 use crate::values::Name;
 

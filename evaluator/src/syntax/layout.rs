@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::lexer::{Lexer, Token};
 use super::{Place, Source, parse_body};
-use crate::failure::Failure;
-use crate::stack::with_room;
+use crate::diagnostics::failure::Failure;
+use crate::eval::stack::with_room;
 
 const WIDTH: usize = 120;
 const INDENT: usize = 2;

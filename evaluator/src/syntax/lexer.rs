@@ -5,7 +5,7 @@ use std::sync::Arc;
 use vesta_store::text::show;
 
 use super::{Source, Span};
-use crate::failure::Failure;
+use crate::diagnostics::failure::Failure;
 use crate::values::Name;
 
 const KEYWORDS: [&str; 9] = [

@@ -8,8 +8,8 @@ use vesta_store::{Section, Uid};
 use super::ast::{Entry, Expr, ExprKind, Part, Reference};
 use super::lexer::{Lexer, Token, is_keyword};
 use super::{Source, Span};
-use crate::failure::Failure;
-use crate::stack::with_room;
+use crate::diagnostics::failure::Failure;
+use crate::eval::stack::with_room;
 use crate::values::Name;
 
 const MAX_NESTING: usize = 1000;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use vesta_store::Fingerprint;
 
 use super::ast::{Expr, ExprKind, Lambda, Part};
-use crate::stack::with_room;
+use crate::eval::stack::with_room;
 use crate::values::Name;
 
 pub(super) struct Summary {

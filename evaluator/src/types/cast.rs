@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::interface::Declared;
 use super::test::{agrees, choose};
 use super::{Interface, Type, seal, stamp, unseal, wrappers};
-use crate::context::Cx;
-use crate::env::Env;
-use crate::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
+use crate::eval::env::Env;
 use crate::syntax::Span;
 use crate::values::{Binding, Name, Thunk, Value};
 
@@ -236,7 +236,10 @@ impl Cast {
             };
             interface.declared(cx, name, &members, &self.env)
         };
-        let (cast, value) = (self.member(name), crate::eval::select(cx, given, name)?);
+        let (cast, value) = (
+            self.member(name),
+            crate::eval::expressions::select(cx, given, name)?,
+        );
         match (declared_for(Side::Declarations)?, &self.hiding) {
             (Declared::Constant(constant), _) if !agrees(cx, &value, &constant)? => {
                 Err(cast.broken("as a constant", "another value"))

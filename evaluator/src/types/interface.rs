@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::Type;
 use crate::builtins;
-use crate::context::Cx;
-use crate::env::{Caller, Env};
-use crate::eval::{eval, select};
-use crate::failure::{Eval, Failure, fail};
+use crate::diagnostics::failure::{Eval, Failure, fail};
+use crate::eval::context::Cx;
+use crate::eval::env::{Caller, Env};
+use crate::eval::expressions::{eval, select};
 use crate::syntax::Span;
 use crate::syntax::ast::{Form, Lambda, Member, ProcType, Role};
 use crate::values::{Binding, Closure, Code, Function, Lazy, Name, Thunk, Value};

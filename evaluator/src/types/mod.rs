@@ -4,21 +4,21 @@
 //! function cache watches both as it does anything else.
 
 mod cast;
+mod identity;
 mod interface;
-mod stamp;
 mod test;
 mod wrappers;
 
 use std::sync::Arc;
 
 pub(crate) use cast::Cast;
+pub(crate) use identity::{fingerprint, stamp};
 pub(crate) use interface::Interface;
-pub(crate) use stamp::{fingerprint, stamp};
 pub(crate) use test::{has_type, infer};
 pub(crate) use wrappers::{Wrapper, ambiguous, by_type, curry, is_missing, missing};
 
-use crate::context::Cx;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::syntax::ast::Form;
 use crate::values::{Binding, Kind, List, Name, Thunk, Value};
 

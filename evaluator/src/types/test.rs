@@ -3,9 +3,9 @@
 use super::interface::Declared;
 use super::{Interface, Type, sealed, unseal};
 use crate::builtins::equal;
-use crate::context::Cx;
-use crate::env::Env;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
+use crate::eval::env::Env;
 use crate::syntax::ast::Form;
 use crate::values::{Binding, Function, List, Name, Thunk, Value};
 

@@ -8,9 +8,9 @@ use parking_lot::Mutex;
 use vesta_store::{Digest, Store};
 
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
-use crate::context::Cx;
-use crate::failure::{Eval, Site};
-use crate::glimpse::Glimpsed;
+use crate::diagnostics::failure::{Eval, Site};
+use crate::eval::context::Cx;
+use crate::tools::input_guess::Glimpsed;
 
 /// `first`, unless that is `ERR` and `otherwise` has a value.
 pub(super) fn or_else(

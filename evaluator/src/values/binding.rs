@@ -6,10 +6,10 @@ use std::sync::{Arc, LazyLock};
 use vesta_store::{Digest, Store};
 
 use super::{Name, Thunk, Value};
-use crate::context::Cx;
-use crate::failure::{Eval, Site};
-use crate::glimpse::Glimpsed;
-use crate::stack::{Deep, with_room};
+use crate::diagnostics::failure::{Eval, Site};
+use crate::eval::context::Cx;
+use crate::eval::stack::{Deep, with_room};
+use crate::tools::input_guess::Glimpsed;
 
 /// In byte order.
 pub(crate) type Names = Arc<[Name]>;
@@ -39,7 +39,7 @@ pub(crate) trait Lookup: Send + Sync {
         None
     }
 
-    /// Adds what can be seen of it without asking. See [`crate::glimpse`].
+    /// Adds what can be seen of it without asking. See [`crate::tools::input_guess`].
     fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
         into.extend(
             self.evident_names()

@@ -3,9 +3,9 @@
 use vesta_store::{Digest, Node, Store, join_path};
 
 use super::{Binding, Lookup, Name, Names, Text, Thunk, Value};
-use crate::context::Cx;
-use crate::failure::Eval;
-use crate::glimpse::Glimpsed;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
+use crate::tools::input_guess::Glimpsed;
 
 impl Value {
     /// The text or binding for `node`, which is known by `path`.

@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use vesta_store::Uid;
 
 use super::{Binding, Lazy, Name};
-use crate::bridge::{Bridge, Operation};
-use crate::env::{Env, Model};
+use crate::builtins::bridge::{Bridge, Operation};
+use crate::eval::env::{Env, Model};
 use crate::syntax::ast::{Lambda, Signature};
 
 #[derive(Clone)]

@@ -5,10 +5,10 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
 use super::Value;
-use crate::context::Cx;
-use crate::cycles::Awaited;
-use crate::failure::{Eval, Failure, Halt};
-use crate::stack::Deep;
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
+use crate::eval::cycles::Awaited;
+use crate::eval::stack::Deep;
 
 /// How soon a speculation notices a cycle that another thread has left to it.
 const CYCLE_CHECK: std::time::Duration = std::time::Duration::from_millis(200);

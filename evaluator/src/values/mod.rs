@@ -2,11 +2,13 @@
 
 mod algebra;
 mod binding;
+pub(crate) mod data;
 mod directory;
 mod function;
+mod layered;
 mod lazy;
 mod name;
-mod pile;
+pub(crate) mod print;
 mod text;
 
 use std::sync::Arc;
@@ -18,8 +20,8 @@ pub(crate) use name::Name;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::{MAX_TEXT_BYTES, Text};
 
-use crate::context::Cx;
-use crate::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
 
 #[derive(Clone)]
 pub(crate) enum Value {

@@ -6,9 +6,9 @@ use vesta_store::{Blob, Error, FileKind, Store};
 
 use super::Name;
 use crate::cache::Probe;
-use crate::context::Cx;
-use crate::failure::Eval;
-use crate::stack::{Deep, with_room};
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
+use crate::eval::stack::{Deep, with_room};
 
 /// The most that a built-in holds in memory. Files that only pass to and from tools have no limit.
 pub(crate) const MAX_TEXT_BYTES: usize = 256 << 20;

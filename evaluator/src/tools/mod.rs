@@ -1,5 +1,9 @@
 //! How the evaluator reaches tools.
 
+pub(crate) mod input_guess;
+pub(crate) mod job;
+pub(crate) mod run;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,8 +11,8 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use vesta_store::{Blob, CacheEntry, Digest, Fingerprint, Node};
 
-use crate::job::Job;
 use crate::syntax::Place;
+use crate::tools::job::Job;
 
 /// Runs tools, or recalls their runs.
 pub trait Tools: Send + Sync {

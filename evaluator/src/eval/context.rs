@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 
 use vesta_store::Store;
 
-use crate::env::Env;
-use crate::failure::{Eval, Failure, Halt, fail};
-use crate::scheduler::{Group, Worker};
-use crate::session::Session;
-use crate::stack::with_room;
+use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
+use crate::eval::env::Env;
+use crate::eval::scheduler::{Group, Worker};
+use crate::eval::session::Session;
+use crate::eval::stack::with_room;
 use crate::syntax::Span;
 use crate::values::{Binding, Lazy, Name};
 

@@ -5,12 +5,12 @@ use std::fmt::Write;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use vesta_store::text::{show, show_lines};
 
-use crate::failure::{Details, Failure, Site};
-use crate::locations::{Locations, excerpt, mentioned_paths};
-use crate::print::{quote_name, quote_text};
-use crate::session::NameUse;
+use crate::diagnostics::failure::{Details, Failure, Site};
+use crate::diagnostics::locations::{Locations, excerpt, mentioned_paths};
+use crate::eval::session::NameUse;
 use crate::syntax::{Place, Root};
 use crate::tools::ToolOutput;
+use crate::values::print::{quote_name, quote_text};
 
 /// Of a longer chain of calls, half of this is shown from each end.
 const MAX_CALLS_SHOWN: usize = 12;

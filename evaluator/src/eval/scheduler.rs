@@ -10,8 +10,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::{Condvar, Mutex};
 
-use crate::context::Cx;
-use crate::failure::{Eval, Halt};
+use crate::diagnostics::failure::{Eval, Halt};
+use crate::eval::context::Cx;
 
 /// Evaluating is quick beside the tools, so few threads need to be at it.
 const MAX_EVALUATING: usize = 2;

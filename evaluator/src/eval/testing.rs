@@ -2,10 +2,11 @@
 
 use vesta_store::{Blob, join_path};
 
-use crate::context::Cx;
-use crate::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
+use crate::load::models;
+use crate::values::data;
 use crate::values::{Lazy, Thunk, Value};
-use crate::{data, load};
 
 #[derive(Clone)]
 pub struct Test {
@@ -33,7 +34,7 @@ pub(crate) fn of_model(cx: &Cx, model: Value) -> Eval<Value> {
         .map_or(Ok(None), |model| model.value(cx, &"tests".into()))?
         .ok_or_else(missing)?
     {
-        function @ Value::Function(_) => load::application(cx, "tests", function),
+        function @ Value::Function(_) => models::application(cx, "tests", function),
         other => Ok(other),
     }
 }
@@ -80,9 +81,9 @@ fn judge(cx: &Cx, value: Value, name: &str, depth: usize) -> Eval<Option<Verdict
         .names(cx)?
         .iter()
         .map(|name| &name[..])
-        .eq(crate::run::RESULT_NAMES.map(str::as_bytes))
+        .eq(crate::tools::run::RESULT_NAMES.map(str::as_bytes))
     {
-        let part = |name: &str| crate::eval::select(cx, &binding, &name.into());
+        let part = |name: &str| crate::eval::expressions::select(cx, &binding, &name.into());
         let stream = |name| Eval::Ok(part(name)?.to_text("a test")?.keep(cx.store())?);
         return Ok(Some(Verdict::Ran(
             part("status")?.to_int("a test")?,

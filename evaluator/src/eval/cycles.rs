@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use crate::context::Cx;
-use crate::failure::{Eval, Failure};
+use crate::diagnostics::failure::{Eval, Failure};
+use crate::eval::context::Cx;
 use crate::values::{Binding, Lookup, Name, Names, Thunk};
 
 /// A lazy value, as far as waiting for it goes.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::env::{Env, Frame};
+use crate::eval::env::{Env, Frame};
 use crate::syntax::{Source, Span};
 use crate::tools::ToolOutput;
 

@@ -10,16 +10,17 @@ use serde::{Deserialize, Serialize};
 use vesta_store::{Digest, Store, Uid};
 
 use crate::cache::Calls;
-use crate::context::Cx;
-use crate::cycles::Cycles;
-use crate::data::{Data, settle};
-use crate::failure::{Eval, Failure, Halt, Site};
-use crate::scheduler::Scheduler;
+use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
+use crate::diagnostics::hints;
+use crate::eval::context::Cx;
+use crate::eval::cycles::Cycles;
+use crate::eval::scheduler::Scheduler;
+use crate::eval::testing::{self, Test};
+use crate::load::models;
 use crate::syntax::Place;
-use crate::testing::{self, Test};
 use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord, Tools};
+use crate::values::data::{Data, settle};
 use crate::values::{Name, Thunk, Value};
-use crate::{hints, load};
 
 #[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
 pub enum Caching {
@@ -296,8 +297,8 @@ impl Session {
 
 fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
     let mut value = match &goal.expression {
-        Some(expression) => load::expression(cx, goal.model, &goal.place, expression)?,
-        None => load::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
+        Some(expression) => models::expression(cx, goal.model, &goal.place, expression)?,
+        None => models::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
     };
     if goal.wanted == Wanted::Tests {
         value = testing::of_model(cx, value)?;

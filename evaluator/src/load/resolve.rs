@@ -13,9 +13,9 @@ use vesta_store::{
 };
 use vesta_store::{PackageName, Table, Target, Uid, UidKind, Version, VersionName, split_path};
 
-use crate::failure::Failure;
-use crate::hints::near_spelling;
-use crate::stack::with_room;
+use crate::diagnostics::failure::Failure;
+use crate::diagnostics::hints::near_spelling;
+use crate::eval::stack::with_room;
 use crate::syntax::ast::{Entry, Reference};
 use crate::syntax::{MAX_MODEL_BYTES, Place, Root, Source, parse_body, parse_header};
 

@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
+use crate::builtins;
 use crate::cache::{self, Call};
-use crate::context::Cx;
-use crate::env::{Caller, Env, Frame};
-use crate::eval::{eval, type_of};
-use crate::failure::{Eval, Failure, Halt, Site};
-use crate::stack::Deep;
+use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
+use crate::diagnostics::hints;
+use crate::eval::context::Cx;
+use crate::eval::env::{Caller, Env, Frame};
+use crate::eval::expressions::{eval, type_of};
+use crate::eval::stack::Deep;
 use crate::syntax::ast::{Annotations, Fallback};
+use crate::tools::run;
 use crate::types::{self, Cast};
 use crate::values::{Binding, Closure, Code, Function, Lazy, List, Name, Native, Thunk, Value};
-use crate::{builtins, hints, run};
 
 pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller) -> Eval<Value> {
     if let Some(call) = &caller.env.frame.recorded {

@@ -4,8 +4,8 @@ use serde_json::Value as Json;
 use vesta_store::text::show;
 use vesta_store::{Error, Store};
 
-use crate::data::{Data, Shape};
 use crate::syntax::is_plain_name;
+use crate::values::data::{Data, Shape};
 
 const LINE_WIDTH: usize = 80;
 

@@ -7,17 +7,17 @@ use vesta_store::text::{show, show_lines};
 use vesta_store::{Digest, FileKind, Fingerprint, Node, split_path};
 
 use crate::builtins::Named;
-use crate::context::Cx;
-use crate::data::{force_deeply, store_directory};
-use crate::env::Caller;
-use crate::failure::{Eval, Failure, Halt, fail};
-use crate::job::Job;
-use crate::locations::{excerpt, mentioned_paths};
-use crate::session::Caching;
+use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
+use crate::diagnostics::locations::{excerpt, mentioned_paths};
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
+use crate::eval::session::Caching;
 use crate::syntax::Root;
+use crate::tools::job::Job;
 use crate::tools::{
     CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult,
 };
+use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, List, Name, Text, Thunk, Value};
 
 const NAMES: [&str; 11] = [
@@ -366,7 +366,7 @@ fn failure(cx: &Cx, label: &str, call: &ToolCall, job: &Job, result: &ToolResult
         .map(|(path, _)| path);
     let missing = absent.filter(is_blamed).take(MAX_TRAIL).cloned().collect();
     let mut output = output(cx, label, job, vec![result.stdout, result.stderr])?;
-    output.label = show_lines(&crate::print::shell_words(&call.command));
+    output.label = show_lines(&crate::values::print::shell_words(&call.command));
     let ending = if result.timed_out {
         "timed out".into()
     } else {

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use vesta_store::Uid;
 
 use crate::cache::Call;
-use crate::failure::Site;
-use crate::stack::Deep;
+use crate::diagnostics::failure::Site;
+use crate::eval::stack::Deep;
 use crate::syntax::{Source, Span};
 use crate::values::Binding;
 

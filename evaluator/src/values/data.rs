@@ -7,8 +7,8 @@ use vesta_store::{
     Blob, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Store, check_file_name, join_path,
 };
 
-use crate::context::Cx;
-use crate::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
 use crate::values::{Binding, Lazy, Name, Text, Thunk, Value};
 
 /// Sharing can make a value far larger in full than the model that describes it.

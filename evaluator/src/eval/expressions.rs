@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
-use crate::apply::apply;
-use crate::context::Cx;
-use crate::env::{Caller, Env};
-use crate::failure::{Eval, Failure, Halt};
-use crate::stack::with_room;
+use crate::builtins;
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::diagnostics::hints;
+use crate::eval::apply::apply;
+use crate::eval::context::Cx;
+use crate::eval::env::{Caller, Env};
+use crate::eval::stack::with_room;
 use crate::syntax::Span;
 use crate::syntax::ast::{Arm, Expr, ExprKind, Form, Lambda, Part};
 use crate::types::{self, Cast, Interface, Type};
 use crate::values::{
     Binding, Closure, Code, Function, Identity, Lazy, List, Name, Origin, Text, Thunk, Value,
 };
-use crate::{builtins, hints};
 
 pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
     let value = with_room(|| match &expr.kind {

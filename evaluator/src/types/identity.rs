@@ -3,8 +3,8 @@
 use vesta_store::{Digest, Fingerprint};
 
 use super::Type;
-use crate::context::Cx;
-use crate::failure::Eval;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::values::{Binding, Function, Thunk, Value};
 
 /// Functions and types may be recursive, so they are followed only so far into one another.

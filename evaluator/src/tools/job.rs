@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
-use crate::context::Cx;
-use crate::failure::{Eval, Halt};
+use crate::diagnostics::failure::{Eval, Halt};
+use crate::eval::context::Cx;
 use crate::tools::Interrupted;
 use crate::values::{Binding, Lazy, Name, Thunk};
 
@@ -98,7 +98,7 @@ impl<'a> Job<'a> {
 
     /// A guess at `/build`, from what has been evaluated by now. No call comes to depend on it.
     pub fn glimpse(&self) -> vesta_store::Result<Digest> {
-        crate::glimpse::directory(self.cx.store(), self.directory(b""))
+        crate::tools::input_guess::directory(self.cx.store(), self.directory(b""))
     }
 
     /// The names in a directory that was looked up before.

@@ -1,9 +1,9 @@
 //! Failures whose likely cause takes some looking for.
 
 use crate::builtins;
-use crate::context::Cx;
-use crate::env::{Caller, Env};
-use crate::failure::Failure;
+use crate::diagnostics::failure::Failure;
+use crate::eval::context::Cx;
+use crate::eval::env::{Caller, Env};
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::is_keyword;
 use crate::values::{Binding, Name, Value};

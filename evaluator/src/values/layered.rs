@@ -8,9 +8,9 @@ use vesta_store::Store;
 
 use super::algebra::union;
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
-use crate::context::Cx;
-use crate::failure::{Eval, Site};
-use crate::glimpse::Glimpsed;
+use crate::diagnostics::failure::{Eval, Site};
+use crate::eval::context::Cx;
+use crate::tools::input_guess::Glimpsed;
 
 /// Fewer layers than this are quicker to ask one by one.
 const MIN_INDEXED_LAYERS: usize = 5;

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::apply::apply;
 use crate::builtins::{self, Args, Named};
-use crate::context::Cx;
-use crate::env::Caller;
-use crate::failure::{Eval, Failure, fail};
+use crate::diagnostics::failure::{Eval, Failure, fail};
+use crate::eval::apply::apply;
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
 use crate::values::{Binding, Function, Kind, List, Name, Native, Thunk, Value};
 
 #[derive(Serialize, Deserialize)]

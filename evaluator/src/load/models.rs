@@ -5,11 +5,11 @@ use std::sync::Arc;
 use vesta_store::{Section, Target, Uid, VersionName};
 
 use crate::cache::{self, Call};
-use crate::context::Cx;
-use crate::env::{Env, Frame, Model};
-use crate::eval::eval;
-use crate::failure::{Eval, Failure, Site};
-use crate::resolve::{MAIN_MODEL, relative_to};
+use crate::diagnostics::failure::{Eval, Failure, Site};
+use crate::eval::context::Cx;
+use crate::eval::env::{Env, Frame, Model};
+use crate::eval::expressions::eval;
+use crate::load::resolve::{MAIN_MODEL, relative_to};
 use crate::syntax::ast::{Entry, Reference};
 use crate::syntax::{Place, Root, Source, Span, parse_body, parse_header};
 use crate::values::{Binding, Name, Thunk, Value};
@@ -152,7 +152,7 @@ fn using(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thunk 
         let whole = whole.to_binding("USING")?;
         for (name, span) in &names {
             whole.get(cx, name)?.ok_or_else(|| {
-                crate::hints::no_such_name(cx, name, &whole).in_source(&source, *span)
+                crate::diagnostics::hints::no_such_name(cx, name, &whole).in_source(&source, *span)
             })?;
         }
         Ok(Value::Binding(whole.only(Arc::new(
