@@ -17,7 +17,7 @@ mod values;
 
 pub use builtins::builtin_names;
 pub use check::{Checked, check};
-pub use diagnostics::failure::Failure;
+pub use diagnostics::failure::{Failure, FailureKind};
 pub use diagnostics::locations::Locations;
 pub use diagnostics::report::Reporter;
 pub use eval::session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};

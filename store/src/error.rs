@@ -1,4 +1,7 @@
-//! The one error type: a cause, and the way out where there is one.
+//! The error type of the store, and of the crates above it: what went wrong, and the way out.
+//!
+//! Code that must react to an error matches on its [`ErrorKind`]. It never looks at the message,
+//! because messages quote file names and models, and so can say anything.
 
 use std::path::Path;
 use std::{fmt, io};
@@ -7,16 +10,39 @@ use crate::text::show_path;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-#[derive(Debug, Clone)]
+/// Why an operation failed, in words for the user.
+///
+/// It cannot gain a field. Released programs construct it as `Error { message, hint }`, and the
+/// same pair is what `push` and `pull` send to other releases. The kind is therefore carried by the
+/// hint: each kind has exactly one way out, a constant that quotes nothing from the user, and
+/// [`Error::kind`] tells which of those constants the hint is.
+#[derive(Debug, Clone, thiserror::Error)]
+#[error("{message}")]
 pub struct Error {
+    /// The cause, without a full stop.
     pub message: String,
+    /// What the user can do about it.
     pub hint: Option<String>,
 }
 
-const DISK_FULL: &str = "free some space on that disk, as `vesta weed --max-size 0` does on the repository's; then run the command again";
-const DAMAGED: &str = "the repository is damaged";
+/// The errors that code reacts to. Add a kind when a caller needs to tell another error apart.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Something in the repository is missing, or is not what was written. A repair may help.
+    Damaged,
+    /// A disk or a quota is full.
+    DiskFull,
+    /// Any other error. It can only be reported.
+    Other,
+}
+
+const DAMAGED_HINT: &str = "`vesta verify` finds all damage, and repairs what it can";
+const DISK_FULL_HINT: &str = "free some space on that disk, as `vesta weed --max-size 0` does on \
+    the repository's; then run the command again";
 
 impl Error {
+    /// An error of the kind [`ErrorKind::Other`], without a hint.
     pub fn new(message: impl Into<String>) -> Self {
         Error {
             message: message.into(),
@@ -24,46 +50,49 @@ impl Error {
         }
     }
 
+    /// Gives the error a way out. Damage keeps its own, since only a repair can help there.
     pub fn hint(mut self, hint: impl Into<String>) -> Self {
-        self.hint = Some(hint.into());
+        if self.kind() != ErrorKind::Damaged {
+            self.hint = Some(hint.into());
+        }
         self
     }
 
-    pub(crate) fn damaged(what: impl fmt::Display) -> Self {
-        Error::new(format!("{DAMAGED}: {what}"))
-            .hint("`vesta verify` finds all damage, and repairs what it can")
+    pub fn kind(&self) -> ErrorKind {
+        match self.hint.as_deref() {
+            Some(DAMAGED_HINT) => ErrorKind::Damaged,
+            Some(DISK_FULL_HINT) => ErrorKind::DiskFull,
+            _ => ErrorKind::Other,
+        }
     }
 
+    /// Whether its kind is [`ErrorKind::Damaged`].
     pub fn is_damage(&self) -> bool {
-        self.message.contains(DAMAGED)
+        self.kind() == ErrorKind::Damaged
     }
 
-    pub(crate) fn is_full_disk(&self) -> bool {
-        self.hint.as_deref() == Some(DISK_FULL)
+    pub(crate) fn damaged(what: impl fmt::Display) -> Self {
+        Error::new(format!("the repository is damaged: {what}")).hint(DAMAGED_HINT)
     }
-}
 
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+    fn disk_full(message: String) -> Self {
+        Error::new(message).hint(DISK_FULL_HINT)
     }
 }
 
-impl std::error::Error for Error {}
-
+/// RocksDB's C interface gives a status as text alone, with the `strerror` of any failed system
+/// call in it. This is the one place that reads that text, and turns it into a kind.
 impl From<rocksdb::Error> for Error {
     fn from(error: rocksdb::Error) -> Self {
-        let failure = Error::new(format!("the repository's database failed: {error}"));
-        match error.kind() {
-            _ if ["No space left", "quota"]
-                .iter()
-                .any(|words| error.as_ref().contains(words)) =>
-            {
-                failure.hint(DISK_FULL)
-            }
-            rocksdb::ErrorKind::Corruption => Error::damaged(error),
-            _ if error.as_ref().contains("No such file") => Error::damaged(error),
-            _ => failure,
+        let status = error.as_ref();
+        let message = format!("the repository's database failed: {status}");
+        if status.contains("No space left") || status.contains("quota") {
+            Error::disk_full(message)
+        } else if error.kind() == rocksdb::ErrorKind::Corruption || status.contains("No such file")
+        {
+            Error::damaged(status)
+        } else {
+            Error::new(message)
         }
     }
 }
@@ -85,10 +114,12 @@ impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
             let cause: io::Error = cause.into();
             let text = cause.to_string();
             let text = text.split(" (os error").next().unwrap_or_default();
-            let error = Error::new(format!("cannot {action}: {text}"));
+            let message = format!("cannot {action}: {text}");
             match cause.kind() {
-                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => error.hint(DISK_FULL),
-                _ => error,
+                io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                    Error::disk_full(message)
+                }
+                _ => Error::new(message),
             }
         })
     }

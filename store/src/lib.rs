@@ -42,7 +42,7 @@ mod workdir;
 pub use cache::{CacheEntry, Observation, Shelf};
 pub use changes::Change;
 pub use digest::{Digest, Fingerprint};
-pub use error::{Context, Error, Result};
+pub use error::{Context, Error, ErrorKind, Result};
 pub use ignores::is_never_versioned;
 pub use leases::Lease;
 pub use merge::{Conflict, ConflictKind};

@@ -48,7 +48,7 @@ impl Store {
         check_format(&root)?;
         fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
         match Store::open_database(root.clone()) {
-            Err(error) if error.is_full_disk() && release_reserve(&root) => {
+            Err(error) if error.kind() == crate::ErrorKind::DiskFull && release_reserve(&root) => {
                 Store::open_database(root)
             }
             Err(error) if error.is_damage() => {

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use vesta_store::ErrorKind;
+
 use crate::eval::env::{Env, Frame};
 use crate::syntax::{Source, Span};
 use crate::tools::ToolOutput;
@@ -21,8 +23,22 @@ pub(crate) enum Halt {
 #[derive(Clone)]
 pub struct Failure(pub(crate) Arc<Details>);
 
+/// The failures that code reacts to. The message cannot tell, since a model may choose its words.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FailureKind {
+    /// A fault in a model, a call of `error`, or a tool that failed.
+    #[default]
+    Model,
+    /// A limit of size or depth was passed. Going on would meet it again without end.
+    LimitExceeded,
+    /// The repository or the machine failed, with an error of this kind.
+    System(ErrorKind),
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Details {
+    pub kind: FailureKind,
     pub message: String,
     pub hint: Option<String>,
     pub site: Option<Site>,
@@ -31,8 +47,6 @@ pub(crate) struct Details {
     pub output: Option<ToolOutput>,
     /// Paths that were wanted and not in scope. One may lie beside the model.
     pub missing: Vec<Vec<u8>>,
-    /// Going on would meet it again without end.
-    pub is_runaway: bool,
     /// What `error` was given, if that is what failed.
     pub raised: Option<Arc<[u8]>>,
     /// The declaration that it contradicts.
@@ -54,8 +68,8 @@ impl Failure {
     }
 
     /// A limit was passed, which ends even a build that keeps going.
-    pub(crate) fn runaway(message: impl Into<String>) -> Failure {
-        Failure::new(message).with(|details| details.is_runaway = true)
+    pub(crate) fn limit_exceeded(message: impl Into<String>) -> Failure {
+        Failure::new(message).with(|details| details.kind = FailureKind::LimitExceeded)
     }
 
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Details)) -> Failure {
@@ -80,8 +94,20 @@ impl Failure {
         }
     }
 
+    pub fn kind(&self) -> FailureKind {
+        self.0.kind
+    }
+
     pub fn message(&self) -> &str {
         &self.0.message
+    }
+
+    /// Its message and its hint, without the place in the model.
+    pub fn to_error(&self) -> vesta_store::Error {
+        vesta_store::Error {
+            message: self.0.message.clone(),
+            hint: self.0.hint.clone(),
+        }
     }
 
     pub fn is_of_tool(&self) -> bool {
@@ -107,7 +133,12 @@ impl Halt {
 
 impl From<vesta_store::Error> for Failure {
     fn from(error: vesta_store::Error) -> Failure {
-        Failure::new(error.message).with(|details| details.hint = error.hint)
+        Failure(Arc::new(Details {
+            kind: FailureKind::System(error.kind()),
+            message: error.message,
+            hint: error.hint,
+            ..Details::default()
+        }))
     }
 }
 

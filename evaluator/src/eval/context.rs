@@ -78,7 +78,7 @@ impl Cx {
             return Err(Halt::Stopped);
         }
         if depth >= MAX_DEPTH {
-            let failure = Failure::runaway(format!(
+            let failure = Failure::limit_exceeded(format!(
                 "the recursion is too deep: more than {MAX_DEPTH} calls and values"
             ));
             return Err(failure

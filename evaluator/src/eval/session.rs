@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use vesta_store::{Digest, Store, Uid};
 
 use crate::cache::Calls;
+use crate::diagnostics::failure::FailureKind;
 use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
@@ -272,8 +273,10 @@ impl Session {
 
     /// A value that the result needs has failed.
     pub(crate) fn note_failure(&self, failure: Failure) {
-        self.stopping
-            .fetch_or(!self.options.keep_going || failure.0.is_runaway, Relaxed);
+        self.stopping.fetch_or(
+            !self.options.keep_going || failure.kind() == FailureKind::LimitExceeded,
+            Relaxed,
+        );
         let failures = &mut self.journal.lock().failures;
         if failures
             .last()

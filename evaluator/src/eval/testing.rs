@@ -2,7 +2,7 @@
 
 use vesta_store::{Blob, join_path};
 
-use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Eval, Failure, FailureKind, Halt};
 use crate::eval::context::Cx;
 use crate::load::models;
 use crate::values::data;
@@ -47,7 +47,9 @@ pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()
         .force(cx)
         .and_then(|value| judge(cx, value, &name, depth))
     {
-        Err(Halt::Failed(failure)) if !failure.0.is_runaway => Ok(Some(Verdict::Broken(failure))),
+        Err(Halt::Failed(failure)) if failure.kind() != FailureKind::LimitExceeded => {
+            Ok(Some(Verdict::Broken(failure)))
+        }
         other => other,
     };
     cx.target.replace(outer);

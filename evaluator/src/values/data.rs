@@ -42,7 +42,8 @@ pub struct Shipment {
 
 pub(crate) fn check_depth(depth: usize) -> Eval<()> {
     if depth > MAX_TREE_DEPTH {
-        let failure = Failure::runaway(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
+        let failure =
+            Failure::limit_exceeded(format!("a value nests more than {MAX_TREE_DEPTH} deep"));
         return Err(failure
             .hint("does the recursion that makes it ever end?")
             .into());
@@ -63,7 +64,9 @@ fn shape_of(
 ) -> Eval<Shape> {
     check_depth(depth)?;
     if parts.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > MAX_PARTS {
-        return Err(Failure::runaway(format!("a value has more than {MAX_PARTS} parts")).into());
+        return Err(
+            Failure::limit_exceeded(format!("a value has more than {MAX_PARTS} parts")).into(),
+        );
     }
     let part = |value: &Thunk, name: Option<&Name>| {
         let (value, parts, outer) = (value.clone(), parts.clone(), cx.target.borrow().clone());

@@ -185,3 +185,23 @@ fn doctor_names_each_fault_with_its_fix() {
             .contains("`vesta init` installs")
     );
 }
+
+#[test]
+fn words_about_damage_in_a_model_or_a_name_start_no_repair() {
+    let world = World::empty();
+    let words = "the repository is damaged";
+    let hint = "`vesta verify` finds all damage, and repairs what it can";
+    for model in [
+        format!("error(\"{words}\")"),
+        format!("error(\"{hint}\")"),
+        format!("DIRECTORY x = \"{words}\" IN x"),
+    ] {
+        world.write("w/build.ves", &model);
+        let built = world.vesta("build w");
+        built.fails(&["could not build"]);
+        assert!(!built.stderr.contains("building again"), "{built:?}");
+    }
+    let built = world.vesta_with(&["build", words], b"");
+    built.fails(&["neither a directory, a model nor a version"]);
+    assert!(!built.stderr.contains("building again"), "{built:?}");
+}

@@ -7,9 +7,11 @@ use serde_json::{Value as Json, json};
 use vesta::arguments::Build;
 use vesta::protocol::FAILURE;
 use vesta_bridges::Traffic;
-use vesta_evaluator::{Caching, Counts, Data, Difference, Failure, MAIN_MODEL, Wanted};
+use vesta_evaluator::{
+    Caching, Counts, Data, Difference, Failure, FailureKind, MAIN_MODEL, Wanted,
+};
 use vesta_store::text::{show, show_path};
-use vesta_store::{Context, Error, Result};
+use vesta_store::{Context, Error, ErrorKind, Result};
 
 use crate::client::Client;
 use crate::evaluation::{Evaluator, options};
@@ -92,14 +94,10 @@ fn attempt(server: &Server, client: &Client, arguments: &Build, is_first: bool) 
         }
     }
     end_phase("ship");
-    let mut errors = evaluated
-        .result
-        .as_ref()
-        .err()
-        .into_iter()
-        .flatten()
-        .map(|failure| Error::new(failure.message()));
-    if let Some(damage) = errors.find(|error| is_first && error.is_damage()) {
+    let mut failures = evaluated.result.as_ref().err().into_iter().flatten();
+    let damaged = FailureKind::System(ErrorKind::Damaged);
+    if let Some(damage) = failures.find(|failure| is_first && failure.kind() == damaged) {
+        let damage = damage.to_error();
         return Err(damage);
     }
 
