@@ -31,6 +31,7 @@ pub mod text;
 mod transfer;
 mod tree;
 mod tree_builder;
+mod typed_table;
 mod uid;
 mod uid_table;
 mod verify;
@@ -61,3 +62,9 @@ pub use verify::{Loss, Owner, Verdict};
 pub use versions::{Draft, Imports, Results, Version};
 pub use weed::{Weeded, Weeding};
 pub use workdir::{Merged, WorkingDirectory};
+
+/// What only Vesta's own crates need. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::typed_table::{NamedRecord, TableKey, TypedTable};
+}
