@@ -1,0 +1,4 @@
+//! The language of models, through the commands that evaluate and check it.
+
+mod evaluation;
+mod interfaces;

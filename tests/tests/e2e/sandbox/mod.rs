@@ -1,0 +1,4 @@
+//! The sandbox that tools run in.
+
+mod isolation;
+mod tools;
