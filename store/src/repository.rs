@@ -10,12 +10,12 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::{Mutex, RwLock};
 use rocksdb::{ColumnFamily, DB};
 
-use crate::database::{self, OBJECTS};
-use crate::leases::Leases;
-use crate::room::release_reserve;
+use crate::db::open::{self as database, OBJECTS};
+use crate::objects::tree::TreeCache;
 use crate::text::{show, show_path};
-use crate::tree::TreeCache;
-use crate::watches::Watches;
+use crate::upkeep::disk_space::release_reserve;
+use crate::upkeep::leases::Leases;
+use crate::workdir::watches::Watches;
 use crate::{Context, Digest, Error, Lender, Result, Table};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";

@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use vesta_tests::mutation::fuzz;
 
 use super::new_store;
-use crate::journal::{self, Commit};
-use crate::snapshot::StatCache;
-use crate::workdir::State;
+use crate::db::journal::{self, Commit};
+use crate::workdir::snapshot::StatCache;
+use crate::workdir::working_directory::State;
 use crate::*;
 
 #[test]

@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Offer, garbled};
-use crate::journal::Commit;
-use crate::uid_table::fresh_source_uid;
+use crate::db::journal::Commit;
+use crate::versions::uid_table::fresh_source_uid;
 use crate::{Bound, Error, Node, PackageName, Result, Store, Uid, Version, VersionName};
 
 #[derive(Default)]

@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::numbering::Numbering;
 use super::{Exchange, Item, Meaning, Turn, garbled};
-use crate::journal::Commit;
-use crate::tree::{digest_of_tree, encode_tree};
+use crate::db::journal::Commit;
+use crate::objects::tree::{digest_of_tree, encode_tree};
 use crate::{
     Blob, Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, UidKind,
 };

@@ -13,10 +13,10 @@ use nix::fcntl::OFlag;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::ignores::Ignores;
-use crate::stamp::{Stamp, file_kind};
 use crate::text::show_path;
-use crate::watches::{Role, Watch};
+use crate::workdir::file_stat::{Stamp, file_kind};
+use crate::workdir::ignores::Ignores;
+use crate::workdir::watches::{Role, Watch};
 use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store, Table};
 
 const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";

@@ -6,9 +6,10 @@ use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::objects::{INLINE, LARGE, TREE};
-use crate::tree::digest_of_tree;
-use crate::{Context, Digest, Loss, Node, Result, Store, Table, WorkingDirectory, database};
+use crate::db::open as database;
+use crate::objects::tree::digest_of_tree;
+use crate::objects::writing::{INLINE, LARGE, TREE};
+use crate::{Context, Digest, Loss, Node, Result, Store, Table, WorkingDirectory};
 
 impl Store {
     /// Looks for what was lost in `places`, which are files, directories or other repositories; in the working

@@ -9,11 +9,11 @@ use std::time::Duration;
 
 use rocksdb::WriteBatch;
 
-use crate::disposable::microseconds_now;
-use crate::leases::Held;
-use crate::objects::size_of_object;
-use crate::room::release_reserve;
-use crate::snapshot::StatCache;
+use crate::objects::writing::size_of_object;
+use crate::upkeep::disk_space::release_reserve;
+use crate::upkeep::disposable::microseconds_now;
+use crate::upkeep::leases::Held;
+use crate::workdir::snapshot::StatCache;
 use crate::{Bound, Digest, Error, Model, Node, Result, Store, Table, Target, Uid, Version, codec};
 
 /// What an object costs besides its contents: its key, its UID, and its line in the stat cache.

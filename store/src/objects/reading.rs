@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 
 use rocksdb::DBPinnableSlice;
 
-use crate::objects::{CHUNK_BYTES, INLINE, INLINE_BYTES, LARGE, SUM_BYTES, checksum};
+use crate::objects::writing::{CHUNK_BYTES, INLINE, INLINE_BYTES, LARGE, SUM_BYTES, checksum};
 use crate::{Blob, Context, Digest, Error, Result, Store};
 
 /// In a large object's record, after its tag and its size.

@@ -6,7 +6,8 @@ use rocksdb::WriteBatch;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Digest, Node, Result, Results, Store, Table, cache, codec};
+use crate::cache::entry as cache;
+use crate::{Digest, Node, Result, Results, Store, Table, codec};
 
 const MAX_UNWRITTEN_USES: usize = 10_000;
 

@@ -7,7 +7,7 @@ use rocksdb::{
     BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, LogLevel, Options, ReadOptions,
 };
 
-use crate::journal::APPLIED;
+use crate::db::journal::APPLIED;
 use crate::repository::sync_directory;
 use crate::{Context, Result, Table};
 

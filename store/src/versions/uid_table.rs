@@ -5,8 +5,8 @@ use std::io::Read;
 
 use serde::{Deserialize, Serialize};
 
-use crate::journal::Commit;
-use crate::leases::Held;
+use crate::db::journal::Commit;
+use crate::upkeep::leases::Held;
 use crate::{Blob, Context, Digest, Error, Fingerprint, Model, Node, Result};
 use crate::{Store, Table, Uid, UidKind, VersionName};
 

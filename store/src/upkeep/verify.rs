@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::fs::{self, File};
 
-use crate::database::{DAMAGED, plan_salvage};
-use crate::journal::Commit;
-use crate::objects::{INLINE, LARGE, TREE, size_of_object};
-use crate::snapshot::StatCache;
-use crate::tree::digest_of_tree;
+use crate::db::journal::Commit;
+use crate::db::open::{DAMAGED, plan_salvage};
+use crate::objects::tree::digest_of_tree;
+use crate::objects::writing::{INLINE, LARGE, TREE, size_of_object};
+use crate::workdir::snapshot::StatCache;
 use crate::{
     Blob, Bound, Context, Digest, Error, Node, Result, Store, Table, Target, Uid, Version,
     VersionName,

@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use rocksdb::WriteBatch;
 use serde::{Deserialize, Serialize};
 
-use crate::objects::{SUM_BYTES, checksum};
+use crate::objects::writing::{SUM_BYTES, checksum};
 use crate::{Blob, Bound, Context, Result, Store, Table, Uid, Version, codec};
 
 pub(crate) const JOURNAL: &str = "journal";

@@ -5,8 +5,8 @@ use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Serialize};
 
-use crate::objects::TREE;
-use crate::reading::{altered, missing};
+use crate::objects::reading::{altered, missing};
+use crate::objects::writing::TREE;
 use crate::text::show;
 use crate::{Blob, Digest, Error, Fingerprint, Result, Store, Uid};
 

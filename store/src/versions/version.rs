@@ -5,9 +5,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use crate::journal::Commit;
+use crate::db::journal::Commit;
 use crate::text::show;
-use crate::uid_table::fresh_source_uid;
+use crate::versions::uid_table::fresh_source_uid;
 use crate::{Bound, Digest, Error, Node, PackageName, Result, Store, Table, Uid, VersionName};
 
 /// What each import, and each entry that is a UID, as written in a model, resolved to.

@@ -19,7 +19,7 @@ use nix::sys::statfs;
 use parking_lot::Mutex;
 
 use crate::Digest;
-use crate::ignores::IGNORE_FILES;
+use crate::workdir::ignores::IGNORE_FILES;
 
 const MAX_WORKING_DIRECTORIES: usize = 4;
 

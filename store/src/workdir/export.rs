@@ -8,8 +8,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
-use crate::stamp::{Stamp, file_kind};
 use crate::text::show_path;
+use crate::workdir::file_stat::{Stamp, file_kind};
 use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, Table, join_path};
 
 /// What was written at each path below a directory, and how it looked when last seen intact.

@@ -59,7 +59,7 @@ impl Store {
             .property_int_value("rocksdb.background-errors")
             .is_ok_and(|count| count > Some(0));
         !has_failed
-            && !self.root().join(crate::database::SALVAGE).exists()
+            && !self.root().join(crate::db::open::SALVAGE).exists()
             && self.put(Table::Server, b"probe", &()).is_ok()
     }
 
