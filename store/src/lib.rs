@@ -4,6 +4,7 @@
 
 mod cache;
 pub mod codec;
+mod compat;
 mod db;
 mod digest;
 mod error;
@@ -17,12 +18,14 @@ mod upkeep;
 mod versions;
 mod workdir;
 
-pub use cache::entry::{CacheEntry, Observation, Shelf};
+pub use cache::entry::{CacheBackend, CacheEntry, Observation};
+#[allow(deprecated)]
+pub use compat::{Lender, Shelf, Verdict};
 pub use db::table::Table;
 pub use digest::{Digest, Fingerprint};
 pub use error::{Context, Error, ErrorKind, Result};
 pub use objects::changes::Change;
-pub use objects::remote_blobs::{Address, Lender};
+pub use objects::remote_blobs::{Address, BlobFetcher};
 pub use objects::tree::{
     FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path, split_path,
 };
@@ -31,7 +34,7 @@ pub use objects::writing::{Blob, BlobWriter};
 pub use repository::Store;
 pub use transfer::{Exchange, Transferred};
 pub use upkeep::leases::Lease;
-pub use upkeep::verify::{Loss, Owner, Verdict};
+pub use upkeep::verify::{Loss, Owner, VerifyReport};
 pub use upkeep::weed::{Weeded, Weeding};
 pub use versions::merge::{Conflict, ConflictKind};
 pub use versions::model::{Model, ModelEntry, Section, Target};

@@ -16,7 +16,7 @@ use crate::text::{show, show_path};
 use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::leases::Leases;
 use crate::workdir::watches::Watches;
-use crate::{Context, Digest, Error, Lender, Result, Table};
+use crate::{BlobFetcher, Context, Digest, Error, Result, Table};
 
 const FORMAT_PREFIX: &str = "vesta repository format ";
 const FORMAT: u32 = 1;
@@ -33,7 +33,7 @@ pub struct Store {
     pub(crate) leases: Leases,
     /// Entries of the caches that were found, and when.
     pub(crate) unwritten_uses: Mutex<Vec<(Table, Digest, u64)>>,
-    pub(crate) lender: OnceLock<Arc<dyn Lender>>,
+    pub(crate) blob_fetcher: OnceLock<Arc<dyn BlobFetcher>>,
     pub(crate) watches: Watches,
     pub(crate) growth: AtomicU64,
     pub(crate) mount_points: RwLock<Vec<PathBuf>>,
@@ -66,7 +66,7 @@ impl Store {
             caching,
             leases,
             unwritten_uses,
-            lender,
+            blob_fetcher,
             watches,
             growth,
             mount_points,
@@ -80,7 +80,7 @@ impl Store {
             caching,
             leases,
             unwritten_uses,
-            lender,
+            blob_fetcher,
             watches,
             growth,
             mount_points,

@@ -81,7 +81,7 @@ impl Trail {
 }
 
 /// Where runs are kept: in a table of the repository, or on a server.
-pub trait Shelf {
+pub trait CacheBackend {
     fn get(&self, key: Digest) -> Result<Option<Vec<u8>>>;
     /// `result` is the one that `run` ends in.
     fn put(&self, key: Digest, run: &[u8], result: &[u8]) -> Result<()>;
@@ -103,15 +103,15 @@ impl CacheEntry {
     /// Questions come in an order in which the entry's maker could have asked them. `ask` returns
     /// `None` for one that it cannot answer.
     pub fn find(
-        shelf: &impl Shelf,
+        backend: &impl CacheBackend,
         key: Digest,
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<Self>> {
-        CacheEntry::search(shelf, key, true, ask)
+        CacheEntry::search(backend, key, true, ask)
     }
 
     fn search(
-        shelf: &impl Shelf,
+        backend: &impl CacheBackend,
         key: Digest,
         keeps_observations: bool,
         mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
@@ -120,7 +120,7 @@ impl CacheEntry {
         // Each key with how much of `path` leads to it.
         let mut pending = vec![(key, 0)];
         while let Some((key, depth)) = pending.pop() {
-            let Some(bytes) = shelf.get(key)? else {
+            let Some(bytes) = backend.get(key)? else {
                 continue;
             };
             let (run, mut trail) = (Run::decode(&bytes)?, Trail::new(key));
@@ -159,16 +159,19 @@ impl CacheEntry {
     }
 
     /// Two filings under one key at once may lose an entry, and do no other harm.
-    pub fn file(&self, shelf: &impl Shelf, mut key: Digest) -> Result<()> {
+    pub fn save(&self, backend: &impl CacheBackend, mut key: Digest) -> Result<()> {
         let (result, holds) = (&self.result[..], self.holds.clone());
         let mut unfiled: HashMap<&[u8], &[u8]> = self
             .observations
             .iter()
             .map(|o| (&o.question[..], &o.answer[..]))
             .collect();
-        let write = |key: Digest, run: &Run| shelf.put(key, &run.encode(), run.result);
+        let write = |key: Digest, run: &Run| backend.put(key, &run.encode(), run.result);
         let mut forks_taken = 0;
-        while let Some(bytes) = shelf.get(key)?.filter(|_| forks_taken < MAX_FORKS_IN_A_ROW) {
+        while let Some(bytes) = backend
+            .get(key)?
+            .filter(|_| forks_taken < MAX_FORKS_IN_A_ROW)
+        {
             let mut run = Run::decode(&bytes)?;
             let mut trail = Trail::new(key);
             let mut stored = run.observations();
@@ -226,7 +229,7 @@ struct Local<'a> {
     is_lookup: bool,
 }
 
-impl Shelf for Local<'_> {
+impl CacheBackend for Local<'_> {
     fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
         let _entered = self.store.leases.enter();
         let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else {
@@ -284,9 +287,9 @@ impl Store {
         .map(|entry| entry.result))
     }
 
-    pub fn remember(&self, table: Table, key: Digest, entry: &CacheEntry) -> Result<()> {
+    pub fn put_entry(&self, table: Table, key: Digest, entry: &CacheEntry) -> Result<()> {
         let _guards = (self.leases.enter(), self.caching.lock());
-        entry.file(
+        entry.save(
             &Local {
                 store: self,
                 table,

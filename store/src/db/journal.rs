@@ -77,7 +77,7 @@ impl Store {
     }
 
     fn applied(&self) -> Result<u64> {
-        Ok(self.get(Table::Server, APPLIED)?.unwrap_or(0))
+        Ok(self.get_record(Table::Server, APPLIED)?.unwrap_or(0))
     }
 
     /// Returns once `commit`, and all that was stored before it, is on disk. The caller holds `naming`.

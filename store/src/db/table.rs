@@ -64,13 +64,22 @@ impl Table {
 }
 
 impl Store {
-    pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
+    pub(crate) fn get_record<T: DeserializeOwned>(
+        &self,
+        table: Table,
+        key: &[u8],
+    ) -> Result<Option<T>> {
         self.get_bytes(table, key)?
             .map(|bytes| codec::decode(&bytes))
             .transpose()
     }
 
-    pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
+    pub(crate) fn put_record<T: Serialize>(
+        &self,
+        table: Table,
+        key: &[u8],
+        record: &T,
+    ) -> Result<()> {
         self.put_encoded(table, key, &codec::encode(record))
     }
 

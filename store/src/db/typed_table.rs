@@ -44,21 +44,21 @@ impl<K: TableKey + ?Sized, V: Serialize + DeserializeOwned> TypedTable<K, V> {
     }
 
     pub fn get(&self, store: &Store, key: &K) -> Result<Option<V>> {
-        store.get(self.table, &key.key_bytes())
+        store.get_record(self.table, &key.key_bytes())
     }
 
     pub fn put(&self, store: &Store, key: &K, value: &V) -> Result<()> {
-        store.put(self.table, &key.key_bytes(), value)
+        store.put_record(self.table, &key.key_bytes(), value)
     }
 
     /// Writes a record that weeding may delete once it is old.
     pub fn put_disposable(&self, store: &Store, key: &K, value: &V) -> Result<()> {
-        store.put_disposable(self.table, &key.key_bytes(), value)
+        store.put_disposable_record(self.table, &key.key_bytes(), value)
     }
 
     /// All disposable records, the most recently used first.
     pub fn recent(&self, store: &Store) -> Result<Vec<V>> {
-        store.recent(self.table)
+        store.recent_records(self.table)
     }
 }
 

@@ -14,14 +14,14 @@ pub struct Address {
 }
 
 /// Whoever can reach the shared caches.
-pub trait Lender: Send + Sync {
+pub trait BlobFetcher: Send + Sync {
     /// Puts all of `wanted` into `store`, and returns whether it could.
     fn fetch(&self, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool>;
 }
 
 impl Store {
-    pub fn set_lender(&self, lender: Arc<dyn Lender>) {
-        let _ = self.lender.set(lender);
+    pub fn set_blob_fetcher(&self, blob_fetcher: Arc<dyn BlobFetcher>) {
+        let _ = self.blob_fetcher.set(blob_fetcher);
     }
 
     /// Whether the object is really here. If so it stays, as long as the command runs.
@@ -31,32 +31,32 @@ impl Store {
     }
 
     /// Where the contents are said to be, whether or not they have come since.
-    pub fn promise_of(&self, digest: Digest) -> Result<Option<Address>> {
-        self.get(Table::Promises, digest.as_bytes())
+    pub fn remote_blob_address(&self, digest: Digest) -> Result<Option<Address>> {
+        self.get_record(Table::Promises, digest.as_bytes())
     }
 
-    pub fn promise(&self, blob: Blob, address: Address) -> Result<()> {
+    pub fn add_remote_blob(&self, blob: Blob, address: Address) -> Result<()> {
         if self.has(blob.into())? {
             Ok(())
         } else {
-            self.put(Table::Promises, blob.digest.as_bytes(), &address)
+            self.put_record(Table::Promises, blob.digest.as_bytes(), &address)
         }
     }
 
     /// The address that was worked out for an object.
     pub fn address_of(&self, digest: Digest) -> Result<Option<Address>> {
-        self.get(Table::Addresses, digest.as_bytes())
+        self.get_record(Table::Addresses, digest.as_bytes())
     }
 
     pub fn set_address(&self, digest: Digest, address: Address) -> Result<()> {
-        self.put(Table::Addresses, digest.as_bytes(), &address)
+        self.put_record(Table::Addresses, digest.as_bytes(), &address)
     }
 
     /// Fetches, all at once, those of `blobs` that are only promised.
     pub fn fetch(&self, blobs: impl IntoIterator<Item = Blob>) -> Result<()> {
         let mut wanted = Vec::new();
         for blob in blobs {
-            if let Some(address) = self.promise_of(blob.digest)?
+            if let Some(address) = self.remote_blob_address(blob.digest)?
                 && !self.has(blob.into())?
             {
                 wanted.push((blob, address));
@@ -64,9 +64,9 @@ impl Store {
         }
         if wanted.is_empty()
             || self
-                .lender
+                .blob_fetcher
                 .get()
-                .map_or(Ok(false), |lender| lender.fetch(self, &wanted))?
+                .map_or(Ok(false), |blob_fetcher| blob_fetcher.fetch(self, &wanted))?
         {
             return Ok(());
         }

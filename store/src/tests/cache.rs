@@ -40,7 +40,7 @@ fn a_lookup_costs_the_same_after_a_thousand_versions_as_after_ten() {
                 .map(|question| observed(question, answer(version, question)))
                 .collect();
             store
-                .remember(
+                .put_entry(
                     Table::ToolCache,
                     key(),
                     &super::entry(&observations, &version.to_le_bytes(), Vec::new()),
@@ -91,7 +91,7 @@ fn a_hit_is_always_an_entry_whose_observations_all_hold() {
                 .map(|&q| observed(q, [world[q as usize]]))
                 .collect();
             store
-                .remember(
+                .put_entry(
                     Table::ToolCache,
                     key(),
                     &super::entry(&entry, &[entries.len() as u8], Vec::new()),

@@ -41,7 +41,7 @@ fn decoders_take_any_bytes() {
         answer: b"a".into(),
     };
     store
-        .remember(
+        .put_entry(
             Table::ToolCache,
             tree,
             &super::entry(

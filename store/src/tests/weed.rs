@@ -18,7 +18,7 @@ fn whatever_a_running_command_stored_or_found_stays() {
     let [cached, stored_again, forgotten] =
         [1, 2, 3].map(|byte| store.put_bytes(&vec![byte; 300_000]).unwrap());
     store
-        .remember(
+        .put_entry(
             Table::ToolCache,
             key,
             &super::entry(&[], b"", vec![cached.into()]),

@@ -60,7 +60,7 @@ impl Store {
             .is_ok_and(|count| count > Some(0));
         !has_failed
             && !self.root().join(crate::db::open::SALVAGE).exists()
-            && self.put(Table::Server, b"probe", &()).is_ok()
+            && self.put_record(Table::Server, b"probe", &()).is_ok()
     }
 
     /// The bytes of the database's and the objects' files.

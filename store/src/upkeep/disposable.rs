@@ -39,17 +39,22 @@ impl Disposable {
 
 impl Store {
     /// Writes a record that weeding may delete once it is old.
-    pub fn put_disposable<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
+    pub(crate) fn put_disposable_record<T: Serialize>(
+        &self,
+        table: Table,
+        key: &[u8],
+        record: &T,
+    ) -> Result<()> {
         self.note_use(table, key);
-        self.put(table, key, record)
+        self.put_record(table, key, record)
     }
 
     /// The records of a disposable table, the most recently used first.
-    pub fn recent<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
+    pub(crate) fn recent_records<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
         let mut all = Vec::new();
         self.for_each_record(table, |key, record| {
             all.push((
-                self.get::<u64>(Table::Uses, &table.key(key))?,
+                self.get_record::<u64>(Table::Uses, &table.key(key))?,
                 codec::decode(record)?,
             ));
             Ok(())
@@ -60,7 +65,7 @@ impl Store {
 
     pub(crate) fn note_use(&self, table: Table, key: &[u8]) {
         // Without its time, the record is only weeded sooner.
-        let _ = self.put(Table::Uses, &table.key(key), &microseconds_now());
+        let _ = self.put_record(Table::Uses, &table.key(key), &microseconds_now());
     }
 
     /// For the thousands of lookups in a build, which need not wait for the database.
@@ -112,7 +117,7 @@ impl Store {
                         .map(|found: Results| vec![Node::Directory(found.tree)]),
                     _ => cache::holdings(record),
                 };
-                let used = self.get(Table::Uses, &table.key(key))?.unwrap_or(0);
+                let used = self.get_record(Table::Uses, &table.key(key))?.unwrap_or(0);
                 all.push(Disposable {
                     table,
                     key: key.into(),

@@ -33,7 +33,7 @@ pub enum Owner {
 }
 
 #[derive(Default)]
-pub struct Verdict {
+pub struct VerifyReport {
     pub objects: u64,
     pub versions: u64,
     pub damaged_objects: u64,
@@ -57,7 +57,7 @@ impl Inspection<'_> {
             return Ok(*known);
         }
         let mut is_whole = self.store.object(node.digest())?.is_some()
-            || (self.takes_promises && self.store.promise_of(node.digest())?.is_some());
+            || (self.takes_promises && self.store.remote_blob_address(node.digest())?.is_some());
         if let (true, Node::Directory(digest)) = (is_whole, node) {
             for (_, child) in self.store.tree(digest)?.entries() {
                 is_whole &= self.is_whole(*child)?;
@@ -106,7 +106,7 @@ impl Inspection<'_> {
             if whole.contains(&uid) || !seen.insert(uid) {
                 continue;
             }
-            match self.store.get(Table::Uids, &uid.key())? {
+            match self.store.get_record(Table::Uids, &uid.key())? {
                 None => losses.push(Loss {
                     owner: owner.clone(),
                     path: Vec::new(),
@@ -134,9 +134,9 @@ impl Inspection<'_> {
 
 impl Store {
     /// Reads everything. If the database itself is damaged it fails, and the next opening rebuilds that.
-    pub fn verify(&self) -> Result<Verdict> {
+    pub fn verify(&self) -> Result<VerifyReport> {
         self.watches.clear();
-        let mut verdict = Verdict::default();
+        let mut verdict = VerifyReport::default();
         let inspected = self
             .set_damaged_objects_aside(&mut verdict)
             .and_then(|()| self.inspect(&mut verdict));
@@ -162,7 +162,7 @@ impl Store {
         }
     }
 
-    fn set_damaged_objects_aside(&self, verdict: &mut Verdict) -> Result<()> {
+    fn set_damaged_objects_aside(&self, verdict: &mut VerifyReport) -> Result<()> {
         let mut suspects = Vec::new();
         self.for_each_object(|digest, record| {
             verdict.objects += 1;
@@ -189,7 +189,7 @@ impl Store {
         Ok(())
     }
 
-    fn inspect(&self, verdict: &mut Verdict) -> Result<()> {
+    fn inspect(&self, verdict: &mut VerifyReport) -> Result<()> {
         // Reading a record checks it.
         Table::ALL
             .into_iter()
@@ -288,7 +288,7 @@ impl Store {
             if inspection.is_whole(Node::Directory(seen.tree))? {
                 return Ok(());
             }
-            self.put(
+            self.put_record(
                 Table::StatCache,
                 key,
                 &StatCache {

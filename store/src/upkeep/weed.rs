@@ -83,7 +83,7 @@ impl Marks<'_> {
     fn mark_uid(&mut self, uid: Uid) -> Result<()> {
         let mut pending = vec![uid];
         while let Some(uid) = pending.pop() {
-            match self.store.get(Table::Uids, &uid.key())? {
+            match self.store.get_record(Table::Uids, &uid.key())? {
                 Some(Bound::Node(node)) => self.mark(node)?,
                 Some(Bound::Model(model)) if self.models.insert(uid) => {
                     self.mark(model.text.into())?;

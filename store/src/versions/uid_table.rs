@@ -74,7 +74,7 @@ impl Store {
 
     pub fn bound(&self, uid: Uid) -> Result<Option<Bound>> {
         let _entered = self.leases.enter();
-        let bound = self.get(Table::Uids, &uid.key())?;
+        let bound = self.get_record(Table::Uids, &uid.key())?;
         self.leases.hold_all(match &bound {
             Some(Bound::Node(node)) => Some(Held::Node(*node)),
             Some(Bound::Sources(tree)) => Some(Held::Node(Node::Directory(*tree))),
@@ -127,7 +127,7 @@ impl Store {
 
     /// Names a source file or directory by its digest.
     pub(crate) fn name_by_digest(&self, node: Node) -> Result<()> {
-        self.put(Table::Uids, &node.uid().key(), &Bound::Node(node))
+        self.put_record(Table::Uids, &node.uid().key(), &Bound::Node(node))
     }
 
     pub(crate) fn name_if_nameless(&self, node: Node) -> Result<()> {
@@ -138,7 +138,7 @@ impl Store {
     /// Binds the UID of a tool's output. If the tool once wrote other bytes there, those keep the name.
     pub fn name_tool_output(&self, uid: Uid, node: Node) -> Result<()> {
         if self.bind_first(uid, &Bound::Node(node))? {
-            self.put(Table::DerivedNames, node.uid().digest.as_bytes(), &uid)?;
+            self.put_record(Table::DerivedNames, node.uid().digest.as_bytes(), &uid)?;
         }
         Ok(())
     }
@@ -150,14 +150,14 @@ impl Store {
 
     /// A derived UID that is bound to `node`, if a tool wrote it.
     pub fn derived_name(&self, node: Node) -> Result<Option<Uid>> {
-        self.get(Table::DerivedNames, node.uid().digest.as_bytes())
+        self.get_record(Table::DerivedNames, node.uid().digest.as_bytes())
     }
 
     pub(crate) fn bind_first(&self, uid: Uid, bound: &Bound) -> Result<bool> {
         let _guards = (self.naming.lock(), self.leases.enter());
         let free = self.bound(uid)?.is_none();
         if free {
-            self.put(Table::Uids, &uid.key(), bound)?;
+            self.put_record(Table::Uids, &uid.key(), bound)?;
             self.leases
                 .hold_all(matches!(bound, Bound::Model(_)).then_some(Held::Model(uid)));
         }

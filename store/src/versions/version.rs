@@ -123,7 +123,7 @@ impl Store {
     /// How many versions `package` has. They are numbered from 1, without gaps.
     pub fn version_count(&self, package: &PackageName) -> Result<u64> {
         Ok(self
-            .get(Table::Packages, package.as_str().as_bytes())?
+            .get_record(Table::Packages, package.as_str().as_bytes())?
             .unwrap_or(0))
     }
 
@@ -132,7 +132,7 @@ impl Store {
     }
 
     pub fn find_version(&self, name: &VersionName) -> Result<Option<Version>> {
-        self.get(Table::Versions, &name.key())
+        self.get_record(Table::Versions, &name.key())
     }
 
     /// Like [`Store::find_version`], but absence is an error that says what there is.
@@ -202,7 +202,7 @@ impl Store {
         {
             return Ok(());
         }
-        self.put(
+        self.put_record(
             Table::Results,
             &version.key(),
             &Results { tree, time: now() },
@@ -211,7 +211,7 @@ impl Store {
 
     pub fn results(&self, version: &VersionName) -> Result<Option<Results>> {
         let _entered = self.leases.enter();
-        let results: Option<Results> = self.get(Table::Results, &version.key())?;
+        let results: Option<Results> = self.get_record(Table::Results, &version.key())?;
         self.leases
             .hold(results.map(|results| Node::Directory(results.tree)));
         Ok(results)

@@ -24,7 +24,7 @@ impl Store {
         fs::create_dir_all(out).at("create", out)?;
         let out = out.canonicalize().at("read", out)?;
         let key = out.as_os_str().as_bytes();
-        let shipped: Manifest = self.get(Table::Shipments, key)?.unwrap_or_default();
+        let shipped: Manifest = self.get_record(Table::Shipments, key)?.unwrap_or_default();
         let mut export = Export {
             store: self,
             root: &out,
@@ -33,7 +33,7 @@ impl Store {
         };
         let written = export.mirror(self.walk(tree)?.into_iter().collect(), target);
         if export.manifest != shipped {
-            self.put(Table::Shipments, key, &export.manifest)?;
+            self.put_record(Table::Shipments, key, &export.manifest)?;
         }
         written
     }

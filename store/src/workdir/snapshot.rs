@@ -54,7 +54,7 @@ impl Store {
             let ignores = Ignores::at_top(self, directory, bases)?;
             WALKERS.install(|| self.snapshot_below(top, &ignores, watch, is_watched))
         })?;
-        self.put_disposable(Table::Snapshots, tree.as_bytes(), &())
+        self.put_disposable_record(Table::Snapshots, tree.as_bytes(), &())
             .map(|()| tree)
     }
 
@@ -119,7 +119,7 @@ impl Store {
 
         let key = directory.as_os_str().as_bytes();
         let entered = self.leases.enter();
-        let before: Option<StatCache> = self.get(Table::StatCache, key)?;
+        let before: Option<StatCache> = self.get_record(Table::StatCache, key)?;
         self.leases
             .hold(before.iter().map(|before| Node::Directory(before.tree)));
         drop(entered);
@@ -159,7 +159,7 @@ impl Store {
         };
         if before.as_ref() != Some(&after) {
             self.name_by_digest(Node::Directory(after.tree))?;
-            self.put(Table::StatCache, key, &after)?;
+            self.put_record(Table::StatCache, key, &after)?;
         }
         Ok((after.tree, is_watched))
     }
