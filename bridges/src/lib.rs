@@ -3,20 +3,14 @@
 //! It knows nothing of the terminal.
 
 mod capture;
-mod causes;
-mod flights;
-mod observe;
-mod outputs;
+mod install;
 mod remote;
-mod runner;
+mod run;
 mod sandbox;
-mod shell;
-mod stamps;
-mod standard;
 
 pub use capture::{Machine, Wishes, capture, capture_library};
+pub use install::{C_TOOLS, STANDARD_C, install_standard};
 pub use remote::{Access, Remote, Sharing, Traffic};
-pub use runner::Toolbox;
+pub use run::Toolbox;
+pub use run::shell::{Shell, ShellRequest};
 pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
-pub use shell::{Shell, ShellRequest};
-pub use standard::{C_TOOLS, STANDARD_C, install_standard};

@@ -8,10 +8,10 @@ use parking_lot::Mutex;
 use vesta_evaluator::SharedCalls;
 use vesta_store::{CacheEntry, Digest, Fingerprint, Result, Shelf, Store, Table, codec};
 
+use super::action_cache::ActionCache;
 use super::blobs::Piece;
+use super::cache_entry::Parcel;
 use super::connection::{Connection, Fault, Reply};
-use super::parcel::Parcel;
-use super::shelf::ActionCache;
 
 const PUBLISHERS: usize = 16;
 /// The record of how often a shared cache has broken a promise.

@@ -1,15 +1,15 @@
 //! A team's cache and build farm, by the Remote Execution API. Neither is ever needed: a build goes on without them.
 
 mod access;
+mod action_cache;
 mod blobs;
 mod cache;
+mod cache_entry;
 mod connection;
 mod directories;
-mod execution;
-mod farm;
-mod lender;
-mod parcel;
-mod shelf;
+mod executor;
+mod fetcher;
+mod input_guess;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -20,8 +20,8 @@ use vesta_store::{Result, Store};
 pub use self::access::Access;
 pub(crate) use self::cache::{Calls, SharedCache};
 use self::connection::{Account, Connection};
-use self::farm::Farm;
-pub(crate) use self::lender::Lenders;
+use self::executor::Farm;
+pub(crate) use self::fetcher::Lenders;
 
 /// Which servers a build is to use, and how.
 pub struct Remote {

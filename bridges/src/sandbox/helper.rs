@@ -17,8 +17,8 @@ use nix::sys::stat::{Mode, umask};
 use nix::unistd::{chdir, getegid, geteuid, pivot_root};
 use vesta_store::{Context, Error, Result};
 
-use super::wire::{self, Ending, Refusal};
-use super::{USER_ID, filter, init, system};
+use super::messages::{self, Ending, Refusal};
+use super::{USER_ID, init, seccomp, syscalls};
 
 const DEVICES: [&str; 5] = ["full", "null", "random", "urandom", "zero"];
 const DEVICE_LINKS: [(&str, &str); 4] = [
@@ -50,26 +50,26 @@ pub fn helper_main() -> ExitCode {
         return ExitCode::FAILURE;
     };
     let greeted = match prepare() {
-        Ok((device, works_in_memory)) => wire::send(
+        Ok((device, works_in_memory)) => messages::send(
             &server,
             &Ok::<_, Refusal>(works_in_memory),
             &[device.as_fd()],
         ),
-        Err(error) => wire::send(&server, &Err::<bool, _>(Refusal::from(error)), &[])
+        Err(error) => messages::send(&server, &Err::<bool, _>(Refusal::from(error)), &[])
             .and(Err(std::io::Error::other(""))),
     };
     if greeted.is_err() {
         return ExitCode::FAILURE;
     }
-    let mut stack = [0; system::CHILD_STACK_BYTES];
-    while let Ok(((), fds)) = wire::receive(&server) {
+    let mut stack = [0; syscalls::CHILD_STACK_BYTES];
+    while let Ok(((), fds)) = messages::receive(&server) {
         let Ok([control]) = <[OwnedFd; 1]>::try_from(fds) else {
             continue;
         };
         let control = UnixStream::from(control);
-        let forked = system::fork_into_pid_namespace(&mut stack, || init::main(&control));
+        let forked = syscalls::fork_into_pid_namespace(&mut stack, || init::main(&control));
         if let Err(error) = forked.doing("start a sandbox") {
-            let _ = wire::send(&control, &Ending::Refused(error.into()), &[]);
+            let _ = messages::send(&control, &Ending::Refused(error.into()), &[]);
         }
     }
     ExitCode::SUCCESS
@@ -117,7 +117,7 @@ fn prepare() -> Result<(File, bool)> {
     leave_the_host(&device)
         .and_then(|()| settle_what_tools_inherit())
         .map_err(advise)?;
-    Ok((device, system::takes_user_attributes(c"/run")))
+    Ok((device, syscalls::takes_user_attributes(c"/run")))
 }
 
 fn enter_namespaces() -> Result<()> {
@@ -185,7 +185,7 @@ fn leave_the_host(device: &File) -> Result<()> {
         symlink(target, format!("root/dev/{name}")).doing("make the sandbox's /dev")?;
     }
     // A tool that root started owns the host's device nodes, and could otherwise change their modes.
-    system::make_read_only(c"root/dev").doing("make the sandbox's /dev read-only")?;
+    syscalls::make_read_only(c"root/dev").doing("make the sandbox's /dev read-only")?;
 
     pivot_root("root", "root/host")
         .and_then(|()| chdir("/"))
@@ -194,16 +194,16 @@ fn leave_the_host(device: &File) -> Result<()> {
 }
 
 fn settle_what_tools_inherit() -> Result<()> {
-    system::ask_for_time_slices(0);
+    syscalls::ask_for_time_slices(0);
     for (resource, wanted) in LIMITS {
         let (_, hard) = getrlimit(resource).doing("read a resource limit")?;
         setrlimit(resource, wanted.min(hard), hard).doing("set a resource limit")?;
     }
-    system::shed_inheritance()
+    syscalls::shed_inheritance()
         .and_then(|()| nix::sys::prctl::set_thp_disable(false))
         .and_then(|()| SigSet::empty().thread_set_mask())
-        .and_then(|()| system::ignore_children(true))
-        .and_then(|()| system::empty_capability_bound())
-        .and_then(|()| system::filter_calls(&mut filter::program()))
+        .and_then(|()| syscalls::ignore_children(true))
+        .and_then(|()| syscalls::empty_capability_bound())
+        .and_then(|()| syscalls::filter_calls(&mut seccomp::program()))
         .doing("drop the sandbox's privileges")
 }

@@ -23,8 +23,8 @@ use vesta_store::text::show;
 use vesta_store::{Context, Error, Result};
 
 use super::helper::{advise, bind, make_directories, mount};
-use super::wire::{self, Ending, Spec};
-use super::{HOST, system};
+use super::messages::{self, Ending, Spec};
+use super::{HOST, syscalls};
 
 pub(super) fn main(control: &UnixStream) -> isize {
     let outcome = run(control);
@@ -32,8 +32,8 @@ pub(super) fn main(control: &UnixStream) -> isize {
     let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
     while waitpid(None, Some(WaitPidFlag::__WALL)) != Err(Errno::ECHILD) {}
     let sent = match outcome {
-        Ok((ending, written)) => wire::send(control, &ending, &[written.as_fd()]),
-        Err(error) => wire::send(control, &Ending::Refused(error.into()), &[]),
+        Ok((ending, written)) => messages::send(control, &ending, &[written.as_fd()]),
+        Err(error) => messages::send(control, &Ending::Refused(error.into()), &[]),
     };
     sent.is_err().into()
 }
@@ -42,7 +42,7 @@ fn run(control: &UnixStream) -> Result<(Ending, File)> {
     isolate()
         .doing("make the sandbox's namespaces")
         .map_err(advise)?;
-    let (spec, streams) = wire::receive::<Spec>(control).doing("hear from the server")?;
+    let (spec, streams) = messages::receive::<Spec>(control).doing("hear from the server")?;
     let streams = <[OwnedFd; 3]>::try_from(streams)
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
     let written = enter_root(&spec).map_err(advise)?;
@@ -50,7 +50,7 @@ fn run(control: &UnixStream) -> Result<(Ending, File)> {
         return Ok((Ending::Exited(0), written));
     }
     if streams[0].is_terminal() {
-        system::take_terminal(streams[0].as_fd()).doing("take the terminal")?;
+        syscalls::take_terminal(streams[0].as_fd()).doing("take the terminal")?;
     }
     let tool = start(&spec, streams)?;
     Ok((
@@ -62,7 +62,7 @@ fn run(control: &UnixStream) -> Result<(Ending, File)> {
 fn isolate() -> nix::Result<()> {
     prctl::set_pdeathsig(Signal::SIGKILL)?;
     prctl::set_dumpable(false)?;
-    system::ignore_children(false)?;
+    syscalls::ignore_children(false)?;
     setsid()?;
     unshare(
         CloneFlags::CLONE_NEWNS
@@ -71,7 +71,7 @@ fn isolate() -> nix::Result<()> {
             | CloneFlags::CLONE_NEWUTS,
     )?;
     sethostname(HOST)?;
-    system::bring_loopback_up()
+    syscalls::bring_loopback_up()
 }
 
 /// Assembles the tool's filesystem and moves into it. Returns the directory that catches writes to `/build`.

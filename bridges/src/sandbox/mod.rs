@@ -4,12 +4,12 @@
 //! and no host files. Ahead of each run the helper forks an `init`, which makes the other namespaces,
 //! starts the tool and outlives it. This module is the server's side.
 
-mod attend;
-mod filter;
 mod helper;
 mod init;
-mod system;
-mod wire;
+mod messages;
+mod seccomp;
+mod supervise;
+mod syscalls;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -31,9 +31,9 @@ use vesta_evaluator::{Interrupted, ToolCall, ToolError};
 use vesta_store::{Blob, Context, Error, Result, Store};
 use vesta_vfs::{INPUT_TIME, Request, ToolViews};
 
-pub(crate) use self::attend::Attendant;
-use self::attend::{attend, conclude};
-use self::wire::{Ending, Refusal, Spec};
+use self::messages::{Ending, Refusal, Spec};
+pub(crate) use self::supervise::Attendant;
+use self::supervise::{attend, conclude};
 
 /// The first argument with which the server's own program must call [`helper_main`].
 pub const HELPER_FLAG: &str = "--sandbox-helper";
@@ -73,7 +73,7 @@ struct Helper {
 impl Helper {
     fn fork_init(&self) -> Result<UnixStream> {
         let (control, theirs) = UnixStream::pair().doing("make a socket")?;
-        wire::send(&self.socket, &(), &[theirs.as_fd()]).doing("reach the sandbox's helper")?;
+        messages::send(&self.socket, &(), &[theirs.as_fd()]).doing("reach the sandbox's helper")?;
         Ok(control)
     }
 
@@ -107,7 +107,7 @@ struct ScratchDirectory(TempDir);
 
 impl Drop for ScratchDirectory {
     fn drop(&mut self) {
-        crate::outputs::open_up(self.0.path());
+        crate::run::outputs::open_up(self.0.path());
     }
 }
 
@@ -155,8 +155,8 @@ impl Sandbox {
             .spawn()
             .doing("start the sandbox's helper")?;
         let greeted = || {
-            let (greeting, mut fds) =
-                wire::receive::<Result<bool, Refusal>>(&socket).doing("hear from the sandbox")?;
+            let (greeting, mut fds) = messages::receive::<Result<bool, Refusal>>(&socket)
+                .doing("hear from the sandbox")?;
             let scratch = if greeting? {
                 self.scratch
             } else {
@@ -245,7 +245,7 @@ impl Sandbox {
         attendant: &mut dyn Attendant,
         console: Option<OwnedFd>,
     ) -> Result<Finished, ToolError> {
-        system::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
+        syscalls::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
         let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
         let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
         let mut theirs = [self.stdin_file(call.stdin)?, their_stdout, their_stderr];
@@ -278,7 +278,7 @@ impl Sandbox {
                 .map(Into::into),
         };
         // If this fails, `init` has given up already, and says why below.
-        let _ = wire::send(&control, &spec, &theirs.each_ref().map(AsFd::as_fd));
+        let _ = messages::send(&control, &spec, &theirs.each_ref().map(AsFd::as_fd));
         drop(theirs);
 
         let mut streams =
@@ -298,7 +298,7 @@ impl Sandbox {
                 let _ = control
                     .shutdown(std::net::Shutdown::Write)
                     .and(control.set_read_timeout(Some(KILL_PATIENCE)));
-                let _ = wire::receive::<Ending>(&control);
+                let _ = messages::receive::<Ending>(&control);
                 return Err(error);
             }
         };

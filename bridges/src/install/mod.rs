@@ -29,13 +29,13 @@ pub fn install_standard(
     for (package, model, programs, what) in [
         (
             STANDARD_C,
-            include_str!("../std/c.ves"),
+            include_str!("../../std/c.ves"),
             capture_c_tools(store, machine, compiler)?,
             "C and C++",
         ),
         (
             "std/make",
-            include_str!("../std/make.ves"),
+            include_str!("../../std/make.ves"),
             capture_make_tools(store, machine)?,
             "make and CMake",
         ),

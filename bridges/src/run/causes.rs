@@ -7,7 +7,7 @@ use vesta_evaluator::ToolCall;
 use vesta_store::text::show;
 use vesta_store::{Blob, Digest, Fingerprint, Observation, Result, Store, Table};
 
-use crate::observe::{ABSENT, DIRECTORY, Question, listed_names};
+use crate::run::observations::{ABSENT, DIRECTORY, Question, listed_names};
 use crate::sandbox::SANDBOX_VERSION;
 
 const RUNS_KEPT: usize = 6;

@@ -1,5 +1,12 @@
 //! `Run`, from the evaluator's side: recall the result, or wait for an equal run, or start the tool.
 
+mod causes;
+mod debug_paths;
+mod in_flight;
+pub(crate) mod observations;
+pub(crate) mod outputs;
+pub(crate) mod shell;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -12,13 +19,13 @@ use vesta_store::{
 };
 use vesta_vfs::Request;
 
-use crate::causes::{Key, Run};
-use crate::flights::{Flights, Leader};
-use crate::observe::{self, DIRECTORY, Question};
-use crate::outputs::Outputs;
 use crate::remote::{Access, Calls, Lenders, Remote, Sharing};
+use crate::run::causes::{Key, Run};
+use crate::run::debug_paths::stamp;
+use crate::run::in_flight::{Flights, Leader};
+use crate::run::observations::{DIRECTORY, Question};
+use crate::run::outputs::Outputs;
 use crate::sandbox::{Attendant, SANDBOX_VERSION, Sandbox, Scratch};
-use crate::stamps::stamp;
 
 /// Runs the tools of all builds in one repository.
 pub struct Toolbox {
@@ -138,8 +145,8 @@ impl Tools for Build {
             job.check_wanted()?;
             // A linker would otherwise fetch its objects one by one.
             let mut named = Vec::new();
-            for path in observe::named_paths(call) {
-                observe::probe(job, path, |_, found| {
+            for path in observations::named_paths(call) {
+                observations::probe(job, path, |_, found| {
                     named.extend(found.and_then(Input::contents))
                 });
             }
@@ -382,10 +389,12 @@ impl Attendant for Answering<'_, '_> {
         let Answering { job, leader } = self;
         match request {
             Request::LookUp(path, reply) => {
-                reply(leader.observe(Question::LookUp(&path), || observe::look_up(job, &path))?)
+                reply(leader.observe(Question::LookUp(&path), || {
+                    observations::look_up(job, &path)
+                })?)
             }
             Request::List(path, reply) => {
-                reply(leader.observe(Question::List(&path), || observe::list(job, &path))?)
+                reply(leader.observe(Question::List(&path), || observations::list(job, &path))?)
             }
         }
         Ok(())

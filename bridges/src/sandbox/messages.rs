@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use vesta_store::{Error, codec};
 
-use super::system;
+use super::syscalls;
 
 /// What `init` is to run.
 #[derive(Serialize, Deserialize)]
@@ -56,7 +56,7 @@ pub(super) fn send<T: Serialize>(
 ) -> io::Result<()> {
     let body = codec::encode(message);
     let frame = [&(body.len() as u64).to_le_bytes()[..], &body].concat();
-    let sent = system::send_with_fds(socket, &frame, fds)?;
+    let sent = syscalls::send_with_fds(socket, &frame, fds)?;
     socket.write_all(&frame[sent..])
 }
 
@@ -64,7 +64,7 @@ pub(super) fn receive<T: DeserializeOwned>(
     mut socket: &UnixStream,
 ) -> io::Result<(T, Vec<OwnedFd>)> {
     let mut length = [0; 8];
-    let (received, fds) = system::receive_with_fds(socket, &mut length)?;
+    let (received, fds) = syscalls::receive_with_fds(socket, &mut length)?;
     socket.read_exact(&mut length[received..])?;
     let mut body = vec![0; u64::from_le_bytes(length) as usize];
     socket.read_exact(&mut body)?;

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use memchr::memmem;
 use vesta_store::{Digest, FileKind, Node, Observation, Result, Store, TreeBuilder, Uid};
 
-use crate::observe::Question;
+use crate::run::observations::Question;
 
 const BLANK: &[u8] = b"drv-0000000000000000000000000000000000000000000000000000000000000000";
 

@@ -14,7 +14,7 @@ use vesta_evaluator::{Interrupted, ToolError};
 use vesta_store::{BlobWriter, Context, Error, Result};
 use vesta_vfs::Request;
 
-use super::wire::{self, Ending};
+use super::messages::{self, Ending};
 
 const CANCEL_CHECK_MILLISECONDS: u8 = 25;
 /// As `timeout` has it.
@@ -99,7 +99,7 @@ pub(super) fn conclude(control: &UnixStream, timed_out: bool) -> Result<(i64, Ow
         Error::new(format!("the tool was killed{how}"))
             .hint("if nobody did that, the machine may be out of memory")
     };
-    let Ok((ending, mut fds)) = wire::receive::<Ending>(control) else {
+    let Ok((ending, mut fds)) = messages::receive::<Ending>(control) else {
         return Err(killed(" with its sandbox"));
     };
     let status = match ending {

@@ -11,7 +11,7 @@ use parking_lot::{Condvar, Mutex};
 use vesta_evaluator::{Interrupted, Job};
 use vesta_store::{Digest, Observation};
 
-use crate::observe::{ABSENT, DIRECTORY, Question};
+use crate::run::observations::{ABSENT, DIRECTORY, Question};
 
 const POLL: Duration = Duration::from_millis(25);
 /// How long to follow a run of the same build that has read no file yet. Such runs mostly differ.

@@ -13,8 +13,8 @@ use tonic::Code;
 use vesta_store::{Address, Digest, Error, Result, Shelf, Store, codec};
 
 use super::blobs::{Piece, address, address_of, digest, piece_of};
+use super::cache_entry::Parcel;
 use super::connection::{Connection, Fault, Reply, rpc};
-use super::parcel::Parcel;
 
 /// Changes whenever a run or a parcel changes its layout.
 const FORMAT: &str = "vesta shared cache 1";

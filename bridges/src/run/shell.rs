@@ -10,8 +10,8 @@ use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint, Node, Result, Store};
 use vesta_vfs::Request;
 
-use crate::observe;
-use crate::runner::Toolbox;
+use crate::run::Toolbox;
+use crate::run::observations;
 use crate::sandbox::Attendant;
 
 /// The kernel takes no longer variable.
@@ -134,8 +134,8 @@ struct Browsing<'a, 'job>(&'a mut Job<'job>);
 impl Attendant for Browsing<'_, '_> {
     fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
         match request {
-            Request::LookUp(path, reply) => reply(observe::look_up(self.0, &path)?.0),
-            Request::List(path, reply) => reply(observe::list(self.0, &path)?.0),
+            Request::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.0),
+            Request::List(path, reply) => reply(observations::list(self.0, &path)?.0),
         }
         Ok(())
     }

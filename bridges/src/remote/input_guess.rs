@@ -14,9 +14,9 @@ use vesta_store::{
 
 use super::connection::{Fault, Reply};
 use super::directories::Output;
-use super::farm::{Caching, Farm};
-use crate::observe::{self, DIRECTORY, Question};
-use crate::runner::Ran;
+use super::executor::{Caching, Farm};
+use crate::run::Ran;
+use crate::run::observations::{self, DIRECTORY, Question};
 use crate::sandbox::environment;
 
 /// Each wrong guess may have cost a whole run of the tool.
@@ -50,7 +50,7 @@ impl Facts {
 
     /// Learns what it can of `path`, and of the way there, without starting any tool.
     fn probe(&mut self, job: &mut Job, path: &[u8]) {
-        observe::probe(job, path, |path, found| self.note(path, found));
+        observations::probe(job, path, |path, found| self.note(path, found));
     }
 
     /// `guess`, with these facts in place.
@@ -98,7 +98,7 @@ impl Farm {
     ) -> Result<Option<Ran>, Interrupted> {
         job.check_wanted()?;
         let mut facts = Facts::default();
-        observe::named_paths(call)
+        observations::named_paths(call)
             .chain(earlier.iter().map(|path| &path[..]))
             .for_each(|path| facts.probe(job, path));
         for _ in 0..MAX_GUESSES {
@@ -268,7 +268,7 @@ impl Farm {
                 continue;
             }
             if let Question::List(path) = question {
-                let names: Vec<_> = observe::listed_names(&answer)
+                let names: Vec<_> = observations::listed_names(&answer)
                     .map(|name| join_path(path, name))
                     .collect();
                 names
