@@ -3,14 +3,17 @@
 //! It knows nothing of the terminal.
 
 mod capture;
+mod compat;
 mod install;
 mod remote;
 mod run;
 mod sandbox;
 
-pub use capture::{Machine, Wishes, capture, capture_library};
+pub use capture::{CaptureOptions, Machine, capture, capture_library};
+#[allow(deprecated)]
+pub use compat::{Sharing, Toolbox, Wishes};
 pub use install::{C_TOOLS, STANDARD_C, install_standard};
-pub use remote::{Access, Remote, Sharing, Traffic};
-pub use run::Toolbox;
+pub use remote::{Access, Remote, RemoteSession, Traffic};
+pub use run::ToolRunner;
 pub use run::shell::{Shell, ShellRequest};
 pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};

@@ -30,7 +30,7 @@ const BUILD_PROGRAMS: &str = "make cmake ctest m4 tar gzip patch which";
 
 /// What to capture.
 #[derive(Default)]
-pub struct Wishes<'a> {
+pub struct CaptureOptions<'a> {
     /// A tool finds these on its `PATH`.
     pub programs: &'a [OsString],
     pub paths: &'a [PathBuf],
@@ -125,7 +125,7 @@ fn add_system_programs(collector: &mut Collector, names: &str) -> Result<()> {
 }
 
 /// Stores programs with all that they need. A C compiler brings its headers and libraries.
-pub fn capture(store: &Store, machine: &Machine, wishes: &Wishes) -> Result<Digest> {
+pub fn capture(store: &Store, machine: &Machine, wishes: &CaptureOptions) -> Result<Digest> {
     let mut collector = Collector::new(store, machine)?;
     let programs = wishes
         .programs

@@ -6,7 +6,7 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use vesta_store::{Address, Blob, Lender, Result, Store, Table};
 
-use super::Sharing;
+use super::RemoteSession;
 use super::access::Access;
 use super::cache::note_loss;
 use super::connection::{Connection, Fault};
@@ -16,13 +16,13 @@ const LAST_CACHE: &[u8] = b"last shared cache";
 
 #[derive(Default)]
 pub(crate) struct Lenders {
-    builds: Mutex<Vec<Weak<Sharing>>>,
+    builds: Mutex<Vec<Weak<RemoteSession>>>,
     /// Newest last.
     known: Mutex<Vec<Access>>,
 }
 
 impl Lenders {
-    pub(crate) fn add_build(&self, store: &Store, sharing: &Arc<Sharing>) -> Result<()> {
+    pub(crate) fn add_build(&self, store: &Store, sharing: &Arc<RemoteSession>) -> Result<()> {
         let mut builds = self.builds.lock();
         builds.retain(|build| build.strong_count() > 0);
         builds.push(Arc::downgrade(sharing));

@@ -35,7 +35,7 @@ pub struct Remote {
 }
 
 /// One command's use of them.
-pub struct Sharing {
+pub struct RemoteSession {
     pub(crate) cache: Arc<SharedCache>,
     pub(crate) farm: Option<Farm>,
     pub(crate) is_read_only: bool,
@@ -59,8 +59,8 @@ pub struct Traffic {
     pub bytes_received: u64,
 }
 
-impl Sharing {
-    pub(crate) fn new(store: &Arc<Store>, remote: Remote) -> Result<Sharing> {
+impl RemoteSession {
+    pub(crate) fn new(store: &Arc<Store>, remote: Remote) -> Result<RemoteSession> {
         let account = Arc::<Account>::default();
         let connect = |access| Connection::new(access, account.clone()).map(Arc::new);
         let storage = connect(remote.cache)?;
@@ -81,7 +81,7 @@ impl Sharing {
             farm.transpose()?,
             SharedCache::new(store.clone(), storage, remote.is_read_only)?.into(),
         );
-        Ok(Sharing {
+        Ok(RemoteSession {
             cache,
             farm,
             is_read_only: remote.is_read_only,

@@ -19,7 +19,7 @@ use vesta_store::{
 };
 use vesta_vfs::Request;
 
-use crate::remote::{Access, Calls, Lenders, Remote, Sharing};
+use crate::remote::{Access, Calls, Lenders, Remote, RemoteSession};
 use crate::run::causes::{Key, Run};
 use crate::run::debug_paths::stamp;
 use crate::run::in_flight::{Flights, Leader};
@@ -28,7 +28,7 @@ use crate::run::outputs::Outputs;
 use crate::sandbox::{Attendant, SANDBOX_VERSION, Sandbox, Scratch};
 
 /// Runs the tools of all builds in one repository.
-pub struct Toolbox {
+pub struct ToolRunner {
     pub(crate) store: Arc<Store>,
     pub(crate) sandbox: Sandbox,
     flights: Flights,
@@ -37,10 +37,10 @@ pub struct Toolbox {
 }
 
 struct Build {
-    toolbox: Arc<Toolbox>,
+    toolbox: Arc<ToolRunner>,
     number: u64,
     package: String,
-    sharing: Option<Arc<Sharing>>,
+    sharing: Option<Arc<RemoteSession>>,
 }
 
 /// What a tool did, here or on a worker.
@@ -61,12 +61,12 @@ struct Entry {
     files: Digest,
 }
 
-impl Toolbox {
-    pub fn new(store: Arc<Store>, scratch: Scratch) -> Arc<Toolbox> {
+impl ToolRunner {
+    pub fn new(store: Arc<Store>, scratch: Scratch) -> Arc<ToolRunner> {
         let sandbox = Sandbox::new(store.clone(), scratch);
         let lenders = Arc::<Lenders>::default();
         store.set_lender(lenders.clone());
-        Arc::new(Toolbox {
+        Arc::new(ToolRunner {
             store,
             sandbox,
             lenders,
@@ -81,8 +81,8 @@ impl Toolbox {
     }
 
     /// Prepares one command's use of `remote`. It fails only if that is wrongly described.
-    pub fn share(&self, remote: Remote) -> vesta_store::Result<Arc<Sharing>> {
-        let sharing = Arc::new(Sharing::new(&self.store, remote)?);
+    pub fn start_remote_session(&self, remote: Remote) -> vesta_store::Result<Arc<RemoteSession>> {
+        let sharing = Arc::new(RemoteSession::new(&self.store, remote)?);
         self.lenders
             .add_build(&self.store, &sharing)
             .map(|()| sharing)
@@ -97,7 +97,7 @@ impl Toolbox {
     pub fn for_build(
         self: &Arc<Self>,
         package: String,
-        sharing: Option<Arc<Sharing>>,
+        sharing: Option<Arc<RemoteSession>>,
     ) -> Arc<dyn Tools> {
         Arc::new(Build {
             toolbox: self.clone(),

@@ -10,7 +10,7 @@ use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint, Node, Result, Store};
 use vesta_vfs::Request;
 
-use crate::run::Toolbox;
+use crate::run::ToolRunner;
 use crate::run::observations;
 use crate::sandbox::Attendant;
 
@@ -31,14 +31,14 @@ pub struct ShellRequest {
 }
 
 pub struct Shell {
-    toolbox: Arc<Toolbox>,
+    toolbox: Arc<ToolRunner>,
     tools: Arc<dyn Tools>,
     request: Mutex<Option<ShellRequest>>,
     status: Mutex<Option<Result<i64>>>,
 }
 
 impl Shell {
-    pub fn new(toolbox: &Arc<Toolbox>, package: String, request: ShellRequest) -> Arc<Shell> {
+    pub fn new(toolbox: &Arc<ToolRunner>, package: String, request: ShellRequest) -> Arc<Shell> {
         let (tools, request) = (toolbox.for_build(package, None), Mutex::new(Some(request)));
         Arc::new(Shell {
             toolbox: toolbox.clone(),
