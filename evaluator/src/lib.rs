@@ -5,6 +5,7 @@
 mod builtins;
 mod cache;
 mod check;
+mod compat;
 mod diagnostics;
 mod eval;
 mod load;
@@ -17,11 +18,13 @@ mod values;
 
 pub use builtins::builtin_names;
 pub use check::{Checked, check};
+#[allow(deprecated)]
+pub use compat::{Test, Verdict};
 pub use diagnostics::failure::{Failure, FailureKind};
 pub use diagnostics::locations::Locations;
 pub use diagnostics::report::Reporter;
 pub use eval::session::{Caching, Counts, Goal, NameUse, Options, Progress, Session, Wanted};
-pub use eval::testing::{Test, Verdict};
+pub use eval::testing::{TestOutcome, TestResult};
 pub use load::resolve::{MAIN_MODEL, Resolver, WrittenImport};
 pub use syntax::{Place, Root, lay_out};
 pub use tools::job::{Input, Job};

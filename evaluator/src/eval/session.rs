@@ -16,7 +16,7 @@ use crate::diagnostics::hints;
 use crate::eval::context::Cx;
 use crate::eval::cycles::Cycles;
 use crate::eval::scheduler::Scheduler;
-use crate::eval::testing::{self, Test};
+use crate::eval::testing::{self, TestResult};
 use crate::load::models;
 use crate::syntax::Place;
 use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord, Tools};
@@ -102,7 +102,7 @@ pub(crate) struct Journal {
     pub tools: Vec<ToolRecord>,
     pub calls: Vec<CallRecord>,
     pub differences: Vec<Difference>,
-    pub tests: Vec<Test>,
+    pub tests: Vec<TestResult>,
     warnings: Vec<ToolOutput>,
     warned: HashSet<Digest>,
     name_uses: Vec<NameUse>,
@@ -170,7 +170,7 @@ impl Session {
     }
 
     /// Counts the tools that `earlier` ran as this one's, which takes over from it.
-    pub fn follow(&self, earlier: &Session) {
+    pub fn continue_from(&self, earlier: &Session) {
         self.counts
             .tools_run
             .fetch_add(earlier.counts().tools_run, Relaxed);
@@ -252,7 +252,7 @@ impl Session {
     }
 
     /// In order of name.
-    pub fn tests(&self) -> Vec<Test> {
+    pub fn tests(&self) -> Vec<TestResult> {
         let mut tests = self.journal.lock().tests.clone();
         tests.sort_by(|a, b| a.name.cmp(&b.name));
         tests

@@ -9,14 +9,14 @@ use crate::values::data;
 use crate::values::{Lazy, Thunk, Value};
 
 #[derive(Clone)]
-pub struct Test {
+pub struct TestResult {
     /// Its path within `tests`.
     pub name: String,
-    pub verdict: Verdict,
+    pub verdict: TestOutcome,
 }
 
 #[derive(Clone)]
-pub enum Verdict {
+pub enum TestOutcome {
     /// A status, which is 0 for a pass; and the standard output and error.
     Ran(i64, Vec<Blob>),
     /// It could not be built.
@@ -48,7 +48,7 @@ pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()
         .and_then(|value| judge(cx, value, &name, depth))
     {
         Err(Halt::Failed(failure)) if failure.kind() != FailureKind::LimitExceeded => {
-            Ok(Some(Verdict::Broken(failure)))
+            Ok(Some(TestOutcome::Broken(failure)))
         }
         other => other,
     };
@@ -63,14 +63,14 @@ pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()
             .journal
             .lock()
             .tests
-            .extend(verdict.map(|verdict| Test { name, verdict }))
+            .extend(verdict.map(|verdict| TestResult { name, verdict }))
     })
 }
 
 /// `None` for a group of tests.
-fn judge(cx: &Cx, value: Value, name: &str, depth: usize) -> Eval<Option<Verdict>> {
+fn judge(cx: &Cx, value: Value, name: &str, depth: usize) -> Eval<Option<TestOutcome>> {
     if let Value::Bool(holds) = value {
-        return Ok(Some(Verdict::Ran((!holds).into(), Vec::new())));
+        return Ok(Some(TestOutcome::Ran((!holds).into(), Vec::new())));
     }
     let Some(binding) = value.as_binding() else {
         let failure = Failure::new(format!(
@@ -87,7 +87,7 @@ fn judge(cx: &Cx, value: Value, name: &str, depth: usize) -> Eval<Option<Verdict
     {
         let part = |name: &str| crate::eval::expressions::select(cx, &binding, &name.into());
         let stream = |name| Eval::Ok(part(name)?.to_text("a test")?.keep(cx.store())?);
-        return Ok(Some(Verdict::Ran(
+        return Ok(Some(TestOutcome::Ran(
             part("status")?.to_int("a test")?,
             vec![stream("stdout")?, stream("stderr")?],
         )));

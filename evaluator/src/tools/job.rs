@@ -86,7 +86,7 @@ impl<'a> Job<'a> {
     }
 
     /// Likewise, but `None` if that fails or would start a tool. It is for guessing what the tool will want.
-    pub fn look_up_if_at_hand(&mut self, path: &[u8]) -> Option<Option<Input>> {
+    pub fn look_up_speculatively(&mut self, path: &[u8]) -> Option<Option<Input>> {
         let (cx, halt, was_wanted) = (self.cx, self.halt.take(), self.looked_up.contains_key(path));
         let found = cx.speculate(|| self.look_up(path)).ok();
         self.looked_up
@@ -97,7 +97,7 @@ impl<'a> Job<'a> {
     }
 
     /// A guess at `/build`, from what has been evaluated by now. No call comes to depend on it.
-    pub fn glimpse(&self) -> vesta_store::Result<Digest> {
+    pub fn guess_inputs(&self) -> vesta_store::Result<Digest> {
         crate::tools::input_guess::directory(self.cx.store(), self.directory(b""))
     }
 
@@ -138,7 +138,7 @@ impl<'a> Job<'a> {
     }
 
     /// From now on, an input that fails is merely absent.
-    pub fn forgive_failures(&mut self) {
+    pub fn ignore_input_failures(&mut self) {
         self.forgives = true;
     }
 
