@@ -20,7 +20,7 @@ use vesta_store::{FileKind, Store};
 
 use crate::ToolViews;
 use crate::repository_tree::RepositoryTree;
-use crate::volume::{Attributes, Fault, Inode, Kind, Listing, Volume};
+use crate::volume::{Attributes, Fault, Inode, Listing, NodeKind, Volume};
 
 const FOR_EVER: Duration = Duration::from_secs(u32::MAX as u64);
 /// What FUSE filesystems put in a listing when they have not numbered the entry yet.
@@ -102,13 +102,13 @@ fn errno(fault: Fault) -> Errno {
     }
 }
 
-fn type_and_mode(kind: Kind) -> (FileType, u16) {
+fn type_and_mode(kind: NodeKind) -> (FileType, u16) {
     // The mount refuses writes. With these modes, copies of its files are ordinary ones.
     match kind {
-        Kind::Directory => (FileType::Directory, 0o755),
-        Kind::File(FileKind::Plain) => (FileType::RegularFile, 0o644),
-        Kind::File(FileKind::Executable) => (FileType::RegularFile, 0o755),
-        Kind::File(FileKind::Link) => (FileType::Symlink, 0o777),
+        NodeKind::Directory => (FileType::Directory, 0o755),
+        NodeKind::File(FileKind::Plain) => (FileType::RegularFile, 0o644),
+        NodeKind::File(FileKind::Executable) => (FileType::RegularFile, 0o755),
+        NodeKind::File(FileKind::Link) => (FileType::Symlink, 0o777),
     }
 }
 
@@ -138,8 +138,8 @@ fn file_attr(inode: Inode, attributes: Attributes, (uid, gid): (u32, u32)) -> Fi
 fn fill(mut reply: ReplyDirectory, directory: INodeNo, listing: &Listing, offset: u64) {
     for index in offset as usize..listing.len() + 2 {
         let (inode, name, kind) = match index {
-            0 => (directory, &b"."[..], Kind::Directory),
-            1 => (UNKNOWN_INODE, &b".."[..], Kind::Directory),
+            0 => (directory, &b"."[..], NodeKind::Directory),
+            1 => (UNKNOWN_INODE, &b".."[..], NodeKind::Directory),
             _ => (
                 UNKNOWN_INODE,
                 &listing[index - 2].0[..],

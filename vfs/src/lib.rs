@@ -2,12 +2,14 @@
 //!
 //! Each is a `Volume`, which works without being mounted. Only `fuse` knows the kernel's protocol.
 
+mod compat;
 mod fuse;
 mod inodes;
 mod repository_tree;
 mod tool_views;
 mod volume;
 
+pub use compat::*;
 pub use fuse::{MOUNT_SOURCE, mount};
-pub use tool_views::{INPUT_TIME, Request, Seen, ToolViews, TracedView};
-pub use volume::{Kind, Listing};
+pub use tool_views::{INPUT_TIME, LookupResult, ToolViews, TracedView, ViewRequest};
+pub use volume::{Listing, NodeKind};

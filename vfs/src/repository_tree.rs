@@ -7,7 +7,7 @@ use vesta_store::{FileKind, Node, PackageName, Store, VersionName};
 
 use crate::inodes::Inodes;
 use crate::volume::{
-    Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of,
+    Attributes, Entry, Fault, Inode, Listing, NodeKind, Reply, Volume, blob_of, listing_of,
 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -159,7 +159,7 @@ impl RepositoryTree {
     }
 
     fn names(&self, directory: Inode) -> Result<Listing, Fault> {
-        let subdirectory = |name: String| (name.into_bytes(), Kind::Directory);
+        let subdirectory = |name: String| (name.into_bytes(), NodeKind::Directory);
         Ok(match &*self.inodes.get(directory)? {
             Place::Root => ["out", "src", "uid"]
                 .map(|name| subdirectory(name.into()))
@@ -173,7 +173,7 @@ impl RepositoryTree {
                     }
                 }
                 if !names.is_empty() {
-                    names.push((b"latest".to_vec(), Kind::File(FileKind::Link)));
+                    names.push((b"latest".to_vec(), NodeKind::File(FileKind::Link)));
                 }
                 names
                     .into_iter()
@@ -192,7 +192,7 @@ impl RepositoryTree {
         match place {
             Place::Stored { node, time, .. } => Attributes::of(*node, *time),
             Place::Latest(_, version) => Attributes {
-                kind: Kind::File(FileKind::Link),
+                kind: NodeKind::File(FileKind::Link),
                 size: version.number.to_string().len() as u64,
                 time: self.mounted,
             },

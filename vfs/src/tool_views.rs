@@ -12,7 +12,7 @@ use vesta_store::{Blob, Digest, Error, FileKind, Node, Store, join_path};
 
 use crate::inodes::Inodes;
 use crate::volume::{
-    Attributes, Entry, Fault, Inode, Kind, Listing, Reply, Volume, blob_of, listing_of,
+    Attributes, Entry, Fault, Inode, Listing, NodeKind, Reply, Volume, blob_of, listing_of,
 };
 
 /// The time of every file that a tool is given: the start of 1980, the earliest that ZIP can store.
@@ -22,20 +22,20 @@ const MOUNT_POINTS: [&[u8]; 4] = [b"build", b"dev", b"proc", b"tmp"];
 
 /// What a lookup under `/build` finds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Seen {
+pub enum LookupResult {
     Absent,
     Directory,
     File(FileKind, Blob),
 }
 
 /// A question about a path under `/build`. The tool waits for the reply; dropping it is an I/O error.
-pub enum Request {
-    LookUp(Vec<u8>, Box<dyn FnOnce(Seen) + Send>),
+pub enum ViewRequest {
+    LookUp(Vec<u8>, Box<dyn FnOnce(LookupResult) + Send>),
     List(Vec<u8>, Box<dyn FnOnce(Listing) + Send>),
 }
 
 struct Run {
-    owner: Box<dyn Fn(Request) + Send + Sync>,
+    owner: Box<dyn Fn(ViewRequest) + Send + Sync>,
     /// The contents of the inputs that it has looked up.
     given: Mutex<HashSet<Blob>>,
     fault: OnceLock<Error>,
@@ -128,7 +128,7 @@ impl ToolViews {
     }
 
     /// Makes a `/build` whose requests go to `owner`, which must not block.
-    pub fn trace(&self, owner: impl Fn(Request) + Send + Sync + 'static) -> TracedView<'_> {
+    pub fn trace(&self, owner: impl Fn(ViewRequest) + Send + Sync + 'static) -> TracedView<'_> {
         let run = self.next_run.fetch_add(1, Ordering::Relaxed);
         self.runs.lock().insert(
             run,
@@ -188,7 +188,7 @@ impl ToolViews {
             Place::Root | Place::MountPoint(..) => Listing::default(),
             Place::Tools(digest) => {
                 let mut names: BTreeMap<_, _> = listing_of(&*self.tree(*digest)?).collect();
-                names.extend(MOUNT_POINTS.map(|name| (name.to_vec(), Kind::Directory)));
+                names.extend(MOUNT_POINTS.map(|name| (name.to_vec(), NodeKind::Directory)));
                 names.into_iter().collect()
             }
             Place::Tool {
@@ -238,9 +238,9 @@ impl Volume for ToolViews {
         let (asked, asker) = (path.clone(), traced.clone());
         let answer = move |seen| {
             let found = match seen {
-                Seen::Absent => None,
-                Seen::Directory => Some(Place::Traced { run, path }),
-                Seen::File(kind, blob) => {
+                LookupResult::Absent => None,
+                LookupResult::Directory => Some(Place::Traced { run, path }),
+                LookupResult::File(kind, blob) => {
                     asker.given.lock().insert(blob);
                     Some(Place::Input {
                         path,
@@ -250,7 +250,7 @@ impl Volume for ToolViews {
             };
             reply(Ok(entry(&inodes, found)));
         };
-        (traced.owner)(Request::LookUp(asked, Box::new(answer)));
+        (traced.owner)(ViewRequest::LookUp(asked, Box::new(answer)));
     }
 
     fn forget(&self, inode: Inode, lookups: u64) {
@@ -261,7 +261,7 @@ impl Volume for ToolViews {
         match self.inodes.get(directory).as_deref() {
             Ok(Place::Traced { run, path }) => {
                 let Some(traced) = self.run(*run) else { return };
-                (traced.owner)(Request::List(
+                (traced.owner)(ViewRequest::List(
                     path.clone(),
                     Box::new(|listing| reply(Ok(listing))),
                 ));
@@ -317,11 +317,11 @@ mod tests {
         let directory = tempfile::tempdir().unwrap();
         let views = ToolViews::new(Arc::new(Store::open(directory.path()).unwrap()));
         let owner = |request| match request {
-            Request::LookUp(path, reply) if path.ends_with(b".h") => {
-                reply(Seen::File(FileKind::Plain, Blob::of(b"")))
+            ViewRequest::LookUp(path, reply) if path.ends_with(b".h") => {
+                reply(LookupResult::File(FileKind::Plain, Blob::of(b"")))
             }
-            Request::LookUp(_, reply) => reply(Seen::Directory),
-            Request::List(..) => unreachable!(),
+            ViewRequest::LookUp(_, reply) => reply(LookupResult::Directory),
+            ViewRequest::List(..) => unreachable!(),
         };
         let (one, two) = (views.trace(owner), views.trace(owner));
         let find =

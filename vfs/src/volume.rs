@@ -8,23 +8,23 @@ pub(crate) type Inode = u64;
 pub(crate) const ROOT: Inode = 1;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum NodeKind {
     Directory,
     File(FileKind),
 }
 
-impl Kind {
-    pub fn of(node: Node) -> Kind {
+impl NodeKind {
+    pub fn of(node: Node) -> NodeKind {
         match node {
-            Node::File(kind, _) => Kind::File(kind),
-            Node::Directory(_) => Kind::Directory,
+            Node::File(kind, _) => NodeKind::File(kind),
+            Node::Directory(_) => NodeKind::Directory,
         }
     }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Attributes {
-    pub kind: Kind,
+    pub kind: NodeKind,
     pub size: u64,
     /// Seconds since 1970.
     pub time: i64,
@@ -33,7 +33,7 @@ pub(crate) struct Attributes {
 impl Attributes {
     pub(crate) fn directory(time: i64) -> Attributes {
         Attributes {
-            kind: Kind::Directory,
+            kind: NodeKind::Directory,
             size: 0,
             time,
         }
@@ -42,7 +42,7 @@ impl Attributes {
     pub(crate) fn of(node: Node, time: i64) -> Attributes {
         match node {
             Node::File(kind, blob) => Attributes {
-                kind: Kind::File(kind),
+                kind: NodeKind::File(kind),
                 size: blob.size,
                 time,
             },
@@ -60,12 +60,12 @@ pub(crate) struct Entry {
 }
 
 /// Names in the order they are shown.
-pub type Listing = Arc<[(Vec<u8>, Kind)]>;
+pub type Listing = Arc<[(Vec<u8>, NodeKind)]>;
 
-pub(crate) fn listing_of(tree: &Tree) -> impl Iterator<Item = (Vec<u8>, Kind)> {
+pub(crate) fn listing_of(tree: &Tree) -> impl Iterator<Item = (Vec<u8>, NodeKind)> {
     tree.entries()
         .iter()
-        .map(|(name, node)| (name.clone(), Kind::of(*node)))
+        .map(|(name, node)| (name.clone(), NodeKind::of(*node)))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
