@@ -4,14 +4,18 @@ use std::collections::BTreeMap;
 
 use serde_json::Value as Json;
 
-use crate::measure::{
-    duration, measure, mebibytes, median, peak_memory, print_table, ratio, settle,
-};
+use crate::measure::{measure, peak_memory, settle};
 use crate::peers::{Contender, Peer};
-use crate::workloads::{Knob, Workload};
+use crate::table::{Table, comparison, duration, mebibytes, median};
+use crate::workloads::Workload;
 
+/// How often a round repeats the builds that take under a second or so. They are the noisiest,
+/// and cheap to repeat.
 const QUICK_REPEATS: usize = 5;
+/// How often a round restarts the servers. It is fewer, since Bazel takes many seconds to start.
+const RESTARTS: usize = 2;
 
+/// What has happened before a timed build. The table's rows are in this order.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Scenario {
     Full,
@@ -22,45 +26,56 @@ enum Scenario {
     Previous,
     FreshCheckout,
 }
-use Scenario::*;
 
 impl Scenario {
     fn name(self) -> &'static str {
         match self {
-            Full => "Full build",
-            NoChange => "No change",
-            Restarted => "No change, starting the server",
-            OneFile => "One file changed",
-            OneHeader => "One header changed",
-            Previous => "Back to the previous version",
-            FreshCheckout => "A fresh checkout",
+            Scenario::Full => "Full build",
+            Scenario::NoChange => "No change",
+            Scenario::Restarted => "No change, starting the server",
+            Scenario::OneFile => "One file changed",
+            Scenario::OneHeader => "One header changed",
+            Scenario::Previous => "Back to the previous version",
+            Scenario::FreshCheckout => "A fresh checkout",
+        }
+    }
+
+    /// Returns the directory in which this scenario builds.
+    fn checkout(self) -> &'static str {
+        match self {
+            Scenario::FreshCheckout => "second",
+            _ => "first",
         }
     }
 }
 
+/// The measurements of one workload. In every list by contender, Vesta comes first.
 struct Race<'a> {
     workload: &'a Workload,
     contenders: Vec<Contender>,
-    /// For each scenario, each contender's times.
+    /// For each scenario and contender, the seconds of each build.
     times: BTreeMap<Scenario, Vec<Vec<f64>>>,
+    /// Each contender's peak memory in any scenario, in bytes.
     memory: Vec<u64>,
     /// Vesta's last report in each scenario.
     reports: BTreeMap<Scenario, Json>,
+    /// The number of turns so far, which decides who goes first in the next.
     turns: usize,
 }
 
+/// Measures Vesta and `peers` on `workload`, and prints the table.
 pub(crate) fn compare(workload: &Workload, peers: &[Peer], rounds: usize) {
     let peers = [&[Peer::Vesta], peers].concat();
-    let (contenders, times, reports, turns) = Default::default();
     let mut race = Race {
         workload,
-        contenders,
-        times,
+        contenders: Vec::new(),
+        times: BTreeMap::new(),
         memory: vec![0; peers.len()],
-        reports,
-        turns,
+        reports: BTreeMap::new(),
+        turns: 0,
     };
     for _ in 0..rounds {
+        // Every round starts with empty caches.
         race.contenders = peers.iter().map(|peer| Contender::new(*peer)).collect();
         race.round();
     }
@@ -68,139 +83,125 @@ pub(crate) fn compare(workload: &Workload, peers: &[Peer], rounds: usize) {
 }
 
 impl Race<'_> {
+    /// Goes through every scenario. Each starts from the files that the one before it left.
     fn round(&mut self) {
-        let Workload {
-            output,
-            source,
-            header,
-            ..
-        } = self.workload;
-        self.check_out("first");
-        self.time(Full, "first", *output, |_| {});
-        for _ in 0..QUICK_REPEATS {
-            self.time(NoChange, "first", *output, |_| {});
-        }
-        let turn = |knob: &Knob, steps, contender: &Contender, workload: &Workload| {
-            knob.turn(
-                workload.pristine.path(),
-                &contender.world.path("first"),
-                steps,
-            );
-        };
         let workload = self.workload;
+        let pristine = workload.pristine.path();
+        let source = &workload.source;
+        let header = &workload.header;
+        let first = Scenario::Full.checkout();
+
+        self.check_out(first);
+        self.take_turn(Scenario::Full, workload.output, |_| {});
+        for _ in 0..QUICK_REPEATS {
+            self.take_turn(Scenario::NoChange, workload.output, |_| {});
+        }
+
+        // Each edit gives a text that no cache has seen.
+        let mut output = workload.output;
         for steps in 1..=QUICK_REPEATS {
-            self.time(OneFile, "first", output + steps * source.weight, |c| {
-                turn(source, steps, c, workload)
+            output += source.weight;
+            self.take_turn(Scenario::OneFile, output, |contender| {
+                source.raise(pristine, &contender.world.path(first), steps);
             });
         }
-        let edited = output + QUICK_REPEATS * source.weight;
-        self.time(OneHeader, "first", edited + header.weight, |c| {
-            turn(header, 1, c, workload)
+
+        self.take_turn(Scenario::OneHeader, output + header.weight, |contender| {
+            header.raise(pristine, &contender.world.path(first), 1);
         });
-        self.time(Previous, "first", edited, |c| {
-            std::fs::copy(
-                workload.pristine.path().join(&header.path),
-                c.world.path("first").join(&header.path),
-            )
-            .unwrap();
+        self.take_turn(Scenario::Previous, output, |contender| {
+            header.restore(pristine, &contender.world.path(first));
         });
-        for _ in 0..2 {
-            self.time(Restarted, "first", edited, |contender| {
-                contender.stop_server("first")
+        for _ in 0..RESTARTS {
+            self.take_turn(Scenario::Restarted, output, |contender| {
+                contender.stop_server(first);
             });
         }
-        self.check_out("second");
-        self.time(FreshCheckout, "second", *output, |_| {});
+
+        self.check_out(Scenario::FreshCheckout.checkout());
+        self.take_turn(Scenario::FreshCheckout, workload.output, |_| {});
     }
 
     fn check_out(&mut self, name: &str) {
-        self.contenders
-            .iter_mut()
-            .for_each(|contender| contender.check_out(self.workload, name));
+        for contender in &mut self.contenders {
+            contender.check_out(self.workload, name);
+        }
         settle();
     }
 
-    fn time(
-        &mut self,
-        scenario: Scenario,
-        checkout: &str,
-        output: usize,
-        prepare: impl Fn(&Contender),
-    ) {
+    /// Times one build by each contender, after `prepare` has been applied to that contender.
+    /// The program that is built must print `output`.
+    fn take_turn(&mut self, scenario: Scenario, output: usize, prepare: impl Fn(&Contender)) {
         let count = self.contenders.len();
         self.turns += 1;
-        for index in (0..count).map(|index| (index + self.turns) % count) {
-            let contender = &self.contenders[index];
-            let seconds = if scenario == FreshCheckout && !contender.peer.has_cache() {
-                // It would do its full build again.
-                *self.times[&Full][index].last().unwrap()
+        for position in 0..count {
+            let index = (position + self.turns) % count;
+            let peer = self.contenders[index].peer;
+            let seconds = if scenario == Scenario::FreshCheckout && !peer.has_cache() {
+                // This peer would only do its full build again.
+                *self.times[&Scenario::Full][index].last().unwrap()
             } else {
-                prepare(contender);
-                let measured = measure(&mut contender.build(checkout));
-                let printed =
-                    measure(&mut contender.world.command(contender.program(checkout))).outcome;
-                assert_eq!(
-                    printed.ok(),
-                    output.to_string(),
-                    "{}: {}",
-                    contender.peer.name(),
-                    scenario.name()
-                );
-                let memory = contender
-                    .server(checkout)
-                    .map_or(measured.peak_memory, peak_memory);
-                self.memory[index] = memory.max(self.memory[index]);
-                if contender.peer == Peer::Vesta {
-                    self.reports.insert(scenario, measured.outcome.json());
-                }
-                measured.seconds
+                prepare(&self.contenders[index]);
+                self.time_build(index, scenario, output)
             };
             eprintln!(
                 "{}: {}, {}",
                 scenario.name(),
-                contender.peer.name(),
+                peer.name(),
                 duration(seconds)
             );
-            self.times
-                .entry(scenario)
-                .or_insert_with(|| vec![Vec::new(); count])[index]
-                .push(seconds);
+            let times = self.times.entry(scenario);
+            times.or_insert_with(|| vec![Vec::new(); count])[index].push(seconds);
         }
     }
 
+    /// Builds with one contender, checks its program, and notes its memory. Returns the seconds.
+    fn time_build(&mut self, index: usize, scenario: Scenario, output: usize) -> f64 {
+        let contender = &self.contenders[index];
+        let checkout = scenario.checkout();
+        let build = measure(&mut contender.build(checkout));
+
+        let printed = measure(&mut contender.world.command(contender.program(checkout))).outcome;
+        assert_eq!(
+            printed.ok(),
+            output.to_string(),
+            "{}: {}",
+            contender.peer.name(),
+            scenario.name()
+        );
+
+        let memory = match contender.server(checkout) {
+            Some(server) => peak_memory(server),
+            None => build.peak_memory,
+        };
+        self.memory[index] = memory.max(self.memory[index]);
+        if contender.peer == Peer::Vesta {
+            self.reports.insert(scenario, build.outcome.json());
+        }
+        build.seconds
+    }
+
     fn print(&self) {
-        let names = self
-            .contenders
-            .iter()
-            .map(|contender| contender.peer.name().to_owned());
-        let mut rows = vec![
-            [String::new()]
-                .into_iter()
-                .chain(names)
-                .chain(["Tools, evaluated, cached".into()])
-                .collect(),
-        ];
+        let contenders = self.contenders.iter();
+        let mut headings: Vec<_> = contenders.map(|contender| contender.peer.name()).collect();
+        headings.push("Tools, evaluated, cached");
+        let mut table = Table::new(&headings);
+
         for (scenario, times) in &self.times {
+            let vesta = &times[0];
+            let mut cells = vec![duration(median(vesta))];
+            for peer in &times[1..] {
+                cells.push(comparison(vesta, peer));
+            }
             let counters = ["tools_run", "calls_evaluated", "calls_cached"]
                 .map(|name| self.reports[scenario][name].to_string());
-            let ratios = times[1..].iter().map(|peer| ratio(&times[0], peer));
-            let start = [scenario.name().to_owned(), duration(median(&times[0]))];
-            rows.push(
-                start
-                    .into_iter()
-                    .chain(ratios)
-                    .chain([counters.join(", ")])
-                    .collect(),
-            );
+            cells.push(counters.join(", "));
+            table.add_row(scenario.name(), cells);
         }
-        let memory = self.memory.iter().map(|bytes| mebibytes(*bytes));
-        rows.push(
-            ["Peak memory".to_owned()]
-                .into_iter()
-                .chain(memory)
-                .chain([String::new()])
-                .collect(),
-        );
-        print_table(&self.workload.title, &rows);
+
+        let mut cells: Vec<_> = self.memory.iter().map(|bytes| mebibytes(*bytes)).collect();
+        cells.push(String::new());
+        table.add_row("Peak memory", cells);
+        table.print(&self.workload.title);
     }
 }

@@ -1,5 +1,13 @@
-//! The benchmark. It prints Markdown tables of Vesta against its peers, from interleaved runs.
+//! The benchmark. It runs Vesta and its peers in turns, and prints Markdown tables.
+//!
+//! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
+//! it: `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They time commands
+//! with `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
+//!
+//! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
+//! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
 
+mod build_files;
 mod building;
 mod history;
 mod measure;
@@ -7,6 +15,7 @@ mod peers;
 mod scaling;
 mod sharing;
 mod storage;
+mod table;
 mod workloads;
 
 use clap::{Parser, ValueEnum};
@@ -47,31 +56,33 @@ enum Part {
 }
 
 fn main() {
-    let Arguments {
-        parts,
-        peers,
-        rounds,
-    } = Arguments::parse();
-    println!("{}", measure::machine());
-    for part in if parts.is_empty() {
+    let arguments = Arguments::parse();
+    let peers = &arguments.peers;
+    let rounds = usize::from(arguments.rounds);
+    let parts = if arguments.parts.is_empty() {
         Part::value_variants()
     } else {
-        &parts
-    } {
-        let generated = |libraries| {
-            Workload::generated(Synthetic {
-                libraries,
-                files: 100,
-            })
-        };
+        &arguments.parts
+    };
+
+    println!("{}", measure::machine());
+    println!("\n{}", table::LEGEND);
+    for part in parts {
         match part {
-            Part::Lua => building::compare(&Workload::lua(), &peers, rounds.into()),
-            Part::Small => building::compare(&generated(10), &peers, rounds.into()),
-            Part::Large => building::compare(&generated(100), &peers, 1),
+            Part::Lua => building::compare(&Workload::lua(), peers, rounds),
+            Part::Small => building::compare(&libraries_of_100_files(10), peers, rounds),
+            Part::Large => building::compare(&libraries_of_100_files(100), peers, 1),
             Part::Scaling => scaling::compare(),
             Part::Sharing => sharing::count(),
             Part::History => history::compare(),
-            Part::Storage => storage::compare(rounds.into()),
+            Part::Storage => storage::compare(rounds),
         }
     }
+}
+
+fn libraries_of_100_files(libraries: usize) -> Workload {
+    Workload::generated(Synthetic {
+        libraries,
+        files: 100,
+    })
 }

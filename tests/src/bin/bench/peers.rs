@@ -1,31 +1,16 @@
-//! The build systems: how each is told about a workload, and how it is run.
+//! The build systems that are measured, and how each is set up, run and stopped.
 
-use std::fmt::Write;
 use std::path::PathBuf;
 use std::process::Command;
 
 use clap::ValueEnum;
-use vesta_tests::World;
+use vesta_tests::{Outcome, World};
 
+use crate::build_files::{makefile, ninja_file, write_bazel_files};
 use crate::measure::jobs;
 use crate::workloads::Workload;
 
-/// Where Debian's packages put Bazel's rules.
-const BAZEL_RULES: [(&str, &str); 2] = [
-    ("rules_java", "/usr/share/bazel/rules/java"),
-    ("bazel_skylib", "/usr/share/bazel/tools/skylib"),
-];
-const CC_RULES: [&str; 8] = [
-    "cc_binary",
-    "cc_import",
-    "cc_library",
-    "cc_proto_library",
-    "cc_test",
-    "cc_toolchain",
-    "cc_toolchain_suite",
-    "objc_library",
-];
-
+/// A build system. Vesta is always measured, so `--peers` does not offer it.
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum Peer {
     #[value(skip)]
@@ -36,13 +21,6 @@ pub(crate) enum Peer {
     Ccache,
     /// Sandboxed, with a disk cache
     Bazel,
-}
-
-/// One build system, with caches that start empty, and its checkouts.
-pub(crate) struct Contender {
-    pub peer: Peer,
-    pub world: World,
-    checkouts: Vec<String>,
 }
 
 impl Peer {
@@ -56,18 +34,26 @@ impl Peer {
         }
     }
 
-    /// Whether one checkout can use what was built in another.
+    /// Returns whether one checkout can use what was built in another.
     pub(crate) fn has_cache(self) -> bool {
         !matches!(self, Peer::Ninja | Peer::Make)
     }
 }
 
+/// One build system in one round, with caches that start empty. Dropping it stops its servers.
+pub(crate) struct Contender {
+    pub peer: Peer,
+    /// The directory that holds the checkouts and the caches.
+    pub world: World,
+    /// The names of the checkouts. Bazel runs a server for each.
+    checkouts: Vec<String>,
+}
+
 impl Contender {
     pub(crate) fn new(peer: Peer) -> Contender {
-        let world = if peer == Peer::Vesta {
-            World::new()
-        } else {
-            World::empty()
+        let world = match peer {
+            Peer::Vesta => World::new(),
+            _ => World::empty(),
         };
         Contender {
             peer,
@@ -76,49 +62,72 @@ impl Contender {
         }
     }
 
-    /// Copies the sources to `name`, with this system's build files, and starts any server.
+    /// Copies the sources to `name`, and adds this system's build files.
     pub(crate) fn check_out(&mut self, workload: &Workload, name: &str) {
-        self.world
-            .sh(&format!(
-                "cp -r '{}' {name}",
-                workload.pristine.path().display()
-            ))
-            .ok();
+        let world = &self.world;
+        let pristine = workload.pristine.path().display();
+        world.sh(&format!("cp -r '{pristine}' {name}")).ok();
         self.checkouts.push(name.into());
+
+        let ninja_path = format!("{name}/build.ninja");
         match self.peer {
+            // The models are among the sources.
             Peer::Vesta => {}
-            Peer::Ninja => self
-                .world
-                .write(format!("{name}/build.ninja"), ninja_file(workload, "cc")),
-            Peer::Ccache => self.world.write(
-                format!("{name}/build.ninja"),
-                ninja_file(workload, "ccache cc"),
-            ),
-            Peer::Make => self
-                .world
-                .write(format!("{name}/Makefile"), makefile(workload)),
-            Peer::Bazel => self.write_bazel_files(workload, name),
+            Peer::Ninja => world.write(ninja_path, ninja_file(workload, "cc")),
+            Peer::Ccache => world.write(ninja_path, ninja_file(workload, "ccache cc")),
+            Peer::Make => world.write(format!("{name}/Makefile"), makefile(workload)),
+            Peer::Bazel => write_bazel_files(world, workload, name),
         }
+        // Asking for the server starts it, which keeps that time out of the first build.
         self.server(name);
     }
 
+    /// Returns the command that builds the program in `checkout`.
     pub(crate) fn build(&self, checkout: &str) -> Command {
         let words: &[&str] = match self.peer {
-            Peer::Vesta => &["vesta", "build", "--json"],
-            Peer::Ninja | Peer::Ccache => &["ninja"],
-            Peer::Make => &["make", "-rs"],
-            Peer::Bazel => &["bazel", "build", "//:program"],
+            Peer::Vesta => &["vesta", "build", "--json", "-j"],
+            Peer::Ninja | Peer::Ccache => &["ninja", "-j"],
+            Peer::Make => &["make", "-rs", "-j"],
+            Peer::Bazel => &["bazel", "build", "//:program", "--jobs"],
         };
         let mut command = self.command(checkout, words);
-        command.args([
-            if self.peer == Peer::Bazel {
-                "--jobs"
-            } else {
-                "-j"
-            },
-            &jobs().to_string(),
-        ]);
+        command.arg(jobs().to_string());
         command
+    }
+
+    /// Returns where a build of `checkout` leaves the program.
+    pub(crate) fn program(&self, checkout: &str) -> PathBuf {
+        let path = match self.peer {
+            Peer::Vesta => "vesta-out/program",
+            Peer::Bazel => "bazel-bin/program",
+            _ => "program",
+        };
+        self.world.path(checkout).join(path)
+    }
+
+    /// Returns the process id of the system's server, if it has one, and starts it if need be.
+    pub(crate) fn server(&self, checkout: &str) -> Option<u32> {
+        match self.peer {
+            Peer::Vesta => Some(self.world.server_pid() as u32),
+            Peer::Bazel => {
+                let mut command = self.command(checkout, &["bazel", "info", "server_pid"]);
+                let answer = Outcome::from(command.output().unwrap());
+                Some(answer.ok().parse().unwrap())
+            }
+            _ => None,
+        }
+    }
+
+    pub(crate) fn stop_server(&self, checkout: &str) {
+        match self.peer {
+            Peer::Vesta => {
+                self.world.vesta("stop");
+            }
+            Peer::Bazel => {
+                let _ = self.command(checkout, &["bazel", "shutdown"]).output();
+            }
+            _ => {}
+        }
     }
 
     fn command(&self, checkout: &str, words: &[&str]) -> Command {
@@ -129,169 +138,14 @@ impl Contender {
             .env("CCACHE_DIR", self.world.path("ccache"));
         command
     }
-
-    pub(crate) fn program(&self, checkout: &str) -> PathBuf {
-        self.world.path(checkout).join(match self.peer {
-            Peer::Vesta => "vesta-out/program",
-            Peer::Bazel => "bazel-bin/program",
-            _ => "program",
-        })
-    }
-
-    /// The process that does the work, if that is not the command itself.
-    pub(crate) fn server(&self, checkout: &str) -> Option<u32> {
-        match self.peer {
-            Peer::Vesta => Some(self.world.server_pid() as u32),
-            Peer::Bazel => {
-                let mut command = self.command(checkout, &["bazel", "info", "server_pid"]);
-                Some(
-                    vesta_tests::Outcome::from(command.output().unwrap())
-                        .ok()
-                        .parse()
-                        .unwrap(),
-                )
-            }
-            _ => None,
-        }
-    }
-
-    pub(crate) fn stop_server(&self, checkout: &str) {
-        match self.peer {
-            Peer::Vesta => _ = self.world.vesta("stop"),
-            Peer::Bazel => _ = self.command(checkout, &["bazel", "shutdown"]).output(),
-            _ => {}
-        }
-    }
-
-    fn write_bazel_files(&self, workload: &Workload, name: &str) {
-        let forward = |rule| format!("def {rule}(**arguments):\n    native.{rule}(**arguments)\n");
-        let rules = CC_RULES.map(forward).concat();
-        self.world.write_all(
-            "rules_cc",
-            &[("WORKSPACE", ""), ("cc/BUILD", ""), ("cc/defs.bzl", &rules)],
-        );
-        let top = self.world.path("").display().to_string();
-        let mut settings = format!(
-            "startup --output_user_root={top}/bazel\ncommon --override_repository=rules_cc={top}/rules_cc\n\
-             build --spawn_strategy=linux-sandbox --disk_cache={top}/bazel-cache --dynamic_mode=off --copt={}\n",
-            workload.flag
-        );
-        BAZEL_RULES.iter().for_each(|(rules, path)| {
-            _ = writeln!(settings, "common --override_repository={rules}={path}")
-        });
-        let labels = |directories: &mut dyn Iterator<Item = &String>| {
-            directories
-                .map(|name| format!("'//{name}',"))
-                .collect::<String>()
-        };
-        for library in &workload.libraries {
-            // Headers alone, so that each library sees three others' and not those of all before it.
-            let headers: String = library
-                .uses
-                .iter()
-                .map(|name| format!("'//{name}:headers',"))
-                .collect();
-            let text = format!(
-                "package(default_visibility = ['//visibility:public'])\n\
-                 cc_library(name = 'headers', hdrs = glob(['*.h']), includes = ['.'])\n\
-                 cc_library(name = '{}', srcs = glob(['*.c']), deps = [':headers', {headers}])\n",
-                library.directory
-            );
-            self.world
-                .write(format!("{name}/{}/BUILD", library.directory), text);
-        }
-        let all = labels(&mut workload.libraries.iter().map(|library| &library.directory));
-        let program = format!(
-            "cc_binary(name = 'program', srcs = ['main.c'], deps = [{all}], linkopts = ['-lm'])\n"
-        );
-        self.world.write_all(
-            name,
-            &[
-                ("WORKSPACE", ""),
-                (".bazelrc", &settings),
-                ("BUILD", &program),
-            ],
-        );
-    }
 }
 
 impl Drop for Contender {
     fn drop(&mut self) {
-        self.checkouts
-            .iter()
-            .for_each(|checkout| self.stop_server(checkout));
-        // Bazel leaves directories that their owner cannot write in.
+        for checkout in &self.checkouts {
+            self.stop_server(checkout);
+        }
+        // Bazel leaves directories that their owner cannot write in, and so cannot delete.
         self.world.sh("chmod -R u+w bazel");
     }
-}
-
-/// Each object with its source and its `-I` flags, and each archive with its members.
-type Steps = (Vec<(String, String, String)>, Vec<(String, String)>);
-
-fn steps(workload: &Workload) -> Steps {
-    let flags = |uses: &[String]| {
-        uses.iter()
-            .map(|directory| format!(" -I{directory}"))
-            .collect::<String>()
-    };
-    let mut objects = vec![(
-        "main.o".to_owned(),
-        "main.c".to_owned(),
-        flags(&workload.main_uses),
-    )];
-    let mut archives = Vec::new();
-    for library in &workload.libraries {
-        let sources = library
-            .sources
-            .iter()
-            .map(|name| format!("{}/{name}", library.directory));
-        let own: Vec<_> = sources
-            .map(|source| (source.replace(".c", ".o"), source, flags(&library.uses)))
-            .collect();
-        let members: Vec<_> = own.iter().map(|(object, ..)| &object[..]).collect();
-        archives.push((format!("{}.a", library.directory), members.join(" ")));
-        objects.extend(own);
-    }
-    (objects, archives)
-}
-
-fn ninja_file(workload: &Workload, compiler: &str) -> String {
-    let (objects, archives) = steps(workload);
-    let mut text = format!(
-        "rule cc\n  command = {compiler} {} $flags -MD -MF $out.d -c $in -o $out\n  depfile = $out.d\n  deps = gcc\n\
-         rule ar\n  command = rm -f $out && ar qcsD $out $in\nrule link\n  command = cc -o $out $in -lm\n",
-        workload.flag
-    );
-    objects.iter().for_each(|(object, source, flags)| {
-        _ = writeln!(text, "build {object}: cc {source}\n  flags ={flags}")
-    });
-    archives
-        .iter()
-        .for_each(|(archive, members)| _ = writeln!(text, "build {archive}: ar {members}"));
-    text + "build program: link main.o "
-        + &archives
-            .iter()
-            .map(|(name, _)| format!("{name} "))
-            .collect::<String>()
-        + "\n"
-}
-
-fn makefile(workload: &Workload) -> String {
-    let (objects, archives) = steps(workload);
-    let all: String = archives
-        .iter()
-        .map(|(name, _)| format!(" {name}"))
-        .collect();
-    let mut text = format!("program: main.o{all}\n\tcc -o $@ $^ -lm\n");
-    for (archive, members) in archives {
-        let _ = writeln!(text, "{archive}: {members}\n\trm -f $@ && ar qcsD $@ $^");
-    }
-    for (object, source, flags) in objects {
-        let _ = writeln!(
-            text,
-            "{object}: {source}\n\tcc {}{flags} -MMD -MF $@.d -c $< -o $@\n-include {object}.d",
-            workload.flag
-        );
-    }
-    text
 }

@@ -1,90 +1,108 @@
-//! Vesta against itself, at 10,000 and at 100,000 files.
+//! Measures Vesta against itself, at 10,000 and at 100,000 files.
+//!
+//! Each library has one file of its own and 99 that all have in common, which keeps the first
+//! build short.
 
-use serde_json::Value as Json;
 use vesta_tests::World;
 use vesta_tests::synthetic::Synthetic;
 
-use crate::measure::{
-    duration, measure, mebibytes, median, peak_memory, print_table, ratio, settle,
-};
+use crate::measure::{measure, order_of_two, peak_memory, settle};
+use crate::table::{Table, duration, mebibytes};
 
+/// How often each build is timed. It is odd, so that the median is a measured value, and small,
+/// since each repeat waits seconds for the files to settle.
 const REPEATS: usize = 9;
 
-/// The seconds of a build during which no tool ran.
-fn own_time(world: &World, tools: u64) -> f64 {
-    let measured = measure(world.command("vesta").args(["build", "w", "--json"]));
-    assert_eq!(measured.outcome.json()["tools_run"], tools);
-    let seconds = |tool: &Json| tool["seconds"].as_f64().unwrap();
-    measured.seconds
-        - world.vesta("why --json").json()["tools"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(seconds)
-            .sum::<f64>()
+/// A system of one size, and what was measured on it.
+struct System {
+    world: World,
+    /// The server's peak memory in the first build, in bytes.
+    first_peak: u64,
+    /// The seconds of each build after no change.
+    unchanged: Vec<f64>,
+    /// The seconds of each build after one file was changed, apart from the tools.
+    changed: Vec<f64>,
 }
 
-pub(crate) fn compare() {
-    let worlds = [100, 1000].map(|libraries| {
-        let (world, system) = (
-            World::new(),
-            Synthetic {
-                libraries,
-                files: 1,
-            },
-        );
-        system.write_with_common_files(&world.path("w"), 99);
+impl System {
+    /// Generates and builds a system. The server is then restarted, so that its peak memory is
+    /// that of the later builds alone.
+    fn build(libraries: usize) -> System {
+        let world = World::new();
+        let size = Synthetic {
+            libraries,
+            files: 1,
+        };
+        size.write_with_common_files(&world.path("w"), 99);
+        let first = measure(world.command("vesta").args(["build", "w"]));
         eprintln!(
             "The first build of {libraries} libraries: {}",
-            duration(measure(world.command("vesta").args(["build", "w"])).seconds)
+            duration(first.seconds)
         );
-        let first_peak = peak_memory(world.server_pid() as u32);
+        let first_peak = server_peak(&world);
         settle();
         world
             .sh("vesta stop && vesta build w && vesta build w")
             .ok();
-        (world, first_peak)
-    });
-    let (mut unchanged, mut changed) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
-    for step in 1..=REPEATS {
-        for index in [step % 2, 1 - step % 2] {
-            let world = &worlds[index].0;
-            settle();
-            unchanged[index].push(own_time(world, 0));
-            world.edit(
-                "w/lib50/lib50_0.c",
-                &format!("step = {step};"),
-                &format!("step = {};", step + 1),
-            );
-            changed[index].push(own_time(world, 3));
+        System {
+            world,
+            first_peak,
+            unchanged: Vec::new(),
+            changed: Vec::new(),
         }
     }
-    let timed = |name: &str, times: &[Vec<f64>; 2]| {
-        vec![
-            name.into(),
-            duration(median(&times[1])),
-            ratio(&times[1], &times[0]),
-        ]
-    };
-    let memory = |name: &str, [small, large]: [u64; 2]| {
-        vec![name.into(), mebibytes(large), mebibytes(small)]
-    };
-    let rows = [
-        ["", "100,000 files", "Against 10,000"]
-            .map(String::from)
-            .into(),
-        timed("No change", &unchanged),
-        timed("One file changed, apart from the tools", &changed),
-        memory(
-            "The server's peak memory for those",
-            worlds
-                .each_ref()
-                .map(|(world, _)| peak_memory(world.server_pid() as u32)),
-        ),
-        memory(
-            "Its peak in the first build",
-            worlds.each_ref().map(|(_, peak)| *peak),
-        ),
-    ];
-    print_table("Ten times the size", &rows);
+
+    /// Times a build with no change, and then one after the edit numbered `step`.
+    fn time_rebuilds(&mut self, step: usize) {
+        settle();
+        self.unchanged.push(own_time(&self.world, 0));
+        self.world.edit(
+            "w/lib50/lib50_0.c",
+            &format!("step = {step};"),
+            &format!("step = {};", step + 1),
+        );
+        // The compiler, the archiver and the linker run, one after another.
+        self.changed.push(own_time(&self.world, 3));
+    }
+}
+
+/// Builds, which must run `tools` tools, and returns the seconds during which none of them ran.
+fn own_time(world: &World, tools: u64) -> f64 {
+    let measured = measure(world.command("vesta").args(["build", "w", "--json"]));
+    assert_eq!(measured.outcome.json()["tools_run"], tools);
+    let why = world.vesta("why --json").json();
+    let runs = why["tools"].as_array().unwrap();
+    let in_tools: f64 = runs
+        .iter()
+        .map(|run| run["seconds"].as_f64().unwrap())
+        .sum();
+    measured.seconds - in_tools
+}
+
+fn server_peak(world: &World) -> u64 {
+    peak_memory(world.server_pid() as u32)
+}
+
+/// Times rebuilds of both sizes, in turns, and prints the table.
+pub(crate) fn compare() {
+    let mut systems = [100, 1000].map(System::build);
+    for step in 1..=REPEATS {
+        for side in order_of_two(step) {
+            systems[side].time_rebuilds(step);
+        }
+    }
+
+    let [small, large] = &systems;
+    let mut table = Table::new(&["100,000 files", "Against 10,000"]);
+    table.add_comparison("No change", &large.unchanged, &small.unchanged);
+    table.add_comparison(
+        "One file changed, apart from the tools",
+        &large.changed,
+        &small.changed,
+    );
+    let peaks = [server_peak(&large.world), server_peak(&small.world)];
+    table.add_row("The server's peak memory for those", peaks.map(mebibytes));
+    let first_peaks = [large.first_peak, small.first_peak];
+    table.add_row("Its peak in the first build", first_peaks.map(mebibytes));
+    table.print("Ten times the size");
 }

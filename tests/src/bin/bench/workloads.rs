@@ -1,8 +1,12 @@
-//! What is built: static libraries, and a program that links them and prints a number.
+//! What the build systems are given to build: static libraries, and a program that links them.
+//!
+//! The program prints a number, and each edit has a known effect on it. So a build that is quick
+//! because it missed an edit is caught.
 
 use std::fs;
 use std::path::Path;
 
+use tempfile::TempDir;
 use vesta_tests::real_code::{copy_sources, lua_sources};
 use vesta_tests::synthetic::Synthetic;
 
@@ -21,27 +25,31 @@ IN LET { env$default(); C-Includes = ("lua") } IN {
 }
 "#;
 
+/// A directory of C files that become one archive.
 pub(crate) struct Library {
     pub directory: String,
+    /// The names of the C files in the directory.
     pub sources: Vec<String>,
     /// The directories of the libraries whose headers it reads.
     pub uses: Vec<String>,
 }
 
-/// A number in a file. Raising it raises what the program prints.
-pub(crate) struct Knob {
-    pub path: String,
-    /// The text with the number's first value, and what comes before any other.
+/// A number in a source file, which the benchmark raises in order to cause a rebuild.
+pub(crate) struct EditableNumber {
+    path: String,
+    /// The text that an edit replaces.
     original: &'static str,
-    start: &'static str,
+    /// An edit writes this prefix, and then the new number.
+    prefix: &'static str,
+    /// The number that gives the same output as the original text.
     first_value: usize,
-    /// How much the output rises for each step of the number.
+    /// How much the program's output rises for each step of the number.
     pub weight: usize,
 }
 
-impl Knob {
-    /// Takes the text from `pristine`, and writes it to `root` with the number raised by `steps`.
-    pub(crate) fn turn(&self, pristine: &Path, root: &Path, steps: usize) {
+impl EditableNumber {
+    /// Takes the file from `pristine`, and writes it to `root` with the number raised by `steps`.
+    pub(crate) fn raise(&self, pristine: &Path, root: &Path, steps: usize) {
         let text = fs::read_to_string(pristine.join(&self.path)).unwrap();
         assert!(
             text.contains(self.original),
@@ -49,37 +57,42 @@ impl Knob {
             self.path,
             self.original
         );
-        let turned = format!("{}{}", self.start, self.first_value + steps);
-        fs::write(root.join(&self.path), text.replace(self.original, &turned)).unwrap();
+        let raised = format!("{}{}", self.prefix, self.first_value + steps);
+        fs::write(root.join(&self.path), text.replace(self.original, &raised)).unwrap();
+    }
+
+    /// Copies the file from `pristine` to `root` as it is.
+    pub(crate) fn restore(&self, pristine: &Path, root: &Path) {
+        fs::copy(pristine.join(&self.path), root.join(&self.path)).unwrap();
     }
 }
 
+/// A project, described in terms from which any build system's files can be written.
 pub(crate) struct Workload {
     pub title: String,
+    /// The compiler's optimisation flag.
     pub flag: &'static str,
-    pub pristine: tempfile::TempDir,
+    /// The unedited sources and Vesta's models. Each checkout is a copy of this directory.
+    pub pristine: TempDir,
     pub libraries: Vec<Library>,
     /// The libraries whose headers `main.c` reads.
     pub main_uses: Vec<String>,
+    /// What the program prints before any edit.
     pub output: usize,
-    pub source: Knob,
-    pub header: Knob,
+    /// The edit to one C file.
+    pub source: EditableNumber,
+    /// The edit to a header that many files read.
+    pub header: EditableNumber,
 }
 
 impl Workload {
+    /// Returns Lua, as an example of real code whose files take a while to compile.
     pub(crate) fn lua() -> Workload {
         let pristine = tempfile::tempdir().unwrap();
         let mut sources = copy_sources(&lua_sources(), &pristine.path().join("lua"));
         sources.retain(|name| name.ends_with(".c"));
         fs::write(pristine.path().join("main.c"), LUA_MAIN).unwrap();
         fs::write(pristine.path().join("build.ves"), LUA_MODEL).unwrap();
-        let knob = |path: &str, original, start, first_value, weight| Knob {
-            path: path.into(),
-            original,
-            start,
-            first_value,
-            weight,
-        };
         Workload {
             title: format!("Lua, {} files at -O2", sources.len() + 1),
             flag: "-O2",
@@ -90,24 +103,27 @@ impl Workload {
                 uses: Vec::new(),
             }],
             main_uses: vec!["lua".into()],
+            // The length of "Lua 5.4", and the whole part of pi.
             output: 7 + 3,
-            source: knob(
-                "lua/lmathlib.c",
-                "(3.141592653589793238462643383279502884",
-                "(0.14 + ",
-                3,
-                1,
-            ),
-            header: knob(
-                "lua/lstring.h",
-                "\"not enough memory\"",
-                "\"not enough memory\" + 0 * ",
-                0,
-                0,
-            ),
+            source: EditableNumber {
+                path: "lua/lmathlib.c".into(),
+                original: "(3.141592653589793238462643383279502884",
+                prefix: "(0.14 + ",
+                first_value: 3,
+                weight: 1,
+            },
+            // This edit makes the header's readers compile again, and leaves the output as it is.
+            header: EditableNumber {
+                path: "lua/lstring.h".into(),
+                original: "\"not enough memory\"",
+                prefix: "\"not enough memory\" + 0 * ",
+                first_value: 0,
+                weight: 0,
+            },
         }
     }
 
+    /// Returns a generated system. Its files are tiny, so a build system's own work stands out.
     pub(crate) fn generated(system: Synthetic) -> Workload {
         let pristine = tempfile::tempdir().unwrap();
         system.write_sources(pristine.path());
@@ -118,13 +134,6 @@ impl Workload {
             uses: system.uses(index).map(Synthetic::library).collect(),
         };
         let middle = Synthetic::library(system.libraries / 2);
-        let knob = |name: &str, original, start, weight| Knob {
-            path: format!("{middle}/{middle}{name}"),
-            original,
-            start,
-            first_value: 1,
-            weight,
-        };
         Workload {
             title: format!(
                 "{} libraries of {} files at -O0",
@@ -135,8 +144,21 @@ impl Workload {
             libraries: (0..system.libraries).map(library).collect(),
             main_uses: Vec::new(),
             output: system.sum(),
-            source: knob("_0.c", "step = 1", "step = ", 1),
-            header: knob(".h", "BASE 1", "BASE ", 4),
+            source: EditableNumber {
+                path: format!("{middle}/{middle}_0.c"),
+                original: "step = 1",
+                prefix: "step = ",
+                first_value: 1,
+                weight: 1,
+            },
+            // The header's own library adds its base to the sum, and so do the next three.
+            header: EditableNumber {
+                path: format!("{middle}/{middle}.h"),
+                original: "BASE 1",
+                prefix: "BASE ",
+                first_value: 1,
+                weight: 4,
+            },
         }
     }
 }
