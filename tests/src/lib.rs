@@ -1,4 +1,15 @@
-//! What the end-to-end tests and the benchmark share. It knows Vesta only as a user does.
+//! Support code that the end-to-end tests, the benchmark and other crates' tests share.
+//!
+//! It knows Vesta only as a user does: it runs the programs, and links none of their crates.
+//! Start with [`World`], a temporary directory in which a test writes files and runs commands.
+//!
+//! | Module | What it gives a test |
+//! |---|---|
+//! | [`casd`] | A real server for shared caches and remote execution |
+//! | [`disk`] | A disk that can lose power, fill up, or kill the process that writes to it |
+//! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones of any size |
+//! | [`cases`], [`random_models`] | Models to evaluate: fixed ones with their values, random ones |
+//! | [`mutation`] | Damaged inputs for parsers and decoders |
 
 #![doc(hidden)]
 
