@@ -1,15 +1,29 @@
-//! Vesta's two filesystems: the read-only `/vesta` tree, and what tools see in their sandboxes.
+//! Vesta's two filesystems: the `/vesta` tree that users browse, and what tools see in a sandbox.
 //!
-//! Each is a `Volume`, which works without being mounted. Only `fuse` knows the kernel's protocol.
+//! Both are read-only, and both serve their contents from the store. A request passes through the
+//! modules in this order:
+//!
+//! 1. `fuse` receives it from the kernel. No other module knows the kernel's protocol.
+//! 2. `volume` defines `Volume`, the trait through which `fuse` calls a filesystem. A volume works
+//!    without being mounted, which is how the unit tests use it.
+//! 3. One of the two volumes answers. `repository_tree` is `/vesta`. `tool_views` is every tool's
+//!    `/` and `/build`; it passes questions about `/build` on to a run in `traced_runs`.
+//! 4. `inodes` gives whatever was found a number, by which the kernel refers to it from then on.
+//!
+//! This crate knows nothing of the model language. The `bridges` crate supplies the contents of
+//! `/build`, by answering each [`ViewRequest`].
 
 mod compat;
 mod fuse;
 mod inodes;
 mod repository_tree;
 mod tool_views;
+mod traced_runs;
 mod volume;
 
-pub use compat::*;
+#[allow(deprecated)]
+pub use compat::{Kind, Request, Seen};
 pub use fuse::{MOUNT_SOURCE, mount};
-pub use tool_views::{INPUT_TIME, LookupResult, ToolViews, TracedView, ViewRequest};
+pub use tool_views::{INPUT_TIME, ToolViews};
+pub use traced_runs::{LookupResult, TracedView, ViewRequest};
 pub use volume::{Listing, NodeKind};

@@ -1,295 +1,294 @@
 //! The one filesystem from which every sandbox takes its `/` and its `/build`.
 //!
-//! A `tools` directory has inodes that all runs share, so the kernel soon stops asking about it.
-//! A run's `/build` has directory inodes of its own, so each lookup and listing reaches its owner.
+//! Its top directory has two kinds of name, which can be looked up but are not listed:
+//!
+//! - `tools-DIGEST` is a stored directory of programs, which a sandbox mounts as `/`.
+//! - `run-NUMBER` is the `/build` of one run. Its contents come from that run's handler, in
+//!   `traced_runs`.
+//!
+//! # Why every lookup of a tool is observed
+//!
+//! The tool cache reuses a run's result when all that the tool learnt about `/build` is still
+//! true. So the handler must hear of every name that the tool looks up, whether or not it exists,
+//! and of every directory that it lists. If one were missed, a later build could be stale. Yet the
+//! kernel is allowed to cache every answer of this filesystem for ever. Both can hold, because of
+//! how those caches are keyed.
+//!
+//! The kernel caches a lookup under the parent directory's inode and the name, and a listing under
+//! the directory's inode. Here a directory under `/build` is identified by its run's number as well
+//! as its path, and neither run numbers nor inode numbers are ever used twice. So each run starts
+//! with directories about which the kernel knows nothing, and the first lookup of each name and the
+//! first listing of each directory have to come here. The kernel may answer repeats by itself, but
+//! those tell the tool nothing new.
+//!
+//! There is no way round a lookup. A listing gives only names and kinds, so the tool must still
+//! look a name up to learn more. A directory's attributes are constants, which say nothing of what
+//! it holds.
+//!
+//! # What runs share
+//!
+//! A file under `/build` is identified by its path and contents, without the run. Runs that read
+//! the same header therefore share its inode, and the kernel's copy of its pages. Such reads are
+//! not observed, and need not be: the tool can reach the file only by a lookup in a directory of
+//! its own run, and the answer to that lookup already fixed the contents.
+//!
+//! A `tools` directory is not observed at all, since the tool cache's key covers the whole of it.
+//! All runs share its inodes, so the kernel soon stops asking about it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use parking_lot::Mutex;
-use vesta_store::{Blob, Digest, Error, FileKind, Node, Store, join_path};
+use vesta_store::{Digest, Node, Store, Tree, join_path};
 
-use crate::inodes::Inodes;
+use crate::inodes::InodeTable;
+use crate::traced_runs::{LookupResult, TracedRuns, TracedView, ViewRequest};
 use crate::volume::{
-    Attributes, Entry, Fault, Inode, Listing, NodeKind, Reply, Volume, blob_of, listing_of,
+    Attributes, DirectoryEntry, Inode, Listing, NodeKind, Responder, Volume, VolumeError, blob_of,
+    listing_of,
 };
 
-/// The time of every file that a tool is given: the start of 1980, the earliest that ZIP can store.
+/// The time of every file that a tool is given, in seconds since 1970. It is fixed so that results
+/// cannot depend on it, and is the start of 1980 because ZIP archives can store nothing earlier.
 pub const INPUT_TIME: i64 = 315_532_800;
-/// Empty directories at the top of every `tools`, for the sandbox to mount over.
+
+/// Empty directories at the top of every `tools` directory, for the sandbox to mount over. They
+/// hide anything that the stored directory has under these names.
 const MOUNT_POINTS: [&[u8]; 4] = [b"build", b"dev", b"proc", b"tmp"];
 
-/// What a lookup under `/build` finds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum LookupResult {
-    Absent,
-    Directory,
-    File(FileKind, Blob),
-}
-
-/// A question about a path under `/build`. The tool waits for the reply; dropping it is an I/O error.
-pub enum ViewRequest {
-    LookUp(Vec<u8>, Box<dyn FnOnce(LookupResult) + Send>),
-    List(Vec<u8>, Box<dyn FnOnce(Listing) + Send>),
-}
-
-struct Run {
-    owner: Box<dyn Fn(ViewRequest) + Send + Sync>,
-    /// The contents of the inputs that it has looked up.
-    given: Mutex<HashSet<Blob>>,
-    fault: OnceLock<Error>,
-}
-
+/// A file or a directory of this filesystem. Equal items share an inode.
 #[derive(PartialEq, Eq, Hash)]
-enum Place {
+enum ViewItem {
     Root,
+    /// The top of a `tools` directory.
     Tools(Digest),
+    /// One of the [`MOUNT_POINTS`], in the `tools` directory with this inode.
     MountPoint(Inode, &'static [u8]),
-    Tool {
+    /// Any other file or directory in a `tools` directory.
+    InTools {
         parent: Inode,
         name: Vec<u8>,
         node: Node,
     },
-    Traced {
+    /// The `/build` of the run with this number, or a directory under it.
+    BuildDirectory {
         run: u64,
         path: Vec<u8>,
     },
-    /// Shared between runs, as the page cache then is. Two paths never share one.
-    Input {
+    /// A file under the `/build` of any run. The path keeps equal files apart, which a tool would
+    /// otherwise take for hard links to one file.
+    BuildFile {
         path: Vec<u8>,
         node: Node,
     },
 }
 
+impl ViewItem {
+    /// The item that `name` stands for in the top directory.
+    fn at_top(name: &[u8]) -> Option<ViewItem> {
+        match str::from_utf8(name).ok()?.split_once('-')? {
+            ("tools", hex) => Some(ViewItem::Tools(Digest::from_hex(hex)?)),
+            ("run", number) => Some(ViewItem::BuildDirectory {
+                run: number.parse().ok()?,
+                path: Vec::new(),
+            }),
+            _ => None,
+        }
+    }
+
+    fn attributes(&self) -> Attributes {
+        match self {
+            ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. } => {
+                Attributes::of(*node, INPUT_TIME)
+            }
+            _ => Attributes::directory(INPUT_TIME),
+        }
+    }
+}
+
+/// The filesystem that holds every tool's view of its programs and its inputs.
 pub struct ToolViews {
     store: Arc<Store>,
-    inodes: Arc<Inodes<Place>>,
-    runs: Mutex<HashMap<u64, Arc<Run>>>,
-    next_run: AtomicU64,
-}
-
-/// One run's `/build`, which exists until this is dropped.
-pub struct TracedView<'a> {
-    views: &'a ToolViews,
-    run: u64,
-}
-
-impl TracedView<'_> {
-    /// Its name at the top of the filesystem.
-    pub fn name(&self) -> String {
-        format!("run-{}", self.run)
-    }
-
-    /// Why the repository could not give something that this run may have read.
-    pub fn fault(&self) -> Option<Error> {
-        self.views.runs.lock().get(&self.run)?.fault.get().cloned()
-    }
-}
-
-impl Drop for TracedView<'_> {
-    fn drop(&mut self) {
-        self.views.runs.lock().remove(&self.run);
-    }
+    inodes: Arc<InodeTable<ViewItem>>,
+    runs: TracedRuns,
 }
 
 impl ToolViews {
     pub fn new(store: Arc<Store>) -> ToolViews {
         ToolViews {
             store,
-            inodes: Arc::new(Inodes::new(Place::Root)),
-            runs: Mutex::default(),
-            next_run: 1.into(),
+            inodes: Arc::new(InodeTable::new(ViewItem::Root)),
+            runs: TracedRuns::new(),
         }
     }
 
-    /// The kernel does not say who reads. So a fault concerns each run that was given `input`, or without one, all.
-    fn note_fault(&self, error: Error, input: Option<Blob>) -> Fault {
-        for run in self
-            .runs
-            .lock()
-            .values()
-            .filter(|run| input.is_none_or(|input| run.given.lock().contains(&input)))
-        {
-            run.fault.get_or_init(|| error.clone());
-        }
-        error.into()
-    }
-
-    fn tree(&self, digest: Digest) -> Result<Arc<vesta_store::Tree>, Fault> {
-        self.store
-            .tree(digest)
-            .map_err(|error| self.note_fault(error, None))
-    }
-
-    /// The name of a `tools` directory at the top of the filesystem.
+    /// The name of a `tools` directory at the top of the filesystem, for the sandbox to mount.
     pub fn tools_name(tools: Digest) -> String {
         format!("tools-{tools}")
     }
 
-    /// Makes a `/build` whose requests go to `owner`, which must not block.
-    pub fn trace(&self, owner: impl Fn(ViewRequest) + Send + Sync + 'static) -> TracedView<'_> {
-        let run = self.next_run.fetch_add(1, Ordering::Relaxed);
-        self.runs.lock().insert(
-            run,
-            Arc::new(Run {
-                owner: Box::new(owner),
-                given: Mutex::default(),
-                fault: OnceLock::new(),
-            }),
-        );
-        TracedView { views: self, run }
+    /// Makes a `/build` for one run, whose lookups and listings go to `handler`.
+    ///
+    /// The handler is called on the threads that serve all runs, so it must not block. It should
+    /// pass any request that may take time to another thread.
+    pub fn trace(&self, handler: impl Fn(ViewRequest) + Send + Sync + 'static) -> TracedView<'_> {
+        self.runs.start(Box::new(handler))
     }
 
-    /// `None` once it has ended.
-    fn run(&self, number: u64) -> Option<Arc<Run>> {
-        self.runs.lock().get(&number).cloned()
+    /// Asks a run's handler what is at `path` under its `/build`.
+    fn look_up_in_build(&self, number: u64, path: Vec<u8>, respond: Responder<DirectoryEntry>) {
+        // If the run has ended, dropping `respond` gives the caller an I/O error.
+        let Some(run) = self.runs.get(number) else {
+            return;
+        };
+        let asked_path = path.clone();
+        let asking_run = run.clone();
+        let inodes = self.inodes.clone();
+        let take_result = move |result| {
+            let item = match result {
+                LookupResult::Absent => None,
+                LookupResult::Directory => Some(ViewItem::BuildDirectory { run: number, path }),
+                LookupResult::File(kind, blob) => {
+                    asking_run.add_input(blob);
+                    Some(ViewItem::BuildFile {
+                        path,
+                        node: Node::File(kind, blob),
+                    })
+                }
+            };
+            respond(Ok(permanent_entry(&inodes, item)));
+        };
+        run.ask(ViewRequest::LookUp(asked_path, Box::new(take_result)));
     }
 
-    fn find_untraced(
+    /// Asks a run's handler for the names in the directory at `path` under its `/build`.
+    fn list_in_build(&self, number: u64, path: &[u8], respond: Responder<Listing>) {
+        // If the run has ended, dropping `respond` gives the caller an I/O error.
+        let Some(run) = self.runs.get(number) else {
+            return;
+        };
+        let take_listing = |listing| respond(Ok(listing));
+        run.ask(ViewRequest::List(path.to_vec(), Box::new(take_listing)));
+    }
+
+    /// Looks `name` up in `directory`, which has the inode `parent` and is not part of a `/build`.
+    fn look_up_outside_build(
         &self,
         parent: Inode,
-        place: &Place,
+        directory: &ViewItem,
         name: &[u8],
-    ) -> Result<Option<Place>, Fault> {
-        let digest = match place {
-            Place::Root => {
-                return Ok(
-                    match str::from_utf8(name).unwrap_or_default().split_once('-') {
-                        Some(("tools", hex)) => Digest::from_hex(hex).map(Place::Tools),
-                        Some(("run", number)) => number.parse().ok().map(|run| Place::Traced {
-                            run,
-                            path: Vec::new(),
-                        }),
-                        _ => None,
-                    },
-                );
+    ) -> Result<Option<ViewItem>, VolumeError> {
+        let digest = match directory {
+            ViewItem::Root => return Ok(ViewItem::at_top(name)),
+            ViewItem::MountPoint(..) => return Ok(None),
+            ViewItem::Tools(digest) => {
+                if let Some(point) = MOUNT_POINTS.iter().find(|point| **point == name) {
+                    return Ok(Some(ViewItem::MountPoint(parent, point)));
+                }
+                digest
             }
-            Place::MountPoint(..) => return Ok(None),
-            Place::Tools(digest) => match MOUNT_POINTS.iter().find(|point| **point == name) {
-                Some(point) => return Ok(Some(Place::MountPoint(parent, point))),
-                None => digest,
-            },
-            Place::Tool {
+            ViewItem::InTools {
                 node: Node::Directory(digest),
                 ..
             } => digest,
-            _ => return Err(Fault::Stale),
+            _ => return Err(VolumeError::Stale),
         };
-        Ok(self.tree(*digest)?.get(name).map(|node| Place::Tool {
+        let found = self.tools_tree(*digest)?.get(name);
+        Ok(found.map(|node| ViewItem::InTools {
             parent,
             name: name.to_vec(),
             node,
         }))
     }
 
-    fn list_untraced(&self, place: &Place) -> Result<Listing, Fault> {
-        Ok(match place {
-            Place::Root | Place::MountPoint(..) => Listing::default(),
-            Place::Tools(digest) => {
-                let mut names: BTreeMap<_, _> = listing_of(&*self.tree(*digest)?).collect();
-                names.extend(MOUNT_POINTS.map(|name| (name.to_vec(), NodeKind::Directory)));
-                names.into_iter().collect()
+    fn list_outside_build(&self, directory: &ViewItem) -> Result<Listing, VolumeError> {
+        match directory {
+            ViewItem::Root | ViewItem::MountPoint(..) => Ok(Listing::default()),
+            ViewItem::Tools(digest) => {
+                let mut names: BTreeMap<_, _> = listing_of(&*self.tools_tree(*digest)?).collect();
+                for name in MOUNT_POINTS {
+                    names.insert(name.to_vec(), NodeKind::Directory);
+                }
+                Ok(names.into_iter().collect())
             }
-            Place::Tool {
+            ViewItem::InTools {
                 node: Node::Directory(digest),
                 ..
-            } => listing_of(&*self.tree(*digest)?).collect(),
-            _ => return Err(Fault::Stale),
-        })
+            } => Ok(listing_of(&*self.tools_tree(*digest)?).collect()),
+            _ => Err(VolumeError::Stale),
+        }
+    }
+
+    /// Reads a stored directory that is part of a `tools` directory.
+    fn tools_tree(&self, digest: Digest) -> Result<Arc<Tree>, VolumeError> {
+        let tree = self.store.tree(digest);
+        if let Err(error) = &tree {
+            self.runs.note_unreadable_tools(error);
+        }
+        Ok(tree?)
     }
 }
 
-fn describe(place: &Place) -> Attributes {
-    match place {
-        Place::Tool { node, .. } | Place::Input { node, .. } => Attributes::of(*node, INPUT_TIME),
-        _ => Attributes::directory(INPUT_TIME),
+/// Numbers the item that a lookup found, if any. No answer of this filesystem ever changes.
+fn permanent_entry(inodes: &InodeTable<ViewItem>, item: Option<ViewItem>) -> DirectoryEntry {
+    let mut found = None;
+    if let Some(item) = item {
+        let attributes = item.attributes();
+        found = Some((inodes.remember(item), attributes));
     }
-}
-
-fn entry(inodes: &Inodes<Place>, place: Option<Place>) -> Entry {
-    let found = place.map(|place| {
-        let attributes = describe(&place);
-        (inodes.remember(place), attributes)
-    });
-    Entry {
+    DirectoryEntry {
         found,
-        lasting: true,
+        is_permanent: true,
     }
 }
 
 impl Volume for ToolViews {
-    fn look_up(&self, parent: Inode, name: &[u8], reply: Reply<Entry>) {
-        let Ok(place) = self.inodes.get(parent) else {
-            return reply(Err(Fault::Stale));
-        };
-        let Place::Traced {
-            run,
-            path: directory,
-        } = &*place
-        else {
-            return reply(
-                self.find_untraced(parent, &place, name)
-                    .map(|found| entry(&self.inodes, found)),
-            );
-        };
-        let (run, path, inodes) = (*run, join_path(directory, name), self.inodes.clone());
-        let Some(traced) = self.run(run) else { return };
-        let (asked, asker) = (path.clone(), traced.clone());
-        let answer = move |seen| {
-            let found = match seen {
-                LookupResult::Absent => None,
-                LookupResult::Directory => Some(Place::Traced { run, path }),
-                LookupResult::File(kind, blob) => {
-                    asker.given.lock().insert(blob);
-                    Some(Place::Input {
-                        path,
-                        node: Node::File(kind, blob),
-                    })
-                }
-            };
-            reply(Ok(entry(&inodes, found)));
-        };
-        (traced.owner)(ViewRequest::LookUp(asked, Box::new(answer)));
+    fn look_up(&self, parent: Inode, name: &[u8], respond: Responder<DirectoryEntry>) {
+        match self.inodes.get(parent).as_deref() {
+            Ok(ViewItem::BuildDirectory { run, path }) => {
+                self.look_up_in_build(*run, join_path(path, name), respond);
+            }
+            Ok(directory) => {
+                let found = self.look_up_outside_build(parent, directory, name);
+                respond(found.map(|item| permanent_entry(&self.inodes, item)));
+            }
+            Err(error) => respond(Err(*error)),
+        }
     }
 
     fn forget(&self, inode: Inode, lookups: u64) {
         self.inodes.forget(inode, lookups);
     }
 
-    fn list(&self, directory: Inode, reply: Reply<Listing>) {
+    fn list(&self, directory: Inode, respond: Responder<Listing>) {
         match self.inodes.get(directory).as_deref() {
-            Ok(Place::Traced { run, path }) => {
-                let Some(traced) = self.run(*run) else { return };
-                (traced.owner)(ViewRequest::List(
-                    path.clone(),
-                    Box::new(|listing| reply(Ok(listing))),
-                ));
-            }
-            Ok(place) => reply(self.list_untraced(place)),
-            Err(fault) => reply(Err(*fault)),
+            Ok(ViewItem::BuildDirectory { run, path }) => self.list_in_build(*run, path, respond),
+            Ok(directory) => respond(self.list_outside_build(directory)),
+            Err(error) => respond(Err(*error)),
         }
     }
 
-    fn listing_lasts(&self, _: Inode) -> bool {
+    fn is_listing_permanent(&self, _: Inode) -> bool {
         true
     }
 
-    fn attributes(&self, inode: Inode) -> Result<Attributes, Fault> {
-        Ok(describe(&*self.inodes.get(inode)?))
+    fn attributes(&self, inode: Inode) -> Result<Attributes, VolumeError> {
+        Ok(self.inodes.get(inode)?.attributes())
     }
 
-    fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, Fault> {
-        match &*self.inodes.get(inode)? {
-            place @ (Place::Tool { node, .. } | Place::Input { node, .. }) => {
-                let blob = blob_of(*node)?;
-                let input = matches!(place, Place::Input { .. }).then_some(blob);
-                self.store
-                    .read_range(blob, offset, length)
-                    .map_err(|error| self.note_fault(error, input))
+    fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError> {
+        let item = self.inodes.get(inode)?;
+        let (ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. }) = *item else {
+            return Err(VolumeError::Stale);
+        };
+        let blob = blob_of(node)?;
+        let bytes = self.store.read_range(blob, offset, length);
+        if let Err(error) = &bytes {
+            match *item {
+                ViewItem::BuildFile { .. } => self.runs.note_unreadable_input(blob, error),
+                _ => self.runs.note_unreadable_tools(error),
             }
-            _ => Err(Fault::Stale),
         }
+        Ok(bytes?)
     }
 }
 
@@ -297,40 +296,67 @@ impl Volume for ToolViews {
 mod tests {
     use std::sync::mpsc;
 
+    use vesta_store::{Blob, FileKind};
+
     use super::*;
     use crate::volume::ROOT;
 
+    /// Looks up each name in `path` in turn, as the kernel would. The result is `None` if a name
+    /// is absent, or if a lookup is never answered.
     fn resolve(views: &ToolViews, path: &str) -> Option<Inode> {
-        path.split('/').try_fold(ROOT, |parent, name| {
+        let mut inode = ROOT;
+        for name in path.split('/') {
             let (sender, receiver) = mpsc::channel();
-            views.look_up(
-                parent,
-                name.as_bytes(),
-                Box::new(move |entry| sender.send(entry).unwrap()),
-            );
-            Some(receiver.recv().ok()?.unwrap().found?.0)
-        })
+            let respond = move |entry| sender.send(entry).unwrap();
+            views.look_up(inode, name.as_bytes(), Box::new(respond));
+            (inode, _) = receiver.recv().ok()?.unwrap().found?;
+        }
+        Some(inode)
+    }
+
+    /// Answers that each `.h` is a file that the store lacks, and that all else is a directory.
+    fn handler(request: ViewRequest) {
+        match request {
+            ViewRequest::LookUp(path, respond) if path.ends_with(b".h") => {
+                respond(LookupResult::File(FileKind::Plain, Blob::of(b"not stored")));
+            }
+            ViewRequest::LookUp(_, respond) => respond(LookupResult::Directory),
+            ViewRequest::List(..) => unreachable!(),
+        }
     }
 
     #[test]
     fn runs_share_files_by_path_and_never_share_directories() {
         let directory = tempfile::tempdir().unwrap();
         let views = ToolViews::new(Arc::new(Store::open(directory.path()).unwrap()));
-        let owner = |request| match request {
-            ViewRequest::LookUp(path, reply) if path.ends_with(b".h") => {
-                reply(LookupResult::File(FileKind::Plain, Blob::of(b"")))
-            }
-            ViewRequest::LookUp(_, reply) => reply(LookupResult::Directory),
-            ViewRequest::List(..) => unreachable!(),
-        };
-        let (one, two) = (views.trace(owner), views.trace(owner));
+        let one = views.trace(handler);
+        let two = views.trace(handler);
         let find =
             |run: &TracedView, path| resolve(&views, &format!("{}/{path}", run.name())).unwrap();
         assert_eq!(find(&one, "a/x.h"), find(&two, "a/x.h"));
         assert_ne!(find(&one, "a/x.h"), find(&one, "b/x.h"));
         assert_ne!(find(&one, "a"), find(&two, "a"));
+
         let ended = format!("{}/a", one.name());
         drop(one);
         assert_eq!(resolve(&views, &ended), None);
+    }
+
+    #[test]
+    fn an_unreadable_input_affects_the_runs_that_found_it_and_unreadable_tools_affect_all() {
+        let directory = tempfile::tempdir().unwrap();
+        let views = ToolViews::new(Arc::new(Store::open(directory.path()).unwrap()));
+        let reader = views.trace(handler);
+        let other = views.trace(handler);
+
+        let input = resolve(&views, &format!("{}/x.h", reader.name())).unwrap();
+        assert_eq!(views.read(input, 0, 1), Err(VolumeError::Unreadable));
+        assert!(reader.fault().is_some());
+        assert!(other.fault().is_none());
+
+        let missing_tools = ToolViews::tools_name(Blob::of(b"not stored").digest);
+        let tools = resolve(&views, &missing_tools).unwrap();
+        views.list(tools, Box::new(|listing| assert!(listing.is_err())));
+        assert!(other.fault().is_some());
     }
 }
