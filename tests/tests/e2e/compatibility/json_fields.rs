@@ -28,7 +28,7 @@ const UNFILLABLE_ARRAY: &str = "workers";
 
 /// One command of a transcript, and what it did.
 #[derive(Default)]
-struct Step {
+struct RecordedStep {
     /// The lines of the file that lead up to the recorded ones: comments, and the command.
     source: String,
     script: String,
@@ -38,7 +38,7 @@ struct Step {
     fields: BTreeSet<(String, String)>,
 }
 
-impl Step {
+impl RecordedStep {
     fn runs(&self, command: &str) -> bool {
         self.script.contains(&format!("vesta {command} ")) && self.script.contains("--json")
     }
@@ -56,8 +56,8 @@ impl Step {
     }
 }
 
-fn read_transcript(release: &Path) -> Vec<Step> {
-    let mut steps: Vec<Step> = Vec::new();
+fn read_transcript(release: &Path) -> Vec<RecordedStep> {
+    let mut steps: Vec<RecordedStep> = Vec::new();
     let mut comments = String::new();
     for line in fs::read_to_string(release.join("json.txt"))
         .unwrap()
@@ -69,9 +69,9 @@ fn read_transcript(release: &Path) -> Vec<Step> {
         }
         let (marker, rest) = line.split_at(2);
         if marker == "$ " {
-            steps.push(Step {
+            steps.push(RecordedStep {
                 source: std::mem::take(&mut comments),
-                ..Step::default()
+                ..RecordedStep::default()
             });
         }
         let step = steps
@@ -93,7 +93,7 @@ fn read_transcript(release: &Path) -> Vec<Step> {
 }
 
 /// Runs the steps' commands in order, in a new repository.
-fn run_steps(steps: &[Step]) -> Vec<Outcome> {
+fn run_steps(steps: &[RecordedStep]) -> Vec<Outcome> {
     let remote = Casd::start();
     let world = World::new();
     let mut outcomes = Vec::new();
@@ -141,7 +141,7 @@ fn add_fields(json: &Json, path: &str, fields: &mut BTreeSet<(String, String)>) 
 }
 
 /// Says how `outcome` falls short of what the release did in `step`.
-fn shortfalls(step: &Step, outcome: &Outcome) -> Vec<String> {
+fn shortfalls(step: &RecordedStep, outcome: &Outcome) -> Vec<String> {
     let mut shortfalls = Vec::new();
     if outcome.status != Some(step.status) {
         shortfalls.push(format!("the status is not {}", step.status));
@@ -170,7 +170,7 @@ fn record(release: &Path) {
         step.status = outcome.status.unwrap();
         step.fields = fields_of(outcome);
     }
-    let text: String = steps.iter().map(Step::to_text).collect();
+    let text: String = steps.iter().map(RecordedStep::to_text).collect();
     fs::write(release.join("json.txt"), text).unwrap();
 }
 
@@ -238,7 +238,7 @@ fn each_transcript_shows_every_command_succeed_and_fail_and_fill_its_arrays() {
 /// The arrays that are empty in all of `steps`, so that nothing is known of their elements.
 ///
 /// Arrays go by their last name alone, since those of `imports` nest to any depth.
-fn arrays_never_filled<'a>(steps: &[&'a Step]) -> Vec<&'a str> {
+fn arrays_never_filled<'a>(steps: &[&'a RecordedStep]) -> Vec<&'a str> {
     let mut is_filled = BTreeMap::new();
     for (path, json_type) in steps.iter().flat_map(|step| &step.fields) {
         let name = path.rsplit('.').next().unwrap();

@@ -33,16 +33,16 @@ const EXAMPLES: [&str; 15] = [
 ];
 
 /// A repository in which to build one release's examples, with one set of standard models.
-struct Trial {
+struct ExampleRepository {
     world: World,
     release: PathBuf,
     /// What the names of the standard packages start with: `std` for today's, or `released`.
     standard: &'static str,
 }
 
-impl Trial {
-    fn with_todays_standard(release: &Path) -> Trial {
-        Trial {
+impl ExampleRepository {
+    fn with_todays_standard(release: &Path) -> ExampleRepository {
+        ExampleRepository {
             world: World::new(),
             release: release.into(),
             standard: "std",
@@ -51,7 +51,7 @@ impl Trial {
 
     /// Stores the release's standard models as `released/c/1` and `released/make/1`. They import
     /// the tools that `vesta init` captured on this machine.
-    fn with_released_standard(release: &Path) -> Trial {
+    fn with_released_standard(release: &Path) -> ExampleRepository {
         let world = World::new();
         for name in ["c", "make"] {
             let model = fs::read(release.join(format!("std/{name}.ves"))).unwrap();
@@ -62,14 +62,14 @@ impl Trial {
                 ))
                 .ok();
         }
-        Trial {
+        ExampleRepository {
             world,
             release: release.into(),
             standard: "released",
         }
     }
 
-    /// Writes a model, pointing its imports of `std/c` and `std/make` at this trial's.
+    /// Writes a model, pointing its imports of `std/c` and `std/make` at this repository's.
     fn write_model(&self, path: impl AsRef<Path>, model: &str) {
         let imports = format!("\"{}/", self.standard);
         self.world.write(path, model.replace("\"std/", &imports));
@@ -105,12 +105,12 @@ impl Trial {
 }
 
 /// Runs `test` for each release, with today's standard models and then with the release's own.
-fn in_every_trial(test: impl Fn(&Trial)) {
+fn in_each_repository(test: impl Fn(&ExampleRepository)) {
     for release in releases() {
         println!("{}, with today's standard models", release.display());
-        test(&Trial::with_todays_standard(&release));
+        test(&ExampleRepository::with_todays_standard(&release));
         println!("{}, with its own standard models", release.display());
-        test(&Trial::with_released_standard(&release));
+        test(&ExampleRepository::with_released_standard(&release));
     }
 }
 
@@ -128,19 +128,19 @@ fn every_released_example_has_a_test() {
 /// them do.
 #[test]
 fn the_small_examples_and_every_standard_function() {
-    in_every_trial(|trial| {
-        build_hello_and_its_compiler_wrapper(trial);
-        build_the_calculator(trial);
-        build_the_sorts(trial);
-        build_with_the_python_bridge(trial);
-        evaluate_the_examples_of_interfaces(trial);
-        call_the_remaining_functions(trial);
+    in_each_repository(|repository| {
+        build_hello_and_its_compiler_wrapper(repository);
+        build_the_calculator(repository);
+        build_the_sorts(repository);
+        build_with_the_python_bridge(repository);
+        evaluate_the_examples_of_interfaces(repository);
+        call_the_remaining_functions(repository);
     });
 }
 
-fn build_hello_and_its_compiler_wrapper(trial: &Trial) {
-    trial.copy_examples(&["hello", "wrapper"]);
-    trial
+fn build_hello_and_its_compiler_wrapper(repository: &ExampleRepository) {
+    repository.copy_examples(&["hello", "wrapper"]);
+    repository
         .world
         .sh("vesta advance hello && vesta build hello && vesta build wrapper")
         .ok();
@@ -149,45 +149,48 @@ fn build_hello_and_its_compiler_wrapper(trial: &Trial) {
         "hello/vesta-out/debug/hello",
         "wrapper/vesta-out/hello",
     ] {
-        assert_eq!(trial.last_line(program), "Hello, world!");
+        assert_eq!(repository.last_line(program), "Hello, world!");
     }
 }
 
-fn build_the_calculator(trial: &Trial) {
-    trial.copy_examples(&["lexyacc", "calc"]);
-    trial
+fn build_the_calculator(repository: &ExampleRepository) {
+    repository.copy_examples(&["lexyacc", "calc"]);
+    repository
         .world
         .sh("vesta capture lexyacc/tools flex bison && vesta advance lexyacc")
         .ok();
     assert_eq!(
-        trial.last_line("echo '6 * (3 + 4)' | vesta run --in calc calc"),
+        repository.last_line("echo '6 * (3 + 4)' | vesta run --in calc calc"),
         "42"
     );
 }
 
-fn build_the_sorts(trial: &Trial) {
-    trial.copy_examples(&["sorting", "sorted"]);
-    trial
+fn build_the_sorts(repository: &ExampleRepository) {
+    repository.copy_examples(&["sorting", "sorted"]);
+    repository
         .world
         .sh("vesta advance sorting && touch sorting/new && vesta advance sorting")
         .ok();
     assert_eq!(
-        trial.world.vesta("run --in sorted sorted").ok(),
+        repository.world.vesta("run --in sorted sorted").ok(),
         ["1 date 1 fig 3 lime 4 pear 5 plum"; 3].join("\n")
     );
 }
 
-fn build_with_the_python_bridge(trial: &Trial) {
-    trial.copy_examples(&["tables"]);
-    trial
+fn build_with_the_python_bridge(repository: &ExampleRepository) {
+    repository.copy_examples(&["tables"]);
+    repository
         .world
         .vesta("capture tables/python /usr/bin/python3")
         .ok();
-    assert_eq!(trial.last_line("vesta run --in tables lookup blue"), "2");
+    assert_eq!(
+        repository.last_line("vesta run --in tables lookup blue"),
+        "2"
+    );
 }
 
-fn evaluate_the_examples_of_interfaces(trial: &Trial) {
-    trial.copy_examples(&["interfaces"]);
+fn evaluate_the_examples_of_interfaces(repository: &ExampleRepository) {
+    repository.copy_examples(&["interfaces"]);
     for (name, result) in [
         ("btree", json!([0, 1, 4, 9, 16, 25, 36])),
         ("halves", json!(7)),
@@ -195,7 +198,7 @@ fn evaluate_the_examples_of_interfaces(trial: &Trial) {
         ("stack", json!([2, "opaque"])),
         ("table", json!([0, 5])),
     ] {
-        let value = trial
+        let value = repository
             .world
             .vesta(&format!("eval interfaces/{name}.ves --json"))
             .json();
@@ -220,7 +223,7 @@ IN LET { env$default(), make$default() } IN {
 }
 "#;
 
-fn call_the_remaining_functions(trial: &Trial) {
+fn call_the_remaining_functions(repository: &ExampleRepository) {
     let word = "const char *word(void) { return \"hi\"; }\n";
     let files = [
         ("all.h", "#include <stdio.h>\nconst char *word(void);\n"),
@@ -243,21 +246,24 @@ fn call_the_remaining_functions(trial: &Trial) {
              add_executable(hi hi.c)\ninstall(TARGETS hi)\n",
         ),
     ];
-    trial.world.write_all("w", &files);
-    trial.write_model("w/build.ves", REMAINING_FUNCTIONS);
-    trial.world.build("w");
+    repository.world.write_all("w", &files);
+    repository.write_model("w/build.ves", REMAINING_FUNCTIONS);
+    repository.world.build("w");
     for program in ["by-make", "by-configure", "by-cmake", "shared", "prebuilt"] {
-        assert_eq!(trial.last_line(&format!("w/vesta-out/{program}")), "hi");
+        assert_eq!(
+            repository.last_line(&format!("w/vesta-out/{program}")),
+            "hi"
+        );
     }
-    assert_eq!(trial.world.vesta("test w --json").json()["passed"], 1);
+    assert_eq!(repository.world.vesta("test w --json").json()["passed"], 1);
 }
 
 #[test]
 #[ignore = "slow"]
 fn lua_with_zlib() {
-    in_every_trial(|trial| {
-        let world = &trial.world;
-        trial.copy_examples(&["lua", "zlib", "luaz"]);
+    in_each_repository(|repository| {
+        let world = &repository.world;
+        repository.copy_examples(&["lua", "zlib", "luaz"]);
         copy_sources(&lua_sources(), &world.path("lua/src"));
         copy_sources(
             &crate_directory("libz-sys").join("src/zlib"),
@@ -265,7 +271,7 @@ fn lua_with_zlib() {
         );
         world.sh("vesta advance lua && vesta advance zlib").ok();
         assert_eq!(
-            trial.last_line("vesta run --in luaz luaz luaz/roundtrip.lua"),
+            repository.last_line("vesta run --in luaz luaz luaz/roundtrip.lua"),
             "Lua 5.4: 2700 bytes came back whole"
         );
     });
@@ -274,15 +280,15 @@ fn lua_with_zlib() {
 #[test]
 #[ignore = "slow"]
 fn zstd() {
-    in_every_trial(|trial| {
-        trial.copy_examples(&["zstd"]);
+    in_each_repository(|repository| {
+        repository.copy_examples(&["zstd"]);
         let sources = crate_directory("zstd-sys").join("zstd/lib");
-        trial
+        repository
             .world
             .sh(&format!("cp -r '{}' zstd", sources.display()))
             .ok();
         assert_eq!(
-            trial.last_line("vesta run --in zstd roundtrip"),
+            repository.last_line("vesta run --in zstd roundtrip"),
             "100000 bytes came back whole"
         );
     });
@@ -291,12 +297,12 @@ fn zstd() {
 #[test]
 #[ignore = "slow"]
 fn sqlite() {
-    in_every_trial(|trial| {
-        trial.copy_examples(&["sqlite"]);
+    in_each_repository(|repository| {
+        repository.copy_examples(&["sqlite"]);
         let sources = crate_directory("libsqlite3-sys").join("sqlite3");
-        copy_sources(&sources, &trial.world.path("sqlite"));
+        copy_sources(&sources, &repository.world.path("sqlite"));
         assert_eq!(
-            trial.last_line("vesta run --in sqlite query 'select 6 * 7'"),
+            repository.last_line("vesta run --in sqlite query 'select 6 * 7'"),
             "42"
         );
     });
@@ -305,14 +311,17 @@ fn sqlite() {
 #[test]
 #[ignore = "slow"]
 fn googletest_by_a_model_and_by_cmake() {
-    in_every_trial(|trial| {
+    in_each_repository(|repository| {
         for name in ["googletest", "googletest-cmake"] {
-            trial.copy_examples(&[name]);
-            trial
+            repository.copy_examples(&[name]);
+            repository
                 .world
                 .sh(&format!("cp -r /usr/src/googletest {name}/src"))
                 .ok();
-            let report = trial.world.vesta(&format!("test {name} --json")).json();
+            let report = repository
+                .world
+                .vesta(&format!("test {name} --json"))
+                .json();
             assert_eq!(report["passed"], 10, "{name}");
         }
     });
