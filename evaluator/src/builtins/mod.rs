@@ -2,7 +2,7 @@
 
 mod args;
 mod bindings;
-pub(crate) mod bridge;
+pub(crate) mod bridges;
 mod general;
 mod json;
 mod lists;
@@ -13,6 +13,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 pub(crate) use args::{Args, Named};
+pub(crate) use bridges as bridge;
 pub(crate) use general::equal;
 
 use crate::diagnostics::failure::{Eval, fail};
