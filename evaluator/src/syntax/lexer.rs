@@ -1,5 +1,9 @@
-//! Splits a model's text into words.
+//! Splits a model's text into tokens, one at a time as the parser asks for them.
+//!
+//! White space and comments are skipped. The formatter finds the comments again in the gaps
+//! between the tokens' spans.
 
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 
 use vesta_store::text::show;
@@ -8,6 +12,8 @@ use super::{Source, Span};
 use crate::diagnostics::failure::Failure;
 use crate::values::Name;
 
+/// The keywords of the core language. Neither this list nor the next may grow, since a stored
+/// model may use any other word as a name.
 const KEYWORDS: [&str; 9] = [
     "DIRECTORY",
     "IMPORT",
@@ -19,7 +25,9 @@ const KEYWORDS: [&str; 9] = [
     "END",
     "FUNCTION",
 ];
-/// In lower case these are likely names, so they are not taken for misspelt keywords.
+
+/// The keywords that come with interfaces. They are listed apart because in lower case they are
+/// likely names, such as `text` and `list`, which hints must not take for misspelt keywords.
 const TYPE_KEYWORDS: [&str; 17] = [
     "INTERFACE",
     "PROC",
@@ -39,46 +47,36 @@ const TYPE_KEYWORDS: [&str; 17] = [
     "TUPLE",
     "UNION",
 ];
+
 const SYMBOLS: [&str; 11] = ["...", "->", "(", ")", "{", "}", ",", ";", "=", "$", ":"];
+
+/// What opens and closes a raw text, which may span lines and has no escapes.
+const RAW_QUOTES: &str = "\"\"\"";
+
+/// Invisible characters that are skipped like white space: the byte-order mark, which joined files
+/// have in the middle; the zero-width space; and the Ctrl-Z with which DOS editors end a file.
+const INVISIBLE: [char; 3] = ['\u{feff}', '\u{200b}', '\x1a'];
+
+/// Combining accents, which belong to a name when `é` is saved as `e` followed by its accent.
+const COMBINING_ACCENTS: RangeInclusive<char> = '\u{300}'..='\u{36f}';
 
 #[derive(Clone, PartialEq)]
 pub(super) enum Token {
+    /// A name, without any backquotes.
     Name(Name),
     Int(i64),
+    /// The bytes of a text, with its escapes replaced.
     Text(Arc<[u8]>),
-    /// A keyword or a symbol.
+    /// A keyword or a symbol, by its spelling.
     Fixed(&'static str),
     EndOfText,
 }
 
-pub(crate) fn is_keyword(word: &str) -> bool {
-    KEYWORDS.contains(&word)
-}
-
-/// Whether `name` can be written without backquotes.
-pub(crate) fn is_plain_name(name: &str) -> bool {
-    !(name.starts_with('-')
-        || name.bytes().all(|b| b.is_ascii_digit())
-        || is_keyword(name)
-        || TYPE_KEYWORDS.contains(&name))
-        && word_length(name) == name.len()
-}
-
-fn word_length(text: &str) -> usize {
-    let is_accent = |c| ('\u{300}'..='\u{36f}').contains(&c);
-    let continues = |at: usize, c: char| {
-        (c.is_alphanumeric() || "_.-+".contains(c) || is_accent(c))
-            && !text[at..].starts_with("...")
-            && !text[at..].starts_with("->")
-    };
-    text.char_indices()
-        .find(|&(at, c)| !continues(at, c))
-        .map_or(text.len(), |(at, _)| at)
-}
-
+/// A position in a model's text. A clone can look ahead without moving the original.
 #[derive(Clone)]
 pub(super) struct Lexer<'a> {
     source: &'a Arc<Source>,
+    /// The offset of the first byte that has not been read.
     position: usize,
 }
 
@@ -90,67 +88,37 @@ impl<'a> Lexer<'a> {
         }
     }
 
-    fn rest(&self) -> &'a str {
-        &self.source.text[self.position..]
-    }
-
-    /// A failure that points at the next `length` bytes.
-    fn refuse(&self, length: usize, message: impl Into<String>) -> Failure {
-        let span = Span {
-            start: self.position as u32,
-            end: (self.position + length) as u32,
-        };
-        Failure::new(message).in_source(self.source, span)
-    }
-
+    /// Reads the next token. At the end, it gives [`Token::EndOfText`] as often as it is asked.
     pub(super) fn next(&mut self) -> Result<(Token, Span), Failure> {
-        self.skip_blanks()?;
+        self.skip_blanks_and_comments()?;
         let start = self.position;
         let token = self.token();
-        let undecodable = &self.source.undecodable;
-        let end = self.position.max(start + 1);
-        if let Some(&at) = undecodable
-            .get(undecodable.partition_point(|&at| at < start))
-            .filter(|&&at| at < end)
-        {
-            self.position = at;
-            return Err(self
-                .refuse(
-                    char::REPLACEMENT_CHARACTER.len_utf8(),
-                    "this character is not in UTF-8, so its meaning is unsure",
-                )
-                .hint("save the model with the UTF-8 encoding; in a text, \\xHH gives any byte"));
-        }
-        Ok((
-            token?,
-            Span {
-                start: start as u32,
-                end: self.position as u32,
-            },
-        ))
+        // A wrong encoding is reported in preference to any other fault of the token, which it has
+        // probably caused. A token that failed may have read nothing, so look at one byte at least.
+        self.check_encoding(start..self.position.max(start + 1))?;
+        Ok((token?, Span::new(start..self.position)))
     }
 
-    fn skip_blanks(&mut self) -> Result<(), Failure> {
+    fn skip_blanks_and_comments(&mut self) -> Result<(), Failure> {
         loop {
-            // Joined files have byte-order marks in the middle, and DOS editors end a file with Ctrl-Z.
-            let rest = self.rest().trim_start_matches(|c: char| {
-                c.is_whitespace() || "\u{feff}\u{200b}\x1a".contains(c)
-            });
+            let is_blank = |c: char| c.is_whitespace() || INVISIBLE.contains(&c);
+            let rest = self.rest().trim_start_matches(is_blank);
             self.position = self.source.text.len() - rest.len();
             if rest.starts_with("//") {
                 self.position += rest.find('\n').unwrap_or(rest.len());
             } else if let Some(comment) = rest.strip_prefix("/*") {
-                let unclosed = || {
-                    self.refuse(2, "this comment never ends")
-                        .hint("close it with */")
+                let Some(length) = comment.find("*/") else {
+                    let failure = self.refuse("/*".len(), "this comment never ends");
+                    return Err(failure.hint("close it with */"));
                 };
-                self.position += comment.find("*/").ok_or_else(unclosed)? + 4;
+                self.position += "/*".len() + length + "*/".len();
             } else {
                 return Ok(());
             }
         }
     }
 
+    /// Reads the token that starts at the current position.
     fn token(&mut self) -> Result<Token, Failure> {
         let rest = self.rest();
         let Some(first) = rest.chars().next() else {
@@ -160,57 +128,104 @@ impl<'a> Lexer<'a> {
             self.position += symbol.len();
             return Ok(Token::Fixed(symbol));
         }
-        if let Some(raw) = rest.strip_prefix("\"\"\"") {
-            let unclosed = || {
-                self.refuse(3, "this text never ends")
-                    .hint("close it with \"\"\"")
-            };
-            let length = raw.find("\"\"\"").ok_or_else(unclosed)?;
-            // In `"""echo "a""""` the first of the four quotes belongs to the text.
-            let length = length + raw[length + 3..].bytes().take_while(|&b| b == b'"').count();
-            self.position += length + 6;
-            return Ok(Token::Text(raw.as_bytes()[..length].into()));
-        }
         match first {
-            '"' => Ok(Token::Text(self.text()?.into())),
-            '`' => {
-                let unclosed = || {
-                    self.refuse(1, "this name never ends")
-                        .hint("close it with ` on the same line")
-                };
-                let length = rest[1..]
-                    .find(['`', '\n'])
-                    .filter(|&at| rest[1 + at..].starts_with('`'));
-                let length = length.ok_or_else(unclosed)?;
-                self.position += length + 2;
-                Ok(Token::Name(rest[1..][..length].into()))
-            }
-            _ if word_length(rest) > 0 => self.word(&rest[..word_length(rest)]),
-            _ => Err(self.stray(first)),
+            '"' if rest.starts_with(RAW_QUOTES) => self.raw_text(),
+            '"' => self.quoted_text(),
+            '`' => self.quoted_name(),
+            _ => match word_length(rest) {
+                0 => Err(self.unexpected_character(first)),
+                length => self.word(&rest[..length]),
+            },
         }
     }
 
+    /// Reads `"""…"""`.
+    fn raw_text(&mut self) -> Result<Token, Failure> {
+        let inside = &self.rest()[RAW_QUOTES.len()..];
+        let Some(first_quotes) = inside.find(RAW_QUOTES) else {
+            let failure = self.refuse(RAW_QUOTES.len(), "this text never ends");
+            return Err(failure.hint("close it with \"\"\""));
+        };
+        // The last three quotes of a row close the text. So in `"""echo "a""""` the first of the
+        // four belongs to it.
+        let after = &inside[first_quotes + RAW_QUOTES.len()..];
+        let length = first_quotes + after.bytes().take_while(|&b| b == b'"').count();
+        self.position += length + 2 * RAW_QUOTES.len();
+        Ok(Token::Text(inside.as_bytes()[..length].into()))
+    }
+
+    /// Reads `"…"`, which must end on its line.
+    fn quoted_text(&mut self) -> Result<Token, Failure> {
+        let opening_quote = self.position;
+        self.position += 1;
+        let mut bytes = Vec::new();
+        loop {
+            let rest = self.rest();
+            let plain_length = rest.find(['"', '\\', '\n']).unwrap_or(rest.len());
+            bytes.extend_from_slice(&rest.as_bytes()[..plain_length]);
+            self.position += plain_length;
+            match rest.as_bytes().get(plain_length) {
+                Some(b'"') => {
+                    self.position += 1;
+                    return Ok(Token::Text(bytes.into()));
+                }
+                Some(b'\\') => bytes.push(self.escape()?),
+                _ => return Err(self.unclosed_text(opening_quote, &bytes)),
+            }
+        }
+    }
+
+    /// Reads an escape, from its backslash on, and returns the byte that it stands for.
+    fn escape(&mut self) -> Result<u8, Failure> {
+        let rest = self.rest();
+        let (byte, length) = match rest.as_bytes() {
+            [_, b'n', ..] => (b'\n', 2),
+            [_, b't', ..] => (b'\t', 2),
+            [_, b'r', ..] => (b'\r', 2),
+            [_, quoted @ (b'\\' | b'"'), ..] => (*quoted, 2),
+            [_, b'x', high, low, ..] if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() => {
+                let byte = u8::from_str_radix(&rest[2..4], 16).expect("two hex digits");
+                (byte, 4)
+            }
+            _ => {
+                let hint =
+                    r#"the escapes are \n \t \r \\ \" and \xHH; between """ nothing is escaped"#;
+                return Err(self.refuse(1, "this is not an escape").hint(hint));
+            }
+        };
+        self.position += length;
+        Ok(byte)
+    }
+
+    /// Reads a name in backquotes, which may hold anything but a backquote or a line end.
+    fn quoted_name(&mut self) -> Result<Token, Failure> {
+        let inside = &self.rest()[1..];
+        let length = inside.find(['`', '\n']).unwrap_or(inside.len());
+        if !inside[length..].starts_with('`') {
+            let failure = self.refuse(1, "this name never ends");
+            return Err(failure.hint("close it with ` on the same line"));
+        }
+        self.position += length + 2;
+        Ok(Token::Name(inside[..length].into()))
+    }
+
+    /// Reads `word` as an integer, a keyword or a name. They are told apart only once the whole
+    /// word is known, because a name may start with a digit, as `7z.c` does.
     fn word(&mut self, word: &str) -> Result<Token, Failure> {
         let digits = word.strip_prefix('-').unwrap_or(word);
         let token = if !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit()) {
-            Token::Int(
-                word.parse()
-                    .map_err(|_| self.refuse(word.len(), "this integer overflows 64 bits"))?,
-            )
+            let Ok(int) = word.parse() else {
+                return Err(self.refuse(word.len(), "this integer overflows 64 bits"));
+            };
+            Token::Int(int)
         } else if word == "-" {
-            return Err(self
-                .refuse(1, "there are no operators")
-                .hint("write minus(a, b)"));
+            let failure = self.refuse(1, "there are no operators");
+            return Err(failure.hint("write minus(a, b)"));
         } else if word.starts_with('-') {
+            let failure = self.refuse(word.len(), "a name cannot start with `-`");
             let hint = format!("a flag is a text, \"{word}\"; such a name goes in backquotes");
-            return Err(self
-                .refuse(word.len(), "a name cannot start with `-`")
-                .hint(hint));
-        } else if let Some(keyword) = KEYWORDS
-            .iter()
-            .chain(&TYPE_KEYWORDS)
-            .find(|keyword| **keyword == word)
-        {
+            return Err(failure.hint(hint));
+        } else if let Some(keyword) = find_keyword(word) {
             Token::Fixed(keyword)
         } else {
             Token::Name(word.into())
@@ -219,61 +234,43 @@ impl<'a> Lexer<'a> {
         Ok(token)
     }
 
-    fn text(&mut self) -> Result<Vec<u8>, Failure> {
-        let unclosed = self.refuse(1, "this text does not end on its line");
-        let mut bytes = Vec::new();
-        self.position += 1;
-        loop {
-            let (byte, length) = match self.rest().as_bytes() {
-                [b'"', ..] => {
-                    self.position += 1;
-                    return Ok(bytes);
-                }
-                [] | [b'\n', ..] if String::from_utf8_lossy(&bytes).contains(['“', '”']) => {
-                    return Err(
-                        unclosed.hint("a curly quote does not close a text; use the straight \"")
-                    );
-                }
-                [] | [b'\n', ..] => {
-                    return Err(unclosed
-                        .hint("close it with \", or put a text of several lines between \"\"\""));
-                }
-                [b'\\', b'n', ..] => (b'\n', 2),
-                [b'\\', b't', ..] => (b'\t', 2),
-                [b'\\', b'r', ..] => (b'\r', 2),
-                [b'\\', quoted @ (b'\\' | b'"'), ..] => (*quoted, 2),
-                [b'\\', b'x', high, low, ..]
-                    if high.is_ascii_hexdigit() && low.is_ascii_hexdigit() =>
-                {
-                    (
-                        u8::from_str_radix(&self.rest()[2..4], 16).expect("two hex digits"),
-                        4,
-                    )
-                }
-                [b'\\', ..] => {
-                    let hint = r#"the escapes are \n \t \r \\ \" and \xHH; between """ nothing is escaped"#;
-                    return Err(self.refuse(1, "this is not an escape").hint(hint));
-                }
-                _ => {
-                    let rest = self.rest();
-                    let length = rest.find(['"', '\\', '\n']).unwrap_or(rest.len());
-                    bytes.extend_from_slice(&rest.as_bytes()[..length]);
-                    self.position += length;
-                    continue;
-                }
-            };
-            bytes.push(byte);
-            self.position += length;
+    /// Refuses the first character in `range` that could not be decoded.
+    fn check_encoding(&self, range: Range<usize>) -> Result<(), Failure> {
+        let undecodable = &self.source.undecodable;
+        let first = undecodable.partition_point(|&at| at < range.start);
+        match undecodable.get(first) {
+            Some(&at) if at < range.end => {
+                let character = at..at + char::REPLACEMENT_CHARACTER.len_utf8();
+                let message = "this character is not in UTF-8, so its meaning is unsure";
+                let hint =
+                    "save the model with the UTF-8 encoding; in a text, \\xHH gives any byte";
+                Err(self.refuse_range(character, message).hint(hint))
+            }
+            _ => Ok(()),
         }
     }
 
-    fn stray(&self, character: char) -> Failure {
-        let refuse = |message: &str| self.refuse(character.len_utf8(), message);
+    /// The failure for a text whose line ended after `contents`.
+    fn unclosed_text(&self, opening_quote: usize, contents: &[u8]) -> Failure {
+        let hint = if String::from_utf8_lossy(contents).contains(['“', '”']) {
+            "a curly quote does not close a text; use the straight \""
+        } else {
+            "close it with \", or put a text of several lines between \"\"\""
+        };
+        let quote = opening_quote..opening_quote + 1;
+        self.refuse_range(quote, "this text does not end on its line")
+            .hint(hint)
+    }
+
+    /// The failure for a character that starts no token. Most of these come from the habits of
+    /// another language, or from a word processor, and the hint says what to write instead.
+    fn unexpected_character(&self, character: char) -> Failure {
+        let length = character.len_utf8();
+        if matches!(character, '“' | '”' | '„' | '‘' | '’' | '«' | '»') {
+            let failure = self.refuse(length, "this is a curly quote");
+            return failure.hint("a text goes between straight quotes: \"…\"");
+        }
         let hint = match character {
-            '“' | '”' | '„' | '‘' | '’' | '«' | '»' => {
-                return refuse("this is a curly quote")
-                    .hint("a text goes between straight quotes: \"…\"");
-            }
             '<' if self.rest().starts_with("<<<<<<< ") => {
                 "a merge left a conflict here; keep one side, and no marker"
             }
@@ -282,7 +279,8 @@ impl<'a> Lexer<'a> {
             '#' => "a comment starts with //",
             '[' | ']' => "a list goes in round brackets: (a, b)",
             '/' => {
-                "a path is a text, as in DIRECTORY a.c = \"src/a.c\"; to select from a directory, write src$a.c"
+                "a path is a text, as in DIRECTORY a.c = \"src/a.c\"; \
+                 to select from a directory, write src$a.c"
             }
             '*' => "to name many files, write DIRECTORY src = \".\" and use glob(src, \"*.c\")",
             '<' | '>' | '!' | '&' | '|' | '%' => {
@@ -290,10 +288,59 @@ impl<'a> Lexer<'a> {
             }
             _ => "a name with such a character goes in backquotes",
         };
-        refuse(&format!(
-            "unexpected character `{}`",
-            show(character.to_string().as_bytes())
-        ))
-        .hint(hint)
+        let shown = show(character.to_string().as_bytes());
+        self.refuse(length, format!("unexpected character `{shown}`"))
+            .hint(hint)
     }
+
+    /// The text that has not been read.
+    fn rest(&self) -> &'a str {
+        &self.source.text[self.position..]
+    }
+
+    /// A failure that points at the next `length` bytes.
+    fn refuse(&self, length: usize, message: impl Into<String>) -> Failure {
+        self.refuse_range(self.position..self.position + length, message)
+    }
+
+    fn refuse_range(&self, range: Range<usize>, message: impl Into<String>) -> Failure {
+        Failure::new(message).in_source(self.source, Span::new(range))
+    }
+}
+
+/// The length in bytes of the word that `text` starts with, which is 0 if it starts with none.
+///
+/// Words may hold `.`, `-` and `+`, so that most file names need no quotes. A word still ends
+/// before the symbols `...` and `->`.
+fn word_length(text: &str) -> usize {
+    for (at, c) in text.char_indices() {
+        let is_word_character =
+            c.is_alphanumeric() || "_.-+".contains(c) || COMBINING_ACCENTS.contains(&c);
+        let rest = &text[at..];
+        if !is_word_character || rest.starts_with("...") || rest.starts_with("->") {
+            return at;
+        }
+    }
+    text.len()
+}
+
+/// The keyword, from either list, that is spelt `word`.
+fn find_keyword(word: &str) -> Option<&'static str> {
+    let mut keywords = KEYWORDS.iter().chain(&TYPE_KEYWORDS).copied();
+    keywords.find(|keyword| *keyword == word)
+}
+
+/// Whether `word` is a keyword of the core language. This serves the hints about keywords in lower
+/// case, so [`TYPE_KEYWORDS`] do not count.
+pub(crate) fn is_keyword(word: &str) -> bool {
+    KEYWORDS.contains(&word)
+}
+
+/// Whether `name` can be written without backquotes.
+pub(crate) fn is_plain_name(name: &str) -> bool {
+    let is_number_or_empty = name.bytes().all(|b| b.is_ascii_digit());
+    !is_number_or_empty
+        && !name.starts_with('-')
+        && find_keyword(name).is_none()
+        && word_length(name) == name.len()
 }

@@ -1,10 +1,20 @@
-//! From a model's bytes to its syntax tree.
+//! Turns a model's bytes into a syntax tree, and lays models out.
+//!
+//! The files, in the order that a model passes through them:
+//!
+//! 1. [`source`] decodes the bytes, and keeps the text with the place that it came from.
+//! 2. [`lexer`] splits the text into tokens.
+//! 3. [`parser`] builds the tree, whose types are in [`ast`]. Its opening comment has the grammar.
+//! 4. [`signature`] completes each function and each `AS` as it is parsed. It uses [`summary`] to
+//!    hash their code and to find the names that they use.
+//!
+//! [`layout`] is the formatter behind `vesta fmt`. It works on the tokens, not on the tree.
 
-mod annotations;
 pub(crate) mod ast;
 mod layout;
 mod lexer;
 mod parser;
+mod signature;
 mod source;
 mod summary;
 
@@ -14,11 +24,11 @@ pub(crate) use parser::{parse_body, parse_header, parse_model};
 pub(crate) use source::{MAX_MODEL_BYTES, Source, Span};
 pub use source::{Place, Root};
 
-/// Covers the body of a model, but neither its layout nor its comments.
+/// The hash of the body of the model `text`, or `None` if it does not parse. Layout and comments
+/// do not affect the hash, so tests use it to show that the formatter keeps a model's meaning.
 #[cfg(test)]
 pub(crate) fn code_of(text: &str) -> Option<vesta_store::Digest> {
-    let body = parse_body(&Source::new(Place::of_expression(), text.as_bytes()))
-        .ok()?
-        .1;
+    let source = Source::new(Place::of_expression(), text.as_bytes());
+    let (_, body) = parse_body(&source).ok()?;
     Some(ast::Lambda::of_declaration(body).signature.code)
 }

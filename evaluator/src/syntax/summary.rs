@@ -1,16 +1,28 @@
-//! One walk over an expression finds both its hash and the names it uses as variables.
+//! Hashes an expression, and in the same walk finds the names that it uses as variables.
+//!
+//! The hash is a key of the function cache, and part of the identity of an opaque type. Two
+//! expressions that differ must therefore hash differently. To that end each node adds a tag for
+//! its kind, and a list adds its length, so that no two trees give the same bytes. Spans are left
+//! out, so that layout and comments do not count.
+//!
+//! Stored cache entries are filed under these hashes. Leave the tags, and the order in which things
+//! are added, as they are.
 
 use std::collections::BTreeSet;
+use std::iter::once;
 use std::sync::Arc;
 
 use vesta_store::Fingerprint;
 
-use super::ast::{Expr, ExprKind, Lambda, Part};
+use super::ast::{Arm, Expr, ExprKind, Lambda, Member, Part, ProcType};
 use crate::eval::stack::with_room;
 use crate::values::Name;
 
+/// What has been found in the expressions that were added so far.
 pub(super) struct Summary {
     pub hash: Fingerprint,
+    /// Every name that is used as a variable, even one that the expression itself binds. A `LET`
+    /// takes any binding, so only evaluation could tell which names are free.
     pub variables: BTreeSet<Name>,
 }
 
@@ -22,10 +34,11 @@ impl Summary {
         }
     }
 
-    fn tag(&mut self, tag: &str, count: usize) -> &mut Fingerprint {
-        self.hash.bytes(tag).number(count as u64)
+    pub(super) fn add(&mut self, expr: &Expr) {
+        with_room(|| self.add_kind(&expr.kind));
     }
 
+    /// Adds a node whose kind is `tag`, and which has nothing but these children.
     pub(super) fn add_all<'a>(
         &mut self,
         tag: &str,
@@ -33,12 +46,59 @@ impl Summary {
     ) {
         let children: Vec<_> = children.into_iter().collect();
         self.tag(tag, children.len());
-        children.into_iter().for_each(|child| self.add(child));
+        for child in children {
+            self.add(child);
+        }
     }
 
-    fn add_name(&mut self, name: Option<&Name>) {
-        self.tag("name", name.iter().count())
-            .bytes(name.map_or(&[][..], |name| name));
+    fn add_kind(&mut self, kind: &ExprKind) {
+        match kind {
+            ExprKind::Variable(name) => {
+                self.tag("variable", 0).bytes(name);
+                self.variables.insert(name.clone());
+            }
+            ExprKind::Int(int) => {
+                self.tag("int", 0).number(*int as u64);
+            }
+            ExprKind::Text(text) => {
+                self.tag("text", 0).bytes(text);
+            }
+            ExprKind::List(items) => self.add_all("list", items),
+            ExprKind::Block(groups) => {
+                self.tag("block", groups.len());
+                for group in groups {
+                    self.add_parts("group", group);
+                }
+            }
+            ExprKind::Rec(parts) => self.add_parts("rec", parts),
+            ExprKind::Let(binding, body) => self.add_all("let", [binding, body]),
+            ExprKind::If(arms, otherwise) => {
+                let tests_and_branches = arms.iter().flat_map(|(test, branch)| [test, branch]);
+                self.add_all("if", tests_and_branches.chain([otherwise]));
+            }
+            ExprKind::Function(lambda) => self.add_lambda("function", lambda),
+            ExprKind::Select(binding, name, _) => {
+                self.tag("select", 1).bytes(name);
+                self.add(binding);
+            }
+            ExprKind::Apply {
+                function, actual, ..
+            } => self.add_all("apply", [function, actual]),
+            ExprKind::Type(form, parts) => self.add_all(form.keyword(), parts),
+            ExprKind::Interface(groups) => self.add_interface(groups),
+            ExprKind::Proc(proc) => self.add_proc(proc),
+            ExprKind::As(_, _, sealing) => {
+                // The sealing has summarised both operands already.
+                self.tag("as", 0).digest(sealing.site);
+                self.variables.extend(sealing.inputs.iter().cloned());
+            }
+            ExprKind::Case(value, arms) => self.add_case(value, arms),
+            ExprKind::But(value, name, otherwise) => {
+                self.add_all("but", [value, otherwise]);
+                self.add_name(name.as_ref());
+            }
+            ExprKind::Wrapper(_) => unreachable!("no text holds one"),
+        }
     }
 
     fn add_parts(&mut self, tag: &str, parts: &[Part]) {
@@ -49,83 +109,53 @@ impl Summary {
         }
     }
 
-    fn add_code(&mut self, tag: &str, lambda: &Lambda) {
+    fn add_interface(&mut self, groups: &[Vec<Member>]) {
+        self.tag("interface", groups.len());
+        for (group_index, group) in groups.iter().enumerate() {
+            for member in group {
+                self.tag("member", group_index).number(member.role as u64);
+                self.add_name(member.name.as_ref().map(|(name, _)| name));
+                self.add_lambda("declaration", &member.code);
+            }
+        }
+    }
+
+    fn add_proc(&mut self, proc: &ProcType) {
+        for (name, wanted) in &proc.formals {
+            self.add_name(Some(name));
+            self.add_lambda("parameter", wanted);
+        }
+        if let Some(needs) = &proc.needs {
+            self.add_lambda("needs", needs);
+        }
+        self.add_lambda("proc", &proc.result);
+    }
+
+    fn add_case(&mut self, value: &Arc<Expr>, arms: &[Arm]) {
+        let types_and_bodies = arms.iter().flat_map(|arm| [&arm.wanted, &arm.body]);
+        self.add_all("case", once(value).chain(types_and_bodies));
+        for arm in arms {
+            self.add_name(Some(&arm.name));
+        }
+    }
+
+    /// Adds a nested function by the summary that it has already. Its body is not walked again, so
+    /// deeply nested functions do not take quadratic time to hash.
+    fn add_lambda(&mut self, tag: &str, lambda: &Lambda) {
         self.tag(tag, 0).digest(lambda.signature.code);
         self.variables.extend(lambda.kept.iter().cloned());
     }
 
-    pub(super) fn add(&mut self, expr: &Expr) {
-        with_room(|| match &expr.kind {
-            ExprKind::Variable(name) => {
-                self.tag("variable", 0).bytes(name);
-                self.variables.insert(name.clone());
-            }
-            ExprKind::Int(int) => _ = self.tag("int", 0).number(*int as u64),
-            ExprKind::Text(text) => _ = self.tag("text", 0).bytes(text),
-            ExprKind::List(items) => self.add_all("list", items),
-            ExprKind::Block(groups) => {
-                self.tag("block", groups.len());
-                groups
-                    .iter()
-                    .for_each(|group| self.add_parts("group", group));
-            }
-            ExprKind::Rec(parts) => self.add_parts("rec", parts),
-            ExprKind::Let(binding, body) => self.add_all("let", [binding, body]),
-            ExprKind::If(arms, otherwise) => self.add_all(
-                "if",
-                arms.iter()
-                    .flat_map(|(test, then)| [test, then])
-                    .chain([otherwise]),
-            ),
-            ExprKind::Function(lambda) => self.add_code("function", lambda),
-            ExprKind::Select(binding, name, _) => {
-                self.tag("select", 1).bytes(name);
-                self.add(binding);
-            }
-            ExprKind::Apply {
-                function, actual, ..
-            } => self.add_all("apply", [function, actual]),
-            ExprKind::Type(form, parts) => self.add_all(form.keyword(), parts),
-            ExprKind::Interface(groups) => {
-                self.tag("interface", groups.len());
-                for (group, member) in groups
-                    .iter()
-                    .enumerate()
-                    .flat_map(|(n, group)| group.iter().map(move |member| (n, member)))
-                {
-                    self.tag("member", group).number(member.role as u64);
-                    self.add_name(member.name.as_ref().map(|(name, _)| name));
-                    self.add_code("declaration", &member.code);
-                }
-            }
-            ExprKind::Proc(proc) => {
-                for (name, code) in &proc.formals {
-                    self.add_name(Some(name));
-                    self.add_code("parameter", code);
-                }
-                proc.needs
-                    .iter()
-                    .for_each(|needs| self.add_code("needs", needs));
-                self.add_code("proc", &proc.result);
-            }
-            ExprKind::As(_, _, sealing) => {
-                self.tag("as", 0).digest(sealing.site);
-                self.variables.extend(sealing.inputs.iter().cloned());
-            }
-            ExprKind::Case(value, arms) => {
-                self.add_all(
-                    "case",
-                    [value]
-                        .into_iter()
-                        .chain(arms.iter().flat_map(|arm| [&arm.wanted, &arm.body])),
-                );
-                arms.iter().for_each(|arm| self.add_name(Some(&arm.name)));
-            }
-            ExprKind::But(value, name, otherwise) => {
-                self.add_all("but", [value, otherwise]);
-                self.add_name(name.as_ref());
-            }
-            ExprKind::Wrapper(_) => unreachable!("no text holds one"),
-        })
+    /// Adds a name that is being bound, or the absence of one. It does not count as a variable.
+    fn add_name(&mut self, name: Option<&Name>) {
+        match name {
+            Some(name) => self.tag("name", 1).bytes(name),
+            None => self.tag("name", 0).bytes(b""),
+        };
+    }
+
+    /// Starts a node. `number` is mostly the count of its children.
+    fn tag(&mut self, tag: &str, number: usize) -> &mut Fingerprint {
+        self.hash.bytes(tag).number(number as u64)
     }
 }

@@ -1,0 +1,111 @@
+//! Parses a model's header: the DIRECTORY and IMPORT sections, which name all that it can reach.
+
+use std::collections::HashSet;
+
+use vesta_store::{Section, Uid};
+
+use super::{ParseResult, Parser};
+use crate::syntax::Span;
+use crate::syntax::ast::{Entry, Reference};
+use crate::syntax::lexer::Token;
+use crate::values::Name;
+
+/// The sections with their keywords, in the order that a model must have them.
+const SECTIONS: [(&str, Section); 2] = [
+    ("DIRECTORY", Section::Directory),
+    ("IMPORT", Section::Import),
+];
+
+impl Parser<'_> {
+    /// Parses both sections and the `IN` after them. A model without sections may leave that out.
+    pub(super) fn header(&mut self) -> ParseResult<Vec<Entry>> {
+        let mut entries = Vec::new();
+        let mut has_sections = false;
+        for (keyword, section) in SECTIONS {
+            if self.eat(keyword)? {
+                has_sections = true;
+                self.entries(keyword, section, &mut entries)?;
+            }
+        }
+        let has_in = self.eat("IN")?;
+        if has_sections && !has_in {
+            return Err(self.unexpected_after_item("`,` or `IN`"));
+        }
+        Ok(entries)
+    }
+
+    /// Adds the entries of one section to `entries`. A name may be in both sections, but not twice
+    /// in one.
+    fn entries(
+        &mut self,
+        keyword: &str,
+        section: Section,
+        entries: &mut Vec<Entry>,
+    ) -> ParseResult<()> {
+        let mut names = HashSet::new();
+        while !self.at("IN") && !self.at("IMPORT") {
+            let entry = self.entry(section)?;
+            if !names.insert(entry.name.clone()) {
+                let message = format!("`{}` is in {keyword} twice", entry.name);
+                let failure = self.refuse(entry.span, message);
+                return Err(failure.hint("remove one, or rename it: other = \"path\""));
+            }
+            entries.push(entry);
+            if !self.eat(",")? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn entry(&mut self, section: Section) -> ParseResult<Entry> {
+        let (name, start) = self.name()?;
+        let reference = if self.eat("=")? {
+            self.reference()?
+        } else {
+            Reference::Path(name.to_vec())
+        };
+        let span = start.to(self.previous);
+        let using = if self.eat("USING")? {
+            Some(self.using_list()?)
+        } else {
+            None
+        };
+        Ok(Entry {
+            section,
+            name,
+            reference,
+            using,
+            span,
+        })
+    }
+
+    /// Parses what follows an entry's `=`. To the lexer a UID is only a name, so it is recognised
+    /// here by its spelling.
+    fn reference(&mut self) -> ParseResult<Reference> {
+        let reference = if let Token::Text(path) = &self.token {
+            Reference::Path(path.to_vec())
+        } else if let Ok(uid) = self.text_at(self.span).parse::<Uid>() {
+            Reference::Uid(uid)
+        } else {
+            return Err(self.unexpected("a path in quotes, or a whole UID"));
+        };
+        self.advance()?;
+        Ok(reference)
+    }
+
+    /// Parses the names in brackets after `USING`.
+    fn using_list(&mut self) -> ParseResult<Vec<(Name, Span)>> {
+        self.declares_types = true;
+        self.expect("(")?;
+        let mut names = Vec::new();
+        while !self.at(")") {
+            names.push(self.name()?);
+            if !self.eat(",")? {
+                break;
+            }
+        }
+        self.expect(")")?;
+        Ok(names)
+    }
+}
