@@ -1,161 +1,111 @@
-//! `bridge`: the native tool bridge, and users' bridges with their opaque values.
+//! The built-in `bridge`, and the native bridges that it hands out.
+//!
+//! A bridge is a binding of functions that connects models to something outside the language.
+//! `bridge("name")` gives a native one, which is written in Rust and listed in [`NATIVE_BRIDGES`]:
+//! [`tool`] runs a program, and [`check`] speaks to the checker. `bridge{ name = …, … }` makes one
+//! that is written in a model, and that is in [`user_defined`].
+//!
+//! # Adding a native bridge
+//!
+//! This folder is where the language gains native functions. A new global built-in or keyword would
+//! hide a name in stored models, while a new bridge is seen only by the models that ask for it.
+//!
+//! 1. Add a file here with a [`NativeBridge`] constant, and list that in [`NATIVE_BRIDGES`].
+//!    `check.rs` is the one to copy. Each function is a [`Builtin`] with a hidden name, which
+//!    starts with a backquote so that no model can write it.
+//! 2. The function cache needs nothing more, provided that each function's result depends on its
+//!    actuals alone: the cache sees whatever is asked of those. Entries store a function by its
+//!    hidden name, so never rename one. To change what one returns, add another function instead,
+//!    since old versions must build as they did.
+//! 3. A function that needs files, processes or a network cannot be a `Builtin`, as the cache would
+//!    not see those inputs. Write it in a model on top of `bridge("tool")`, the way that the
+//!    standard models in `bridges/std/` at the top of the workspace drive compilers.
+//! 4. The checker needs nothing either: it gives a bridge that it does not know the type `ANY`. For
+//!    more exact types, add a case beside that for `"check"` in [`mod@crate::check`], and raise its
+//!    `CHECKER_VERSION`, so that models which have passed are checked again.
+//! 5. Add cases to `tests/cases/`, which run with the cache off, cold and warm, and describe the
+//!    bridge in `docs/bridges.md`.
 
-use std::sync::Arc;
+mod check;
+mod tool;
+mod user_defined;
 
-use serde::{Deserialize, Serialize};
+pub(crate) use check::DECLARE;
+pub(crate) use user_defined::{Bridge, Operation};
 
-use crate::builtins::{self, Args, Named};
-use crate::diagnostics::failure::{Eval, Failure, fail};
-use crate::eval::apply::apply;
-use crate::eval::context::Cx;
-use crate::eval::env::Caller;
-use crate::values::{Binding, Function, Kind, List, Name, Native, Thunk, Value};
+use super::{Args, Builtin};
+use crate::diagnostics::failure::{Eval, Failure};
+use crate::values::{Binding, Function, Name, Native, Thunk, Value};
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Bridge {
-    name: Name,
-    version: i64,
-    /// The earlier versions whose values it takes.
-    accepts: Vec<i64>,
+/// Every native bridge, in the order that a hint lists them.
+const NATIVE_BRIDGES: &[NativeBridge] = &[tool::BRIDGE, check::BRIDGE];
+
+/// A bridge that is written in Rust.
+struct NativeBridge {
+    /// The text that a model gives to `bridge`.
+    name: &'static str,
+    /// Makes the binding that the model gets.
+    value: fn() -> Value,
+    /// The built-ins that this binding refers to, by their hidden names.
+    builtins: &'static [Builtin],
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) enum Operation {
-    Seal,
-    Unseal,
-    KindOf,
-    Type,
-}
-
-impl Operation {
-    const ALL: [Operation; 4] = [
-        Operation::Seal,
-        Operation::Unseal,
-        Operation::KindOf,
-        Operation::Type,
-    ];
-
-    fn name_and_arity(self) -> (&'static str, usize) {
-        match self {
-            Operation::Seal => ("seal", 2),
-            Operation::Unseal => ("unseal", 2),
-            Operation::KindOf => ("kind-of", 1),
-            Operation::Type => ("type", 1),
-        }
-    }
-}
-
-fn natives<'a>(functions: impl IntoIterator<Item = (&'a str, Native)>) -> Value {
-    let bind = |(name, native): (&str, _)| {
-        (
-            name.into(),
-            Thunk::ready(Value::Function(Function::Native(native))),
-        )
+/// The built-in `bridge`, which takes either a native bridge's name or the definition of a new one.
+pub(super) fn bridge(args: &Args) -> Eval<Value> {
+    let Value::Text(name) = args.value(0)? else {
+        return user_defined::define(args);
     };
-    Value::Binding(Binding::record(functions.into_iter().map(bind)))
+    let name = name.bytes(args.cx)?;
+    for native in NATIVE_BRIDGES {
+        if native.name.as_bytes() == &name[..] {
+            return Ok((native.value)());
+        }
+    }
+    Err(no_such_bridge(Name(name)).into())
 }
 
-pub(crate) fn bridge(args: &Args) -> Eval<Value> {
-    let cx = args.cx;
-    if let Value::Text(name) = args.value(0)? {
-        return match &name.bytes(cx)?[..] {
-            b"tool" => Ok(natives([("Run", Native::Run)])),
-            b"check" => Ok(natives([("Declare", Native::Builtin(builtins::DECLARE.into()))])),
-            other => Err(Failure::new(format!("there is no native bridge `{}`", Name::from(other)))
-                .hint("the native ones are \"tool\" and \"check\"; define your own with bridge{ name = …, version = …, define = … }")
-                .into()),
-        };
-    }
-    let named = Named::new(
-        cx,
-        "bridge",
-        &args.actuals,
-        &["name", "version", "define", "accepts"],
-    )?;
-    let accepts = named
-        .value("accepts")?
-        .map_or(Ok(List::default()), |list| {
-            list.to_list(cx, "a bridge's `accepts`")
-        })?;
-    let bridge = Arc::new(Bridge {
-        name: Name(
-            named
-                .required("name")?
-                .force(cx)?
-                .to_bytes(cx, "a bridge's `name`")?,
-        ),
-        version: named
-            .required("version")?
-            .force(cx)?
-            .to_int("a bridge's `version`")?,
-        accepts: accepts
-            .iter()
-            .map(|version| version.force(cx)?.to_int("`accepts`"))
-            .collect::<Eval<_>>()?,
+/// The built-ins of all native bridges.
+pub(super) fn hidden_builtins() -> impl Iterator<Item = &'static Builtin> {
+    NATIVE_BRIDGES.iter().flat_map(|native| native.builtins)
+}
+
+/// A binding of native functions, by the names that a model selects them with.
+fn binding_of<'a>(functions: impl IntoIterator<Item = (&'a str, Native)>) -> Value {
+    let entries = functions.into_iter().map(|(name, native)| {
+        let function = Value::Function(Function::Native(native));
+        (name.into(), Thunk::ready(function))
     });
-    if bridge.name.is_empty() {
-        return fail("a bridge's `name` cannot be empty");
-    }
-    let operations =
-        Operation::ALL.map(|op| (op.name_and_arity().0, Native::Bridge(op, bridge.clone())));
-    match named.required("define")?.force(cx)? {
-        Value::Function(define) => {
-            apply(cx, &define, Thunk::ready(natives(operations)), args.caller)
-        }
-        other => Err(other.is_not("a function", "a bridge's `define`")),
-    }
+    Value::Binding(Binding::record(entries))
 }
 
-impl Bridge {
-    fn owns(&self, kind: &Kind) -> bool {
-        kind.bridge == self.name
-            && (kind.version == self.version || self.accepts.contains(&kind.version))
-    }
+fn no_such_bridge(name: Name) -> Failure {
+    let mut known: Vec<_> = NATIVE_BRIDGES
+        .iter()
+        .map(|native| format!("\"{}\"", native.name))
+        .collect();
+    let last = known.pop().unwrap_or_default();
+    let hint = format!(
+        "the native ones are {} and {last}; \
+         define your own with bridge{{ name = …, version = …, define = … }}",
+        known.join(", ")
+    );
+    Failure::new(format!("there is no native bridge `{name}`")).hint(hint)
+}
 
-    pub(crate) fn call(
-        &self,
-        cx: &Cx,
-        operation: Operation,
-        actuals: List,
-        caller: &Caller,
-    ) -> Eval<Value> {
-        let (name, arity) = operation.name_and_arity();
-        let args = Args::new(cx, name, Some(arity), actuals, caller)?;
-        let kind = || {
-            Eval::Ok(Arc::new(Kind {
-                bridge: self.name.clone(),
-                version: self.version,
-                name: args.name(0)?,
-            }))
-        };
-        match operation {
-            Operation::Seal => Ok(Value::Opaque(kind()?, args.actuals[1].clone())),
-            Operation::Type => Ok(crate::types::Type::Bridged(kind()?).into_value()),
-            Operation::KindOf => Ok(match args.value(0)? {
-                Value::Opaque(kind, _) if self.owns(&kind) => Value::text(&kind.name),
-                _ => Value::Err,
-            }),
-            Operation::Unseal => {
-                match (kind()?, args.value(1)?) {
-                    (wanted, Value::Opaque(kind, payload))
-                        if self.owns(&kind) && kind.name == wanted.name =>
-                    {
-                        payload.force(cx)
-                    }
-                    (wanted, Value::Opaque(kind, _))
-                        if kind.bridge == self.name && kind.name == wanted.name =>
-                    {
-                        let (ours, theirs) = (self.version, kind.version);
-                        Err(Failure::new(format!("expected an opaque {wanted} of version {ours}, not of version {theirs}"))
-                        .hint(format!("use one version of the bridge throughout, or give it accepts = ({theirs})"))
-                        .into())
-                    }
-                    (wanted, other) => fail(format!(
-                        "expected an opaque {wanted}, not {}",
-                        other.describe()
-                    )),
-                }
-            }
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::hidden_builtins;
+
+    #[test]
+    fn the_functions_of_native_bridges_have_hidden_and_distinct_names() {
+        let mut seen = HashSet::new();
+        for builtin in hidden_builtins() {
+            let name = builtin.name;
+            assert!(name.starts_with('`'), "a model could write {name}");
+            assert!(seen.insert(name), "two functions are called {name}");
         }
+        assert!(seen.contains(super::DECLARE));
     }
 }
