@@ -8,7 +8,7 @@ use std::path::PathBuf;
 
 use vesta_store::{Blob, Digest, FileKind, Imports, Node, Store, VersionName, join_path};
 
-use crate::load::resolve::relative_to;
+use crate::load::paths::relative_to;
 use crate::syntax::{Place, Root};
 
 /// Of a longer output, half of this is shown from each end.

@@ -1,93 +1,100 @@
 //! Turns a model's UID into its value.
+//!
+//! Under the UID the store has the model's text, and what each of its entries resolved to. Loading
+//! parses the text, binds each entry's name, and evaluates the body in that scope. A model that an
+//! entry names is loaded only when its value is needed.
 
 use std::sync::Arc;
 
-use vesta_store::{Section, Target, Uid, VersionName};
+use vesta_store::{ModelEntry, Section, Target, Uid, VersionName};
 
+use super::paths::relative_to;
+use super::resolve::MAIN_MODEL;
 use crate::cache::{self, Call};
 use crate::diagnostics::failure::{Eval, Failure, Site};
+use crate::diagnostics::hints;
 use crate::eval::context::Cx;
 use crate::eval::env::{Env, Frame, Model};
 use crate::eval::expressions::eval;
-use crate::load::resolve::{MAIN_MODEL, relative_to};
 use crate::syntax::ast::{Entry, Reference};
 use crate::syntax::{Place, Root, Source, Span, parse_body, parse_header};
 use crate::values::{Binding, Name, Thunk, Value};
 
-/// The value of the model `uid`. However often it is named, a session evaluates it once.
+/// The lazy value of the model `uid`.
+///
+/// However often a model is named, a session evaluates it once. So only the first request's `place`
+/// and `importer` are used. The importer is the call, if any, that the function cache is recording
+/// for the model that names this one.
 pub(crate) fn model(cx: &Cx, uid: Uid, place: Place, importer: Option<Arc<Call>>) -> Thunk {
-    let load = || {
-        Thunk::new(move |cx| {
-            let place = place.clone();
-            cache::model(cx, uid, importer.clone(), move |cx, recorded| {
-                let record = cx.store().model(uid)?;
-                let source = Source::read(cx.store(), place.clone(), record.text)?;
-                cx.session().count(|counts| &counts.models_parsed);
-                let (entries, body) = parse_body(&source)?;
-                let scope = entries_scope(&record, entries, &source, &recorded);
-                eval(
-                    cx,
-                    &body,
-                    &top_level(
-                        Model {
-                            uid: Some(uid),
-                            source,
-                        },
-                        scope,
-                        recorded,
-                    ),
-                )
-            })
-        })
-    };
-    cx.session()
-        .models
-        .lock()
+    let mut models = cx.session().models.lock();
+    let value = models
         .entry(uid)
-        .or_insert_with(load)
-        .clone()
+        .or_insert_with(|| recall_or_evaluate(uid, place, importer));
+    value.clone()
 }
 
-/// The value of `text` in a scope of the model's entries and, over those, its components.
+/// Makes a model's lazy value. If the function cache has the parts that are wanted of it, the model
+/// is not even parsed.
+fn recall_or_evaluate(uid: Uid, place: Place, importer: Option<Arc<Call>>) -> Thunk {
+    Thunk::new(move |cx| {
+        let place = place.clone();
+        cache::model(cx, uid, importer.clone(), move |cx, recorded| {
+            evaluate_model(cx, uid, &place, recorded)
+        })
+    })
+}
+
+/// Parses a model and evaluates its body, as part of the call that is being `recorded`.
+fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>) -> Eval<Value> {
+    let stored = cx.store().model(uid)?;
+    let source = Source::read(cx.store(), place.clone(), stored.text)?;
+    cx.session().count(|counts| &counts.models_parsed);
+    let (entries, body) = parse_body(&source)?;
+    let scope = header_scope(entries, &stored.entries, &source, recorded.as_ref());
+    let model = Model {
+        uid: Some(uid),
+        source,
+    };
+    eval(cx, &body, &top_level(model, scope, recorded))
+}
+
+/// Evaluates the expression `text` in the scope of the model `uid`, as `vesta eval -e` does. It
+/// sees the names of the model's value and, under those, the model's entries.
 pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<Value> {
     let source = Source::new(Place::of_expression(), text);
-    let (entries, body) = parse_body(&source)?;
-    if let Some(entry) = entries.first() {
+    let (own_entries, body) = parse_body(&source)?;
+    if let Some(entry) = own_entries.first() {
         let failure =
-            Failure::new("an expression in a model's scope cannot have DIRECTORY or IMPORT");
-        return Err(failure
-            .hint("add the entry to the model")
-            .in_source(&source, entry.span)
-            .into());
+            Failure::new("an expression in a model's scope cannot have DIRECTORY or IMPORT")
+                .hint("add the entry to the model");
+        return Err(failure.in_source(&source, entry.span).into());
     }
-    let record = cx.store().model(uid)?;
-    let model_source = Source::read(cx.store(), place.clone(), record.text)?;
-    let entries = entries_scope(&record, parse_header(&model_source)?, &model_source, &None);
+
+    let stored = cx.store().model(uid)?;
+    let model_source = Source::read(cx.store(), place.clone(), stored.text)?;
+    let written = parse_header(&model_source)?;
+    let entries = header_scope(written, &stored.entries, &model_source, None);
     let components = model(cx, uid, place.clone(), None)
         .force(cx)?
         .as_binding()
         .unwrap_or_else(Binding::empty);
-    eval(
-        cx,
-        &body,
-        &top_level(Model { uid: None, source }, components.over(entries), None),
-    )
+
+    let scope = components.over(entries);
+    let env = top_level(Model { uid: None, source }, scope, None);
+    eval(cx, &body, &env)
 }
 
-/// The value of `name()`, where `name` stands for `function`.
+/// Calls `function` with no actuals. It does so by evaluating the text `name()`, so that a failure
+/// has a call to point at like any other.
 pub(crate) fn application(cx: &Cx, name: &str, function: Value) -> Eval<Value> {
     let source = Source::new(Place::of_expression(), format!("{name}()").as_bytes());
-    let (body, scope) = (
-        parse_body(&source)?.1,
-        Binding::record([(name.into(), Thunk::ready(function))]),
-    );
-    eval(
-        cx,
-        &body,
-        &top_level(Model { uid: None, source }, scope, None),
-    )
+    let (_, body) = parse_body(&source)?;
+    let scope = Binding::record([(name.into(), Thunk::ready(function))]);
+    let env = top_level(Model { uid: None, source }, scope, None);
+    eval(cx, &body, &env)
 }
 
+/// The environment of a model's body, which has no caller and an empty dynamic scope.
 fn top_level(model: Model, statics: Binding, recorded: Option<Arc<Call>>) -> Env {
     let frame = Frame {
         model: Arc::new(model),
@@ -102,90 +109,97 @@ fn top_level(model: Model, statics: Binding, recorded: Option<Arc<Call>>) -> Env
     }
 }
 
-fn entries_scope(
-    record: &vesta_store::Model,
+/// The scope that a model's header gives its body: `SOURCES`, over the DIRECTORY section, over the
+/// IMPORT section.
+///
+/// `resolved` lines up with `written`, because the resolver stored one entry for each that it
+/// parsed from the same text, in the same order.
+fn header_scope(
     written: Vec<Entry>,
+    resolved: &[ModelEntry],
     source: &Arc<Source>,
-    recorded: &Option<Arc<Call>>,
+    recorded: Option<&Arc<Call>>,
 ) -> Binding {
-    let section = |wanted: Section| {
-        let entries = written
-            .iter()
-            .zip(&record.entries)
-            .filter(|(entry, _)| entry.section == wanted);
-        Binding::written(entries.map(|(entry, resolved)| {
-            let value = match resolved.target {
-                Target::Node(node) => Thunk::ready(Value::stored(node, entry.name.clone())),
-                Target::Model => {
-                    let (uid, place, importer) = (
-                        resolved.uid,
-                        place_of(entry, &source.place),
-                        recorded.clone(),
-                    );
-                    Thunk::new(move |cx| model(cx, uid, place.clone(), importer.clone()).force(cx))
-                }
+    let bind_section = |section: Section| {
+        let entries = written.iter().zip(resolved);
+        let in_section = entries.filter(|(entry, _)| entry.section == section);
+        Binding::written(in_section.map(|(entry, resolved)| {
+            let value = entry_value(entry, resolved, source, recorded);
+            let site = Site {
+                source: source.clone(),
+                span: entry.span,
             };
-            let value = entry
-                .using
-                .clone()
-                .map_or(value.clone(), |names| using(&value, names, source.clone()));
-            (
-                entry.name.clone(),
-                value,
-                Some(Site {
-                    source: source.clone(),
-                    span: entry.span,
-                }),
-            )
+            (entry.name.clone(), value, Some(site))
         }))
     };
-    let sources = section(Section::Directory);
-    let whole = Binding::record([(
-        Name::from("SOURCES"),
-        Thunk::ready(Value::Binding(sources.clone())),
-    )]);
-    whole.over(sources).over(section(Section::Import))
+    let directory = bind_section(Section::Directory);
+    let whole_directory = Thunk::ready(Value::Binding(directory.clone()));
+    Binding::record([(Name::from("SOURCES"), whole_directory)])
+        .over(directory)
+        .over(bind_section(Section::Import))
 }
 
-fn using(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thunk {
+/// The value of one entry: a stored file or directory, or the value of another model.
+fn entry_value(
+    entry: &Entry,
+    resolved: &ModelEntry,
+    source: &Arc<Source>,
+    recorded: Option<&Arc<Call>>,
+) -> Thunk {
+    let value = match resolved.target {
+        Target::Node(node) => Thunk::ready(Value::stored(node, entry.name.clone())),
+        Target::Model => {
+            let uid = resolved.uid;
+            let place = place_of(entry, &source.place);
+            let importer = recorded.cloned();
+            Thunk::new(move |cx| model(cx, uid, place.clone(), importer.clone()).force(cx))
+        }
+    };
+    match &entry.using {
+        Some(names) => restrict(&value, names.clone(), source.clone()),
+        None => value,
+    }
+}
+
+/// Applies `USING (names)` to an entry's value, which must be a binding that has all of them.
+fn restrict(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thunk {
     whole.then(move |cx, whole| {
         let whole = whole.to_binding("USING")?;
         for (name, span) in &names {
-            whole.get(cx, name)?.ok_or_else(|| {
-                crate::diagnostics::hints::no_such_name(cx, name, &whole).in_source(&source, *span)
-            })?;
+            if whole.get(cx, name)?.is_none() {
+                let failure = hints::no_such_name(cx, name, &whole);
+                return Err(failure.in_source(&source, *span).into());
+            }
         }
-        Ok(Value::Binding(whole.only(Arc::new(
-            names.iter().map(|(name, _)| name.clone()).collect(),
-        ))))
+        let kept = names.iter().map(|(name, _)| name.clone()).collect();
+        Ok(Value::Binding(whole.only(Arc::new(kept))))
     })
 }
 
-/// Where the model that `entry` names lies, for messages.
+/// Where the model that `entry` names lies, given that the entry is in a model at `naming`. This is
+/// worked out from the entry's text alone, and serves only messages.
 pub(crate) fn place_of(entry: &Entry, naming: &Place) -> Place {
     let path = match &entry.reference {
+        Reference::Path(path) => path,
         Reference::Uid(uid) => {
             return Place {
                 root: Root::Nowhere,
                 path: uid.to_string().into(),
             };
         }
-        Reference::Path(path) => path,
     };
-    match (
-        entry.section,
-        VersionName::split(&String::from_utf8_lossy(path)),
-    ) {
-        (Section::Import, Ok((package, Some(number), below))) => {
-            let path = if below.is_empty() { MAIN_MODEL } else { below };
-            Place {
-                root: Root::Version(package.version(number)),
-                path: path.into(),
-            }
-        }
-        _ => Place {
-            root: naming.root.clone(),
-            path: relative_to(naming.directory(), path).unwrap_or_default(),
-        },
+    if entry.section == Section::Import
+        && let Ok((package, Some(number), below)) =
+            VersionName::split(&String::from_utf8_lossy(path))
+    {
+        let path = if below.is_empty() { MAIN_MODEL } else { below };
+        return Place {
+            root: Root::Version(package.version(number)),
+            path: path.into(),
+        };
+    }
+    Place {
+        root: naming.root.clone(),
+        path: relative_to(naming.directory(), path).unwrap_or_default(),
     }
 }

@@ -1,83 +1,90 @@
 //! Gives a model its UID, by finding what each of its entries names.
+//!
+//! A model's UID covers its text and the UID of every entry. An entry may name another model, which
+//! is then resolved first. So one UID settles all that evaluating the model can read. Only headers
+//! are parsed for this.
+//!
+//! This file resolves a model once and remembers the outcome. [`entries`] resolves a single entry,
+//! and [`imports`] the entries that reach into other versions.
+//!
+//! # Stored resolutions
+//!
+//! A resolution is stored under the model's text and the digest of its directory, so that a model
+//! in an unchanged directory is not even read again. That key settles every DIRECTORY path that
+//! stays within the directory. A model with a path that leaves it, directly or through a model that
+//! it names, is therefore never stored. Two things can change although the key does not, and both
+//! are checked before a stored resolution is used: what the imports stand for, and whether weeding
+//! has deleted the model.
+
+mod entries;
+mod imports;
 
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::Read;
+use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use vesta_store::internal::TypedTable;
 use vesta_store::text::show;
 use vesta_store::{
-    Blob, Bound, Context, Digest, FileKind, Fingerprint, Imports, Model, ModelEntry, Node, Section,
-    Store,
+    Blob, Context, Digest, FileKind, Fingerprint, Imports, Model, ModelEntry, Node, Section, Store,
+    Table, Uid, Version,
 };
-use vesta_store::{PackageName, Table, Target, Uid, UidKind, Version, VersionName, split_path};
 
+pub use self::imports::WrittenImport;
 use crate::diagnostics::failure::Failure;
-use crate::diagnostics::hints::near_spelling;
 use crate::eval::stack::with_room;
 use crate::syntax::ast::{Entry, Reference};
 use crate::syntax::{MAX_MODEL_BYTES, Place, Root, Source, parse_body, parse_header};
 
-/// The model that stands for its directory.
+/// The name of the model that stands for its directory, when no other is named.
 pub const MAIN_MODEL: &str = "build.ves";
+
+/// How long a chain of models that name one another may be. It is a round figure, far beyond any
+/// real system, that bounds the resolver's stack and its search for cycles.
 const MAX_MODEL_NESTING: usize = 1000;
 
-type Resolved<T> = Result<T, Failure>;
+/// Resolutions, by the key that [`Resolver::recall_or_resolve`] makes.
+const RESOLUTIONS: TypedTable<Digest, Resolution> = TypedTable::new(Table::Resolutions);
+
+/// What resolving one model found. The order of the fields is part of the repository's format.
+#[derive(Serialize, Deserialize)]
+struct Resolution {
+    uid: Uid,
+    /// The model's imports, and those of the models that it names by path.
+    imports: Imports,
+    /// How many directories above the model's own its paths may reach.
+    levels_above: usize,
+}
+
+/// What a model depends on outside its own directory, gathered entry by entry. The fields become
+/// those of its [`Resolution`].
+#[derive(Default)]
+struct Reach {
+    imports: Imports,
+    levels_above: usize,
+}
 
 /// Resolves the models in one version, or in one snapshot of a working directory.
 pub struct Resolver<'a> {
     store: &'a Store,
     root: Root,
+    /// The top directory of the version or the snapshot.
     tree: Digest,
-    /// Imports whose meaning is settled. A version can have no others.
+    /// The imports whose meaning a version has recorded: this version, or the snapshot's base.
     pinned: Imports,
+    /// The imports that have been resolved so far.
     imports: Imports,
+    /// The models that have been resolved so far, by their paths.
     done: HashMap<Vec<u8>, Arc<Resolution>>,
+    /// The paths of the models that are being resolved, each named by the one before it.
     in_progress: Vec<Vec<u8>>,
 }
 
-#[derive(Serialize, Deserialize)]
-struct Resolution {
-    uid: Uid,
-    /// Its imports, and those of the models that it names by path.
-    imports: Imports,
-    /// How many directories above its own it reaches.
-    climbs: usize,
-}
-
-/// An import of a version, as a model has it.
-pub struct WrittenImport {
-    pub package: PackageName,
-    /// `None` for `latest`.
-    pub number: Option<u64>,
-    pub below: String,
-    /// Of the number, in the model's decoded text.
-    pub range: std::ops::Range<usize>,
-}
-
-/// `path` as seen from `directory`, unless it leads out of the top directory.
-pub(crate) fn relative_to(directory: &[u8], path: &[u8]) -> Option<Vec<u8>> {
-    let mut names = Vec::new();
-    for name in components(directory).chain(components(path)) {
-        match name {
-            b"." => {}
-            b".." => _ = names.pop()?,
-            _ => names.push(name),
-        }
-    }
-    (!path.starts_with(b"/")).then(|| names.join(&b'/'))
-}
-
-fn components(path: &[u8]) -> impl Iterator<Item = &[u8]> {
-    path.split(|&b| b == b'/').filter(|name| !name.is_empty())
-}
-
-fn is_model(path: &[u8], node: Node) -> bool {
-    path.ends_with(b".ves") && matches!(node, Node::File(..))
-}
-
 impl<'a> Resolver<'a> {
+    /// A resolver for the models in `version`. They can have only the imports that it recorded.
     pub fn of_version(store: &'a Store, version: &Version) -> Self {
         Resolver {
             root: Root::Version(version.name.clone()),
@@ -85,77 +92,42 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// An import that the snapshot's `base` also has keeps the meaning that it has there.
+    /// A resolver for the snapshot `tree` of a working directory. An import that its `base` version
+    /// also has keeps the meaning that it has there.
     pub fn of_snapshot(store: &'a Store, tree: Digest, base: Option<&Version>) -> Self {
-        let pinned = base.map(|base| base.imports.clone()).unwrap_or_default();
-        let (imports, done, in_progress) = Default::default();
         Resolver {
             store,
             root: Root::WorkingDirectory,
             tree,
-            pinned,
-            imports,
-            done,
-            in_progress,
+            pinned: base.map(|base| base.imports.clone()).unwrap_or_default(),
+            imports: Imports::new(),
+            done: HashMap::new(),
+            in_progress: Vec::new(),
         }
     }
 
-    /// Reads a model from disk. Of one that is too large, it reads just enough for that to be found.
-    pub fn read_file(path: &std::path::Path) -> vesta_store::Result<Vec<u8>> {
+    /// Reads a model from disk. It reads at most one byte more than a model may have, which is
+    /// enough for a file that is too large to be refused later.
+    pub fn read_file(path: &Path) -> vesta_store::Result<Vec<u8>> {
+        let file = File::open(path).at("read", path)?;
         let mut text = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MAX_MODEL_BYTES + 1).read_to_end(&mut text))
+        file.take(MAX_MODEL_BYTES + 1)
+            .read_to_end(&mut text)
             .at("read", path)?;
         Ok(text)
     }
 
-    /// Whether a model with this text names anything by its path.
+    /// Whether a model with this text has a DIRECTORY entry with a path, and so cannot be resolved
+    /// without its directory. The answer is no for a header that does not parse.
     pub fn needs_directory(text: &[u8]) -> bool {
-        let by_path = |entry: &Entry| {
+        let is_by_path = |entry: &Entry| {
             entry.section == Section::Directory && matches!(entry.reference, Reference::Path(_))
         };
-        parse_header(&Source::new(Place::of_expression(), text))
-            .is_ok_and(|entries| entries.iter().any(by_path))
+        let source = Source::new(Place::of_expression(), text);
+        parse_header(&source).is_ok_and(|entries| entries.iter().any(is_by_path))
     }
 
-    /// What the imports of the models resolved so far stand for.
-    pub fn imports(&self) -> &Imports {
-        &self.imports
-    }
-
-    /// The imports of what an import of the path `below` in `version` stands for.
-    pub fn imports_of(store: &Store, version: &Version, below: &str) -> Imports {
-        let mut resolver = Resolver::of_version(store, version);
-        let _ = resolver.imported(below);
-        resolver.imports
-    }
-
-    /// The imports in `text`, the model at `path`, whether or not they resolve.
-    pub fn written_imports(&self, path: &[u8], text: Blob) -> Resolved<Vec<WrittenImport>> {
-        let source = Source::read(self.store, self.place(path), text)?;
-        let written = |entry: &Entry| {
-            let (Section::Import, Reference::Path(import)) = (entry.section, &entry.reference)
-            else {
-                return None;
-            };
-            let import = str::from_utf8(import).ok()?;
-            let (package, number, below) = VersionName::split(import).ok()?;
-            let start = entry.span.start as usize
-                + source.text[entry.span.range()].rfind(import)?
-                + package.as_str().len()
-                + 1;
-            let range =
-                start..start + number.map_or("latest".len(), |number| number.to_string().len());
-            Some(WrittenImport {
-                package,
-                number,
-                below: below.into(),
-                range,
-            })
-        };
-        Ok(parse_header(&source)?.iter().filter_map(written).collect())
-    }
-
+    /// The place of the model at `path` in this version or snapshot.
     pub fn place(&self, path: &[u8]) -> Place {
         Place {
             root: self.root.clone(),
@@ -164,58 +136,47 @@ impl<'a> Resolver<'a> {
     }
 
     /// The UID of the model at `path`.
-    pub fn model(&mut self, path: &[u8]) -> Resolved<Uid> {
+    pub fn model(&mut self, path: &[u8]) -> Result<Uid, Failure> {
         Ok(self.resolve(path)?.uid)
     }
 
     /// The UID of a model that is not in the tree. Its paths start from `place`'s directory.
-    pub fn loose_model(&mut self, place: Place, text: &[u8]) -> Resolved<Uid> {
-        Ok(self.resolve_text(place, self.store.put_bytes(text)?)?.uid)
+    pub fn loose_model(&mut self, place: Place, text: &[u8]) -> Result<Uid, Failure> {
+        let text = self.store.put_bytes(text)?;
+        Ok(self.resolve_text(place, text)?.uid)
     }
 
-    /// Resolves every model, as a new version needs. The main one must resolve, since a version cannot be mended.
-    /// Returns what is wrong with the others, and with the main one's body.
-    pub fn every_model(&mut self) -> Resolved<Vec<Failure>> {
-        let (mut faults, models) = (
-            Vec::new(),
-            self.store
-                .walk_where(self.tree, |name| name.ends_with(b".ves"))?,
-        );
-        for (path, node) in models
-            .into_iter()
-            .filter(|(path, node)| is_model(path, *node))
-        {
-            if path != MAIN_MODEL.as_bytes() {
-                faults.extend(self.resolve(&path).err());
-            } else if let (_, Node::File(_, text)) = (self.resolve(&path)?, node) {
-                faults
-                    .extend(parse_body(&Source::read(self.store, self.place(&path), text)?).err());
+    /// Resolves every model in the tree, so that a new version can record all their imports.
+    ///
+    /// It fails if the main model does not resolve, since a version cannot be mended. Otherwise it
+    /// returns the lesser faults: other models that do not resolve, and a syntax error in the main
+    /// model's body.
+    pub fn every_model(&mut self) -> Result<Vec<Failure>, Failure> {
+        let mut faults = Vec::new();
+        for (path, node) in self.store.walk_where(self.tree, has_model_extension)? {
+            let Some(text) = model_text(&path, node) else {
+                continue;
+            };
+            let fault = if path == MAIN_MODEL.as_bytes() {
+                self.resolve(&path)?;
+                let source = Source::read(self.store, self.place(&path), text)?;
+                parse_body(&source).err()
+            } else {
+                self.resolve(&path).err()
+            };
+            if let Some(fault) = fault {
+                faults.push(fault);
             }
         }
         Ok(faults)
     }
 
-    fn resolve(&mut self, path: &[u8]) -> Resolved<Arc<Resolution>> {
+    /// Resolves the model at `path`, unless this resolver has done so already.
+    fn resolve(&mut self, path: &[u8]) -> Result<Arc<Resolution>, Failure> {
         if let Some(done) = self.done.get(path) {
             return Ok(done.clone());
         }
-        if let Some(start) = self.in_progress.iter().position(|other| other == path) {
-            let cycle: Vec<_> = self.in_progress[start..]
-                .iter()
-                .map(|path| show(path))
-                .chain([show(path)])
-                .collect();
-            return Err(Failure::new(format!(
-                "models name each other in a cycle: {}",
-                cycle.join(" -> ")
-            ))
-            .hint("move what they share into a model of its own"));
-        }
-        if self.in_progress.len() >= MAX_MODEL_NESTING {
-            return Err(Failure::new(format!(
-                "models name each other more than {MAX_MODEL_NESTING} deep"
-            )));
-        }
+        self.check_nesting(path)?;
         self.in_progress.push(path.to_vec());
         let resolution = with_room(|| self.recall_or_resolve(path));
         self.in_progress.pop();
@@ -224,56 +185,81 @@ impl<'a> Resolver<'a> {
         Ok(resolution)
     }
 
-    /// A model that stays within an unchanged directory is not even read again.
-    fn recall_or_resolve(&mut self, path: &[u8]) -> Resolved<Resolution> {
+    /// Refuses to start on the model at `path` if that would close a cycle, or go too deep.
+    fn check_nesting(&self, path: &[u8]) -> Result<(), Failure> {
+        if let Some(start) = self.in_progress.iter().position(|other| other == path) {
+            let others = self.in_progress[start..].iter().map(|other| show(other));
+            let cycle = others.chain([show(path)]).collect::<Vec<_>>().join(" -> ");
+            let failure = Failure::new(format!("models name each other in a cycle: {cycle}"));
+            return Err(failure.hint("move what they share into a model of its own"));
+        }
+        if self.in_progress.len() >= MAX_MODEL_NESTING {
+            let message = format!("models name each other more than {MAX_MODEL_NESTING} deep");
+            return Err(Failure::new(message));
+        }
+        Ok(())
+    }
+
+    /// Takes the resolution of the model at `path` from the store, or works it out and stores it.
+    fn recall_or_resolve(&mut self, path: &[u8]) -> Result<Resolution, Failure> {
         let place = self.place(path);
-        let text = match self.find(path)? {
-            Node::File(FileKind::Link, _) => {
-                return Err(
-                    Failure::new(format!("the model {} is a symbolic link", show(path)))
-                        .hint("name its target"),
-                );
-            }
-            Node::File(_, text) => text,
-            Node::Directory(_) => {
-                return Err(Failure::new(format!(
-                    "{} is a directory, not a model",
-                    show(path)
-                )));
-            }
-        };
-        let directory = self.find(place.directory())?.to_bytes();
+        let text = self.find_model(path)?;
+        let directory = self.find(place.directory())?;
         let key = Fingerprint::new("resolution")
-            .bytes(directory)
+            .bytes(directory.to_bytes())
             .digest(text.digest)
             .finish();
-        if let Some(known) = self
-            .store
-            .get::<Resolution>(Table::Resolutions, key.as_bytes())?
-            && self.store.bound(known.uid)?.is_some()
-            && known
-                .imports
-                .iter()
-                .all(|(import, uid)| self.import(import).is_ok_and(|now| now == *uid))
+        if let Some(stored) = RESOLUTIONS.get(self.store, &key)?
+            && self.still_holds(&stored)?
         {
-            return Ok(known);
+            return Ok(stored);
         }
         let resolution = self.resolve_text(place, text)?;
-        if resolution.climbs == 0 {
-            self.store
-                .put(Table::Resolutions, key.as_bytes(), &resolution)?;
+        if resolution.levels_above == 0 {
+            RESOLUTIONS.put(self.store, &key, &resolution)?;
         }
         Ok(resolution)
     }
 
-    fn resolve_text(&mut self, place: Place, text: Blob) -> Resolved<Resolution> {
+    /// Whether a stored resolution can be used. Checking its imports also adds them to
+    /// `self.imports`, just as resolving the model afresh would.
+    fn still_holds(&mut self, stored: &Resolution) -> Result<bool, Failure> {
+        if self.store.bound(stored.uid)?.is_none() {
+            return Ok(false);
+        }
+        for (import, uid) in &stored.imports {
+            // A failure is left for the fresh resolution, which can point at the entry.
+            if !self.import(import).is_ok_and(|current| current == *uid) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// The text of the model at `path`, which must be a file and no link.
+    fn find_model(&self, path: &[u8]) -> Result<Blob, Failure> {
+        match self.find(path)? {
+            Node::File(FileKind::Link, _) => {
+                let message = format!("the model {} is a symbolic link", show(path));
+                Err(Failure::new(message).hint("name its target"))
+            }
+            Node::File(_, text) => Ok(text),
+            Node::Directory(_) => {
+                let message = format!("{} is a directory, not a model", show(path));
+                Err(Failure::new(message))
+            }
+        }
+    }
+
+    /// Resolves each entry of the model `text`, and stores the model under the UID that results.
+    fn resolve_text(&mut self, place: Place, text: Blob) -> Result<Resolution, Failure> {
         let source = Source::read(self.store, place, text)?;
-        let (mut imports, mut climbs) = Default::default();
+        let mut reach = Reach::default();
         let mut entries = Vec::new();
         for entry in parse_header(&source)? {
-            let resolved = self.entry(&entry, source.place.directory(), &mut imports, &mut climbs);
-            let (uid, target) =
-                resolved.map_err(|failure| failure.in_source(&source, entry.span))?;
+            let (uid, target) = self
+                .entry(&entry, source.place.directory(), &mut reach)
+                .map_err(|failure| failure.in_source(&source, entry.span))?;
             entries.push(ModelEntry {
                 section: entry.section,
                 name: entry.name.to_vec(),
@@ -283,155 +269,24 @@ impl<'a> Resolver<'a> {
         }
         Ok(Resolution {
             uid: self.store.put_model(Model { text, entries })?,
-            imports,
-            climbs,
+            imports: reach.imports,
+            levels_above: reach.levels_above,
         })
     }
+}
 
-    fn entry(
-        &mut self,
-        entry: &Entry,
-        directory: &[u8],
-        imports: &mut Imports,
-        climbs: &mut usize,
-    ) -> Resolved<(Uid, Target)> {
-        let written = match (&entry.reference, entry.section) {
-            (Reference::Uid(uid), _) => {
-                let target = self.target_of(*uid)?;
-                // As an import, it is kept from weeding for as long as the version.
-                imports.insert(uid.to_string(), self.import(&uid.to_string())?);
-                return Ok(target);
-            }
-            (Reference::Path(import), Section::Import) => {
-                let import = String::from_utf8_lossy(import).into_owned();
-                let uid = self.import(&import)?;
-                imports.insert(import, uid);
-                return self.target_of(uid);
-            }
-            (Reference::Path(written), Section::Directory) => written,
-        };
-        let path = relative_to(directory, written).ok_or_else(|| {
-            Failure::new(format!("the path {} leaves the version", show(written)))
-                .hint("make what it names a package with `vesta advance`, and IMPORT that")
-        })?;
-        let node = self.find(&path)?;
-        let ups = components(written).filter(|name| *name == b"..").count();
-        *climbs = ups.max(*climbs);
-        if !is_model(&path, node) {
-            return Ok((node.uid(), Target::Node(node)));
-        }
-        let named = self.resolve(&path)?;
-        let downs = components(written)
-            .filter(|name| !matches!(*name, b"." | b".."))
-            .count()
-            .saturating_sub(1);
-        *climbs = (ups + named.climbs).saturating_sub(downs).max(*climbs);
-        imports.extend(named.imports.clone());
-        Ok((named.uid, Target::Model))
-    }
+fn has_model_extension(path: &[u8]) -> bool {
+    path.ends_with(b".ves")
+}
 
-    fn target_of(&self, uid: Uid) -> Resolved<(Uid, Target)> {
-        if uid.kind == UidKind::Derived {
-            return Err(
-                Failure::new("a model cannot name a derived UID, which may be deleted")
-                    .hint("make it a source: `vesta uid name-source`, then `vesta uid write`"),
-            );
-        }
-        if let Some(Bound::Model(_)) = self.store.bound(uid)? {
-            return Ok((uid, Target::Model));
-        }
-        let node = self.store.read_uid(uid)?;
-        Ok((
-            uid,
-            Target::Node(node.ok_or_else(|| {
-                Failure::new(format!("nothing in this repository has the UID {uid}"))
-            })?),
-        ))
+/// The contents of `node`, if it is a file and its `path` says that it is a model.
+fn model_text(path: &[u8], node: Node) -> Option<Blob> {
+    match node {
+        Node::File(_, text) if has_model_extension(path) => Some(text),
+        _ => None,
     }
+}
 
-    fn import(&mut self, import: &str) -> Resolved<Uid> {
-        let uid = match (
-            self.imports.get(import).or(self.pinned.get(import)),
-            &self.root,
-        ) {
-            (Some(uid), _) => *uid,
-            (None, Root::Version(name)) => {
-                return Err(Failure::new(format!(
-                    "this import did not resolve when {name} was made"
-                ))
-                .hint("check the version out, mend the model and advance"));
-            }
-            (None, _) => import.parse().map_or_else(
-                |_| self.look_up_import(import),
-                |uid| Ok(self.target_of(uid)?.0),
-            )?,
-        };
-        self.imports.insert(import.to_owned(), uid);
-        Ok(uid)
-    }
-
-    fn look_up_import(&self, import: &str) -> Resolved<Uid> {
-        let (package, number, below) = VersionName::split(import)?;
-        let Some(number) = number else {
-            let newest = package.version(self.store.version_count(&package)?.max(1));
-            return Err(Failure::new("an import names an exact version, never `latest`")
-                .hint(format!("write \"{newest}\"; moving imports to newer versions is the job of `vesta update`")));
-        };
-        let version = self.store.version(&package.version(number))?;
-        Resolver::of_version(self.store, &version).imported(below)
-    }
-
-    /// What an import of the path `below` in this tree stands for.
-    fn imported(&mut self, below: &str) -> Resolved<Uid> {
-        let mut path = relative_to(b"", below.as_bytes())
-            .ok_or_else(|| Failure::new("this path leaves the version"))?;
-        if below.is_empty()
-            && self
-                .store
-                .node_at(self.tree, MAIN_MODEL.as_bytes())?
-                .is_some()
-        {
-            path = MAIN_MODEL.into();
-        }
-        let node = self.find(&path)?;
-        if is_model(&path, node) {
-            self.model(&path)
-        } else {
-            Ok(node.uid())
-        }
-    }
-
-    fn find(&self, path: &[u8]) -> Resolved<Node> {
-        if let Some(node) = self.store.node_at(self.tree, path)? {
-            return Ok(node);
-        }
-        let (directory, name) = split_path(path);
-        let spelling = match self.store.node_at(self.tree, directory)? {
-            Some(Node::Directory(digest)) => near_spelling(
-                &name.into(),
-                self.store
-                    .tree(digest)?
-                    .entries()
-                    .iter()
-                    .map(|(name, _)| name[..].into()),
-            ),
-            Some(Node::File(FileKind::Link, _)) => {
-                Some("a path cannot lead through a symbolic link".into())
-            }
-            _ => None,
-        };
-        let (whole, advice) = match &self.root {
-            Root::Version(version) => (version.to_string(), None),
-            _ if path == MAIN_MODEL.as_bytes() => (
-                "the working directory".into(),
-                Some("`vesta new DIR` writes one"),
-            ),
-            _ => (
-                "the working directory".into(),
-                Some("if it is there, does .gitignore or .vestaignore leave it out?"),
-            ),
-        };
-        let failure = Failure::new(format!("there is no {} in {whole}", show(path)));
-        Err(failure.with(|details| details.hint = spelling.or(advice.map(String::from))))
-    }
+fn is_model(path: &[u8], node: Node) -> bool {
+    model_text(path, node).is_some()
 }
