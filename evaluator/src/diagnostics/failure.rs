@@ -1,4 +1,8 @@
-//! Why an evaluation did not give a value.
+//! The reasons why an evaluation gives no value.
+//!
+//! A failure is usually made with only a message, by code that does not know which expression it
+//! serves. It gains its site and its chain of calls on the way up, from the innermost expression
+//! that it passes through. Code that must react to a failure matches on its [`FailureKind`].
 
 use std::sync::Arc;
 
@@ -8,8 +12,11 @@ use crate::eval::env::{Env, Frame};
 use crate::syntax::{Source, Span};
 use crate::tools::ToolOutput;
 
+/// The result of any step of evaluation.
 pub(crate) type Eval<T> = Result<T, Halt>;
 
+/// Why a step of evaluation ended early. Only a failure says anything about the value that was
+/// wanted, so a lazy value remembers only that, and can be forced again after the other two.
 #[derive(Clone)]
 pub(crate) enum Halt {
     Failed(Failure),
@@ -19,7 +26,9 @@ pub(crate) enum Halt {
     NeedsTool,
 }
 
-/// A fault in a model, or of a tool. [`crate::Reporter`] puts it into words.
+/// A fault in a model, of a tool, or of the repository. [`crate::Reporter`] puts it into words.
+///
+/// It is cheap to clone, since everything that needs a failed value gets the same failure.
 #[derive(Clone)]
 pub struct Failure(pub(crate) Arc<Details>);
 
@@ -36,23 +45,30 @@ pub enum FailureKind {
     System(ErrorKind),
 }
 
+/// All that is known of a [`Failure`].
 #[derive(Clone, Default)]
 pub(crate) struct Details {
     pub kind: FailureKind,
+    /// What went wrong, without a full stop.
     pub message: String,
+    /// What the user can do about it.
     pub hint: Option<String>,
+    /// Where in a model the failure arose.
     pub site: Option<Site>,
-    /// The call in which it arose, which leads to its callers.
+    /// The call in which the failure arose, which leads to the chain of its callers.
     pub frame: Option<Arc<Frame>>,
+    /// What the tool printed, if a tool failed.
     pub output: Option<ToolOutput>,
-    /// Paths that were wanted and not in scope. One may lie beside the model.
+    /// The names or paths that were wanted and not in scope. If one is a file beside the model, the
+    /// report says to add it to DIRECTORY.
     pub missing: Vec<Vec<u8>>,
-    /// What `error` was given, if that is what failed.
+    /// The text that `error` was given, if that is what failed. `BUT` catches only such failures.
     pub raised: Option<Arc<[u8]>>,
-    /// The declaration that it contradicts.
+    /// The declaration of a type that the model contradicts.
     pub declared: Option<Site>,
 }
 
+/// A stretch of one model's text.
 #[derive(Clone)]
 pub(crate) struct Site {
     pub source: Arc<Source>,
@@ -60,6 +76,8 @@ pub(crate) struct Site {
 }
 
 impl Failure {
+    /// A failure of the kind [`FailureKind::Model`]. For an error of the store use `From` instead,
+    /// which keeps the error's kind.
     pub(crate) fn new(message: impl Into<String>) -> Failure {
         Failure(Arc::new(Details {
             message: message.into(),
@@ -67,42 +85,48 @@ impl Failure {
         }))
     }
 
-    /// A limit was passed, which ends even a build that keeps going.
+    /// A failure for a limit that was passed, which ends even a build that keeps going.
     pub(crate) fn limit_exceeded(message: impl Into<String>) -> Failure {
         Failure::new(message).with(|details| details.kind = FailureKind::LimitExceeded)
     }
 
+    /// Changes some details and keeps the rest. Clones of this failure are not affected.
     pub(crate) fn with(mut self, change: impl FnOnce(&mut Details)) -> Failure {
         change(Arc::make_mut(&mut self.0));
         self
     }
 
+    /// Gives the failure a hint, in place of any that it had.
     pub(crate) fn hint(self, hint: impl Into<String>) -> Failure {
         self.with(|details| details.hint = Some(hint.into()))
     }
 
-    /// Says where it arose, unless that is known.
+    /// Says where the failure arose. If that is known already, the earlier and so more exact site
+    /// is kept.
     pub(crate) fn in_source(self, source: &Arc<Source>, span: Span) -> Failure {
-        match self.0.site {
-            Some(_) => self,
-            None => self.with(|details| {
-                details.site = Some(Site {
-                    source: source.clone(),
-                    span,
-                })
-            }),
+        if self.0.site.is_some() {
+            return self;
         }
+        let site = Site {
+            source: source.clone(),
+            span,
+        };
+        self.with(|details| details.site = Some(site))
     }
 
     pub fn kind(&self) -> FailureKind {
         self.0.kind
     }
 
+    /// What went wrong, in words for the user, without the site or the hint.
     pub fn message(&self) -> &str {
         &self.0.message
     }
 
-    /// Its message and its hint, without the place in the model.
+    /// The failure's message and hint, without its site in the model.
+    ///
+    /// A [`vesta_store::Error`] carries its kind in its hint. So a failure that was made from one
+    /// gives back an error of the same kind.
     pub fn to_error(&self) -> vesta_store::Error {
         vesta_store::Error {
             message: self.0.message.clone(),
@@ -110,21 +134,23 @@ impl Failure {
         }
     }
 
+    /// Whether a tool failed, so that the report will end with its output.
     pub fn is_of_tool(&self) -> bool {
         self.0.output.is_some()
     }
 }
 
 impl Halt {
-    /// Says where, and in which call, a failure arose, unless that is known.
+    /// Says that a failure arose at `span`, in the call that `env` belongs to. A failure that has a
+    /// site already is left alone.
     pub(crate) fn at(self, env: &Env, span: Span) -> Halt {
         match self {
             Halt::Failed(failure) if failure.0.site.is_none() => {
-                let frame = &env.frame;
-                failure
-                    .in_source(&frame.model.source, span)
-                    .with(|details| details.frame = Some(frame.clone()))
-                    .into()
+                let located = failure.with(|details| {
+                    details.site = Some(env.site(span));
+                    details.frame = Some(env.frame.clone());
+                });
+                Halt::Failed(located)
             }
             other => other,
         }
@@ -154,6 +180,7 @@ impl From<vesta_store::Error> for Halt {
     }
 }
 
+/// Fails with `message` and no hint.
 pub(crate) fn fail<T>(message: impl Into<String>) -> Eval<T> {
     Err(Failure::new(message).into())
 }

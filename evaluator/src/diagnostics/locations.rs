@@ -1,9 +1,14 @@
 //! Turns the paths in models and in tools' output into paths that an editor can open.
+//!
+//! A model knows its [`Place`], which only needs a directory in front. A tool is harder: it sees
+//! its inputs under `/build`, arranged however the model liked, so its paths say little about where
+//! a file came from. Such a file is found by its contents instead, among all the build's sources.
 
 use std::cell::OnceCell;
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::iter::once;
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::PathBuf;
 
 use vesta_store::{Blob, Digest, FileKind, Imports, Node, Store, VersionName, join_path};
@@ -11,29 +16,34 @@ use vesta_store::{Blob, Digest, FileKind, Imports, Node, Store, VersionName, joi
 use crate::load::paths::relative_to;
 use crate::syntax::{Place, Root};
 
-/// Of a longer output, half of this is shown from each end.
+/// How much of one stream of a tool's output is shown. It is a round figure, more than anyone
+/// reads, that keeps a runaway tool from filling the memory or the terminal. Of a longer stream,
+/// half of this is shown from each end.
 const MAX_OUTPUT_BYTES: u64 = 4 << 20;
+
+/// How much of a line is searched for paths. This is Linux's limit for a path.
 const MAX_PATH_BYTES: usize = 4096;
 
-/// Where the sources of one build can be seen.
+/// How many of a line's colons may end a path. Tools put the path at or near the start, at most
+/// after their own name and a word such as `error`.
+const MAX_COLONS_SEARCHED: usize = 4;
+
+/// Knows where the user can open the sources of one build.
 pub struct Locations<'a> {
     store: &'a Store,
-    /// The way to the working directory, from where the user is, and its snapshot.
+    /// The path from where the user is to the working directory, and that directory's snapshot.
     working_directory: Option<(PathBuf, Digest)>,
     /// The versions that the build starts from or imports.
     versions: Vec<VersionName>,
+    /// Where the repository is mounted, such as `/vesta`.
     mount_point: PathBuf,
+    /// The places of all source files, by their contents. Making this walks every version, so it
+    /// waits until a file is looked for. Sources that are added after that are not in it.
     sources: OnceCell<HashMap<Digest, Vec<Place>>>,
 }
 
-fn versions_in(imports: &Imports) -> impl Iterator<Item = VersionName> {
-    imports
-        .keys()
-        .filter_map(|import| VersionName::split(import).ok())
-        .filter_map(|(p, n, _)| Some(p.version(n?)))
-}
-
 impl<'a> Locations<'a> {
+    /// Starts with no sources, for a repository that is mounted at `mount_point`.
     pub fn new(store: &'a Store, mount_point: PathBuf) -> Self {
         Locations {
             store,
@@ -44,14 +54,17 @@ impl<'a> Locations<'a> {
         }
     }
 
+    /// Says that the build reads `snapshot`, which the user can reach at `path`.
     pub fn set_working_directory(&mut self, path: PathBuf, snapshot: Digest) {
         self.working_directory = Some((path, snapshot));
     }
 
+    /// Says that the build reads `version`, and so perhaps whatever that imports.
     pub fn add_version(&mut self, version: VersionName) {
         self.versions.push(version);
     }
 
+    /// Adds each version that `imports` name.
     pub fn add_imports(&mut self, imports: &Imports) {
         self.versions.extend(versions_in(imports));
     }
@@ -60,6 +73,7 @@ impl<'a> Locations<'a> {
         self.store
     }
 
+    /// The path at which the user can open the file at `place`.
     pub(crate) fn path_of(&self, place: &Place) -> Vec<u8> {
         let directory = match (&place.root, &self.working_directory) {
             (Root::WorkingDirectory, Some((path, _))) => path.clone(),
@@ -69,142 +83,146 @@ impl<'a> Locations<'a> {
         join_path(directory.as_os_str().as_bytes(), &place.path)
     }
 
-    fn tree_of(&self, root: &Root) -> Option<Digest> {
-        match root {
-            Root::WorkingDirectory => self
-                .working_directory
-                .as_ref()
-                .map(|(_, snapshot)| *snapshot),
-            Root::Version(version) => Some(self.store.find_version(version).ok()??.tree),
-            Root::Nowhere => None,
+    /// Whether a file or a directory exists at `path`, seen from the directory of `model`.
+    pub(crate) fn lies_beside(&self, model: &Place, path: &[u8]) -> bool {
+        if let Some(tree) = self.tree_of(&model.root)
+            && let Some(path) = relative_to(model.directory(), path)
+        {
+            matches!(self.store.node_at(tree, &path), Ok(Some(_)))
+        } else {
+            false
         }
     }
 
-    /// Whether something lies at `path`, seen from the directory of `model`.
-    pub(crate) fn lies_beside(&self, model: &Place, path: &[u8]) -> bool {
-        let found = || {
-            self.store
-                .node_at(
-                    self.tree_of(&model.root)?,
-                    &relative_to(model.directory(), path)?,
-                )
-                .ok()?
+    /// Where to open the file that a tool saw at `path`. That is its source or, if another tool
+    /// wrote it, its derived UID in the mounted repository.
+    pub(crate) fn locate(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<Vec<u8>> {
+        if let Some(source) = self.source_of(path, contents, near) {
+            return Some(self.path_of(source));
+        }
+        let file = Node::File(FileKind::Plain, contents);
+        let Ok(Some(uid)) = self.store.derived_name(file) else {
+            return None;
         };
-        found().is_some()
+        let mounted = self.mount_point.join("uid").join(uid.to_string());
+        Some(mounted.into_os_string().into_vec())
     }
 
-    /// Every source file by its contents, the nearest first.
-    fn index(&self) -> HashMap<Digest, Vec<Place>> {
+    /// The source file that a tool saw at `path`, found by its `contents`.
+    ///
+    /// Several files may have those contents. The one whose path ends most like `path` is taken;
+    /// then the one that lies most closely under a model in `near`; and then the one that the build
+    /// reaches through the fewest imports.
+    pub fn source_of(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<&Place> {
+        let sources = self.sources.get_or_init(|| self.index_sources());
+        let candidates = sources.get(&contents.digest)?;
+        // Among equals `max_by_key` takes the last, and the first is wanted.
+        candidates.iter().rev().max_by_key(|candidate| {
+            let likeness = common_suffix_length(&candidate.path, path);
+            (likeness, closeness(candidate, near))
+        })
+    }
+
+    /// Lists every source file under its contents. The search is breadth first, from the working
+    /// directory through the imports. What cannot be read is left out, so that a report can still
+    /// be made.
+    fn index_sources(&self) -> HashMap<Digest, Vec<Place>> {
         let mut index: HashMap<_, Vec<_>> = HashMap::new();
-        let mut roots: Vec<_> = [Root::WorkingDirectory]
-            .into_iter()
-            .chain(self.versions.iter().cloned().map(Root::Version))
-            .collect();
+        let mut queue = VecDeque::from([Root::WorkingDirectory]);
+        queue.extend(self.versions.iter().cloned().map(Root::Version));
         let mut seen = HashSet::new();
-        for next in 0.. {
-            let Some(root) = roots.get(next).cloned() else {
-                break;
-            };
-            let Some(tree) = self.tree_of(&root).filter(|_| seen.insert(root.clone())) else {
+        while let Some(root) = queue.pop_front() {
+            let Some(tree) = self.tree_of(&root) else {
                 continue;
             };
+            if !seen.insert(root.clone()) {
+                continue;
+            }
             for (path, node) in self.store.walk(tree).unwrap_or_default() {
                 if let Node::File(_, blob) = node {
-                    index.entry(blob.digest).or_default().push(Place {
-                        root: root.clone(),
-                        path,
-                    });
+                    let root = root.clone();
+                    let places = index.entry(blob.digest).or_default();
+                    places.push(Place { root, path });
                 }
             }
             if let Root::Version(name) = &root
                 && let Ok(version) = self.store.version(name)
             {
-                roots.extend(versions_in(&version.imports).map(Root::Version));
+                queue.extend(versions_in(&version.imports).map(Root::Version));
             }
         }
         index
     }
 
-    /// The source that a tool saw at `path`. Of equal files, it takes the likeliest by name,
-    /// and then the one beside a model in `near`.
-    pub fn source_of(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<&Place> {
-        let likeness = |place: &&Place| {
-            let shared_end = place
-                .path
-                .iter()
-                .rev()
-                .zip(path.iter().rev())
-                .take_while(|(a, b)| a == b)
-                .count();
-            let beside = near.iter().filter(|model| {
-                model.root == place.root && place.path.starts_with(model.directory())
-            });
-            (
-                shared_end,
-                beside.map(|model| model.directory().len()).max(),
-            )
-        };
-        self.sources
-            .get_or_init(|| self.index())
-            .get(&contents.digest)?
-            .iter()
-            .rev()
-            .max_by_key(likeness)
-    }
-
-    /// Where to open that file, or one that a tool wrote.
-    pub(crate) fn locate(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<Vec<u8>> {
-        if let Some(source) = self.source_of(path, contents, near) {
-            return Some(self.path_of(source));
+    /// The top directory of `root`, if it has one that can be found.
+    fn tree_of(&self, root: &Root) -> Option<Digest> {
+        match root {
+            Root::WorkingDirectory => {
+                let (_, snapshot) = self.working_directory.as_ref()?;
+                Some(*snapshot)
+            }
+            Root::Version(name) => match self.store.find_version(name) {
+                Ok(Some(version)) => Some(version.tree),
+                Ok(None) | Err(_) => None,
+            },
+            Root::Nowhere => None,
         }
-        let derived = self
-            .store
-            .derived_name(Node::File(FileKind::Plain, contents))
-            .ok()??;
-        Some(
-            self.mount_point
-                .join("uid")
-                .join(derived.to_string())
-                .as_os_str()
-                .as_bytes()
-                .to_vec(),
-        )
     }
 }
 
-/// The stretches of `line` that may be paths, as in `src/a.c:3:`, each with that path under `/build`.
-pub(crate) fn mentioned_paths(line: &[u8]) -> impl Iterator<Item = (Range<usize>, Vec<u8>)> {
-    let line = &line[..line.len().min(MAX_PATH_BYTES)];
-    let colons = (0..line.len()).filter(|&at| line[at] == b':').take(4);
-    colons.flat_map(move |end| {
-        let word_start = line[..end]
-            .iter()
-            .rposition(|b| b.is_ascii_whitespace())
-            .map(|space| space + 1);
-        [Some(0), word_start]
-            .into_iter()
-            .flatten()
-            .filter_map(move |start| {
-                let path = &line[start..end];
-                Some((
-                    start..end,
-                    relative_to(b"", path.strip_prefix(b"/build/").unwrap_or(path))?,
-                ))
-            })
+/// The versions that `imports` name. An import of a UID names none.
+fn versions_in(imports: &Imports) -> impl Iterator<Item = VersionName> {
+    imports.keys().filter_map(|import| {
+        let (package, number, _below) = VersionName::split(import).ok()?;
+        Some(package.version(number?))
     })
 }
 
-/// A tool's output: all of it, or if it is huge, the start and the end.
+fn common_suffix_length(a: &[u8], b: &[u8]) -> usize {
+    let pairs_from_end = a.iter().rev().zip(b.iter().rev());
+    pairs_from_end.take_while(|(a, b)| a == b).count()
+}
+
+/// How closely `file` lies under one of `models`: the length of the longest of their directories
+/// that its path starts with, or `None` if there is none.
+fn closeness(file: &Place, models: &[&Place]) -> Option<usize> {
+    models
+        .iter()
+        .filter(|model| model.root == file.root && file.path.starts_with(model.directory()))
+        .map(|model| model.directory().len())
+        .max()
+}
+
+/// The stretches of a `line` of a tool's output that may be paths, as in `src/a.c:3:`. Each comes
+/// with that path relative to `/build`.
+///
+/// A stretch ends at a colon. It starts at the start of the line, which allows for spaces in the
+/// path, or else after the last space, as in `In file included from a.h:1`.
+pub(crate) fn mentioned_paths(line: &[u8]) -> impl Iterator<Item = (Range<usize>, Vec<u8>)> {
+    let line = &line[..line.len().min(MAX_PATH_BYTES)];
+    let colons = (0..line.len()).filter(|&at| line[at] == b':');
+    let stretches = colons.take(MAX_COLONS_SEARCHED).flat_map(|end| {
+        let last_space = line[..end].iter().rposition(u8::is_ascii_whitespace);
+        let last_word = last_space.map(|space| space + 1..end);
+        once(0..end).chain(last_word)
+    });
+    stretches.filter_map(|range| {
+        let written = &line[range.clone()];
+        let in_build = written.strip_prefix(b"/build/").unwrap_or(written);
+        Some((range, relative_to(b"", in_build)?))
+    })
+}
+
+/// Reads as much of a tool's `output` as is shown: all of it, or if it is huge, its start and its
+/// end with a note between them.
 pub(crate) fn excerpt(store: &Store, output: Blob) -> vesta_store::Result<Vec<u8>> {
     if output.size <= MAX_OUTPUT_BYTES {
         return store.read(output);
     }
     let half = MAX_OUTPUT_BYTES / 2;
-    let gap = format!(
-        "\n[… {} bytes are left out here …]\n",
-        output.size - MAX_OUTPUT_BYTES
-    )
-    .into_bytes();
     let end = store.read_range(output, output.size - half, half as usize)?;
-    Ok([store.read_range(output, 0, half as usize)?, gap, end].concat())
+    let start = store.read_range(output, 0, half as usize)?;
+    let left_out = output.size - MAX_OUTPUT_BYTES;
+    let note = format!("\n[… {left_out} bytes are left out here …]\n");
+    Ok([start, note.into_bytes(), end].concat())
 }

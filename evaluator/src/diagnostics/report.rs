@@ -1,8 +1,14 @@
-//! Puts failures and warnings into words.
+//! Puts failures and tools' warnings into words, for a terminal or as JSON.
+//!
+//! A report has the message, the line of the model at fault, the calls that led there and a hint.
+//! If a tool failed, its command and its output come last. Models, file names and tools may hold
+//! any bytes, so control characters are made visible before they reach a terminal.
 
 use std::fmt::Write;
+use std::ops::RangeInclusive;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
+use vesta_store::Blob;
 use vesta_store::text::{show, show_lines};
 
 use crate::diagnostics::failure::{Details, Failure, Site};
@@ -12,78 +18,57 @@ use crate::syntax::{Place, Root};
 use crate::tools::ToolOutput;
 use crate::values::print::{quote_name, quote_text};
 
-/// Of a longer chain of calls, half of this is shown from each end.
+/// How many calls a report lists, so that a deep recursion still fits on a screen. Of a longer
+/// chain, half of this is shown from each end.
 const MAX_CALLS_SHOWN: usize = 12;
-/// Beyond this distance from a fault, its line is cut short.
+
+/// How much of a line is quoted from the fault on. It is a few screen widths: more than a line that
+/// is written by hand, while a generated model may be one line of megabytes.
 const MAX_CONTEXT_BYTES: usize = 400;
+
+/// How much of a tool's command is shown. It is about one screen, which holds a compiler's options
+/// but not the thousands of objects that a link may name.
 const MAX_COMMAND_BYTES: usize = 4000;
 
+/// The C1 control characters. The snippet renderer shows C0 controls as pictures, but passes these
+/// on to the terminal.
+const C1_CONTROLS: RangeInclusive<char> = '\u{80}'..='\u{9f}';
+
+/// What is shown for a C1 control. It has the same length in UTF-8, so that spans stay right.
+const C1_REPLACEMENT: &str = "¤";
+
+/// Writes the reports for one build.
 pub struct Reporter<'a> {
     pub locations: Locations<'a>,
+    /// Whether to colour reports with a terminal's escape sequences.
     pub colour: bool,
 }
 
-/// A step in the chain that led to a failure: where, and which function was called there.
-struct Link {
+/// A step on the way to a failure: the site of the failure itself, or a call that led to it.
+struct TraceStep {
     site: Site,
+    /// The function that was called at `site`. The failure's own site has none.
     callee: Option<String>,
 }
 
-fn is_standard(site: &Site) -> bool {
-    matches!(&site.source.place.root, Root::Version(version) if version.package.as_str().starts_with("std/"))
-}
-
-/// Whatever a message quotes, none of its control characters reaches the terminal.
-fn tamed(message: &str) -> String {
-    message
-        .split('\n')
-        .map(|line| show(line.as_bytes()))
-        .collect::<Vec<_>>()
-        .join("\n")
-}
-
-/// Innermost first. It starts in the user's own model: the inside of a standard one tells them little.
-fn chain(details: &Details) -> Vec<Link> {
-    let callers = details.frame.iter().flat_map(|frame| frame.callers());
-    let calls = callers.map(|caller| Link {
-        site: caller.env.site(caller.span),
-        callee: Some(caller.callee_name()),
-    });
-    let mut chain: Vec<_> = details
-        .site
-        .iter()
-        .map(|site| Link {
-            site: site.clone(),
-            callee: None,
-        })
-        .chain(calls)
-        .collect();
-    chain.drain(
-        ..chain
-            .iter()
-            .position(|link| !is_standard(&link.site))
-            .unwrap_or(0),
-    );
-    chain
-}
-
 impl Reporter<'_> {
-    /// The message, the source line, the calls and a hint; and last, any tool's output.
+    /// The whole report of `failure`, as an error.
     pub fn failure(&self, failure: &Failure) -> String {
         self.render(Level::ERROR, &failure.0)
     }
 
-    /// The same, for a fault that stops nothing.
+    /// The whole report of a `failure` that stops nothing, as a warning.
     pub fn harmless(&self, failure: &Failure) -> String {
         self.render(Level::WARNING, &failure.0)
     }
 
+    /// What a tool printed without failing, with its paths changed to ones that an editor can open.
     pub fn warning(&self, output: &ToolOutput) -> String {
         self.tool_output(output, &[])
     }
 
-    /// What a tool printed, with its paths as they were.
-    pub fn streams(&self, streams: &[vesta_store::Blob]) -> String {
+    /// What a tool printed on `streams`, with its paths left as they were.
+    pub fn streams(&self, streams: &[Blob]) -> String {
         self.warning(&ToolOutput {
             label: String::new(),
             streams: streams.into(),
@@ -91,56 +76,47 @@ impl Reporter<'_> {
         })
     }
 
-    /// Where the name was used, and where it was bound.
+    /// The position where a name was used and, if it is known, the one where it was bound.
     pub fn name_use(&self, name_use: &NameUse) -> (String, Option<String>) {
-        (
-            self.position(&name_use.used),
-            name_use.bound.as_ref().map(|site| self.position(site)),
-        )
+        let used = self.position(&name_use.used);
+        let bound = name_use.bound.as_ref().map(|site| self.position(site));
+        (used, bound)
     }
 
-    /// The same facts as [`Reporter::failure`] gives, for programs.
-    pub fn failure_json(&self, Failure(details): &Failure) -> serde_json::Value {
-        let chain = chain(details);
-        let models: Vec<_> = chain.iter().map(|link| &link.site.source.place).collect();
+    /// The facts of `failure` for programs: those of [`Reporter::failure`], without the calls.
+    pub fn failure_json(&self, failure: &Failure) -> serde_json::Value {
+        let details = &failure.0;
+        let trace = trace(details);
+        let models = models_in(&trace);
         serde_json::json!({
             "message": details.message,
             "hint": self.hint(details, &models),
-            "position": chain.first().map(|link| self.position(&link.site)),
+            "position": trace.first().map(|step| self.position(&step.site)),
             "declared": details.declared.as_ref().map(|site| self.position(site)),
             "output": details.output.as_ref().map(|output| self.tool_output(output, &models)),
         })
     }
 
-    /// As `file:line:column`.
-    fn position(&self, site: &Site) -> String {
-        let (line, column) = site.source.line_and_column(site.span);
-        format!(
-            "{}:{line}:{column}",
-            show(&self.locations.path_of(&site.source.place))
-        )
-    }
-
     fn render(&self, level: Level<'static>, details: &Details) -> String {
-        let chain = chain(details);
-        let models: Vec<_> = chain.iter().map(|link| &link.site.source.place).collect();
-        let mut group = Group::with_title(level.primary_title(tamed(&details.message)));
-        if let Some(first) = chain.first() {
+        let trace = trace(details);
+        let models = models_in(&trace);
+
+        let mut group = Group::with_title(level.primary_title(escape_controls(&details.message)));
+        if let Some(first) = trace.first() {
             group = group.element(self.snippet(&first.site, AnnotationKind::Primary, None));
         }
         if let Some(declared) = &details.declared {
-            group = group.element(self.snippet(
-                declared,
-                AnnotationKind::Context,
-                Some("declared here"),
-            ));
+            let label = Some("declared here");
+            group = group.element(self.snippet(declared, AnnotationKind::Context, label));
         }
-        for note in self.calls(chain.get(1..).unwrap_or_default()) {
-            group = group.element(Level::NOTE.message(tamed(&note)));
+        for note in self.call_notes(trace.get(1..).unwrap_or_default()) {
+            group = group.element(Level::NOTE.message(escape_controls(&note)));
         }
         if let Some(hint) = self.hint(details, &models) {
-            group = group.element(Level::HELP.with_name("hint").message(tamed(&hint)));
+            let level = Level::HELP.with_name("hint");
+            group = group.element(level.message(escape_controls(&hint)));
         }
+
         let renderer = if self.colour {
             Renderer::styled()
         } else {
@@ -148,116 +124,192 @@ impl Reporter<'_> {
         };
         let mut text = renderer.render(&[group]) + "\n";
         if let Some(output) = &details.output {
-            let end = output.label.floor_char_boundary(MAX_COMMAND_BYTES);
-            let _ = writeln!(
-                text,
-                "$ {}{}",
-                &output.label[..end],
-                if end < output.label.len() { " …" } else { "" }
-            );
+            write_command(&mut text, &output.label);
             text += &self.tool_output(output, &models);
         }
         text
     }
 
+    /// Quotes the line on which `site` starts, and underlines as much of the site as is on it.
     fn snippet<'a>(
         &self,
         site: &'a Site,
         kind: AnnotationKind,
         label: Option<&'a str>,
-    ) -> Snippet<'a, annotate_snippets::Annotation<'a>> {
-        let (text, start) = (&site.source.text, site.span.start as usize);
-        let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-        let line_end = text[start..]
-            .find('\n')
-            .map_or(text.len(), |length| start + length);
-        let line_end = text.floor_char_boundary(line_end.min(start + MAX_CONTEXT_BYTES));
-        let marked = start - line_start..(site.span.end as usize).min(line_end) - line_start;
-        // The renderer shows C0 controls as pictures, but passes C1 controls on. These take as many bytes.
-        let line = text[line_start..line_end].replace(|c| ('\u{80}'..='\u{9f}').contains(&c), "¤");
-        Snippet::source(line)
-            .line_start(site.source.line_and_column(site.span).0)
-            .path(show(&self.locations.path_of(&site.source.place)))
-            .annotation(kind.span(marked).label(label))
-    }
-
-    fn calls(&self, chain: &[Link]) -> Vec<String> {
-        let describe = |link: &Link| {
-            format!(
-                "in {}, called at {}",
-                link.callee.as_deref().unwrap_or_default(),
-                self.position(&link.site)
-            )
+    ) -> Snippet<'a, Annotation<'a>> {
+        let text = &site.source.text;
+        let span = site.span.range();
+        let line_start = match text[..span.start].rfind('\n') {
+            Some(newline) => newline + 1,
+            None => 0,
         };
-        if chain.len() <= MAX_CALLS_SHOWN {
-            return chain.iter().map(describe).collect();
-        }
-        let (first, last) = (
-            &chain[..MAX_CALLS_SHOWN / 2],
-            &chain[chain.len() - MAX_CALLS_SHOWN / 2..],
-        );
-        let gap = format!("… {} more calls …", chain.len() - MAX_CALLS_SHOWN);
-        first
-            .iter()
-            .map(describe)
-            .chain([gap])
-            .chain(last.iter().map(describe))
-            .collect()
+        let line_end = match text[span.start..].find('\n') {
+            Some(length) => span.start + length,
+            None => text.len(),
+        };
+        let shown_end = text.floor_char_boundary(line_end.min(span.start + MAX_CONTEXT_BYTES));
+        let underlined = span.start - line_start..span.end.min(shown_end) - line_start;
+
+        let line = &text[line_start..shown_end];
+        let (line_number, _) = site.source.line_and_column(site.span);
+        Snippet::source(line.replace(|c| C1_CONTROLS.contains(&c), C1_REPLACEMENT))
+            .line_start(line_number)
+            .path(self.path(&site.source.place))
+            .annotation(kind.span(underlined).label(label))
     }
 
+    /// A line for each of `calls`, but for the middle of a long chain.
+    fn call_notes(&self, calls: &[TraceStep]) -> Vec<String> {
+        let describe = |call: &TraceStep| {
+            let callee = call.callee.as_deref().unwrap_or_default();
+            format!("in {callee}, called at {}", self.position(&call.site))
+        };
+        if calls.len() <= MAX_CALLS_SHOWN {
+            return calls.iter().map(describe).collect();
+        }
+        let half = MAX_CALLS_SHOWN / 2;
+        let mut notes: Vec<_> = calls[..half].iter().map(describe).collect();
+        notes.push(format!("… {} more calls …", calls.len() - MAX_CALLS_SHOWN));
+        notes.extend(calls[calls.len() - half..].iter().map(describe));
+        notes
+    }
+
+    /// The best hint for a failure that passed through `models`. A file that was left out of
+    /// DIRECTORY is a surer cause than whatever the failure's own hint guessed.
     fn hint(&self, details: &Details, models: &[&Place]) -> Option<String> {
+        self.unlisted_file_hint(&details.missing, models)
+            .or_else(|| details.hint.clone())
+            .or_else(|| missing_input_hint(details))
+    }
+
+    /// The hint for one of the `missing` paths that exists beside one of `models`.
+    fn unlisted_file_hint(&self, missing: &[Vec<u8>], models: &[&Place]) -> Option<String> {
         for model in models.iter().take(MAX_CALLS_SHOWN) {
-            if let Some(path) = details
-                .missing
-                .iter()
-                .find(|path| self.locations.lies_beside(model, path))
-            {
+            for path in missing {
+                if !self.locations.lies_beside(model, path) {
+                    continue;
+                }
                 let entry = if path.contains(&b'/') {
                     quote_text(path)
                 } else {
                     quote_name(path)
                 };
-                let model = show(&self.locations.path_of(model));
+                let model = self.path(model);
                 return Some(format!(
                     "{entry} lies beside {model} but is not in its DIRECTORY; add it there"
                 ));
             }
         }
-        let unseen = details
-            .missing
-            .iter()
-            .min_by_key(|path| path.len())
-            .filter(|_| details.output.is_some());
-        details.hint.clone().or(unseen.map(|path| {
-            format!(
-                "the tool looked for {}, which the model does not give it; name that in DIRECTORY or IMPORT, and \
-                 for a header in a subdirectory see C-Includes",
-                show(path)
-            )
-        }))
+        None
     }
 
+    /// What a tool printed, with the paths in it located. Of equal source files, the one beside a
+    /// model in `near` is preferred.
     fn tool_output(&self, output: &ToolOutput, near: &[&Place]) -> String {
         let mut text = Vec::new();
         for stream in output.streams.iter().filter(|stream| stream.size > 0) {
-            let printed = excerpt(self.locations.store(), *stream)
-                .unwrap_or_else(|error| error.message.into_bytes());
-            for line in printed
-                .strip_suffix(b"\n")
-                .unwrap_or(&printed)
-                .split(|&b| b == b'\n')
-            {
-                let located = mentioned_paths(line).find_map(|(range, path)| {
-                    Some((
-                        range,
-                        self.locations
-                            .locate(&path, *output.files.get(&path)?, near)?,
-                    ))
-                });
-                let (range, path) = located.unwrap_or_default();
-                text.extend([&line[..range.start], &path, &line[range.end..], b"\n"].concat());
+            // A report must not fail. If the output cannot be read, the reason takes its place.
+            let printed = match excerpt(self.locations.store(), *stream) {
+                Ok(printed) => printed,
+                Err(error) => error.message.into_bytes(),
+            };
+            let lines = printed.strip_suffix(b"\n").unwrap_or(&printed);
+            for line in lines.split(|&b| b == b'\n') {
+                self.write_located(&mut text, line, output, near);
+                text.push(b'\n');
             }
         }
         show_lines(&text)
     }
+
+    /// Appends a `line` of a tool's output to `text`. The first path in it that can be located is
+    /// replaced by the path to open.
+    fn write_located(&self, text: &mut Vec<u8>, line: &[u8], output: &ToolOutput, near: &[&Place]) {
+        for (range, path) in mentioned_paths(line) {
+            if let Some(contents) = output.files.get(&path)
+                && let Some(located) = self.locations.locate(&path, *contents, near)
+            {
+                text.extend_from_slice(&line[..range.start]);
+                text.extend_from_slice(&located);
+                text.extend_from_slice(&line[range.end..]);
+                return;
+            }
+        }
+        text.extend_from_slice(line);
+    }
+
+    /// The start of `site`, as `file:line:column`.
+    fn position(&self, site: &Site) -> String {
+        let (line, column) = site.source.line_and_column(site.span);
+        format!("{}:{line}:{column}", self.path(&site.source.place))
+    }
+
+    fn path(&self, place: &Place) -> String {
+        show(&self.locations.path_of(place))
+    }
+}
+
+/// The site of a failure and then the calls that led to it, innermost first.
+///
+/// The trace starts in the user's own model, because the inside of a standard one tells them
+/// little. If every step is in a standard model, all are kept.
+fn trace(details: &Details) -> Vec<TraceStep> {
+    let mut trace = Vec::new();
+    if let Some(site) = &details.site {
+        trace.push(TraceStep {
+            site: site.clone(),
+            callee: None,
+        });
+    }
+    if let Some(frame) = &details.frame {
+        trace.extend(frame.callers().map(|caller| TraceStep {
+            site: caller.env.site(caller.span),
+            callee: Some(caller.callee_name()),
+        }));
+    }
+    if let Some(first_own) = trace.iter().position(|step| !is_standard(&step.site)) {
+        trace.drain(..first_own);
+    }
+    trace
+}
+
+/// The model of each step.
+fn models_in(trace: &[TraceStep]) -> Vec<&Place> {
+    trace.iter().map(|step| &step.site.source.place).collect()
+}
+
+/// Whether `site` is in one of the packages that come with Vesta.
+fn is_standard(site: &Site) -> bool {
+    match &site.source.place.root {
+        Root::Version(version) => version.package.as_str().starts_with("std/"),
+        Root::WorkingDirectory | Root::Nowhere => false,
+    }
+}
+
+/// The hint for a tool that failed after looking for files that it was not given. A compiler tries
+/// a header in each directory of its search path, so the shortest path is shown.
+fn missing_input_hint(details: &Details) -> Option<String> {
+    let is_of_tool = details.output.is_some();
+    if !is_of_tool {
+        return None;
+    }
+    let path = show(details.missing.iter().min_by_key(|path| path.len())?);
+    Some(format!(
+        "the tool looked for {path}, which the model does not give it; name that in DIRECTORY or \
+         IMPORT, and for a header in a subdirectory see C-Includes"
+    ))
+}
+
+/// Appends the line that shows a tool's `command` to `text`.
+fn write_command(text: &mut String, command: &str) {
+    let end = command.floor_char_boundary(MAX_COMMAND_BYTES);
+    let ellipsis = if end < command.len() { " …" } else { "" };
+    // Writing to a string cannot fail.
+    let _ = writeln!(text, "$ {}{ellipsis}", &command[..end]);
+}
+
+/// Makes the control characters in `message` visible, except for its line breaks.
+fn escape_controls(message: &str) -> String {
+    let lines = message.split('\n').map(|line| show(line.as_bytes()));
+    lines.collect::<Vec<_>>().join("\n")
 }
