@@ -1,9 +1,13 @@
 //! BLAKE3 digests, and the fixed encoding of whatever is hashed.
+//!
+//! Digests name objects, UIDs and cache entries for ever. So what is hashed is spelled out field by
+//! field with a [`Fingerprint`], and does not depend on how a library serialises it.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+/// A BLAKE3 hash. It is shown as 64 hex digits.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Digest(pub(crate) [u8; 32]);
 
@@ -12,10 +16,10 @@ impl Digest {
         &self.0
     }
 
+    /// Returns `None` unless `hex` is exactly 64 hex digits.
     pub fn from_hex(hex: &str) -> Option<Digest> {
-        blake3::Hash::from_hex(hex)
-            .ok()
-            .map(|hash| Digest(hash.into()))
+        let hash = blake3::Hash::from_hex(hex).ok()?;
+        Some(Digest(hash.into()))
     }
 }
 
@@ -31,16 +35,18 @@ impl fmt::Debug for Digest {
     }
 }
 
-/// Hashes a series of fields. Digests from different domains never coincide.
+/// Hashes a series of fields into a [`Digest`].
 #[derive(Clone)]
 pub struct Fingerprint(blake3::Hasher);
 
 impl Fingerprint {
+    /// Starts a hash. `domain` says what kind of thing is hashed, and digests from different
+    /// domains never coincide. Starting costs a hash of its own, so hot paths clone a started one.
     pub fn new(domain: &str) -> Self {
         Fingerprint(blake3::Hasher::new_derive_key(&format!("vesta 1 {domain}")))
     }
 
-    /// Adds the length, then the bytes.
+    /// Adds the length and then the bytes, so that the border between two fields is hashed too.
     pub fn bytes(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
         let bytes = bytes.as_ref();
         self.number(bytes.len() as u64).raw(bytes)
@@ -54,12 +60,26 @@ impl Fingerprint {
         self.raw(&digest.0)
     }
 
+    /// Adds the bytes without their length. It suits a field of fixed size, or the only field.
     pub(crate) fn raw(&mut self, bytes: &[u8]) -> &mut Self {
         self.0.update(bytes);
         self
     }
 
+    /// The digest of the fields so far. More may be added afterwards.
     pub fn finish(&self) -> Digest {
         Digest(self.0.finalize().into())
     }
+}
+
+/// A checksum only detects damage and names nothing, so half a hash is plenty. The length is part
+/// of the repository's format, and of what `push` and `pull` send.
+pub(crate) const CHECKSUM_BYTES: usize = 16;
+
+/// The checksum of a chunk of a large file, of a frame of the journal, or of a frame of a transfer.
+pub(crate) fn checksum(bytes: &[u8]) -> [u8; CHECKSUM_BYTES] {
+    *blake3::hash(bytes)
+        .as_bytes()
+        .first_chunk()
+        .expect("a hash is longer")
 }

@@ -8,6 +8,8 @@ mod compat;
 mod db;
 mod digest;
 mod error;
+mod files;
+mod format;
 mod objects;
 mod repository;
 #[cfg(test)]
@@ -24,13 +26,14 @@ pub use compat::{Lender, Shelf, Verdict};
 pub use db::table::Table;
 pub use digest::{Digest, Fingerprint};
 pub use error::{Context, Error, ErrorKind, Result};
+pub use objects::blob::Blob;
 pub use objects::changes::Change;
+pub use objects::node::{FileKind, Node};
+pub use objects::path::{check_file_name, join_path, split_path};
 pub use objects::remote_blobs::{Address, BlobFetcher};
-pub use objects::tree::{
-    FileKind, MAX_TREE_DEPTH, Node, Tree, check_file_name, join_path, split_path,
-};
+pub use objects::tree::{MAX_TREE_DEPTH, Tree};
 pub use objects::tree_builder::TreeBuilder;
-pub use objects::writing::{Blob, BlobWriter};
+pub use objects::writing::BlobWriter;
 pub use repository::Store;
 pub use transfer::{Exchange, Transferred};
 pub use upkeep::leases::Lease;

@@ -1,7 +1,6 @@
 //! Opening a repository, and guarding the writes to its database.
 
-use std::fs::{self, File, Permissions};
-use std::io::{ErrorKind, Write};
+use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
@@ -11,15 +10,12 @@ use parking_lot::{Mutex, RwLock};
 use rocksdb::{ColumnFamily, DB};
 
 use crate::db::open::{self as database, OBJECTS};
+use crate::files::sync_directory;
 use crate::objects::tree::TreeCache;
-use crate::text::{show, show_path};
 use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::leases::Leases;
 use crate::workdir::watches::Watches;
 use crate::{BlobFetcher, Context, Digest, Error, Result, Table};
-
-const FORMAT_PREFIX: &str = "vesta repository format ";
-const FORMAT: u32 = 1;
 
 /// An open repository. One process at a time may hold it.
 pub struct Store {
@@ -45,7 +41,7 @@ impl Store {
     /// Opens the repository in the existing directory `root`, making one if there is none.
     pub fn open(root: &Path) -> Result<Store> {
         let root = root.canonicalize().at("open the repository", root)?;
-        check_format(&root)?;
+        crate::format::check_or_initialise(&root)?;
         fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
         match Store::open_database(root.clone()) {
             Err(error) if error.kind() == crate::ErrorKind::DiskFull && release_reserve(&root) => {
@@ -150,56 +146,4 @@ fn unless_failed(
         Some(earlier) => Err(earlier.clone()),
         None => write().map_err(|cause| failure.get_or_init(|| cause.into()).clone()),
     }
-}
-
-fn not_a_repository(root: &Path) -> Error {
-    Error::new(format!("{} is not a Vesta repository", show_path(root)))
-        .hint("name a repository, or a new or empty directory, with --repo or VESTA_REPO")
-}
-
-fn check_format(root: &Path) -> Result<()> {
-    let path = root.join("format");
-    let text = match fs::read(&path) {
-        Err(cause) if cause.kind() == ErrorKind::NotFound => return claim(root),
-        other => show(other.at("read", &path)?.trim_ascii()),
-    };
-    match text
-        .strip_prefix(FORMAT_PREFIX)
-        .and_then(|number| number.parse::<u32>().ok())
-    {
-        Some(FORMAT) => Ok(()),
-        Some(newer) if newer > FORMAT => Err(Error::new(format!(
-            "{} has format {newer}, and this Vesta reads format {FORMAT}",
-            show_path(root)
-        ))
-        .hint("install a newer Vesta; the repository was not touched")),
-        _ => Err(not_a_repository(root)),
-    }
-}
-
-/// Makes the empty directory `root` a repository.
-fn claim(root: &Path) -> Result<()> {
-    let (draft, path) = (root.join("format.new"), root.join("format"));
-    let mut entries = fs::read_dir(root).at("read", root)?.flatten();
-    if entries.any(|entry| entry.path() != draft && entry.file_name() != "lost+found") {
-        return Err(not_a_repository(root));
-    }
-    // The directories above it may be as new as it is. One that cannot be read is not ours, so it is old.
-    root.ancestors()
-        .skip(1)
-        .for_each(|above| _ = sync_directory(above));
-    let write = || {
-        let mut file = File::create(&draft)?;
-        writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
-        file.sync_all()?;
-        fs::rename(&draft, &path)
-    };
-    write().at("write", &path)?;
-    sync_directory(root)
-}
-
-pub(crate) fn sync_directory(path: &Path) -> Result<()> {
-    File::open(path)
-        .and_then(|directory| directory.sync_all())
-        .at("sync", path)
 }

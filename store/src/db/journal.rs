@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 use rocksdb::WriteBatch;
 use serde::{Deserialize, Serialize};
 
-use crate::objects::writing::{SUM_BYTES, checksum};
+use crate::digest::{CHECKSUM_BYTES, checksum};
 use crate::{Blob, Bound, Context, Result, Store, Table, Uid, Version, codec};
 
 pub(crate) const JOURNAL: &str = "journal";
@@ -47,7 +47,7 @@ impl Commit {
 pub(crate) fn parse(bytes: &[u8]) -> Vec<(Commit, usize)> {
     let frame_at = |start: usize| {
         let (length, rest) = bytes[start..].strip_prefix(MARK)?.split_first_chunk()?;
-        let (sum, rest) = rest.split_first_chunk::<SUM_BYTES>()?;
+        let (sum, rest) = rest.split_first_chunk::<CHECKSUM_BYTES>()?;
         let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
         Some((
             codec::decode(body)

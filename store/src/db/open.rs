@@ -8,7 +8,7 @@ use rocksdb::{
 };
 
 use crate::db::journal::APPLIED;
-use crate::repository::sync_directory;
+use crate::files::sync_directory;
 use crate::{Context, Result, Table};
 
 pub(crate) const OBJECTS: &str = "objects";

@@ -1,10 +1,9 @@
-//! How two stored directories differ.
+//! Finds how two stored directories differ.
 
-use std::collections::BTreeSet;
+use super::tree::names_in_any;
+use crate::{Digest, Node, Result, Store, Tree, join_path};
 
-use crate::{Digest, Node, Result, Store, join_path};
-
-/// A file that was added, removed or changed; or an empty directory that was added or removed.
+/// A file that was added, removed or changed, or an empty directory that was added or removed.
 pub struct Change {
     pub path: Vec<u8>,
     pub before: Option<Node>,
@@ -12,56 +11,70 @@ pub struct Change {
 }
 
 impl Store {
-    /// In order of path. It reads only the directories that differ.
+    /// Lists the changes from the directory `before` to the directory `after`, in order of path.
+    /// It reads only the directories that differ.
     pub fn changes(&self, before: Digest, after: Digest) -> Result<Vec<Change>> {
+        let before = Some(Node::Directory(before));
+        let after = Some(Node::Directory(after));
         let mut changes = Vec::new();
-        self.compare(
-            Vec::new(),
-            [before, after].map(|tree| Some(Node::Directory(tree))),
-            &mut changes,
-        )?;
+        self.compare(b"", before, after, &mut changes)?;
         Ok(changes)
     }
 
+    /// Adds the changes at and below `path` to `changes`.
     fn compare(
         &self,
-        path: Vec<u8>,
-        sides: [Option<Node>; 2],
+        path: &[u8],
+        before: Option<Node>,
+        after: Option<Node>,
         changes: &mut Vec<Change>,
     ) -> Result<()> {
-        if sides[0] == sides[1] {
+        if before == after {
             return Ok(());
         }
-        let [old, new] = sides.map(|side| {
-            side.and_then(Node::as_directory)
-                .map(|tree| self.tree(tree))
-                .transpose()
-        });
-        let trees = [old?, new?];
-        let [before, after] = [0, 1].map(|side| match &trees[side] {
-            Some(tree) if !tree.entries().is_empty() || trees[1 - side].is_some() => None,
-            _ => sides[side],
-        });
-        let mut own = (before.is_some() || after.is_some()).then(|| Change {
-            path: path.clone(),
+        let trees = [
+            self.tree_if_directory(before)?,
+            self.tree_if_directory(after)?,
+        ];
+        let old_tree = trees[0].as_deref();
+        let new_tree = trees[1].as_deref();
+        let before = reported_node(before, old_tree, new_tree);
+        let after = reported_node(after, new_tree, old_tree);
+        let own_change = || Change {
+            path: path.to_vec(),
             before,
             after,
-        });
-        // A file goes before a directory takes its place, and comes after one has left it.
-        changes.extend(own.take_if(|change| change.before.is_some()));
-        let names: BTreeSet<_> = trees
-            .iter()
-            .flatten()
-            .flat_map(|tree| tree.entries())
-            .map(|entry| &entry.0)
-            .collect();
-        for name in names {
-            let below = trees
-                .each_ref()
-                .map(|tree| tree.as_ref().and_then(|tree| tree.get(name)));
-            self.compare(join_path(&path, name), below, changes)?;
+        };
+
+        // The changes can be applied in order: a file goes before a directory takes its place, and
+        // comes after a directory has left it.
+        if before.is_some() {
+            changes.push(own_change());
         }
-        changes.extend(own);
+        for name in names_in_any(&trees) {
+            let old = old_tree.and_then(|tree| tree.get(name));
+            let new = new_tree.and_then(|tree| tree.get(name));
+            self.compare(&join_path(path, name), old, new, changes)?;
+        }
+        if before.is_none() && after.is_some() {
+            changes.push(own_change());
+        }
         Ok(())
+    }
+}
+
+/// What a [`Change`] says of one side, which has `node`. `tree` has that side's entries if it is a
+/// directory, and `other_tree` has those of the other side.
+///
+/// The changes below a directory already imply it. So a directory is reported only if it is empty
+/// and the other side has none.
+fn reported_node(
+    node: Option<Node>,
+    tree: Option<&Tree>,
+    other_tree: Option<&Tree>,
+) -> Option<Node> {
+    match tree {
+        Some(tree) if !tree.entries().is_empty() || other_tree.is_some() => None,
+        _ => node,
     }
 }

@@ -1,4 +1,7 @@
-//! Reading the contents of files. No byte is handed over before it has been checked.
+//! Reads the contents of files. No byte is handed over before it has been checked.
+//!
+//! Inline contents are hashed whole, and compared with their digest. That would be too slow for a
+//! short read of a large file, so there each chunk is compared with its checksum in the record.
 
 use std::fs::File;
 use std::io::ErrorKind;
@@ -6,119 +9,139 @@ use std::os::unix::fs::FileExt;
 
 use rocksdb::DBPinnableSlice;
 
-use crate::objects::writing::{CHUNK_BYTES, INLINE, INLINE_BYTES, LARGE, SUM_BYTES, checksum};
-use crate::{Blob, Context, Digest, Error, Result, Store};
+use super::encoding::{self, Chunk, LargeRecord, ObjectRecord};
+use super::large_files;
+use super::records::{altered, missing};
+use crate::{Blob, Context, Digest, Result, Store};
 
-/// In a large object's record, after its tag and its size.
-const FIRST_SUM: usize = 9;
+/// Stored contents that are ready to be read.
+enum OpenBlob<'a> {
+    /// These bytes have been checked already.
+    Inline(&'a [u8]),
+    Large(LargeFile<'a>),
+}
 
+/// An open file of `objects/`, with the record that has its checksums.
 struct LargeFile<'a> {
-    blob: Blob,
+    digest: Digest,
     file: File,
-    record: DBPinnableSlice<'a>,
+    record: LargeRecord<'a>,
 }
 
 impl LargeFile<'_> {
-    /// Appends the chunk that starts at `start` to `bytes`.
-    fn read_chunk(&self, start: u64, bytes: &mut Vec<u8>) -> Result<()> {
-        let before = bytes.len();
-        bytes.resize(
-            before + (self.blob.size - start).min(CHUNK_BYTES as u64) as usize,
-            0,
-        );
-        let sum = self
-            .record
-            .get(FIRST_SUM + start as usize / CHUNK_BYTES * SUM_BYTES..)
-            .and_then(<[u8]>::first_chunk);
-        let read = self.file.read_exact_at(&mut bytes[before..], start);
-        if read.is_ok() && sum == Some(&checksum(&bytes[before..])) {
-            Ok(())
-        } else {
-            Err(altered(self.blob.digest))
+    /// Appends `chunk` to `bytes`, and checks it.
+    fn read_chunk(&self, chunk: Chunk, bytes: &mut Vec<u8>) -> Result<()> {
+        let start = bytes.len();
+        bytes.resize(start + chunk.length, 0);
+        let added = &mut bytes[start..];
+        let read = self.file.read_exact_at(added, chunk.offset);
+        if read.is_err() || !self.record.matches(chunk, added) {
+            return Err(altered(self.digest));
         }
+        Ok(())
     }
 }
 
 impl Store {
+    /// Reads the whole contents into memory.
     pub fn read(&self, blob: Blob) -> Result<Vec<u8>> {
         self.read_range(blob, 0, blob.size as usize)
     }
 
-    /// Hands the contents over piece by piece.
+    /// Hands the contents to `each`, piece by piece. Empty contents are one empty piece.
     pub fn read_chunks(&self, blob: Blob, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-        if blob.size <= INLINE_BYTES {
-            return each(&self.inline(blob)?[1..]);
+        let record = self.record_of(blob)?;
+        match self.open_blob(blob, &record)? {
+            OpenBlob::Inline(contents) => each(contents),
+            OpenBlob::Large(file) => {
+                let mut bytes = Vec::new();
+                for chunk in encoding::chunks_covering(0..blob.size, blob.size) {
+                    bytes.clear();
+                    file.read_chunk(chunk, &mut bytes)?;
+                    each(&bytes)?;
+                }
+                Ok(())
+            }
         }
-        let (large, mut chunk) = (self.open_large(blob)?, Vec::new());
-        (0..blob.size).step_by(CHUNK_BYTES).try_for_each(|start| {
-            chunk.clear();
-            large
-                .read_chunk(start, &mut chunk)
-                .and_then(|()| each(&chunk))
-        })
     }
 
-    /// Up to `length` bytes from `offset` on.
+    /// Reads `length` bytes from `offset` on, or fewer if the contents end before that.
     pub fn read_range(&self, blob: Blob, offset: u64, length: usize) -> Result<Vec<u8>> {
         let start = offset.min(blob.size);
         let length = length.min((blob.size - start) as usize);
-        if blob.size <= INLINE_BYTES {
-            return Ok(self.inline(blob)?[1 + start as usize..][..length].to_vec());
-        }
-        let (large, mut bytes, skipped) = (
-            self.open_large(blob)?,
-            Vec::new(),
-            start as usize % CHUNK_BYTES,
-        );
-        for chunk in (start - skipped as u64..start + length as u64).step_by(CHUNK_BYTES) {
-            large.read_chunk(chunk, &mut bytes)?;
-        }
-        bytes.truncate(skipped + length);
-        bytes.drain(..skipped);
-        Ok(bytes)
-    }
-
-    fn record_of(&self, blob: Blob) -> Result<Option<DBPinnableSlice<'_>>> {
-        match self.object(blob.digest)? {
-            None => self.fetch([blob]).and_then(|()| self.object(blob.digest)),
-            found => Ok(found),
+        let record = self.record_of(blob)?;
+        match self.open_blob(blob, &record)? {
+            OpenBlob::Inline(contents) => Ok(contents[start as usize..][..length].to_vec()),
+            OpenBlob::Large(file) => {
+                let mut bytes = Vec::new();
+                for chunk in encoding::chunks_covering(start..start + length as u64, blob.size) {
+                    file.read_chunk(chunk, &mut bytes)?;
+                }
+                // Only whole chunks can be checked, so there may be a surplus at both ends.
+                let surplus = (start - encoding::chunk_start(start)) as usize;
+                bytes.truncate(surplus + length);
+                bytes.drain(..surplus);
+                Ok(bytes)
+            }
         }
     }
 
-    fn inline(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
-        let record = self.record_of(blob)?.ok_or_else(|| missing(blob.digest))?;
-        let is_intact =
-            matches!(&record[..], [INLINE, contents @ ..] if Blob::of(contents) == blob);
-        if is_intact {
-            Ok(record)
-        } else {
-            Err(altered(blob.digest))
+    /// The record of `blob`. If the blob is remote, this fetches it.
+    fn record_of(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
+        if let Some(record) = self.object(blob.digest)? {
+            return Ok(record);
+        }
+        self.fetch([blob])?;
+        self.object(blob.digest)?
+            .ok_or_else(|| missing(blob.digest))
+    }
+
+    /// Fails unless `record` is of the kind in which contents of that size are stored.
+    fn open_blob<'a>(&self, blob: Blob, record: &'a [u8]) -> Result<OpenBlob<'a>> {
+        let is_small = encoding::fits_inline(blob.size);
+        match ObjectRecord::decode(record) {
+            Some(ObjectRecord::Inline(contents)) if is_small && Blob::of(contents) == blob => {
+                Ok(OpenBlob::Inline(contents))
+            }
+            Some(ObjectRecord::Large(record)) if !is_small => {
+                Ok(OpenBlob::Large(self.open_large(blob.digest, record)?))
+            }
+            Some(ObjectRecord::Inline(_) | ObjectRecord::Large(_) | ObjectRecord::Directory(_))
+            | None => {
+                if is_small {
+                    Err(altered(blob.digest))
+                } else {
+                    Err(missing(blob.digest))
+                }
+            }
         }
     }
 
-    fn open_large(&self, blob: Blob) -> Result<LargeFile<'_>> {
-        let record = self
-            .record_of(blob)?
-            .filter(|record| record.first() == Some(&LARGE));
-        let (record, path) = (
-            record.ok_or_else(|| missing(blob.digest))?,
-            self.large_path(blob.digest),
-        );
-        match File::open(&path) {
-            Err(cause) if cause.kind() == ErrorKind::NotFound => Err(missing(blob.digest)),
-            other => Ok(LargeFile {
-                blob,
-                file: other.at("read", &path)?,
-                record,
-            }),
+    fn open_large<'a>(&self, digest: Digest, record: LargeRecord<'a>) -> Result<LargeFile<'a>> {
+        let path = large_files::path(self.root(), digest);
+        let file = match File::open(&path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => return Err(missing(digest)),
+            opened => opened.at("read", &path)?,
+        };
+        Ok(LargeFile {
+            digest,
+            file,
+            record,
+        })
+    }
+
+    /// Whether the object whose record is `record` still has `digest`. This hashes all of it.
+    pub(crate) fn is_intact(&self, digest: Digest, record: &[u8]) -> bool {
+        match ObjectRecord::decode(record) {
+            Some(ObjectRecord::Inline(contents)) => Blob::of(contents).digest == digest,
+            Some(ObjectRecord::Directory(directory)) => directory.digest() == digest,
+            Some(ObjectRecord::Large(LargeRecord { size, .. })) => {
+                let Ok(file) = File::open(large_files::path(self.root(), digest)) else {
+                    return false;
+                };
+                Blob::of_stream(file).is_ok_and(|found| found == Blob { digest, size })
+            }
+            None => false,
         }
     }
-}
-
-pub(crate) fn missing(digest: Digest) -> Error {
-    Error::damaged(format_args!("object {digest} is missing"))
-}
-
-pub(crate) fn altered(digest: Digest) -> Error {
-    Error::damaged(format_args!("object {digest} does not match its digest"))
 }

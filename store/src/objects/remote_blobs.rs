@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Blob, Digest, Error, Node, Result, Store, Table};
+use crate::{Blob, Digest, Error, Result, Store, Table};
 
 /// How the Remote Execution API names a file's contents, or a directory.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -22,12 +22,6 @@ pub trait BlobFetcher: Send + Sync {
 impl Store {
     pub fn set_blob_fetcher(&self, blob_fetcher: Arc<dyn BlobFetcher>) {
         let _ = self.blob_fetcher.set(blob_fetcher);
-    }
-
-    /// Whether the object is really here. If so it stays, as long as the command runs.
-    pub fn has(&self, node: Node) -> Result<bool> {
-        self.leases.hold([node]);
-        Ok(self.object(node.digest())?.is_some())
     }
 
     /// Where the contents are said to be, whether or not they have come since.

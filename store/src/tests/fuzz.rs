@@ -6,9 +6,17 @@ use vesta_tests::mutation::fuzz;
 
 use super::new_store;
 use crate::db::journal::{self, Commit};
+use crate::objects::encoding::ObjectRecord;
 use crate::workdir::snapshot::StatCache;
 use crate::workdir::working_directory::State;
 use crate::*;
+
+fn parse_entries(entries: &[u8]) -> Option<Tree> {
+    match ObjectRecord::decode(&[b"t", entries].concat())? {
+        ObjectRecord::Directory(directory) => directory.parse(),
+        _ => None,
+    }
+}
 
 #[test]
 fn decoders_take_any_bytes() {
@@ -77,7 +85,7 @@ fn decoders_take_any_bytes() {
     ];
     let mut trees = 0;
     fuzz(&samples, 20_000, |bytes| {
-        for (name, _) in Tree::parse(bytes)
+        for (name, _) in parse_entries(bytes)
             .inspect(|_| trees += 1)
             .iter()
             .flat_map(Tree::entries)

@@ -168,7 +168,7 @@ impl<'a> Exchange<'a> {
         let body = codec::encode(message);
         let parts = [
             &(body.len() as u32).to_le_bytes()[..],
-            &crate::objects::writing::checksum(&body),
+            &crate::digest::checksum(&body),
             &body,
         ];
         parts
@@ -179,7 +179,7 @@ impl<'a> Exchange<'a> {
 
     fn read<T: DeserializeOwned>(&mut self) -> Result<T> {
         let (mut length, mut sum, mut body) =
-            ([0; 4], [0; crate::objects::writing::SUM_BYTES], Vec::new());
+            ([0; 4], [0; crate::digest::CHECKSUM_BYTES], Vec::new());
         self.output
             .flush()
             .and_then(|()| self.input.read_exact(&mut length))
@@ -198,7 +198,7 @@ impl<'a> Exchange<'a> {
         }
         let message = codec::decode::<Result<T, (String, Option<String>)>>(&body)
             .ok()
-            .filter(|_| crate::objects::writing::checksum(&body) == sum);
+            .filter(|_| crate::digest::checksum(&body) == sum);
         message
             .ok_or_else(garbled)?
             .map_err(|(message, hint)| Error {

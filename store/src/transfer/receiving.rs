@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::numbering::Numbering;
 use super::{Exchange, Item, Meaning, Turn, garbled};
 use crate::db::journal::Commit;
-use crate::objects::tree::{digest_of_tree, encode_tree};
+use crate::objects::encoding::encode_directory;
 use crate::{
     Blob, Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, UidKind,
 };
@@ -182,9 +182,9 @@ impl Exchange<'_> {
             Item::Node(Node::File(_, blob)) => self.take_contents(blob)?,
             Item::Node(Node::Directory(digest)) => {
                 let entries: BTreeMap<Vec<u8>, Node> = self.read()?;
-                encode_tree(&entries)
+                encode_directory(&entries)
                     .ok()
-                    .filter(|bytes| digest_of_tree(&bytes[1..]) == digest)
+                    .filter(|directory| directory.digest == digest)
                     .ok_or_else(garbled)?;
                 arrivals
                     .pending

@@ -71,6 +71,10 @@ impl Store {
             .sum()
     }
 
+    pub(crate) fn add_growth(&self, bytes: u64) {
+        self.growth.fetch_add(bytes, Relaxed);
+    }
+
     /// Roughly how many bytes have been added since the repository was opened.
     pub fn growth(&self) -> u64 {
         self.growth.load(Relaxed)

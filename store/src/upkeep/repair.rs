@@ -7,8 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::db::open as database;
-use crate::objects::tree::digest_of_tree;
-use crate::objects::writing::{INLINE, LARGE, TREE};
+use crate::objects::{encoding::ObjectRecord, large_files};
 use crate::{Context, Digest, Loss, Node, Result, Store, Table, WorkingDirectory};
 
 impl Store {
@@ -79,28 +78,21 @@ impl Store {
             .cf_handle(database::OBJECTS)
             .expect("opened with this family");
         for &digest in digests {
-            match other
-                .get_cf(objects, digest.as_bytes())
-                .ok()
-                .flatten()
-                .as_deref()
-            {
-                Some([INLINE, contents @ ..]) => _ = self.put_bytes(contents)?,
-                Some(record @ [TREE, entries @ ..]) if digest_of_tree(entries) == digest => {
+            let Ok(Some(record)) = other.get_cf(objects, digest.as_bytes()) else {
+                continue;
+            };
+            match ObjectRecord::decode(&record) {
+                Some(ObjectRecord::Inline(contents)) => _ = self.put_bytes(contents)?,
+                Some(ObjectRecord::Directory(directory)) if directory.digest() == digest => {
                     self.leases.hold([Node::Directory(digest)]);
-                    self.put_object(digest, record)?;
+                    self.put_object(digest, &record)?;
                 }
-                Some([LARGE, ..]) => {
-                    let path = self.large_path(digest);
-                    let theirs = File::open(
-                        repository.join(path.strip_prefix(self.root()).unwrap_or(&path)),
-                    );
-                    theirs
-                        .ok()
-                        .map(|file| self.put_stream(file, "the other repository"))
-                        .transpose()?;
+                Some(ObjectRecord::Large(_)) => {
+                    if let Ok(file) = File::open(large_files::path(repository, digest)) {
+                        self.put_stream(file, "the other repository")?;
+                    }
                 }
-                _ => {}
+                Some(ObjectRecord::Directory(_)) | None => {}
             }
         }
         Ok(())

@@ -1,17 +1,13 @@
 //! Finds damage, sets it aside, and drops the disposable records that lead to it.
 
 use std::collections::{HashMap, HashSet};
-use std::fs::{self, File};
+use std::fs::{self};
 
 use crate::db::journal::Commit;
 use crate::db::open::{DAMAGED, plan_salvage};
-use crate::objects::tree::digest_of_tree;
-use crate::objects::writing::{INLINE, LARGE, TREE, size_of_object};
+use crate::objects::large_files;
 use crate::workdir::snapshot::StatCache;
-use crate::{
-    Blob, Bound, Context, Digest, Error, Node, Result, Store, Table, Target, Uid, Version,
-    VersionName,
-};
+use crate::{Bound, Context, Error, Node, Result, Store, Table, Target, Uid, Version, VersionName};
 use crate::{codec, join_path};
 
 /// A source that is missing or damaged.
@@ -146,22 +142,6 @@ impl Store {
         inspected.map(|()| verdict)
     }
 
-    fn is_intact(&self, digest: Digest, record: &[u8]) -> bool {
-        match record {
-            [INLINE, contents @ ..] => Blob::of(contents).digest == digest,
-            [TREE, entries @ ..] => digest_of_tree(entries) == digest,
-            [LARGE, ..] => {
-                let blob = Blob {
-                    digest,
-                    size: size_of_object(record),
-                };
-                File::open(self.large_path(digest))
-                    .is_ok_and(|file| Blob::of_stream(file).is_ok_and(|read| read == blob))
-            }
-            _ => false,
-        }
-    }
-
     fn set_damaged_objects_aside(&self, verdict: &mut VerifyReport) -> Result<()> {
         let mut suspects = Vec::new();
         self.for_each_object(|digest, record| {
@@ -179,7 +159,7 @@ impl Store {
             };
             let path = aside.join(digest.to_string());
             fs::create_dir_all(&aside).at("create", &aside)?;
-            fs::rename(self.large_path(digest), &path)
+            fs::rename(large_files::path(self.root(), digest), &path)
                 .or_else(|_| fs::write(&path, &record))
                 .at("write", &path)?;
             self.change(|db| db.delete_cf(self.objects(), digest.as_bytes()))?;

@@ -2,14 +2,13 @@
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::time::Duration;
 
 use rocksdb::WriteBatch;
 
-use crate::objects::writing::size_of_object;
+use crate::objects::{encoding, large_files};
 use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::disposable::microseconds_now;
 use crate::upkeep::leases::Held;
@@ -63,7 +62,7 @@ impl Marks<'_> {
                 Node::File(_, blob) => bytes += blob.size,
                 Node::Directory(digest) => {
                     for (name, child) in self.store.tree(digest)?.entries() {
-                        bytes += (1 + name.len() + child.to_bytes().len()) as u64;
+                        bytes += encoding::entry_size(name, *child);
                         pending.push(*child);
                     }
                 }
@@ -207,7 +206,7 @@ impl Store {
         let mut objects = Vec::new();
         self.for_each_object(|digest, record| {
             if !marks.objects.contains(&digest) {
-                weeded.freed_bytes += size_of_object(record) + OVERHEAD_BYTES;
+                weeded.freed_bytes += encoding::content_size(record) + OVERHEAD_BYTES;
                 objects.push(digest);
             }
         })?;
@@ -339,23 +338,7 @@ impl Store {
         }
         self.sync()?;
         self.trees.lock().clear();
-        // By the files that are there, since a crash may have left some that no record names.
-        for shard in fs::read_dir(self.objects_directory())
-            .into_iter()
-            .flatten()
-            .flatten()
-        {
-            for file in fs::read_dir(shard.path()).into_iter().flatten().flatten() {
-                let name = format!(
-                    "{}{}",
-                    shard.file_name().display(),
-                    file.file_name().display()
-                );
-                if Digest::from_hex(&name).is_some_and(|digest| !alive.contains(&digest)) {
-                    let _ = fs::remove_file(file.path());
-                }
-            }
-        }
+        large_files::retain(self.root(), |digest| alive.contains(&digest));
         Ok(())
     }
 }
