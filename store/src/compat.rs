@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::db::typed_table::TypedTable;
 use crate::{Address, Blob, BlobFetcher, CacheBackend, CacheEntry, Digest, Result, Store, Table};
 
 #[deprecated(note = "use `BlobFetcher`")]
@@ -46,21 +47,21 @@ impl Store {
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `get`")]
     pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        self.get_record(table, key)
+        TypedTable::<[u8], T>::new(table).get(self, key)
     }
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `put`")]
     pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        self.put_record(table, key, record)
+        TypedTable::<[u8], T>::new(table).put(self, key, record)
     }
 
     #[deprecated(note = "declare a `TypedTable`, and use its `put_disposable`")]
     pub fn put_disposable<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        self.put_disposable_record(table, key, record)
+        TypedTable::<[u8], T>::new(table).put_disposable(self, key, record)
     }
 
     #[deprecated(note = "declare a `TypedTable`, and use its `recent`")]
     pub fn recent<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
-        self.recent_records(table)
+        TypedTable::<[u8], T>::new(table).recent(self)
     }
 }

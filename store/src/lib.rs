@@ -37,7 +37,8 @@ pub use objects::writing::BlobWriter;
 pub use repository::Store;
 pub use transfer::{Exchange, Transferred};
 pub use upkeep::leases::Lease;
-pub use upkeep::verify::{Loss, Owner, VerifyReport};
+pub use upkeep::losses::{Loss, Owner};
+pub use upkeep::verify::VerifyReport;
 pub use upkeep::weed::{Weeded, Weeding};
 pub use versions::merge::{Conflict, ConflictKind};
 pub use versions::model::{Model, ModelEntry, Section, Target};
@@ -51,5 +52,6 @@ pub use workdir::working_directory::{Merged, WorkingDirectory};
 /// What only Vesta's own crates need. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::db::typed_table::{NamedRecord, TableKey, TypedTable};
+    pub use crate::db::keys::TableKey;
+    pub use crate::db::typed_table::{NamedRecord, TypedTable};
 }

@@ -1,4 +1,6 @@
-//! Opening a repository, and guarding the writes to its database.
+//! [`Store`], the open repository, and what happens when one is opened.
+//!
+//! Its methods are spread over the folders of this crate, each beside the subject that it is about.
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
@@ -7,143 +9,114 @@ use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Mutex, RwLock};
-use rocksdb::{ColumnFamily, DB};
 
-use crate::db::open::{self as database, OBJECTS};
+use crate::db::database::Database;
+use crate::db::salvage;
 use crate::files::sync_directory;
+use crate::format::{self, OBJECTS_DIRECTORY, SCRATCH_DIRECTORY};
 use crate::objects::tree::TreeCache;
 use crate::upkeep::disk_space::release_reserve;
+use crate::upkeep::disposable::UnwrittenUse;
 use crate::upkeep::leases::Leases;
 use crate::workdir::watches::Watches;
-use crate::{BlobFetcher, Context, Digest, Error, Result, Table};
+use crate::{BlobFetcher, Context, ErrorKind, Result};
 
-/// An open repository. One process at a time may hold it.
+/// Only the owner may enter a repository, and so read its sources or reach its server.
+const ROOT_MODE: u32 = 0o700;
+
+/// An open repository. One process at a time may have it open, and all its threads may share it.
 pub struct Store {
-    pub(crate) db: DB,
+    pub(crate) db: Database,
     root: PathBuf,
     pub(crate) trees: Mutex<TreeCache>,
-    /// Held while a UID or a version number is tested and then bound.
+    /// Is held while a UID or a version's number is tested and then bound, so that neither is bound
+    /// twice. Take it before the gate of `leases`.
     pub(crate) naming: Mutex<()>,
-    /// Held while a cache's tree of observations is rewritten.
+    /// Is held while a cache's tree of observations is rewritten. Take it after the gate of
+    /// `leases`.
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
-    /// Entries of the caches that were found, and when.
-    pub(crate) unwritten_uses: Mutex<Vec<(Table, Digest, u64)>>,
+    pub(crate) unwritten_uses: Mutex<Vec<UnwrittenUse>>,
     pub(crate) blob_fetcher: OnceLock<Arc<dyn BlobFetcher>>,
     pub(crate) watches: Watches,
+    /// See [`Store::growth`].
     pub(crate) growth: AtomicU64,
+    /// See [`Store::set_mount_points`].
     pub(crate) mount_points: RwLock<Vec<PathBuf>>,
-    /// Why a write failed. RocksDB may abort if it is asked to write after that, or to sync during it.
-    failed_write: RwLock<OnceLock<Error>>,
 }
 
 impl Store {
-    /// Opens the repository in the existing directory `root`, making one if there is none.
+    /// Opens the repository in the existing directory `root`. An empty directory is made one.
+    ///
+    /// This recovers from a crash. If the disk is too full to do so, it gives up the reserve, and
+    /// if the database is damaged, it salvages that.
     pub fn open(root: &Path) -> Result<Store> {
         let root = root.canonicalize().at("open the repository", root)?;
-        crate::format::check_or_initialise(&root)?;
-        fs::set_permissions(&root, Permissions::from_mode(0o700)).at("protect", &root)?;
-        match Store::open_database(root.clone()) {
-            Err(error) if error.kind() == crate::ErrorKind::DiskFull && release_reserve(&root) => {
-                Store::open_database(root)
-            }
-            Err(error) if error.is_damage() => {
-                database::plan_salvage(&root).and_then(|()| Store::open_database(root))
-            }
-            other => other,
+        format::check_or_initialise(&root)?;
+        fs::set_permissions(&root, Permissions::from_mode(ROOT_MODE)).at("protect", &root)?;
+        let error = match Store::open_and_recover(&root) {
+            Ok(store) => return Ok(store),
+            Err(error) => error,
+        };
+        match error.kind() {
+            ErrorKind::DiskFull if release_reserve(&root) => {}
+            ErrorKind::Damaged => salvage::request(&root)?,
+            _ => return Err(error),
         }
+        Store::open_and_recover(&root)
     }
 
-    fn open_database(root: PathBuf) -> Result<Store> {
-        let db = database::open(&root)?;
-        let (
-            trees,
-            naming,
-            caching,
-            leases,
-            unwritten_uses,
-            blob_fetcher,
-            watches,
-            growth,
-            mount_points,
-            failed_write,
-        ) = Default::default();
+    fn open_and_recover(root: &Path) -> Result<Store> {
         let store = Store {
-            db,
-            root,
-            trees,
-            naming,
-            caching,
-            leases,
-            unwritten_uses,
-            blob_fetcher,
-            watches,
-            growth,
-            mount_points,
-            failed_write,
+            db: Database::open(root)?,
+            root: root.into(),
+            trees: Mutex::default(),
+            naming: Mutex::default(),
+            caching: Mutex::default(),
+            leases: Leases::default(),
+            unwritten_uses: Mutex::default(),
+            blob_fetcher: OnceLock::new(),
+            watches: Watches::default(),
+            growth: AtomicU64::new(0),
+            mount_points: RwLock::default(),
         };
-        // The database's lock is ours, so whatever is here was left by a crash.
+        // This process has the database's lock, so no other is using the temporary files.
         let _ = fs::remove_dir_all(store.scratch());
-        for directory in [store.scratch(), store.objects_directory()] {
+        for directory in [store.scratch(), root.join(OBJECTS_DIRECTORY)] {
             fs::create_dir_all(&directory).at("create", &directory)?;
         }
         store.replay_journal()?;
-        sync_directory(&store.root)?;
-        store.root.parent().map(sync_directory);
+        sync_directory(root)?;
+        if let Some(parent) = root.parent() {
+            // The parent need not be ours, nor readable.
+            let _ = sync_directory(parent);
+        }
         Ok(store)
     }
 
+    /// The repository's directory, as a canonical path.
     pub fn root(&self) -> &Path {
         &self.root
     }
 
-    /// Snapshots leave these out, as they do the repository itself.
+    /// Says where the repository is mounted. Snapshots leave those directories out, as they do the
+    /// repository itself.
     pub fn set_mount_points(&self, points: &[PathBuf]) {
         *self.mount_points.write() = points.into();
     }
 
-    /// A directory for temporary files, emptied whenever the repository is opened.
+    /// A directory for temporary files, which is emptied whenever the repository is opened.
     pub fn scratch(&self) -> PathBuf {
-        self.root.join("tmp")
-    }
-
-    pub(crate) fn objects_directory(&self) -> PathBuf {
-        self.root.join("objects")
+        self.root.join(SCRATCH_DIRECTORY)
     }
 
     /// Returns once everything written so far is on disk.
     pub fn sync(&self) -> Result<()> {
-        unless_failed(&self.failed_write.write(), || self.db.flush_wal(true))
+        self.db.sync()
     }
 
-    /// Every change to the database goes through here.
-    pub(crate) fn change(
-        &self,
-        change: impl FnOnce(&DB) -> Result<(), rocksdb::Error>,
-    ) -> Result<()> {
-        unless_failed(&self.failed_write.read(), || change(&self.db))
-    }
-
-    /// Writes the tables out, so that the next `open` has no log to replay.
+    /// Writes the database's tables out, so that the next [`Store::open`] has no log to replay.
     pub fn checkpoint(&self) -> Result<()> {
-        unless_failed(&self.failed_write.write(), || {
-            self.db
-                .flush_cf(self.objects())
-                .and_then(|()| self.db.flush())
-        })
-    }
-
-    pub(crate) fn objects(&self) -> &ColumnFamily {
-        self.db.cf_handle(OBJECTS).expect("opened with this family")
-    }
-}
-
-fn unless_failed(
-    failure: &OnceLock<Error>,
-    write: impl FnOnce() -> Result<(), rocksdb::Error>,
-) -> Result<()> {
-    match failure.get() {
-        Some(earlier) => Err(earlier.clone()),
-        None => write().map_err(|cause| failure.get_or_init(|| cause.into()).clone()),
+        self.db.flush()
     }
 }

@@ -10,6 +10,7 @@
 
 use foldhash::HashMap;
 
+use crate::db::schema::CacheTable;
 use crate::{Digest, Fingerprint, Node, Result, Store, Table, codec};
 
 /// Bounds the runs that a lookup tries in vain. Past it, the newest entry replaces an older one.
@@ -232,19 +233,20 @@ struct Local<'a> {
 impl CacheBackend for Local<'_> {
     fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
         let _entered = self.store.leases.enter();
-        let Some(bytes) = self.store.get_bytes(self.table, key.as_bytes())? else {
+        let Some(bytes) = CacheTable::new(self.table).get_encoded(self.store, &key)? else {
             return Ok(None);
         };
         if self.is_lookup {
             self.store.leases.hold(Run::decode(&bytes)?.holds);
-            self.store.note_use_later(self.table, key);
+            self.store.note_use_later(CacheTable::new(self.table), key);
         }
         Ok(Some(bytes.to_vec()))
     }
 
     fn put(&self, key: Digest, run: &[u8], _: &[u8]) -> Result<()> {
-        self.store.note_use(self.table, key.as_bytes());
-        self.store.put_encoded(self.table, key.as_bytes(), run)
+        self.store
+            .note_use(&CacheTable::new(self.table).row_key(&key));
+        CacheTable::new(self.table).put_encoded(self.store, &key, run)
     }
 }
 

@@ -1,72 +1,182 @@
-//! A second copy, outside the database, of the records that nothing can make again.
+//! The journal: a second copy, outside the database, of the records that nothing can make again.
 //!
-//! Appending to it is what commits a version or a written UID. The database notes how much of it it has applied.
+//! Those are the versions, and the UIDs that users have written. An object can be restored from any
+//! good copy, and a cache entry can be built again. But nothing else tells which directory was
+//! `hello/3`. The journal is one file, a series of frames, each with one [`JournalRecord`].
+//!
+//! # Invariants
+//!
+//! **A record is committed once its frame is on disk, and all that it names is on disk before.**
+//! [`Store::commit`] syncs the database, then writes and syncs the frame, and only then adds the
+//! record to the database. A crash before the frame is whole leaves objects that nothing names,
+//! which is harmless. After that moment, the next opening finds the frame. So a version is whole or
+//! absent, and one that was acknowledged is never absent.
+//!
+//! **The database has exactly the frames before its *applied length*.** That length is written in
+//! the same batch as the rows of a frame, so the two are kept or lost together. Opening the
+//! repository replays the frames after it. Applying a frame twice changes nothing, so a salvage
+//! simply drops the length, and the whole journal is replayed.
+//!
+//! **A new frame goes at the applied length, and not at the end of the file.** So it overwrites
+//! what a failed commit left. It cannot overwrite a frame that was acknowledged, because those are
+//! all applied: at opening, or by their own commit. Commits do not overlap, since each caller holds
+//! the lock `Store::naming`.
+//!
+//! **Damage costs only the frames that it touches.** A frame counts only if its checksum matches,
+//! and each starts with a mark by which the next one is found. `vesta verify` appends again any
+//! record that the database has and the journal has lost. So each copy repairs the other.
 
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
 
-use rocksdb::WriteBatch;
 use serde::{Deserialize, Serialize};
 
+use super::database::Batch;
+use super::schema::{JOURNAL_APPLIED, PACKAGES, UIDS, VERSIONS};
 use crate::digest::{CHECKSUM_BYTES, checksum};
-use crate::{Blob, Bound, Context, Result, Store, Table, Uid, Version, codec};
+use crate::format::JOURNAL_FILE;
+use crate::{Blob, Bound, Context, Result, Store, Uid, Version, codec};
 
-pub(crate) const JOURNAL: &str = "journal";
-pub(crate) const APPLIED: &[u8] = b"journal";
-/// Starts each frame, so that the next one can be found after damage.
-const MARK: &[u8] = b"\xffVJ1";
+/// Starts each frame. UTF-8 never has its first byte, so a version's message cannot contain it.
+const FRAME_MARK: &[u8] = b"\xffVJ1";
 
+/// What one frame commits.
 #[derive(Serialize, Deserialize)]
-pub(crate) enum Commit {
+pub(crate) enum JournalRecord {
     Version(Box<Version>),
+    /// A user has bound this UID to these contents.
     Written(Uid, Blob),
 }
 
-impl Commit {
+impl JournalRecord {
+    /// The UID that the record binds.
     pub(crate) fn uid(&self) -> Uid {
         match self {
-            Commit::Version(version) => version.uid,
-            Commit::Written(uid, _) => *uid,
+            JournalRecord::Version(version) => version.uid,
+            JournalRecord::Written(uid, _) => *uid,
         }
     }
 
-    pub(crate) fn frame(&self) -> Vec<u8> {
+    /// A frame is the mark, the body's length, the body's checksum, and the body.
+    pub(crate) fn to_frame(&self) -> Vec<u8> {
         let body = codec::encode(self);
-        [
-            MARK,
-            &(body.len() as u32).to_le_bytes(),
-            &checksum(&body),
-            &body,
-        ]
-        .concat()
+        let length = (body.len() as u32).to_le_bytes();
+        [FRAME_MARK, &length, &checksum(&body), &body].concat()
     }
 }
 
-/// The whole frames in `bytes`, each with the offset of its end.
-pub(crate) fn parse(bytes: &[u8]) -> Vec<(Commit, usize)> {
-    let frame_at = |start: usize| {
-        let (length, rest) = bytes[start..].strip_prefix(MARK)?.split_first_chunk()?;
-        let (sum, rest) = rest.split_first_chunk::<CHECKSUM_BYTES>()?;
-        let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
-        Some((
-            codec::decode(body)
-                .ok()
-                .filter(|_| checksum(body) == *sum)?,
-            bytes.len() - rest.len(),
-        ))
-    };
-    let mut found: Vec<(Commit, usize)> = Vec::new();
-    while let Some(frame) = (found.last().map_or(0, |last| last.1)..bytes.len()).find_map(frame_at)
-    {
-        found.push(frame);
+/// An undamaged frame that was found in some bytes of the journal.
+pub(crate) struct JournalFrame {
+    pub record: JournalRecord,
+    /// The offset in those bytes at which the frame ends.
+    end: usize,
+}
+
+/// Finds the undamaged frames in `bytes`, and skips whatever lies between them.
+pub(crate) fn parse(bytes: &[u8]) -> Vec<JournalFrame> {
+    let mut frames = Vec::new();
+    let mut offset = 0;
+    while offset < bytes.len() {
+        match frame_at(bytes, offset) {
+            Some(frame) => {
+                offset = frame.end;
+                frames.push(frame);
+            }
+            None => offset += 1,
+        }
     }
-    found
+    frames
+}
+
+fn frame_at(bytes: &[u8], offset: usize) -> Option<JournalFrame> {
+    let rest = bytes[offset..].strip_prefix(FRAME_MARK)?;
+    let (length, rest) = rest.split_first_chunk()?;
+    let (expected, rest) = rest.split_first_chunk::<CHECKSUM_BYTES>()?;
+    let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
+    if checksum(body) != *expected {
+        return None;
+    }
+    Some(JournalFrame {
+        record: codec::decode(body).ok()?,
+        end: bytes.len() - rest.len(),
+    })
+}
+
+/// Makes `frame` the last thing in `journal`, at `offset`, and returns once it is on disk.
+fn write_last_frame(journal: &File, frame: &[u8], offset: u64) -> io::Result<()> {
+    journal.write_all_at(frame, offset)?;
+    journal.set_len(offset + frame.len() as u64)?;
+    journal.sync_all()
 }
 
 impl Store {
+    /// Returns once `record`, and all that was stored before it, is on disk. The caller must hold
+    /// the lock `naming`.
+    pub(crate) fn commit(&self, record: &JournalRecord) -> Result<()> {
+        self.sync()?;
+        let journal = self.open_journal()?;
+        let start = self.applied_length()?;
+        let frame = record.to_frame();
+        write_last_frame(&journal, &frame, start).at("write", &self.journal_path())?;
+        self.apply(record, start + frame.len() as u64)
+    }
+
+    /// Gives the database the records that it lost in a crash, or to damage.
+    pub(crate) fn replay_journal(&self) -> Result<()> {
+        let start = self.applied_length()?;
+        let frames = self.read_journal(start)?;
+        if frames.is_empty() {
+            return Ok(());
+        }
+        // The server that wrote these frames may have been killed before it synced them.
+        self.open_journal()?
+            .sync_all()
+            .at("write", &self.journal_path())?;
+        for frame in &frames {
+            self.apply(&frame.record, start + frame.end as u64)?;
+        }
+        // Or its sync may have failed. Linux then takes the pages for written, and a second sync
+        // skips them. So the database's copy must be on disk before anyone relies on the records.
+        self.sync()
+    }
+
+    /// Reads the frames from the offset `start` on.
+    pub(crate) fn read_journal(&self, start: u64) -> Result<Vec<JournalFrame>> {
+        let path = self.journal_path();
+        let mut journal = self.open_journal()?;
+        let mut bytes = Vec::new();
+        journal.seek(SeekFrom::Start(start)).at("read", &path)?;
+        journal.read_to_end(&mut bytes).at("read", &path)?;
+        Ok(parse(&bytes))
+    }
+
+    /// Adds `record` to the database. Its frame ends at `applied_length`.
+    fn apply(&self, record: &JournalRecord, applied_length: u64) -> Result<()> {
+        let mut batch = Batch::default();
+        let bound = match record {
+            JournalRecord::Written(_, contents) => Bound::Written(*contents),
+            JournalRecord::Version(version) => {
+                let name = &version.name;
+                // A frame that was appended again may come after those of later versions.
+                let count = self.version_count(&name.package)?.max(name.number);
+                VERSIONS.put_in(&mut batch, name, version);
+                PACKAGES.put_in(&mut batch, &name.package, &count);
+                Bound::Version(name.clone())
+            }
+        };
+        UIDS.put_in(&mut batch, &record.uid(), &bound);
+        JOURNAL_APPLIED.put_in(&mut batch, &applied_length);
+        self.db.write(batch)
+    }
+
+    fn applied_length(&self) -> Result<u64> {
+        Ok(JOURNAL_APPLIED.get(self)?.unwrap_or(0))
+    }
+
     fn open_journal(&self) -> Result<File> {
-        let path = self.root().join(JOURNAL);
+        let path = self.journal_path();
         File::options()
             .read(true)
             .write(true)
@@ -76,69 +186,7 @@ impl Store {
             .at("open", &path)
     }
 
-    fn applied(&self) -> Result<u64> {
-        Ok(self.get_record(Table::Server, APPLIED)?.unwrap_or(0))
-    }
-
-    /// Returns once `commit`, and all that was stored before it, is on disk. The caller holds `naming`.
-    pub(crate) fn commit(&self, commit: &Commit) -> Result<()> {
-        self.sync()?;
-        // This overwrites any frame whose commit failed.
-        let (journal, start, frame) = (self.open_journal()?, self.applied()?, commit.frame());
-        let end = start + frame.len() as u64;
-        let written = journal
-            .write_all_at(&frame, start)
-            .and_then(|()| journal.set_len(end));
-        written
-            .and_then(|()| journal.sync_all())
-            .at("write", &self.root().join(JOURNAL))?;
-        self.apply(commit, end)
-    }
-
-    fn apply(&self, commit: &Commit, applied: u64) -> Result<()> {
-        let mut batch = WriteBatch::default();
-        let bound = match commit {
-            Commit::Written(_, contents) => Bound::Written(*contents),
-            Commit::Version(version) => {
-                let name = &version.name;
-                let count = self.version_count(&name.package)?.max(name.number);
-                batch.put(Table::Versions.key(&name.key()), codec::encode(version));
-                batch.put(
-                    Table::Packages.key(name.package.as_str().as_bytes()),
-                    codec::encode(&count),
-                );
-                Bound::Version(name.clone())
-            }
-        };
-        batch.put(Table::Uids.key(&commit.uid().key()), codec::encode(&bound));
-        batch.put(Table::Server.key(APPLIED), codec::encode(&applied));
-        self.change(|db| db.write(batch))
-    }
-
-    pub(crate) fn read_journal(&self, start: u64) -> Result<Vec<(Commit, usize)>> {
-        let (mut journal, mut bytes) = (self.open_journal()?, Vec::new());
-        let read = journal
-            .seek(SeekFrom::Start(start))
-            .and_then(|_| journal.read_to_end(&mut bytes));
-        read.at("read", &self.root().join(JOURNAL))
-            .map(|_| parse(&bytes))
-    }
-
-    /// Gives the database what it lost in a crash, or to damage.
-    pub(crate) fn replay_journal(&self) -> Result<()> {
-        let start = self.applied()?;
-        let frames = self.read_journal(start)?;
-        if frames.is_empty() {
-            return Ok(());
-        }
-        // Their writer may have been killed before it synced them.
-        self.open_journal()?
-            .sync_all()
-            .at("write", &self.root().join(JOURNAL))?;
-        frames
-            .iter()
-            .try_for_each(|(commit, end)| self.apply(commit, start + *end as u64))?;
-        // Or its sync failed. Linux then takes the pages for written, and a second sync skips them.
-        self.sync()
+    fn journal_path(&self) -> PathBuf {
+        self.root().join(JOURNAL_FILE)
     }
 }

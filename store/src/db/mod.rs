@@ -1,6 +1,21 @@
-//! The database, its tables and the journal.
+//! The database, its tables, and the journal beside it. Only this folder calls RocksDB.
+//!
+//! The database has two column families. One maps digests to the records of objects. The other has
+//! all the tables, and there the first byte of a key says which table a row is in.
+//!
+//! - [`table`] lists the tables, and [`schema`] declares the key and value types of those that the
+//!   store owns. Start there to find out what is stored.
+//! - [`typed_table`] is how a declared table is read and written. It encodes keys with [`keys`],
+//!   and values with [`crate::codec`].
+//! - [`database`] reads and writes the resulting bytes.
+//! - [`open`] has RocksDB's settings, and [`salvage`] makes a new database from a damaged one.
+//! - [`journal`] commits versions and written UIDs, which must survive the database.
 
+pub(crate) mod database;
 pub(crate) mod journal;
-pub(crate) mod open;
+pub(crate) mod keys;
+mod open;
+pub(crate) mod salvage;
+pub(crate) mod schema;
 pub(crate) mod table;
 pub(crate) mod typed_table;

@@ -1,171 +1,98 @@
-//! Opening the database, and saving what can be saved of a damaged one.
+//! The settings with which RocksDB is opened.
 
-use std::fs;
 use std::path::Path;
 
 use rocksdb::{
-    BlockBasedOptions, Cache, DB, DBCompressionType, DBRecoveryMode, LogLevel, Options, ReadOptions,
+    BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, DBRecoveryMode, LogLevel,
+    Options,
 };
+use tempfile::TempDir;
 
-use crate::db::journal::APPLIED;
-use crate::files::sync_directory;
-use crate::{Context, Result, Table};
+use crate::Result;
 
-pub(crate) const OBJECTS: &str = "objects";
-const FAMILIES: [&str; 2] = ["default", OBJECTS];
-/// While a file of this name is in the repository, opening it makes the database anew.
-pub(crate) const SALVAGE: &str = "salvage";
-/// Where damaged things are set aside. Vesta never reads or deletes them.
-pub(crate) const DAMAGED: &str = "damaged";
-/// A log that lies elsewhere is named after the database's whole path.
-const MAX_LOG_NAME_BYTES: usize = 240;
-/// The other tables only save time, and one that has lost records might mislead.
-const SALVAGED_TABLES: [Table; 4] = [Table::Uids, Table::Versions, Table::Packages, Table::Server];
+pub(super) const OBJECTS_FAMILY: &str = "objects";
+/// The tables are in the family `default`.
+pub(super) const FAMILIES: [&str; 2] = ["default", OBJECTS_FAMILY];
 
-fn options() -> Options {
+/// The format of RocksDB's sorted files. It is pinned, and they are not compressed, so that any
+/// build of RocksDB opens what another wrote.
+const SORTED_FILE_FORMAT: i32 = 5;
+/// Many lookups are for something that is not stored yet. With RocksDB's customary 10 bits for each
+/// key, the filter answers about 99% of those without reading the file.
+const BLOOM_BITS_PER_KEY: f64 = 10.0;
+/// A round figure for each family. It can be small, since the kernel caches the files too.
+const BLOCK_CACHE_BYTES: usize = 32 << 20;
+/// Half of the usual limit of 1024 descriptors, which leaves the rest to the server.
+const MAX_OPEN_FILES: i32 = 512;
+
+// On a full disk, weeding has only the reserve of 32 MiB to work in (see `upkeep/disk_space.rs`).
+// These four sizes let a replay of the write-ahead log, and each step of a compaction, fit in it.
+const WRITE_BUFFER_BYTES: usize = 12 << 20;
+const MAX_WRITE_AHEAD_LOG_BYTES: u64 = 24 << 20;
+const SORTED_FILE_BYTES: u64 = 8 << 20;
+const MAX_COMPACTION_BYTES: u64 = 24 << 20;
+
+/// A diagnostic log that lies outside the database is named after the database's whole path. That
+/// path must leave space for a suffix, within the 255 bytes of a file's name.
+const MAX_PATH_BYTES_IN_LOG_NAME: usize = 240;
+
+pub(super) fn options() -> Options {
     let mut blocks = BlockBasedOptions::default();
-    // Pinned, and uncompressed, so that any build of RocksDB opens what another wrote.
-    blocks.set_format_version(5);
-    blocks.set_bloom_filter(10.0, false);
-    blocks.set_block_cache(&Cache::new_lru_cache(32 << 20));
+    blocks.set_format_version(SORTED_FILE_FORMAT);
+    blocks.set_bloom_filter(BLOOM_BITS_PER_KEY, false);
+    blocks.set_block_cache(&Cache::new_lru_cache(BLOCK_CACHE_BYTES));
+
     let mut options = Options::default();
     options.set_block_based_table_factory(&blocks);
     options.set_compression_type(DBCompressionType::None);
     options.create_if_missing(true);
     options.create_missing_column_families(true);
-    // After a power cut a prefix of the writes survives, so no record outlives what it points at.
+
+    // After a power cut a prefix of the writes survives, across both families. So no record
+    // outlives the object that it names.
     options.set_wal_recovery_mode(DBRecoveryMode::PointInTime);
     options.set_atomic_flush(true);
-    // Replaying the log, and each step of a compaction, must fit in the reserve.
-    options.set_write_buffer_size(12 << 20);
-    options.set_max_total_wal_size(24 << 20);
-    options.set_target_file_size_base(8 << 20);
-    options.set_max_compaction_bytes(24 << 20);
-    options.set_max_open_files(512);
+
+    options.set_write_buffer_size(WRITE_BUFFER_BYTES);
+    options.set_max_total_wal_size(MAX_WRITE_AHEAD_LOG_BYTES);
+    options.set_target_file_size_base(SORTED_FILE_BYTES);
+    options.set_max_compaction_bytes(MAX_COMPACTION_BYTES);
+    options.set_max_open_files(MAX_OPEN_FILES);
+
+    // Nothing reads the diagnostic log, so it is kept short, and old ones do not pile up.
     options.set_keep_log_file_num(2);
     options.set_log_level(LogLevel::Header);
     options
 }
 
-fn open_at(path: &Path) -> Result<DB> {
-    // RocksDB 7.8 aborts when it cannot write to its own log. So that is kept off the disk, and then thrown away.
-    let log = tempfile::tempdir_in("/dev/shm")
-        .ok()
-        .filter(|_| path.as_os_str().len() < MAX_LOG_NAME_BYTES);
-    let mut whole = options();
-    log.iter()
-        .for_each(|directory| whole.set_db_log_dir(directory));
-    Ok(DB::open_cf_with_opts(
-        &whole,
-        path,
-        FAMILIES.map(|name| (name, options())),
-    )?)
-}
-
-pub(crate) fn open_to_read(path: &Path) -> Result<DB> {
-    Ok(DB::open_cf_for_read_only(
-        &options(),
-        path,
-        FAMILIES,
-        false,
-    )?)
-}
-
-pub(crate) fn plan_salvage(root: &Path) -> Result<()> {
-    fs::write(root.join(SALVAGE), "").at("write in", root)
-}
-
-pub(crate) fn open(root: &Path) -> Result<DB> {
-    let (path, marker) = (root.join("db"), root.join(SALVAGE));
-    // Without this file RocksDB would start afresh, and delete the tables.
-    let is_table = |entry: fs::DirEntry| {
-        entry
-            .path()
-            .extension()
-            .is_some_and(|extension| extension == "sst")
-    };
-    if !path.join("CURRENT").exists()
-        && fs::read_dir(&path)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .any(is_table)
-    {
-        plan_salvage(root)?;
+/// Opens the database in the directory `path`, making one if there is none.
+pub(super) fn open_at(path: &Path) -> Result<DB> {
+    let mut database_options = options();
+    let log_directory = log_directory_for(path);
+    if let Some(directory) = &log_directory {
+        database_options.set_db_log_dir(directory);
     }
-    if !marker.exists() {
-        return open_at(&path);
-    }
-    let fresh = root.join("db.new");
-    if path.exists() {
-        let _ = fs::remove_dir_all(&fresh);
-        copy_what_is_readable(&open_somehow(root)?, &open_at(&fresh)?)?;
-        let aside = root.join(DAMAGED);
-        fs::create_dir_all(&aside).at("create", &aside)?;
-        let unused = (1..)
-            .map(|number| aside.join(format!("db-{number}")))
-            .find(|path| !path.exists());
-        fs::rename(&path, unused.unwrap_or(aside)).at("set aside", &path)?;
-    }
-    fs::rename(&fresh, &path).at("write", &path)?;
-    sync_directory(root)?;
-    fs::remove_file(&marker).at("remove", &marker)?;
-    open_at(&path)
+    let families = FAMILIES.map(|name| (name, options()));
+    Ok(DB::open_cf_with_opts(&database_options, path, families)?)
 }
 
-/// RocksDB's own repair discards what it cannot read, so it works on a copy.
-fn open_somehow(root: &Path) -> Result<DB> {
-    open_to_read(&root.join("db")).or_else(|_| {
-        let copy = root.join("tmp/repaired");
-        fs::create_dir_all(&copy).at("create", &copy)?;
-        for entry in fs::read_dir(root.join("db")).at("read", root)?.flatten() {
-            let _ = fs::copy(entry.path(), copy.join(entry.file_name()));
-        }
-        DB::repair(&options(), &copy)?;
-        open_at(&copy)
-    })
-}
-
-fn copy_what_is_readable(old: &DB, new: &DB) -> Result<()> {
-    for name in FAMILIES {
-        let [from, to] = [old, new].map(|db| db.cf_handle(name).expect("opened with this family"));
-        // Unchecked, so that it gets past a bad block. Each record is then read again, checked.
-        let rows_from = |start: &[u8]| {
-            let mut unchecked = ReadOptions::default();
-            unchecked.set_verify_checksums(false);
-            unchecked.fill_cache(false);
-            let mut rows = old.raw_iterator_cf_opt(from, unchecked);
-            rows.seek(start);
-            rows
-        };
-        let (mut rows, mut last) = (rows_from(b""), vec![0; 2]);
-        loop {
-            while let Some(key) = rows.key() {
-                let is_kept = |table: &Table| key.first() == Some(&(*table as u8));
-                let is_wanted = name == OBJECTS
-                    || (SALVAGED_TABLES.iter().any(is_kept) && key[1..] != *APPLIED);
-                if let Some(record) = old.get_pinned_cf(from, key).ok().flatten() {
-                    is_wanted.then(|| new.put_cf(to, key, record)).transpose()?;
-                    last = key.to_vec().max(last);
-                }
-                rows.next();
-            }
-            let mut onwards = keys_after(&last)
-                .filter(|_| rows.status().is_err())
-                .map(|key| (rows_from(&key), key));
-            let Some(resumed) = onwards.find(|(rows, _)| rows.valid()) else {
-                break;
-            };
-            drop(onwards);
-            (rows, last) = resumed;
-        }
+/// RocksDB 7.8 aborts when it cannot write to its diagnostic log, as on a full disk. So that log
+/// goes to a directory in memory, which is removed as soon as the database is open.
+fn log_directory_for(database: &Path) -> Option<TempDir> {
+    if database.as_os_str().len() >= MAX_PATH_BYTES_IN_LOG_NAME {
+        return None;
     }
-    Ok(new.flush_wal(true)?)
+    tempfile::tempdir_in("/dev/shm").ok()
 }
 
-/// Places to try after `key`, the nearest first.
-fn keys_after(key: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let raised =
-        move |at: usize| (key[at]..u8::MAX).map(move |byte| [&key[..at], &[byte + 1]].concat());
-    (0..key.len()).rev().flat_map(raised)
+/// Opens the database in the directory `path` without taking its lock or changing its files.
+pub(super) fn open_to_read(path: &Path) -> Result<DB> {
+    let fails_if_log_exists = false;
+    let opened = DB::open_cf_for_read_only(&options(), path, FAMILIES, fails_if_log_exists);
+    Ok(opened?)
+}
+
+/// `name` must be one of [`FAMILIES`].
+pub(super) fn family<'a>(database: &'a DB, name: &str) -> &'a ColumnFamily {
+    database.cf_handle(name).expect("opened with this family")
 }

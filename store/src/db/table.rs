@@ -1,146 +1,101 @@
-//! The tables of records, which share one column family.
+//! The list of all tables, with the letter that each has in the database.
+//!
+//! To add a table, give it a variant with an unused letter, add it to [`Table::ALL`], and declare
+//! its types. Then decide when its rows go: `upkeep/disposable.rs` lists the tables that are weeded
+//! by age, and `upkeep/sweeping.rs` those whose rows go with what they describe.
 
-use rocksdb::{DBPinnableSlice, Direction, IteratorMode, WriteBatch};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use crate::{Result, Store};
 
-use crate::{Result, Store, codec};
-
-/// A table of records. Its letter is the first byte of their keys.
+/// A table of the database. Its letter is the first byte of its rows' keys.
+///
+/// This only names a table. It is read and written through a constant that declares its key and
+/// value types. Unless a variant says otherwise, that constant is in the store's `db/schema.rs`.
 #[derive(Debug, Clone, Copy)]
 #[repr(u8)]
 pub enum Table {
+    /// From a [`Uid`](crate::Uid) to what it is [`Bound`](crate::Bound) to. Declared as `UIDS`.
     Uids = b'u',
+    /// From the digest of a tool output's source UID to its derived [`Uid`](crate::Uid). Declared
+    /// as `DERIVED_NAMES`.
     DerivedNames = b'd',
+    /// From a [`VersionName`](crate::VersionName) to the [`Version`](crate::Version). Declared as
+    /// `VERSIONS`.
     Versions = b'v',
+    /// From a [`PackageName`](crate::PackageName) to how many versions the package has. Declared as
+    /// `PACKAGES`.
     Packages = b'p',
+    /// From a [`VersionName`](crate::VersionName) to the [`Results`](crate::Results) of its last
+    /// build. Declared as `RESULTS`.
     Results = b'r',
+    /// From a directory's path to what the last snapshot saw there. Declared as `STAT_CACHE`.
     StatCache = b's',
+    /// From a directory's path to the manifest of what was shipped there. Declared as `SHIPMENTS`.
     Shipments = b'o',
+    /// From a digest of a model's directory and text to the resolved model. The evaluator declares
+    /// it, where it resolves models.
     Resolutions = b'm',
+    /// From a digest to a cache record about tools' runs. Declared as `TOOL_CACHE`.
     ToolCache = b't',
+    /// From a digest to a cache record about calls, or about a check of a model. Declared as
+    /// `FUNCTION_CACHE`.
     FunctionCache = b'f',
+    /// From the digest of a step to the step's recent runs, which `vesta why` compares. The crate
+    /// `bridges` declares it.
     LastRuns = b'l',
+    /// From the digest of a directory that was snapshotted to nothing. Declared as `SNAPSHOTS`.
     Snapshots = b'n',
-    /// Which build gave which result.
+    /// From a result to the build that gave it. It is declared with the history of builds, in a
+    /// crate above the store.
     Builds = b'b',
-    /// When each disposable record was last used.
+    /// From the whole key of a disposable record to when that was last used. Declared as `USES`.
     Uses = b'a',
-    /// The SHA-256 of objects that were sent to a shared cache, or came from one.
+    /// From an object's digest to the [`Address`](crate::Address) that was worked out for it.
+    /// Declared as `ADDRESSES`.
     Addresses = b'h',
-    /// Likewise of contents that have not been fetched.
+    /// From a remote blob's digest to the [`Address`](crate::Address) at which a shared cache has
+    /// it. Declared as `REMOTE_BLOBS`.
     Promises = b'e',
-    /// The server's own few records, by name.
+    /// From a name to a single record, such as the settings. Each is declared as a `NamedRecord`,
+    /// by the crate that owns the type of its value.
     Server = b'c',
 }
 
 impl Table {
-    pub(crate) const ALL: [Table; 17] = {
-        use Table::*;
-        [
-            Uids,
-            DerivedNames,
-            Versions,
-            Packages,
-            Results,
-            StatCache,
-            Shipments,
-            Resolutions,
-            ToolCache,
-            FunctionCache,
-            LastRuns,
-            Snapshots,
-            Builds,
-            Uses,
-            Addresses,
-            Promises,
-            Server,
-        ]
-    };
+    pub(crate) const ALL: [Table; 17] = [
+        Table::Uids,
+        Table::DerivedNames,
+        Table::Versions,
+        Table::Packages,
+        Table::Results,
+        Table::StatCache,
+        Table::Shipments,
+        Table::Resolutions,
+        Table::ToolCache,
+        Table::FunctionCache,
+        Table::LastRuns,
+        Table::Snapshots,
+        Table::Builds,
+        Table::Uses,
+        Table::Addresses,
+        Table::Promises,
+        Table::Server,
+    ];
 
-    pub(crate) fn key(self, key: &[u8]) -> Vec<u8> {
-        [&[self as u8], key].concat()
+    pub(super) fn letter(self) -> u8 {
+        self as u8
     }
 }
 
 impl Store {
-    pub(crate) fn get_record<T: DeserializeOwned>(
-        &self,
-        table: Table,
-        key: &[u8],
-    ) -> Result<Option<T>> {
-        self.get_bytes(table, key)?
-            .map(|bytes| codec::decode(&bytes))
-            .transpose()
-    }
-
-    pub(crate) fn put_record<T: Serialize>(
-        &self,
-        table: Table,
-        key: &[u8],
-        record: &T,
-    ) -> Result<()> {
-        self.put_encoded(table, key, &codec::encode(record))
-    }
-
-    pub(crate) fn put_encoded(&self, table: Table, key: &[u8], record: &[u8]) -> Result<()> {
-        self.growth.fetch_add(
-            (key.len() + record.len()) as u64,
-            std::sync::atomic::Ordering::Relaxed,
-        );
-        self.change(|db| db.put(table.key(key), record))
-    }
-
-    pub(crate) fn get_bytes(
-        &self,
-        table: Table,
-        key: &[u8],
-    ) -> Result<Option<DBPinnableSlice<'_>>> {
-        Ok(self.db.get_pinned(table.key(key))?)
-    }
-
-    /// The keys of `table` in order, from `start` on.
-    pub(crate) fn keys_from(
-        &self,
-        table: Table,
-        start: &[u8],
-    ) -> impl Iterator<Item = Result<Vec<u8>>> + use<'_> {
-        self.db
-            .iterator(IteratorMode::From(&table.key(start), Direction::Forward))
-            .take_while(move |row| row.as_ref().map_or(true, |(key, _)| key[0] == table as u8))
-            .map(|row| Ok(row?.0[1..].to_vec()))
-    }
-
-    /// How many records `table` has, and their bytes.
+    /// Returns how many records `table` has, and the total size of their keys and values.
     pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
-        let (mut count, mut bytes) = (0, 0);
-        self.for_each_record(table, |key, record| {
-            (count, bytes) = (count + 1, bytes + (key.len() + record.len()) as u64);
+        let mut count = 0;
+        let mut bytes = 0;
+        table.opaque().for_each(self, |row| {
+            count += 1;
+            bytes += (row.key_bytes().len() + row.value_bytes().len()) as u64;
             Ok(())
         })?;
         Ok((count, bytes))
-    }
-
-    pub(crate) fn for_each_record(
-        &self,
-        table: Table,
-        mut each: impl FnMut(&[u8], &[u8]) -> Result<()>,
-    ) -> Result<()> {
-        let mut rows = self.db.raw_iterator();
-        rows.seek([table as u8]);
-        while let Some((key, record)) = rows.item().filter(|(key, _)| key[0] == table as u8) {
-            each(&key[1..], record)?;
-            rows.next();
-        }
-        Ok(rows.status()?)
-    }
-
-    pub(crate) fn delete_rows(
-        &self,
-        rows: impl IntoIterator<Item = impl AsRef<[u8]>>,
-    ) -> Result<()> {
-        let mut batch = WriteBatch::default();
-        rows.into_iter().for_each(|row| batch.delete(row));
-        self.change(|db| db.write(batch))
     }
 }

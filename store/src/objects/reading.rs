@@ -7,11 +7,10 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::os::unix::fs::FileExt;
 
-use rocksdb::DBPinnableSlice;
-
 use super::encoding::{self, Chunk, LargeRecord, ObjectRecord};
 use super::large_files;
 use super::records::{altered, missing};
+use crate::db::database::StoredBytes;
 use crate::{Blob, Context, Digest, Result, Store};
 
 /// Stored contents that are ready to be read.
@@ -87,12 +86,13 @@ impl Store {
     }
 
     /// The record of `blob`. If the blob is remote, this fetches it.
-    fn record_of(&self, blob: Blob) -> Result<DBPinnableSlice<'_>> {
-        if let Some(record) = self.object(blob.digest)? {
+    fn record_of(&self, blob: Blob) -> Result<StoredBytes<'_>> {
+        if let Some(record) = self.db.object(blob.digest)? {
             return Ok(record);
         }
         self.fetch([blob])?;
-        self.object(blob.digest)?
+        self.db
+            .object(blob.digest)?
             .ok_or_else(|| missing(blob.digest))
     }
 

@@ -2,8 +2,6 @@
 //!
 //! A record is opaque here. [`super::encoding`] says what is in one.
 
-use rocksdb::DBPinnableSlice;
-
 use super::encoding::content_size;
 use crate::{Digest, Error, Node, Result, Store};
 
@@ -17,7 +15,7 @@ impl Store {
 
     /// Like [`Store::has`], but it does not keep the object from being weeded.
     pub(crate) fn contains_object(&self, digest: Digest) -> Result<bool> {
-        Ok(self.object(digest)?.is_some())
+        Ok(self.db.object(digest)?.is_some())
     }
 
     /// Stores a record, unless the same bytes are there already. Different bytes under the same
@@ -26,41 +24,24 @@ impl Store {
     /// The caller must hold the object (see [`crate::upkeep::leases`]). Otherwise weeding could
     /// delete the record just after this function has found it there.
     pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
-        if let Ok(Some(stored)) = self.object(digest)
+        if let Ok(Some(stored)) = self.db.object(digest)
             && *stored == *record
         {
             return Ok(());
         }
-        self.growth
-            .fetch_add(record.len() as u64, std::sync::atomic::Ordering::Relaxed);
-        self.change(|db| db.put_cf(self.objects(), digest.as_bytes(), record))
+        self.add_growth(record.len() as u64);
+        self.db.put_object(digest, record)
     }
 
     /// Returns how many objects are stored, and the total size of their contents and entries.
     pub fn object_usage(&self) -> Result<(u64, u64)> {
         let mut count = 0;
         let mut bytes = 0;
-        self.for_each_object(|_, record| {
+        self.db.for_each_object(|_, record| {
             count += 1;
             bytes += content_size(record);
         })?;
         Ok((count, bytes))
-    }
-
-    pub(crate) fn for_each_object(&self, mut each: impl FnMut(Digest, &[u8])) -> Result<()> {
-        let mut rows = self.db.raw_iterator_cf(self.objects());
-        rows.seek_to_first();
-        while let Some((key, record)) = rows.item() {
-            if let Ok(digest) = key.try_into() {
-                each(Digest(digest), record);
-            }
-            rows.next();
-        }
-        Ok(rows.status()?)
-    }
-
-    pub(crate) fn object(&self, digest: Digest) -> Result<Option<DBPinnableSlice<'_>>> {
-        Ok(self.db.get_pinned_cf(self.objects(), digest.as_bytes())?)
     }
 }
 

@@ -90,7 +90,7 @@ impl Store {
         if let Some(tree) = self.trees.lock().trees.get(&digest) {
             return Ok(tree.clone());
         }
-        let record = self.object(digest)?.ok_or_else(|| missing(digest))?;
+        let record = self.db.object(digest)?.ok_or_else(|| missing(digest))?;
         let tree = Arc::new(decode_tree(digest, &record).ok_or_else(|| altered(digest))?);
         self.trees.lock().insert(digest, tree.clone());
         Ok(tree)

@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use vesta_tests::mutation::fuzz;
 
 use super::new_store;
-use crate::db::journal::{self, Commit};
+use crate::db::journal::{self, JournalRecord};
+use crate::db::schema::TOOL_CACHE;
 use crate::objects::encoding::ObjectRecord;
 use crate::workdir::snapshot::StatCache;
 use crate::workdir::working_directory::State;
@@ -60,9 +61,9 @@ fn decoders_take_any_bytes() {
         )
         .unwrap();
     let samples = [
-        store.object(tree).unwrap().unwrap()[1..].to_vec(),
-        store
-            .get_bytes(Table::ToolCache, tree.as_bytes())
+        store.db.object(tree).unwrap().unwrap()[1..].to_vec(),
+        TOOL_CACHE
+            .get_encoded(&store, &tree)
             .unwrap()
             .unwrap()
             .to_vec(),
@@ -71,7 +72,7 @@ fn decoders_take_any_bytes() {
             text: Blob::of(b""),
             entries: vec![entry],
         })),
-        Commit::Version(version.clone().into()).frame(),
+        JournalRecord::Version(version.clone().into()).to_frame(),
         std::fs::read(directory.path().join("journal"))
             .unwrap()
             .repeat(2),
@@ -92,9 +93,9 @@ fn decoders_take_any_bytes() {
         {
             assert!(!name.contains(&b'/') && !matches!(&name[..], b"" | b"." | b".."));
         }
-        for (commit, _) in journal::parse(bytes) {
+        for frame in journal::parse(bytes) {
             assert!(
-                matches!(commit, Commit::Version(found) if *found == version),
+                matches!(frame.record, JournalRecord::Version(found) if *found == version),
                 "a damaged frame was taken"
             );
         }
@@ -103,9 +104,7 @@ fn decoders_take_any_bytes() {
             codec::decode::<Bound>(bytes),
             codec::decode::<StatCache>(bytes).is_ok(),
         );
-        store
-            .put_encoded(Table::ToolCache, tree.as_bytes(), bytes)
-            .unwrap();
+        TOOL_CACHE.put_encoded(&store, &tree, bytes).unwrap();
         let _ = store.look_up(Table::ToolCache, tree, |_| Some(b"a".into()));
         let text = text::decode(bytes).text;
         assert_eq!(text::replace_numbers(bytes, &[]), bytes);

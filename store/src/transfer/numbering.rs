@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::{Offer, garbled};
-use crate::db::journal::Commit;
+use crate::db::journal::JournalRecord;
 use crate::versions::uid_table::fresh_source_uid;
 use crate::{Bound, Error, Node, PackageName, Result, Store, Uid, Version, VersionName};
 
@@ -137,7 +137,7 @@ impl Numbering {
         };
         self.local_uids.insert(theirs.uid, version.uid);
         store
-            .commit(&Commit::Version(version.into()))
+            .commit(&JournalRecord::Version(version.into()))
             .map(|()| true)
     }
 }

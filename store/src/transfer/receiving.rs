@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::numbering::Numbering;
 use super::{Exchange, Item, Meaning, Turn, garbled};
-use crate::db::journal::Commit;
+use crate::db::journal::JournalRecord;
 use crate::objects::encoding::encode_directory;
 use crate::{
     Blob, Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, UidKind,
@@ -135,9 +135,10 @@ fn bind(store: &Store, uid: Uid, meaning: Meaning) -> Result<()> {
         Meaning::Node(node) => store.bind_first(uid, &Bound::Node(node)).map(drop),
         Meaning::Written(contents) => {
             let _naming = store.naming.lock();
-            store
-                .read_uid(uid)?
-                .map_or_else(|| store.commit(&Commit::Written(uid, contents)), |_| Ok(()))
+            store.read_uid(uid)?.map_or_else(
+                || store.commit(&JournalRecord::Written(uid, contents)),
+                |_| Ok(()),
+            )
         }
     }
 }

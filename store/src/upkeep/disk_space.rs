@@ -1,6 +1,11 @@
 //! Disk space: how much the repository takes, and the reserve that lets it be weeded on a full disk.
+//!
+//! Deleting from the database takes space before it frees any, since each deletion is written to a
+//! log, and files must then be rewritten. So a file called the reserve takes up some of the disk,
+//! and weeding removes it to have space to work in.
 
 use std::fs::{self, File};
+use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
@@ -8,75 +13,81 @@ use std::sync::atomic::Ordering::Relaxed;
 use nix::errno::Errno;
 use nix::fcntl::{FallocateFlags, fallocate};
 
-use crate::{Context, Result, Store, Table};
+use crate::db::salvage;
+use crate::db::schema::WRITE_PROBE;
+use crate::files::readable_entries;
+use crate::format::{DATABASE_DIRECTORY, OBJECTS_DIRECTORY, RESERVE_FILE};
+use crate::{Context, Result, Store};
 
-const RESERVE: &str = "reserve";
+/// Enough for a replay of the database's log, or for one step of a compaction. `db/open.rs` limits
+/// each of those to 24 MiB.
 const RESERVE_BYTES: u64 = 32 << 20;
 
-/// Returns whether there was a reserve.
+/// Removes the reserve of the repository at `root`, and returns whether there was one.
 pub(crate) fn release_reserve(root: &Path) -> bool {
-    fs::remove_file(root.join(RESERVE)).is_ok()
+    fs::remove_file(root.join(RESERVE_FILE)).is_ok()
 }
 
-fn usage_of(directory: &Path) -> u64 {
-    let size = |entry: fs::DirEntry| match entry.metadata() {
-        Ok(found) if found.is_dir() => usage_of(&entry.path()),
-        found => found.map_or(0, |found| found.size()),
-    };
-    fs::read_dir(directory)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(size)
-        .sum()
+fn allocate_reserve(file: &File) -> io::Result<()> {
+    match fallocate(file, FallocateFlags::empty(), 0, RESERVE_BYTES as i64) {
+        // Such a filesystem cannot set space aside anyway. The length only marks the job as done.
+        Err(Errno::EOPNOTSUPP) => file.set_len(RESERVE_BYTES),
+        allocated => Ok(allocated?),
+    }
+}
+
+/// The total size of the files below `directory`, so far as they can be read.
+fn size_of_directory(directory: &Path) -> u64 {
+    let mut total = 0;
+    for entry in readable_entries(directory) {
+        match entry.metadata() {
+            Ok(metadata) if metadata.is_dir() => total += size_of_directory(&entry.path()),
+            Ok(metadata) => total += metadata.size(),
+            Err(_) => {}
+        }
+    }
+    total
 }
 
 impl Store {
-    /// Call it before adding to the repository. It fails if that would take the room that weeding needs.
+    /// Makes the reserve if it is missing, and fails if the disk has no space for it. Call this
+    /// before adding to the repository, so that nothing takes the space that weeding needs.
     pub fn keep_reserve(&self) -> Result<()> {
-        let path = self.root().join(RESERVE);
-        if path
-            .metadata()
-            .is_ok_and(|found| found.size() == RESERVE_BYTES)
+        let path = self.root().join(RESERVE_FILE);
+        if let Ok(reserve) = path.metadata()
+            && reserve.size() == RESERVE_BYTES
         {
             return Ok(());
         }
         let file = File::create(&path).at("write in", self.root())?;
-        let reserved = match fallocate(&file, FallocateFlags::empty(), 0, RESERVE_BYTES as i64) {
-            // Such a filesystem cannot promise space anyway.
-            Err(Errno::EOPNOTSUPP) => file.set_len(RESERVE_BYTES),
-            other => other.map_err(Into::into),
-        };
-        reserved
-            .inspect_err(|_| _ = release_reserve(self.root()))
-            .at("write in", self.root())
+        let allocated = allocate_reserve(&file);
+        if allocated.is_err() {
+            release_reserve(self.root());
+        }
+        allocated.at("write in", self.root())
     }
 
-    /// After a failed write the database takes no more, until it is opened again.
+    /// Whether the store is still fit for use. After a failed write, or once a salvage has been
+    /// requested, it must be opened again.
     pub fn takes_writes(&self) -> bool {
-        let has_failed = self
-            .db
-            .property_int_value("rocksdb.background-errors")
-            .is_ok_and(|count| count > Some(0));
-        !has_failed
-            && !self.root().join(crate::db::open::SALVAGE).exists()
-            && self.put_record(Table::Server, b"probe", &()).is_ok()
+        !self.db.has_background_errors()
+            && !salvage::is_requested(self.root())
+            && WRITE_PROBE.put(self, &()).is_ok()
     }
 
-    /// The bytes of the database's and the objects' files.
+    /// The total size of the database's and the objects' files. It lists them all to find out.
     pub fn disk_usage(&self) -> u64 {
-        ["db", "objects"]
-            .iter()
-            .map(|name| usage_of(&self.root().join(name)))
-            .sum()
+        size_of_directory(&self.root().join(DATABASE_DIRECTORY))
+            + size_of_directory(&self.root().join(OBJECTS_DIRECTORY))
+    }
+
+    /// Roughly how many bytes have been added since the repository was opened. It is cheap, and so
+    /// tells when [`Store::disk_usage`] is worth asking again.
+    pub fn growth(&self) -> u64 {
+        self.growth.load(Relaxed)
     }
 
     pub(crate) fn add_growth(&self, bytes: u64) {
         self.growth.fetch_add(bytes, Relaxed);
-    }
-
-    /// Roughly how many bytes have been added since the repository was opened.
-    pub fn growth(&self) -> u64 {
-        self.growth.load(Relaxed)
     }
 }

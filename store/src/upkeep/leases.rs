@@ -1,7 +1,34 @@
-//! Keeps weeding away from whatever a running command has in hand.
+//! Leases, which keep weeding away from whatever a running command is using.
 //!
-//! A command comes to know an object by storing it, or by reading a record that names it. Both *hold* the
-//! object, and weeding spares all that was held since the oldest running command began.
+//! A build stores objects long before any record names them, and goes on using a cache entry that
+//! weeding may have deleted since. No record protects such objects, so this module does. Each
+//! command takes a [`Lease`] for as long as it runs.
+//!
+//! # Invariants
+//!
+//! **Whatever a command can name is permanent or *held*.** A command comes to know an object by
+//! storing it, by testing for it with [`Store::has`], or by reading a record that names it. The
+//! code for each of those calls [`Leases::hold`]. Weeding spares what is held, and all below it.
+//! Versions need no hold, since they are never weeded. New code that reads an object's name from a
+//! record which can be weeded must hold that object too.
+//!
+//! **A hold lasts until every command that was running at the time has ended.** Threads do not say
+//! which command they work for, so a hold cannot be tied to one lease. Instead, leases are numbered
+//! in order, and a hold notes the newest that is running. Once the oldest running lease is newer
+//! than that, the command that made the hold has ended, whichever it was. While no lease is
+//! running, nothing is held.
+//!
+//! **Nothing comes to be held while weeding decides and deletes.** The *gate* is a lock that
+//! weeding takes alone, and that every hold shares. So a hold comes either before weeding lists
+//! what is held, and its object is spared; or after weeding has finished. For the second case to be
+//! safe, the order matters:
+//!
+//! - To store or test for an object, hold it first and look for it second. If it has just been
+//!   weeded, it is then found missing.
+//! - To read a record, [`Leases::enter`] the gate first, and stay in until what the record names is
+//!   held. Otherwise weeding could delete the record and its objects between those two steps.
+//!
+//! A thread that has closed the gate must not hold anything, since it would wait for itself.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,46 +36,51 @@ use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use crate::{Node, Store, Uid};
 
+/// Something that weeding must spare, with all that it leads to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Held {
     Node(Node),
     Model(Uid),
 }
 
+/// The running leases of one store, and what they hold.
 #[derive(Default)]
 pub(crate) struct Leases {
     gate: RwLock<()>,
-    state: Mutex<State>,
+    state: Mutex<LeaseState>,
 }
 
 #[derive(Default)]
-struct State {
-    newest: u64,
+struct LeaseState {
+    /// The number of the lease that was taken last.
+    last_number: u64,
     running: BTreeSet<u64>,
-    /// Each with the newest lease at the time.
+    /// What is held, each with the newest lease that was running when it was last held.
     held: HashMap<Held, u64>,
 }
 
-/// While it lasts, nothing that is stored or found is weeded.
+/// While a lease lasts, nothing that is stored or found is weeded.
 pub struct Lease<'a> {
     leases: &'a Leases,
     number: u64,
 }
 
 impl Store {
-    pub fn is_leased(&self) -> bool {
-        !self.leases.state.lock().running.is_empty()
-    }
-
+    /// Takes a lease. A command does so before it stores or looks up anything.
     pub fn lease(&self) -> Lease<'_> {
         let mut state = self.leases.state.lock();
-        state.newest += 1;
-        let number = state.newest;
+        state.last_number += 1;
+        let number = state.last_number;
         state.running.insert(number);
         Lease {
             leases: &self.leases,
             number,
         }
+    }
+
+    /// Whether any lease is running.
+    pub fn is_leased(&self) -> bool {
+        !self.leases.state.lock().running.is_empty()
     }
 }
 
@@ -56,41 +88,48 @@ impl Drop for Lease<'_> {
     fn drop(&mut self) {
         let mut state = self.leases.state.lock();
         state.running.remove(&self.number);
-        match state.running.first().copied() {
-            None => state.held = HashMap::new(),
-            Some(oldest) if oldest > self.number => {
-                state.held.retain(|_, newest| *newest >= oldest)
-            }
-            Some(_) => {}
+        let Some(&oldest) = state.running.first() else {
+            // A new map, so that the memory of a large build's holds is freed too.
+            state.held = HashMap::new();
+            return;
+        };
+        // Only the end of the oldest lease can release anything.
+        if oldest > self.number {
+            state.held.retain(|_, newest| *newest >= oldest);
         }
     }
 }
 
 impl Leases {
-    /// Keeps weeding out between reading a record and holding what it names.
+    /// Keeps weeding out until the guard is dropped.
+    ///
+    /// A thread may enter again while it is inside, as holding does. With an ordinary read lock
+    /// that would deadlock as soon as weeding was waiting.
     pub(crate) fn enter(&self) -> RwLockReadGuard<'_, ()> {
         self.gate.read_recursive()
     }
 
+    /// Keeps `nodes`, and all below them, from being weeded while the running leases last.
     pub(crate) fn hold(&self, nodes: impl IntoIterator<Item = Node>) {
         self.hold_all(nodes.into_iter().map(Held::Node));
     }
 
+    /// Like [`Leases::hold`], for models too.
     pub(crate) fn hold_all(&self, things: impl IntoIterator<Item = Held>) {
         let _entered = self.enter();
         let mut state = self.state.lock();
-        if let Some(&newest) = state.running.last() {
-            state
-                .held
-                .extend(things.into_iter().map(|thing| (thing, newest)));
+        let Some(&newest) = state.running.last() else {
+            return;
+        };
+        for thing in things {
+            state.held.insert(thing, newest);
         }
     }
 
-    /// Stops all holding until the guard is dropped, and returns what is held.
+    /// Closes the gate until the guard is dropped, and lists what is held.
     pub(crate) fn close(&self) -> (RwLockWriteGuard<'_, ()>, Vec<Held>) {
-        (
-            self.gate.write(),
-            self.state.lock().held.keys().copied().collect(),
-        )
+        let closed = self.gate.write();
+        let held = self.state.lock().held.keys().copied().collect();
+        (closed, held)
     }
 }

@@ -1,290 +1,156 @@
-//! Finds damage, sets it aside, and drops the disposable records that lead to it.
+//! Verifying: finds damage, sets it aside, and drops the disposable records that lead to it.
+//!
+//! Damaged objects are removed first. After that every stored object is good, and the remaining
+//! steps need only ask what is missing.
 
-use std::collections::{HashMap, HashSet};
-use std::fs::{self};
+use std::collections::{BTreeMap, HashSet};
+use std::fs;
 
-use crate::db::journal::Commit;
-use crate::db::open::{DAMAGED, plan_salvage};
+use super::losses::Inspection;
+use crate::db::journal::JournalRecord;
+use crate::db::salvage;
+use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, UIDS, VERSIONS};
+use crate::format::DAMAGED_DIRECTORY;
 use crate::objects::large_files;
 use crate::workdir::snapshot::StatCache;
-use crate::{Bound, Context, Error, Node, Result, Store, Table, Target, Uid, Version, VersionName};
-use crate::{codec, join_path};
+use crate::{Bound, Context, Digest, Error, Loss, Node, Result, Store, Table};
 
-/// A source that is missing or damaged.
-#[derive(Debug, Clone)]
-pub struct Loss {
-    pub owner: Owner,
-    /// Within the owner.
-    pub path: Vec<u8>,
-    /// `None` for the record of a model or a version.
-    pub node: Option<Node>,
-}
-
-#[derive(Debug, Clone)]
-pub enum Owner {
-    Version(VersionName),
-    /// A version, and the import of it that leads to the loss.
-    Import(VersionName, String),
-    Written(Uid),
-}
-
+/// What [`Store::verify`] found and did.
 #[derive(Default)]
 pub struct VerifyReport {
+    /// How many objects were read.
     pub objects: u64,
+    /// How many versions were checked.
     pub versions: u64,
+    /// How many objects were set aside.
     pub damaged_objects: u64,
-    /// Cache entries, snapshots and results.
+    /// How many cache entries, snapshots and results were dropped because they led to damage.
     pub dropped_records: u64,
+    /// The sources that are gone. [`Store::repair`] may find them again.
     pub losses: Vec<Loss>,
 }
 
-struct Inspection<'a> {
-    store: &'a Store,
-    is_whole: HashMap<Node, bool>,
-    /// Whether what is being looked at must have a source UID.
-    names: bool,
-    /// Whether contents that a shared cache has promised will do.
-    takes_promises: bool,
-}
-
-impl Inspection<'_> {
-    fn is_whole(&mut self, node: Node) -> Result<bool> {
-        if let Some(known) = self.is_whole.get(&node) {
-            return Ok(*known);
-        }
-        let mut is_whole = self.store.object(node.digest())?.is_some()
-            || (self.takes_promises && self.store.remote_blob_address(node.digest())?.is_some());
-        if let (true, Node::Directory(digest)) = (is_whole, node) {
-            for (_, child) in self.store.tree(digest)?.entries() {
-                is_whole &= self.is_whole(*child)?;
-            }
-        }
-        if self.names {
-            self.store.name_if_nameless(node)?;
-        }
-        self.is_whole.insert(node, is_whole);
-        Ok(is_whole)
-    }
-
-    fn find_losses(
-        &mut self,
-        owner: &Owner,
-        path: Vec<u8>,
-        node: Node,
-        losses: &mut Vec<Loss>,
-    ) -> Result<()> {
-        match node {
-            _ if self.is_whole(node)? => {}
-            Node::Directory(digest) if self.store.object(digest)?.is_some() => {
-                for (name, child) in self.store.tree(digest)?.entries() {
-                    self.find_losses(owner, join_path(&path, name), *child, losses)?;
-                }
-            }
-            _ => losses.push(Loss {
-                owner: owner.clone(),
-                path,
-                node: Some(node),
-            }),
-        }
-        Ok(())
-    }
-
-    /// `whole` has the UIDs that are known to have lost nothing.
-    fn find_losses_of_uid(
-        &mut self,
-        owner: &Owner,
-        uid: Uid,
-        whole: &mut HashSet<Uid>,
-        losses: &mut Vec<Loss>,
-    ) -> Result<()> {
-        let (mut pending, mut seen, before) = (vec![uid], HashSet::new(), losses.len());
-        while let Some(uid) = pending.pop() {
-            if whole.contains(&uid) || !seen.insert(uid) {
-                continue;
-            }
-            match self.store.get_record(Table::Uids, &uid.key())? {
-                None => losses.push(Loss {
-                    owner: owner.clone(),
-                    path: Vec::new(),
-                    node: None,
-                }),
-                Some(Bound::Node(node)) => self.find_losses(owner, Vec::new(), node, losses)?,
-                Some(Bound::Model(model)) => {
-                    self.find_losses(owner, Vec::new(), model.text.into(), losses)?;
-                    for entry in model.entries {
-                        match entry.target {
-                            Target::Node(node) => {
-                                self.find_losses(owner, entry.name, node, losses)?
-                            }
-                            Target::Model => pending.push(entry.uid),
-                        }
-                    }
-                }
-                Some(_) => {}
-            }
-        }
-        whole.extend(seen.into_iter().filter(|_| losses.len() == before));
-        Ok(())
-    }
-}
-
 impl Store {
-    /// Reads everything. If the database itself is damaged it fails, and the next opening rebuilds that.
+    /// Reads and checks everything. If the database itself is damaged this fails, and the next
+    /// opening of the repository salvages the database.
     pub fn verify(&self) -> Result<VerifyReport> {
+        // A watch would let the next snapshot skip a directory whose stored files are gone.
         self.watches.clear();
-        let mut verdict = VerifyReport::default();
-        let inspected = self
-            .set_damaged_objects_aside(&mut verdict)
-            .and_then(|()| self.inspect(&mut verdict));
-        if inspected.as_ref().is_err_and(Error::is_damage) {
-            plan_salvage(self.root())?;
+        let verified = self.verify_objects_and_records();
+        if verified.as_ref().is_err_and(Error::is_damage) {
+            salvage::request(self.root())?;
         }
-        inspected.map(|()| verdict)
+        verified
     }
 
-    fn set_damaged_objects_aside(&self, verdict: &mut VerifyReport) -> Result<()> {
-        let mut suspects = Vec::new();
-        self.for_each_object(|digest, record| {
-            verdict.objects += 1;
-            suspects.extend((!self.is_intact(digest, record)).then_some(digest));
-        })?;
-        let (_closed, aside) = (self.leases.close(), self.root().join(DAMAGED));
-        for digest in suspects {
-            // It may have been weeded or mended since.
-            let Some(record) = self
-                .object(digest)?
-                .filter(|record| !self.is_intact(digest, record))
-            else {
-                continue;
-            };
-            let path = aside.join(digest.to_string());
-            fs::create_dir_all(&aside).at("create", &aside)?;
-            fs::rename(large_files::path(self.root(), digest), &path)
-                .or_else(|_| fs::write(&path, &record))
-                .at("write", &path)?;
-            self.change(|db| db.delete_cf(self.objects(), digest.as_bytes()))?;
-            self.delete_rows([Table::Promises.key(digest.as_bytes())])?;
-            verdict.damaged_objects += 1;
+    fn verify_objects_and_records(&self) -> Result<VerifyReport> {
+        let mut report = VerifyReport::default();
+        self.set_damaged_objects_aside(&mut report)?;
+        for table in Table::ALL {
+            // The database checks each row as it reads it.
+            table.opaque().for_each(self, |_| Ok(()))?;
         }
-        Ok(())
-    }
+        let permanent = self.complete_journal()?;
+        let is_version = |record: &&JournalRecord| matches!(record, JournalRecord::Version(_));
+        report.versions = permanent.iter().filter(is_version).count() as u64;
 
-    fn inspect(&self, verdict: &mut VerifyReport) -> Result<()> {
-        // Reading a record checks it.
-        Table::ALL
-            .into_iter()
-            .try_for_each(|table| self.for_each_record(table, |_, _| Ok(())))?;
-        let commits = self.complete_journal()?;
+        // Weeding must not delete what is being looked at.
         let _entered = self.leases.enter();
-        let mut inspection = Inspection {
-            store: self,
-            is_whole: HashMap::new(),
-            names: true,
-            takes_promises: false,
-        };
-        let losses = &mut verdict.losses;
-        let versions = || {
-            commits.iter().filter_map(|commit| {
-                if let Commit::Version(v) = commit {
-                    Some(v)
-                } else {
-                    None
-                }
-            })
-        };
-        for version in versions() {
-            let owner = Owner::Version(version.name.clone());
-            inspection.find_losses(&owner, Vec::new(), Node::Directory(version.tree), losses)?;
-            verdict.versions += 1;
-        }
-        for package in self.packages("")? {
-            for name in (1..=self.version_count(&package)?).map(|number| package.version(number)) {
-                let is_lost = self.find_version(&name)?.is_none();
-                losses.extend(is_lost.then(|| Loss {
-                    owner: Owner::Version(name),
-                    path: Vec::new(),
-                    node: None,
-                }));
+        let mut inspection = Inspection::new(self);
+        report.losses = inspection.find_losses(&permanent)?;
+        self.reset_broken_stat_caches(&mut inspection)?;
+        inspection.accept_remote_blobs();
+        report.dropped_records = self.drop_broken_records(&mut inspection)?;
+        Ok(report)
+    }
+
+    fn set_damaged_objects_aside(&self, report: &mut VerifyReport) -> Result<()> {
+        // Hashing everything takes long, so commands may go on meanwhile.
+        let mut suspects = Vec::new();
+        self.db.for_each_object(|digest, record| {
+            report.objects += 1;
+            if !self.is_intact(digest, record) {
+                suspects.push(digest);
+            }
+        })?;
+        let _closed_gate = self.leases.close();
+        for digest in suspects {
+            // The object may have been weeded or mended since.
+            if let Some(record) = self.db.object(digest)?
+                && !self.is_intact(digest, &record)
+            {
+                self.set_aside(digest, &record)?;
+                report.damaged_objects += 1;
             }
         }
-        inspection.names = false;
-        let mut whole = HashSet::new();
-        for (version, (import, uid)) in
-            versions().flat_map(|v| v.imports.iter().map(move |import| (v, import)))
-        {
-            inspection.find_losses_of_uid(
-                &Owner::Import(version.name.clone(), import.clone()),
-                *uid,
-                &mut whole,
-                losses,
-            )?;
-        }
-        for commit in &commits {
-            if let Commit::Written(uid, contents) = commit {
-                inspection.find_losses(
-                    &Owner::Written(*uid),
-                    Vec::new(),
-                    (*contents).into(),
-                    losses,
-                )?;
-            }
-        }
-        verdict.dropped_records = self.drop_broken_records(&mut inspection)?;
         Ok(())
     }
 
-    /// Every commit that the database has. Those that the journal has lost are appended to it again.
-    fn complete_journal(&self) -> Result<Vec<Commit>> {
+    /// Moves an object to `damaged/`: its file if it has one, and otherwise its record.
+    fn set_aside(&self, digest: Digest, record: &[u8]) -> Result<()> {
+        let directory = self.root().join(DAMAGED_DIRECTORY);
+        let path = directory.join(digest.to_string());
+        fs::create_dir_all(&directory).at("create", &directory)?;
+        if fs::rename(large_files::path(self.root(), digest), &path).is_err() {
+            fs::write(&path, record).at("write", &path)?;
+        }
+        self.db.delete_objects(&[digest])?;
+        self.db.delete_rows(&[REMOTE_BLOBS.row_key(&digest)])
+    }
+
+    /// Returns every version and written UID that the database has. Those that the journal has lost
+    /// are appended to it again.
+    fn complete_journal(&self) -> Result<Vec<JournalRecord>> {
         let _naming = self.naming.lock();
-        let mut commits = Vec::new();
-        self.for_each_record(Table::Versions, |_, record| {
-            codec::decode::<Version>(record)
-                .map(|version| commits.push(Commit::Version(version.into())))
+        let mut records = Vec::new();
+        VERSIONS.for_each(self, |row| {
+            records.push(JournalRecord::Version(Box::new(row.value()?)));
+            Ok(())
         })?;
-        self.for_each_record(Table::Uids, |key, record| {
-            if let (Bound::Written(contents), Some(uid)) =
-                (codec::decode(record)?, Uid::from_key(key))
+        UIDS.for_each(self, |row| {
+            if let Bound::Written(contents) = row.value()?
+                && let Some(uid) = row.key()
             {
-                commits.push(Commit::Written(uid, contents));
+                records.push(JournalRecord::Written(uid, contents));
             }
             Ok(())
         })?;
-        let journalled: HashSet<_> = self
-            .read_journal(0)?
-            .iter()
-            .map(|(commit, _)| commit.uid())
-            .collect();
-        commits
-            .iter()
-            .filter(|commit| !journalled.contains(&commit.uid()))
-            .try_for_each(|commit| self.commit(commit))?;
-        Ok(commits)
+        let frames = self.read_journal(0)?;
+        let in_journal: HashSet<_> = frames.into_iter().map(|frame| frame.record.uid()).collect();
+        for record in &records {
+            if !in_journal.contains(&record.uid()) {
+                self.commit(record)?;
+            }
+        }
+        Ok(records)
     }
 
-    fn drop_broken_records(&self, inspection: &mut Inspection) -> Result<u64> {
-        // The directory stays known, as a place to look for good copies.
-        self.for_each_record(Table::StatCache, |key, record| {
-            let seen: StatCache = codec::decode(record)?;
-            if inspection.is_whole(Node::Directory(seen.tree))? {
+    /// Empties each stat cache that names something missing, so that the next snapshot reads the
+    /// files again. The row itself stays, since it tells a repair where to look for good copies.
+    fn reset_broken_stat_caches(&self, inspection: &mut Inspection) -> Result<()> {
+        STAT_CACHE.for_each(self, |row| {
+            if inspection.is_whole(Node::Directory(row.value()?.tree))? {
                 return Ok(());
             }
-            self.put_record(
-                Table::StatCache,
-                key,
-                &StatCache {
-                    tree: self.put_tree(&Default::default())?,
-                    files: Vec::new(),
-                },
-            )
-        })?;
-        inspection.takes_promises = true;
+            let empty = StatCache {
+                tree: self.put_tree(&BTreeMap::new())?,
+                files: Vec::new(),
+            };
+            STAT_CACHE.put(self, row.key(), &empty)
+        })
+    }
+
+    /// Deletes the disposable records that cannot be read or that name something missing, and
+    /// returns how many there were.
+    fn drop_broken_records(&self, inspection: &mut Inspection) -> Result<u64> {
         let mut dropped = 0;
-        for record in self.disposables()? {
-            let mut holds = record.holds.iter().flatten();
-            if !holds.try_fold(record.holds.is_some(), |so_far, node| {
-                Result::<_>::Ok(so_far && inspection.is_whole(*node)?)
-            })? {
-                self.delete_rows(record.rows())?;
+        for record in self.disposable_records()? {
+            let is_sound = match &record.holds {
+                Some(nodes) => inspection.are_whole(nodes)?,
+                None => false,
+            };
+            if !is_sound {
+                self.db.delete_rows(&record.into_rows())?;
                 dropped += 1;
             }
         }

@@ -1,34 +1,55 @@
-//! Weeding: mark what must or may stay, then delete the rest, records before the objects that they name.
+//! Weeding: deleting old disposable records, and every object that nothing needs any more.
+//!
+//! It is a mark and sweep. [`super::marking`] marks from three kinds of root, in this order:
+//!
+//! 1. What is permanent: the versions with all that they import, and the UIDs that users wrote.
+//! 2. What running commands hold (see [`super::leases`]).
+//! 3. What the disposable records name, the most recently used first, until a limit is reached.
+//!
+//! Then [`super::sweeping`] deletes the other disposable records, and all that is not marked.
+//!
+//! # Invariants
+//!
+//! **A marked directory has all below it marked.** Marks are added for a whole record or not at
+//! all, so a record that does not fit leaves no half-marked directory that a later one would skip.
+//! The one exception is something held that cannot be read yet, and only it is then marked.
+//!
+//! **No command loses anything.** From the moment that weeding lists what is held until it has
+//! finished deleting, the leases' gate is closed, so no command can come to know another object.
+//! Most of the marking is done before that, while commands go on. That is safe because what is
+//! permanent only grows, and it is marked again behind the gate. A version that is committed later
+//! still is made of objects that its command holds.
+//!
+//! **A crash leaves no record that names a missing object.** Records are deleted before objects,
+//! and the database keeps a prefix of its writes. Large files are deleted only once the deletion of
+//! their records is on disk. What a crash leaves over is mere garbage, for the next weeding.
+//!
+//! **Damage never makes it delete more.** What lies below a damaged directory is unknown. So if
+//! something permanent leads to damage, weeding fails before it has deleted anything. A disposable
+//! record that leads to damage is simply not kept.
 
-use std::collections::HashSet;
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 use std::time::Duration;
 
-use rocksdb::WriteBatch;
+use super::disk_space::release_reserve;
+use super::disposable::{DisposableRecord, microseconds_now};
+use super::marking::{Marks, OBJECT_OVERHEAD_BYTES};
+use crate::db::keys::RowKey;
+use crate::objects::encoding::content_size;
+use crate::{Digest, Result, Store, Table};
 
-use crate::objects::{encoding, large_files};
-use crate::upkeep::disk_space::release_reserve;
-use crate::upkeep::disposable::microseconds_now;
-use crate::upkeep::leases::Held;
-use crate::workdir::snapshot::StatCache;
-use crate::{Bound, Digest, Error, Model, Node, Result, Store, Table, Target, Uid, Version, codec};
-
-/// What an object costs besides its contents: its key, its UID, and its line in the stat cache.
-const OVERHEAD_BYTES: u64 = 200;
-const BATCH_ROWS: usize = 50_000;
-
-/// What to delete. With neither limit, only what nothing refers to.
+/// Says what to delete. With neither limit, only the objects that nothing refers to go.
 #[derive(Default, Clone, Copy)]
 pub struct Weeding {
+    /// Disposable records go if they have not been used for this long.
     pub older_than: Option<Duration>,
-    /// For the whole repository. The least recently used goes first.
+    /// A size in bytes for the whole repository. The least recently used records go until the rest
+    /// fits, or until none is left.
     pub max_size: Option<u64>,
+    /// Whether only to count, and delete nothing.
     pub dry_run: bool,
 }
 
-/// What was deleted, or would be.
+/// What was deleted, or would be. The sizes are estimates.
 #[derive(Default)]
 pub struct Weeded {
     pub objects: u64,
@@ -37,308 +58,118 @@ pub struct Weeded {
     pub results: u64,
     pub freed_bytes: u64,
     pub kept_bytes: u64,
-    /// The part of those that versions and written UIDs take.
+    /// The part of `kept_bytes` that versions and written UIDs take.
     pub permanent_bytes: u64,
 }
 
-struct Marks<'a> {
-    store: &'a Store,
-    objects: HashSet<Digest>,
-    models: HashSet<Uid>,
-    bytes: u64,
+impl Weeding {
+    /// The earliest last use at which a record may stay, in microseconds since 1970.
+    fn earliest_use(&self) -> u64 {
+        let Some(age) = self.older_than else {
+            return 0;
+        };
+        let age = u64::try_from(age.as_micros()).unwrap_or(u64::MAX);
+        microseconds_now().saturating_sub(age)
+    }
 }
 
-impl Marks<'_> {
-    /// Marks all that `nodes` lead to, unless that would pass `limit`; and returns whether it did.
-    fn try_mark(&mut self, nodes: &[Node], extra_bytes: u64, limit: u64) -> Result<bool> {
-        let (mut pending, mut found, mut bytes) =
-            (nodes.to_vec(), HashSet::new(), self.bytes + extra_bytes);
-        while let Some(node) = pending.pop() {
-            if self.objects.contains(&node.digest()) || !found.insert(node.digest()) {
-                continue;
-            }
-            bytes += OVERHEAD_BYTES;
-            match node {
-                Node::File(_, blob) => bytes += blob.size,
-                Node::Directory(digest) => {
-                    for (name, child) in self.store.tree(digest)?.entries() {
-                        bytes += encoding::entry_size(name, *child);
-                        pending.push(*child);
-                    }
-                }
-            }
+impl Weeded {
+    fn count_record(&mut self, record: &DisposableRecord) {
+        match record.table {
+            Table::ToolCache | Table::FunctionCache => self.cache_entries += 1,
+            Table::Snapshots => self.snapshots += 1,
+            Table::Results => self.results += 1,
+            _ => {}
         }
-        if bytes <= limit {
-            self.objects.extend(found);
-            self.bytes = bytes;
-        }
-        Ok(bytes <= limit)
-    }
-
-    fn mark(&mut self, node: Node) -> Result<()> {
-        self.try_mark(&[node], 0, u64::MAX).map(drop)
-    }
-
-    fn mark_uid(&mut self, uid: Uid) -> Result<()> {
-        let mut pending = vec![uid];
-        while let Some(uid) = pending.pop() {
-            match self.store.get_record(Table::Uids, &uid.key())? {
-                Some(Bound::Node(node)) => self.mark(node)?,
-                Some(Bound::Model(model)) if self.models.insert(uid) => {
-                    self.mark(model.text.into())?;
-                    for entry in model.entries {
-                        match entry.target {
-                            Target::Node(node) => self.mark(node)?,
-                            Target::Model => pending.push(entry.uid),
-                        }
-                    }
-                }
-                None => return Err(Error::damaged(format_args!("nothing is bound to {uid}"))),
-                _ => {}
-            }
-        }
-        Ok(())
-    }
-
-    /// Damage ends the weeding here, since what lies below a damaged directory is unknown.
-    fn mark_permanent(&mut self) -> Result<()> {
-        let store = self.store;
-        store.for_each_record(Table::Versions, |_, record| {
-            let version: Version = codec::decode(record)?;
-            self.mark(Node::Directory(version.tree))?;
-            version
-                .imports
-                .values()
-                .try_for_each(|uid| self.mark_uid(*uid))
-        })?;
-        store.for_each_record(Table::Uids, |_, record| match codec::decode(record)? {
-            Bound::Written(contents) => self.mark(contents.into()),
-            _ => Ok(()),
-        })
-    }
-
-    /// No record says which programs point a debugger at these, so they stay while their sources do.
-    fn mark_debuggers_sources(&mut self, limit: u64) -> Result<()> {
-        let store = self.store;
-        store.for_each_record(Table::Uids, |_, record| {
-            let Bound::Sources(tree) = codec::decode(record)? else {
-                return Ok(());
-            };
-            let Ok(files) = store.walk(tree) else {
-                return Ok(());
-            };
-            let (kept, others): (Vec<_>, Vec<_>) = files
-                .iter()
-                .filter(|(_, node)| node.contents().is_some())
-                .partition(|(_, node)| self.objects.contains(&node.digest()));
-            let is_derived =
-                |(_, node): &&(_, Node)| store.derived_name(*node).is_ok_and(|name| name.is_some());
-            if !kept.is_empty() && others.iter().all(is_derived) {
-                self.try_mark(&[Node::Directory(tree)], 0, limit)?;
-            }
-            Ok(())
-        })
-    }
-
-    /// The keys of the UIDs whose contents are not marked: first the models', then the others.
-    fn dead_names(&self) -> Result<[HashSet<Vec<u8>>; 2]> {
-        let (mut models, mut dead_models, mut others) =
-            (Vec::new(), HashSet::new(), HashSet::new());
-        self.store.for_each_record(Table::Uids, |key, record| {
-            match codec::decode(record)? {
-                Bound::Node(node) if !self.objects.contains(&node.digest()) => {
-                    _ = others.insert(key.to_vec())
-                }
-                Bound::Sources(tree) if !self.objects.contains(&tree) => {
-                    _ = others.insert(key.to_vec())
-                }
-                Bound::Model(model) => models.push((key.to_vec(), model)),
-                _ => {}
-            }
-            Ok(())
-        })?;
-        loop {
-            let is_dead = |(_, model): &mut (_, Model)| {
-                !self.objects.contains(&model.text.digest)
-                    || model.entries.iter().any(|entry| match entry.target {
-                        Target::Node(node) => !self.objects.contains(&node.digest()),
-                        Target::Model => dead_models.contains(&entry.uid.key()),
-                    })
-            };
-            let dying: Vec<_> = models.extract_if(.., is_dead).map(|(key, _)| key).collect();
-            if dying.is_empty() {
-                return Ok([dead_models, others]);
-            }
-            dead_models.extend(dying);
-        }
+        self.freed_bytes += record.bytes;
     }
 }
 
 impl Store {
-    /// Commands may run meanwhile. They pause while it deletes, and lose nothing that they have in hand.
+    /// Deletes what `weeding` asks for. Commands may run meanwhile. They pause while it deletes,
+    /// and lose nothing that they are using.
     pub fn weed(&self, weeding: Weeding) -> Result<Weeded> {
-        let mut marks = Marks {
-            store: self,
-            objects: HashSet::new(),
-            models: HashSet::new(),
-            bytes: 0,
-        };
-        // Most of the marking needs no pause.
+        let mut marks = Marks::new(self);
         marks.mark_permanent()?;
-        // These may lead into the mount, which waits while weeding deletes.
-        let gone = self.vanished_directories()?;
-        let (gate, held) = self.leases.close();
+        // These paths may lead into the mount, which cannot answer while the gate is closed.
+        let vanished = self.vanished_directories()?;
+
+        let (closed_gate, held) = self.leases.close();
         marks.mark_permanent()?;
         let mut weeded = Weeded {
-            permanent_bytes: marks.bytes,
+            permanent_bytes: marks.bytes(),
             ..Weeded::default()
         };
         for thing in held {
-            // What is held may be still on its way into the repository.
-            let _ = match thing {
-                Held::Node(node) => marks
-                    .mark(node)
-                    .inspect_err(|_| _ = marks.objects.insert(node.digest())),
-                Held::Model(uid) => marks.mark_uid(uid),
-            };
+            marks.mark_held(thing);
         }
-        let records = self.choose_records(weeding, &mut marks, &mut weeded)?;
-        let mut objects = Vec::new();
-        self.for_each_object(|digest, record| {
-            if !marks.objects.contains(&digest) {
-                weeded.freed_bytes += encoding::content_size(record) + OVERHEAD_BYTES;
-                objects.push(digest);
-            }
-        })?;
-        (weeded.objects, weeded.kept_bytes) = (objects.len() as u64, marks.bytes);
+        let dead_rows = self.choose_records(weeding, &mut marks, &mut weeded)?;
+        let dead_objects = self.unmarked_objects(&marks, &mut weeded)?;
+        weeded.kept_bytes = marks.bytes();
         if weeding.dry_run {
             return Ok(weeded);
         }
+
+        let frees_space = !dead_objects.is_empty() || !dead_rows.is_empty();
         release_reserve(self.root());
-        self.delete_records(&marks, &records, &gone)?;
-        self.delete_objects(&objects, &marks.objects)?;
-        drop(gate);
-        if !objects.is_empty() || !records.is_empty() {
+        self.sweep_records(&marks, dead_rows, &vanished)?;
+        self.sweep_objects(&marks, &dead_objects)?;
+        drop(closed_gate);
+
+        if frees_space {
             self.checkpoint()?;
-            self.db
-                .compact_range_cf(self.objects(), None::<&[u8]>, None::<&[u8]>);
-            self.db.compact_range(None::<&[u8]>, None::<&[u8]>);
+            self.db.compact();
         }
-        // If there is still no room for it, the next command that adds anything says so.
+        // If there is still no space for the reserve, the next command that adds anything says so.
         let _ = self.keep_reserve();
         Ok(weeded)
     }
 
-    /// Marks what the newest disposable records hold, and returns the rows of the others.
+    /// Marks what the disposable records that may stay hold, and returns the rows of the others.
     fn choose_records(
         &self,
         weeding: Weeding,
         marks: &mut Marks,
         weeded: &mut Weeded,
-    ) -> Result<Vec<Vec<u8>>> {
-        let age = |age: Duration| u64::try_from(age.as_micros()).unwrap_or(u64::MAX);
-        let oldest = weeding
-            .older_than
-            .map_or(0, |limit| microseconds_now().saturating_sub(age(limit)));
-        let (mut rows, mut has_room, mut keeps_any) = (Vec::new(), true, false);
-        let limit = weeding.max_size.unwrap_or(u64::MAX);
-        for record in self.disposables()? {
-            let holds = record
-                .holds
-                .as_ref()
-                .filter(|_| has_room && record.used >= oldest);
-            match holds.map(|holds| marks.try_mark(holds, record.bytes, limit)) {
-                Some(Ok(true)) => {
-                    keeps_any = true;
-                    continue;
+    ) -> Result<Vec<RowKey>> {
+        let earliest_use = weeding.earliest_use();
+        let max_size = weeding.max_size.unwrap_or(u64::MAX);
+        let mut dead_rows = Vec::new();
+        let mut is_full = false;
+        let mut keeps_any = false;
+        for record in self.disposable_records()? {
+            let may_stay = !is_full && record.last_use >= earliest_use;
+            if may_stay && let Some(holds) = &record.holds {
+                match marks.mark_within(holds, record.bytes, max_size) {
+                    Ok(true) => {
+                        keeps_any = true;
+                        continue;
+                    }
+                    // All older records go too, even those that are small enough to fit.
+                    Ok(false) => is_full = true,
+                    // The record leads to damage, so it is of no use.
+                    Err(_) => {}
                 }
-                Some(Ok(false)) => has_room = false,
-                _ => {}
             }
-            match record.table {
-                Table::Snapshots => weeded.snapshots += 1,
-                Table::Results => weeded.results += 1,
-                Table::LastRuns | Table::Builds => {}
-                _ => weeded.cache_entries += 1,
+            weeded.count_record(&record);
+            dead_rows.extend(record.into_rows());
+        }
+        if keeps_any {
+            marks.mark_debug_sources(max_size)?;
+        }
+        Ok(dead_rows)
+    }
+
+    /// Lists the objects that are not marked, and counts them in `weeded`.
+    fn unmarked_objects(&self, marks: &Marks, weeded: &mut Weeded) -> Result<Vec<Digest>> {
+        let mut unmarked = Vec::new();
+        self.db.for_each_object(|digest, record| {
+            if !marks.contains(digest) {
+                weeded.objects += 1;
+                weeded.freed_bytes += content_size(record) + OBJECT_OVERHEAD_BYTES;
+                unmarked.push(digest);
             }
-            weeded.freed_bytes += record.bytes;
-            rows.extend(record.rows());
-        }
-        keeps_any
-            .then(|| marks.mark_debuggers_sources(limit))
-            .transpose()?;
-        Ok(rows)
-    }
-
-    /// The directories that were snapshotted or shipped to, and are no longer there.
-    fn vanished_directories(&self) -> Result<HashSet<Vec<u8>>> {
-        let mut gone = HashSet::new();
-        for key in self
-            .keys_from(Table::StatCache, b"")
-            .chain(self.keys_from(Table::Shipments, b""))
-        {
-            gone.extend(Some(key?).filter(|key| !Path::new(OsStr::from_bytes(key)).exists()));
-        }
-        Ok(gone)
-    }
-
-    fn delete_records(
-        &self,
-        marks: &Marks,
-        disposed: &[Vec<u8>],
-        gone: &HashSet<Vec<u8>>,
-    ) -> Result<()> {
-        let [models, names] = marks.dead_names()?;
-        let mut rows = disposed.to_vec();
-        for table in [
-            Table::StatCache,
-            Table::Shipments,
-            Table::Resolutions,
-            Table::DerivedNames,
-            Table::Addresses,
-            Table::Promises,
-        ] {
-            self.for_each_record(table, |key, record| {
-                let is_dead = match table {
-                    Table::StatCache => {
-                        gone.contains(key)
-                            || !codec::decode(record)
-                                .is_ok_and(|seen: StatCache| marks.objects.contains(&seen.tree))
-                    }
-                    Table::Shipments => gone.contains(key),
-                    Table::Addresses | Table::Promises => !key
-                        .try_into()
-                        .is_ok_and(|digest| marks.objects.contains(&Digest(digest))),
-                    Table::DerivedNames => {
-                        !codec::decode(record).is_ok_and(|uid: Uid| !names.contains(&uid.key()))
-                    }
-                    _ => !models.is_empty(),
-                };
-                rows.extend(is_dead.then(|| table.key(key)));
-                Ok(())
-            })?;
-        }
-        rows.chunks(BATCH_ROWS)
-            .try_for_each(|rows| self.delete_rows(rows))?;
-        // Models name one another, so they go all at once.
-        self.delete_rows(models.iter().map(|key| Table::Uids.key(key)))?;
-        let names: Vec<_> = names.iter().map(|key| Table::Uids.key(key)).collect();
-        names
-            .chunks(BATCH_ROWS)
-            .try_for_each(|rows| self.delete_rows(rows))
-    }
-
-    fn delete_objects(&self, dead: &[Digest], alive: &HashSet<Digest>) -> Result<()> {
-        for digests in dead.chunks(BATCH_ROWS) {
-            let mut batch = WriteBatch::default();
-            digests
-                .iter()
-                .for_each(|digest| batch.delete_cf(self.objects(), digest.as_bytes()));
-            self.change(|db| db.write(batch))?;
-        }
-        self.sync()?;
-        self.trees.lock().clear();
-        large_files::retain(self.root(), |digest| alive.contains(&digest));
-        Ok(())
+        })?;
+        Ok(unmarked)
     }
 }

@@ -101,11 +101,6 @@ impl VersionName {
         }
         Err(invalid())
     }
-
-    /// The key under which tables file it: by package, then by number.
-    pub(crate) fn key(&self) -> Vec<u8> {
-        [self.package.0.as_bytes(), &[0], &self.number.to_be_bytes()].concat()
-    }
 }
 
 impl fmt::Display for VersionName {

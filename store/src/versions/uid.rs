@@ -15,6 +15,8 @@ pub enum UidKind {
 }
 
 impl UidKind {
+    pub(crate) const ALL: [UidKind; 2] = [UidKind::Source, UidKind::Derived];
+
     pub(crate) fn prefix(self) -> &'static str {
         match self {
             UidKind::Source => "src-",
@@ -73,22 +75,6 @@ impl Uid {
     /// NameDerived for the files that a tool read, by what it wrote.
     pub fn of_sources(outputs: Digest) -> Uid {
         Uid::derived(Fingerprint::new("sources").digest(outputs).finish())
-    }
-
-    pub(crate) fn from_key(key: &[u8]) -> Option<Uid> {
-        let (prefix, digest) = key.split_last_chunk()?;
-        let kind = [UidKind::Source, UidKind::Derived]
-            .into_iter()
-            .find(|kind| kind.prefix().as_bytes() == prefix)?;
-        Some(Uid {
-            kind,
-            digest: Digest(*digest),
-        })
-    }
-
-    /// The key under which tables file it. Keys sort as the UIDs' texts do within a kind.
-    pub(crate) fn key(&self) -> Vec<u8> {
-        [self.kind.prefix().as_bytes(), self.digest.as_bytes()].concat()
     }
 }
 

@@ -2,13 +2,16 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::ops::ControlFlow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::db::journal::Commit;
+use crate::db::journal::JournalRecord;
+use crate::db::keys::TableKey;
+use crate::db::schema::{DERIVED_NAMES, UIDS};
 use crate::upkeep::leases::Held;
 use crate::{Blob, Context, Digest, Error, Fingerprint, Model, Node, Result};
-use crate::{Store, Table, Uid, UidKind, VersionName};
+use crate::{Store, Uid, UidKind, VersionName};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Bound {
@@ -56,7 +59,7 @@ impl Store {
     pub fn write_uid(&self, uid: Uid, content: Blob) -> Result<()> {
         let _naming = self.naming.lock();
         match self.bound(uid)? {
-            Some(Bound::Reserved) => return self.commit(&Commit::Written(uid, content)),
+            Some(Bound::Reserved) => return self.commit(&JournalRecord::Written(uid, content)),
             Some(Bound::Written(bound)) if bound == content => {}
             Some(Bound::Written(_)) => {
                 return Err(
@@ -74,7 +77,7 @@ impl Store {
 
     pub fn bound(&self, uid: Uid) -> Result<Option<Bound>> {
         let _entered = self.leases.enter();
-        let bound = self.get_record(Table::Uids, &uid.key())?;
+        let bound = UIDS.get(self, &uid)?;
         self.leases.hold_all(match &bound {
             Some(Bound::Node(node)) => Some(Held::Node(*node)),
             Some(Bound::Sources(tree)) => Some(Held::Node(Node::Directory(*tree))),
@@ -109,14 +112,20 @@ impl Store {
                 kind,
                 digest: digest.expect("the digits were checked"),
             }
-            .key()
         };
         let last = padded("f");
         let mut found = Vec::new();
-        for key in self.keys_from(Table::Uids, &padded("0")).take(2) {
-            let key = key?;
-            found.extend(Uid::from_key(&key).filter(|_| key <= last));
-        }
+        UIDS.scan_from(self, &padded("0").key_bytes(), |row| {
+            if *row.key_bytes() > *last.key_bytes() {
+                return Ok(ControlFlow::Break(()));
+            }
+            found.extend(row.key());
+            Ok(if found.len() > 1 {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            })
+        })?;
         match found[..] {
             [uid] => Ok(uid),
             [] => Err(Error::new(format!("no UID starts with {text}"))),
@@ -127,18 +136,20 @@ impl Store {
 
     /// Names a source file or directory by its digest.
     pub(crate) fn name_by_digest(&self, node: Node) -> Result<()> {
-        self.put_record(Table::Uids, &node.uid().key(), &Bound::Node(node))
+        UIDS.put(self, &node.uid(), &Bound::Node(node))
     }
 
     pub(crate) fn name_if_nameless(&self, node: Node) -> Result<()> {
-        self.get_bytes(Table::Uids, &node.uid().key())?
-            .map_or_else(|| self.name_by_digest(node), |_| Ok(()))
+        if UIDS.contains(self, &node.uid())? {
+            return Ok(());
+        }
+        self.name_by_digest(node)
     }
 
     /// Binds the UID of a tool's output. If the tool once wrote other bytes there, those keep the name.
     pub fn name_tool_output(&self, uid: Uid, node: Node) -> Result<()> {
         if self.bind_first(uid, &Bound::Node(node))? {
-            self.put_record(Table::DerivedNames, node.uid().digest.as_bytes(), &uid)?;
+            DERIVED_NAMES.put(self, &node.uid().digest, &uid)?;
         }
         Ok(())
     }
@@ -150,14 +161,14 @@ impl Store {
 
     /// A derived UID that is bound to `node`, if a tool wrote it.
     pub fn derived_name(&self, node: Node) -> Result<Option<Uid>> {
-        self.get_record(Table::DerivedNames, node.uid().digest.as_bytes())
+        DERIVED_NAMES.get(self, &node.uid().digest)
     }
 
     pub(crate) fn bind_first(&self, uid: Uid, bound: &Bound) -> Result<bool> {
         let _guards = (self.naming.lock(), self.leases.enter());
         let free = self.bound(uid)?.is_none();
         if free {
-            self.put_record(Table::Uids, &uid.key(), bound)?;
+            UIDS.put(self, &uid, bound)?;
             self.leases
                 .hold_all(matches!(bound, Bound::Model(_)).then_some(Held::Model(uid)));
         }

@@ -1,14 +1,16 @@
 //! Immutable numbered versions, and the results of building them.
 
 use std::collections::BTreeMap;
+use std::ops::ControlFlow;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
-use crate::db::journal::Commit;
+use crate::db::journal::JournalRecord;
+use crate::db::schema::{PACKAGES, RESULTS, VERSIONS};
 use crate::text::show;
 use crate::versions::uid_table::fresh_source_uid;
-use crate::{Bound, Digest, Error, Node, PackageName, Result, Store, Table, Uid, VersionName};
+use crate::{Bound, Digest, Error, Node, PackageName, Result, Store, Uid, VersionName};
 
 /// What each import, and each entry that is a UID, as written in a model, resolved to.
 pub type Imports = BTreeMap<String, Uid>;
@@ -116,15 +118,13 @@ impl Store {
             author,
             message,
         };
-        self.commit(&Commit::Version(version.clone().into()))?;
+        self.commit(&JournalRecord::Version(version.clone().into()))?;
         Ok((version, true))
     }
 
     /// How many versions `package` has. They are numbered from 1, without gaps.
     pub fn version_count(&self, package: &PackageName) -> Result<u64> {
-        Ok(self
-            .get_record(Table::Packages, package.as_str().as_bytes())?
-            .unwrap_or(0))
+        Ok(PACKAGES.get(self, package)?.unwrap_or(0))
     }
 
     pub fn latest(&self, package: &PackageName) -> Result<Option<Version>> {
@@ -132,7 +132,7 @@ impl Store {
     }
 
     pub fn find_version(&self, name: &VersionName) -> Result<Option<Version>> {
-        self.get_record(Table::Versions, &name.key())
+        VERSIONS.get(self, name)
     }
 
     /// Like [`Store::find_version`], but absence is an error that says what there is.
@@ -173,8 +173,8 @@ impl Store {
     /// A version whose whole directory is `tree`.
     pub fn version_with(&self, tree: Digest) -> Result<Option<VersionName>> {
         let mut found = None;
-        self.for_each_record(Table::Versions, |_, record| {
-            let version: Version = crate::codec::decode(record)?;
+        VERSIONS.for_each(self, |row| {
+            let version: Version = row.value()?;
             found = found
                 .take()
                 .or((version.tree == tree).then_some(version.name));
@@ -185,33 +185,31 @@ impl Store {
 
     /// The packages whose names start with `prefix`, in order.
     pub fn packages(&self, prefix: &str) -> Result<Vec<PackageName>> {
-        self.keys_from(Table::Packages, prefix.as_bytes())
-            .take_while(|key| {
-                key.as_ref()
-                    .map_or(true, |key| key.starts_with(prefix.as_bytes()))
-            })
-            .map(|key| String::from_utf8_lossy(&key?).parse())
-            .collect()
+        let mut packages = Vec::new();
+        PACKAGES.scan_from(self, prefix.as_bytes(), |row| {
+            if !row.key_bytes().starts_with(prefix.as_bytes()) {
+                return Ok(ControlFlow::Break(()));
+            }
+            packages.push(row.key()?);
+            Ok(ControlFlow::Continue(()))
+        })?;
+        Ok(packages)
     }
 
     pub fn set_results(&self, version: &VersionName, tree: Digest) -> Result<()> {
-        self.note_use(Table::Results, &version.key());
+        self.note_use(&RESULTS.row_key(version));
         if self
             .results(version)?
             .is_some_and(|results| results.tree == tree)
         {
             return Ok(());
         }
-        self.put_record(
-            Table::Results,
-            &version.key(),
-            &Results { tree, time: now() },
-        )
+        RESULTS.put(self, version, &Results { tree, time: now() })
     }
 
     pub fn results(&self, version: &VersionName) -> Result<Option<Results>> {
         let _entered = self.leases.enter();
-        let results: Option<Results> = self.get_record(Table::Results, &version.key())?;
+        let results: Option<Results> = RESULTS.get(self, version)?;
         self.leases
             .hold(results.map(|results| Node::Directory(results.tree)));
         Ok(results)

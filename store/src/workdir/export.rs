@@ -8,12 +8,13 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
+use crate::db::schema::SHIPMENTS;
 use crate::text::show_path;
 use crate::workdir::file_stat::{Stamp, file_kind};
-use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, Table, join_path};
+use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, join_path};
 
 /// What was written at each path below a directory, and how it looked when last seen intact.
-type Manifest = BTreeMap<Vec<u8>, (Node, Option<Stamp>)>;
+pub(crate) type Manifest = BTreeMap<Vec<u8>, (Node, Option<Stamp>)>;
 
 impl Store {
     /// Makes `out` mirror `tree`.
@@ -23,8 +24,8 @@ impl Store {
     pub fn ship(&self, tree: Digest, target: &[u8], out: &Path) -> Result<()> {
         fs::create_dir_all(out).at("create", out)?;
         let out = out.canonicalize().at("read", out)?;
-        let key = out.as_os_str().as_bytes();
-        let shipped: Manifest = self.get_record(Table::Shipments, key)?.unwrap_or_default();
+        let key = out.as_path();
+        let shipped: Manifest = SHIPMENTS.get(self, key)?.unwrap_or_default();
         let mut export = Export {
             store: self,
             root: &out,
@@ -33,7 +34,7 @@ impl Store {
         };
         let written = export.mirror(self.walk(tree)?.into_iter().collect(), target);
         if export.manifest != shipped {
-            self.put_record(Table::Shipments, key, &export.manifest)?;
+            SHIPMENTS.put(self, key, &export.manifest)?;
         }
         written
     }

@@ -13,11 +13,12 @@ use nix::fcntl::OFlag;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::db::schema::{SNAPSHOTS, STAT_CACHE};
 use crate::text::show_path;
 use crate::workdir::file_stat::{Stamp, file_kind};
 use crate::workdir::ignores::Ignores;
 use crate::workdir::watches::{Role, Watch};
-use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store, Table};
+use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store};
 
 const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";
 const READ_ATTEMPTS: usize = 3;
@@ -54,8 +55,7 @@ impl Store {
             let ignores = Ignores::at_top(self, directory, bases)?;
             WALKERS.install(|| self.snapshot_below(top, &ignores, watch, is_watched))
         })?;
-        self.put_disposable_record(Table::Snapshots, tree.as_bytes(), &())
-            .map(|()| tree)
+        SNAPSHOTS.put_disposable(self, &tree, &()).map(|()| tree)
     }
 
     /// Both it and `look` return the directory, and whether all of it is watched.
@@ -117,9 +117,9 @@ impl Store {
         }
         files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
 
-        let key = directory.as_os_str().as_bytes();
+        let key = &**directory;
         let entered = self.leases.enter();
-        let before: Option<StatCache> = self.get_record(Table::StatCache, key)?;
+        let before: Option<StatCache> = STAT_CACHE.get(self, key)?;
         self.leases
             .hold(before.iter().map(|before| Node::Directory(before.tree)));
         drop(entered);
@@ -159,7 +159,7 @@ impl Store {
         };
         if before.as_ref() != Some(&after) {
             self.name_by_digest(Node::Directory(after.tree))?;
-            self.put_record(Table::StatCache, key, &after)?;
+            STAT_CACHE.put(self, key, &after)?;
         }
         Ok((after.tree, is_watched))
     }
