@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use crate::cache::entry::holdings;
+use crate::cache::record::held_nodes;
 use crate::db::database::Batch;
 use crate::db::keys::{RowKey, TableKey};
 use crate::db::schema::{CacheTable, FUNCTION_CACHE, RESULTS, SNAPSHOTS, TOOL_CACHE, USES};
@@ -99,7 +99,7 @@ impl Store {
         self.write_uses();
         let mut records = Vec::new();
         for cache in [TOOL_CACHE, FUNCTION_CACHE] {
-            self.list_table(cache, &mut records, |row| holdings(row.value_bytes()))?;
+            self.list_table(cache, &mut records, |row| held_nodes(row.value_bytes()))?;
         }
         for table in [Table::LastRuns, Table::Builds] {
             self.list_table(table.opaque(), &mut records, |_| Some(Vec::new()))?;
