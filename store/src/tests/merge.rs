@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashSet};
 use fastrand::Rng;
 
 use super::new_store;
+use crate::versions::merge::Sides;
 use crate::{Digest, FileKind, Node, Store};
 
 /// Like the tree of `seed`, but each entry is drawn anew with some chance, unless `edit` is 0.
@@ -53,7 +54,23 @@ fn lines(store: &Store, tree: Digest) -> HashSet<String> {
 #[test]
 fn a_merge_loses_nobodys_work() {
     let (_directory, store) = new_store();
-    let merge = |trees: [Digest; 3]| store.merge(trees.map(Some), ["", "", ""]).unwrap();
+    let merge = |trees: [Digest; 3]| {
+        let [ancestor, ours, theirs] = trees.map(Some);
+        store
+            .merge(
+                Sides {
+                    ancestor,
+                    ours,
+                    theirs,
+                },
+                Sides {
+                    ancestor: "",
+                    ours: "",
+                    theirs: "",
+                },
+            )
+            .unwrap()
+    };
     let mut conflicts = 0;
     for seed in 1..400 {
         let [ancestor, ours, theirs] = [0, 1, 2].map(|edit| random_tree(&store, seed, edit, 2));

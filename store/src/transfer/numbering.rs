@@ -1,143 +1,185 @@
-//! Which of the offered versions get names here. A name never comes to mean two things.
+//! Decides which of the offered versions get names at the receiver, and commits them.
+//!
+//! A name never comes to mean two things. So a version keeps its number, and if the receiver has
+//! other contents under that name, it is not committed. For a version that the user asked for, that
+//! is an error. For one that is only imported it is not, since models name their imports by UID.
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Offer, garbled};
+use super::messages::{Offer, garbled};
 use crate::db::journal::JournalRecord;
-use crate::versions::uid_table::fresh_source_uid;
 use crate::{Bound, Error, Node, PackageName, Result, Store, Uid, Version, VersionName};
 
-#[derive(Default)]
-pub(super) struct Numbering {
-    /// Each version that is missing, with the name that it is to have.
-    pub missing: Vec<(Version, VersionName)>,
+/// An offered version that the receiver does not have.
+pub(super) struct MissingVersion {
+    /// The record as the sender has it.
+    pub theirs: Version,
+    /// The name that it is to have here.
+    pub name: VersionName,
+}
+
+/// The receiver's plan for an offer.
+pub(super) struct VersionNumbering<'a> {
+    store: &'a Store,
+    /// What is to be committed, each package's versions in order.
+    pub missing: Vec<MissingVersion>,
+    /// See [`crate::Transferred::asked`].
     pub asked: Vec<VersionName>,
+    /// See [`crate::Transferred::unnamed`].
     pub unnamed: Vec<VersionName>,
-    /// Two repositories may have made equal versions, each with a UID of its own.
+    /// The receiver's UID for each of the sender's. Two repositories may have made equal versions,
+    /// each with a UID of its own.
     local_uids: HashMap<Uid, Uid>,
 }
 
-fn is_same(a: &Version, b: &Version) -> bool {
-    (a.tree, &a.imports) == (b.tree, &b.imports)
-}
-
-fn clash(name: &VersionName) -> Error {
-    let package = &name.package;
-    Error::new(format!("{name} means other contents in the two repositories")).hint(format!(
-        "copy it under another name, with --as {package}-theirs; then `vesta merge {package}-theirs/latest` joins the two"
-    ))
-}
-
-impl Numbering {
-    /// Fails if a version that was asked for cannot have its name. An import does without.
-    pub(super) fn of(store: &Store, offer: Offer, rename: Option<&str>) -> Result<Numbering> {
+impl<'a> VersionNumbering<'a> {
+    /// Compares `offer` with what `store` has. `rename` is a new name for the package that was
+    /// asked for. This fails if a version that was asked for cannot have its name.
+    pub(super) fn plan(store: &'a Store, offer: Offer, rename: Option<&str>) -> Result<Self> {
         let rename = rename.map(str::parse::<PackageName>).transpose()?;
-        if rename.is_some()
-            && offer
-                .asked
-                .windows(2)
-                .any(|pair| pair[0].package != pair[1].package)
-        {
+        let differ = |pair: &[VersionName]| pair[0].package != pair[1].package;
+        if rename.is_some() && offer.asked.windows(2).any(differ) {
             return Err(Error::new("--as takes versions of one package")
                 .hint("copy the packages one by one"));
         }
-        let (mut numbering, mut packages) = (Numbering::default(), HashSet::new());
+        let mut numbering = VersionNumbering {
+            store,
+            missing: Vec::new(),
+            asked: Vec::new(),
+            unnamed: Vec::new(),
+            local_uids: HashMap::new(),
+        };
+        let mut local_packages = HashSet::new();
         for versions in offer.packages {
-            let theirs: PackageName = versions
-                .first()
-                .ok_or_else(garbled)?
-                .name
-                .package
-                .as_str()
-                .parse()?;
-            let asked: Vec<_> = offer
+            // Decoding a name does not check it, so it is parsed again.
+            let first = versions.first().ok_or_else(garbled)?;
+            let their_package: PackageName = first.name.package.as_str().parse()?;
+            let asked_numbers: Vec<u64> = offer
                 .asked
                 .iter()
-                .filter(|name| name.package == theirs)
+                .filter(|name| name.package == their_package)
                 .map(|name| name.number)
                 .collect();
-            let ours = rename
-                .as_ref()
-                .filter(|_| !asked.is_empty())
-                .unwrap_or(&theirs);
-            if !packages.insert(ours.clone()) {
-                return Err(Error::new(format!(
-                    "{ours} is also the name of a package that goes with these versions"
-                ))
-                .hint("choose another name for --as"));
+            let our_package = match &rename {
+                Some(rename) if !asked_numbers.is_empty() => rename,
+                _ => &their_package,
+            };
+            if !local_packages.insert(our_package.clone()) {
+                let message = format!(
+                    "{our_package} is also the name of a package that goes with these versions"
+                );
+                return Err(Error::new(message).hint("choose another name for --as"));
             }
-            numbering
-                .asked
-                .extend(asked.iter().map(|number| ours.version(*number)));
-            for (version, number) in versions.into_iter().zip(1..) {
-                if version.name != theirs.version(number) {
-                    return Err(garbled());
-                }
-                match store.find_version(&ours.version(number))? {
-                    None => numbering.missing.push((version, ours.version(number))),
-                    Some(local) if is_same(&local, &version) => {
-                        _ = numbering.local_uids.insert(version.uid, local.uid)
-                    }
-                    Some(local) if asked.iter().any(|last| number <= *last) => {
-                        return Err(clash(&local.name));
-                    }
-                    Some(local) => {
-                        numbering.unnamed.push(local.name);
-                        break;
-                    }
-                }
-            }
+            numbering.plan_package(versions, &their_package, our_package, &asked_numbers)?;
         }
         Ok(numbering)
     }
 
-    /// Commits `theirs`, all of which is in the store, as `name`. Returns whether it was still missing.
-    pub(super) fn commit(
+    /// Plans the `versions` of one package, which must be numbered from 1.
+    fn plan_package(
         &mut self,
-        store: &Store,
-        theirs: &Version,
-        name: &VersionName,
-    ) -> Result<bool> {
+        versions: Vec<Version>,
+        their_package: &PackageName,
+        our_package: &PackageName,
+        asked_numbers: &[u64],
+    ) -> Result<()> {
+        for number in asked_numbers {
+            self.asked.push(our_package.version(*number));
+        }
+        for (theirs, number) in versions.into_iter().zip(1..) {
+            if theirs.name != their_package.version(number) {
+                return Err(garbled());
+            }
+            let name = our_package.version(number);
+            let Some(local) = self.store.find_version(&name)? else {
+                self.missing.push(MissingVersion { theirs, name });
+                continue;
+            };
+            if has_same_contents(&local, &theirs) {
+                self.local_uids.insert(theirs.uid, local.uid);
+            } else if asked_numbers.iter().any(|asked| number <= *asked) {
+                return Err(name_clash(&local.name));
+            } else {
+                // The two histories have parted, so the later versions get no names either.
+                self.unnamed.push(local.name);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Commits `version`, all of whose contents must be stored. Returns `false` if another command
+    /// has made an equal version since the plan was made.
+    pub(super) fn commit(&mut self, version: &MissingVersion) -> Result<bool> {
+        let MissingVersion { theirs, name } = version;
+        let store = self.store;
         let _naming = store.naming.lock();
         if let Some(local) = store.find_version(name)? {
             self.local_uids.insert(theirs.uid, local.uid);
-            return if is_same(&local, theirs) {
-                Ok(false)
-            } else {
-                Err(clash(name))
-            };
+            if !has_same_contents(&local, theirs) {
+                return Err(name_clash(name));
+            }
+            return Ok(false);
         }
-        let is_free = store
-            .bound(theirs.uid)?
-            .is_none_or(|bound| bound == Bound::Node(Node::Directory(theirs.tree)));
-        // Under another name, it follows its equal, so that a merge finds what the two packages share.
+        let local = self.local_record(theirs, name)?;
+        self.local_uids.insert(theirs.uid, local.uid);
+        store.commit(&JournalRecord::Version(Box::new(local)))?;
+        Ok(true)
+    }
+
+    /// Makes the record that `theirs` is to have here, under `name`.
+    fn local_record(&self, theirs: &Version, name: &VersionName) -> Result<Version> {
+        let store = self.store;
+        // The UID is taken if the version came before under another name. It does not count as
+        // taken if only the version's directory came, as something that a model named by that UID.
+        let keeps_uid = match store.bound(theirs.uid)? {
+            Some(bound) => bound == Bound::Node(Node::Directory(theirs.tree)),
+            None => true,
+        };
         let equal = store
             .find_version(&theirs.name)?
-            .filter(|local| is_same(local, theirs))
-            .map(|local| local.uid);
-        let others = theirs
-            .parents
-            .iter()
-            .skip(usize::from(name.number > 1))
-            .map(|uid| *self.local_uids.get(uid).unwrap_or(uid));
-        let previous = store.latest(&name.package)?.map(|previous| previous.uid);
-        let version = Version {
-            name: name.clone(),
-            uid: if is_free {
-                theirs.uid
-            } else {
-                fresh_source_uid()?
-            },
-            parents: previous
-                .into_iter()
-                .chain(others)
-                .chain(equal.or((!is_free).then_some(theirs.uid)))
-                .collect(),
-            ..theirs.clone()
+            .filter(|local| has_same_contents(local, theirs));
+
+        let mut parents = Vec::new();
+        if let Some(previous) = store.latest(&name.package)? {
+            parents.push(previous.uid);
+        }
+        // Except in a package's first version, the first parent is the previous version.
+        let first_merged = if name.number > 1 { 1 } else { 0 };
+        for parent in theirs.parents.iter().skip(first_merged) {
+            parents.push(*self.local_uids.get(parent).unwrap_or(parent));
+        }
+        // A version that is here under two names follows its equal, so that a merge finds what the
+        // two packages share.
+        if let Some(equal) = equal {
+            parents.push(equal.uid);
+        } else if !keeps_uid {
+            parents.push(theirs.uid);
+        }
+
+        let uid = if keeps_uid {
+            theirs.uid
+        } else {
+            Uid::fresh_source()?
         };
-        self.local_uids.insert(theirs.uid, version.uid);
-        store
-            .commit(&JournalRecord::Version(version.into()))
-            .map(|()| true)
+        Ok(Version {
+            name: name.clone(),
+            uid,
+            parents,
+            ..theirs.clone()
+        })
     }
+}
+
+fn has_same_contents(one: &Version, other: &Version) -> bool {
+    one.tree == other.tree && one.imports == other.imports
+}
+
+fn name_clash(name: &VersionName) -> Error {
+    let package = &name.package;
+    let message = format!("{name} means other contents in the two repositories");
+    Error::new(message).hint(format!(
+        "copy it under another name, with --as {package}-theirs; then \
+         `vesta merge {package}-theirs/latest` joins the two"
+    ))
 }

@@ -1,61 +1,23 @@
-//! The sender's part: it offers versions, and gives what it is asked for.
+//! The sender's part of a transfer: it offers versions, and gives whatever it is asked for.
 
 use std::collections::BTreeMap;
 
-use super::{Exchange, Item, Meaning, Offer, Turn};
-use crate::{Bound, Error, Node, PackageName, Result, Store, Version, VersionName};
-
-/// A package alone stands for its newest version.
-fn version_named(store: &Store, name: &str) -> Result<VersionName> {
-    let is_version = VersionName::split(name).is_ok() || name.starts_with("src-");
-    match store.version_named(&if is_version {
-        name.into()
-    } else {
-        format!("{name}/latest")
-    })? {
-        (version, "") => Ok(version.name),
-        (version, _) => {
-            Err(Error::new("only whole versions are copied").hint(format!("name {}", version.name)))
-        }
-    }
-}
-
-/// Numbers have no gaps, so a version goes with all before it, and with all that those import.
-fn offer(store: &Store, names: &[String]) -> Result<Offer> {
-    let asked = names
-        .iter()
-        .map(|name| version_named(store, name))
-        .collect::<Result<Vec<_>>>()?;
-    let (mut pending, mut packages) = (asked.clone(), BTreeMap::<PackageName, Vec<Version>>::new());
-    while let Some(VersionName { package, number }) = pending.pop() {
-        let versions = packages.entry(package.clone()).or_default();
-        for number in versions.len() as u64 + 1..=number.min(store.version_count(&package)?) {
-            let version = store.version(&package.version(number))?;
-            let imported = version
-                .imports
-                .keys()
-                .filter_map(|import| VersionName::split(import).ok());
-            pending
-                .extend(imported.filter_map(|(package, number, _)| Some(package.version(number?))));
-            versions.push(version);
-        }
-    }
-    Ok(Offer {
-        asked,
-        packages: packages
-            .into_values()
-            .filter(|versions| !versions.is_empty())
-            .collect(),
-    })
-}
+use super::messages::{Offer, ReceiverMessage, TransferItem, UidMeaning};
+use crate::{
+    Bound, Error, Exchange, Node, PackageName, Result, Store, Uid, UidKind, Version, VersionName,
+};
 
 impl Exchange<'_> {
     pub(super) fn send(&mut self, names: &[String]) -> Result<()> {
-        self.write(&offer(self.store, names)?)?;
+        self.stream.write(&make_offer(self.store, names)?)?;
         loop {
-            match self.read()? {
-                Turn::Want(items) => items.into_iter().try_for_each(|item| self.give(item))?,
-                Turn::Done(outcome) => {
+            match self.stream.read()? {
+                ReceiverMessage::Want(items) => {
+                    for item in items {
+                        self.send_item(item)?;
+                    }
+                }
+                ReceiverMessage::Done(outcome) => {
                     self.outcome = outcome;
                     return Ok(());
                 }
@@ -63,26 +25,78 @@ impl Exchange<'_> {
         }
     }
 
-    fn give(&mut self, item: Item) -> Result<()> {
+    fn send_item(&mut self, item: TransferItem) -> Result<()> {
         let store = self.store;
         match item {
-            Item::Node(Node::Directory(digest)) => self.write(store.tree(digest)?.entries())?,
-            Item::Node(Node::File(_, blob)) => store.read_chunks(blob, |chunk| {
-                self.count(0, chunk.len());
-                self.write(serde_bytes::Bytes::new(chunk))
-            })?,
-            Item::Uid(uid) => {
-                let meaning = match (store.bound(uid)?, store.read_uid(uid)?) {
-                    (Some(Bound::Model(model)), _) => Meaning::Model(model),
-                    (Some(Bound::Written(contents)), _) => Meaning::Written(contents),
-                    (_, node) => Meaning::Node(node.ok_or_else(|| {
-                        Error::damaged(format_args!("nothing is bound to {uid}"))
-                    })?),
-                };
-                return self.write(&meaning);
+            TransferItem::Node(Node::Directory(digest)) => {
+                self.stream.write(store.tree(digest)?.entries())?;
+                self.count_object();
             }
+            TransferItem::Node(Node::File(_, blob)) => {
+                store.read_chunks(blob, |chunk| {
+                    self.count_bytes(chunk.len());
+                    self.stream.write(serde_bytes::Bytes::new(chunk))
+                })?;
+                self.count_object();
+            }
+            TransferItem::Uid(uid) => self.stream.write(&meaning_of(store, uid)?)?,
         }
-        self.count(1, 0);
         Ok(())
+    }
+}
+
+/// Numbers have no gaps, so a version is offered with all before it, and with all that those
+/// import.
+fn make_offer(store: &Store, names: &[String]) -> Result<Offer> {
+    let mut asked = Vec::new();
+    for name in names {
+        asked.push(version_meant_by(store, name)?);
+    }
+    let mut packages: BTreeMap<PackageName, Vec<Version>> = BTreeMap::new();
+    let mut pending = asked.clone();
+    while let Some(VersionName { package, number }) = pending.pop() {
+        let versions = packages.entry(package.clone()).or_default();
+        let first = versions.len() as u64 + 1;
+        // An import that came here by UID alone may name a version that this repository lacks.
+        let last = number.min(store.version_count(&package)?);
+        for number in first..=last {
+            let version = store.version(&package.version(number))?;
+            for import in version.imports.keys() {
+                if let Ok((imported, Some(number), _)) = VersionName::split(import) {
+                    pending.push(imported.version(number));
+                }
+            }
+            versions.push(version);
+        }
+    }
+    packages.retain(|_, versions| !versions.is_empty());
+    let packages = packages.into_values().collect();
+    Ok(Offer { asked, packages })
+}
+
+/// Finds the version that a user means by `name`. A package alone stands for its newest version.
+fn version_meant_by(store: &Store, name: &str) -> Result<VersionName> {
+    let is_version = VersionName::split(name).is_ok() || name.starts_with(UidKind::Source.prefix());
+    let full_name = if is_version {
+        name.into()
+    } else {
+        format!("{name}/latest")
+    };
+    let (version, path) = store.version_named(&full_name)?;
+    if !path.is_empty() {
+        let hint = format!("name {}", version.name);
+        return Err(Error::new("only whole versions are copied").hint(hint));
+    }
+    Ok(version.name)
+}
+
+fn meaning_of(store: &Store, uid: Uid) -> Result<UidMeaning> {
+    match store.bound(uid)? {
+        Some(Bound::Model(model)) => Ok(UidMeaning::Model(model)),
+        Some(Bound::Written(contents)) => Ok(UidMeaning::Written(contents)),
+        _ => match store.read_uid(uid)? {
+            Some(node) => Ok(UidMeaning::Node(node)),
+            None => Err(Error::damaged(format_args!("nothing is bound to {uid}"))),
+        },
     }
 }

@@ -1,13 +1,22 @@
 //! UIDs: names that are bound to content once and for ever.
+//!
+//! Most are worked out from what they name, or from how it was made, and so are the same in every
+//! repository. Those of versions, and those that a user asks for with NameSource, are random.
 
 use std::fmt;
+use std::fs::File;
+use std::io::Read;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
 use crate::text::show;
-use crate::{Digest, Error, Fingerprint, Result};
+use crate::{Context, Digest, Error, Fingerprint, Result};
 
+/// How many hex digits a whole UID has after its prefix.
+pub(super) const UID_DIGITS: usize = 64;
+
+/// Whether a UID names a source, which cannot be made again, or something that was derived.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum UidKind {
     Source,
@@ -26,13 +35,15 @@ impl UidKind {
 
     /// Splits the text of a UID, or of the start of one, into its kind and its digits.
     pub(crate) fn split(text: &str) -> Result<(UidKind, &str)> {
-        [UidKind::Source, UidKind::Derived]
-            .into_iter()
-            .find_map(|kind| Some((kind, text.strip_prefix(kind.prefix())?)))
-            .filter(|(_, hex)| {
-                (1..=64).contains(&hex.len()) && hex.bytes().all(|b| b.is_ascii_hexdigit())
-            })
-            .ok_or_else(|| not_a_uid(text))
+        for kind in UidKind::ALL {
+            if let Some(digits) = text.strip_prefix(kind.prefix())
+                && (1..=UID_DIGITS).contains(&digits.len())
+                && digits.bytes().all(|byte| byte.is_ascii_hexdigit())
+            {
+                return Ok((kind, digits));
+            }
+        }
+        Err(not_a_uid(text))
     }
 }
 
@@ -41,6 +52,7 @@ fn not_a_uid(text: &str) -> Error {
         .hint("a UID is `src-` or `drv-`, then 64 hex digits")
 }
 
+/// A unique identifier. It is written as `src-` or `drv-`, and then the digest in hex.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Uid {
     pub kind: UidKind,
@@ -62,17 +74,25 @@ impl Uid {
         }
     }
 
-    /// NameDerived for what a tool run wrote at `path`.
-    pub fn of_tool_output(run: Digest, path: &[u8]) -> Uid {
-        Uid::derived(
-            Fingerprint::new("tool output")
-                .digest(run)
-                .bytes(path)
-                .finish(),
-        )
+    /// Makes a random source UID, which nothing in any repository has had before.
+    pub(crate) fn fresh_source() -> Result<Uid> {
+        let mut seed = [0; 32];
+        File::open("/dev/urandom")
+            .and_then(|mut random| random.read_exact(&mut seed))
+            .doing("read /dev/urandom")?;
+        let digest = Fingerprint::new("fresh name").bytes(seed).finish();
+        Ok(Uid::source(digest))
     }
 
-    /// NameDerived for the files that a tool read, by what it wrote.
+    /// The derived UID of what a tool wrote at `path`. `run` is the digest of the tool's run.
+    pub fn of_tool_output(run: Digest, path: &[u8]) -> Uid {
+        let mut hash = Fingerprint::new("tool output");
+        hash.digest(run).bytes(path);
+        Uid::derived(hash.finish())
+    }
+
+    /// The derived UID of the directory of files that a tool read. `outputs` is the digest of what
+    /// the tool wrote.
     pub fn of_sources(outputs: Digest) -> Uid {
         Uid::derived(Fingerprint::new("sources").digest(outputs).finish())
     }
@@ -88,10 +108,8 @@ impl FromStr for Uid {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Uid> {
-        let (kind, hex) = UidKind::split(text)?;
-        Ok(Uid {
-            kind,
-            digest: Digest::from_hex(hex).ok_or_else(|| not_a_uid(text))?,
-        })
+        let (kind, digits) = UidKind::split(text)?;
+        let digest = Digest::from_hex(digits).ok_or_else(|| not_a_uid(text))?;
+        Ok(Uid { kind, digest })
     }
 }

@@ -5,6 +5,7 @@ use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use crate::text::{decode, show_path};
+use crate::versions::merge::Sides;
 use crate::{
     Conflict, ConflictKind, Context, Digest, Error, Node, PackageName, Result, Store, Uid, Version,
     VersionName,
@@ -188,18 +189,18 @@ impl WorkingDirectory {
             .map_or("no common version".into(), |ancestor| {
                 ancestor.name.to_string()
             });
-        let trees = [
-            ancestor.map(|ancestor| ancestor.tree),
-            Some(before),
-            Some(theirs.tree),
-        ];
+        let trees = Sides {
+            ancestor: ancestor.map(|ancestor| ancestor.tree),
+            ours: Some(before),
+            theirs: Some(theirs.tree),
+        };
         let (after, conflicts) = store.merge(
             trees,
-            [
-                &ancestor_name,
-                "working directory",
-                &theirs.name.to_string(),
-            ],
+            Sides {
+                ancestor: &ancestor_name,
+                ours: "working directory",
+                theirs: &theirs.name.to_string(),
+            },
         )?;
         store.switch(&self.path, before, after)?;
         self.state.conflicts =
