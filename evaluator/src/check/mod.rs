@@ -4,11 +4,11 @@
 //! The body of each function is checked once, *aloud*. To find what a declaration means for some actuals, it is
 //! evaluated again, quietly.
 
+mod assignable;
 mod builtins;
 mod calls;
 mod describe;
 mod expressions;
-mod fit;
 mod scope;
 mod ty;
 

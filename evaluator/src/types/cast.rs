@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::interface::Declared;
-use super::test::{agrees, choose};
+use super::membership::{agrees, choose};
 use super::{Interface, Type, seal, stamp, unseal, wrappers};
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;

@@ -6,7 +6,7 @@
 mod cast;
 mod identity;
 mod interface;
-mod test;
+mod membership;
 mod wrappers;
 
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub(crate) use cast::Cast;
 pub(crate) use identity::{fingerprint, stamp};
 pub(crate) use interface::Interface;
-pub(crate) use test::{has_type, infer};
+pub(crate) use membership::{has_type, infer};
 pub(crate) use wrappers::{Wrapper, ambiguous, by_type, curry, is_missing, missing};
 
 use crate::diagnostics::failure::Eval;
