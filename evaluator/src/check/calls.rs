@@ -1,495 +1,339 @@
-//! Functions: checking a body from its declarations, and a call against them.
+//! Checks a call against the declarations of its function, and finds the type of its result.
 
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Checker;
-use super::scope::{Env, Found, Scope};
-use super::ty::{Dependent, Id, Parameter, Proc, Shape, Ty, id_of};
+use super::declarations::declared_names;
+use super::env::TypeEnv;
+use super::errors::quote_code;
+use super::identity::{ValueId, id_of};
+use super::scope::{NameLookup, Scope};
+use super::ty::{DependentExpr, Parameter, ProcTy, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
+use crate::diagnostics::hints::for_standard_name;
 use crate::syntax::Span;
-use crate::syntax::ast::{ExprKind, Fallback, Form};
+use crate::syntax::ast::{ExprKind, Fallback, Form, Lambda};
 use crate::values::Name;
 
+/// How deeply calls of functions that compute types may nest before that is an error. It is a
+/// round figure, far beyond any type that a person would write, and the manual states it.
 const MAX_TYPE_CALL_DEPTH: u32 = 500;
+/// How deeply such calls are followed under an IF whose test is not known. Every branch must be
+/// followed there, so the work grows exponentially. Beyond this the result is `ANY`, not an error.
 const MAX_HYPOTHETICAL_DEPTH: u32 = 2;
-/// How often an unannotated body is checked again, with the declared functions that a caller has in scope.
-const MAX_REVISITS: u32 = 4;
-const MAX_DEPTH_MATCHED: u32 = 6;
+/// The longest expression that a message quotes as the name of a function. It is a round figure
+/// that leaves room on one line for the rest of the message.
+const MAX_QUOTED_CALLEE_BYTES: usize = 60;
 
-/// The place from which a function is applied.
-pub(super) struct Call<'a> {
-    pub env: &'a Env,
+/// Where a call is written.
+pub(super) struct CallSyntax<'a> {
+    pub env: &'a TypeEnv,
+    /// The whole call.
     pub span: Span,
+    /// The expression that gives the function.
     pub callee: Span,
+    /// The definitions around the call, such as `debug/hello`.
     pub within: &'a str,
 }
 
-impl Call<'_> {
-    pub(super) fn callee_name(&self) -> String {
-        let text = &self.env.source.text[self.callee.range()];
-        if text.len() > 60 || text.contains('\n') {
-            "the function".into()
+impl CallSyntax<'_> {
+    /// What messages call the function.
+    fn callee_name(&self) -> String {
+        quote_code(self.env, self.callee, MAX_QUOTED_CALLEE_BYTES)
+            .unwrap_or_else(|| "the function".into())
+    }
+
+    /// What messages call the result, and so its opaque types: `m` in `m = f(x)`, or else `f(…)`.
+    fn result_name(&self) -> String {
+        let text = &self.env.source.text;
+        let before = &text[..self.span.start as usize];
+        let after = &text[self.span.end as usize..];
+        let is_whole_definition = before.trim_end().ends_with('=')
+            && !after.starts_with(['$', '(', '{'])
+            && !self.within.is_empty();
+        if is_whole_definition {
+            let innermost = self.within.rsplit('/').next();
+            innermost.unwrap_or(self.within).to_owned()
         } else {
-            format!("`{text}`")
+            format!("{}(…)", self.callee_name().trim_matches('`'))
         }
+    }
+}
+
+/// What a call gives explicitly, under the names of the formals.
+struct GivenActuals {
+    names: Scope,
+    /// Whether the call is written `f{ x = … }`. Only then are type arguments inferred.
+    is_by_name: bool,
+}
+
+/// All that the declarations of a function can see of one call.
+#[derive(Default)]
+pub(super) struct BoundInputs {
+    /// The formals, and what the function declares that it needs of its caller's scope.
+    pub names: Scope,
+    /// The same values in order. They decide the identities of the result's opaque types.
+    values: Vec<Ty>,
+}
+
+impl BoundInputs {
+    pub(super) fn bind(&mut self, name: &Name, value: Ty) {
+        self.names = Scope::single(name.clone(), value.clone()).over(self.names.clone());
+        self.values.push(value);
     }
 }
 
 impl Checker<'_> {
-    /// The type that `code` stands for, given the `earlier` names.
-    pub(super) fn instantiate(&self, code: &Dependent, earlier: &Scope) -> Ty {
-        self.type_of(
-            &code.expr,
-            &Env {
-                key: self.fresh_id(),
-                ..code.env.with(earlier.clone())
-            },
-        )
-    }
-
-    pub(super) fn wanted_of(&self, parameter: &Parameter, earlier: &Scope) -> Ty {
-        parameter
-            .wanted
-            .as_ref()
-            .map_or_else(Ty::any, |wanted| self.instantiate(wanted, earlier))
-    }
-
-    /// `outer` with the formals, each known only by its declaration.
-    pub(super) fn enter(&self, proc: &Proc, outer: &Env) -> Env {
-        let annotations = proc
-            .code
-            .as_ref()
-            .and_then(|(lambda, _)| lambda.annotations.as_ref());
-        let mut env = Env {
-            key: self.fresh_id(),
-            ..outer.clone()
-        };
-        for (index, Parameter { name, wanted, .. }) in proc.parameters.iter().enumerate() {
-            let wanted = wanted
-                .as_ref()
-                .map_or_else(Ty::any, |wanted| self.type_of(&wanted.expr, &env));
-            if let Some(default) = annotations.and_then(|all| all.formals[index].default.as_ref()) {
-                self.require(
-                    &self.infer(default, &env),
-                    &wanted,
-                    &format!("the default of {name}"),
-                    &env,
-                    default.span,
-                );
+    /// The type of the result of applying a value of type `function` to one of type `actual`.
+    pub(super) fn apply(&self, function: &Ty, actual: &Ty, call: &CallSyntax) -> Ty {
+        match function.kind(self) {
+            TyKind::Proc(proc) => self.apply_proc(function, &proc, actual, call),
+            TyKind::Builtin(name) => self.apply_builtin(&name, actual, call),
+            TyKind::BridgeOperation { bridge, operation } => {
+                self.apply_bridge_operation(bridge, &operation, actual, call)
             }
-            env = env.with(Scope::of([(
-                name.clone(),
-                self.open(&wanted, self.fresh_id(), &name.to_string()),
-            )]));
-        }
-        env
-    }
-
-    /// `undeclared` is its dynamic scope, if it has `...` and does not say what for.
-    pub(super) fn check_body(&self, proc: &Proc, undeclared: Scope) {
-        let Some((lambda, kept)) = &proc.code else {
-            return;
-        };
-        let mut env = self.enter(proc, kept);
-        if let Some(needs) = &proc.needs {
-            let wanted = self.open(&self.type_of(&needs.expr, &env), self.fresh_id(), "");
-            (env.dynamic, env.needs) = (
-                self.needs_binding(&wanted, "`...`", &env, needs.expr.span),
-                Some(env.site(needs.expr.span)),
-            );
-        } else if lambda.signature.takes_scope {
-            env.dynamic = undeclared;
-        }
-        self.infer(&lambda.body, &env).force(self);
-    }
-
-    pub(super) fn apply(&self, function: &Ty, actual: &Ty, call: &Call) -> Ty {
-        match function.shape(self) {
-            Shape::Proc(proc) => self.call(function, &proc, actual, call),
-            Shape::Native(name, bridge) => self.builtin(&name, bridge, actual, call),
-            Shape::Simple(Form::Any) | Shape::Never => Ty::any(),
-            Shape::Union(_) => {
-                let results = self
-                    .alternatives(function)
-                    .into_iter()
-                    .map(|one| self.apply(&one, actual, call));
-                Ty::new(Shape::Union(results.collect()), self.fresh_id())
+            TyKind::Simple(Form::Any) | TyKind::Never => Ty::any(),
+            TyKind::Union(_) => {
+                let functions = self.alternatives(function);
+                self.union_of(functions.iter().map(|one| self.apply(one, actual, call)))
             }
             _ => {
-                let failure = || {
-                    Failure::new(format!(
-                        "{} is applied, but it is not a function",
-                        self.describe(function)
-                    ))
-                };
-                self.object(failure, function, call.env, call.callee);
+                self.report_misuse(function, call.env, call.callee, || {
+                    let found = self.describe(function);
+                    Failure::new(format!("{found} is applied, but it is not a function"))
+                });
                 Ty::any()
             }
         }
     }
 
-    /// What `actual` gives each formal, and whether it does so by name.
-    fn actuals(&self, function: &Ty, proc: &Proc, actual: &Ty, call: &Call) -> (Scope, bool) {
-        let by_position = match actual.shape(self) {
-            Shape::Tuple(items) => items,
-            Shape::Record(scope) => return (scope, true),
-            Shape::Simple(Form::Any)
-            | Shape::Never
-            | Shape::Union(_)
-            | Shape::List(_)
-            | Shape::Interface(_) => {
-                return (Scope::open(), false);
+    fn apply_proc(&self, function: &Ty, proc: &Rc<ProcTy>, actual: &Ty, call: &CallSyntax) -> Ty {
+        let actuals = self.given_actuals(function, proc, actual, call);
+        let mut inputs = self.bind_formals(function, proc, &actuals, call);
+        match &proc.needs {
+            Some(needs) => self.bind_needs(needs, &mut inputs, call),
+            None => self.recheck_body(proc, call.env),
+        }
+        self.result_type(function, proc, &inputs, &call.result_name(), Some(call.env))
+    }
+
+    /// Matches the parts of `actual` with the formals, by position or by name.
+    fn given_actuals(
+        &self,
+        function: &Ty,
+        proc: &ProcTy,
+        actual: &Ty,
+        call: &CallSyntax,
+    ) -> GivenActuals {
+        let by_position = match actual.kind(self) {
+            TyKind::Tuple(items) => items,
+            TyKind::Record(names) => {
+                return GivenActuals {
+                    names,
+                    is_by_name: true,
+                };
+            }
+            // It is not known which formals such an actual gives.
+            TyKind::Simple(Form::Any)
+            | TyKind::Never
+            | TyKind::Union(_)
+            | TyKind::List(_)
+            | TyKind::Interface(_) => {
+                return GivenActuals {
+                    names: Scope::open(),
+                    is_by_name: false,
+                };
             }
             _ => [actual.clone()].into(),
         };
-        let names: Vec<_> = proc
-            .open_parameters()
-            .map(|parameter| parameter.name.clone())
-            .collect();
-        if by_position.len() > names.len() {
-            let message = format!(
-                "{} is given {} actuals, but takes {}",
-                call.callee_name(),
-                by_position.len(),
-                names.len()
-            );
-            self.object(
-                || {
-                    Failure::new(message)
-                        .hint("a list as one actual needs brackets of its own: f((a, b))")
-                },
-                function,
-                call.env,
-                call.span,
-            );
-        }
-        (
-            Scope::of(names.into_iter().zip(by_position.iter().cloned())),
-            false,
-        )
-    }
-
-    fn call(&self, function: &Ty, proc: &Rc<Proc>, actual: &Ty, call: &Call) -> Ty {
-        let ((actuals, is_by_name), env) = (self.actuals(function, proc, actual, call), call.env);
-        // A function that declares its needs still passes on all that its caller has.
-        let scope = if env.needs.is_some() {
-            env.whole_scope().over(Scope::open())
-        } else {
-            env.whole_scope()
-        };
-        let (mut bound, mut all) = (Scope::default(), Vec::new());
-        for (index, parameter) in proc.parameters.iter().enumerate() {
-            let (name, wanted) = (&parameter.name, self.lazily_wanted(parameter, &bound));
-            let found = match (
-                parameter
-                    .given
-                    .clone()
-                    .map_or_else(|| actuals.find(self, name), Found::Known),
-                &parameter.fallback,
-            ) {
-                (Found::Absent, Fallback::Inferred(_)) if is_by_name => {
-                    Found::Known(self.inferred(proc, index, &bound, &actuals))
-                }
-                (Found::Absent, _) => scope.find(self, name),
-                (found, _) => found,
-            };
-            let value = match (found, &parameter.fallback, &parameter.wanted) {
-                (Found::Known(found), ..) => {
-                    let (checked, inner, span, subject) =
-                        (found.clone(), env.clone(), call.span, name.to_string());
-                    self.later(env, move |checker| {
-                        checker.require(&checked, &wanted, &subject, &inner, span)
-                    });
-                    found
-                }
-                (Found::Absent, Fallback::Default, _) => self.open(
-                    &wanted,
-                    id_of((function.force(self).id, name)),
-                    &name.to_string(),
-                ),
-                (Found::Absent, _, Some(code)) if env.is_aloud && !wanted.is_any(self) => {
-                    let failure = Failure::new(format!(
-                        "{} needs `{name}`, which is neither given nor in scope",
-                        call.callee_name()
-                    ));
-                    let failure = failure.with(|details| {
-                        details.hint = crate::diagnostics::hints::for_standard_name(name)
-                    });
-                    self.report(
-                        failure,
-                        &env.site(call.span),
-                        Some(&code.env.site(code.expr.span)),
-                    );
-                    Ty::any()
-                }
-                _ => Ty::any(),
-            };
-            bound = Scope::of([(name.clone(), value.clone())]).over(bound);
-            all.push(value);
-        }
-        if let Some(needs) = &proc.needs {
-            let (wanted, inner, span) = (self.instantiate(needs, &bound), env.clone(), call.span);
-            let (subject, given) = (
-                format!("the scope of {}", call.callee_name()),
-                Ty::new(Shape::Record(env.whole_scope()), 0),
-            );
-            if let Shape::Interface(declarations) = wanted.shape(self) {
-                let names: std::collections::BTreeSet<_> = declarations
-                    .iter()
-                    .map(|declared| declared.name.clone())
-                    .collect();
-                all.extend(names.iter().map(|name| {
-                    env.whole_scope()
-                        .find(self, name)
-                        .known()
-                        .unwrap_or_else(Ty::any)
-                }));
-                bound = bound.over(env.whole_scope().filtered(Arc::new(names), true));
-            }
-            self.later(env, move |checker| {
-                checker.require(&given, &wanted, &subject, &inner, span)
+        let given = by_position.len();
+        let taken = proc.remaining_parameters().count();
+        if given > taken {
+            self.report_misuse(function, call.env, call.span, || {
+                let callee = call.callee_name();
+                let message = format!("{callee} is given {given} actuals, but takes {taken}");
+                Failure::new(message)
+                    .hint("a list as one actual needs brackets of its own: f((a, b))")
             });
-        } else {
-            self.revisit(proc, env);
         }
-        let (before, after) = (
-            &env.source.text[..call.span.start as usize],
-            &env.source.text[call.span.end as usize..],
-        );
-        let is_definition = before.trim_end().ends_with('=')
-            && !after.starts_with(['$', '(', '{'])
-            && !call.within.is_empty();
-        let name = format!("{}(…)", call.callee_name().trim_matches('`'));
-        self.result(
-            function,
-            proc,
-            &bound,
-            &all,
-            call.within
-                .rsplit('/')
-                .next()
-                .filter(|_| is_definition)
-                .unwrap_or(&name),
-            Some(env),
-        )
+        let formals = proc.remaining_parameters().map(|one| one.name.clone());
+        GivenActuals {
+            names: Scope::of(formals.zip(by_position.iter().cloned())),
+            is_by_name: false,
+        }
     }
 
-    fn lazily_wanted(&self, parameter: &Parameter, earlier: &Scope) -> Ty {
-        let (parameter, earlier) = (parameter.clone(), earlier.clone());
-        Ty::lazy(move |checker| checker.wanted_of(&parameter, &earlier))
-    }
-
-    /// The type of a call's result. Its opaque types are the same as another call's if all the inputs are.
-    pub(super) fn result(
+    /// Finds a value for each formal, and checks it against the formal's declaration. The value
+    /// comes from the first of these that has one: `curry`, the actuals, the inference of a type
+    /// argument, the caller's scope, and the formal's default.
+    fn bind_formals(
         &self,
         function: &Ty,
-        proc: &Proc,
-        bound: &Scope,
-        inputs: &[Ty],
-        name: &str,
-        caller: Option<&Env>,
+        proc: &ProcTy,
+        actuals: &GivenActuals,
+        call: &CallSyntax,
+    ) -> BoundInputs {
+        let mut callers_scope = call.env.whole_scope();
+        if call.env.needs.is_some() {
+            // A function that declares its needs still passes on all that its own caller has.
+            callers_scope = callers_scope.over(Scope::open());
+        }
+        let mut inputs = BoundInputs::default();
+        for (index, parameter) in proc.parameters.iter().enumerate() {
+            let name = &parameter.name;
+            let wanted = lazy_parameter_type(parameter.clone(), inputs.names.clone());
+            let mut found = match &parameter.curried {
+                Some(curried) => NameLookup::Present(curried.clone()),
+                None => actuals.names.find(self, name),
+            };
+            if let NameLookup::Absent = found {
+                let is_type_argument = matches!(parameter.fallback, Fallback::Inferred(_));
+                found = if is_type_argument && actuals.is_by_name {
+                    let ty = self.infer_type_argument(proc, index, &inputs.names, &actuals.names);
+                    NameLookup::Present(ty)
+                } else {
+                    callers_scope.find(self, name)
+                };
+            }
+            let value = match found {
+                NameLookup::Present(found) => {
+                    let subject = name.to_string();
+                    self.defer_check_declared(&found, &wanted, &subject, call.env, call.span);
+                    found
+                }
+                NameLookup::Unknown => Ty::any(),
+                NameLookup::Absent => self.omitted_actual(function, parameter, &wanted, call),
+            };
+            inputs.bind(name, value);
+        }
+        inputs
+    }
+
+    /// The type of a formal that nothing gives. That is an error if it has a type and no default.
+    fn omitted_actual(
+        &self,
+        function: &Ty,
+        parameter: &Parameter,
+        wanted: &Ty,
+        call: &CallSyntax,
     ) -> Ty {
-        let (depth, is_hypothetical) =
-            caller.map_or((0, false), |env| (env.depth, env.is_hypothetical));
+        let name = &parameter.name;
+        if let Fallback::Default = parameter.fallback {
+            let id = id_of((function.force(self).id, name));
+            return self.instance_of(wanted, id, &name.to_string());
+        }
+        if let Some(declaration) = &parameter.wanted
+            && call.env.reports()
+            && !wanted.is_any(self)
+        {
+            let callee = call.callee_name();
+            let message = format!("{callee} needs `{name}`, which is neither given nor in scope");
+            let failure =
+                Failure::new(message).with(|details| details.hint = for_standard_name(name));
+            self.report(
+                failure,
+                &call.env.site(call.span),
+                Some(&declaration.site()),
+            );
+        }
+        Ty::any()
+    }
+
+    /// Checks the caller's scope against the interface after `...`, and adds the names that the
+    /// interface declares to `inputs`.
+    fn bind_needs(&self, needs: &DependentExpr, inputs: &mut BoundInputs, call: &CallSyntax) {
+        let wanted = self.instantiate(needs, &inputs.names);
+        let scope = call.env.whole_scope();
+        if let TyKind::Interface(declarations) = wanted.kind(self) {
+            let names = declared_names(&declarations);
+            for name in &names {
+                inputs.values.push(scope.find(self, name).or_any());
+            }
+            let needed = scope.clone().only(Arc::new(names));
+            inputs.names = inputs.names.clone().over(needed);
+        }
+        let found = Ty::anonymous(TyKind::Record(scope));
+        let subject = format!("the scope of {}", call.callee_name());
+        self.defer_check_declared(&found, &wanted, &subject, call.env, call.span);
+    }
+
+    /// The type of a call's result, which messages call `name`. Its opaque types are the same as
+    /// another call's if the function and all the inputs are.
+    ///
+    /// There is no `caller` if the call is only imagined, in order to compare two function types.
+    pub(super) fn result_type(
+        &self,
+        function: &Ty,
+        proc: &ProcTy,
+        inputs: &BoundInputs,
+        name: &str,
+        caller: Option<&TypeEnv>,
+    ) -> Ty {
         let Some(result) = &proc.result else {
             return Ty::any();
         };
-        let (function, inputs) = (function.clone(), inputs.to_vec());
-        let (wanted, name) = (self.instantiate(result, bound), name.to_owned());
-        if !matches!(
-            wanted.shape(self),
-            Shape::Simple(Form::Type) | Shape::Interface(_)
-        ) {
-            return self.open(&wanted, self.fresh_id(), &name);
-        }
-        let id: Id = id_of((
-            function.force(self).id,
-            inputs
-                .iter()
-                .map(|input| self.identity(input, 0))
-                .collect::<Vec<_>>(),
-        ));
-        let (Shape::Simple(Form::Type), Some((lambda, kept))) = (wanted.shape(self), &proc.code)
-        else {
-            return self.open(&wanted, id, &name);
+        let wanted = self.instantiate(result, &inputs.names);
+        let computes_type = match wanted.kind(self) {
+            TyKind::Simple(Form::Type) => true,
+            TyKind::Interface(_) => false,
+            _ => return self.fresh_instance_of(&wanted, name),
         };
+        let function_id = function.force(self).id;
+        let input_ids = inputs.values.iter().map(|input| self.value_identity(input));
+        let id = id_of((function_id, input_ids.collect::<Vec<_>>()));
+        match &proc.code {
+            Some((lambda, kept)) if computes_type => {
+                self.computed_type(lambda, kept.quiet().with(inputs.names.clone()), id, caller)
+            }
+            _ => self.instance_of(&wanted, id, name),
+        }
+    }
+
+    /// Evaluates the body of a function whose result is declared as `TYPE`, to learn which type it
+    /// gives. `body_env` has its formals, and `id` identifies the call.
+    ///
+    /// Equal calls share one result. So a function can mention its own call inside a LIST or an
+    /// INTERFACE, which are lazy. If it needs that call's result at once, it never ends.
+    fn computed_type(
+        &self,
+        lambda: &Lambda,
+        body_env: TypeEnv,
+        id: ValueId,
+        caller: Option<&TypeEnv>,
+    ) -> Ty {
         let ExprKind::As(body, ..) = &lambda.body.kind else {
             return Ty::any();
         };
+        let depth = caller.map_or(0, |caller| caller.type_call_depth);
+        let is_hypothetical = caller.is_some_and(|caller| caller.is_hypothetical);
         let dynamic = if lambda.signature.takes_scope {
             Scope::open()
         } else {
             Scope::default()
         };
-        let (body, env) = (
-            body.clone(),
-            Env {
-                key: id,
-                depth: depth + 1,
-                is_hypothetical,
-                dynamic,
-                ..kept.quiet().with(bound.clone())
-            },
-        );
+        let env = TypeEnv {
+            evaluation: id,
+            type_call_depth: depth + 1,
+            is_hypothetical,
+            dynamic,
+            ..body_env
+        };
         let site = env.site(body.span);
-        let computed = self
-            .known
-            .borrow_mut()
-            .entry(id)
-            .or_insert_with(|| Ty::lazy(move |checker| checker.infer(&body, &env)))
-            .clone();
+        let body = body.clone();
+        let computed = self.memoise(id, move |checker| checker.infer(&body, &env));
         if is_hypothetical && (depth > MAX_HYPOTHETICAL_DEPTH || computed.is_in_progress()) {
             return Ty::any();
         }
         if depth > MAX_TYPE_CALL_DEPTH || computed.is_in_progress() {
-            self.runs_away(site);
+            self.give_up(&site);
             return Ty::any();
         }
         computed.force(self);
         computed
     }
-
-    /// An unannotated function such as `build` gets declared ones from its caller, and must use them as declared.
-    fn revisit(&self, proc: &Rc<Proc>, caller: &Env) {
-        let Some((lambda, kept)) = proc
-            .code
-            .as_ref()
-            .filter(|(lambda, kept)| lambda.signature.takes_scope && kept.is_aloud)
-        else {
-            return;
-        };
-        let mut revisits = self.revisits.borrow_mut();
-        let count = revisits.entry(Arc::as_ptr(lambda).addr()).or_default();
-        *count += u32::from(caller.is_aloud);
-        if *count <= MAX_REVISITS && Arc::ptr_eq(&kept.source, &caller.source) {
-            let (proc, scope) = (
-                proc.clone(),
-                caller
-                    .whole_scope()
-                    .mapped(only_declared_functions)
-                    .over(Scope::open()),
-            );
-            self.later(caller, move |checker| checker.check_body(&proc, scope));
-        }
-    }
-
-    /// The type argument `index`, from the other actuals.
-    fn inferred(&self, proc: &Proc, index: usize, earlier: &Scope, actuals: &Scope) -> Ty {
-        let unknown = self.fresh_id();
-        let stand_in = |name: &Name, ty| Scope::of([(name.clone(), ty)]);
-        let mut scope = stand_in(
-            &proc.parameters[index].name,
-            Ty::new(
-                Shape::Is(Ty::new(Shape::Abstract(unknown, "".into()), 0)),
-                0,
-            ),
-        )
-        .over(earlier.clone());
-        for later in &proc.parameters[index + 1..] {
-            let found = later
-                .given
-                .clone()
-                .or_else(|| actuals.find(self, &later.name).known());
-            if let Some(matched) = found
-                .as_ref()
-                .and_then(|found| self.matching(&self.wanted_of(later, &scope), found, unknown, 0))
-            {
-                return Ty::new(Shape::Is(self.widened(&matched)), self.fresh_id());
-            }
-            scope = stand_in(&later.name, found.unwrap_or_else(Ty::any)).over(scope);
-        }
-        Ty::any()
-    }
-
-    /// The part of `found` that lies where `wanted` has the opaque type `unknown`.
-    fn matching(&self, wanted: &Ty, found: &Ty, unknown: Id, depth: u32) -> Option<Ty> {
-        let inner = |wanted: &Ty, found: &Ty| self.matching(wanted, found, unknown, depth + 1);
-        match (wanted.shape(self), found.shape(self)) {
-            _ if depth > MAX_DEPTH_MATCHED => None,
-            (Shape::Abstract(id, _), _) if id == unknown => Some(found.clone()),
-            (Shape::List(element), Shape::List(its)) => inner(&element, &its),
-            (Shape::List(element), Shape::Tuple(items)) => inner(&element, items.first()?),
-            (Shape::Tuple(parts), Shape::Tuple(items)) => parts
-                .iter()
-                .zip(items.iter())
-                .find_map(|(part, item)| inner(part, item)),
-            (Shape::Interface(declarations), Shape::Record(members)) => {
-                declarations.iter().find_map(|declared| {
-                    inner(
-                        &self.declared(declared, &members).0,
-                        &members.find(self, &declared.name).known()?,
-                    )
-                })
-            }
-            (Shape::Proc(wanted), Shape::Proc(found)) => {
-                let of = |code: &Option<Dependent>| {
-                    Some(self.instantiate(code.as_ref()?, &Scope::default()))
-                };
-                let formals = wanted
-                    .open_parameters()
-                    .zip(found.open_parameters())
-                    .map(|(a, b)| (&a.wanted, &b.wanted));
-                formals
-                    .chain([(&wanted.result, &found.result)])
-                    .find_map(|(a, b)| inner(&of(a)?, &of(b)?))
-            }
-            _ => None,
-        }
-    }
-
-    /// The type that a constant is one of.
-    pub(super) fn widened(&self, ty: &Ty) -> Ty {
-        let known = ty.force(self);
-        let lazily = |part: &Ty| {
-            let part = part.clone();
-            Ty::lazy(move |checker| checker.widened(&part))
-        };
-        let form = |item: &Ty| {
-            if let Shape::Simple(form) = self.widened(item).shape(self) {
-                Some(form)
-            } else {
-                None
-            }
-        };
-        let shape = match &known.shape {
-            Shape::Literal(literal) => Shape::Simple(literal.form()),
-            Shape::File(_) => Shape::Simple(Form::Text),
-            Shape::Is(_) => Shape::Simple(Form::Type),
-            Shape::Tuple(items) if known.declared.is_none() && items.is_empty() => {
-                Shape::List(Ty::any())
-            }
-            Shape::Tuple(items)
-                if known.declared.is_none()
-                    && items
-                        .windows(2)
-                        .any(|pair| form(&pair[0]) != form(&pair[1])) =>
-            {
-                Shape::Tuple(items.iter().map(lazily).collect())
-            }
-            Shape::Tuple(items) if known.declared.is_none() => {
-                Shape::List(Ty::new(Shape::Union(items.iter().map(lazily).collect()), 0))
-            }
-            Shape::Union(parts) => Shape::Union(parts.iter().map(lazily).collect()),
-            Shape::Record(_) | Shape::Proc(_) | Shape::Native(..) if known.declared.is_none() => {
-                Shape::Simple(Form::Any)
-            }
-            _ => return ty.clone(),
-        };
-        Ty::declared(shape, known.id, known.declared.clone())
-    }
 }
 
-/// Data stays unknown, since the function may test its type before it uses it.
-fn only_declared_functions(checker: &Checker, ty: Ty) -> Ty {
-    let known = ty.force(checker);
-    match &known.shape {
-        Shape::Proc(_) if known.declared.is_some() => ty,
-        Shape::Record(members) if known.declared.is_some() => Ty::declared(
-            Shape::Record(members.clone().mapped(only_declared_functions)),
-            known.id,
-            known.declared.clone(),
-        ),
-        _ => Ty::any(),
-    }
+fn lazy_parameter_type(parameter: Parameter, earlier: Scope) -> Ty {
+    Ty::lazy(move |checker| checker.parameter_type(&parameter, &earlier))
 }

@@ -1,442 +1,246 @@
-//! The checker. It evaluates a model with types in place of values, and so runs no tool.
+//! The type checker, which finds contradictions in models without running a tool.
 //!
-//! It refuses only what contradicts a declaration. Whatever it cannot know has the type `ANY`, which fits anywhere.
-//! The body of each function is checked once, *aloud*. To find what a declaration means for some actuals, it is
-//! evaluated again, quietly.
+//! # How it works
+//!
+//! The checker is an abstract evaluator. It walks a model as the real evaluator does, but where
+//! that one computes a value, this one computes a [`Ty`]: what is known of the value. That may be
+//! as little as `ANY` or as much as the constant `3`. It has to evaluate, because types are
+//! values in this language: a declaration can name an imported type, call a function, or use an
+//! earlier formal. Like values, types are computed lazily, which lets them be recursive.
+//!
+//! The body of a function is checked from its declarations, whether or not anything calls it. A
+//! call is checked against those declarations, and enters the body only if the function computes
+//! a type. A declaration is evaluated again for each call, since its meaning may depend on the
+//! actuals. Such evaluations are [quiet](env::CheckMode), so that a fault is reported only once.
+//!
+//! # What it guarantees
+//!
+//! - Types are optional. Whatever the checker cannot know has the type `ANY`, which is assignable
+//!   to and from every type. [`crate::types`] checks such values while the model is evaluated.
+//! - It refuses what contradicts a declaration and, inside a function with annotations, any
+//!   evident misuse. A model is not examined at all if neither it nor a model that it names
+//!   declares anything.
+//! - It ends. Each model has a budget of steps, and to use that up is an error.
+//! - It does not prove that evaluation succeeds. Besides `ANY`, it gives recursive types the
+//!   benefit of the doubt beyond a certain depth.
+//!
+//! # What is cached
+//!
+//! When a model passes, with all that it imports, that fact is stored under a key made of the
+//! model's UID and a version number of the checker. The UID covers the model's text and the UIDs
+//! of its entries, and so everything that the checker reads. A change therefore costs a check of
+//! the changed model and of those that import it. Neither failures nor types are stored: an
+//! importer works out again, lazily, those types of a library that it uses.
+//!
+//! # The files
+//!
+//! - [`ty`], [`scope`] and [`mod@env`] hold the data: types, sets of names, and environments.
+//! - [`models`] walks the imports and keeps the cache. [`entries`] makes a model's first scope.
+//! - [`expressions`] finds the type of an expression, with [`bindings`], [`declarations`],
+//!   [`functions`], [`calls`], [`type_arguments`] and [`builtins`] for the larger cases.
+//! - [`assignable`] compares two types, and [`identity`] says when two opaque types are the same.
+//! - [`errors`] reports what is wrong, and [`describe`] puts types into words.
 
 mod assignable;
+mod bindings;
 mod builtins;
 mod calls;
+mod declarations;
 mod describe;
+mod entries;
+mod env;
+mod errors;
 mod expressions;
+mod functions;
+mod identity;
+mod models;
 mod scope;
 mod ty;
+mod type_arguments;
 
 use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
-use std::sync::Arc;
 
-use vesta_store::{CacheEntry, Fingerprint, Node, Section, Store, Table, Target, Uid};
+use vesta_store::{Store, Uid};
 
-use self::scope::{Env, Found, Scope};
-use self::ty::{Id, Shape, Ty, id_of};
+use self::env::TypeEnv;
+use self::errors::ReportKey;
+use self::identity::{ValueId, id_of};
+use self::models::{ModelStatus, ModelSyntax};
+use self::scope::Scope;
+use self::ty::Ty;
 use crate::diagnostics::failure::{Failure, Site};
 use crate::eval::session::Goal;
-use crate::eval::stack::with_room;
-use crate::load::models::place_of;
-use crate::syntax::ast::{Entry, Expr};
-use crate::syntax::{Place, Source, parse_model};
+use crate::syntax::Source;
 
-/// Changes whenever the checker may give another verdict.
-const CHECKER_VERSION: u64 = 1;
-/// For one model. Without types that are computed, it takes a few steps for each word.
-const MAX_STEPS: u64 = 2_000_000;
+/// The steps that any model may take, however short it is. This is the allowance for computing
+/// types. It is a round figure, bounded by how long a user should wait to hear of an endless type.
+const BASE_STEPS: u64 = 2_000_000;
+/// The further steps for each byte of a model, so that length alone never uses up the budget.
+/// Without computed types, each word takes only a few steps.
 const STEPS_PER_BYTE: u64 = 50;
 
+/// What [`check`] found, and how much work it took.
 #[derive(Default)]
 pub struct Checked {
+    /// The type errors. A build does not start if there are any.
     pub contradictions: Vec<Failure>,
-    /// Models that cannot be parsed. A build minds those only if it needs them.
+    /// Why some models could not be parsed. A build minds those only if it needs them.
     pub unreadable: Vec<Failure>,
+    /// How many models were parsed and checked.
     pub models_checked: u64,
+    /// How many models the cache knew to be sound. Their imports are not visited or counted.
     pub models_cached: u64,
+    /// Roughly, how many expressions were evaluated and pairs of types compared.
     pub steps: u64,
-    /// That of the goal's expression, if it was asked for.
+    /// The type of the goal's expression, or else of its model, if that was asked for.
     pub type_name: Option<String>,
 }
 
-/// What a model's importers need to know of it.
-#[derive(Clone, Copy)]
-struct Verdict {
-    /// A model that declares nothing has the type `ANY`, and is not even parsed for its importers.
-    declares: bool,
-    /// Whether it, and all that it imports, passed.
-    is_sound: bool,
-}
-
-struct Parsed {
-    source: Arc<Source>,
-    entries: Vec<(Entry, vesta_store::ModelEntry)>,
-    body: Arc<Expr>,
-    declares: bool,
-}
-
+/// The state of one call of [`check`]. The other files of this folder add its methods.
+///
+/// Forcing a lazy type enters the checker again, so the state is in cells, and no borrow of one
+/// may be held while a type is forced.
 struct Checker<'a> {
     store: &'a Store,
     uses_cache: bool,
     outcome: RefCell<Checked>,
-    verdicts: RefCell<HashMap<Uid, Verdict>>,
-    parsed: RefCell<HashMap<Uid, Result<Rc<Parsed>, Failure>>>,
+    statuses: RefCell<HashMap<Uid, ModelStatus>>,
+    parsed: RefCell<HashMap<Uid, Result<Rc<ModelSyntax>, Failure>>>,
     /// The types of models, and of the calls of functions that compute types.
-    known: RefCell<HashMap<Id, Ty>>,
-    /// What is still to be checked, though nothing may need it.
-    agenda: RefCell<Vec<Ty>>,
-    reported: RefCell<HashSet<(Place, u32, String)>>,
-    /// How often each function's body has been checked again in a caller's scope.
-    revisits: RefCell<HashMap<usize, u32>>,
-    /// Each must be emptied at the end, since it holds itself.
-    knots: RefCell<Vec<Rc<RefCell<Scope>>>>,
-    last_id: Cell<u64>,
-    step_limit: Cell<u64>,
+    memoised: RefCell<HashMap<ValueId, Ty>>,
+    /// Lazy types that must be forced before the current model is done, even if nothing needs
+    /// them, so that their faults are found.
+    pending: RefCell<Vec<Ty>>,
+    reported: RefCell<HashSet<ReportKey>>,
+    /// How many calls have asked for a function's body to be checked in their own scope, by the
+    /// address of its syntax.
+    rechecks: RefCell<HashMap<usize, u32>>,
+    /// Scopes that refer to themselves. Each is emptied at the end, or it would never be freed.
+    recursive_scopes: RefCell<Vec<Rc<RefCell<Scope>>>>,
+    fresh_ids: Cell<u64>,
+    /// The steps taken so far, over all models.
     steps: Cell<u64>,
+    /// The value of `steps` at which the current model's budget is used up.
+    step_limit: Cell<u64>,
 }
 
-/// Checks the goal's model and all that it imports, and its expression. With `describes`, it finds that one's type.
+/// Checks the goal's model, all that it imports, and the goal's expression if there is one.
+///
+/// With `uses_cache`, models that have passed before are skipped, and those that pass are
+/// recorded. With `describes`, the result has a [`Checked::type_name`].
 pub fn check(store: &Store, goal: &Goal, uses_cache: bool, describes: bool) -> Checked {
-    let (
-        outcome,
-        verdicts,
-        parsed,
-        known,
-        agenda,
-        reported,
-        revisits,
-        knots,
-        last_id,
-        step_limit,
-        steps,
-    ) = Default::default();
-    let checker = Checker {
-        store,
-        uses_cache,
-        outcome,
-        verdicts,
-        parsed,
-        known,
-        agenda,
-        reported,
-        revisits,
-        knots,
-        last_id,
-        step_limit,
-        steps,
-    };
-    checker.verdict(goal.model, &goal.place);
-    if describes || goal.expression.is_some() {
-        checker.expression(goal, describes);
+    let checker = Checker::new(store, uses_cache);
+    checker.model_status(goal.model, &goal.place);
+    if describes {
+        let ty = checker.check_goal(goal);
+        let name = ty.map(|ty| checker.describe_type(&ty));
+        checker.outcome.borrow_mut().type_name = name;
+    } else if goal.expression.is_some() {
+        checker.check_goal(goal);
     }
-    checker.knots.take().iter().for_each(|knot| _ = knot.take());
-    Checked {
-        steps: checker.steps.get(),
-        ..checker.outcome.take()
-    }
+    checker.finish()
 }
 
 impl Checker<'_> {
-    fn fresh_id(&self) -> Id {
-        id_of(("fresh", self.last_id.replace(self.last_id.get() + 1)))
-    }
-
-    /// Counts a step, and returns whether there are any left.
-    fn step(&self, site: impl FnOnce() -> Site) -> bool {
-        let steps = self.steps.replace(self.steps.get() + 1);
-        if steps == self.step_limit.get() {
-            self.runs_away(site());
-        }
-        steps < self.step_limit.get()
-    }
-
-    fn runs_away(&self, site: Site) {
-        self.report(
-            Failure::new("computing this type does not end")
-                .hint("recursion must pass through LIST, TUPLE, INTERFACE or PROC"),
-            &site,
-            None,
-        );
-        // Nothing more can be learnt of this model.
-        self.steps
-            .set(self.steps.get().max(self.step_limit.get() + 1));
-    }
-
-    fn report(&self, failure: Failure, used: &Site, declared: Option<&Site>) {
-        let is_after_runaway = self.steps.get() > self.step_limit.get() + 1;
-        if !is_after_runaway
-            && self.reported.borrow_mut().insert((
-                used.source.place.clone(),
-                used.span.start,
-                failure.message().into(),
-            ))
-        {
-            let failure = failure
-                .in_source(&used.source, used.span)
-                .with(|details| details.declared = declared.cloned());
-            self.outcome.borrow_mut().contradictions.push(failure);
+    fn new(store: &Store, uses_cache: bool) -> Checker<'_> {
+        Checker {
+            store,
+            uses_cache,
+            outcome: RefCell::default(),
+            statuses: RefCell::default(),
+            parsed: RefCell::default(),
+            memoised: RefCell::default(),
+            pending: RefCell::default(),
+            reported: RefCell::default(),
+            rechecks: RefCell::default(),
+            recursive_scopes: RefCell::default(),
+            fresh_ids: Cell::new(0),
+            steps: Cell::new(0),
+            step_limit: Cell::new(0),
         }
     }
 
-    fn parse(&self, uid: Uid, place: &Place) -> Result<Rc<Parsed>, Failure> {
-        let parse = || {
-            let record = self.store.model(uid)?;
-            let source = Source::read(self.store, place.clone(), record.text)?;
-            let (entries, body, declares) = parse_model(&source)?;
-            Ok(Rc::new(Parsed {
-                source,
-                entries: entries.into_iter().zip(record.entries).collect(),
-                body,
-                declares,
-            }))
-        };
-        self.parsed
-            .borrow_mut()
-            .entry(uid)
-            .or_insert_with(parse)
-            .clone()
-    }
-
-    fn verdict(&self, uid: Uid, place: &Place) -> Verdict {
-        if let Some(known) = self.verdicts.borrow().get(&uid) {
-            return *known;
+    fn finish(self) -> Checked {
+        for scope in &self.recursive_scopes.take() {
+            scope.take();
         }
-        let key = Fingerprint::new("verdict")
-            .number(CHECKER_VERSION)
-            .digest(uid.digest)
-            .finish();
-        let verdict = match self
-            .uses_cache
-            .then(|| {
-                self.store
-                    .look_up(Table::FunctionCache, key, |_| None)
-                    .ok()?
-            })
-            .flatten()
-        {
-            Some(cached) => {
-                self.outcome.borrow_mut().models_cached += 1;
-                Verdict {
-                    declares: cached == [1],
-                    is_sound: true,
-                }
-            }
-            None => {
-                let verdict = with_room(|| self.check_model(uid, place));
-                if verdict.is_sound && self.uses_cache {
-                    // Without it, the model is only checked again.
-                    let _ = self.store.remember(
-                        Table::FunctionCache,
-                        key,
-                        &CacheEntry {
-                            observations: Vec::new(),
-                            result: vec![verdict.declares.into()],
-                            holds: Vec::new(),
-                        },
-                    );
-                }
-                verdict
-            }
-        };
-        *self.verdicts.borrow_mut().entry(uid).or_insert(verdict)
-    }
-
-    fn check_model(&self, uid: Uid, place: &Place) -> Verdict {
-        let parsed = match self.parse(uid, place) {
-            Ok(parsed) => parsed,
-            Err(failure) => {
-                self.outcome.borrow_mut().unreadable.push(failure);
-                return Verdict {
-                    declares: false,
-                    is_sound: false,
-                };
-            }
-        };
-        let models = parsed
-            .entries
-            .iter()
-            .filter(|(_, resolved)| resolved.target == Target::Model);
-        let imported: Vec<_> = models
-            .map(|(entry, resolved)| self.verdict(resolved.uid, &place_of(entry, place)))
-            .collect();
-        let before = self.outcome.borrow().contradictions.len();
-        if parsed.declares || imported.iter().any(|verdict| verdict.declares) {
-            self.aloud(&parsed.source, || {
-                self.infer(&parsed.body, &self.top_level(uid, &parsed, true))
-            });
-        }
-        let mut outcome = self.outcome.borrow_mut();
-        outcome.models_checked += 1;
-        outcome.contradictions[before..]
-            .sort_by_key(|failure| failure.0.site.as_ref().map(|site| site.span.start));
-        let is_sound = outcome.contradictions.len() == before
-            && imported.iter().all(|verdict| verdict.is_sound);
-        Verdict {
-            declares: parsed.declares,
-            is_sound,
+        Checked {
+            steps: self.steps.get(),
+            ..self.outcome.take()
         }
     }
 
-    /// Runs `work` with steps of its own, and then checks all that it put off.
-    fn aloud(&self, source: &Source, work: impl FnOnce() -> Ty) -> Ty {
-        self.step_limit
-            .set(self.steps.get() + MAX_STEPS + STEPS_PER_BYTE * source.text.len() as u64);
+    /// Returns an identity that no other value has.
+    fn fresh_id(&self) -> ValueId {
+        let number = self.fresh_ids.get();
+        self.fresh_ids.set(number + 1);
+        id_of(("fresh", number))
+    }
+
+    /// Returns the lazy type that is filed under `id`. The first caller's `compute` defines it.
+    fn memoise(&self, id: ValueId, compute: impl FnOnce(&Checker) -> Ty + 'static) -> Ty {
+        let mut memoised = self.memoised.borrow_mut();
+        let ty = memoised.entry(id).or_insert_with(|| Ty::lazy(compute));
+        ty.clone()
+    }
+
+    /// Runs `work` with a new budget of steps for `source`, and then every check that it put off.
+    fn run_to_completion(&self, source: &Source, work: impl FnOnce() -> Ty) -> Ty {
+        let budget = BASE_STEPS + STEPS_PER_BYTE * source.text.len() as u64;
+        self.step_limit.set(self.steps.get() + budget);
         let ty = work();
-        while let Some(next) = self.next_on_agenda() {
+        while let Some(next) = self.next_pending() {
             next.force(self);
         }
         ty
     }
 
-    fn next_on_agenda(&self) -> Option<Ty> {
-        self.agenda.borrow_mut().pop()
+    /// This is a function so that the borrow has ended when the type is forced, which may add more.
+    fn next_pending(&self) -> Option<Ty> {
+        self.pending.borrow_mut().pop()
     }
 
-    fn expression(&self, goal: &Goal, describes: bool) {
-        let Ok(parsed) = self.parse(goal.model, &goal.place) else {
-            return;
-        };
-        let source = Source::new(
-            Place::of_expression(),
-            goal.expression.as_deref().unwrap_or_default(),
-        );
-        let Ok((_, body, _)) = parse_model(&source) else {
-            return;
-        };
-        let ty = self.aloud(&parsed.source, || {
-            let (model, outer) = (
-                self.model_type(goal.model, &goal.place),
-                self.top_level(goal.model, &parsed, false),
-            );
-            if goal.expression.is_none() {
-                return model;
-            }
-            let components = self.scope_of(&model).unwrap_or_default();
-            self.infer(
-                &body,
-                &Env::top_level(
-                    source.clone(),
-                    components.over(outer.statics),
-                    self.fresh_id(),
-                    true,
-                ),
-            )
-        });
-        self.outcome.borrow_mut().type_name = describes.then(|| self.describe_at(&ty, 0));
-    }
-
-    /// What the text of the model `uid` makes evident, whether or not it declares anything.
-    fn model_type(&self, uid: Uid, place: &Place) -> Ty {
-        let place = place.clone();
-        let infer = move |checker: &Checker| match checker.parse(uid, &place) {
-            Ok(parsed) => checker.infer(&parsed.body, &checker.top_level(uid, &parsed, false)),
-            Err(_) => Ty::any(),
-        };
-        self.known
-            .borrow_mut()
-            .entry(id_of(uid))
-            .or_insert_with(|| Ty::lazy(infer))
-            .clone()
-    }
-
-    fn top_level(&self, uid: Uid, parsed: &Parsed, is_aloud: bool) -> Env {
-        let section = |wanted: Section| {
-            let entries = parsed
-                .entries
-                .iter()
-                .filter(|(entry, _)| entry.section == wanted);
-            Scope::of(entries.map(|(entry, resolved)| {
-                (
-                    entry.name.clone(),
-                    self.entry(entry, resolved, &parsed.source, is_aloud),
-                )
-            }))
-        };
-        let sources = section(Section::Directory);
-        let whole = Scope::of([(
-            "SOURCES".into(),
-            Ty::new(Shape::Record(sources.clone()), self.fresh_id()),
-        )]);
-        Env::top_level(
-            parsed.source.clone(),
-            whole.over(sources).over(section(Section::Import)),
-            id_of(uid),
-            is_aloud,
-        )
-    }
-
-    fn entry(
-        &self,
-        entry: &Entry,
-        resolved: &vesta_store::ModelEntry,
-        source: &Arc<Source>,
-        is_aloud: bool,
-    ) -> Ty {
-        let (uid, place) = (resolved.uid, place_of(entry, &source.place));
-        let whole = match resolved.target {
-            Target::Node(Node::File(..)) => Ty::new(Shape::File(entry.name.clone()), id_of(uid)),
-            Target::Node(Node::Directory(_)) => Ty::new(Shape::Record(Scope::open()), id_of(uid)),
-            Target::Model => Ty::lazy(move |checker| {
-                if checker.declares(uid, &place) {
-                    checker.model_type(uid, &place)
-                } else {
-                    Ty::any()
-                }
-            }),
-        };
-        let Some(names) = &entry.using else {
-            return whole;
-        };
-        let evident = match resolved.target {
-            Target::Model => self.model_type(uid, &place_of(entry, &source.place)),
-            Target::Node(Node::Directory(digest)) if let Ok(tree) = self.store.tree(digest) => {
-                Ty::new(
-                    Shape::Record(Scope::of(
-                        tree.entries()
-                            .iter()
-                            .map(|(name, _)| (name[..].into(), Ty::any())),
-                    )),
-                    id_of(uid),
-                )
-            }
-            Target::Node(_) => whole.clone(),
-        };
-        for (name, span) in names.iter().filter(|_| is_aloud) {
-            if let Some((scope, Found::Absent)) = self
-                .scope_of(&evident)
-                .map(|scope| (scope.clone(), scope.find(self, name)))
-            {
-                let failure = self.no_such_name(&format!("`{}`", entry.name), name, &scope);
-                self.report(
-                    failure,
-                    &Site {
-                        source: source.clone(),
-                        span: *span,
-                    },
-                    None,
-                );
-            }
+    /// Makes sure that `ty` is forced in the end, unless `env` is quiet and so has no faults to find.
+    fn force_eventually(&self, env: &TypeEnv, ty: &Ty) {
+        if env.reports() {
+            self.pending.borrow_mut().push(ty.clone());
         }
-        let names: Vec<_> = names.iter().map(|(name, _)| name.clone()).collect();
-        let (site, id) = (
-            Site {
-                source: source.clone(),
-                span: entry.span,
-            },
-            id_of((uid, &names)),
-        );
-        let member = |name: crate::values::Name| {
-            let whole = whole.clone();
-            (
-                name.clone(),
-                Ty::lazy(move |checker| {
-                    checker
-                        .scope_of(&whole)
-                        .and_then(|scope| scope.find(checker, &name).known())
-                        .unwrap_or_else(Ty::any)
-                }),
-            )
-        };
-        Ty::declared(
-            Shape::Record(Scope::of(names.into_iter().map(member))),
-            id,
-            Some(site),
-        )
     }
 
-    /// For a model that lies below one whose verdict is known.
-    fn declares(&self, uid: Uid, place: &Place) -> bool {
-        let known = self.verdicts.borrow().get(&uid).copied();
-        known.map_or_else(
-            || self.parse(uid, place).is_ok_and(|parsed| parsed.declares),
-            |verdict| verdict.declares,
-        )
+    /// Puts a check off, so that it cannot need a type that is still being worked out. In a quiet
+    /// environment the check is never made.
+    fn defer(&self, env: &TypeEnv, check: impl FnOnce(&Checker) + 'static) {
+        let deferred = Ty::lazy(|checker| {
+            check(checker);
+            Ty::any()
+        });
+        self.force_eventually(env, &deferred);
+    }
+
+    /// Counts a step, and returns whether the budget allows it. The first step that is refused is
+    /// reported at `site`.
+    fn take_step(&self, site: impl FnOnce() -> Site) -> bool {
+        let taken = self.steps.get();
+        self.steps.set(taken + 1);
+        if taken == self.step_limit.get() {
+            self.give_up(&site());
+        }
+        taken < self.step_limit.get()
+    }
+
+    /// Reports that a type has no end, and uses up the budget so that the computation stops.
+    fn give_up(&self, site: &Site) {
+        let failure = Failure::new("computing this type does not end")
+            .hint("recursion must pass through LIST, TUPLE, INTERFACE or PROC");
+        self.report(failure, site, None);
+        let exhausted = self.step_limit.get() + 1;
+        self.steps.set(self.steps.get().max(exhausted));
+    }
+
+    /// Whether a step has been refused since the checker gave up on the current model.
+    fn is_past_budget(&self) -> bool {
+        self.steps.get() > self.step_limit.get() + 1
     }
 }

@@ -1,4 +1,7 @@
-//! The names that the checker knows of, in a scope or in a binding.
+//! Sets of names with their types. They describe both what is in scope and what a binding holds.
+//!
+//! A scope is a tree of layers, so adding to it or filtering it copies nothing. It may be *open*,
+//! which means that it may have further names that the checker does not know of.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
@@ -6,217 +9,202 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Checker;
-use super::ty::{Id, Ty};
-use crate::diagnostics::failure::Site;
+use super::ty::Ty;
 use crate::eval::stack::{Deep, with_room};
-use crate::syntax::{Source, Span};
 use crate::values::Name;
 
 #[derive(Clone)]
-pub(super) struct Scope(Deep<Rc<Layer>>);
+pub(super) struct Scope(Deep<Rc<ScopeLayer>>);
 
-enum Layer {
-    Names(BTreeMap<Name, Ty>),
-    /// It may have any name.
+enum ScopeLayer {
+    /// Exactly these names.
+    Listed(BTreeMap<Name, Ty>),
+    /// Any name may be here.
     Open,
+    /// The names of both scopes, where the first hides the second.
     Over(Scope, Scope),
-    /// With only these names, or without them.
-    Filtered(Scope, Arc<BTreeSet<Name>>, bool),
-    /// Each name's type, passed through a function.
+    Only(Scope, Arc<BTreeSet<Name>>),
+    Without(Scope, Arc<BTreeSet<Name>>),
+    /// The scope's names, with each type passed through the function when it is looked up.
     Mapped(Scope, fn(&Checker, Ty) -> Ty),
-    Knot(Rc<RefCell<Scope>>),
+    /// Stands for a scope that was not finished when this layer was made.
+    Recursive(Rc<RefCell<Scope>>),
 }
 
-pub(super) enum Found {
-    Known(Ty),
-    /// It may be there or not.
-    Unsure,
+/// What a scope says about one name.
+pub(super) enum NameLookup {
+    Present(Ty),
+    /// The scope is open, so the name may be there or not.
+    Unknown,
     Absent,
 }
 
-impl Found {
-    pub(super) fn known(self) -> Option<Ty> {
-        if let Found::Known(ty) = self {
-            Some(ty)
-        } else {
-            None
+impl NameLookup {
+    /// The name's type, if the name is sure to be there.
+    pub(super) fn present(self) -> Option<Ty> {
+        match self {
+            NameLookup::Present(ty) => Some(ty),
+            NameLookup::Unknown | NameLookup::Absent => None,
         }
+    }
+
+    pub(super) fn or_any(self) -> Ty {
+        self.present().unwrap_or_else(Ty::any)
     }
 }
 
+/// The names that a scope is sure to have.
+#[derive(PartialEq)]
+pub(super) struct KnownNames {
+    pub names: BTreeSet<Name>,
+    /// Whether the scope is sure to have no others.
+    pub is_complete: bool,
+}
+
 impl Default for Scope {
+    /// The scope that is sure to have no names.
     fn default() -> Scope {
         Scope::of([])
     }
 }
 
 impl Scope {
-    fn new(layer: Layer) -> Scope {
+    fn new(layer: ScopeLayer) -> Scope {
         Scope(Deep::new(Rc::new(layer)))
     }
 
+    fn layer(&self) -> &ScopeLayer {
+        &self.0
+    }
+
     pub(super) fn of(names: impl IntoIterator<Item = (Name, Ty)>) -> Scope {
-        Scope::new(Layer::Names(names.into_iter().collect()))
+        Scope::new(ScopeLayer::Listed(names.into_iter().collect()))
     }
 
+    pub(super) fn single(name: Name, ty: Ty) -> Scope {
+        Scope::of([(name, ty)])
+    }
+
+    /// The scope of which nothing is known.
     pub(super) fn open() -> Scope {
-        Scope::new(Layer::Open)
+        Scope::new(ScopeLayer::Open)
     }
 
-    /// The scope that `make` gives, when it is given that very scope. It must not look into it.
-    pub(super) fn tied(checker: &Checker, make: impl FnOnce(Scope) -> Scope) -> Scope {
-        let knot = Rc::new(RefCell::new(Scope::default()));
-        let made = make(Scope::new(Layer::Knot(knot.clone())));
-        knot.replace(made.clone());
-        checker.knots.borrow_mut().push(knot);
-        made
+    /// Makes a scope whose types can refer to the scope itself. `make` is given a stand-in for its
+    /// own result. It may keep that in lazy types, but must not look into it.
+    pub(super) fn recursive(checker: &Checker, make: impl FnOnce(Scope) -> Scope) -> Scope {
+        let cell = Rc::new(RefCell::new(Scope::default()));
+        let scope = make(Scope::new(ScopeLayer::Recursive(cell.clone())));
+        cell.replace(scope.clone());
+        checker.recursive_scopes.borrow_mut().push(cell);
+        scope
     }
 
+    /// The names of both scopes. Where both have a name, this one's hides that of `under`.
     pub(super) fn over(self, under: Scope) -> Scope {
-        Scope::new(Layer::Over(self, under))
+        Scope::new(ScopeLayer::Over(self, under))
     }
 
-    /// Each over those before it. Neighbours of one kind become one layer, since an umbrella piles up thousands.
-    pub(super) fn piled(scopes: Vec<Scope>) -> Scope {
-        let are_alike = |a: &Scope, b: &Scope| {
+    /// Puts each scope over those before it. Neighbours that are both listed or both open become
+    /// one layer, since a model that gathers a whole system may join thousands.
+    pub(super) fn stacked(scopes: Vec<Scope>) -> Scope {
+        let can_merge = |a: &Scope, b: &Scope| {
             matches!(
-                (&**a.0, &**b.0),
-                (Layer::Names(_), Layer::Names(_)) | (Layer::Open, Layer::Open)
+                (a.layer(), b.layer()),
+                (ScopeLayer::Listed(_), ScopeLayer::Listed(_))
+                    | (ScopeLayer::Open, ScopeLayer::Open)
             )
         };
-        let joined = scopes.chunk_by(are_alike).map(|run| match run {
-            [first, _, ..] if first.listed().is_some() => Scope::of(
-                run.iter()
-                    .filter_map(Scope::listed)
-                    .flat_map(BTreeMap::clone),
-            ),
-            _ => run[0].clone(),
-        });
-        joined
+        let merge = |group: &[Scope]| {
+            if group.len() == 1 || group[0].listed().is_none() {
+                return group[0].clone();
+            }
+            let maps = group.iter().filter_map(Scope::listed);
+            Scope::of(maps.flat_map(BTreeMap::clone))
+        };
+        scopes
+            .chunk_by(can_merge)
+            .map(merge)
             .reduce(|under, top| top.over(under))
             .unwrap_or_default()
     }
 
     fn listed(&self) -> Option<&BTreeMap<Name, Ty>> {
-        if let Layer::Names(names) = &**self.0 {
-            Some(names)
-        } else {
-            None
+        match self.layer() {
+            ScopeLayer::Listed(names) => Some(names),
+            _ => None,
         }
     }
 
-    pub(super) fn filtered(self, names: Arc<BTreeSet<Name>>, keeps: bool) -> Scope {
-        Scope::new(Layer::Filtered(self, names, keeps))
+    pub(super) fn only(self, names: Arc<BTreeSet<Name>>) -> Scope {
+        Scope::new(ScopeLayer::Only(self, names))
+    }
+
+    pub(super) fn without(self, names: Arc<BTreeSet<Name>>) -> Scope {
+        Scope::new(ScopeLayer::Without(self, names))
     }
 
     pub(super) fn mapped(self, map: fn(&Checker, Ty) -> Ty) -> Scope {
-        Scope::new(Layer::Mapped(self, map))
+        Scope::new(ScopeLayer::Mapped(self, map))
     }
 
-    pub(super) fn find(&self, checker: &Checker, name: &Name) -> Found {
-        with_room(|| match &**self.0 {
-            Layer::Names(names) => names.get(name).cloned().map_or(Found::Absent, Found::Known),
-            Layer::Open => Found::Unsure,
-            Layer::Over(top, under) => match top.find(checker, name) {
-                Found::Absent => under.find(checker, name),
-                Found::Unsure if matches!(under.find(checker, name), Found::Known(_)) => {
-                    Found::Known(Ty::any())
-                }
-                found => found,
+    pub(super) fn find(&self, checker: &Checker, name: &Name) -> NameLookup {
+        with_room(|| match self.layer() {
+            ScopeLayer::Listed(names) => match names.get(name) {
+                Some(ty) => NameLookup::Present(ty.clone()),
+                None => NameLookup::Absent,
             },
-            Layer::Filtered(scope, names, keeps) if names.contains(name) == *keeps => {
-                scope.find(checker, name)
-            }
-            Layer::Filtered(..) => Found::Absent,
-            Layer::Mapped(scope, map) => match scope.find(checker, name) {
-                Found::Known(ty) => Found::Known(map(checker, ty)),
+            ScopeLayer::Open => NameLookup::Unknown,
+            ScopeLayer::Over(top, under) => match top.find(checker, name) {
+                NameLookup::Present(ty) => NameLookup::Present(ty),
+                NameLookup::Absent => under.find(checker, name),
+                NameLookup::Unknown => match under.find(checker, name) {
+                    // The name is bound, but `top` may have bound it again to anything.
+                    NameLookup::Present(_) => NameLookup::Present(Ty::any()),
+                    NameLookup::Unknown | NameLookup::Absent => NameLookup::Unknown,
+                },
+            },
+            ScopeLayer::Only(scope, names) if names.contains(name) => scope.find(checker, name),
+            ScopeLayer::Without(scope, names) if !names.contains(name) => scope.find(checker, name),
+            ScopeLayer::Only(..) | ScopeLayer::Without(..) => NameLookup::Absent,
+            ScopeLayer::Mapped(scope, map) => match scope.find(checker, name) {
+                NameLookup::Present(ty) => NameLookup::Present(map(checker, ty)),
                 other => other,
             },
-            Layer::Knot(knot) => knot.borrow().clone().find(checker, name),
+            ScopeLayer::Recursive(cell) => cell.borrow().clone().find(checker, name),
         })
     }
 
-    /// The names that it is sure to have, and whether those are all.
-    pub(super) fn names(&self) -> (BTreeSet<Name>, bool) {
-        with_room(|| match &**self.0 {
-            Layer::Names(names) => (names.keys().cloned().collect(), true),
-            Layer::Open => (BTreeSet::new(), false),
-            Layer::Over(top, under) => {
-                let (top, under) = (top.names(), under.names());
-                (&top.0 | &under.0, top.1 && under.1)
+    pub(super) fn known_names(&self) -> KnownNames {
+        with_room(|| match self.layer() {
+            ScopeLayer::Listed(names) => KnownNames {
+                names: names.keys().cloned().collect(),
+                is_complete: true,
+            },
+            ScopeLayer::Open => KnownNames {
+                names: BTreeSet::new(),
+                is_complete: false,
+            },
+            ScopeLayer::Over(top, under) => {
+                let top = top.known_names();
+                let under = under.known_names();
+                KnownNames {
+                    names: &top.names | &under.names,
+                    is_complete: top.is_complete && under.is_complete,
+                }
             }
-            Layer::Filtered(scope, wanted, keeps) => {
-                let (names, are_all) = scope.names();
-                (
-                    names
-                        .into_iter()
-                        .filter(|name| wanted.contains(name) == *keeps)
-                        .collect(),
-                    are_all,
-                )
+            ScopeLayer::Only(scope, kept) => {
+                let mut known = scope.known_names();
+                known.names.retain(|name| kept.contains(name));
+                known
             }
-            Layer::Mapped(scope, _) => scope.names(),
-            Layer::Knot(knot) => knot.borrow().names(),
+            ScopeLayer::Without(scope, dropped) => {
+                let mut known = scope.known_names();
+                known.names.retain(|name| !dropped.contains(name));
+                known
+            }
+            ScopeLayer::Mapped(scope, _) => scope.known_names(),
+            ScopeLayer::Recursive(cell) => cell.borrow().known_names(),
         })
-    }
-}
-
-/// Where an expression is checked.
-#[derive(Clone)]
-pub(super) struct Env {
-    pub source: Arc<Source>,
-    pub statics: Scope,
-    pub dynamic: Scope,
-    /// Where the function declares what it takes from its caller, who may have more all the same.
-    pub needs: Option<Site>,
-    /// Tells this evaluation of the text from others, for the opaque types that it makes.
-    pub key: Id,
-    /// How many calls of functions that compute types it is inside.
-    pub depth: u32,
-    /// Under an IF whose test is not known, recursion may well end.
-    pub is_hypothetical: bool,
-    pub is_aloud: bool,
-    /// Inside a function with annotations, even evident types must fit.
-    pub is_strict: bool,
-}
-
-impl Env {
-    pub(super) fn top_level(source: Arc<Source>, statics: Scope, key: Id, is_aloud: bool) -> Env {
-        Env {
-            source,
-            statics,
-            dynamic: Scope::default(),
-            needs: None,
-            key,
-            depth: 0,
-            is_hypothetical: false,
-            is_aloud,
-            is_strict: false,
-        }
-    }
-
-    pub(super) fn site(&self, span: Span) -> Site {
-        Site {
-            source: self.source.clone(),
-            span,
-        }
-    }
-
-    pub(super) fn with(&self, names: Scope) -> Env {
-        Env {
-            statics: names.over(self.statics.clone()),
-            ..self.clone()
-        }
-    }
-
-    pub(super) fn quiet(&self) -> Env {
-        Env {
-            is_aloud: false,
-            ..self.clone()
-        }
-    }
-
-    pub(super) fn whole_scope(&self) -> Scope {
-        self.statics.clone().over(self.dynamic.clone())
     }
 }

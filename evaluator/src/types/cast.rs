@@ -1,292 +1,329 @@
-//! Where a value meets a declared type. Each part is checked when it is evaluated, and no sooner.
+//! Enforces a declared type on a value, at an annotated formal or an `AS`.
+//!
+//! A cast checks the outermost level of the value at once. It returns the value with a further
+//! cast on each part, which is made when that part is evaluated, and no sooner. So an annotation
+//! leaves a list or a binding as lazy as it was. A function gets a [guard](super::guard), which
+//! makes casts at each call.
+//!
+//! The cast of an `AS` also *hides*. It drops the names that an interface does not declare, and
+//! turns each member that is declared as `TYPE` into an opaque type. Values of such a type are
+//! sealed as they leave the binding, and unsealed as they come back to its functions.
 
 use std::sync::Arc;
 
-use super::interface::Declared;
-use super::membership::{agrees, choose};
-use super::{Interface, Type, seal, stamp, unseal, wrappers};
+use super::guard::guard;
+use super::identity::type_identity;
+use super::interface::Requirement;
+use super::membership::{TypeTest, is_constant};
+use super::opaque::OpaqueType;
+use super::{Interface, Type};
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;
 use crate::eval::env::Env;
+use crate::eval::expressions::select;
 use crate::syntax::Span;
+use crate::syntax::ast::Form;
 use crate::values::{Binding, Name, Thunk, Value};
 
-/// Who gives what to whom.
+/// Says who is at fault if a value does not have its declared type.
 #[derive(Clone)]
-pub(crate) struct Parties {
-    /// What the value is called: `m$start`.
-    pub subject: Arc<str>,
-    pub giver: &'static str,
-    pub taker: &'static str,
-    /// Whether the value is leaving the binding whose `AS` made the opaque types in its type.
-    pub is_outward: bool,
+pub(crate) struct Blame {
+    /// What messages call the value, such as `m$start`. It may be empty.
+    pub(super) subject: Arc<str>,
+    /// The side that supplies the value, and so is blamed.
+    giver: &'static str,
+    /// The other side. If the value is a function, this side supplies its actuals.
+    taker: &'static str,
+    pub(super) direction: CastDirection,
 }
 
+/// Which way a value crosses the boundary of the binding whose `AS` made its opaque types.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum CastDirection {
+    /// It leaves the binding, as a member or a result, and is to be sealed.
+    Outward,
+    /// It comes back, as an actual, and is to be unsealed.
+    Inward,
+}
+
+/// One place at which a value must have a declared type. The type is given when it is applied.
 #[derive(Clone)]
 pub(crate) struct Cast {
-    pub(super) parties: Parties,
-    /// With a stamp for the opaque types that it makes, it also drops undeclared names.
+    pub(super) blame: Blame,
+    /// If the cast hides, this is the identity of the opaque types that it makes.
     pub(super) hiding: Option<Thunk>,
-    /// The declaration.
+    /// With `span`, this says where the declaration is. Failures are shown there.
     pub(super) env: Env,
     pub(super) span: Span,
 }
 
+/// Who is shown the members of a hidden binding.
+#[derive(Clone, Copy, PartialEq)]
+enum Viewer {
+    /// The code that uses the binding, to which an opaque type is a [`Type::Abstract`].
+    Client,
+    /// The interface's own declarations, to which it is a [`Type::Sealing`]. They must know what
+    /// it hides, in order to check and seal the other members.
+    Declaration,
+}
+
 impl Cast {
-    /// For a formal, or for what a function needs of its caller's scope.
+    /// The cast for a formal, or for what a function needs of its caller's scope.
     pub(crate) fn from_caller(subject: &str, env: &Env, span: Span) -> Cast {
-        let parties = Parties {
-            subject: subject.into(),
-            giver: "the caller",
-            taker: "the function",
-            is_outward: true,
-        };
         Cast {
-            parties,
-            hiding: None,
-            env: env.clone(),
-            span,
-        }
-    }
-
-    /// For `AS`.
-    pub(crate) fn hiding(subject: &Arc<str>, stamp: Thunk, env: &Env, span: Span) -> Cast {
-        let parties = Parties {
-            subject: subject.clone(),
-            giver: "its definition",
-            taker: "its user",
-            is_outward: true,
-        };
-        Cast {
-            parties,
-            hiding: Some(stamp),
-            env: env.clone(),
-            span,
-        }
-    }
-
-    pub(super) fn about(&self, subject: String) -> Cast {
-        Cast {
-            parties: Parties {
+            blame: Blame {
                 subject: subject.into(),
-                ..self.parties.clone()
+                giver: "the caller",
+                taker: "the function",
+                direction: CastDirection::Outward,
             },
-            ..self.clone()
-        }
-    }
-
-    /// For a function's actuals, which go the other way.
-    pub(super) fn reversed(&self, subject: String) -> Cast {
-        let Parties {
-            giver,
-            taker,
-            is_outward,
-            ..
-        } = self.parties;
-        let parties = Parties {
-            subject: subject.into(),
-            giver: taker,
-            taker: giver,
-            is_outward: !is_outward,
-        };
-        Cast {
-            parties,
             hiding: None,
-            ..self.clone()
+            env: env.clone(),
+            span,
         }
     }
 
-    fn member(&self, name: &Name) -> Cast {
-        self.about(if self.parties.subject.is_empty() {
-            name.to_string()
-        } else {
-            format!("{}${name}", self.parties.subject)
-        })
+    /// The cast for an `AS`, whose opaque types get this `identity`.
+    pub(crate) fn hiding(subject: &Arc<str>, identity: Thunk, env: &Env, span: Span) -> Cast {
+        Cast {
+            blame: Blame {
+                subject: subject.clone(),
+                giver: "its definition",
+                taker: "its user",
+                direction: CastDirection::Outward,
+            },
+            hiding: Some(identity),
+            env: env.clone(),
+            span,
+        }
     }
 
-    pub(super) fn broken(&self, declared: &str, found: &str) -> Halt {
-        let Parties { subject, giver, .. } = &self.parties;
-        let subject = if subject.is_empty() {
-            "the value".into()
-        } else {
-            format!("`{subject}`")
-        };
-        Halt::from(Failure::new(format!(
-            "{subject} is declared {declared}, but {giver} gives {found}"
-        )))
-        .at(&self.env, self.span)
+    /// The cast for a part of this cast's value, which messages call `subject`.
+    fn for_part(&self, subject: String) -> Cast {
+        let mut cast = self.clone();
+        cast.blame.subject = subject.into();
+        cast
     }
 
+    fn for_member(&self, name: &Name) -> Cast {
+        if self.blame.subject.is_empty() {
+            self.for_part(name.to_string())
+        } else {
+            self.for_part(format!("{}${name}", self.blame.subject))
+        }
+    }
+
+    /// The cast for an input of this cast's function. Inputs go the other way, so the two sides
+    /// change places.
+    pub(super) fn for_input(&self, subject: String) -> Cast {
+        Cast {
+            blame: Blame {
+                subject: subject.into(),
+                giver: self.blame.taker,
+                taker: self.blame.giver,
+                direction: match self.blame.direction {
+                    CastDirection::Outward => CastDirection::Inward,
+                    CastDirection::Inward => CastDirection::Outward,
+                },
+            },
+            hiding: None,
+            env: self.env.clone(),
+            span: self.span,
+        }
+    }
+
+    /// The cast for the result of this cast's function. The opaque types that it makes depend on
+    /// the `actuals` too.
+    pub(super) fn for_result(&self, actuals: Binding) -> Cast {
+        let mut cast = self.for_part(format!("{}(…)", self.blame.subject));
+        if let Some(outer) = &self.hiding {
+            let inputs = actuals.over(Binding::record([("".into(), outer.clone())]));
+            cast.hiding = Some(type_identity(None, inputs));
+        }
+        cast
+    }
+
+    /// Returns a lazy value that evaluates `value`, then the type `wanted`, and applies this cast.
     pub(crate) fn lazily(
         self,
         value: &Thunk,
         wanted: impl Fn(&Cx) -> Eval<Type> + Send + Sync + 'static,
     ) -> Thunk {
         value.then(move |cx, value| {
-            self.apply(
-                cx,
-                value,
-                &wanted(cx).map_err(|halt| halt.at(&self.env, self.span))?,
-            )
+            let wanted = wanted(cx).map_err(|halt| halt.at(&self.env, self.span))?;
+            self.apply(cx, value, &wanted)
         })
     }
 
+    /// Checks the outermost level of `value`, and returns it with lazy casts on its parts.
     pub(crate) fn apply(&self, cx: &Cx, value: Value, wanted: &Type) -> Eval<Value> {
-        let Some(wanted) = choose(cx, &value, wanted, self.parties.is_outward, &self.env)? else {
-            let found = match (wanted, value.as_binding()) {
-                (Type::Interface(interface), Some(binding)) => interface
-                    .lacking(cx, &binding)?
-                    .map(|name| format!("no `{name}`")),
-                _ => None,
-            };
-            return Err(self.broken(
-                &format!("as {}", wanted.describe(cx)?),
-                &found.unwrap_or_else(|| value.describe()),
-            ));
+        let test = TypeTest {
+            cx,
+            env: &self.env,
+            direction: self.blame.direction,
         };
-        let item = |(index, (item, wanted)): (usize, (&Thunk, &Thunk))| {
-            // Elements that are modules have opaque types of their own, which the index in the name tells apart.
-            let (wanted, cast) = (
-                wanted.clone(),
-                self.about(format!("{}[{index}]", self.parties.subject)),
-            );
-            cast.lazily(item, move |cx| Type::force(cx, &wanted))
+        let Some(chosen) = test.choose(&value, wanted)? else {
+            let found = describe_wrong_value(cx, &value, wanted)?;
+            return Err(self.violation(&wanted.describe(cx)?, &found));
         };
-        let items = || value.to_list(cx, "a list");
-        Ok(match &wanted {
-            Type::List(element) => Value::List(
-                items()?
-                    .iter()
-                    .zip(std::iter::repeat(element))
-                    .enumerate()
-                    .map(item)
-                    .collect(),
-            ),
-            Type::Tuple(parts) => Value::List(
-                items()?
-                    .iter()
-                    .zip(parts.iter())
-                    .enumerate()
-                    .map(item)
-                    .collect(),
-            ),
+        match &chosen {
+            Type::List(element) => self.apply_to_items(cx, &value, std::iter::repeat(element)),
+            Type::Tuple(parts) => self.apply_to_items(cx, &value, parts.iter()),
             Type::Interface(interface) => {
-                Value::Binding(self.binding(cx, value.to_binding("an interface")?, interface)?)
+                let given = value.to_binding("an interface")?;
+                let declared = self.members(cx, &given, interface, Viewer::Client)?;
+                Ok(Value::Binding(match self.hiding {
+                    Some(_) => declared,
+                    None => declared.over(given),
+                }))
             }
-            Type::Proc(parts) => wrappers::guard(cx, value, parts, self)?,
-            Type::Sealing(name, stamp, hidden) if self.parties.is_outward => seal(
-                name,
-                stamp,
-                Cast {
+            Type::Proc(proc) => guard(cx, value, proc, self),
+            Type::Sealing(opaque, hidden) if self.blame.direction == CastDirection::Outward => {
+                // The owner gets these contents back, so nothing in them is to be dropped.
+                let plain = Cast {
                     hiding: None,
                     ..self.clone()
-                }
-                .apply(cx, value, &Type::force(cx, hidden)?)?,
-            ),
-            Type::Sealing(name, stamp, _) => {
-                unseal(cx, name, stamp, &value)?.map_or(Ok(value), |held| held.force(cx))?
+                };
+                let contents = plain.apply(cx, value, &Type::force(cx, hidden)?)?;
+                Ok(opaque.seal(contents))
             }
-            _ => value,
-        })
+            Type::Sealing(opaque, _) => match opaque.unseal(cx, &value)? {
+                Some(contents) => contents.force(cx),
+                None => Ok(value),
+            },
+            _ => Ok(value),
+        }
     }
 
-    fn binding(&self, cx: &Cx, given: Binding, interface: &Interface) -> Eval<Binding> {
-        let checked = self.members(cx, &given, interface, Side::Clients)?;
-        Ok(if self.hiding.is_some() {
-            checked
-        } else {
-            checked.over(given)
-        })
+    fn apply_to_items<'t>(
+        &self,
+        cx: &Cx,
+        list: &Value,
+        types: impl Iterator<Item = &'t Thunk>,
+    ) -> Eval<Value> {
+        let cast_item = |(index, (item, wanted)): (usize, (&Thunk, &Thunk))| {
+            // Elements that are modules have opaque types of their own. Those share an identity,
+            // so it is the index in their names that tells them apart.
+            let cast = self.for_part(format!("{}[{index}]", self.blame.subject));
+            let wanted = wanted.clone();
+            cast.lazily(item, move |cx| Type::force(cx, &wanted))
+        };
+        let items = list.to_list(cx, "a list")?;
+        let cast_items = items.iter().zip(types).enumerate().map(cast_item);
+        Ok(Value::List(cast_items.collect()))
     }
 
+    /// The members of `given` that `interface` declares, as `viewer` sees them. Each is checked
+    /// when it is evaluated.
     fn members(
         &self,
         cx: &Cx,
         given: &Binding,
         interface: &Interface,
-        side: Side,
+        viewer: Viewer,
     ) -> Eval<Binding> {
-        let member = |name: &Name| {
-            let (cast, given, interface, name) =
-                (self.clone(), given.clone(), interface.clone(), name.clone());
-            (
-                name.clone(),
-                Thunk::new(move |cx| {
-                    cast.member_value(cx, &given, &interface, &name, side)
-                        .map_err(|halt| halt.at(&cast.env, cast.span))
-                }),
-            )
+        let lazy_member = |name: Name| {
+            let cast = self.clone();
+            let given = given.clone();
+            let interface = interface.clone();
+            Thunk::new(move |cx| {
+                cast.member(cx, &given, &interface, &name, viewer)
+                    .map_err(|halt| halt.at(&cast.env, cast.span))
+            })
         };
-        Ok(Binding::record(interface.0.names(cx)?.iter().map(member)))
+        let names = interface.0.names(cx)?;
+        let members = names
+            .iter()
+            .map(|name| (name.clone(), lazy_member(name.clone())));
+        Ok(Binding::record(members))
     }
 
-    fn member_value(
+    /// Checks the member `name` of `given`, and returns it as `viewer` sees it.
+    fn member(
         &self,
         cx: &Cx,
         given: &Binding,
         interface: &Interface,
         name: &Name,
-        side: Side,
+        viewer: Viewer,
     ) -> Eval<Value> {
-        let declared_for = |side| {
-            let members = if self.hiding.is_some() {
-                self.members(cx, given, interface, side)?
-            } else {
-                given.clone()
+        let requirement_for = |viewer| {
+            let members = match self.hiding {
+                Some(_) => self.members(cx, given, interface, viewer)?,
+                None => given.clone(),
             };
-            interface.declared(cx, name, &members, &self.env)
+            interface.requirement(cx, name, &members, &self.env)
         };
-        let (cast, value) = (
-            self.member(name),
-            crate::eval::expressions::select(cx, given, name)?,
-        );
-        match (declared_for(Side::Declarations)?, &self.hiding) {
-            (Declared::Constant(constant), _) if !agrees(cx, &value, &constant)? => {
-                Err(cast.broken("as a constant", "another value"))
+        let cast = self.for_member(name);
+        let value = select(cx, given, name)?;
+        match requirement_for(Viewer::Declaration)? {
+            Requirement::Typed(wanted) => cast.apply_to_member(cx, value, &wanted, viewer),
+            Requirement::Constant(constant) => {
+                if !is_constant(cx, &value, &constant)? {
+                    return Err(cast.violation("a constant", "another value"));
+                }
+                // A constant such as `Pair = TUPLE(T, T)` must not give away what `T` hides. So
+                // the viewer gets the interface's own version of it, and not the binding's.
+                if self.hiding.is_some()
+                    && let Requirement::Constant(shown) = requirement_for(viewer)?
+                {
+                    return Ok(shown);
+                }
+                Ok(value)
             }
-            (Declared::Constant(_), Some(_)) => match declared_for(side)? {
-                Declared::Constant(constant) => Ok(constant),
-                Declared::Of(_) => Ok(value),
-            },
-            (Declared::Constant(_), None) => Ok(value),
-            (Declared::Of(wanted @ Type::Simple(crate::syntax::ast::Form::Type)), Some(stamp)) => {
-                let (hidden, name) = (
-                    Thunk::ready(cast.apply(cx, value, &wanted)?),
-                    Name::from(&*cast.parties.subject),
-                );
-                let opaque = if side == Side::Clients {
-                    Type::Abstract(name, stamp.clone())
-                } else {
-                    Type::Sealing(name, stamp.clone(), hidden)
-                };
-                Ok(opaque.into_value())
-            }
-            (Declared::Of(Type::Interface(inner)), Some(_))
-                if side == Side::Declarations && value.as_binding().is_some() =>
-            {
-                cast.members(cx, &value.to_binding("an interface")?, &inner, side)
-                    .map(Value::Binding)
-            }
-            (Declared::Of(wanted), _) => cast.apply(cx, value, &wanted),
         }
     }
 
-    /// For a function's result, whose opaque types depend on its `actuals` too.
-    pub(super) fn of_result(&self, actuals: Binding) -> Cast {
-        let hiding = self
-            .hiding
-            .clone()
-            .map(|outer| stamp(None, actuals.over(Binding::record([("".into(), outer)]))));
-        Cast {
-            hiding,
-            ..self.about(format!("{}(…)", self.parties.subject))
+    /// Like [`Cast::apply`], but for a member of a binding, which may become an opaque type.
+    fn apply_to_member(&self, cx: &Cx, value: Value, wanted: &Type, viewer: Viewer) -> Eval<Value> {
+        let Some(identity) = &self.hiding else {
+            return self.apply(cx, value, wanted);
+        };
+        match wanted {
+            Type::Simple(Form::Type) => {
+                let hidden = self.apply(cx, value, wanted)?;
+                let opaque = OpaqueType {
+                    name: Name::from(&*self.blame.subject),
+                    identity: identity.clone(),
+                };
+                let shown = match viewer {
+                    Viewer::Client => Type::Abstract(opaque),
+                    Viewer::Declaration => Type::Sealing(opaque, Thunk::ready(hidden)),
+                };
+                Ok(shown.into_value())
+            }
+            // The declarations also see into the opaque types of a nested binding.
+            Type::Interface(inner)
+                if viewer == Viewer::Declaration
+                    && let Some(nested) = value.as_binding() =>
+            {
+                Ok(Value::Binding(self.members(cx, &nested, inner, viewer)?))
+            }
+            _ => self.apply(cx, value, wanted),
         }
+    }
+
+    /// The failure for a value that is `found` where it is `declared` as something else.
+    fn violation(&self, declared: &str, found: &str) -> Halt {
+        let Blame { subject, giver, .. } = &self.blame;
+        let subject = if subject.is_empty() {
+            "the value".into()
+        } else {
+            format!("`{subject}`")
+        };
+        let message = format!("{subject} is declared as {declared}, but {giver} gives {found}");
+        Halt::from(Failure::new(message)).at(&self.env, self.span)
     }
 }
 
-/// Who a hidden binding is shown to. Its own declarations know what its opaque types hide.
-#[derive(Clone, Copy, PartialEq)]
-enum Side {
-    Clients,
-    Declarations,
+/// Describes a `value` that does not have the type `wanted`. For a binding, the useful thing to
+/// say is which name it lacks.
+fn describe_wrong_value(cx: &Cx, value: &Value, wanted: &Type) -> Eval<String> {
+    if let Type::Interface(interface) = wanted
+        && let Some(binding) = value.as_binding()
+        && let Some(name) = interface.first_missing_name(cx, &binding)?
+    {
+        return Ok(format!("no `{name}`"));
+    }
+    Ok(value.describe())
 }

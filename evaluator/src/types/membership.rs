@@ -1,255 +1,253 @@
-//! Whether a value has a type, and which type it has.
+//! Decides whether a value has a type, and which alternative of a union it has.
+//!
+//! Looking into a value evaluates it, which may run a tool. So the tests go from cheap to costly:
+//! first the outermost level, then an interface's constants, and only then all the rest.
 
-use super::interface::Declared;
-use super::{Interface, Type, sealed, unseal};
+use std::sync::Arc;
+
+use super::cast::CastDirection;
+use super::interface::Requirement;
+use super::{Interface, Type};
 use crate::builtins::equal;
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::eval::env::Env;
 use crate::syntax::ast::Form;
-use crate::values::{Binding, Function, List, Name, Thunk, Value};
+use crate::values::{Function, Thunk, Value};
 
+/// Two types that agree this many levels down are taken to agree. Types may be recursive, so there
+/// must be a limit. It is a round figure, and the work may grow exponentially with it.
 const MAX_DEPTH_COMPARED: usize = 8;
 
-impl Interface {
-    /// A declared name that `binding` does not have.
-    pub(super) fn lacking(&self, cx: &Cx, binding: &Binding) -> Eval<Option<Name>> {
-        for name in self.0.names(cx)?.iter() {
-            if binding.get(cx, name)?.is_none() {
-                return Ok(Some(name.clone()));
-            }
-        }
-        Ok(None)
-    }
-}
-
-/// The types that `wanted` allows, other than unions, of which the outermost part of `value` is.
-fn candidates(cx: &Cx, value: &Value, wanted: &Type, is_outward: bool) -> Eval<Vec<Type>> {
-    let length = || value.to_list(cx, "").ok().map(|list| list.len());
-    let inner =
-        |part: &Thunk| cx.deeper(|| candidates(cx, value, &Type::force(cx, part)?, is_outward));
-    let fits = match (wanted, value) {
-        (Type::Union(parts), _) => {
-            return Ok(parts.iter().map(inner).collect::<Eval<Vec<_>>>()?.concat());
-        }
-        (Type::Simple(Form::Any) | Type::Inferred(_), _)
-        | (Type::Simple(Form::Bool), Value::Bool(_))
-        | (Type::Simple(Form::Int), Value::Int(_))
-        | (Type::Simple(Form::Text), Value::Text(_))
-        | (Type::Simple(Form::Type), Value::Type(..))
-        | (Type::List(_), Value::List(_))
-        | (Type::Proc(_), Value::Function(Function::Native(_))) => true,
-        (Type::List(_), Value::Binding(binding)) => binding.is_empty(cx)?,
-        (Type::Tuple(parts), Value::List(_)) => length() == Some(parts.len()),
-        (Type::Tuple(parts), Value::Binding(binding)) => {
-            parts.is_empty() && binding.is_empty(cx)?
-        }
-        (Type::Interface(interface), _) => value.as_binding().map_or(Ok(false), |binding| {
-            Eval::Ok(interface.lacking(cx, &binding)?.is_none())
-        })?,
-        (Type::Proc(parts), Value::Function(Function::Closure(closure))) => {
-            closure.signature.formals.len() >= super::wrappers::formals_of(cx, parts)?.len()
-        }
-        (Type::Sealing(_, _, hidden), _) if is_outward => !inner(hidden)?.is_empty(),
-        (Type::Abstract(name, stamp) | Type::Sealing(name, stamp, _), _) => {
-            unseal(cx, name, stamp, value)?.is_some()
-        }
-        (Type::Bridged(wanted), Value::Opaque(kind, _)) => {
-            (&kind.bridge, &kind.name) == (&wanted.bridge, &wanted.name)
-        }
-        _ => false,
-    };
-    Ok(Vec::from_iter(fits.then(|| wanted.clone())))
-}
-
-/// The type to check `value` against. It looks inside the value only if a union leaves a choice.
-pub(super) fn choose(
-    cx: &Cx,
-    value: &Value,
-    wanted: &Type,
-    is_outward: bool,
-    env: &Env,
-) -> Eval<Option<Type>> {
-    let mut found = candidates(cx, value, wanted, is_outward)?;
-    if found.len() > 1 {
-        // A tag settles most choices without evaluating the rest.
-        let verdicts = found
-            .iter()
-            .map(|candidate| has_its_constants(cx, value, candidate, env))
-            .collect::<Eval<Vec<_>>>()?;
-        let tagged = Vec::from_iter(
-            found
-                .iter()
-                .zip(verdicts)
-                .filter(|(_, fits)| *fits)
-                .map(|(candidate, _)| candidate.clone()),
-        );
-        found = if tagged.is_empty() { found } else { tagged };
-    }
-    let last = found.pop();
-    for candidate in found {
-        if holds_throughout(cx, value, &candidate, is_outward, env)? {
-            return Ok(Some(candidate));
-        }
-    }
-    Ok(last)
-}
-
-/// It evaluates as much of `value` as the answer takes. A function has any `PROC` type that it has enough formals for.
+/// Whether `value` has the type `wanted`, as `CASE` and `by-type` ask. This evaluates as much of
+/// `value` as the answer takes. A function has any `PROC` type that it has enough formals for.
 pub(crate) fn has_type(cx: &Cx, value: &Value, wanted: &Type, env: &Env) -> Eval<bool> {
-    match wanted {
-        Type::Inferred(inferred) => has_type(cx, value, &Type::force(cx, inferred)?, env),
-        _ => is_of(cx, value, wanted, true, env),
+    if let Type::Inferred(inferred) = wanted {
+        return has_type(cx, value, &Type::force(cx, inferred)?, env);
     }
-}
-
-fn is_of(cx: &Cx, value: &Value, wanted: &Type, is_outward: bool, env: &Env) -> Eval<bool> {
-    let chosen = choose(cx, value, wanted, is_outward, env)?;
-    chosen.map_or(Ok(false), |chosen| {
-        cx.deeper(|| holds_throughout(cx, value, &chosen, is_outward, env))
-    })
-}
-
-fn holds_throughout(
-    cx: &Cx,
-    value: &Value,
-    wanted: &Type,
-    is_outward: bool,
-    env: &Env,
-) -> Eval<bool> {
-    let part_is = |part: &Thunk, wanted: &Type| match wanted {
-        Type::Simple(Form::Any) => Ok(true),
-        _ => is_of(cx, &part.force(cx)?, wanted, is_outward, env),
+    let test = TypeTest {
+        cx,
+        env,
+        direction: CastDirection::Outward,
     };
-    let all_are = |types: &mut dyn Iterator<Item = &Thunk>| {
-        let items = value.to_list(cx, "a list")?;
-        items
-            .iter()
-            .zip(types)
-            .try_fold(true, |so_far, (item, wanted)| {
-                Ok(so_far && part_is(item, &Type::force(cx, wanted)?)?)
-            })
-    };
-    match wanted {
-        Type::List(element) => all_are(&mut std::iter::repeat(element)),
-        Type::Tuple(parts) => all_are(&mut parts.iter()),
-        Type::Interface(_) if !has_its_constants(cx, value, wanted, env)? => Ok(false),
-        Type::Interface(interface) => {
-            members(cx, value, interface, env)?
-                .iter()
-                .try_fold(true, |so_far, member| match member {
-                    (member, Declared::Of(wanted)) => Ok(so_far && part_is(member, wanted)?),
-                    (_, Declared::Constant(_)) => Ok(so_far),
-                })
-        }
-        _ => Ok(true),
-    }
+    test.matches(value, wanted)
 }
 
-fn members(
-    cx: &Cx,
-    value: &Value,
-    interface: &Interface,
-    env: &Env,
-) -> Eval<Vec<(Thunk, Declared)>> {
-    let binding = value.to_binding("an interface")?;
-    let declared = binding
-        .clone()
-        .only(std::sync::Arc::new(
-            interface.0.names(cx)?.iter().cloned().collect(),
-        ))
-        .entries(cx)?;
-    declared
-        .into_iter()
-        .map(|(name, member)| Ok((member, interface.declared(cx, &name, &binding, env)?)))
-        .collect()
+/// What stays the same while a value and its parts are tested against a type.
+pub(super) struct TypeTest<'a> {
+    pub cx: &'a Cx,
+    /// The environment from which an interface's declarations are evaluated.
+    pub env: &'a Env,
+    /// Says whether a value of a [`Type::Sealing`] is yet to be sealed, or is sealed already.
+    pub direction: CastDirection,
 }
 
-fn has_its_constants(cx: &Cx, value: &Value, wanted: &Type, env: &Env) -> Eval<bool> {
-    let Type::Interface(interface) = wanted else {
-        return Ok(true);
-    };
-    members(cx, value, interface, env)?
-        .iter()
-        .try_fold(true, |so_far, member| match member {
-            (member, Declared::Constant(constant)) => {
-                Ok(so_far && agrees(cx, &member.force(cx)?, constant)?)
+impl TypeTest<'_> {
+    /// The type to check `value` against: `wanted` itself, or one of its alternatives if it is a
+    /// union. Returns `None` if not even the outermost level of `value` matches.
+    ///
+    /// This looks inside the value only if a union leaves a choice. The last candidate is chosen
+    /// without a test, so the caller must still check the value's parts.
+    pub(super) fn choose(&self, value: &Value, wanted: &Type) -> Eval<Option<Type>> {
+        let mut candidates = self.candidates(value, wanted)?;
+        if candidates.len() > 1 {
+            // A constant that serves as a tag settles most choices without evaluating the rest.
+            let mut tagged = Vec::new();
+            for candidate in &candidates {
+                if self.constants_match(value, candidate)? {
+                    tagged.push(candidate.clone());
+                }
             }
-            (_, Declared::Of(_)) => Ok(so_far),
+            if !tagged.is_empty() {
+                candidates = tagged;
+            }
+        }
+        let last = candidates.pop();
+        for candidate in candidates {
+            if self.parts_match(value, &candidate)? {
+                return Ok(Some(candidate));
+            }
+        }
+        Ok(last)
+    }
+
+    /// Whether `value` has the type `wanted` throughout.
+    fn matches(&self, value: &Value, wanted: &Type) -> Eval<bool> {
+        match self.choose(value, wanted)? {
+            Some(chosen) => self.cx.deeper(|| self.parts_match(value, &chosen)),
+            None => Ok(false),
+        }
+    }
+
+    /// The alternatives of `wanted` that the outermost level of `value` matches. None is a union.
+    fn candidates(&self, value: &Value, wanted: &Type) -> Eval<Vec<Type>> {
+        let cx = self.cx;
+        let among = |part: &Thunk| cx.deeper(|| self.candidates(value, &Type::force(cx, part)?));
+        let matches = match (wanted, value) {
+            (Type::Union(parts), _) => {
+                let mut candidates = Vec::new();
+                for part in parts.iter() {
+                    candidates.extend(among(part)?);
+                }
+                return Ok(candidates);
+            }
+            (Type::Simple(Form::Any) | Type::Inferred(_), _)
+            | (Type::Simple(Form::Bool), Value::Bool(_))
+            | (Type::Simple(Form::Int), Value::Int(_))
+            | (Type::Simple(Form::Text), Value::Text(_))
+            | (Type::Simple(Form::Type), Value::Type(..))
+            | (Type::List(_), Value::List(_))
+            | (Type::Proc(_), Value::Function(Function::Native(_))) => true,
+            (Type::Tuple(parts), Value::List(items)) => items.len() == parts.len(),
+            // The empty binding is also the empty list.
+            (Type::List(_), Value::Binding(binding)) => binding.is_empty(cx)?,
+            (Type::Tuple(parts), Value::Binding(binding)) => {
+                parts.is_empty() && binding.is_empty(cx)?
+            }
+            (Type::Interface(interface), _) => match value.as_binding() {
+                Some(binding) => interface.first_missing_name(cx, &binding)?.is_none(),
+                None => false,
+            },
+            (Type::Proc(proc), Value::Function(Function::Closure(closure))) => {
+                closure.signature.formals.len() >= proc.formals(cx)?.len()
+            }
+            (Type::Sealing(_, hidden), _) if self.direction == CastDirection::Outward => {
+                !among(hidden)?.is_empty()
+            }
+            (Type::Abstract(opaque) | Type::Sealing(opaque, _), _) => {
+                opaque.unseal(cx, value)?.is_some()
+            }
+            // The bridge itself decides which of its versions it accepts.
+            (Type::Bridged(wanted), Value::Opaque(kind, _)) => {
+                kind.bridge == wanted.bridge && kind.name == wanted.name
+            }
+            _ => false,
+        };
+        Ok(if matches {
+            vec![wanted.clone()]
+        } else {
+            Vec::new()
         })
+    }
+
+    /// Whether the parts of `value` match those of `wanted`, which is one of its candidates.
+    fn parts_match(&self, value: &Value, wanted: &Type) -> Eval<bool> {
+        match wanted {
+            Type::List(element) => self.items_match(value, std::iter::repeat(element)),
+            Type::Tuple(parts) => self.items_match(value, parts.iter()),
+            Type::Interface(interface) => {
+                if !self.constants_match(value, wanted)? {
+                    return Ok(false);
+                }
+                for (member, requirement) in &self.requirements(value, interface)? {
+                    if let Requirement::Typed(wanted) = requirement
+                        && !self.part_matches(member, wanted)?
+                    {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
+            }
+            _ => Ok(true),
+        }
+    }
+
+    fn items_match<'t>(&self, list: &Value, types: impl Iterator<Item = &'t Thunk>) -> Eval<bool> {
+        let items = list.to_list(self.cx, "a list")?;
+        for (item, wanted) in items.iter().zip(types) {
+            if !self.part_matches(item, &Type::force(self.cx, wanted)?)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// A part whose type is `ANY` is not evaluated.
+    fn part_matches(&self, part: &Thunk, wanted: &Type) -> Eval<bool> {
+        match wanted {
+            Type::Simple(Form::Any) => Ok(true),
+            _ => self.matches(&part.force(self.cx)?, wanted),
+        }
+    }
+
+    /// Whether `value` has the constants that `wanted` declares, if that is an interface.
+    fn constants_match(&self, value: &Value, wanted: &Type) -> Eval<bool> {
+        let Type::Interface(interface) = wanted else {
+            return Ok(true);
+        };
+        for (member, requirement) in &self.requirements(value, interface)? {
+            if let Requirement::Constant(constant) = requirement
+                && !is_constant(self.cx, &member.force(self.cx)?, constant)?
+            {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Each member of the binding `value` that `interface` declares, with what is required of it.
+    fn requirements(
+        &self,
+        value: &Value,
+        interface: &Interface,
+    ) -> Eval<Vec<(Thunk, Requirement)>> {
+        let cx = self.cx;
+        let binding = value.to_binding("an interface")?;
+        let declared = Arc::new(interface.0.names(cx)?.iter().cloned().collect());
+        let members = binding.clone().only(declared).entries(cx)?;
+        let mut requirements = Vec::new();
+        for (name, member) in members {
+            requirements.push((
+                member,
+                interface.requirement(cx, &name, &binding, self.env)?,
+            ));
+        }
+        Ok(requirements)
+    }
 }
 
 /// Whether `value` is the `constant` that an interface declares.
-pub(super) fn agrees(cx: &Cx, value: &Value, constant: &Value) -> Eval<bool> {
-    match (value, constant) {
-        (Value::Type(..), Value::Type(..)) => {
-            are_alike(cx, &Type::of(cx, value)?, &Type::of(cx, constant)?, 0)
-        }
-        _ => equal(
-            cx,
-            &Thunk::ready(value.clone()),
-            &Thunk::ready(constant.clone()),
-        ),
+pub(super) fn is_constant(cx: &Cx, value: &Value, constant: &Value) -> Eval<bool> {
+    if let (Value::Type(..), Value::Type(..)) = (value, constant) {
+        return may_be_same(cx, &Type::of(cx, value)?, &Type::of(cx, constant)?, 0);
     }
+    let value = Thunk::ready(value.clone());
+    let constant = Thunk::ready(constant.clone());
+    equal(cx, &value, &constant)
 }
 
-/// Unions, interfaces and `PROC`s can be written in many ways, so only the checker tells those apart.
-fn are_alike(cx: &Cx, a: &Type, b: &Type, depth: usize) -> Eval<bool> {
-    let inner =
-        |a: &Thunk, b: &Thunk| are_alike(cx, &Type::force(cx, a)?, &Type::force(cx, b)?, depth + 1);
-    Ok(match (a, b) {
-        _ if depth > MAX_DEPTH_COMPARED => true,
-        (Type::Abstract(a, stamp), Type::Abstract(b, other) | Type::Sealing(b, other, _))
-            if a == b =>
-        {
-            equal(cx, stamp, other)?
+/// Whether a binding's type `found` may be the type `wanted` that its interface gives as a
+/// constant. Unions, interfaces and `PROC`s can be written in many ways, so this errs towards yes,
+/// and only the checker compares those in full.
+fn may_be_same(cx: &Cx, found: &Type, wanted: &Type, depth: usize) -> Eval<bool> {
+    if depth > MAX_DEPTH_COMPARED {
+        return Ok(true);
+    }
+    let compare_parts = |a: &Thunk, b: &Thunk| {
+        may_be_same(cx, &Type::force(cx, a)?, &Type::force(cx, b)?, depth + 1)
+    };
+    match (found, wanted) {
+        (Type::Abstract(a), Type::Abstract(b) | Type::Sealing(b, _)) if a.name == b.name => {
+            equal(cx, &a.identity, &b.identity)
         }
-        (_, Type::Sealing(_, _, hidden)) => are_alike(cx, a, &Type::force(cx, hidden)?, depth + 1)?,
+        (_, Type::Sealing(_, hidden)) => {
+            may_be_same(cx, found, &Type::force(cx, hidden)?, depth + 1)
+        }
         (Type::Inferred(_) | Type::Union(_), _)
         | (_, Type::Inferred(_) | Type::Union(_))
-        | (Type::Proc(_), Type::Proc(_)) => true,
-        (Type::Simple(a), Type::Simple(b)) => a == b,
-        (Type::List(a), Type::List(b)) => inner(a, b)?,
-        (Type::Tuple(a), Type::Tuple(b)) => a
-            .iter()
-            .zip(b.iter())
-            .try_fold(a.len() == b.len(), |so_far, (a, b)| {
-                Eval::Ok(so_far && inner(a, b)?)
-            })?,
-        (Type::Interface(a), Type::Interface(b)) => a.0.names(cx)? == b.0.names(cx)?,
-        (Type::Bridged(a), Type::Bridged(b)) => a == b,
-        _ => false,
-    })
-}
-
-/// The type of what lies `depth` lists deep in `actual`.
-pub(crate) fn infer(actual: Option<Thunk>, depth: usize) -> Value {
-    let inferred = Thunk::new(move |cx| {
-        let mut value = actual.as_ref().map(|actual| actual.force(cx)).transpose()?;
-        for _ in 0..depth {
-            let items = value.map_or(Ok(List::default()), |list| {
-                list.to_list(cx, "inferring a type")
-            })?;
-            value = items.first().map(|first| first.force(cx)).transpose()?;
+        | (Type::Proc(_), Type::Proc(_)) => Ok(true),
+        (Type::Simple(a), Type::Simple(b)) => Ok(a == b),
+        (Type::List(a), Type::List(b)) => compare_parts(a, b),
+        (Type::Tuple(a), Type::Tuple(b)) if a.len() == b.len() => {
+            for (a, b) in a.iter().zip(b.iter()) {
+                if !compare_parts(a, b)? {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
         }
-        Ok(value
-            .map_or(Ok(Type::Simple(Form::Any)), |value| type_of(cx, &value))?
-            .into_value())
-    });
-    Type::Inferred(inferred).into_value()
-}
-
-fn type_of(cx: &Cx, value: &Value) -> Eval<Type> {
-    Ok(match value {
-        Value::Bool(_) => Type::Simple(Form::Bool),
-        Value::Int(_) => Type::Simple(Form::Int),
-        Value::Text(_) => Type::Simple(Form::Text),
-        Value::Type(..) => Type::Simple(Form::Type),
-        Value::List(_) => Type::List(Thunk::ready(infer(Some(Thunk::ready(value.clone())), 1))),
-        Value::Opaque(kind, _) => sealed(cx, value)?
-            .map_or(Type::Bridged(kind.clone()), |(name, stamp, _)| {
-                Type::Abstract(name, stamp)
-            }),
-        _ => Type::Simple(Form::Any),
-    })
+        (Type::Interface(a), Type::Interface(b)) => Ok(a.0.names(cx)? == b.0.names(cx)?),
+        (Type::Bridged(a), Type::Bridged(b)) => Ok(a == b),
+        _ => Ok(false),
+    }
 }

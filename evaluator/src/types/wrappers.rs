@@ -1,375 +1,163 @@
-//! Functions that stand for others: one that guards a `PROC` type, and one with some formals supplied.
+//! Functions that stand for other functions: guards, and those that `curry` makes.
+//!
+//! A wrapper is an ordinary closure, so calls and the function cache need no special case for it.
+//! It keeps what it wraps under names that no model can write. Its body is a [`Wrapper`] in place
+//! of parsed syntax, which the evaluator hands to [`Wrapper::evaluate`].
 
 use std::sync::Arc;
 
-use vesta_store::Fingerprint;
+use vesta_store::{Digest, Fingerprint, codec};
 
-use super::cast::Parties;
-use super::interface::{Declared, instantiate};
-use super::{Cast, Interface, Type, has_type, internal};
+use super::cast::{Blame, CastDirection};
+use super::guard::call_guarded;
+use super::interface::unwritten_call;
 use crate::builtins::Args;
 use crate::diagnostics::failure::{Eval, Failure, fail};
 use crate::eval::apply::apply;
 use crate::eval::context::Cx;
-use crate::eval::env::{Caller, Env};
-use crate::eval::expressions::{eval, select};
+use crate::eval::env::Env;
+use crate::eval::expressions::select;
 use crate::syntax::Span;
-use crate::syntax::ast::{Expr, ExprKind, Fallback, Form, Lambda, Signature};
-use crate::values::{Binding, Closure, Function, List, Name, Thunk, Value};
+use crate::syntax::ast::{Expr, ExprKind, Fallback, Lambda, Signature};
+use crate::values::{Binding, Closure, Function, Name, Thunk, Value};
 
-/// What a wrapper keeps. No model can write these names.
-const FUNCTION: &str = "`function";
-const TYPE: &str = "`type";
-const STAMP: &str = "`stamp";
-const GIVEN: &str = "`given";
+/// The name under which a wrapper keeps the function that it stands for.
+pub(super) const FUNCTION: &str = "`function";
+/// The name under which a curried function keeps the binding of the actuals that it was given.
+pub(super) const GIVEN: &str = "`given";
 
-/// The body of such a function.
+/// The body of a wrapper.
 pub(crate) enum Wrapper {
-    Guard(Vec<Name>, Parties),
-    Curried(Vec<Name>),
+    /// Casts the actuals and the result of each call. The formals are those of the `PROC` type.
+    Guard { formals: Vec<Name>, blame: Blame },
+    /// Adds the actuals that `curry` was given. The formals are those that are left.
+    Curried { formals: Vec<Name> },
 }
 
-/// What stands for a formal that is to take its default.
-pub(crate) fn missing() -> Value {
-    Value::Opaque(
-        internal(Form::Any, "missing actual".into()),
-        Thunk::ready(Value::Err),
-    )
-}
-
-pub(crate) fn is_missing(value: &Value) -> bool {
-    matches!(value, Value::Opaque(kind, _) if super::form_of(kind) == Some(Form::Any))
-}
-
-pub(super) fn formals_of(cx: &Cx, proc: &Binding) -> Eval<Vec<Name>> {
-    let names = select(cx, proc, &"formals".into())?.to_list(cx, "a type")?;
-    names
-        .iter()
-        .map(|name| name.force(cx)?.to_bytes(cx, "a type").map(Name))
-        .collect()
-}
-
-fn wrap(
-    wrapper: Wrapper,
-    fallbacks: Vec<Fallback>,
-    kept: Vec<(&str, Thunk)>,
-    env: &Env,
-    span: Span,
-) -> Value {
-    let (Wrapper::Guard(formals, _) | Wrapper::Curried(formals)) = &wrapper;
-    let parties = if let Wrapper::Guard(_, parties) = &wrapper {
-        Some((&parties.subject, parties.is_outward))
-    } else {
-        None
-    };
-    let code = Fingerprint::new("wrapper")
-        .bytes(vesta_store::codec::encode(&(formals, &fallbacks, parties)))
-        .finish();
-    let lambda = Lambda {
-        formal_spans: vec![span; formals.len()],
-        signature: Arc::new(Signature {
-            code,
-            formals: formals.clone(),
-            fallbacks,
-            takes_scope: true,
-        }),
-        body: Arc::new(Expr {
-            kind: ExprKind::Wrapper(wrapper),
-            span,
-        }),
-        kept: Arc::default(),
-        annotations: None,
-    };
-    let kept = Binding::record(kept.into_iter().map(|(name, value)| (name.into(), value)));
-    Value::Function(Function::Closure(Arc::new(Closure::unnamed(
-        Arc::new(lambda),
-        kept,
-        env,
-    ))))
-}
-
-pub(super) fn guard(cx: &Cx, function: Value, proc: &Binding, cast: &Cast) -> Eval<Value> {
-    let formals = formals_of(cx, proc)?;
-    let fallbacks = vesta_store::codec::decode(
-        &select(cx, proc, &"fallbacks".into())?.to_bytes(cx, "a type")?,
-    )?;
-    let mut kept = vec![
-        (FUNCTION, Thunk::ready(function)),
-        (TYPE, Thunk::ready(Value::Binding(proc.clone()))),
-    ];
-    kept.extend(cast.hiding.clone().map(|stamp| (STAMP, stamp)));
-    Ok(wrap(
-        Wrapper::Guard(formals, cast.parties.clone()),
-        fallbacks,
-        kept,
-        &cast.env,
-        cast.span,
-    ))
-}
-
-fn closure_of(args: &Args) -> Eval<Arc<Closure>> {
-    match args.callee(0)? {
-        Function::Closure(closure) => Ok(closure),
-        Function::Native(_) => Err(Failure::new(format!(
-            "{} needs a function with named formals",
-            args.function
-        ))
-        .hint("put the built-in in a FUNCTION")
-        .into()),
-    }
-}
-
-pub(crate) fn curry(args: &Args) -> Eval<Value> {
-    let (signature, given) = (closure_of(args)?.signature.clone(), args.binding(1)?);
-    let mut rest = Vec::new();
-    for (name, fallback) in signature.formals.iter().zip(&signature.fallbacks) {
-        rest.extend(
-            given
-                .get(args.cx, name)?
-                .is_none()
-                .then(|| (name.clone(), fallback.clone())),
-        );
-    }
-    let (formals, fallbacks) = rest.into_iter().unzip();
-    let kept = vec![
-        (FUNCTION, args.actuals[0].clone()),
-        (GIVEN, args.actuals[1].clone()),
-    ];
-    Ok(wrap(
-        Wrapper::Curried(formals),
-        fallbacks,
-        kept,
-        &args.caller.env,
-        args.caller.span,
-    ))
+/// A call of a wrapper that is being evaluated.
+pub(super) struct WrapperCall<'a> {
+    pub function: Function,
+    /// The values of the wrapper's own formals.
+    pub actuals: Binding,
+    /// The environment of the wrapper's body.
+    pub env: &'a Env,
+    /// Where the wrapper was made.
+    pub span: Span,
 }
 
 impl Wrapper {
+    fn formals(&self) -> &Vec<Name> {
+        let (Wrapper::Guard { formals, .. } | Wrapper::Curried { formals }) = self;
+        formals
+    }
+
+    /// What stands in a wrapper's signature for the hash of a function's syntax.
+    fn code_digest(&self, fallbacks: &[Fallback]) -> Digest {
+        let blame = match self {
+            Wrapper::Guard { blame, .. } => {
+                Some((&blame.subject, blame.direction == CastDirection::Outward))
+            }
+            Wrapper::Curried { .. } => None,
+        };
+        Fingerprint::new("wrapper")
+            .bytes(codec::encode(&(self.formals(), fallbacks, blame)))
+            .finish()
+    }
+
+    /// Makes a closure with this body, as if it were written at `span`. It has `...`, so that its
+    /// caller's scope can reach the function inside.
+    pub(super) fn into_function(
+        self,
+        fallbacks: Vec<Fallback>,
+        kept: Binding,
+        env: &Env,
+        span: Span,
+    ) -> Value {
+        let signature = Signature {
+            code: self.code_digest(&fallbacks),
+            formals: self.formals().clone(),
+            fallbacks,
+            takes_scope: true,
+        };
+        let lambda = Lambda {
+            formal_spans: vec![span; signature.formals.len()],
+            signature: Arc::new(signature),
+            body: Arc::new(Expr {
+                kind: ExprKind::Wrapper(self),
+                span,
+            }),
+            kept: Arc::default(),
+            annotations: None,
+        };
+        let closure = Closure::unnamed(Arc::new(lambda), kept, env);
+        Value::Function(Function::Closure(Arc::new(closure)))
+    }
+
+    /// Evaluates this body. As for any closure, `env` has the formals and the kept names.
     pub(crate) fn evaluate(&self, cx: &Cx, env: &Env, span: Span) -> Eval<Value> {
-        let kept = |name: &str| select(cx, &env.statics, &name.into());
-        let (Wrapper::Guard(formals, _) | Wrapper::Curried(formals)) = self;
-        let Value::Function(function) = kept(FUNCTION)? else {
+        let Value::Function(function) = select(cx, &env.statics, &FUNCTION.into())? else {
             return fail("a function is malformed");
         };
-        let actuals = env
-            .statics
-            .clone()
-            .only(Arc::new(formals.iter().cloned().collect()));
-        let call = |actual: Value, dynamic: Binding| {
-            let env = Env {
-                statics: Binding::empty(),
-                dynamic,
-                frame: env.frame.clone(),
-            };
-            apply(
-                cx,
-                &function,
-                Thunk::ready(actual),
-                &Caller {
-                    env,
-                    span,
-                    callee: span,
-                    within: "".into(),
-                },
-            )
-        };
-        let Wrapper::Guard(_, parties) = self else {
-            return call(
-                Value::Binding(kept(GIVEN)?.to_binding("curry")?.over(actuals)),
-                env.dynamic.clone(),
-            );
-        };
-        let (proc, hiding) = (
-            kept(TYPE)?.to_binding("a type")?,
-            env.statics.get(cx, &STAMP.into())?,
-        );
-        let cast = Cast {
-            parties: parties.clone(),
-            hiding,
-            env: env.clone(),
+        let formals = Arc::new(self.formals().iter().cloned().collect());
+        let call = WrapperCall {
+            function,
+            actuals: env.statics.clone().only(formals),
+            env,
             span,
         };
-        let parameters = Interface(select(cx, &proc, &"parameters".into())?.to_binding("a type")?);
-        let checked = |name: &Name| {
-            let (parameters, formal, actuals, env) = (
-                parameters.clone(),
-                name.clone(),
-                actuals.clone(),
-                env.clone(),
-            );
-            let actual = actuals
-                .get(cx, name)?
-                .unwrap_or_else(|| Thunk::ready(Value::Err));
-            let subject = format!("{}({name})", parties.subject);
-            Ok(cast.reversed(subject).lazily(&actual, move |cx| {
-                parameter_type(cx, &parameters, &formal, &actuals, &env)
-            }))
-        };
-        let part = |name: &str| {
-            proc.value(cx, &name.into())?
-                .map(|code| Type::of(cx, &instantiate(cx, &code, &actuals, env)?.1))
-                .transpose()
-        };
-        // A formal that the PROC hides takes its default, whatever the caller happens to have in scope.
-        let hidden = match &function {
-            Function::Closure(closure) if proc.get(cx, &"needs".into())?.is_none() => {
-                let further = closure
-                    .signature
-                    .formals
-                    .iter()
-                    .zip(&closure.signature.fallbacks)
-                    .skip(formals.len());
-                further
-                    .filter(|(_, fallback)| matches!(fallback, Fallback::Default))
-                    .map(|(name, _)| name.clone())
-                    .collect()
+        match self {
+            Wrapper::Guard { formals, blame } => call_guarded(cx, &call, formals, blame),
+            Wrapper::Curried { .. } => {
+                let given = select(cx, &env.statics, &GIVEN.into())?.to_binding("curry")?;
+                let by_name = Value::Binding(given.over(call.actuals.clone()));
+                call.forward(cx, by_name, env.dynamic.clone())
             }
-            _ => Default::default(),
+        }
+    }
+}
+
+impl WrapperCall<'_> {
+    /// Applies the wrapped function to `actual`. It sees `scope` as its caller's scope, and so
+    /// none of the wrapper's own names.
+    pub(super) fn forward(&self, cx: &Cx, actual: Value, scope: Binding) -> Eval<Value> {
+        let env = Env {
+            statics: Binding::empty(),
+            dynamic: scope,
+            frame: self.env.frame.clone(),
         };
-        let scope = Value::Binding(env.dynamic.clone().without(Arc::new(hidden)));
-        let scope = part("needs")?.map_or(Ok(scope.clone()), |needs| {
-            cast.reversed(format!("{}(...)", parties.subject))
-                .apply(cx, scope, &needs)
-        })?;
-        let result = call(
-            Value::List(formals.iter().map(checked).collect::<Eval<List>>()?),
-            scope.to_binding("a scope")?,
-        )?;
-        cast.of_result(actuals.clone()).apply(
-            cx,
-            result,
-            &part("result")?.unwrap_or(Type::Simple(Form::Any)),
-        )
+        let caller = unwritten_call(env, self.span);
+        apply(cx, &self.function, Thunk::ready(actual), &caller)
     }
 }
 
-fn parameter_type(
-    cx: &Cx,
-    parameters: &Interface,
-    name: &Name,
-    actuals: &Binding,
-    env: &Env,
-) -> Eval<Type> {
-    match parameters.declared(cx, name, actuals, env)? {
-        Declared::Of(wanted) => Ok(wanted),
-        Declared::Constant(_) => fail("a type is malformed"),
+/// The built-in `curry(function, binding)`.
+pub(crate) fn curry(args: &Args) -> Eval<Value> {
+    let signature = closure_actual(args)?.signature.clone();
+    let given = args.binding(1)?;
+    let mut formals = Vec::new();
+    let mut fallbacks = Vec::new();
+    for (name, fallback) in signature.formals.iter().zip(&signature.fallbacks) {
+        if given.get(args.cx, name)?.is_none() {
+            formals.push(name.clone());
+            fallbacks.push(fallback.clone());
+        }
     }
+    let kept = Binding::record([
+        (FUNCTION.into(), args.actuals[0].clone()),
+        (GIVEN.into(), args.actuals[1].clone()),
+    ]);
+    let wrapper = Wrapper::Curried { formals };
+    Ok(wrapper.into_function(fallbacks, kept, &args.caller.env, args.caller.span))
 }
 
-/// The declared type of a closure's formal, given those before it.
-fn formal_type(
-    cx: &Cx,
-    closure: &Closure,
-    index: usize,
-    earlier: &Binding,
-    caller: &Caller,
-) -> Eval<Option<Type>> {
-    let (code, name) = (closure.code.force(cx)?, &closure.signature.formals[index]);
-    let kept = |name: &str| select(cx, &closure.kept, &name.into());
-    match &code.lambda.body.kind {
-        ExprKind::Wrapper(Wrapper::Guard(..)) => {
-            let parameters = select(cx, &kept(TYPE)?.to_binding("a type")?, &"parameters".into())?;
-            let wanted = parameter_type(
-                cx,
-                &Interface(parameters.to_binding("a type")?),
-                name,
-                earlier,
-                &caller.env,
-            )?;
-            Ok(Some(if let Type::Sealing(name, stamp, _) = wanted {
-                Type::Abstract(name, stamp)
-            } else {
-                wanted
-            }))
-        }
-        ExprKind::Wrapper(Wrapper::Curried(_)) => {
-            let Value::Function(Function::Closure(inner)) = kept(FUNCTION)? else {
-                return Ok(None);
-            };
-            let index = inner
-                .signature
-                .formals
-                .iter()
-                .position(|formal| formal == name)
-                .unwrap_or_default();
-            formal_type(
-                cx,
-                &inner,
-                index,
-                &kept(GIVEN)?.to_binding("curry")?.over(earlier.clone()),
-                caller,
-            )
-        }
-        _ => {
-            let written = code
-                .lambda
-                .annotations
-                .as_ref()
-                .and_then(|annotations| annotations.formals[index].wanted.as_ref());
-            let env = Env::of_call(
-                code.model.clone(),
-                earlier.clone().over(closure.kept.clone()),
-                caller,
-            );
-            written
-                .map(|written| Type::of(cx, &eval(cx, written, &env)?))
-                .transpose()
+/// The first actual of `curry` or `by-type`, which must be a function with named formals.
+pub(super) fn closure_actual(args: &Args) -> Eval<Arc<Closure>> {
+    match args.callee(0)? {
+        Function::Closure(closure) => Ok(closure),
+        Function::Native(_) => {
+            let message = format!("{} needs a function with named formals", args.function);
+            let failure = Failure::new(message).hint("put the built-in in a FUNCTION");
+            Err(failure.into())
         }
     }
-}
-
-pub(crate) fn by_type(args: &Args) -> Eval<Value> {
-    let (cx, closure, values) = (
-        args.cx,
-        closure_of(args)?,
-        args.cx.force_all(&args.list(1)?)?,
-    );
-    let mut takers: Vec<Option<Name>> = vec![None; values.len()];
-    let actuals = |takers: &[Option<Name>]| {
-        Binding::record(
-            takers
-                .iter()
-                .zip(&values)
-                .filter_map(|(name, value)| Some((name.clone()?, Thunk::ready(value.clone())))),
-        )
-    };
-    for (index, name) in closure.signature.formals.iter().enumerate() {
-        let earlier = actuals(&takers).over(args.caller.env.whole_scope().only(Arc::new(
-            closure.signature.formals[..index].iter().cloned().collect(),
-        )));
-        let Some(wanted) = formal_type(cx, &closure, index, &earlier, args.caller)? else {
-            continue;
-        };
-        for (position, value) in values.iter().enumerate() {
-            if !has_type(cx, value, &wanted, &args.caller.env)? {
-                continue;
-            }
-            if let Some(other) = &takers[position] {
-                return Err(ambiguous(format!(
-                    "value {position} would do for both `{other}` and `{name}`"
-                ))
-                .into());
-            } else if takers.contains(&Some(name.clone())) {
-                return Err(ambiguous(format!("more than one value would do for `{name}`")).into());
-            }
-            takers[position] = Some(name.clone());
-        }
-    }
-    if let Some(position) = takers.iter().position(Option::is_none) {
-        return fail(format!(
-            "by-type finds no formal for value {position}, which is {}",
-            values[position].describe()
-        ));
-    }
-    apply(
-        cx,
-        &Function::Closure(closure),
-        Thunk::ready(Value::Binding(actuals(&takers))),
-        args.caller,
-    )
-}
-
-pub(crate) fn ambiguous(how: String) -> Failure {
-    Failure::new(format!("by-type is ambiguous: {how}"))
-        .hint("give one of them by name, with curry")
 }
