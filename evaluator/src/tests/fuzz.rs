@@ -1,57 +1,65 @@
-//! No model makes the parser, the evaluator or the reports panic.
+//! Tests that no model, however damaged, makes the parser, the evaluator or the reports panic.
+//! `VESTA_FUZZ_FACTOR` multiplies the number of inputs.
 
 use vesta_tests::mutation::fuzz;
 
-use super::Repository;
+use super::repository::TestRepository;
 use crate::syntax::{Source, parse_body};
 use crate::{Caching, Locations, Place, Reporter};
 
+/// How many inputs each test tries. They are round figures that keep each test to a few seconds.
+const PARSER_ROUNDS: u64 = 20_000;
+const EVALUATOR_ROUNDS: u64 = 4000;
+
+/// A sample with the syntax that the cases lack: sections, comments, and the forms of text.
+const WHOLE_MODEL: &str = "DIRECTORY a, `b c` = \"a\" /* c */\r\n\
+    IMPORT z = \"z/1\" IN // d\n\"\"\"raw\"\"\", \"\\x41\\n\"";
+
+/// The texts that are damaged.
 fn samples() -> Vec<Vec<u8>> {
-    let cases = vesta_tests::cases::all()
-        .into_iter()
-        .filter(|case| !case.expression.contains("range("));
-    let header = "DIRECTORY a, `b c` = \"a\" /* c */\r\nIMPORT z = \"z/1\" IN // d\n\"\"\"raw\"\"\", \"\\x41\\n\"";
-    cases
-        .filter(|case| case.expected.is_ok())
-        .map(|case| case.expression)
-        .chain([header])
-        .map(Vec::from)
-        .collect()
+    let mut samples = Vec::new();
+    for case in vesta_tests::cases::all() {
+        // Repeating a digit in a `range` would make a huge list.
+        if case.expected.is_ok() && !case.expression.contains("range(") {
+            samples.push(case.expression.into());
+        }
+    }
+    samples.push(WHOLE_MODEL.into());
+    samples
 }
 
 #[test]
 fn the_parser_takes_any_bytes() {
-    let repository = Repository::new();
+    let repository = TestRepository::new();
     let reporter = Reporter {
         locations: Locations::new(&repository.store, "/vesta".into()),
         colour: false,
     };
-    fuzz(&samples(), 20_000, |bytes| {
+    fuzz(&samples(), PARSER_ROUNDS, |bytes| {
         if let Err(failure) = parse_body(&Source::new(Place::of_expression(), bytes)) {
             let report = reporter.failure(&failure);
-            assert!(
-                report.contains("<expression>:")
-                    && !report.contains(|c: char| c.is_control() && c != '\n'),
-                "{report}"
-            );
+            assert!(report.contains("<expression>:"), "{report}");
+            // A model must not be able to send control codes to the terminal.
+            let is_control = |c: char| c.is_control() && c != '\n';
+            assert!(!report.contains(is_control), "{report}");
         }
     });
 }
 
 #[test]
 fn whatever_parses_evaluates_or_fails_with_a_report() {
-    let (repository, mut evaluated) = (Repository::new(), 0);
-    fuzz(&samples(), 4000, |bytes| {
-        if parse_body(&Source::new(Place::of_expression(), bytes)).is_ok() {
-            repository.write("build.ves", bytes);
-            assert!(
-                !repository
-                    .build(Caching::All, None)
-                    .result
-                    .is_err_and(|report| report.contains("a bug in itself"))
-            );
-            evaluated += 1;
+    let repository = TestRepository::new();
+    let mut evaluated = 0;
+    fuzz(&samples(), EVALUATOR_ROUNDS, |bytes| {
+        if parse_body(&Source::new(Place::of_expression(), bytes)).is_err() {
+            return;
         }
+        repository.write("build.ves", bytes);
+        // The evaluator catches its own panics, and reports them in these words.
+        if let Err(report) = repository.build(Caching::All, None).result {
+            assert!(!report.contains("a bug in itself"), "{report}");
+        }
+        evaluated += 1;
     });
-    assert!(evaluated > 200, "{evaluated}");
+    assert!(evaluated > 200, "only {evaluated} inputs parsed");
 }

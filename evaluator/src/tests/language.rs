@@ -1,47 +1,44 @@
-//! What models mean, and what is said when they mean nothing.
+//! Tests of the values that models have, and of the reports for models that fail.
 
 use serde_json::json;
 
-use super::Repository;
+use super::repository::TestRepository;
 use crate::Caching;
 
+/// The value of `model` in a new repository, or the report of its failure.
 fn evaluate(model: impl AsRef<[u8]>) -> Result<serde_json::Value, String> {
-    let repository = Repository::new();
+    let repository = TestRepository::new();
     repository.write("build.ves", model);
     repository.build(Caching::All, None).result
 }
 
 #[test]
 fn every_case_holds_with_the_cache_off_cold_warm_and_reopened() {
-    let mut repository = Repository::new();
-    for (caching, reopen) in [
-        (Caching::None, false),
-        (Caching::All, false),
-        (Caching::All, true),
-        (Caching::All, false),
-    ] {
+    let repository = TestRepository::new();
+    let check_all = |repository: &TestRepository, caching| {
         for case in vesta_tests::cases::all() {
             repository.write("build.ves", case.expression);
             case.check(repository.build(caching, None).result);
         }
-        repository = if reopen {
-            repository.reopened()
-        } else {
-            repository
-        };
-    }
+    };
+    check_all(&repository, Caching::None);
+    // The first pass with the cache fills it, and the second finds it warm.
+    check_all(&repository, Caching::All);
+    check_all(&repository, Caching::All);
+    check_all(&repository.reopened(), Caching::All);
 }
 
 #[test]
 fn a_failure_shows_its_line_its_calls_and_a_hint() {
-    let repository = Repository::new();
+    let repository = TestRepository::new();
     repository.write(
         "lib/build.ves",
         "{\n  area = FUNCTION width ... IN times(width, hieght)\n}",
     );
     repository.write(
         "build.ves",
-        "DIRECTORY lib = \"lib/build.ves\"\nIN LET { height = 2; f = FUNCTION ... IN lib$area(3) } IN f()",
+        "DIRECTORY lib = \"lib/build.ves\"\n\
+         IN LET { height = 2; f = FUNCTION ... IN lib$area(3) } IN f()",
     );
     let expected = "\
 error: `hieght` is not bound
@@ -54,10 +51,8 @@ error: `hieght` is not bound
   = note: in `f`, called at build.ves:2:59
   = hint: did you mean `height`?
 ";
-    assert_eq!(
-        repository.build(Caching::All, None).result.unwrap_err(),
-        expected
-    );
+    let report = repository.build(Caching::All, None).result.unwrap_err();
+    assert_eq!(report, expected);
 }
 
 #[test]
@@ -74,49 +69,46 @@ fn a_model_means_the_same_however_it_is_saved() {
     ] {
         assert_eq!(evaluate(saved), Ok(json!({"é": "a\nb"})));
     }
-    assert!(
-        evaluate(b"\"caf\xe9\"")
-            .unwrap_err()
-            .contains("save the model with the UTF-8 encoding")
-    );
+    // Bytes that are not UTF-8 are tolerated in a comment, but not in a text.
+    let report = evaluate(b"\"caf\xe9\"").unwrap_err();
+    assert!(report.contains("save the model with the UTF-8 encoding"));
 }
 
 #[test]
 fn models_past_the_limits_are_refused() {
-    assert_eq!(
-        evaluate(format!("{}1{}", "{".repeat(900), "}".repeat(900))),
-        Ok(json!(1))
-    );
+    let within_limit = format!("{}1{}", "{".repeat(900), "}".repeat(900));
+    assert_eq!(evaluate(within_limit), Ok(json!(1)));
     for nested in [
         "(".repeat(1_000_000),
         "LET ".repeat(1_000_000),
         format!("a{}", "$b".repeat(1_000_000)),
     ] {
-        assert!(
-            evaluate(nested)
-                .unwrap_err()
-                .contains("nest more than 1000 deep")
-        );
+        let report = evaluate(nested).unwrap_err();
+        assert!(report.contains("nest more than 1000 deep"));
     }
-    assert!(
-        evaluate(" ".repeat(17 << 20))
-            .unwrap_err()
-            .contains("larger than 16 MiB")
-    );
+    let report = evaluate(" ".repeat(17 << 20)).unwrap_err();
+    assert!(report.contains("larger than 16 MiB"));
 }
 
 #[test]
 fn entries_name_files_directories_and_models() {
-    let repository = Repository::new();
+    let repository = TestRepository::new();
     repository.write("src/a.c", "A");
     repository.write(
         "src/inner.ves",
         "DIRECTORY up = \"../src/a.c\" IN { path = path-of(up), sees = names(SOURCES) }",
     );
-    let model = "DIRECTORY src, m = \"src/inner.ves\" IN (path-of(src$a.c), type-of(src$inner.ves), m, names(SOURCES))";
+    let model = "DIRECTORY src, m = \"src/inner.ves\" \
+        IN (path-of(src$a.c), type-of(src$inner.ves), m, names(SOURCES))";
     repository.write("build.ves", model);
     let expected = json!(["src/a.c", "text", {"path": "up", "sees": ["up"]}, ["m", "src"]]);
     assert_eq!(repository.build(Caching::All, None).result, Ok(expected));
+}
+
+#[test]
+fn a_wrong_entry_is_explained() {
+    let repository = TestRepository::new();
+    repository.write("src/a.c", "A");
     for (model, words) in [
         ("DIRECTORY a = \"../a\" IN a", "leaves the version"),
         ("DIRECTORY a = \"/etc/passwd\" IN a", "leaves the version"),
@@ -144,7 +136,7 @@ fn entries_name_files_directories_and_models() {
 
 #[test]
 fn a_model_that_reaches_outside_its_directory_sees_changes_there() {
-    let repository = Repository::new();
+    let repository = TestRepository::new();
     repository.write("build.ves", "DIRECTORY m = \"a/m.ves\" IN m");
     repository.write("a/m.ves", "DIRECTORY n = \"b/n.ves\" IN n");
     repository.write("a/b/n.ves", "DIRECTORY top = \"../../top\" IN top");
