@@ -14,7 +14,7 @@ use proptest::test_runner::{Config, RngAlgorithm, RngSeed, TestError, TestRunner
 /// The most mutations in one input. With few, most of the input stays valid, so that the reader
 /// gets far into it.
 const MAX_MUTATIONS: usize = 4;
-/// The most bytes that one mutation replaces or copies. That is about a token, or an encoded number.
+/// The most bytes that one mutation replaces or copies. That is about one token or number.
 const MAX_STRETCH_BYTES: usize = 11;
 /// A stretch is repeated fewer times than this. It is a round figure that keeps inputs short.
 const REPETITION_LIMIT: usize = 40;

@@ -271,9 +271,8 @@ impl Checker<'_> {
         let given = actuals.len();
         let taken = found_proc.remaining_parameters().count();
         if given > taken {
-            return refuse(format!(
-                "is declared to take {given} actuals, but takes {taken}"
-            ));
+            let reason = format!("is declared to take {given} actuals, but takes {taken}");
+            return refuse(reason);
         }
         let scope_type = self.imagined_scope(wanted_proc, &declared_formals);
         let scope = self.scope_of(&scope_type).unwrap_or_else(Scope::open);
@@ -291,9 +290,8 @@ impl Checker<'_> {
                 && !matches!(parameter.fallback, Fallback::Default)
                 && !accepted.is_any(self)
             {
-                return refuse(format!(
-                    "needs `{name}`, which its declaration does not give it"
-                ));
+                let reason = format!("needs `{name}`, which its declaration does not give it");
+                return refuse(reason);
             }
             let actual = actual.or_any();
             self.compare(&actual, &accepted, assumed)
@@ -301,12 +299,9 @@ impl Checker<'_> {
             inputs.bind(name, actual);
         }
         if let Some(needs) = &found_proc.needs {
-            self.compare(
-                &scope_type,
-                &self.instantiate(needs, &inputs.names),
-                assumed,
-            )
-            .map_err(|mismatch| mismatch.inside("(...)"))?;
+            let needed = self.instantiate(needs, &inputs.names);
+            self.compare(&scope_type, &needed, assumed)
+                .map_err(|mismatch| mismatch.inside("(...)"))?;
         }
 
         inputs.names = inputs.names.over(scope.clone());

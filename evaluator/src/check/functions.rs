@@ -13,7 +13,7 @@ use crate::syntax::ast::{Expr, ExprKind, Fallback, Form, Lambda, ProcType};
 
 /// For how many of its calls a function's body is checked again in the caller's scope. Without a
 /// limit, functions that call one another would be checked once for each path between them. It is
-/// a small round figure, and a fault that it hides is still found during evaluation.
+/// a small round figure. A fault that shows only in a later call is left for evaluation to find.
 const MAX_RECHECKS: u32 = 4;
 
 impl Checker<'_> {
@@ -153,7 +153,7 @@ impl Checker<'_> {
     ///
     /// A typical `build` function has no annotations, and gets `C` from its caller. The first check
     /// of its body knows nothing of `C`, so only this one can find that it misuses `C$Prog`. Only
-    /// callers in the function's own model count, so that no model's errors depend on its importers.
+    /// callers in the function's own model count, so that its errors never depend on an importer.
     pub(super) fn recheck_body(&self, proc: &Rc<ProcTy>, caller: &TypeEnv) {
         let Some((lambda, kept)) = &proc.code else {
             return;

@@ -9,9 +9,9 @@
 //! earlier formal. Like values, types are computed lazily, which lets them be recursive.
 //!
 //! The body of a function is checked from its declarations, whether or not anything calls it. A
-//! call is checked against those declarations, and enters the body only if the function computes
-//! a type. A declaration is evaluated again for each call, since its meaning may depend on the
-//! actuals. Such evaluations are [quiet](env::CheckMode), so that a fault is reported only once.
+//! call is checked against those declarations. Its actuals go into the body only if the function
+//! computes a type. A declaration is evaluated again for each call, since its meaning may depend
+//! on the actuals. Such evaluations are [quiet](env::CheckMode): they report no faults.
 //!
 //! # What it guarantees
 //!
@@ -202,7 +202,7 @@ impl Checker<'_> {
         self.pending.borrow_mut().pop()
     }
 
-    /// Makes sure that `ty` is forced in the end, unless `env` is quiet and so has no faults to find.
+    /// Makes sure that `ty` is forced in the end, to find its faults, unless `env` is quiet.
     fn force_eventually(&self, env: &TypeEnv, ty: &Ty) {
         if env.reports() {
             self.pending.borrow_mut().push(ty.clone());

@@ -15,7 +15,7 @@ use super::seeded_runner;
 use crate::Caching;
 use crate::cache::Step;
 
-/// How many systems are tested by default. It takes this many for every planted fault to be caught.
+/// How many systems are tested by default. They must be enough to catch every planted fault.
 const SYSTEMS: u64 = 50;
 /// How many edits each system goes through. It is a round figure: more edits give the cache more
 /// old entries to confuse, and take longer.

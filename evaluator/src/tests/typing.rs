@@ -64,7 +64,7 @@ fn library(number: usize) -> String {
     )
 }
 
-/// Writes a base model and `count` libraries. Returns a root model that uses the last of each chain.
+/// Writes a base model and `count` libraries. Returns a root that uses the last of each chain.
 fn write_libraries(repository: &TestRepository, count: usize) -> String {
     repository.write(
         "base.ves",

@@ -2,8 +2,8 @@
 //!
 //! A cast checks the outermost level of the value at once. It returns the value with a further
 //! cast on each part, which is made when that part is evaluated, and no sooner. So an annotation
-//! leaves a list or a binding as lazy as it was. A function gets a [guard](super::guard), which
-//! makes casts at each call.
+//! leaves a list or a binding as lazy as it was, unless it must choose among the alternatives of a
+//! union. A function gets a [guard](super::guard), which makes casts at each call.
 //!
 //! The cast of an `AS` also *hides*. It drops the names that an interface does not declare, and
 //! turns each member that is declared as `TYPE` into an opaque type. Values of such a type are

@@ -14,7 +14,7 @@ impl Checker<'_> {
     /// The type of `bridge("check")`, or of a bridge that a model defines.
     ///
     /// A bridge's `define` is always given the same operations. So the checker can evaluate its
-    /// body, although it enters no other function that has no declared result.
+    /// body to learn the result, which needs no declaration.
     pub(super) fn bridge(&self, definition: &Ty, call: &CallSyntax) -> Option<Ty> {
         if let Some(name) = definition.as_text(self)
             && &name[..] == b"check"

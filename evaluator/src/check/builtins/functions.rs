@@ -38,20 +38,13 @@ impl Checker<'_> {
         Some(Ty::declared(kind, resolved.id, resolved.declared.clone()))
     }
 
-    /// Gives each of `values` to the one formal whose type it has, and checks that call. Unless
-    /// every value and every formal has a known type, only evaluation can match them.
+    /// Gives each of `values` to the one formal whose type it has, and checks that call.
     pub(super) fn by_type(&self, function: &Ty, values: &Ty, call: &CallSyntax) -> Option<Ty> {
         let (TyKind::Proc(proc), TyKind::Tuple(values)) = (function.kind(self), values.kind(self))
         else {
             return None;
         };
-        let is_unknown = |value: &Ty| {
-            matches!(
-                value.kind(self),
-                TyKind::Simple(Form::Any) | TyKind::Union(_)
-            )
-        };
-        if values.iter().any(is_unknown) || proc.parameters.iter().any(|one| one.wanted.is_none()) {
+        if !self.can_match_by_type(&proc, &values) {
             return None;
         }
         let refuse = |failure| self.report_misuse(function, call.env, call.span, || failure);
@@ -88,14 +81,23 @@ impl Checker<'_> {
             earlier = Scope::single(name.clone(), value).over(earlier);
         }
         if let Some(position) = takers.iter().position(Option::is_none) {
-            refuse(by_type_errors::no_formal(
-                position,
-                &self.describe(&values[position]),
-            ));
+            let value = self.describe(&values[position]);
+            refuse(by_type_errors::no_formal(position, &value));
             return None;
         }
         let actual = self.evident(TyKind::Record(Scope::of(actuals)));
         Some(self.apply(function, &actual, call))
+    }
+
+    /// Unless every value and every formal has a known type, only evaluation can match them.
+    fn can_match_by_type(&self, proc: &ProcTy, values: &[Ty]) -> bool {
+        let is_unknown = |value: &Ty| {
+            matches!(
+                value.kind(self),
+                TyKind::Simple(Form::Any) | TyKind::Union(_)
+            )
+        };
+        !values.iter().any(is_unknown) && proc.parameters.iter().all(|one| one.wanted.is_some())
     }
 
     /// Finds the one of `values`, if any, that the formal `name` of type `wanted` takes. `takers`
