@@ -12,17 +12,17 @@
 //! - a function's code, with what it keeps as a further input. This survives edits to its model.
 
 mod call;
-mod calls;
 mod log;
 mod question;
-mod recall;
+mod rebuild;
+mod registry;
 mod replay;
 mod watch;
 
 use std::sync::Arc;
 
 pub(crate) use call::Call;
-pub(crate) use calls::Calls;
+pub(crate) use registry::Calls;
 use vesta_store::{Digest, Uid, codec};
 pub(crate) use watch::Probe;
 
@@ -228,6 +228,6 @@ impl Request {
             }
             call.conclude(cx, evaluate(cx, &watched, Some(call.clone()))?)
         });
-        recall::result(entry, real).force(cx)
+        rebuild::result(entry, real).force(cx)
     }
 }
