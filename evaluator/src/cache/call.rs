@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_store::{CacheEntry, Node, Store, Table, codec};
 
-use super::{Calls, Probe, Request};
+use super::{CallRegistry, Recorder, Request};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::ToolOutput;
@@ -33,8 +33,8 @@ pub(super) struct Entry {
 
 pub(crate) struct Call {
     pub(super) request: Request,
-    inputs: Probe,
-    result: Probe,
+    inputs: Recorder,
+    result: Recorder,
     /// The entry that it hit, which evaluating the body after all will extend.
     recalled: Option<Arc<Entry>>,
     warnings: Mutex<Vec<ToolOutput>>,
@@ -50,10 +50,10 @@ pub(crate) struct Call {
 }
 
 impl Call {
-    pub(super) fn new(request: Request, inputs: Probe, recalled: Option<Arc<Entry>>) -> Call {
+    pub(super) fn new(request: Request, inputs: Recorder, recalled: Option<Arc<Entry>>) -> Call {
         let (warnings, steps, reached_tool, is_unwritable, is_listed, is_due, written, unpublished) =
             Default::default();
-        let result = Probe::of_result();
+        let result = Recorder::of_result();
         Call {
             request,
             inputs,
@@ -134,7 +134,7 @@ impl Call {
         }
     }
 
-    pub(super) fn write(&self, calls: &Calls, store: &Store) -> vesta_store::Result<()> {
+    pub(super) fn write(&self, calls: &CallRegistry, store: &Store) -> vesta_store::Result<()> {
         let length = self.result.log().length();
         if self.written.swap(length, SeqCst) == length {
             return Ok(());

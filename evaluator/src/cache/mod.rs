@@ -22,15 +22,15 @@ mod watch;
 use std::sync::Arc;
 
 pub(crate) use call::Call;
-pub(crate) use registry::Calls;
+pub(crate) use registry::CallRegistry;
 use vesta_store::{Digest, Uid, codec};
-pub(crate) use watch::Probe;
+pub(crate) use watch::Recorder;
 
 use self::call::Entry;
 pub(crate) use self::question::Step;
 use self::replay::Replay;
 use crate::diagnostics::failure::Eval;
-use crate::eval::apply::{Inputs, evaluate_body};
+use crate::eval::apply::{CallInputs, evaluate_body};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
 use crate::eval::session::Caching;
@@ -40,7 +40,12 @@ use crate::values::{Binding, Closure, Code, Lazy, Thunk, Value};
 const MAX_CALLERS_SEARCHED: usize = 64;
 
 /// Applies `closure`, or recalls what that gave.
-pub(crate) fn apply(cx: &Cx, closure: &Closure, inputs: Inputs, caller: &Caller) -> Eval<Value> {
+pub(crate) fn apply(
+    cx: &Cx,
+    closure: &Closure,
+    inputs: CallInputs,
+    caller: &Caller,
+) -> Eval<Value> {
     let parent = caller.env.frame.recorded.clone();
     if cx.session().options.caching != Caching::All {
         return evaluate_body(
@@ -57,13 +62,13 @@ pub(crate) fn apply(cx: &Cx, closure: &Closure, inputs: Inputs, caller: &Caller)
         hash: closure.signature.code,
         caller: caller.clone(),
     };
-    let is_at_home = |home| {
+    let is_at_home = |defining_model| {
         caller
             .chain()
             .take(MAX_CALLERS_SEARCHED)
-            .any(|c| c.env.frame.model.uid == Some(home))
+            .any(|c| c.env.frame.model.uid == Some(defining_model))
     };
-    let identity = if closure.home.is_none_or(is_at_home) {
+    let identity = if closure.defining_model.is_none_or(is_at_home) {
         None
     } else {
         closure.identity.force(cx)?
@@ -135,7 +140,7 @@ impl Body {
         &self,
         cx: &Cx,
         kept: Binding,
-        inputs: Inputs,
+        inputs: CallInputs,
         parent: Option<Arc<Call>>,
         is_prominent: bool,
     ) -> Eval<Value> {
@@ -156,7 +161,7 @@ impl Body {
 }
 
 /// The inputs as one series, which is how questions refer to them.
-fn flatten(inputs: Inputs, kept: Binding) -> Vec<Thunk> {
+fn flatten(inputs: CallInputs, kept: Binding) -> Vec<Thunk> {
     [inputs.dynamic, kept]
         .map(|scope| Thunk::ready(Value::Binding(scope)))
         .into_iter()
@@ -164,10 +169,10 @@ fn flatten(inputs: Inputs, kept: Binding) -> Vec<Thunk> {
         .collect()
 }
 
-fn unflatten(cx: &Cx, inputs: &[Thunk]) -> Eval<(Inputs, Binding)> {
+fn unflatten(cx: &Cx, inputs: &[Thunk]) -> Eval<(CallInputs, Binding)> {
     let scope = |index: usize| inputs[index].force(cx)?.to_binding("a scope");
     Ok((
-        Inputs {
+        CallInputs {
             dynamic: scope(0)?,
             formals: inputs[2..].to_vec(),
         },
@@ -197,32 +202,32 @@ impl Request {
         if !calls.admits(cx, &self) {
             return evaluate(cx, &inputs, self.parent);
         }
-        let (mut replay, probe) = (Replay::new(cx, &inputs), Probe::of_inputs());
+        let (mut replay, recorder) = (Replay::new(cx, &inputs), Recorder::of_inputs());
         let (found, questions) = (
             calls.look_up(cx, &self, |question| replay.answer(question))?,
             replay.questions,
         );
-        let watch = move |probe: &Probe| -> Vec<Thunk> {
+        let watch = move |recorder: &Recorder| -> Vec<Thunk> {
             inputs
                 .iter()
                 .zip(0..)
-                .map(|(input, index)| probe.child(Step::Index(index)).watch(input))
+                .map(|(input, index)| recorder.child(Step::Index(index)).watch(input))
                 .collect()
         };
         let Some(entry) = found else {
-            let call = calls.begin(self, probe.clone(), None);
-            let value = evaluate(cx, &watch(&probe), Some(call.clone()))?;
+            let call = calls.begin(self, recorder.clone(), None);
+            let value = evaluate(cx, &watch(&recorder), Some(call.clone()))?;
             return call.conclude(cx, value);
         };
         let entry: Arc<Entry> = Arc::new(codec::decode(&entry)?);
         if self.is_application || entry.stands_for_work {
             cx.session().count(|counters| &counters.calls_cached);
         }
-        let call = calls.begin(self, probe.clone(), Some(entry.clone()));
+        let call = calls.begin(self, recorder.clone(), Some(entry.clone()));
         call.relive(cx, &entry);
         let real = Thunk::new(move |cx| {
             // The new entry will hold the old one's parts too, and so depends on all that those did.
-            let watched = watch(&probe);
+            let watched = watch(&recorder);
             if !Replay::new(cx, &watched).repeat(&questions) {
                 call.leave_unwritten();
             }

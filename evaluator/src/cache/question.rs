@@ -97,12 +97,12 @@ impl Head {
                 };
                 Head::Text(text.path(), text.kind(), Some(content))
             }
-            Value::Binding(binding) => match binding.evident_directory() {
+            Value::Binding(binding) => match binding.known_directory() {
                 Some((digest, path)) => Head::Directory(digest, path),
-                None => Head::Binding(binding.evident_names()),
+                None => Head::Binding(binding.known_names()),
             },
             Value::Function(Function::Closure(closure)) => {
-                Head::Closure(closure.signature.clone(), closure.home)
+                Head::Closure(closure.signature.clone(), closure.defining_model)
             }
             other => Head::of_input(other),
         })

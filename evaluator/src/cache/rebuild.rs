@@ -84,9 +84,9 @@ impl Part {
             }
             Head::Binding(names) => Value::Binding(self.binding(names)),
             Head::Directory(digest, path) => Value::stored(Node::Directory(digest), path),
-            Head::Closure(signature, home) => {
-                Value::Function(Function::Closure(Arc::new(self.closure(signature, home))))
-            }
+            Head::Closure(signature, defining_model) => Value::Function(Function::Closure(
+                Arc::new(self.closure(signature, defining_model)),
+            )),
             Head::Native(native) => Value::Function(Function::Native(native)),
             Head::Opaque(kind) => Value::Opaque(kind, self.inside().value()),
             Head::Type(kind) => Value::Type(kind, self.inside().value()),
@@ -121,7 +121,11 @@ impl Part {
         .memoised()
     }
 
-    fn closure(&self, signature: Arc<Signature>, home: Option<vesta_store::Uid>) -> Closure {
+    fn closure(
+        &self,
+        signature: Arc<Signature>,
+        defining_model: Option<vesta_store::Uid>,
+    ) -> Closure {
         let real = self.real.then(|_, value| match value {
             Value::Function(Function::Closure(closure)) => Ok(closure),
             _ => Err(diverged()),
@@ -143,7 +147,7 @@ impl Part {
             signature,
             kept: self.inside().binding(None),
             code,
-            home,
+            defining_model,
             identity,
         }
     }
@@ -210,7 +214,7 @@ impl Lookup for Recalled {
         }
     }
 
-    fn evident_names(&self) -> Option<Names> {
+    fn known_names(&self) -> Option<Names> {
         self.names.clone()
     }
 }

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use vesta_store::{Digest, Fingerprint, Store, Table, Target, Uid};
 
 use super::call::{ENTRY_FORMAT, Entry};
-use super::{Call, Probe, Request};
+use super::{Call, Recorder, Request};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::{SharedCalls, Tools};
@@ -57,20 +57,20 @@ impl State {
 }
 
 /// One evaluation's dealings with the function cache.
-pub(crate) struct Calls {
+pub(crate) struct CallRegistry {
     key_start: Fingerprint,
     shared: Option<Arc<dyn SharedCalls>>,
     state: Mutex<State>,
 }
 
-impl Calls {
-    pub(crate) fn new(tools: &dyn Tools) -> Calls {
+impl CallRegistry {
+    pub(crate) fn new(tools: &dyn Tools) -> CallRegistry {
         let mut key_start = Fingerprint::new("function cache");
         key_start
             .number(ENTRY_FORMAT)
             .bytes(env!("CARGO_PKG_VERSION"))
             .digest(tools.fingerprint());
-        Calls {
+        CallRegistry {
             key_start,
             shared: tools.shared_calls(),
             state: Mutex::default(),
@@ -139,7 +139,7 @@ impl Calls {
     pub(super) fn begin(
         &self,
         request: Request,
-        inputs: Probe,
+        inputs: Recorder,
         recalled: Option<Arc<Entry>>,
     ) -> Arc<Call> {
         self.state
@@ -231,7 +231,7 @@ impl Calls {
 
 /// Lets the tests prove that they would notice a missing dependency.
 #[cfg(test)]
-impl Calls {
+impl CallRegistry {
     pub(crate) fn drop_observations(&self, is_dropped: fn(&super::Step) -> bool) {
         self.state.lock().is_dropped = Some(is_dropped);
     }

@@ -10,7 +10,7 @@ use super::log::Log;
 use super::question::{Content, Head, Step, input_answer};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
-use crate::tools::input_guess::Glimpsed;
+use crate::tools::input_guess::GuessedEntries;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -21,35 +21,35 @@ enum Side {
 
 /// A place in a call's inputs or result, with the log for questions about it.
 #[derive(Clone)]
-pub(crate) struct Probe {
+pub(crate) struct Recorder {
     log: Arc<(Side, Mutex<Log>)>,
     path: Arc<[u8]>,
 }
 
-impl Probe {
-    fn new(side: Side) -> Probe {
-        Probe {
+impl Recorder {
+    fn new(side: Side) -> Recorder {
+        Recorder {
             log: Arc::new((side, Mutex::default())),
             path: Arc::default(),
         }
     }
 
-    pub(super) fn of_inputs() -> Probe {
-        Probe::new(Side::Inputs)
+    pub(super) fn of_inputs() -> Recorder {
+        Recorder::new(Side::Inputs)
     }
 
-    pub(super) fn of_result() -> Probe {
-        Probe::new(Side::Result)
+    pub(super) fn of_result() -> Recorder {
+        Recorder::new(Side::Result)
     }
 
-    pub(super) fn child(&self, step: Step) -> Probe {
-        Probe {
+    pub(super) fn child(&self, step: Step) -> Recorder {
+        Recorder {
             log: self.log.clone(),
             path: step.after(&self.path).into(),
         }
     }
 
-    /// Whether no other probe shares its log.
+    /// Whether no other recorder shares its log.
     pub(super) fn is_last(&self) -> bool {
         Arc::strong_count(&self.log) == 1
     }
@@ -128,25 +128,28 @@ impl Probe {
     fn watch_binding(&self, binding: Binding, logged_names: Option<Names>) -> Binding {
         Binding::new(Watched {
             binding,
-            probe: self.clone(),
+            recorder: self.clone(),
             logged_names,
         })
         .memoised()
     }
 
     fn watch_closure(&self, closure: &Closure) -> Closure {
-        let probe = self.clone();
+        let recorder = self.clone();
         Closure {
             signature: closure.signature.clone(),
             kept: self
                 .child(Step::Inside)
                 .watch_binding(closure.kept.clone(), None),
             code: closure.code.clone(),
-            home: closure.home,
+            defining_model: closure.defining_model,
             identity: closure.identity.then(move |_, identity| {
                 let origin = identity.as_ref().map(|identity| identity.origin);
-                probe.log().models.extend(origin.map(|origin| origin.model));
-                probe.note(Step::Identity, origin);
+                recorder
+                    .log()
+                    .models
+                    .extend(origin.map(|origin| origin.model));
+                recorder.note(Step::Identity, origin);
                 Ok(identity)
             }),
         }
@@ -155,27 +158,27 @@ impl Probe {
 
 struct Watched {
     binding: Binding,
-    probe: Probe,
+    recorder: Recorder,
     /// If the head has the names, no question about them needs logging.
     logged_names: Option<Names>,
 }
 
 impl Lookup for Watched {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
-        self.binding.glimpse(store, into);
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        self.binding.guess_entries(store, into);
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let found = self.binding.get(cx, name)?;
         if self.logged_names.is_none() {
-            self.probe.note(Step::Has(name), found.is_some());
+            self.recorder.note(Step::Has(name), found.is_some());
         }
-        Ok(found.map(|value| self.probe.child(Step::Name(name)).watch(&value)))
+        Ok(found.map(|value| self.recorder.child(Step::Name(name)).watch(&value)))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
         self.logged_names.clone().map_or_else(
-            || Ok(self.probe.note(Step::Names, self.binding.names(cx)?)),
+            || Ok(self.recorder.note(Step::Names, self.binding.names(cx)?)),
             Ok,
         )
     }
@@ -183,7 +186,9 @@ impl Lookup for Watched {
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
         match &self.logged_names {
             Some(names) => Ok(names.is_empty()),
-            None => Ok(self.probe.note(Step::IsEmpty, self.binding.is_empty(cx)?)),
+            None => Ok(self
+                .recorder
+                .note(Step::IsEmpty, self.binding.is_empty(cx)?)),
         }
     }
 
@@ -192,13 +197,13 @@ impl Lookup for Watched {
             Some(_) => Ok(None),
             None => {
                 let tree = self.binding.tree(cx)?;
-                self.probe.hold(tree.map(Node::Directory));
-                Ok(self.probe.note(Step::Tree, tree))
+                self.recorder.hold(tree.map(Node::Directory));
+                Ok(self.recorder.note(Step::Tree, tree))
             }
         }
     }
 
-    fn evident_names(&self) -> Option<Names> {
+    fn known_names(&self) -> Option<Names> {
         self.logged_names.clone()
     }
 }

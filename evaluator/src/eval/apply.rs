@@ -28,7 +28,7 @@ pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller
                     .signature
                     .takes_scope
                     .then(|| caller.env.whole_scope().memoised());
-                let inputs = Inputs {
+                let inputs = CallInputs {
                     formals,
                     dynamic: scope.unwrap_or_else(Binding::empty),
                 };
@@ -70,7 +70,7 @@ fn as_actuals(actual: Value) -> List {
 
 /// What a body gets from its caller.
 #[derive(Clone)]
-pub(crate) struct Inputs {
+pub(crate) struct CallInputs {
     pub formals: Vec<Thunk>,
     pub dynamic: Binding,
 }
@@ -148,7 +148,7 @@ pub(crate) fn evaluate_body(
     cx: &Cx,
     code: &Lazy<Code>,
     kept: Binding,
-    inputs: Inputs,
+    inputs: CallInputs,
     caller: &Caller,
     recorded: Option<Arc<Call>>,
 ) -> Eval<Value> {

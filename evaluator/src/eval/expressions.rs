@@ -264,8 +264,8 @@ fn group(cx: &Cx, parts: &[Part], env: &Env) -> Eval<Binding> {
 fn closure(lambda: &Arc<Lambda>, env: &Env, span: Span) -> Value {
     let kept = env.statics.clone().only(lambda.kept.clone());
     let model = env.frame.model.clone();
-    let home = model.uid.filter(|_| env.frame.caller.is_none());
-    let identity = home.map(|model| Identity {
+    let defining_model = model.uid.filter(|_| env.frame.caller.is_none());
+    let identity = defining_model.map(|model| Identity {
         origin: Origin {
             model,
             position: span.start,
@@ -279,7 +279,7 @@ fn closure(lambda: &Arc<Lambda>, env: &Env, span: Span) -> Value {
             lambda: lambda.clone(),
             model,
         }),
-        home,
+        defining_model,
         identity: Lazy::ready(identity),
     })))
 }

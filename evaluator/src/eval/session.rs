@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_store::{Digest, Store, Uid};
 
-use crate::cache::Calls;
+use crate::cache::CallRegistry;
 use crate::diagnostics::failure::FailureKind;
 use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
 use crate::diagnostics::hints;
@@ -96,7 +96,7 @@ pub struct NameUse {
 }
 
 #[derive(Default)]
-pub(crate) struct Journal {
+pub(crate) struct SessionLog {
     pub failures: Vec<Failure>,
     pub running: BTreeMap<u64, String>,
     pub tools: Vec<ToolRecord>,
@@ -113,10 +113,10 @@ pub struct Session {
     pub(crate) tools: Arc<dyn Tools>,
     pub(crate) options: Options,
     pub(crate) scheduler: Scheduler,
-    pub(crate) calls: Calls,
+    pub(crate) calls: CallRegistry,
     pub(crate) cycles: Cycles,
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
-    pub(crate) journal: Mutex<Journal>,
+    pub(crate) log: Mutex<SessionLog>,
     pub(crate) began: Instant,
     counts: Counts<AtomicU64>,
     cancelled: AtomicBool,
@@ -125,10 +125,10 @@ pub struct Session {
 
 impl Session {
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
-        let (cycles, models, journal, counts, cancelled, stopping) = Default::default();
+        let (cycles, models, log, counts, cancelled, stopping) = Default::default();
         let (scheduler, calls, began) = (
             Scheduler::new(options.jobs, options.remote_jobs),
-            Calls::new(&*tools),
+            CallRegistry::new(&*tools),
             Instant::now(),
         );
         Arc::new(Session {
@@ -139,7 +139,7 @@ impl Session {
             calls,
             cycles,
             models,
-            journal,
+            log,
             began,
             counts,
             cancelled,
@@ -166,7 +166,7 @@ impl Session {
         cx.wait(|| self.scheduler.finish());
         self.calls.finish(&self.store);
         self.cycles.untie();
-        result.map_err(|_| distinct(std::mem::take(&mut self.journal.lock().failures)))
+        result.map_err(|_| distinct(std::mem::take(&mut self.log.lock().failures)))
     }
 
     /// Counts the tools that `earlier` ran as this one's, which takes over from it.
@@ -174,7 +174,7 @@ impl Session {
         self.counts
             .tools_run
             .fetch_add(earlier.counts().tools_run, Relaxed);
-        let (mut ours, theirs) = (self.journal.lock(), earlier.journal.lock());
+        let (mut ours, theirs) = (self.log.lock(), earlier.log.lock());
         ours.tools
             .extend(theirs.tools.iter().filter(|tool| tool.succeeded).cloned());
         ours.warned.clone_from(&theirs.warned);
@@ -223,43 +223,43 @@ impl Session {
 
     pub fn progress(&self) -> Progress {
         let expected = self.scheduler.backlog() as u64;
-        let journal = self.journal.lock();
+        let log = self.log.lock();
         Progress {
-            running: journal.running.values().cloned().collect(),
-            done: journal.tools.len() as u64,
+            running: log.running.values().cloned().collect(),
+            done: log.tools.len() as u64,
             expected,
         }
     }
 
     /// What tools that succeeded have printed on their standard error since the last call.
     pub fn take_warnings(&self) -> Vec<ToolOutput> {
-        std::mem::take(&mut self.journal.lock().warnings)
+        std::mem::take(&mut self.log.lock().warnings)
     }
 
     /// The tools that ran, in the order they ended.
     pub fn tools_run(&self) -> Vec<ToolRecord> {
-        self.journal.lock().tools.clone()
+        self.log.lock().tools.clone()
     }
 
     /// Every call of a tool, cached or not, in the order they ended.
     pub fn take_calls(&self) -> Vec<CallRecord> {
-        std::mem::take(&mut self.journal.lock().calls)
+        std::mem::take(&mut self.log.lock().calls)
     }
 
     /// The tools that gave something else when they were run again.
     pub fn differences(&self) -> Vec<Difference> {
-        self.journal.lock().differences.clone()
+        self.log.lock().differences.clone()
     }
 
     /// In order of name.
     pub fn tests(&self) -> Vec<TestResult> {
-        let mut tests = self.journal.lock().tests.clone();
+        let mut tests = self.log.lock().tests.clone();
         tests.sort_by(|a, b| a.name.cmp(&b.name));
         tests
     }
 
     pub fn name_uses(&self) -> Vec<NameUse> {
-        std::mem::take(&mut self.journal.lock().name_uses)
+        std::mem::take(&mut self.log.lock().name_uses)
     }
 
     pub(crate) fn is_stopping(&self) -> bool {
@@ -277,7 +277,7 @@ impl Session {
             !self.options.keep_going || failure.kind() == FailureKind::LimitExceeded,
             Relaxed,
         );
-        let failures = &mut self.journal.lock().failures;
+        let failures = &mut self.log.lock().failures;
         if failures
             .last()
             .is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0))
@@ -287,14 +287,14 @@ impl Session {
     }
 
     pub(crate) fn warn(&self, warning: ToolOutput) {
-        let mut journal = self.journal.lock();
-        if journal.warned.insert(warning.id()) {
-            journal.warnings.push(warning);
+        let mut log = self.log.lock();
+        if log.warned.insert(warning.id()) {
+            log.warnings.push(warning);
         }
     }
 
     pub(crate) fn note_use(&self, used: Site, bound: Option<Site>) {
-        self.journal.lock().name_uses.push(NameUse { used, bound });
+        self.log.lock().name_uses.push(NameUse { used, bound });
     }
 }
 

@@ -39,7 +39,7 @@ pub(crate) fn of_model(cx: &Cx, model: Value) -> Eval<Value> {
     }
 }
 
-/// Runs all that `tests` holds, in parallel, and puts each outcome in the journal.
+/// Runs all that `tests` holds, in parallel, and puts each outcome in the log.
 pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()> {
     data::check_depth(depth)?;
     let outer = cx.target.replace(name.as_str().into());
@@ -60,7 +60,7 @@ pub(crate) fn run(cx: &Cx, tests: &Thunk, name: String, depth: usize) -> Eval<()
     };
     verdict.map(|verdict| {
         cx.session()
-            .journal
+            .log
             .lock()
             .tests
             .extend(verdict.map(|verdict| TestResult { name, verdict }))

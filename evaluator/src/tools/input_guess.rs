@@ -15,28 +15,28 @@ const MAX_ENTRIES: usize = 100_000;
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
 /// Names, topmost first and perhaps repeated, each with its value if that has been evaluated.
-pub(crate) type Glimpsed = Vec<(Name, Option<Value>)>;
+pub(crate) type GuessedEntries = Vec<(Name, Option<Value>)>;
 
 pub(crate) fn directory(store: &Store, binding: Binding) -> Result<Digest> {
     merged(store, vec![binding], 0, &mut 0)
 }
 
 fn merged(store: &Store, layers: Vec<Binding>, depth: usize, count: &mut usize) -> Result<Digest> {
-    let stored = |layer: &Binding| layer.evident_directory().map(|(digest, _)| digest);
+    let stored = |layer: &Binding| layer.known_directory().map(|(digest, _)| digest);
     if let Some(digest) =
         stored(&layers[0]).filter(|first| layers.iter().all(|layer| stored(layer) == Some(*first)))
     {
         return Ok(digest);
     }
-    let (mut glimpsed, mut candidates, mut entries) =
+    let (mut guessed, mut candidates, mut entries) =
         (Vec::new(), BTreeMap::<_, Vec<_>>::new(), BTreeMap::new());
     if depth < MAX_DEPTH && *count < MAX_ENTRIES {
         layers
             .iter()
-            .for_each(|layer| layer.glimpse(store, &mut glimpsed));
-        *count += glimpsed.len();
+            .for_each(|layer| layer.guess_entries(store, &mut guessed));
+        *count += guessed.len();
     }
-    for (name, value) in glimpsed
+    for (name, value) in guessed
         .into_iter()
         .filter(|(name, _)| check_file_name(name).is_ok())
     {

@@ -200,7 +200,7 @@ impl<'a> Job<'a> {
         let session = self.cx.session();
         let number = session.count(|counts| &counts.tools_run);
         session
-            .journal
+            .log
             .lock()
             .running
             .insert(number, self.label.to_owned());
@@ -226,7 +226,7 @@ impl Drop for Job<'_> {
     fn drop(&mut self) {
         self.release_slot();
         if let Some((number, _)) = self.started {
-            self.cx.session().journal.lock().running.remove(&number);
+            self.cx.session().log.lock().running.remove(&number);
         }
     }
 }

@@ -156,7 +156,7 @@ impl Run<'_> {
         let (session, label) = (self.cx.session(), self.label);
         let outcome = session.tools.run(call, job);
         match job.started {
-            Some((_, started)) => session.journal.lock().tools.push(ToolRecord {
+            Some((_, started)) => session.log.lock().tools.push(ToolRecord {
                 label: label.into(),
                 command: call.command.iter().map(|word| show(word)).collect(),
                 target: self.cx.target.borrow().to_string(),
@@ -193,7 +193,7 @@ impl Run<'_> {
             tools,
             ..
         } = call.clone();
-        self.cx.session().journal.lock().calls.push(CallRecord {
+        self.cx.session().log.lock().calls.push(CallRecord {
             label: self.label.into(),
             target: self.cx.target.borrow().to_string(),
             models: caller
@@ -232,16 +232,11 @@ impl Run<'_> {
             .collect();
         if !outputs.is_empty() {
             let (label, target) = (self.label.into(), self.cx.target.borrow().to_string());
-            self.cx
-                .session()
-                .journal
-                .lock()
-                .differences
-                .push(Difference {
-                    label,
-                    target,
-                    outputs,
-                });
+            self.cx.session().log.lock().differences.push(Difference {
+                label,
+                target,
+                outputs,
+            });
         }
         Ok(())
     }

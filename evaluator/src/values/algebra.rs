@@ -10,7 +10,7 @@ use vesta_store::{Digest, Store};
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
-use crate::tools::input_guess::Glimpsed;
+use crate::tools::input_guess::GuessedEntries;
 
 /// `first`, unless that is `ERR` and `otherwise` has a value.
 pub(super) fn or_else(
@@ -75,9 +75,9 @@ pub(super) fn union(all: &[Names]) -> Names {
 }
 
 impl Lookup for Layers {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
-        self.top.glimpse(store, into);
-        self.under.glimpse(store, into);
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        self.top.guess_entries(store, into);
+        self.under.guess_entries(store, into);
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
@@ -96,11 +96,8 @@ impl Lookup for Layers {
         Ok(self.top.is_empty(cx)? && self.under.is_empty(cx)?)
     }
 
-    fn evident_names(&self) -> Option<Names> {
-        Some(union(&[
-            self.top.evident_names()?,
-            self.under.evident_names()?,
-        ]))
+    fn known_names(&self) -> Option<Names> {
+        Some(union(&[self.top.known_names()?, self.under.known_names()?]))
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
@@ -132,9 +129,9 @@ impl Filtered {
 }
 
 impl Lookup for Filtered {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         let start = into.len();
-        self.binding.glimpse(store, into);
+        self.binding.guess_entries(store, into);
         into.extract_if(start.., |(name, _)| !self.shows(name))
             .for_each(drop);
     }
@@ -158,8 +155,8 @@ impl Lookup for Filtered {
             .collect()
     }
 
-    fn evident_names(&self) -> Option<Names> {
-        Some(self.shown(self.binding.evident_names()?))
+    fn known_names(&self) -> Option<Names> {
+        Some(self.shown(self.binding.known_names()?))
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
@@ -174,13 +171,13 @@ struct Memoised {
 }
 
 impl Lookup for Memoised {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         into.extend(
             self.answers.lock().iter().filter_map(|(name, answer)| {
                 Some((name.clone(), answer.as_ref()?.peek().cloned()))
             }),
         );
-        self.binding.glimpse(store, into);
+        self.binding.guess_entries(store, into);
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
@@ -208,8 +205,8 @@ impl Lookup for Memoised {
         self.binding.tree(cx)
     }
 
-    fn evident_names(&self) -> Option<Names> {
-        self.binding.evident_names()
+    fn known_names(&self) -> Option<Names> {
+        self.binding.known_names()
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {

@@ -9,7 +9,7 @@ use super::{Name, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::eval::stack::{Deep, with_room};
-use crate::tools::input_guess::Glimpsed;
+use crate::tools::input_guess::GuessedEntries;
 
 /// In byte order.
 pub(crate) type Names = Arc<[Name]>;
@@ -30,19 +30,19 @@ pub(crate) trait Lookup: Send + Sync {
     }
 
     /// The names, if asking for them neither evaluates anything nor makes a cached call depend on them.
-    fn evident_names(&self) -> Option<Names> {
+    fn known_names(&self) -> Option<Names> {
         None
     }
 
     /// Likewise the stored directory that it is, and its path.
-    fn evident_directory(&self) -> Option<(Digest, Name)> {
+    fn known_directory(&self) -> Option<(Digest, Name)> {
         None
     }
 
     /// Adds what can be seen of it without asking. See [`crate::tools::input_guess`].
-    fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
+    fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {
         into.extend(
-            self.evident_names()
+            self.known_names()
                 .iter()
                 .flat_map(|names| names.iter())
                 .map(|name| (name.clone(), None)),
@@ -119,16 +119,16 @@ impl Binding {
         with_room(|| self.0.tree(cx))
     }
 
-    pub(crate) fn evident_names(&self) -> Option<Names> {
-        with_room(|| self.0.evident_names())
+    pub(crate) fn known_names(&self) -> Option<Names> {
+        with_room(|| self.0.known_names())
     }
 
-    pub(crate) fn evident_directory(&self) -> Option<(Digest, Name)> {
-        self.0.evident_directory()
+    pub(crate) fn known_directory(&self) -> Option<(Digest, Name)> {
+        self.0.known_directory()
     }
 
-    pub(crate) fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
-        with_room(|| self.0.glimpse(store, into));
+    pub(crate) fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        with_room(|| self.0.guess_entries(store, into));
     }
 
     pub(crate) fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
@@ -151,7 +151,7 @@ impl Record {
 }
 
 impl Lookup for Record {
-    fn glimpse(&self, _: &Store, into: &mut Glimpsed) {
+    fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {
         into.extend(
             self.names
                 .iter()
@@ -168,7 +168,7 @@ impl Lookup for Record {
         Ok(self.names.clone())
     }
 
-    fn evident_names(&self) -> Option<Names> {
+    fn known_names(&self) -> Option<Names> {
         Some(self.names.clone())
     }
 

@@ -16,21 +16,21 @@ const MAX_PARTS: usize = 5_000_000;
 
 /// A value with nothing left to evaluate.
 #[derive(Clone)]
-pub struct Data(pub(crate) Shape);
+pub struct Data(pub(crate) DataTree);
 
 #[derive(Clone)]
-pub(crate) enum Shape {
+pub(crate) enum DataTree {
     Err,
     Bool(bool),
     Int(i64),
     Text(Text),
-    List(Arc<[Shape]>),
-    Binding(Arc<[(Name, Shape)]>),
+    List(Arc<[DataTree]>),
+    Binding(Arc<[(Name, DataTree)]>),
     Directory(Digest),
     Function,
     Type(Arc<str>),
     /// An opaque value: what to call it, and any file that it holds.
-    Sealed(Arc<str>, Option<Text>),
+    Opaque(Arc<str>, Option<Text>),
 }
 
 /// A result, parted into what becomes files and what does not.
@@ -61,7 +61,7 @@ fn shape_of(
     value: Value,
     depth: usize,
     parts: &Arc<std::sync::atomic::AtomicUsize>,
-) -> Eval<Shape> {
+) -> Eval<DataTree> {
     check_depth(depth)?;
     if parts.fetch_add(1, std::sync::atomic::Ordering::Relaxed) > MAX_PARTS {
         return Err(
@@ -84,16 +84,16 @@ fn shape_of(
         })
     };
     Ok(match &value {
-        Value::Err => Shape::Err,
-        Value::Bool(bool) => Shape::Bool(*bool),
-        Value::Int(int) => Shape::Int(*int),
-        Value::Text(text) => Shape::Text(text.read()),
-        Value::List(list) => Shape::List(
+        Value::Err => DataTree::Err,
+        Value::Bool(bool) => DataTree::Bool(*bool),
+        Value::Int(int) => DataTree::Int(*int),
+        Value::Text(text) => DataTree::Text(text.read()),
+        Value::List(list) => DataTree::List(
             cx.force_all(&list.iter().map(|item| part(item, None)).collect::<Vec<_>>())?
                 .into(),
         ),
         Value::Binding(binding) => match binding.tree(cx)? {
-            Some(digest) => Shape::Directory(digest),
+            Some(digest) => DataTree::Directory(digest),
             None => {
                 let entries = binding.entries(cx)?;
                 let shapes = cx.force_all(
@@ -102,7 +102,7 @@ fn shape_of(
                         .map(|(name, value)| part(value, Some(name)))
                         .collect::<Vec<_>>(),
                 )?;
-                Shape::Binding(
+                DataTree::Binding(
                     entries
                         .into_iter()
                         .map(|(name, _)| name)
@@ -111,12 +111,12 @@ fn shape_of(
                 )
             }
         },
-        Value::Function(_) => Shape::Function,
-        Value::Opaque(kind, _) => Shape::Sealed(
+        Value::Function(_) => DataTree::Function,
+        Value::Opaque(kind, _) => DataTree::Opaque(
             format!("opaque {kind}").into(),
             value.as_file(cx)?.map(|file| file.read()),
         ),
-        Value::Type(..) => Shape::Type(
+        Value::Type(..) => DataTree::Type(
             format!("type {}", crate::types::Type::of(cx, &value)?.describe(cx)?).into(),
         ),
     })
@@ -128,7 +128,7 @@ pub(crate) fn force_deeply(value: &Thunk, depth: usize) -> Lazy<()> {
         check_depth(depth)?;
         let parts = match value {
             Value::List(list) => list.to_vec(),
-            Value::Binding(binding) if binding.evident_directory().is_none() => binding
+            Value::Binding(binding) if binding.known_directory().is_none() => binding
                 .entries(cx)?
                 .into_iter()
                 .map(|(_, value)| value)
@@ -188,12 +188,14 @@ impl Data {
         let (mut pending, mut files) = (vec![&self.0], Vec::new());
         while let Some(shape) = pending.pop() {
             match shape {
-                Shape::Text(file) | Shape::Sealed(_, Some(file)) if file.in_memory().is_none() => {
+                DataTree::Text(file) | DataTree::Opaque(_, Some(file))
+                    if file.in_memory().is_none() =>
+                {
                     files.push(file.blob())
                 }
-                Shape::List(items) => pending.extend(items.iter()),
-                Shape::Binding(parts) => pending.extend(parts.iter().map(|(_, part)| part)),
-                Shape::Directory(digest) => files.extend(
+                DataTree::List(items) => pending.extend(items.iter()),
+                DataTree::Binding(parts) => pending.extend(parts.iter().map(|(_, part)| part)),
+                DataTree::Directory(digest) => files.extend(
                     store
                         .walk(*digest)?
                         .iter()
@@ -207,10 +209,12 @@ impl Data {
 
     /// Stores the result's files as they are shipped, under the names `target` that led to it.
     pub fn into_shipment(self, store: &Store, target: &[Vec<u8>]) -> Result<Shipment, Error> {
-        let nest = |inner, name: &Vec<u8>| Shape::Binding([(name[..].into(), inner)].into());
+        let nest = |inner, name: &Vec<u8>| DataTree::Binding([(name[..].into(), inner)].into());
         let whole = match target.iter().rev().fold(self.0, nest) {
             // A lone file needs a name.
-            file @ (Shape::Text(_) | Shape::Sealed(_, Some(_))) => nest(file, &b"result".to_vec()),
+            file @ (DataTree::Text(_) | DataTree::Opaque(_, Some(_))) => {
+                nest(file, &b"result".to_vec())
+            }
             other => other,
         };
         let mut rest = Vec::new();
@@ -224,19 +228,19 @@ impl Data {
 
 fn ship(
     store: &Store,
-    shape: &Shape,
+    shape: &DataTree,
     path: Vec<u8>,
     rest: &mut Vec<(Vec<u8>, Data)>,
 ) -> Result<Option<Node>, Error> {
     let mut entries = BTreeMap::new();
     match shape {
-        Shape::Text(file) | Shape::Sealed(_, Some(file)) => {
+        DataTree::Text(file) | DataTree::Opaque(_, Some(file)) => {
             return file_node(store, file).map(Some);
         }
-        Shape::Directory(digest) => return Ok(Some(Node::Directory(*digest))),
-        Shape::Function | Shape::Type(_) => return Ok(None),
-        Shape::List(items) if items.is_empty() => {}
-        Shape::Binding(parts) => {
+        DataTree::Directory(digest) => return Ok(Some(Node::Directory(*digest))),
+        DataTree::Function | DataTree::Type(_) => return Ok(None),
+        DataTree::List(items) if items.is_empty() => {}
+        DataTree::Binding(parts) => {
             for (name, part) in parts.iter() {
                 if let Some(node) = ship(store, part, join_path(&path, name), rest)? {
                     check_file_name(name)?;
@@ -256,17 +260,17 @@ fn ship(
     Ok(Some(Node::Directory(store.put_tree(&entries)?)))
 }
 
-impl Shape {
+impl DataTree {
     /// The entries of a stored directory.
-    pub(crate) fn of_directory(store: &Store, digest: Digest) -> Result<Shape, Error> {
+    pub(crate) fn of_directory(store: &Store, digest: Digest) -> Result<DataTree, Error> {
         let file = |blob: Blob, name: &[u8], kind: FileKind| {
-            Shape::Text(Text::stored(blob, Some(name.into()), kind))
+            DataTree::Text(Text::stored(blob, Some(name.into()), kind))
         };
         let entry = |(name, node): &(Vec<u8>, Node)| match *node {
             Node::File(kind, blob) => (name[..].into(), file(blob, name, kind)),
-            Node::Directory(digest) => (name[..].into(), Shape::Directory(digest)),
+            Node::Directory(digest) => (name[..].into(), DataTree::Directory(digest)),
         };
-        Ok(Shape::Binding(
+        Ok(DataTree::Binding(
             store.tree(digest)?.entries().iter().map(entry).collect(),
         ))
     }

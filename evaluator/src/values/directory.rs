@@ -5,7 +5,7 @@ use vesta_store::{Digest, Node, Store, join_path};
 use super::{Binding, Lookup, Name, Names, Text, Thunk, Value};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
-use crate::tools::input_guess::Glimpsed;
+use crate::tools::input_guess::GuessedEntries;
 
 impl Value {
     /// The text or binding for `node`, which is known by `path`.
@@ -23,7 +23,7 @@ struct Directory {
 }
 
 impl Lookup for Directory {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         let tree = store.tree(self.digest).unwrap_or_default();
         into.extend(
             tree.entries()
@@ -56,7 +56,7 @@ impl Lookup for Directory {
         Ok(Some(self.digest))
     }
 
-    fn evident_directory(&self) -> Option<(Digest, Name)> {
+    fn known_directory(&self) -> Option<(Digest, Name)> {
         Some((self.digest, self.path.clone()))
     }
 }

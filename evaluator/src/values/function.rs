@@ -32,7 +32,7 @@ pub(crate) struct Closure {
     pub kept: Binding,
     pub code: Lazy<Code>,
     /// The model that made it at its top level. This only guides how calls are cached.
-    pub home: Option<Uid>,
+    pub defining_model: Option<Uid>,
     pub identity: Lazy<Option<Identity>>,
 }
 
@@ -50,7 +50,7 @@ impl Closure {
             signature,
             kept,
             code: Lazy::ready(code),
-            home: None,
+            defining_model: None,
             identity: Lazy::ready(None),
         }
     }

@@ -10,7 +10,7 @@ use super::algebra::union;
 use super::{Binding, Lookup, Name, Names, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
-use crate::tools::input_guess::Glimpsed;
+use crate::tools::input_guess::GuessedEntries;
 
 /// Fewer layers than this are quicker to ask one by one.
 const MIN_INDEXED_LAYERS: usize = 5;
@@ -37,10 +37,10 @@ fn pile(mut layers: Vec<Binding>, merges: bool) -> Binding {
     }
     let index = Index::of(layers.iter().map(|layer| {
         (layers.len() >= MIN_INDEXED_LAYERS)
-            .then(|| layer.evident_names())
+            .then(|| layer.known_names())
             .flatten()
     }));
-    let pile = Binding::new(Pile {
+    let pile = Binding::new(LayeredBinding {
         layers: layers.into(),
         index,
         whole_index: OnceLock::new(),
@@ -50,7 +50,7 @@ fn pile(mut layers: Vec<Binding>, merges: bool) -> Binding {
     if merges { pile.memoised() } else { pile }
 }
 
-struct Pile {
+struct LayeredBinding {
     layers: Arc<[Binding]>,
     /// Of the layers whose names are evident.
     index: Index,
@@ -87,7 +87,7 @@ impl Index {
     }
 }
 
-impl Pile {
+impl LayeredBinding {
     /// The layers that may have `name`, topmost first.
     fn candidates(&self, cx: &Cx, name: &Name) -> Eval<Vec<usize>> {
         let unknown = self.index.unknown.len();
@@ -112,12 +112,12 @@ impl Pile {
     }
 }
 
-impl Lookup for Pile {
-    fn glimpse(&self, store: &Store, into: &mut Glimpsed) {
+impl Lookup for LayeredBinding {
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         self.layers
             .iter()
             .rev()
-            .for_each(|layer| layer.glimpse(store, into));
+            .for_each(|layer| layer.guess_entries(store, into));
     }
 
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
@@ -173,12 +173,12 @@ impl Lookup for Pile {
             .try_fold(true, |so_far, layer| Ok(so_far && layer.is_empty(cx)?))
     }
 
-    fn evident_names(&self) -> Option<Names> {
+    fn known_names(&self) -> Option<Names> {
         Some(union(
             &self
                 .layers
                 .iter()
-                .map(Binding::evident_names)
+                .map(Binding::known_names)
                 .collect::<Option<Vec<_>>>()?,
         ))
     }

@@ -5,7 +5,7 @@ use vesta_store::text::show;
 use vesta_store::{Error, Store};
 
 use crate::syntax::is_plain_name;
-use crate::values::data::{Data, Shape};
+use crate::values::data::{Data, DataTree};
 
 const LINE_WIDTH: usize = 80;
 
@@ -26,11 +26,11 @@ impl Data {
     /// The type that it has by its outermost part.
     pub fn type_name(&self) -> &'static str {
         match self.0 {
-            Shape::Bool(_) => "BOOL",
-            Shape::Int(_) => "INT",
-            Shape::Text(_) => "TEXT",
-            Shape::List(_) => "LIST(ANY)",
-            Shape::Type(_) => "TYPE",
+            DataTree::Bool(_) => "BOOL",
+            DataTree::Int(_) => "INT",
+            DataTree::Text(_) => "TEXT",
+            DataTree::List(_) => "LIST(ANY)",
+            DataTree::Type(_) => "TYPE",
             _ => "ANY",
         }
     }
@@ -43,7 +43,7 @@ impl Data {
 
 fn json(
     store: &Store,
-    shape: &Shape,
+    shape: &DataTree,
     other: &dyn Fn(&str) -> Result<Json, Error>,
 ) -> Result<Json, Error> {
     let string = |bytes: &[u8]| {
@@ -56,53 +56,55 @@ fn json(
         })
     };
     Ok(match shape {
-        Shape::Err => Json::Null,
-        Shape::Bool(bool) => (*bool).into(),
-        Shape::Int(int) => (*int).into(),
-        Shape::Text(text) => string(&text.load(store)?)?.into(),
-        Shape::List(items) => items
+        DataTree::Err => Json::Null,
+        DataTree::Bool(bool) => (*bool).into(),
+        DataTree::Int(int) => (*int).into(),
+        DataTree::Text(text) => string(&text.load(store)?)?.into(),
+        DataTree::List(items) => items
             .iter()
             .map(|item| json(store, item, other))
             .collect::<Result<_, _>>()?,
-        Shape::Binding(parts) if parts.is_empty() => Json::Array(Vec::new()),
-        Shape::Binding(parts) => Json::Object(
+        DataTree::Binding(parts) if parts.is_empty() => Json::Array(Vec::new()),
+        DataTree::Binding(parts) => Json::Object(
             parts
                 .iter()
                 .map(|(name, part)| Ok((string(name)?, json(store, part, other)?)))
                 .collect::<Result<_, Error>>()?,
         ),
-        Shape::Directory(digest) => json(store, &Shape::of_directory(store, *digest)?, other)?,
-        Shape::Function => other("function")?,
-        Shape::Sealed(what, _) | Shape::Type(what) => other(what)?,
+        DataTree::Directory(digest) => {
+            json(store, &DataTree::of_directory(store, *digest)?, other)?
+        }
+        DataTree::Function => other("function")?,
+        DataTree::Opaque(what, _) | DataTree::Type(what) => other(what)?,
     })
 }
 
-fn model_text(store: &Store, shape: &Shape, with_files: bool) -> Result<String, Error> {
+fn model_text(store: &Store, shape: &DataTree, with_files: bool) -> Result<String, Error> {
     let part = |shape| model_text(store, shape, with_files);
     Ok(match shape {
-        Shape::Err => "ERR".into(),
-        Shape::Bool(bool) => bool.to_string().to_uppercase(),
-        Shape::Int(int) => int.to_string(),
-        Shape::Text(text) => match text.path() {
+        DataTree::Err => "ERR".into(),
+        DataTree::Bool(bool) => bool.to_string().to_uppercase(),
+        DataTree::Int(int) => int.to_string(),
+        DataTree::Text(text) => match text.path() {
             Some(path) if !with_files => format!("<file {path}>"),
             _ => quote_text(&text.load(store)?),
         },
-        Shape::List(items) => bracket(
+        DataTree::List(items) => bracket(
             ["(", ")"],
             "",
             items.iter().map(part).collect::<Result<_, _>>()?,
         ),
-        Shape::Binding(parts) => {
+        DataTree::Binding(parts) => {
             let named = parts
                 .iter()
                 .map(|(name, shape)| Ok(format!("{} = {}", quote_name(name), part(shape)?)));
             bracket(["{", "}"], " ", named.collect::<Result<_, Error>>()?)
         }
-        Shape::Directory(digest) => {
-            model_text(store, &Shape::of_directory(store, *digest)?, with_files)?
+        DataTree::Directory(digest) => {
+            model_text(store, &DataTree::of_directory(store, *digest)?, with_files)?
         }
-        Shape::Function => "<function>".into(),
-        Shape::Sealed(what, _) | Shape::Type(what) => format!("<{what}>"),
+        DataTree::Function => "<function>".into(),
+        DataTree::Opaque(what, _) | DataTree::Type(what) => format!("<{what}>"),
     })
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use vesta_store::{Blob, Error, FileKind, Store};
 
 use super::Name;
-use crate::cache::Probe;
+use crate::cache::Recorder;
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::eval::stack::{Deep, with_room};
@@ -27,7 +27,7 @@ enum Content {
     Bytes(Arc<[u8]>),
     Stored(Blob),
     /// Another text's, whose first reading a cached call must note.
-    Watched(Arc<(Deep<Text>, Probe, OnceLock<Blob>)>),
+    Watched(Arc<(Deep<Text>, Recorder, OnceLock<Blob>)>),
 }
 
 impl Text {
@@ -56,8 +56,12 @@ impl Text {
         }))
     }
 
-    pub(crate) fn watched(&self, probe: Probe) -> Text {
-        let content = Content::Watched(Arc::new((Deep::new(self.clone()), probe, OnceLock::new())));
+    pub(crate) fn watched(&self, recorder: Recorder) -> Text {
+        let content = Content::Watched(Arc::new((
+            Deep::new(self.clone()),
+            recorder,
+            OnceLock::new(),
+        )));
         Text(Arc::new(File {
             content,
             path: self.path(),
@@ -79,8 +83,8 @@ impl Text {
             Content::Bytes(bytes) => Blob::of(bytes),
             Content::Stored(blob) => *blob,
             Content::Watched(watched) => {
-                let (text, probe, seen) = &**watched;
-                *seen.get_or_init(|| probe.note_content(with_room(|| text.blob())))
+                let (text, recorder, seen) = &**watched;
+                *seen.get_or_init(|| recorder.note_content(with_room(|| text.blob())))
             }
         }
     }
