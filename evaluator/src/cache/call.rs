@@ -1,95 +1,97 @@
-//! One call that is being recorded, and the entry that it becomes.
+//! One call that is being recorded: what happens during it, and the entry that it becomes.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
-use vesta_store::{CacheEntry, Node, Store, Table, codec};
+use vesta_store::{CacheEntry, Observation, Store, Table, codec};
 
-use super::{CallRegistry, Recorder, Request};
+use super::entry::CachedResult;
+use super::request::{CallKind, CallRequest};
+use super::{CallRegistry, Recorder};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::ToolOutput;
 use crate::values::Value;
 
-/// Changes whenever entries change their layout or their meaning.
-pub(super) const ENTRY_FORMAT: u64 = 1;
-/// A call that applies this many functions is worth an entry, though it runs no tool.
+/// A call that applies this many functions is worth an entry, though it runs no tool. It is a round
+/// figure for the point at which evaluating costs more than writing an entry and looking it up.
 const COSTLY_STEPS: usize = 200;
 
-#[derive(Default, Clone, Serialize, Deserialize)]
-pub(super) struct Entry {
-    /// The answers to the questions that were asked of the result.
-    pub parts: BTreeMap<Vec<u8>, Vec<u8>>,
-    warnings: Vec<ToolOutput>,
-    /// The objects that the parts name.
-    holds: Vec<Node>,
-    reached_tool: bool,
-    /// Whether evaluating it applied any function.
-    pub stands_for_work: bool,
-}
-
+/// A call whose dependencies are being recorded.
+///
+/// It outlives the return of its body, because each lazy part of the result is evaluated as part of
+/// the call, whenever and on whichever thread that happens.
 pub(crate) struct Call {
-    pub(super) request: Request,
+    pub(super) request: CallRequest,
     inputs: Recorder,
     result: Recorder,
-    /// The entry that it hit, which evaluating the body after all will extend.
-    recalled: Option<Arc<Entry>>,
+    /// The result that the lookup found. If the body is evaluated after all, the entry extends it.
+    hit: Option<Arc<CachedResult>>,
     warnings: Mutex<Vec<ToolOutput>>,
+    /// Roughly how many functions the call has applied.
     steps: AtomicUsize,
     reached_tool: AtomicBool,
-    is_unwritable: AtomicBool,
-    pub(super) is_listed: AtomicBool,
+    /// Whether the call depends on something that no observation expresses.
+    is_uncacheable: AtomicBool,
+    /// Whether the registry has taken the call on, and so will write its entry.
+    pub(super) is_registered: AtomicBool,
+    /// Whether the entry is to be written before the call's key is next looked up.
     pub(super) is_due: AtomicBool,
     /// How long the result's log was when the entry was last written.
-    written: AtomicUsize,
-    /// That entry, if it is for the shared cache.
+    written_length: AtomicUsize,
+    /// The entry that was last written, if the shared cache is to get it.
     pub(super) unpublished: Mutex<Option<CacheEntry>>,
 }
 
 impl Call {
-    pub(super) fn new(request: Request, inputs: Recorder, recalled: Option<Arc<Entry>>) -> Call {
-        let (warnings, steps, reached_tool, is_unwritable, is_listed, is_due, written, unpublished) =
-            Default::default();
-        let result = Recorder::of_result();
+    pub(super) fn new(
+        request: CallRequest,
+        inputs: Recorder,
+        hit: Option<Arc<CachedResult>>,
+    ) -> Call {
         Call {
             request,
             inputs,
-            result,
-            recalled,
-            warnings,
-            steps,
-            reached_tool,
-            is_unwritable,
-            is_listed,
-            is_due,
-            written,
-            unpublished,
+            result: Recorder::for_result(),
+            hit,
+            warnings: Mutex::default(),
+            steps: AtomicUsize::new(0),
+            reached_tool: AtomicBool::new(false),
+            is_uncacheable: AtomicBool::new(false),
+            is_registered: AtomicBool::new(false),
+            is_due: AtomicBool::new(false),
+            written_length: AtomicUsize::new(0),
+            unpublished: Mutex::new(None),
         }
     }
 
-    /// Whether nothing can add to it any more. The one reference to it must be the caller's.
-    pub(super) fn is_over(self: &Arc<Self>) -> bool {
-        Arc::strong_count(self) == 1 && self.inputs.is_last() && self.result.is_last()
+    /// Whether nothing can add to the call any more, so that its entry is final.
+    ///
+    /// `self` must be the registry's own reference, since a clone of it would be counted. The
+    /// [module's documentation](super) says why the counts can be trusted.
+    pub(super) fn is_unreachable(self: &Arc<Self>) -> bool {
+        Arc::strong_count(self) == 1 && self.inputs.is_sole_owner() && self.result.is_sole_owner()
     }
 
-    pub(super) fn lineage(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Call>> {
+    /// Yields this call, then the recorded call that it is part of, and so on outwards.
+    pub(super) fn and_ancestors(self: &Arc<Self>) -> impl Iterator<Item = &Arc<Call>> {
         std::iter::successors(Some(self), |call| call.request.parent.as_ref())
     }
 
+    /// Counts `steps` applications of functions. Each [`COSTLY_STEPS`] of them make the entry due.
     pub(crate) fn count_steps(self: &Arc<Self>, cx: &Cx, steps: usize) {
         let before = self.steps.fetch_add(steps, SeqCst);
         if before / COSTLY_STEPS != (before + steps) / COSTLY_STEPS {
-            cx.session().calls.note_progress(self);
+            cx.session().calls.mark_due(self);
         }
     }
 
-    /// Takes the body's value, and returns it watched.
-    pub(super) fn conclude(self: &Arc<Self>, cx: &Cx, value: Value) -> Eval<Value> {
-        if self.request.is_prominent || self.recalled.is_some() {
-            cx.session().calls.list(self);
+    /// Takes the value that the body returned, and returns it watched.
+    pub(super) fn watch_result(self: &Arc<Self>, cx: &Cx, value: Value) -> Eval<Value> {
+        if self.request.kind.is_always_cached() || self.hit.is_some() {
+            cx.session().calls.register(self);
         }
         if let Some(parent) = &self.request.parent {
             parent.count_steps(cx, self.steps.load(SeqCst).min(COSTLY_STEPS));
@@ -97,98 +99,110 @@ impl Call {
         self.result.watch_value(cx, value)
     }
 
-    /// A tool was run, or recalled, as part of this call.
+    /// Notes that a tool ran, or was found in a cache, as part of this call and those around it.
+    ///
+    /// A status other than 0 is never cached, so neither is a call that may have seen one.
     pub(crate) fn note_tool(self: &Arc<Self>, cx: &Cx, status: i64, warning: Option<&ToolOutput>) {
         let calls = &cx.session().calls;
-        for call in self.lineage() {
-            call.warnings.lock().extend(warning.cloned());
+        for call in self.and_ancestors() {
+            if let Some(warning) = warning {
+                call.warnings.lock().push(warning.clone());
+            }
             if status != 0 {
-                call.is_unwritable.store(true, SeqCst);
-                calls.taint(call.request.model.filter(|_| !call.request.is_application));
+                call.mark_uncacheable();
+                if call.request.kind == CallKind::TopLevel
+                    && let Some(model) = call.request.model
+                {
+                    calls.taint(model);
+                }
             }
             if !call.reached_tool.swap(true, SeqCst) {
                 calls.note_reaches_tools(call.request.key);
             }
         }
-        calls.note_progress(self);
+        calls.mark_due(self);
     }
 
-    /// No observation says that an input fails, so a call that went on after one is not stored.
+    /// Notes that a `BUT` caught a failure. No observation says that an input fails, so neither
+    /// this call nor those around it can be stored.
     pub(crate) fn note_caught_failure(self: &Arc<Self>) {
-        self.lineage()
-            .for_each(|call| call.is_unwritable.store(true, SeqCst));
+        for call in self.and_ancestors() {
+            call.mark_uncacheable();
+        }
     }
 
-    pub(super) fn leave_unwritten(&self) {
-        self.is_unwritable.store(true, SeqCst);
+    /// Keeps the entry from being written from here on. An entry that was written earlier stays
+    /// true, since its parts were computed before this.
+    pub(super) fn mark_uncacheable(&self) {
+        self.is_uncacheable.store(true, SeqCst);
     }
 
-    /// Does for a hit what its tools would have done.
-    pub(super) fn relive(self: &Arc<Self>, cx: &Cx, entry: &Entry) {
-        if entry.reached_tool {
+    /// Does for a hit what its tools would have done: it tells the calls around it that a tool was
+    /// reached, and shows the warnings.
+    pub(super) fn repeat_effects(self: &Arc<Self>, cx: &Cx, cached: &CachedResult) {
+        if cached.reached_tool {
             self.note_tool(cx, 0, None);
         }
-        for warning in &entry.warnings {
+        for warning in &cached.warnings {
             self.note_tool(cx, 0, Some(warning));
             cx.session().warn(warning.clone());
         }
     }
 
+    /// Writes the entry as the logs stand, unless no more of the result has been used since the
+    /// last time. Other threads may be adding to the logs meanwhile.
     pub(super) fn write(&self, calls: &CallRegistry, store: &Store) -> vesta_store::Result<()> {
         let length = self.result.log().length();
-        if self.written.swap(length, SeqCst) == length {
+        if self.written_length.swap(length, SeqCst) == length {
             return Ok(());
         }
-        // The result first: whatever a part of it depends on was logged before that part.
+        // The parts must be read first. Whatever a part depends on was logged, and any reason not
+        // to store it was noted, before the part itself was logged.
         let parts = self.result.log().observations();
-        let inputs = self.inputs.log().observations();
+        let observations = self.inputs.log().observations();
         #[cfg(test)]
-        let inputs = calls.sabotaged(inputs);
-        let models = self
-            .inputs
-            .log()
-            .models
-            .clone()
-            .into_iter()
-            .chain(self.request.model);
-        if self.is_unwritable.load(SeqCst) || calls.is_any_tainted(store, models)? {
+        let observations = calls.sabotaged(observations);
+        let models = self.inputs.log().models.clone();
+        let models = models.into_iter().chain(self.request.model);
+        if self.is_uncacheable.load(SeqCst) || calls.is_any_tainted(store, models)? {
             return Ok(());
         }
-        let mut entry = self.recalled.as_deref().cloned().unwrap_or_default();
-        entry
-            .parts
-            .extend(parts.into_iter().map(|part| (part.question, part.answer)));
+
+        let result = self.cached_result(parts);
+        let entry = CacheEntry {
+            observations,
+            result: codec::encode(&result),
+            holds: result.objects(),
+        };
+        let key = calls.local_key(self.request.key);
+        store.put_entry(Table::FunctionCache, key, &entry)?;
+        let is_worth_sharing = self.request.kind.is_always_cached() && result.reached_tool;
+        *self.unpublished.lock() = (is_worth_sharing && calls.has_shared_cache()).then_some(entry);
+        Ok(())
+    }
+
+    /// Adds `parts`, and the call's effects so far, to whatever the lookup found.
+    fn cached_result(&self, parts: Vec<Observation>) -> CachedResult {
+        let mut result = self.hit.as_deref().cloned().unwrap_or_default();
+        for part in parts {
+            result.parts.insert(part.question, part.answer);
+        }
+        result.warnings = self.distinct_warnings();
+        result.reached_tool = self.reached_tool.load(SeqCst);
+        result.applied_functions |= self.steps.load(SeqCst) > 0;
+        result.holds.extend(&self.result.log().holds);
+        let mut held = HashSet::new();
+        result.holds.retain(|node| held.insert(*node));
+        result
+    }
+
+    fn distinct_warnings(&self) -> Vec<ToolOutput> {
         let mut seen = HashSet::new();
-        entry.warnings = self
-            .warnings
+        self.warnings
             .lock()
             .iter()
             .filter(|warning| seen.insert(warning.id()))
             .cloned()
-            .collect();
-        entry.reached_tool = self.reached_tool.load(SeqCst);
-        entry.stands_for_work |= self.steps.load(SeqCst) > 0;
-        let mut held = HashSet::new();
-        entry.holds.extend(&self.result.log().holds);
-        entry.holds.retain(|node| held.insert(*node));
-        let shown = entry
-            .warnings
-            .iter()
-            .flat_map(|warning| &warning.streams)
-            .map(|stream| Node::from(*stream));
-        let holds = entry.holds.iter().copied().chain(shown).collect();
-        let is_shared = self.request.is_prominent && entry.reached_tool;
-        let entry = CacheEntry {
-            observations: inputs,
-            result: codec::encode(&entry),
-            holds,
-        };
-        store.remember(
-            Table::FunctionCache,
-            calls.local_key(self.request.key),
-            &entry,
-        )?;
-        *self.unpublished.lock() = (is_shared && calls.are_shared()).then_some(entry);
-        Ok(())
+            .collect()
     }
 }

@@ -1,34 +1,38 @@
-//! What has been asked of one side of a call, and answered.
+//! The log of what has been asked of a call's inputs, or of its result.
 
 use foldhash::HashSet;
 use serde_bytes::Bytes;
 use vesta_store::{Node, Observation, Uid, codec};
 
+/// Observations in the order in which they were made. A log only ever grows.
 #[derive(Default)]
-pub(super) struct Log {
-    /// Questions and answers in turn. A build keeps millions, so they share one allocation.
+pub(super) struct ObservationLog {
+    /// Each question, followed by its answer. A large build keeps millions of observations, so
+    /// those of one log share an allocation.
     encoded: Vec<u8>,
-    /// The models whose functions were known by their origin.
+    /// The models that answers about a function's origin name. An entry that relies on the UID of
+    /// a tainted model is not written.
     pub models: Vec<Uid>,
-    /// The objects that answers about a result name.
+    /// The stored objects that answers about a result name.
     pub holds: Vec<Node>,
 }
 
-impl Log {
+impl ObservationLog {
     pub(super) fn add(&mut self, question: &[u8], answer: &[u8]) {
-        self.encoded
-            .extend(codec::encode(&(Bytes::new(question), Bytes::new(answer))));
+        let observation = (Bytes::new(question), Bytes::new(answer));
+        self.encoded.extend(codec::encode(&observation));
     }
 
-    /// It grows with each observation.
+    /// Returns a number that grows with each observation, and is 0 for an empty log.
     pub(super) fn length(&self) -> usize {
         self.encoded.len()
     }
 
-    /// All so far, each question once.
+    /// Returns the observations so far. A question that was asked again appears only once.
     pub(super) fn observations(&self) -> Vec<Observation> {
-        let (mut rest, mut asked, mut observations) =
-            (&self.encoded[..], HashSet::default(), Vec::new());
+        let mut observations = Vec::new();
+        let mut asked = HashSet::default();
+        let mut rest = &self.encoded[..];
         while !rest.is_empty() {
             let (question, answer): (&[u8], &[u8]) =
                 codec::decode_next(&mut rest).expect("`add` wrote it");

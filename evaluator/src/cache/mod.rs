@@ -1,238 +1,101 @@
-//! The function cache.
+//! The function cache, which lets a build skip a call whose result an earlier call has given.
 //!
-//! A cached call sees its inputs through *watchers*, which log each question that the body asks of
-//! them. Its result is watched too, which logs the parts that anyone used. The two logs are the
-//! entry. A later call hits if its inputs give the same answers. It gets the logged parts, and
-//! evaluates the body after all if it needs another.
+//! Inputs are lazy and may be huge (a whole scope, a whole source tree), so they cannot be hashed
+//! into a key. Instead, a call sees its inputs through *watchers*: values that stand for the real
+//! ones and log each *question* that is asked of them, with its answer. A question and its answer
+//! are an *observation*. The result is lazy too, so it is watched in the same way, which logs the
+//! parts of it that anyone used. The two logs are the call's *entry*. A later call with the same
+//! key hits if its own inputs give the logged answers.
 //!
-//! There are three kinds of key:
-//! - a model's UID, for its top level, which has no inputs;
-//! - a function's origin, for a call from another model. The UID covers all that the function
-//!   keeps, so a hit neither parses that model nor looks at its sources;
-//! - a function's code, with what it keeps as a further input. This survives edits to its model.
+//! # An example
+//!
+//! ```text
+//! LET { pick = FUNCTION config IN { name = config$name, size = times(config$size, 2) } }
+//! IN pick({ name = "lua", size = 3 })$name
+//! ```
+//!
+//! The key is a hash of the code of `pick`. Leaving out the two scopes that every call has as
+//! inputs, the logs are these:
+//!
+//! ```text
+//! inputs   config is             a binding
+//!          config has `name`     yes
+//!          config$name is        the text with the digest of "lua"
+//! result   it is                 a binding of `name` and `size`
+//!          its `name` is         "lua"
+//! ```
+//!
+//! A later `pick({ name = "lua", size = 4 })` gives the same three answers, so it hits, and its
+//! `name` comes from the entry. If its `size` is wanted too, the entry lacks that part. The body
+//! is then evaluated after all, and gives a further entry that depends on `config$size` as well.
+//!
+//! # Why a hit is never wrong
+//!
+//! The language is pure, so a part of a result is decided by the code and by what the code learned
+//! about its inputs. (Tools are trusted to give equal results for equal inputs.) These invariants
+//! make sure that an entry has all of that:
+//!
+//! 1. **The key covers whatever is not watched.** `keys.rs` says how each kind of key does so.
+//! 2. **Nothing is learned about an input without being logged.** A watcher logs an answer before
+//!    it returns it, and whatever the answer leaves open is watched in turn. The one way round the
+//!    watchers is the input guess, on which no value depends.
+//! 3. **An entry is consistent whenever it is written.** By (2), all that a part of the result
+//!    depends on is in the inputs' log before the part is in the result's log. [`Call::write`]
+//!    reads the result's log first, so it cannot take a part without that part's dependencies,
+//!    even while other threads add to both logs.
+//! 4. **What no observation can express is not stored.** A call gets no further entry once it has
+//!    caught a failure with `BUT`, or run a tool whose status was not 0.
+//!
+//! The store returns an entry only if every one of its observations holds. To log too much
+//! therefore costs a miss, and only to log too little could give a wrong hit. The tests compare
+//! random models with and without the cache, and check that they notice each kind of observation
+//! being dropped.
+//!
+//! # When an entry is written
+//!
+//! A call's logs are not complete when its body returns, since most of the result is still lazy.
+//! They are complete when the call is *unreachable*: the registry holds the only strong reference
+//! to the [`Call`], and the call holds the only reference to each of its logs. Each lazy value of
+//! the body holds the `Call` through its `Env`, and each watcher holds its log, so nothing is then
+//! left that could add to them. [`Call::is_unreachable`] reads this off three `Arc::strong_count`s.
+//! The registry looks for such calls from time to time, writes their entries and frees them. It
+//! also writes the entry of a costly call early, if its key is about to be looked up again, and
+//! writes all that are left when the evaluation ends.
+//!
+//! To decide by a reference count is safe, because a count of 1 leaves no other thread a reference
+//! to clone. (The registry keeps weak references too, but upgrades them only to write an entry.)
+//! And by (3), the moment decides only how complete an entry is, never whether it is true.
+//!
+//! Two kinds of change would break the scheme, and neither shows as a wrong result. If an `Env`, a
+//! watched value or a `Call` is kept longer than it is needed, the call stays in memory, and its
+//! entry may not be written until the build ends. If anything adds to a log without holding a
+//! strong reference all along, the entry is written for the last time too soon, and later builds
+//! evaluate the body again for the parts that it lacks.
+//!
+//! # The files, in the order that a call passes through them
+//!
+//! - `keys.rs` chooses the call's key.
+//! - `request.rs` looks the call up, and goes on with a hit or a miss.
+//! - `question.rs` defines the questions, and `replay.rs` asks stored ones of the new inputs.
+//! - After a miss, `watch.rs` wraps the inputs and the result in watchers, which fill `log.rs`.
+//! - `call.rs` gathers what happens during one call, and writes its entry (`entry.rs`).
+//! - `registry.rs` decides which calls are recorded, and when their entries are written.
+//! - After a hit, `rebuild.rs` turns the entry back into a value.
 
 mod call;
+mod entry;
+mod keys;
 mod log;
 mod question;
 mod rebuild;
 mod registry;
 mod replay;
+mod request;
 mod watch;
 
-use std::sync::Arc;
-
 pub(crate) use call::Call;
+pub(crate) use keys::{apply, model};
+#[cfg(test)]
+pub(crate) use question::Step;
 pub(crate) use registry::CallRegistry;
-use vesta_store::{Digest, Uid, codec};
 pub(crate) use watch::Recorder;
-
-use self::call::Entry;
-pub(crate) use self::question::Step;
-use self::replay::Replay;
-use crate::diagnostics::failure::Eval;
-use crate::eval::apply::{CallInputs, evaluate_body};
-use crate::eval::context::Cx;
-use crate::eval::env::Caller;
-use crate::eval::session::Caching;
-use crate::values::{Binding, Closure, Code, Lazy, Thunk, Value};
-
-/// How far up the calls to look for a function's own model.
-const MAX_CALLERS_SEARCHED: usize = 64;
-
-/// Applies `closure`, or recalls what that gave.
-pub(crate) fn apply(
-    cx: &Cx,
-    closure: &Closure,
-    inputs: CallInputs,
-    caller: &Caller,
-) -> Eval<Value> {
-    let parent = caller.env.frame.recorded.clone();
-    if cx.session().options.caching != Caching::All {
-        return evaluate_body(
-            cx,
-            &closure.code,
-            closure.kept.clone(),
-            inputs,
-            caller,
-            None,
-        );
-    }
-    let body = Body {
-        code: closure.code.clone(),
-        hash: closure.signature.code,
-        caller: caller.clone(),
-    };
-    let is_at_home = |defining_model| {
-        caller
-            .chain()
-            .take(MAX_CALLERS_SEARCHED)
-            .any(|c| c.env.frame.model.uid == Some(defining_model))
-    };
-    let identity = if closure.defining_model.is_none_or(is_at_home) {
-        None
-    } else {
-        closure.identity.force(cx)?
-    };
-    let Some(identity) = identity else {
-        let is_prominent = caller.env.frame.caller.is_none();
-        return body.apply(cx, closure.kept.clone(), inputs, parent, is_prominent);
-    };
-    let origin = identity.origin;
-    let key = cx
-        .session()
-        .calls
-        .key("origin")
-        .digest(origin.model.digest)
-        .number(origin.position.into())
-        .finish();
-    let request = Request {
-        key,
-        model: Some(origin.model),
-        parent,
-        is_prominent: true,
-        is_application: true,
-    };
-    request.serve(
-        cx,
-        flatten(inputs, Binding::empty()),
-        move |cx, inputs, call| {
-            body.apply(
-                cx,
-                identity.kept.force(cx)?,
-                unflatten(cx, inputs)?.0,
-                call,
-                true,
-            )
-        },
-    )
-}
-
-/// Evaluates the top level of the model `uid`, or recalls what that gave.
-pub(crate) fn model(
-    cx: &Cx,
-    uid: Uid,
-    importer: Option<Arc<Call>>,
-    evaluate: impl Fn(&Cx, Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
-) -> Eval<Value> {
-    if cx.session().options.caching != Caching::All {
-        return evaluate(cx, None);
-    }
-    let key = cx.session().calls.key("model").digest(uid.digest).finish();
-    let request = Request {
-        key,
-        model: Some(uid),
-        parent: importer,
-        is_prominent: true,
-        is_application: false,
-    };
-    request.serve(cx, Vec::new(), move |cx, _, call| evaluate(cx, call))
-}
-
-#[derive(Clone)]
-struct Body {
-    code: Lazy<Code>,
-    hash: Digest,
-    caller: Caller,
-}
-
-impl Body {
-    fn apply(
-        &self,
-        cx: &Cx,
-        kept: Binding,
-        inputs: CallInputs,
-        parent: Option<Arc<Call>>,
-        is_prominent: bool,
-    ) -> Eval<Value> {
-        let key = cx.session().calls.key("code").digest(self.hash).finish();
-        let body = self.clone();
-        let request = Request {
-            key,
-            model: None,
-            parent,
-            is_prominent,
-            is_application: true,
-        };
-        request.serve(cx, flatten(inputs, kept), move |cx, inputs, call| {
-            let (inputs, kept) = unflatten(cx, inputs)?;
-            evaluate_body(cx, &body.code, kept, inputs, &body.caller, call)
-        })
-    }
-}
-
-/// The inputs as one series, which is how questions refer to them.
-fn flatten(inputs: CallInputs, kept: Binding) -> Vec<Thunk> {
-    [inputs.dynamic, kept]
-        .map(|scope| Thunk::ready(Value::Binding(scope)))
-        .into_iter()
-        .chain(inputs.formals)
-        .collect()
-}
-
-fn unflatten(cx: &Cx, inputs: &[Thunk]) -> Eval<(CallInputs, Binding)> {
-    let scope = |index: usize| inputs[index].force(cx)?.to_binding("a scope");
-    Ok((
-        CallInputs {
-            dynamic: scope(0)?,
-            formals: inputs[2..].to_vec(),
-        },
-        scope(1)?,
-    ))
-}
-
-struct Request {
-    key: Digest,
-    /// The model whose UID is part of the key.
-    model: Option<Uid>,
-    parent: Option<Arc<Call>>,
-    /// Whether it gets an entry however cheap it turns out to be.
-    is_prominent: bool,
-    is_application: bool,
-}
-
-impl Request {
-    /// `evaluate` gets the inputs to use, and the nearest call that is being recorded.
-    fn serve(
-        self,
-        cx: &Cx,
-        inputs: Vec<Thunk>,
-        evaluate: impl Fn(&Cx, &[Thunk], Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
-    ) -> Eval<Value> {
-        let calls = &cx.session().calls;
-        if !calls.admits(cx, &self) {
-            return evaluate(cx, &inputs, self.parent);
-        }
-        let (mut replay, recorder) = (Replay::new(cx, &inputs), Recorder::of_inputs());
-        let (found, questions) = (
-            calls.look_up(cx, &self, |question| replay.answer(question))?,
-            replay.questions,
-        );
-        let watch = move |recorder: &Recorder| -> Vec<Thunk> {
-            inputs
-                .iter()
-                .zip(0..)
-                .map(|(input, index)| recorder.child(Step::Index(index)).watch(input))
-                .collect()
-        };
-        let Some(entry) = found else {
-            let call = calls.begin(self, recorder.clone(), None);
-            let value = evaluate(cx, &watch(&recorder), Some(call.clone()))?;
-            return call.conclude(cx, value);
-        };
-        let entry: Arc<Entry> = Arc::new(codec::decode(&entry)?);
-        if self.is_application || entry.stands_for_work {
-            cx.session().count(|counters| &counters.calls_cached);
-        }
-        let call = calls.begin(self, recorder.clone(), Some(entry.clone()));
-        call.relive(cx, &entry);
-        let real = Thunk::new(move |cx| {
-            // The new entry will hold the old one's parts too, and so depends on all that those did.
-            let watched = watch(&recorder);
-            if !Replay::new(cx, &watched).repeat(&questions) {
-                call.leave_unwritten();
-            }
-            call.conclude(cx, evaluate(cx, &watched, Some(call.clone()))?)
-        });
-        rebuild::result(entry, real).force(cx)
-    }
-}

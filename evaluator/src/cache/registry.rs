@@ -1,4 +1,8 @@
-//! The calls of one evaluation: which are worth an entry, and when it is written.
+//! The calls of one evaluation: which of them are recorded, and when their entries are written.
+//!
+//! Most calls are too cheap to be worth an entry, and are simply dropped. One that proves its worth
+//! is *registered*, and the registry holds it until it is *retired*: its entry is written for the
+//! last time, and published if there is a shared cache.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::atomic::Ordering::SeqCst;
@@ -7,235 +11,281 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use vesta_store::{Digest, Fingerprint, Store, Table, Target, Uid};
 
-use super::call::{ENTRY_FORMAT, Entry};
-use super::{Call, Recorder, Request};
+use super::entry::{CachedResult, ENTRY_FORMAT};
+use super::request::{CallKind, CallRequest};
+use super::{Call, Recorder};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::{SharedCalls, Tools};
 
-/// A function that misses this often in a build without reaching a tool is left out of the cache.
+/// A key that misses this often in a build without reaching a tool is no longer looked up or
+/// recorded. It is most likely a small function, which costs more to watch than a hit would save.
+/// The figure is round; a lower one would give up on functions before their lazy tools have run.
 const MAX_CHEAP_MISSES: usize = 32;
-/// Each level of recorded calls adds a watcher to every value that passes through.
-const MAX_RECURSION: usize = 16;
-const MAX_NESTING: usize = 1000;
-/// How many calls gather before those that are over are let go. The tests' models are small.
-const MIN_RETIRED: usize = if cfg!(test) { 1 } else { 1000 };
 
+/// A call within this many recorded calls of the same key is not recorded. Each level adds a
+/// watcher to every value that passes through, so a deep recursion would take quadratic time. The
+/// figure is round, and leaves enough levels for a walk over nested directories.
+const MAX_RECURSION: usize = 16;
+
+/// The same bound for recorded calls of any keys. It is a round figure, well above the depth of a
+/// chain of libraries.
+const MAX_NESTING: usize = 1000;
+
+/// How many calls are registered, at the least, between two searches for unreachable ones. With
+/// this round figure a small build never searches, and a large one frees its logs as it goes. The
+/// tests' models are small, so they search as often as they can.
+const MIN_CALLS_PER_SEARCH: usize = if cfg!(test) { 1 } else { 1000 };
+
+/// What this evaluation has seen of the calls with one key.
 #[derive(Default)]
 struct KeyHistory {
     misses: usize,
     reaches_tools: bool,
-    /// Calls that have done much since their entries were written.
+    /// The calls that have reached a tool or done much work since their entries were written. The
+    /// references are weak, so that they do not keep a call from becoming unreachable.
     due: Vec<Weak<Call>>,
 }
 
 #[derive(Default)]
-struct State {
+struct RegistryState {
     keys: HashMap<Digest, KeyHistory>,
-    worth_entries: Vec<Arc<Call>>,
-    /// How many of those were left when the others were last retired.
+    /// The calls that are worth an entry, and have not been retired.
+    registered: Vec<Arc<Call>>,
+    /// How many of those were left by the last search for unreachable calls.
     survivors: usize,
-    /// The models whose top level saw a non-zero status. Their UIDs no longer settle their values.
+    /// The models whose top level saw a status other than 0. Such a model may have another value in
+    /// the next build, so its UID does not cover what its functions keep.
     tainted_models: HashSet<Uid>,
+    /// The kind of observation that a test wants left out of entries.
     #[cfg(test)]
     is_dropped: Option<fn(&super::Step) -> bool>,
 }
 
-impl State {
-    /// It looks only when the list has doubled, so each call is looked at a few times.
-    fn take_those_over(&mut self) -> Vec<Arc<Call>> {
-        if self.worth_entries.len() < 2 * self.survivors + MIN_RETIRED {
+impl RegistryState {
+    fn history(&mut self, key: Digest) -> &mut KeyHistory {
+        self.keys.entry(key).or_default()
+    }
+
+    /// Removes and returns the unreachable calls. It searches only once the list has doubled, so
+    /// that all searches together take time in proportion to the number of calls.
+    fn take_unreachable(&mut self) -> Vec<Arc<Call>> {
+        if self.registered.len() < 2 * self.survivors + MIN_CALLS_PER_SEARCH {
             return Vec::new();
         }
-        let over = self
-            .worth_entries
-            .extract_if(.., |call| call.is_over())
+        let unreachable = self
+            .registered
+            .extract_if(.., |call| call.is_unreachable())
             .collect();
-        self.survivors = self.worth_entries.len();
-        over
+        self.survivors = self.registered.len();
+        unreachable
     }
 }
 
-/// One evaluation's dealings with the function cache.
+/// One evaluation's use of the function cache.
 pub(crate) struct CallRegistry {
-    key_start: Fingerprint,
+    /// What every key covers: the format of entries, Vesta's version, and how tools are run.
+    key_prefix: Fingerprint,
     shared: Option<Arc<dyn SharedCalls>>,
-    state: Mutex<State>,
+    state: Mutex<RegistryState>,
 }
 
 impl CallRegistry {
     pub(crate) fn new(tools: &dyn Tools) -> CallRegistry {
-        let mut key_start = Fingerprint::new("function cache");
-        key_start
+        let mut key_prefix = Fingerprint::new("function cache");
+        key_prefix
             .number(ENTRY_FORMAT)
             .bytes(env!("CARGO_PKG_VERSION"))
             .digest(tools.fingerprint());
         CallRegistry {
-            key_start,
+            key_prefix,
             shared: tools.shared_calls(),
             state: Mutex::default(),
         }
     }
 
-    pub(super) fn are_shared(&self) -> bool {
-        self.shared.is_some()
-    }
-
-    pub(super) fn local_key(&self, key: Digest) -> Digest {
-        self.shared
-            .as_ref()
-            .map_or(key, |shared| shared.local_key(key))
-    }
-
-    /// Only a prominent call is worth asking the shared cache about.
-    pub(super) fn look_up(
-        &self,
-        cx: &Cx,
-        request: &Request,
-        mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
-    ) -> Eval<Option<Vec<u8>>> {
-        let found =
-            cx.store()
-                .look_up(Table::FunctionCache, self.local_key(request.key), &mut ask)?;
-        Ok(match &self.shared {
-            Some(shared) if found.is_none() && request.is_prominent && shared.is_reachable() => {
-                cx.wait(|| shared.look_up(request.key, &mut ask))?
-            }
-            _ => found,
-        })
-    }
-
+    /// Starts a key of the given kind, to which the caller adds what identifies the call.
     pub(super) fn key(&self, kind: &str) -> Fingerprint {
-        let mut key = self.key_start.clone();
+        let mut key = self.key_prefix.clone();
         key.bytes(kind);
         key
     }
 
-    /// Whether to look the call up and record it.
+    pub(super) fn has_shared_cache(&self) -> bool {
+        self.shared.is_some()
+    }
+
+    /// Returns the key under which this repository keeps the entries for `key`.
+    pub(super) fn local_key(&self, key: Digest) -> Digest {
+        match &self.shared {
+            Some(shared) => shared.local_key(key),
+            None => key,
+        }
+    }
+
+    /// Decides whether the call is to be looked up and recorded.
     ///
-    /// First it writes the due entries for the same key. Otherwise a library that is reached by many
-    /// paths would be evaluated once for each.
-    pub(super) fn admits(&self, cx: &Cx, request: &Request) -> bool {
+    /// On the way it retires unreachable calls, and writes the entries that are due for the same
+    /// key, so that the lookup can find them. Without that, a library that is reached by many paths
+    /// would be evaluated once for each.
+    pub(super) fn admit(&self, cx: &Cx, request: &CallRequest) -> bool {
         let mut state = self.state.lock();
-        let history = state.keys.entry(request.key).or_default();
+        let history = state.history(request.key);
         if history.misses >= MAX_CHEAP_MISSES && !history.reaches_tools {
             return false;
         }
         let due = std::mem::take(&mut history.due);
-        let over = state.take_those_over();
+        let unreachable = state.take_unreachable();
         drop(state);
-        over.into_iter()
-            .for_each(|call| self.retire(cx.store(), &call));
+
+        for call in unreachable {
+            self.retire(cx.store(), &call);
+        }
         for call in due.iter().filter_map(Weak::upgrade) {
             call.is_due.store(false, SeqCst);
             self.write(cx.store(), &call);
         }
-        let ancestors = || request.parent.iter().flat_map(Call::lineage);
-        let recursion = ancestors().filter(|call| call.request.key == request.key);
-        !request.is_application
-            || (recursion.count() < MAX_RECURSION && ancestors().count() < MAX_NESTING)
+        request.kind == CallKind::TopLevel || !is_nested_too_deeply(request)
     }
 
+    /// Returns the encoded result of an entry whose observations `ask` confirms. The shared cache
+    /// is asked after the local one, but not about an inner call, which is not worth a round trip.
+    pub(super) fn look_up(
+        &self,
+        cx: &Cx,
+        request: &CallRequest,
+        mut ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Eval<Option<Vec<u8>>> {
+        let key = self.local_key(request.key);
+        let found = cx.store().look_up(Table::FunctionCache, key, &mut ask)?;
+        if found.is_none()
+            && request.kind.is_always_cached()
+            && let Some(shared) = &self.shared
+            && shared.is_reachable()
+        {
+            return Ok(cx.wait(|| shared.look_up(request.key, &mut ask))?);
+        }
+        Ok(found)
+    }
+
+    /// Starts to record a call. `hit` is what its lookup found.
     pub(super) fn begin(
         &self,
-        request: Request,
+        request: CallRequest,
         inputs: Recorder,
-        recalled: Option<Arc<Entry>>,
+        hit: Option<Arc<CachedResult>>,
     ) -> Arc<Call> {
-        self.state
-            .lock()
-            .keys
-            .entry(request.key)
-            .or_default()
-            .misses += usize::from(recalled.is_none());
-        Arc::new(Call::new(request, inputs, recalled))
+        if hit.is_none() {
+            self.state.lock().history(request.key).misses += 1;
+        }
+        Arc::new(Call::new(request, inputs, hit))
     }
 
-    pub(super) fn list(&self, call: &Arc<Call>) {
-        if !call.is_listed.swap(true, SeqCst) {
-            self.state.lock().worth_entries.push(call.clone());
+    /// Holds `call` until its entry has been written for the last time.
+    pub(super) fn register(&self, call: &Arc<Call>) {
+        if !call.is_registered.swap(true, SeqCst) {
+            self.state.lock().registered.push(call.clone());
         }
     }
 
-    pub(super) fn note_progress(&self, call: &Arc<Call>) {
-        for call in call
-            .lineage()
-            .filter(|call| !call.is_due.swap(true, SeqCst))
-        {
-            self.list(call);
-            self.state
-                .lock()
-                .keys
-                .entry(call.request.key)
-                .or_default()
-                .due
-                .push(Arc::downgrade(call));
+    /// Notes that `call`, and so each call around it, has done work that is not to be repeated.
+    /// Their entries will be written before their keys are next looked up.
+    pub(super) fn mark_due(&self, call: &Arc<Call>) {
+        for call in call.and_ancestors() {
+            if !call.is_due.swap(true, SeqCst) {
+                self.register(call);
+                let weak = Arc::downgrade(call);
+                self.state.lock().history(call.request.key).due.push(weak);
+            }
         }
     }
 
     pub(super) fn note_reaches_tools(&self, key: Digest) {
-        self.state.lock().keys.entry(key).or_default().reaches_tools = true;
+        self.state.lock().history(key).reaches_tools = true;
     }
 
-    pub(super) fn taint(&self, model: Option<Uid>) {
-        self.state.lock().tainted_models.extend(model);
+    /// Notes that the top level of `model` saw a status other than 0.
+    pub(super) fn taint(&self, model: Uid) {
+        self.state.lock().tainted_models.insert(model);
     }
 
-    /// Whether any of `models`, or any model that they name, is tainted.
+    /// Whether any of `models` is tainted, or names a tainted model, directly or through others.
     pub(super) fn is_any_tainted(
         &self,
         store: &Store,
         models: impl Iterator<Item = Uid>,
     ) -> vesta_store::Result<bool> {
         let tainted = self.state.lock().tainted_models.clone();
-        let mut pending: Vec<_> = models.filter(|_| !tainted.is_empty()).collect();
+        if tainted.is_empty() {
+            return Ok(false);
+        }
+        let mut pending: Vec<_> = models.collect();
         let mut seen = HashSet::new();
         while let Some(model) = pending.pop() {
             if tainted.contains(&model) {
                 return Ok(true);
             }
-            if seen.insert(model) {
-                let entries = store.model(model)?.entries.into_iter();
-                pending.extend(
-                    entries
-                        .filter(|entry| entry.target == Target::Model)
-                        .map(|entry| entry.uid),
-                );
+            if !seen.insert(model) {
+                continue;
+            }
+            for entry in store.model(model)?.entries {
+                if entry.target == Target::Model {
+                    pending.push(entry.uid);
+                }
             }
         }
         Ok(false)
     }
 
-    fn write(&self, store: &Store, call: &Call) {
-        // A missing entry costs time and nothing else.
-        if let Err(error) = call.write(self, store) {
-            tracing::warn!(%error, "cannot write to the function cache");
+    /// Retires every call that is left. It is called when the evaluation ends, even in failure,
+    /// since the parts that were computed are still right.
+    pub(crate) fn finish(&self, store: &Store) {
+        // The list is cloned, not taken, so that the calls are freed with the session. The user
+        // need not wait for that.
+        let calls = self.state.lock().registered.clone();
+        for call in &calls {
+            self.retire(store, call);
         }
     }
 
-    /// Writes its entry for the last time.
+    /// Writes the call's entry for the last time, and hands it to the shared cache.
     fn retire(&self, store: &Store, call: &Call) {
         self.write(store, call);
-        if let (Some(shared), Some(entry)) = (&self.shared, call.unpublished.lock().take()) {
+        if let Some(shared) = &self.shared
+            && let Some(entry) = call.unpublished.lock().take()
+        {
             shared.publish(call.request.key, entry);
         }
     }
 
-    /// Writes what the calls have given by now, in a build that failed too.
-    pub(crate) fn finish(&self, store: &Store) {
-        // They are freed with the session, which need not keep the user waiting.
-        let calls = self.state.lock().worth_entries.clone();
-        calls.iter().for_each(|call| self.retire(store, call));
+    fn write(&self, store: &Store, call: &Call) {
+        // A missing entry only costs time, so the build goes on.
+        if let Err(error) = call.write(self, store) {
+            tracing::warn!(%error, "cannot write to the function cache");
+        }
     }
 }
 
-/// Lets the tests prove that they would notice a missing dependency.
+/// Whether to record the call would pass [`MAX_RECURSION`] or [`MAX_NESTING`].
+fn is_nested_too_deeply(request: &CallRequest) -> bool {
+    let Some(parent) = &request.parent else {
+        return false;
+    };
+    let recursion = parent
+        .and_ancestors()
+        .filter(|call| call.request.key == request.key);
+    recursion.count() >= MAX_RECURSION || parent.and_ancestors().count() >= MAX_NESTING
+}
+
+/// These let the tests prove that they would notice a missing dependency.
 #[cfg(test)]
 impl CallRegistry {
+    /// Makes entries leave out each observation that has a step for which `is_dropped` holds.
     pub(crate) fn drop_observations(&self, is_dropped: fn(&super::Step) -> bool) {
         self.state.lock().is_dropped = Some(is_dropped);
     }
 
+    /// Returns `observations` without those that a test wants dropped.
     pub(super) fn sabotaged(
         &self,
         mut observations: Vec<vesta_store::Observation>,
@@ -244,9 +294,9 @@ impl CallRegistry {
             return observations;
         };
         observations.retain(|observation| {
-            let mut steps = &observation.question[..];
-            !std::iter::from_fn(|| vesta_store::codec::decode_next(&mut steps).ok())
-                .any(|step| is_dropped(&step))
+            let mut rest = &observation.question[..];
+            let mut steps = std::iter::from_fn(|| vesta_store::codec::decode_next(&mut rest).ok());
+            !steps.any(|step| is_dropped(&step))
         });
         observations
     }

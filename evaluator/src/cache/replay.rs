@@ -1,4 +1,8 @@
-//! Asks a stored question of a new call's inputs.
+//! Asks the questions of stored entries of a new call's inputs.
+//!
+//! The answers must be encoded just as `watch.rs` logs them, or nothing would ever hit. A question
+//! comes from an earlier call, and this one may never need the value that it is about. So it is
+//! answered by speculation, which starts no tool and reports no failure.
 
 use vesta_store::codec;
 
@@ -6,14 +10,17 @@ use super::question::{Head, Step, input_answer};
 use crate::eval::context::Cx;
 use crate::values::{Function, Thunk, Value};
 
+/// Answers a series of questions about one call's inputs.
 pub(super) struct Replay<'a> {
     cx: &'a Cx,
     inputs: &'a [Thunk],
-    /// The last question, which the next mostly starts like; and the value after each of its steps, with that step's end.
-    last: Vec<u8>,
-    way: Vec<(usize, Value)>,
-    /// All that were answered, one after another.
-    pub questions: Vec<u8>,
+    /// The previous question. The next one mostly starts with the same steps.
+    previous: Vec<u8>,
+    /// For each step of the previous question's path, the offset at which the step ends and the
+    /// value that it led to. Steps that the next question shares are not taken again.
+    visited: Vec<(usize, Value)>,
+    /// Every question that has been answered, one after another.
+    pub answered: Vec<u8>,
 }
 
 impl<'a> Replay<'a> {
@@ -21,76 +28,87 @@ impl<'a> Replay<'a> {
         Replay {
             cx,
             inputs,
-            last: Vec::new(),
-            way: Vec::new(),
-            questions: Vec::new(),
+            previous: Vec::new(),
+            visited: Vec::new(),
+            answered: Vec::new(),
         }
     }
 
-    /// `None` if evaluating fails, would need a tool, or finds that the question makes no sense here.
+    /// Returns the encoded answer to `question`. There is none if evaluating the input fails or
+    /// would start a tool, or if the question does not fit the value that it leads to.
     pub(super) fn answer(&mut self, question: &[u8]) -> Option<Vec<u8>> {
-        self.cx
-            .speculate(|| self.follow(question))
-            .inspect(|_| self.questions.extend(question))
+        let answer = self.cx.speculate(|| self.follow(question))?;
+        self.answered.extend(question);
+        Some(answer)
     }
 
-    /// Asks each of `questions` again, for the sake of the inputs' watchers. Returns whether all have answers.
-    pub(super) fn repeat(mut self, mut questions: &[u8]) -> bool {
+    /// Asks each of `questions`, which another replay has answered, so that the watchers of these
+    /// inputs log them. Returns whether all of them have answers.
+    pub(super) fn ask_again(mut self, mut questions: &[u8]) -> bool {
         let mut rest = questions;
-        while let Ok(step) = codec::decode_next(&mut rest) {
-            if !matches!(step, Step::Name(_) | Step::Index(_) | Step::Inside) {
-                if self
-                    .answer(&questions[..questions.len() - rest.len()])
-                    .is_none()
-                {
-                    return false;
-                }
-                questions = rest;
+        while let Ok(step) = codec::decode_next::<Step>(&mut rest) {
+            if step.is_part_of_path() {
+                continue;
             }
+            let question = &questions[..questions.len() - rest.len()];
+            if self.answer(question).is_none() {
+                return false;
+            }
+            questions = rest;
         }
         true
     }
 
+    /// Follows the path of `question`, and asks its last step of the value there.
     fn follow(&mut self, question: &[u8]) -> Option<Vec<u8>> {
-        let (cx, shared) = (
-            self.cx,
-            self.last
-                .iter()
-                .zip(question)
-                .take_while(|(a, b)| a == b)
-                .count(),
-        );
-        self.way
-            .truncate(self.way.partition_point(|(end, _)| *end <= shared));
-        question.clone_into(&mut self.last);
-        let mut rest = &question[self.way.last().map_or(0, |(end, _)| *end)..];
+        let start = self.keep_shared_steps(question);
+        let mut rest = &question[start..];
         loop {
-            let next = match (
-                codec::decode_next(&mut rest).ok()?,
-                self.way.last().map(|(_, value)| value),
-            ) {
-                (Step::Index(input), None) => self.inputs.get(input as usize)?.force(cx).ok()?,
-                (Step::Name(name), Some(Value::Binding(binding))) => {
-                    binding.value(cx, &name.into()).ok()??
+            let step: Step = codec::decode_next(&mut rest).ok()?;
+            let next = match (step, self.visited.last()) {
+                (Step::Index(input), None) => {
+                    self.inputs.get(input as usize)?.force(self.cx).ok()?
                 }
-                (Step::Index(index), Some(Value::List(list))) => {
-                    list.get(index as usize)?.force(cx).ok()?
-                }
-                (Step::Inside, Some(Value::Opaque(_, payload) | Value::Type(_, payload))) => {
-                    payload.force(cx).ok()?
-                }
-                (Step::Inside, Some(Value::Function(Function::Closure(closure)))) => {
-                    Value::Binding(closure.kept.clone())
-                }
-                (last, value) => return ask(cx, last, value?),
+                (_, None) => return None,
+                (_, Some((_, value))) if step.is_part_of_path() => enter(self.cx, step, value)?,
+                (_, Some((_, value))) => return ask(self.cx, step, value),
             };
-            self.way.push((question.len() - rest.len(), next));
+            self.visited.push((question.len() - rest.len(), next));
         }
+    }
+
+    /// Forgets the visited steps that `question` does not share with the previous one. Returns the
+    /// offset in `question` at which the shared steps end.
+    fn keep_shared_steps(&mut self, question: &[u8]) -> usize {
+        let pairs = self.previous.iter().zip(question);
+        let shared_bytes = pairs.take_while(|(a, b)| a == b).count();
+        let shared_steps = self
+            .visited
+            .partition_point(|(end, _)| *end <= shared_bytes);
+        self.visited.truncate(shared_steps);
+        question.clone_into(&mut self.previous);
+        self.visited.last().map_or(0, |(end, _)| *end)
     }
 }
 
-fn ask(cx: &Cx, question: Step, value: &Value) -> Option<Vec<u8>> {
-    Some(match (question, value) {
+/// Returns the value inside `value` that `step` leads to.
+fn enter(cx: &Cx, step: Step, value: &Value) -> Option<Value> {
+    match (step, value) {
+        (Step::Name(name), Value::Binding(binding)) => binding.value(cx, &name.into()).ok()?,
+        (Step::Index(index), Value::List(list)) => list.get(index as usize)?.force(cx).ok(),
+        (Step::Inside, Value::Opaque(_, payload) | Value::Type(_, payload)) => {
+            payload.force(cx).ok()
+        }
+        (Step::Inside, Value::Function(Function::Closure(closure))) => {
+            Some(Value::Binding(closure.kept.clone()))
+        }
+        _ => None,
+    }
+}
+
+/// Asks the last step of a question of `value`, and returns the encoded answer.
+fn ask(cx: &Cx, step: Step, value: &Value) -> Option<Vec<u8>> {
+    Some(match (step, value) {
         (Step::Head, value) => input_answer(&Head::of_input(value)),
         (Step::Has(name), Value::Binding(binding)) => {
             input_answer(&binding.get(cx, &name.into()).ok()?.is_some())
@@ -99,13 +117,10 @@ fn ask(cx: &Cx, question: Step, value: &Value) -> Option<Vec<u8>> {
         (Step::IsEmpty, Value::Binding(binding)) => input_answer(&binding.is_empty(cx).ok()?),
         (Step::Tree, Value::Binding(binding)) => input_answer(&binding.tree(cx).ok()?),
         (Step::Content, Value::Text(text)) => input_answer(&text.blob()),
-        (Step::Identity, Value::Function(Function::Closure(closure))) => input_answer(
-            &closure
-                .identity
-                .force(cx)
-                .ok()?
-                .map(|identity| identity.origin),
-        ),
+        (Step::Identity, Value::Function(Function::Closure(closure))) => {
+            let identity = closure.identity.force(cx).ok()?;
+            input_answer(&identity.map(|identity| identity.origin))
+        }
         _ => return None,
     })
 }

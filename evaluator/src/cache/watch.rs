@@ -1,4 +1,8 @@
 //! Watchers: values that stand for others, and log what is asked of them.
+//!
+//! To force a watched value logs its [`Head`]. Whatever the head leaves open, such as the items of
+//! a list or the contents of a file, is wrapped in a watcher of its own. So a log has just the
+//! parts that were looked at, however large the value is.
 
 use std::sync::Arc;
 
@@ -6,111 +10,121 @@ use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 use vesta_store::{Blob, Digest, Node, Store, codec};
 
-use super::log::Log;
-use super::question::{Content, Head, Step, input_answer};
+use super::log::ObservationLog;
+use super::question::{Head, Step, input_answer};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
 
+/// Which of a call's two logs this is.
 #[derive(Clone, Copy, PartialEq)]
-enum Side {
+enum LogKind {
+    /// Its answers are only compared, so they say as little as they can, and may be hashed.
     Inputs,
+    /// A hit rebuilds the result from its answers, so they are kept in full.
     Result,
 }
 
-/// A place in a call's inputs or result, with the log for questions about it.
+/// A log, as all the watchers that write to it share it.
+struct SharedLog {
+    kind: LogKind,
+    log: Mutex<ObservationLog>,
+}
+
+/// Logs the questions about one value among a call's inputs, or in its result.
 #[derive(Clone)]
 pub(crate) struct Recorder {
-    log: Arc<(Side, Mutex<Log>)>,
+    shared: Arc<SharedLog>,
+    /// The encoded steps that lead to the value.
     path: Arc<[u8]>,
 }
 
 impl Recorder {
-    fn new(side: Side) -> Recorder {
+    fn new(kind: LogKind) -> Recorder {
+        let log = Mutex::default();
         Recorder {
-            log: Arc::new((side, Mutex::default())),
+            shared: Arc::new(SharedLog { kind, log }),
             path: Arc::default(),
         }
     }
 
-    pub(super) fn of_inputs() -> Recorder {
-        Recorder::new(Side::Inputs)
+    /// Starts the log of a call's inputs.
+    pub(super) fn for_inputs() -> Recorder {
+        Recorder::new(LogKind::Inputs)
     }
 
-    pub(super) fn of_result() -> Recorder {
-        Recorder::new(Side::Result)
+    /// Starts the log of a call's result.
+    pub(super) fn for_result() -> Recorder {
+        Recorder::new(LogKind::Result)
     }
 
+    /// Returns a recorder, with the same log, for the value that `step` leads to.
     pub(super) fn child(&self, step: Step) -> Recorder {
         Recorder {
-            log: self.log.clone(),
+            shared: self.shared.clone(),
             path: step.after(&self.path).into(),
         }
     }
 
-    /// Whether no other recorder shares its log.
-    pub(super) fn is_last(&self) -> bool {
-        Arc::strong_count(&self.log) == 1
+    /// Whether no other recorder shares the log, which means that no watcher of it is left.
+    pub(super) fn is_sole_owner(&self) -> bool {
+        Arc::strong_count(&self.shared) == 1
     }
 
-    fn side(&self) -> Side {
-        self.log.0
+    pub(super) fn log(&self) -> MutexGuard<'_, ObservationLog> {
+        self.shared.log.lock()
     }
 
-    pub(super) fn log(&self) -> MutexGuard<'_, Log> {
-        self.log.1.lock()
-    }
-
-    /// Call it before noting the answer that names `node`.
-    fn hold(&self, node: Option<Node>) {
-        if let (Some(node), Side::Result) = (node, self.side()) {
-            self.log().holds.push(node);
+    /// Makes the entry keep `object` from being weeded, if this is the log of a result.
+    ///
+    /// Call this before logging the answer that names the object. An entry that another thread
+    /// writes in between then cannot have the answer without the object.
+    fn hold(&self, object: Option<Node>) {
+        if self.shared.kind == LogKind::Result
+            && let Some(object) = object
+        {
+            self.log().holds.push(object);
         }
     }
 
+    /// Logs the answer to `question` about this value, and hands the answer back.
     fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
-        let encoded = if self.side() == Side::Inputs {
-            input_answer(&answer)
-        } else {
-            codec::encode(&answer)
+        let encoded = match self.shared.kind {
+            LogKind::Inputs => input_answer(&answer),
+            LogKind::Result => codec::encode(&answer),
         };
         let question = question.after(&self.path);
         self.log().add(&question, &encoded);
         answer
     }
 
+    /// Logs that the contents of this text were read, and hands `content` back.
     pub(crate) fn note_content(&self, content: Blob) -> Blob {
         self.note(Step::Content, content)
     }
 
+    /// Returns a watcher of `thunk`. Nothing is logged until it is forced.
     pub(super) fn watch(self, thunk: &Thunk) -> Thunk {
         thunk.then(move |cx, value| self.watch_value(cx, value))
     }
 
+    /// Logs the head of `value`, and returns the value with all that lies inside it watched.
     pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
-        let head = if self.side() == Side::Inputs {
-            Head::of_input(&value)
-        } else {
-            Head::of_result(cx, &value)?
+        let head = match self.shared.kind {
+            LogKind::Inputs => Head::of_input(&value),
+            LogKind::Result => Head::of_result(cx, &value)?,
         };
-        self.hold(match &head {
-            Head::Text(_, _, Some(Content::Stored(blob))) => Some((*blob).into()),
-            Head::Directory(digest, _) => Some(Node::Directory(*digest)),
-            _ => None,
-        });
+        self.hold(head.object());
         Ok(match (self.note(Step::Head, head), value) {
-            (Head::Text(_, _, None), Value::Text(text)) => Value::Text(text.watched(self.clone())),
-            (Head::Text(..), Value::Text(text)) => Value::Text(text.read()),
+            (Head::Text { content: None, .. }, Value::Text(text)) => {
+                Value::Text(text.watched(self.clone()))
+            }
+            (Head::Text { .. }, Value::Text(text)) => Value::Text(text.read()),
             (Head::Binding(names), Value::Binding(binding)) => {
                 Value::Binding(self.watch_binding(binding, names))
             }
-            (_, Value::List(list)) => Value::List(
-                list.iter()
-                    .zip(0..)
-                    .map(|(item, index)| self.child(Step::Index(index)).watch(item))
-                    .collect(),
-            ),
+            (_, Value::List(list)) => Value::List(self.watch_items(&list)),
             (_, Value::Opaque(kind, payload)) => {
                 Value::Opaque(kind, self.child(Step::Inside).watch(&payload))
             }
@@ -120,54 +134,62 @@ impl Recorder {
             (_, Value::Function(Function::Closure(closure))) => {
                 Value::Function(Function::Closure(Arc::new(self.watch_closure(&closure))))
             }
-            // The head says all there is to say of it.
+            // The head says all that there is to know about any other value.
             (_, value) => value,
         })
     }
 
+    /// Wraps each of `items` in a watcher, under its index.
+    pub(super) fn watch_items<C: FromIterator<Thunk>>(&self, items: &[Thunk]) -> C {
+        items
+            .iter()
+            .zip(0..)
+            .map(|(item, index)| self.child(Step::Index(index)).watch(item))
+            .collect()
+    }
+
     fn watch_binding(&self, binding: Binding, logged_names: Option<Names>) -> Binding {
-        Binding::new(Watched {
+        let watched = WatchedBinding {
             binding,
             recorder: self.clone(),
             logged_names,
-        })
-        .memoised()
+        };
+        Binding::new(watched).memoised()
     }
 
+    /// The code needs no watcher, because the head has the signature, which has the code's hash.
     fn watch_closure(&self, closure: &Closure) -> Closure {
+        let kept = self
+            .child(Step::Inside)
+            .watch_binding(closure.kept.clone(), None);
         let recorder = self.clone();
+        let identity = closure.identity.then(move |_, identity| {
+            let origin = identity.as_ref().map(|identity| identity.origin);
+            if let Some(origin) = origin {
+                recorder.log().models.push(origin.model);
+            }
+            recorder.note(Step::Identity, origin);
+            Ok(identity)
+        });
         Closure {
             signature: closure.signature.clone(),
-            kept: self
-                .child(Step::Inside)
-                .watch_binding(closure.kept.clone(), None),
+            kept,
             code: closure.code.clone(),
             defining_model: closure.defining_model,
-            identity: closure.identity.then(move |_, identity| {
-                let origin = identity.as_ref().map(|identity| identity.origin);
-                recorder
-                    .log()
-                    .models
-                    .extend(origin.map(|origin| origin.model));
-                recorder.note(Step::Identity, origin);
-                Ok(identity)
-            }),
+            identity,
         }
     }
 }
 
-struct Watched {
+/// A binding that logs each question before it answers.
+struct WatchedBinding {
     binding: Binding,
     recorder: Recorder,
-    /// If the head has the names, no question about them needs logging.
+    /// The binding's names, if its head has them. No question about names then needs logging.
     logged_names: Option<Names>,
 }
 
-impl Lookup for Watched {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        self.binding.guess_entries(store, into);
-    }
-
+impl Lookup for WatchedBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let found = self.binding.get(cx, name)?;
         if self.logged_names.is_none() {
@@ -177,33 +199,35 @@ impl Lookup for Watched {
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        self.logged_names.clone().map_or_else(
-            || Ok(self.recorder.note(Step::Names, self.binding.names(cx)?)),
-            Ok,
-        )
+        match &self.logged_names {
+            Some(names) => Ok(names.clone()),
+            None => Ok(self.recorder.note(Step::Names, self.binding.names(cx)?)),
+        }
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
-        match &self.logged_names {
-            Some(names) => Ok(names.is_empty()),
-            None => Ok(self
-                .recorder
-                .note(Step::IsEmpty, self.binding.is_empty(cx)?)),
+        if let Some(names) = &self.logged_names {
+            return Ok(names.is_empty());
         }
+        let is_empty = self.binding.is_empty(cx)?;
+        Ok(self.recorder.note(Step::IsEmpty, is_empty))
     }
 
     fn tree(&self, cx: &Cx) -> Eval<Option<Digest>> {
-        match self.logged_names {
-            Some(_) => Ok(None),
-            None => {
-                let tree = self.binding.tree(cx)?;
-                self.recorder.hold(tree.map(Node::Directory));
-                Ok(self.recorder.note(Step::Tree, tree))
-            }
+        // A stored directory never has `Head::Binding` with names.
+        if self.logged_names.is_some() {
+            return Ok(None);
         }
+        let tree = self.binding.tree(cx)?;
+        self.recorder.hold(tree.map(Node::Directory));
+        Ok(self.recorder.note(Step::Tree, tree))
     }
 
     fn known_names(&self) -> Option<Names> {
         self.logged_names.clone()
+    }
+
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        self.binding.guess_entries(store, into);
     }
 }
