@@ -1,6 +1,24 @@
-//! The model language: syntax, values, built-ins and the function cache.
+//! Vesta's model language: its syntax, its values, its type checker and its function cache.
 //!
-//! It knows nothing of FUSE, processes or sockets, and reaches tools through [`Tools`].
+//! To build a model, find its UID with a [`Resolver`], name what is wanted of it in a [`Goal`], and
+//! pass that to [`Session::evaluate`]. The result is a [`Data`], or a list of [`Failure`]s that a
+//! [`Reporter`] puts into words. The crate knows nothing of FUSE, processes or sockets. It reaches
+//! tools through the trait [`Tools`], which its user implements.
+//!
+//! A model passes through the modules in this order:
+//!
+//! | Module        | What it does                                                            |
+//! |---------------|-------------------------------------------------------------------------|
+//! | `syntax`      | Parses a model's text, and formats it                                   |
+//! | `load`        | Resolves a model's sources and imports to UIDs, and a UID to a value    |
+//! | `check`       | Evaluates a model with types in place of values, before any tool runs   |
+//! | `eval`        | Evaluates it lazily, on as many threads as keep the tools busy          |
+//! | `values`      | Has the texts, lists, bindings and functions that evaluation makes      |
+//! | `builtins`    | Has the functions that every model can call                             |
+//! | `types`       | Has types as values, and tests values against them during evaluation    |
+//! | `cache`       | Records what each call depends on, and skips calls made before          |
+//! | `tools`       | Turns a call of `Run` into a request to [`Tools`]                       |
+//! | `diagnostics` | Describes failures, with their places in the text and hints             |
 
 mod builtins;
 mod cache;
@@ -32,5 +50,6 @@ pub use tools::{
     CallRecord, Difference, Interrupted, SharedCalls, ToolCall, ToolError, ToolOutput, ToolRecord,
     ToolResult, Tools,
 };
-pub use values::data::{Data, Shipment};
+pub use values::data::Data;
 pub use values::print::{quote_name, quote_text, shell_words};
+pub use values::shipment::Shipment;

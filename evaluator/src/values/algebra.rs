@@ -1,4 +1,7 @@
-//! Bindings made of other bindings. Each asks its operands only what it is asked itself.
+//! Bindings that are made of one or two others: one over another, a selection of names, and a memo.
+//!
+//! None of them copies its operands. Each passes on just the questions that it is asked itself, so
+//! it costs nothing to make, and a cached call depends only on the names that were used.
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
@@ -12,48 +15,35 @@ use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
-/// `first`, unless that is `ERR` and `otherwise` has a value.
-pub(super) fn or_else(
-    first: Thunk,
-    otherwise: impl Fn(&Cx) -> Eval<Option<Thunk>> + Send + Sync + 'static,
-) -> Thunk {
-    if first
-        .peek()
-        .is_some_and(|value| !matches!(value, Value::Err))
-    {
-        return first;
-    }
-    first.then(move |cx, value| match value {
-        Value::Err => otherwise(cx)?.map_or(Ok(Value::Err), |value| value.force(cx)),
-        value => Ok(value),
-    })
-}
-
 impl Binding {
-    /// Answers from `self`, and from `under` where `self` lacks the name or binds it to `ERR`.
+    /// Returns a binding that answers from `self`, and from `under` for a name that `self` lacks or
+    /// binds to `ERR`.
     pub(crate) fn over(self, under: Binding) -> Binding {
-        Binding::new(Layers { top: self, under })
+        Binding::new(OverBinding { top: self, under })
     }
 
+    /// Returns this binding without any name that is not among `names`.
     pub(crate) fn only(self, names: Arc<BTreeSet<Name>>) -> Binding {
-        Binding::new(Filtered {
+        Binding::new(FilteredBinding {
             binding: self,
             names,
-            keeps: true,
+            filter: NameFilter::Only,
         })
     }
 
+    /// Returns this binding without `names`.
     pub(crate) fn without(self, names: Arc<BTreeSet<Name>>) -> Binding {
-        Binding::new(Filtered {
+        Binding::new(FilteredBinding {
             binding: self,
             names,
-            keeps: false,
+            filter: NameFilter::Without,
         })
     }
 
-    /// The same binding, asked each name once. That keeps a long chain of scopes or watchers fast.
+    /// Returns an equal binding that remembers its answers. That keeps a long chain of scopes or of
+    /// watchers fast, and a watcher's log short.
     pub(crate) fn memoised(self) -> Binding {
-        Binding::new(Memoised {
+        Binding::new(MemoisedBinding {
             binding: self,
             answers: Mutex::default(),
             names: OnceLock::new(),
@@ -61,30 +51,49 @@ impl Binding {
     }
 }
 
-struct Layers {
-    top: Binding,
-    under: Binding,
+/// Returns a thunk for the value of `first`, or if that is `ERR`, for any that `otherwise` finds.
+pub(super) fn or_else(
+    first: Thunk,
+    otherwise: impl Fn(&Cx) -> Eval<Option<Thunk>> + Send + Sync + 'static,
+) -> Thunk {
+    if let Some(value) = first.peek()
+        && !matches!(value, Value::Err)
+    {
+        return first;
+    }
+    first.then(move |cx, value| {
+        if matches!(value, Value::Err)
+            && let Some(other) = otherwise(cx)?
+        {
+            return other.force(cx);
+        }
+        Ok(value)
+    })
 }
 
+/// Returns the names that are in any of `all`.
 pub(super) fn union(all: &[Names]) -> Names {
     let mut names = all.concat();
-    // This sort merges ordered runs without comparing within them again.
+    // The stable sort finds the stretches that are in order already, and only merges them.
     names.sort();
     names.dedup();
     names.into()
 }
 
-impl Lookup for Layers {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        self.top.guess_entries(store, into);
-        self.under.guess_entries(store, into);
-    }
+/// The result of [`Binding::over`], of which scopes are made.
+struct OverBinding {
+    top: Binding,
+    under: Binding,
+}
 
+impl Lookup for OverBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let Some(top) = self.top.get(cx, name)? else {
             return self.under.get(cx, name);
         };
-        let (under, name) = (self.under.clone(), name.clone());
+        // Whether `top` is `ERR` shows only when it is forced, so `under` is not asked until then.
+        let under = self.under.clone();
+        let name = name.clone();
         Ok(Some(or_else(top, move |cx| under.get(cx, &name))))
     }
 
@@ -100,6 +109,11 @@ impl Lookup for Layers {
         Some(union(&[self.top.known_names()?, self.under.known_names()?]))
     }
 
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        self.top.guess_entries(store, into);
+        self.under.guess_entries(store, into);
+    }
+
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
         match self.top.value(cx, name)? {
             None | Some(Value::Err) => self.under.site(cx, name),
@@ -108,34 +122,33 @@ impl Lookup for Layers {
     }
 }
 
-struct Filtered {
-    binding: Binding,
-    names: Arc<BTreeSet<Name>>,
-    keeps: bool,
+enum NameFilter {
+    Only,
+    Without,
 }
 
-impl Filtered {
+/// The result of [`Binding::only`] or [`Binding::without`].
+struct FilteredBinding {
+    binding: Binding,
+    names: Arc<BTreeSet<Name>>,
+    filter: NameFilter,
+}
+
+impl FilteredBinding {
     fn shows(&self, name: &Name) -> bool {
-        self.names.contains(name) == self.keeps
+        match self.filter {
+            NameFilter::Only => self.names.contains(name),
+            NameFilter::Without => !self.names.contains(name),
+        }
     }
 
     fn shown(&self, names: Names) -> Names {
-        names
-            .iter()
-            .filter(|name| self.shows(name))
-            .cloned()
-            .collect()
+        let shown = names.iter().filter(|name| self.shows(name));
+        shown.cloned().collect()
     }
 }
 
-impl Lookup for Filtered {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        let start = into.len();
-        self.binding.guess_entries(store, into);
-        into.extract_if(start.., |(name, _)| !self.shows(name))
-            .for_each(drop);
-    }
-
+impl Lookup for FilteredBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         if self.shows(name) {
             self.binding.get(cx, name)
@@ -145,18 +158,29 @@ impl Lookup for Filtered {
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        if !self.keeps {
+        if let NameFilter::Without = self.filter {
             return Ok(self.shown(self.binding.names(cx)?));
         }
-        let present = |name: &Name| Ok(self.binding.get(cx, name)?.map(|_| name.clone()));
-        self.names
-            .iter()
-            .filter_map(|name| present(name).transpose())
-            .collect()
+        // To ask for each chosen name keeps a cached call from depending on all the others.
+        let mut present = Vec::new();
+        for name in self.names.iter() {
+            if self.binding.get(cx, name)?.is_some() {
+                present.push(name.clone());
+            }
+        }
+        Ok(present.into())
     }
 
     fn known_names(&self) -> Option<Names> {
         Some(self.shown(self.binding.known_names()?))
+    }
+
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        let start = into.len();
+        self.binding.guess_entries(store, into);
+        // `extract_if` removes only the entries that it is made to yield.
+        let hidden = into.extract_if(start.., |(name, _)| !self.shows(name));
+        hidden.for_each(drop);
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
@@ -164,22 +188,17 @@ impl Lookup for Filtered {
     }
 }
 
-struct Memoised {
+/// The result of [`Binding::memoised`].
+///
+/// No lock is held while the binding within is asked, since that may evaluate and wait. Two threads
+/// may therefore both ask it, and get equal answers.
+struct MemoisedBinding {
     binding: Binding,
     answers: Mutex<HashMap<Name, Option<Thunk>>>,
     names: OnceLock<Names>,
 }
 
-impl Lookup for Memoised {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        into.extend(
-            self.answers.lock().iter().filter_map(|(name, answer)| {
-                Some((name.clone(), answer.as_ref()?.peek().cloned()))
-            }),
-        );
-        self.binding.guess_entries(store, into);
-    }
-
+impl Lookup for MemoisedBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         if let Some(answer) = self.answers.lock().get(name) {
             return Ok(answer.clone());
@@ -207,6 +226,16 @@ impl Lookup for Memoised {
 
     fn known_names(&self) -> Option<Names> {
         self.binding.known_names()
+    }
+
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        // The remembered thunks may have been forced, while the binding within would make new ones.
+        for (name, answer) in self.answers.lock().iter() {
+            if let Some(value) = answer {
+                into.push((name.clone(), value.peek().cloned()));
+            }
+        }
+        self.binding.guess_entries(store, into);
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {

@@ -1,60 +1,75 @@
-//! Bindings. Scopes, directories and the results of the algebra all answer one name at a time.
+//! Bindings, which map names to lazy values.
+//!
+//! Scopes, directories and the results of `override` are all bindings, and any of them may be huge.
+//! So a binding is not a table but anything that implements [`Lookup`], and is asked for one name
+//! at a time. That is also what lets a cached call depend on just the names that it asked for.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, LazyLock};
 
 use vesta_store::{Digest, Store};
 
+use super::algebra::or_else;
 use super::{Name, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::eval::stack::{Deep, with_room};
 use crate::tools::input_guess::GuessedEntries;
 
-/// In byte order.
+/// The names of a binding, in byte order and without repeats.
 pub(crate) type Names = Arc<[Name]>;
 
-/// One way to be a binding.
+/// A name, its value, and where the text of a model binds it, if one does.
+pub(crate) type WrittenName = (Name, Thunk, Option<Site>);
+
+/// One implementation of a binding.
+///
+/// The methods that take a [`Cx`] may evaluate, and a cached call comes to depend on what it learns
+/// from them. So an implementation should ask other bindings no more than it must.
 pub(crate) trait Lookup: Send + Sync {
+    /// Returns the value of `name`, without forcing it. A name that is bound to `ERR` is present.
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>>;
 
     fn names(&self, cx: &Cx) -> Eval<Names>;
 
+    /// Whether there are no names. That is less to depend on than all of them.
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
         Ok(self.names(cx)?.is_empty())
     }
 
-    /// The stored directory that it equals, if it is one.
+    /// Returns the digest of the stored directory that the binding is, if it is one.
     fn tree(&self, _: &Cx) -> Eval<Option<Digest>> {
         Ok(None)
     }
 
-    /// The names, if asking for them neither evaluates anything nor makes a cached call depend on them.
+    /// Returns the names if they are known for free: without evaluating anything, and without
+    /// making a cached call depend on them.
     fn known_names(&self) -> Option<Names> {
         None
     }
 
-    /// Likewise the stored directory that it is, and its path.
+    /// Returns the digest and the path of the stored directory that the binding is, if those are
+    /// known for free in the same sense.
     fn known_directory(&self) -> Option<(Digest, Name)> {
         None
     }
 
-    /// Adds what can be seen of it without asking. See [`crate::tools::input_guess`].
+    /// Adds whatever entries can be seen without evaluating, and without telling any watcher. This
+    /// serves only the [input guess](crate::tools::input_guess).
     fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {
-        into.extend(
-            self.known_names()
-                .iter()
-                .flat_map(|names| names.iter())
-                .map(|name| (name.clone(), None)),
-        );
+        if let Some(names) = self.known_names() {
+            into.extend(names.iter().map(|name| (name.clone(), None)));
+        }
     }
 
-    /// Where the text of a model binds `name`.
+    /// Returns where the text of a model binds `name`, for `vesta where`.
     fn site(&self, _: &Cx, _: &Name) -> Eval<Option<Site>> {
         Ok(None)
     }
 }
 
+/// A binding. Most of its methods are those of [`Lookup`], with space made on the stack, since
+/// bindings may be built on one another to any depth.
 #[derive(Clone)]
 pub(crate) struct Binding(Deep<Arc<dyn Lookup>>);
 
@@ -68,23 +83,22 @@ impl Binding {
         EMPTY.clone()
     }
 
-    /// A binding of these names. Of two that are alike, the later is over the earlier.
+    /// Returns a binding of `entries`. If a name comes twice, the later value lies over the earlier
+    /// one, which shows only if the later is `ERR`.
     pub(crate) fn record(entries: impl IntoIterator<Item = (Name, Thunk)>) -> Binding {
         Binding::written(entries.into_iter().map(|(name, value)| (name, value, None)))
     }
 
-    /// Like [`Binding::record`], for names that a model's text binds.
-    pub(crate) fn written(
-        entries: impl IntoIterator<Item = (Name, Thunk, Option<Site>)>,
-    ) -> Binding {
-        let mut sorted: BTreeMap<Name, (Thunk, Option<Site>)> = BTreeMap::new();
+    /// Like [`Binding::record`], but it also remembers where each name is bound.
+    pub(crate) fn written(entries: impl IntoIterator<Item = WrittenName>) -> Binding {
+        let mut sorted: BTreeMap<Name, BoundValue> = BTreeMap::new();
         for (name, mut value, site) in entries {
-            if let Some((earlier, _)) = sorted.remove(&name) {
-                value = super::algebra::or_else(value, move |_| Ok(Some(earlier.clone())));
+            if let Some(BoundValue { value: earlier, .. }) = sorted.remove(&name) {
+                value = or_else(value, move |_| Ok(Some(earlier.clone())));
             }
-            sorted.insert(name, (value, site));
+            sorted.insert(name, BoundValue { value, site });
         }
-        Binding::new(Record {
+        Binding::new(FlatBinding {
             names: sorted.keys().cloned().collect(),
             values: sorted.into_values().collect(),
         })
@@ -94,21 +108,27 @@ impl Binding {
         with_room(|| self.0.get(cx, name))
     }
 
+    /// Like [`Binding::get`], but it forces the value.
     pub(crate) fn value(&self, cx: &Cx, name: &Name) -> Eval<Option<Value>> {
-        self.get(cx, name)?.map(|value| value.force(cx)).transpose()
+        match self.get(cx, name)? {
+            Some(value) => value.force(cx).map(Some),
+            None => Ok(None),
+        }
     }
 
     pub(crate) fn names(&self, cx: &Cx) -> Eval<Names> {
         with_room(|| self.0.names(cx))
     }
 
+    /// Returns every name, in byte order, with its value unforced.
     pub(crate) fn entries(&self, cx: &Cx) -> Eval<Vec<(Name, Thunk)>> {
-        let names = self.names(cx)?;
-        let entry = |name: &Name| Ok(self.get(cx, name)?.map(|value| (name.clone(), value)));
-        names
-            .iter()
-            .filter_map(|name| entry(name).transpose())
-            .collect()
+        let mut entries = Vec::new();
+        for name in self.names(cx)?.iter() {
+            if let Some(value) = self.get(cx, name)? {
+                entries.push((name.clone(), value));
+            }
+        }
+        Ok(entries)
     }
 
     pub(crate) fn is_empty(&self, cx: &Cx) -> Eval<bool> {
@@ -136,32 +156,28 @@ impl Binding {
     }
 }
 
-struct Record {
+struct BoundValue {
+    value: Thunk,
+    site: Option<Site>,
+}
+
+/// A binding that holds its own names and values, such as `{ a = 1, b = 2 }`.
+struct FlatBinding {
     names: Names,
-    values: Vec<(Thunk, Option<Site>)>,
+    /// The value of each name, at the same index.
+    values: Vec<BoundValue>,
 }
 
-impl Record {
-    fn find(&self, name: &Name) -> Option<&(Thunk, Option<Site>)> {
-        self.names
-            .binary_search(name)
-            .ok()
-            .map(|index| &self.values[index])
+impl FlatBinding {
+    fn find(&self, name: &Name) -> Option<&BoundValue> {
+        let index = self.names.binary_search(name).ok()?;
+        Some(&self.values[index])
     }
 }
 
-impl Lookup for Record {
-    fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {
-        into.extend(
-            self.names
-                .iter()
-                .cloned()
-                .zip(self.values.iter().map(|(value, _)| value.peek().cloned())),
-        );
-    }
-
+impl Lookup for FlatBinding {
     fn get(&self, _: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        Ok(self.find(name).map(|(value, _)| value.clone()))
+        Ok(self.find(name).map(|bound| bound.value.clone()))
     }
 
     fn names(&self, _: &Cx) -> Eval<Names> {
@@ -172,7 +188,12 @@ impl Lookup for Record {
         Some(self.names.clone())
     }
 
+    fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {
+        let values = self.values.iter().map(|bound| bound.value.peek().cloned());
+        into.extend(self.names.iter().cloned().zip(values));
+    }
+
     fn site(&self, _: &Cx, name: &Name) -> Eval<Option<Site>> {
-        Ok(self.find(name).and_then(|(_, site)| site.clone()))
+        Ok(self.find(name).and_then(|bound| bound.site.clone()))
     }
 }

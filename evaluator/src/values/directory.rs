@@ -1,4 +1,6 @@
-//! Stored files and directories as values.
+//! Presents stored files and directories as values: a file is a text, and a directory is a binding.
+//!
+//! Nothing is read until it is asked for, so a whole source tree is as cheap a value as one file.
 
 use vesta_store::{Digest, Node, Store, join_path};
 
@@ -8,44 +10,36 @@ use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
 impl Value {
-    /// The text or binding for `node`, which is known by `path`.
+    /// Returns the text or the binding for `node`. The model knows it by `path`, which a file
+    /// carries with it, and which the paths of a directory's files start with.
     pub(crate) fn stored(node: Node, path: Name) -> Value {
         match node {
             Node::File(kind, blob) => Value::Text(Text::stored(blob, Some(path), kind)),
-            Node::Directory(digest) => Value::Binding(Binding::new(Directory { digest, path })),
+            Node::Directory(digest) => {
+                Value::Binding(Binding::new(DirectoryBinding { digest, path }))
+            }
         }
     }
 }
 
-struct Directory {
+struct DirectoryBinding {
     digest: Digest,
     path: Name,
 }
 
-impl Lookup for Directory {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        let tree = store.tree(self.digest).unwrap_or_default();
-        into.extend(
-            tree.entries()
-                .iter()
-                .map(|(name, node)| (name[..].into(), Some(Value::stored(*node, name[..].into())))),
-        );
-    }
-
+impl Lookup for DirectoryBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let node = cx.store().tree(self.digest)?.get(name);
-        Ok(node
-            .map(|node| Thunk::ready(Value::stored(node, join_path(&self.path, name)[..].into()))))
+        let Some(node) = cx.store().tree(self.digest)?.get(name) else {
+            return Ok(None);
+        };
+        let path = Name::from(&join_path(&self.path, name)[..]);
+        Ok(Some(Thunk::ready(Value::stored(node, path))))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        Ok(cx
-            .store()
-            .tree(self.digest)?
-            .entries()
-            .iter()
-            .map(|(name, _)| name[..].into())
-            .collect())
+        let tree = cx.store().tree(self.digest)?;
+        let names = tree.entries().iter().map(|(name, _)| Name::from(&name[..]));
+        Ok(names.collect())
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
@@ -58,5 +52,14 @@ impl Lookup for Directory {
 
     fn known_directory(&self) -> Option<(Digest, Name)> {
         Some((self.digest, self.path.clone()))
+    }
+
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        // A guess may leave out a directory that cannot be read, and has no use for paths.
+        let tree = store.tree(self.digest).unwrap_or_default();
+        for (name, node) in tree.entries() {
+            let name = Name::from(&name[..]);
+            into.push((name.clone(), Some(Value::stored(*node, name))));
+        }
     }
 }

@@ -1,4 +1,12 @@
-//! `override` and `merge` of any number of bindings, at a cost per name that does not grow with their number.
+//! `override` and `merge` of any number of bindings.
+//!
+//! A compiler's include path may be the headers of a hundred libraries, one over another. To ask
+//! each layer for each name would take time in proportion to their product. So a layered binding
+//! has an index of which layers have each name.
+//!
+//! The index has a price. It needs each layer's list of names, and a cached call that asks for that
+//! list misses whenever any name is added. So at first only the layers whose names are known for
+//! free are indexed. The others are asked name by name, until that has proved too slow.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
@@ -12,184 +20,217 @@ use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
-/// Fewer layers than this are quicker to ask one by one.
+/// With fewer layers than this, none is indexed. The figure is a guess at the point from which an
+/// index repays building it, and spares the many small blocks that a model writes.
 const MIN_INDEXED_LAYERS: usize = 5;
-/// The headers of a hundred libraries, each asked for each name, cost the square of their number. So after this many
-/// questions, so many layers are asked for their lists of names, though a cached call then depends on those.
-const MAX_QUESTIONS: usize = 500;
+
+/// With fewer unindexed layers than this, they are always asked name by name. The cost of that is
+/// bounded by this round figure, and small projects keep their exact dependencies.
 const MIN_LISTED_LAYERS: usize = 16;
 
+/// Once the unindexed layers have been asked this many questions in all, they are asked for their
+/// lists of names. With this round figure, a binding that is searched a few times is never listed.
+const MAX_QUESTIONS: usize = 500;
+
+/// What a name means if several layers have it.
+#[derive(Clone, Copy, PartialEq)]
+enum Layering {
+    /// The topmost value that is not `ERR` wins.
+    Override,
+    /// The same, except that bindings which lie directly on one another are merged in turn.
+    Merge,
+}
+
 impl Binding {
-    /// Each binding over those before it.
+    /// Returns `layers` as one binding, each over those before it.
     pub(crate) fn overriding(layers: Vec<Binding>) -> Binding {
-        pile(layers, false)
+        layered(layers, Layering::Override)
     }
 
-    /// Likewise, but where neighbouring layers both have a binding, those are merged in turn.
+    /// Like [`Binding::overriding`], but where layers have bindings under one name, it merges those
+    /// too, as for directories.
     pub(crate) fn merging(layers: Vec<Binding>) -> Binding {
-        pile(layers, true)
+        layered(layers, Layering::Merge)
     }
 }
 
-fn pile(mut layers: Vec<Binding>, merges: bool) -> Binding {
+fn layered(mut layers: Vec<Binding>, layering: Layering) -> Binding {
     if layers.len() <= 1 {
         return layers.pop().unwrap_or_else(Binding::empty);
     }
-    let index = Index::of(layers.iter().map(|layer| {
-        (layers.len() >= MIN_INDEXED_LAYERS)
-            .then(|| layer.known_names())
-            .flatten()
-    }));
-    let pile = Binding::new(LayeredBinding {
+    let mut index = LayerIndex::default();
+    for (position, layer) in layers.iter().enumerate() {
+        if layers.len() >= MIN_INDEXED_LAYERS
+            && let Some(names) = layer.known_names()
+        {
+            index.add(position, &names);
+        } else {
+            index.unindexed.push(position);
+        }
+    }
+    let binding = Binding::new(LayeredBinding {
         layers: layers.into(),
+        layering,
         index,
-        whole_index: OnceLock::new(),
-        questions: 0.into(),
-        merges,
+        full_index: OnceLock::new(),
+        questions: AtomicUsize::new(0),
     });
-    if merges { pile.memoised() } else { pile }
+    match layering {
+        Layering::Override => binding,
+        // Without the memo, each lookup of a subdirectory would merge and index it again.
+        Layering::Merge => binding.memoised(),
+    }
+}
+
+/// Tells which layers may have a name. Layers are known by their positions, the lowest being 0.
+#[derive(Default)]
+struct LayerIndex {
+    /// The indexed layers that have each name.
+    holders: HashMap<Name, Vec<usize>>,
+    /// The other layers, which may have any name.
+    unindexed: Vec<usize>,
+}
+
+impl LayerIndex {
+    fn add(&mut self, position: usize, names: &[Name]) {
+        for name in names {
+            self.holders.entry(name.clone()).or_default().push(position);
+        }
+    }
+
+    /// Returns the layers that may have `name`, topmost first.
+    fn candidates(&self, name: &Name) -> Vec<usize> {
+        let holders = self.holders.get(name).map_or(&[][..], Vec::as_slice);
+        let mut positions = [holders, &self.unindexed].concat();
+        positions.sort_by(|a, b| b.cmp(a));
+        positions
+    }
 }
 
 struct LayeredBinding {
+    /// The layers, with the topmost last.
     layers: Arc<[Binding]>,
-    /// Of the layers whose names are evident.
-    index: Index,
-    whole_index: OnceLock<Index>,
-    /// How many its other layers have been asked.
+    layering: Layering,
+    /// The index of the layers whose names are known for free.
+    index: LayerIndex,
+    /// The index of all layers, once the other has proved too slow.
+    full_index: OnceLock<LayerIndex>,
+    /// Roughly how many questions the unindexed layers have been asked.
     questions: AtomicUsize,
-    merges: bool,
-}
-
-#[derive(Default)]
-struct Index {
-    /// Which layers have each name.
-    holders: HashMap<Name, Vec<usize>>,
-    /// The layers that it leaves out.
-    unknown: Vec<usize>,
-}
-
-impl Index {
-    fn of(layers: impl IntoIterator<Item = Option<Names>>) -> Index {
-        let mut index = Index::default();
-        for (position, names) in layers.into_iter().enumerate() {
-            match names {
-                Some(names) => names.iter().for_each(|name| {
-                    index
-                        .holders
-                        .entry(name.clone())
-                        .or_default()
-                        .push(position)
-                }),
-                None => index.unknown.push(position),
-            }
-        }
-        index
-    }
 }
 
 impl LayeredBinding {
-    /// The layers that may have `name`, topmost first.
+    /// Returns the layers that may have `name`, topmost first.
     fn candidates(&self, cx: &Cx, name: &Name) -> Eval<Vec<usize>> {
-        let unknown = self.index.unknown.len();
-        let is_too_slow = unknown >= MIN_LISTED_LAYERS
-            && self.questions.fetch_add(unknown, Relaxed) > MAX_QUESTIONS;
-        if is_too_slow && self.whole_index.get().is_none() {
-            let _ = self.whole_index.set(Index::of(
-                self.layers
-                    .iter()
-                    .map(|layer| layer.names(cx).map(Some))
-                    .collect::<Eval<Vec<_>>>()?,
-            ));
+        let unindexed = self.index.unindexed.len();
+        if unindexed >= MIN_LISTED_LAYERS {
+            let questions = self.questions.fetch_add(unindexed, Relaxed);
+            if questions > MAX_QUESTIONS && self.full_index.get().is_none() {
+                // This is not `get_or_init`, which would block other threads behind the scheduler's
+                // back. If two threads build the index, either one will do.
+                let _ = self.full_index.set(self.index_all(cx)?);
+            }
         }
-        let index = self.whole_index.get().unwrap_or(&self.index);
-        let mut positions = [
-            index.holders.get(name).map_or(&[][..], Vec::as_slice),
-            &index.unknown,
-        ]
-        .concat();
-        positions.sort_by(|a, b| b.cmp(a));
-        Ok(positions)
-    }
-}
-
-impl Lookup for LayeredBinding {
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        self.layers
-            .iter()
-            .rev()
-            .for_each(|layer| layer.guess_entries(store, into));
+        let index = self.full_index.get().unwrap_or(&self.index);
+        Ok(index.candidates(name))
     }
 
-    fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let mut candidates = self.candidates(cx, name)?.into_iter();
-        let top = candidates
-            .by_ref()
-            .find_map(|position| self.layers[position].get(cx, name).transpose());
-        let (Some(top), below) = (top.transpose()?, candidates.collect::<Vec<_>>()) else {
-            return Ok(None);
-        };
-        if below.is_empty() {
-            return Ok(Some(top));
+    fn index_all(&self, cx: &Cx) -> Eval<LayerIndex> {
+        let mut index = LayerIndex::default();
+        for (position, layer) in self.layers.iter().enumerate() {
+            index.add(position, &layer.names(cx)?);
         }
-        let (layers, name, merges) = (self.layers.clone(), name.clone(), self.merges);
-        Ok(Some(top.then(move |cx, top| {
+        Ok(index)
+    }
+
+    /// Returns the value of `name`, given its value `top` in the topmost layer that has it, and the
+    /// layers `below` that one which may have it too. Those are asked only as far as they show.
+    fn combine(&self, name: &Name, top: &Thunk, below: Vec<usize>) -> Thunk {
+        let layers = self.layers.clone();
+        let layering = self.layering;
+        let name = name.clone();
+        top.then(move |cx, top| {
             let lower = below
                 .iter()
                 .filter_map(|&position| layers[position].value(cx, &name).transpose());
-            let mut nested = Vec::new();
-            for value in [Ok(top)].into_iter().chain(lower) {
-                let value = value?;
-                match value.as_binding().filter(|_| merges) {
-                    Some(binding) => nested.push(binding),
-                    None if matches!(value, Value::Err) => {}
-                    None if nested.is_empty() => return Ok(value),
-                    // It hides all below it, and is hidden itself.
-                    None => break,
-                }
+            combine_values(std::iter::once(Ok(top)).chain(lower), layering)
+        })
+    }
+}
+
+/// Combines the values that the layers have for one name, which come topmost first. It takes no
+/// more of them than it needs, since each is evaluated as it is taken.
+fn combine_values(values: impl Iterator<Item = Eval<Value>>, layering: Layering) -> Eval<Value> {
+    let mut to_merge = Vec::new();
+    for value in values {
+        let value = value?;
+        if matches!(value, Value::Err) {
+            continue;
+        }
+        if layering == Layering::Merge
+            && let Some(binding) = value.as_binding()
+        {
+            to_merge.push(binding);
+        } else if to_merge.is_empty() {
+            return Ok(value);
+        } else {
+            // This value hides all that lies below it, and is hidden by the bindings above.
+            break;
+        }
+    }
+    if to_merge.is_empty() {
+        return Ok(Value::Err);
+    }
+    to_merge.reverse();
+    Ok(Value::Binding(Binding::merging(to_merge)))
+}
+
+impl Lookup for LayeredBinding {
+    fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
+        let mut candidates = self.candidates(cx, name)?.into_iter();
+        while let Some(position) = candidates.next() {
+            let Some(top) = self.layers[position].get(cx, name)? else {
+                continue;
+            };
+            let below: Vec<usize> = candidates.collect();
+            if below.is_empty() {
+                return Ok(Some(top));
             }
-            nested.reverse();
-            Ok(if nested.is_empty() {
-                Value::Err
-            } else {
-                Value::Binding(Binding::merging(nested))
-            })
-        })))
+            return Ok(Some(self.combine(name, &top, below)));
+        }
+        Ok(None)
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
-        Ok(union(
-            &self
-                .layers
-                .iter()
-                .map(|layer| layer.names(cx))
-                .collect::<Eval<Vec<_>>>()?,
-        ))
+        let names = self.layers.iter().map(|layer| layer.names(cx));
+        Ok(union(&names.collect::<Eval<Vec<_>>>()?))
     }
 
     fn is_empty(&self, cx: &Cx) -> Eval<bool> {
-        self.layers
-            .iter()
-            .rev()
-            .try_fold(true, |so_far, layer| Ok(so_far && layer.is_empty(cx)?))
+        for layer in self.layers.iter().rev() {
+            if !layer.is_empty(cx)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn known_names(&self) -> Option<Names> {
-        Some(union(
-            &self
-                .layers
-                .iter()
-                .map(Binding::known_names)
-                .collect::<Option<Vec<_>>>()?,
-        ))
+        let names = self.layers.iter().map(Binding::known_names);
+        Some(union(&names.collect::<Option<Vec<_>>>()?))
+    }
+
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        for layer in self.layers.iter().rev() {
+            layer.guess_entries(store, into);
+        }
     }
 
     fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
         for position in self.candidates(cx, name)? {
-            if !matches!(
-                self.layers[position].value(cx, name)?,
-                None | Some(Value::Err)
-            ) {
-                return self.layers[position].site(cx, name);
+            let layer = &self.layers[position];
+            if !matches!(layer.value(cx, name)?, None | Some(Value::Err)) {
+                return layer.site(cx, name);
             }
         }
         Ok(None)

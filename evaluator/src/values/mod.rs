@@ -1,4 +1,14 @@
-//! The values of the language. All are immutable, cheap to clone and shared between threads.
+//! The values of the language. All are immutable, cheap to clone, and shared between threads.
+//!
+//! A [`Value`] is evaluated only in its outermost layer. Whatever lies inside it is a [`Thunk`]
+//! (`lazy.rs`), which is computed when it is first needed.
+//!
+//! - `text.rs`, `list.rs` and `function.rs` have the values of those types.
+//! - `binding.rs` has [`Binding`], which maps names (`name.rs`) to thunks, and the trait behind it.
+//!   `directory.rs` makes a binding of a stored directory. `algebra.rs` and `layered.rs` make
+//!   bindings of other bindings.
+//! - `data.rs` evaluates a value in full, when it is a build's result. Then `shipment.rs` turns it
+//!   into files, or `print.rs` into text.
 
 mod algebra;
 mod binding;
@@ -7,15 +17,18 @@ mod directory;
 mod function;
 mod layered;
 mod lazy;
+mod list;
 mod name;
 pub(crate) mod print;
+pub(crate) mod shipment;
 mod text;
 
 use std::sync::Arc;
 
-pub(crate) use binding::{Binding, Lookup, Names};
+pub(crate) use binding::{Binding, Lookup, Names, WrittenName};
 pub(crate) use function::{Closure, Code, Function, Identity, Native, Origin};
 pub(crate) use lazy::{Lazy, Thunk};
+pub(crate) use list::List;
 pub(crate) use name::Name;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::{MAX_TEXT_BYTES, Text};
@@ -23,25 +36,33 @@ pub(crate) use text::{MAX_TEXT_BYTES, Text};
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;
 
+/// A value whose outermost layer has been evaluated.
 #[derive(Clone)]
 pub(crate) enum Value {
+    /// `ERR`, which is a value and not a failure. A name that is bound to it lets the binding below
+    /// show through.
     Err,
     Bool(bool),
     Int(i64),
     Text(Text),
-    /// An empty list and an empty binding are the same value, in two forms.
+    /// A list. The empty list and the empty binding are one value, `NIL`, which may come in either
+    /// form. [`Value::to_list`] and [`Value::as_binding`] accept both.
     List(List),
     Binding(Binding),
     Function(Function),
+    /// A value whose payload only its maker, such as a bridge, can look at.
     Opaque(Arc<Kind>, Thunk),
-    /// [`crate::types::Type`] says what it is.
+    /// A type. [`crate::types::Type`] reads the kind and the payload.
     Type(Arc<Kind>, Thunk),
 }
 
-/// A kind of opaque value.
+/// A kind of opaque value, such as the object files of the C bridge. It is stored in the function
+/// cache, so the order of the fields is part of that format.
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct Kind {
+    /// The bridge that defines the kind. It is empty for the kinds that the type system makes.
     pub bridge: Name,
+    /// The version of that bridge. The type system keeps the form of a type here instead.
     pub version: i64,
     pub name: Name,
 }
@@ -56,39 +77,6 @@ impl std::fmt::Display for Kind {
     }
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct List {
-    items: Arc<[Thunk]>,
-    /// Lets a tail share the items of its list.
-    start: usize,
-}
-
-impl List {
-    pub(crate) fn tail(&self) -> List {
-        List {
-            items: self.items.clone(),
-            start: self.start + 1,
-        }
-    }
-}
-
-impl std::ops::Deref for List {
-    type Target = [Thunk];
-
-    fn deref(&self) -> &[Thunk] {
-        &self.items[self.start..]
-    }
-}
-
-impl FromIterator<Thunk> for List {
-    fn from_iter<I: IntoIterator<Item = Thunk>>(items: I) -> List {
-        List {
-            items: items.into_iter().collect(),
-            start: 0,
-        }
-    }
-}
-
 impl Value {
     pub(crate) fn text(bytes: impl AsRef<[u8]>) -> Value {
         Value::Text(Text::new(bytes.as_ref().into()))
@@ -98,6 +86,7 @@ impl Value {
         Value::List(items.into_iter().map(Thunk::ready).collect())
     }
 
+    /// Returns the name that the built-in `type-of` gives. `NIL` is a list in either form.
     pub(crate) fn type_name(&self, cx: &Cx) -> Eval<&'static str> {
         Ok(match self {
             Value::Err => "err",
@@ -112,15 +101,17 @@ impl Value {
         })
     }
 
-    /// For messages: "an int", "the file a.c".
+    /// Returns words for the value in a message, such as "an int" or "the file a.c". It evaluates
+    /// nothing.
     pub(crate) fn describe(&self) -> String {
         match self {
             Value::Err => "ERR".into(),
             Value::Bool(_) => "a bool".into(),
             Value::Int(_) => "an int".into(),
-            Value::Text(text) => text
-                .path()
-                .map_or("a text".into(), |path| format!("the file {path}")),
+            Value::Text(text) => match text.path() {
+                Some(path) => format!("the file {path}"),
+                None => "a text".into(),
+            },
             Value::List(list) if list.is_empty() => "NIL".into(),
             Value::List(_) => "a list".into(),
             Value::Binding(_) => "a binding".into(),
@@ -129,8 +120,12 @@ impl Value {
             Value::Type(..) => "a type".into(),
         }
     }
+}
 
-    /// The failure of `user`, which needs a value of the type `wanted` and got this one.
+/// Conversions. Each `to_` method fails for a value of another type, with a message that names
+/// `user` as the built-in or the construct that needed the value.
+impl Value {
+    /// Returns the failure of `user`, which needs a value of the type `wanted` and got this one.
     pub(crate) fn is_not(&self, wanted: &str, user: &str) -> Halt {
         let failure = Failure::new(format!("{user} needs {wanted}, not {}", self.describe()));
         match self {
@@ -142,29 +137,27 @@ impl Value {
     }
 
     pub(crate) fn to_bool(&self, user: &str) -> Eval<bool> {
-        if let Value::Bool(bool) = self {
-            Ok(*bool)
-        } else {
-            Err(self.is_not("a bool", user))
+        match self {
+            Value::Bool(bool) => Ok(*bool),
+            _ => Err(self.is_not("a bool", user)),
         }
     }
 
     pub(crate) fn to_int(&self, user: &str) -> Eval<i64> {
-        if let Value::Int(int) = self {
-            Ok(*int)
-        } else {
-            Err(self.is_not("an int", user))
+        match self {
+            Value::Int(int) => Ok(*int),
+            _ => Err(self.is_not("an int", user)),
         }
     }
 
     pub(crate) fn to_text(&self, user: &str) -> Eval<Text> {
-        if let Value::Text(text) = self {
-            Ok(text.clone())
-        } else {
-            Err(self.is_not("a text", user))
+        match self {
+            Value::Text(text) => Ok(text.clone()),
+            _ => Err(self.is_not("a text", user)),
         }
     }
 
+    /// Returns the contents of a text, which are read from the repository if need be.
     pub(crate) fn to_bytes(&self, cx: &Cx, user: &str) -> Eval<Arc<[u8]>> {
         self.to_text(user)?.bytes(cx)
     }
@@ -177,6 +170,11 @@ impl Value {
         }
     }
 
+    pub(crate) fn to_binding(&self, user: &str) -> Eval<Binding> {
+        self.as_binding()
+            .ok_or_else(|| self.is_not("a binding", user))
+    }
+
     pub(crate) fn as_binding(&self) -> Option<Binding> {
         match self {
             Value::Binding(binding) => Some(binding.clone()),
@@ -185,12 +183,8 @@ impl Value {
         }
     }
 
-    pub(crate) fn to_binding(&self, user: &str) -> Eval<Binding> {
-        self.as_binding()
-            .ok_or_else(|| self.is_not("a binding", user))
-    }
-
-    /// The file that stands for this value on disk: a text, or the one that an opaque value holds.
+    /// Returns the file that stands for this value on disk. A text is its own file. An opaque value
+    /// has one if its payload is a text, or a binding whose `file` is a text.
     pub(crate) fn as_file(&self, cx: &Cx) -> Eval<Option<Text>> {
         let held = match self {
             Value::Opaque(_, payload) => match payload.force(cx)? {
@@ -199,10 +193,9 @@ impl Value {
             },
             other => Some(other.clone()),
         };
-        Ok(if let Some(Value::Text(text)) = held {
-            Some(text)
-        } else {
-            None
-        })
+        match held {
+            Some(Value::Text(text)) => Ok(Some(text)),
+            _ => Ok(None),
+        }
     }
 }

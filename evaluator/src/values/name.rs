@@ -1,10 +1,12 @@
-//! The names in bindings. Like the names of files, they are bytes.
+//! The names in bindings.
 
 use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+/// A name, or a file's path. A binding may be a directory, so a name is any bytes, as a file's name
+/// is. Names are ordered by their bytes, and displayed with escapes for what cannot be printed.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Name(pub Arc<[u8]>);
 

@@ -1,4 +1,4 @@
-//! Writes values out, as JSON and in the language's own syntax.
+//! Writes values out: as JSON, in the language's own syntax, and as the words of a shell command.
 
 use serde_json::Value as Json;
 use vesta_store::text::show;
@@ -7,23 +7,28 @@ use vesta_store::{Error, Store};
 use crate::syntax::is_plain_name;
 use crate::values::data::{Data, DataTree};
 
+/// A list or a binding goes on one line if its parts fit in the usual width of a terminal.
 const LINE_WIDTH: usize = 80;
 
+/// How much of a text an error quotes. It is enough to recognise the text by, and fits on a line.
+const MAX_QUOTED_BYTES: usize = 40;
+
 impl Data {
-    /// What JSON cannot express appears as a string such as `"<function>"`.
+    /// Returns the value as JSON, in which `ERR` is `null`. What JSON cannot express appears as a
+    /// string such as `"<function>"`. It fails for a text or a name that is not UTF-8.
     pub fn to_json(&self, store: &Store) -> Result<Json, Error> {
         json(store, &self.0, &|what| Ok(format!("<{what}>").into()))
     }
 
+    /// Like [`Data::to_json`], but it fails for what JSON cannot express, as `to-json` must.
     pub(crate) fn strict_json(&self, store: &Store) -> Result<Json, Error> {
         json(store, &self.0, &|what| {
-            Err(Error::new(format!(
-                "to-json takes only data, and this holds: {what}"
-            )))
+            let message = format!("to-json takes only data, and this holds: {what}");
+            Err(Error::new(message))
         })
     }
 
-    /// The type that it has by its outermost part.
+    /// Returns a type that the value has, judged by its outermost layer alone.
     pub fn type_name(&self) -> &'static str {
         match self.0 {
             DataTree::Bool(_) => "BOOL",
@@ -35,53 +40,54 @@ impl Data {
         }
     }
 
-    /// The value as a model would write it. Files appear by name, unless `with_files`.
+    /// Returns the value as a model would write it. A file appears as its contents if `with_files`
+    /// is set, and otherwise as its path.
     pub fn to_model_text(&self, store: &Store, with_files: bool) -> Result<String, Error> {
         model_text(store, &self.0, with_files)
     }
 }
 
+/// `inexpressible` is given the description of a function, a type or an opaque value, and decides
+/// what stands for it.
 fn json(
     store: &Store,
-    shape: &DataTree,
-    other: &dyn Fn(&str) -> Result<Json, Error>,
+    tree: &DataTree,
+    inexpressible: &dyn Fn(&str) -> Result<Json, Error>,
 ) -> Result<Json, Error> {
-    let string = |bytes: &[u8]| {
-        str::from_utf8(bytes).map(String::from).map_err(|_| {
-            Error::new(format!(
-                "JSON cannot hold \"{}\", which is not UTF-8",
-                show(&bytes[..bytes.len().min(40)])
-            ))
-            .hint("leave that text out, or take its fingerprint")
-        })
-    };
-    Ok(match shape {
+    let part = |tree: &DataTree| json(store, tree, inexpressible);
+    Ok(match tree {
         DataTree::Err => Json::Null,
         DataTree::Bool(bool) => (*bool).into(),
         DataTree::Int(int) => (*int).into(),
-        DataTree::Text(text) => string(&text.load(store)?)?.into(),
-        DataTree::List(items) => items
-            .iter()
-            .map(|item| json(store, item, other))
-            .collect::<Result<_, _>>()?,
-        DataTree::Binding(parts) if parts.is_empty() => Json::Array(Vec::new()),
-        DataTree::Binding(parts) => Json::Object(
-            parts
-                .iter()
-                .map(|(name, part)| Ok((string(name)?, json(store, part, other)?)))
-                .collect::<Result<_, Error>>()?,
-        ),
-        DataTree::Directory(digest) => {
-            json(store, &DataTree::of_directory(store, *digest)?, other)?
+        DataTree::Text(text) => json_string(&text.load(store)?)?.into(),
+        DataTree::List(items) => items.iter().map(part).collect::<Result<_, _>>()?,
+        // `NIL` must look the same in both of its forms.
+        DataTree::Binding(members) if members.is_empty() => Json::Array(Vec::new()),
+        DataTree::Binding(members) => {
+            let mut object = serde_json::Map::new();
+            for (name, member) in members.iter() {
+                object.insert(json_string(name)?, part(member)?);
+            }
+            Json::Object(object)
         }
-        DataTree::Function => other("function")?,
-        DataTree::Opaque(what, _) | DataTree::Type(what) => other(what)?,
+        DataTree::Directory(digest) => part(&DataTree::of_directory(store, *digest)?)?,
+        DataTree::Function => inexpressible("function")?,
+        DataTree::Opaque(what, _) | DataTree::Type(what) => inexpressible(what)?,
     })
 }
 
-fn model_text(store: &Store, shape: &DataTree, with_files: bool) -> Result<String, Error> {
-    let part = |shape| model_text(store, shape, with_files);
-    Ok(match shape {
+fn json_string(bytes: &[u8]) -> Result<String, Error> {
+    if let Ok(text) = str::from_utf8(bytes) {
+        return Ok(text.to_owned());
+    }
+    let start = show(&bytes[..bytes.len().min(MAX_QUOTED_BYTES)]);
+    let error = Error::new(format!("JSON cannot hold \"{start}\", which is not UTF-8"));
+    Err(error.hint("leave that text out, or take its fingerprint"))
+}
+
+fn model_text(store: &Store, tree: &DataTree, with_files: bool) -> Result<String, Error> {
+    let part = |tree: &DataTree| model_text(store, tree, with_files);
+    Ok(match tree {
         DataTree::Err => "ERR".into(),
         DataTree::Bool(bool) => bool.to_string().to_uppercase(),
         DataTree::Int(int) => int.to_string(),
@@ -89,47 +95,48 @@ fn model_text(store: &Store, shape: &DataTree, with_files: bool) -> Result<Strin
             Some(path) if !with_files => format!("<file {path}>"),
             _ => quote_text(&text.load(store)?),
         },
-        DataTree::List(items) => bracket(
-            ["(", ")"],
-            "",
-            items.iter().map(part).collect::<Result<_, _>>()?,
-        ),
-        DataTree::Binding(parts) => {
-            let named = parts
-                .iter()
-                .map(|(name, shape)| Ok(format!("{} = {}", quote_name(name), part(shape)?)));
-            bracket(["{", "}"], " ", named.collect::<Result<_, Error>>()?)
+        DataTree::List(items) => {
+            let items = items.iter().map(part).collect::<Result<_, _>>()?;
+            bracket(["(", ")"], "", items)
         }
-        DataTree::Directory(digest) => {
-            model_text(store, &DataTree::of_directory(store, *digest)?, with_files)?
+        DataTree::Binding(members) => {
+            let mut named = Vec::new();
+            for (name, member) in members.iter() {
+                named.push(format!("{} = {}", quote_name(name), part(member)?));
+            }
+            bracket(["{", "}"], " ", named)
         }
+        DataTree::Directory(digest) => part(&DataTree::of_directory(store, *digest)?)?,
         DataTree::Function => "<function>".into(),
         DataTree::Opaque(what, _) | DataTree::Type(what) => format!("<{what}>"),
     })
 }
 
+/// Puts `parts` between brackets: on one line, with `padding` inside each bracket, or if they do
+/// not fit, indented on lines of their own.
 fn bracket([open, close]: [&str; 2], padding: &str, parts: Vec<String>) -> String {
     if parts.is_empty() {
-        "NIL".into()
-    } else if parts.iter().map(|part| part.len() + 2).sum::<usize>() <= LINE_WIDTH {
-        format!("{open}{padding}{}{padding}{close}", parts.join(", "))
-    } else {
-        format!(
-            "{open}\n  {}\n{close}",
-            parts.join(",\n").replace('\n', "\n  ")
-        )
+        return "NIL".into();
     }
+    let width: usize = parts.iter().map(|part| part.len() + ", ".len()).sum();
+    if width <= LINE_WIDTH {
+        return format!("{open}{padding}{}{padding}{close}", parts.join(", "));
+    }
+    let indented = parts.join(",\n").replace('\n', "\n  ");
+    format!("{open}\n  {indented}\n{close}")
 }
 
-/// A text as a model would write it.
+/// Returns a text as a model would write it, in double quotes and with escapes.
 pub fn quote_text(bytes: &[u8]) -> String {
-    let pieces = bytes
-        .split(|&b| b == b'\\')
-        .map(|piece| show(piece).replace('"', "\\\""));
-    format!("\"{}\"", pieces.collect::<Vec<_>>().join("\\\\"))
+    // The text's own backslashes are set aside first, since `show` adds some that must stay single.
+    let pieces: Vec<String> = bytes
+        .split(|&byte| byte == b'\\')
+        .map(|piece| show(piece).replace('"', "\\\""))
+        .collect();
+    format!("\"{}\"", pieces.join("\\\\"))
 }
 
-/// A name as a model would write it.
+/// Returns a name as a model would write it, in backquotes if it needs them.
 pub fn quote_name(name: &[u8]) -> String {
     let shown = show(name);
     if is_plain_name(&shown) {

@@ -1,4 +1,8 @@
-//! Texts, which are also files. A file's contents stay in the repository until something needs them.
+//! Texts, which are also files.
+//!
+//! A text has contents, a kind, and perhaps a path. The contents of a source or of a tool's output
+//! stay in the repository until a built-in needs them. Most files only pass between tools, and the
+//! evaluator never sees more of those than their digests.
 
 use std::sync::{Arc, OnceLock};
 
@@ -10,62 +14,69 @@ use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::eval::stack::{Deep, with_room};
 
-/// The most that a built-in holds in memory. Files that only pass to and from tools have no limit.
+/// The largest text that a built-in reads or makes. Such a text is held in memory, so this round
+/// figure keeps a runaway model from exhausting the server's. Files that only pass to and from
+/// tools have no limit. The manual and [`Text::too_large`] state it.
 pub(crate) const MAX_TEXT_BYTES: usize = 256 << 20;
 
+/// A string of bytes, which may also be a file.
 #[derive(Clone)]
-pub(crate) struct Text(Arc<File>);
+pub(crate) struct Text(Arc<TextFile>);
 
-struct File {
-    content: Content,
+struct TextFile {
+    content: TextContent,
+    /// The path by which the model knows the file. A text that a model computes has none.
     path: Option<Name>,
     kind: FileKind,
 }
 
 #[derive(Clone)]
-enum Content {
+enum TextContent {
     Bytes(Arc<[u8]>),
     Stored(Blob),
-    /// Another text's, whose first reading a cached call must note.
-    Watched(Arc<(Deep<Text>, Recorder, OnceLock<Blob>)>),
+    Watched(Arc<WatchedContent>),
+}
+
+/// The contents of a file that is an input of a cached call. The call depends on them only if
+/// something reads them.
+struct WatchedContent {
+    text: Deep<Text>,
+    recorder: Recorder,
+    /// This is set by the first reading, which is the one that is logged.
+    blob: OnceLock<Blob>,
 }
 
 impl Text {
+    /// Returns a plain text without a path.
     pub(crate) fn new(bytes: Arc<[u8]>) -> Text {
-        Text(Arc::new(File {
-            content: Content::Bytes(bytes),
-            path: None,
-            kind: FileKind::Plain,
-        }))
+        Text::from_parts(TextContent::Bytes(bytes), None, FileKind::Plain)
     }
 
+    /// Returns a text whose contents are in the repository.
     pub(crate) fn stored(blob: Blob, path: Option<Name>, kind: FileKind) -> Text {
-        Text(Arc::new(File {
-            content: Content::Stored(blob),
-            path,
-            kind,
-        }))
+        Text::from_parts(TextContent::Stored(blob), path, kind)
     }
 
-    /// The same contents, at another path or of another kind.
+    /// Returns the same contents with another path and kind. That does not count as reading them.
     pub(crate) fn relabelled(&self, path: Option<Name>, kind: FileKind) -> Text {
-        Text(Arc::new(File {
-            content: self.0.content.clone(),
-            path,
-            kind,
-        }))
+        Text::from_parts(self.0.content.clone(), path, kind)
     }
 
+    /// Returns an equal text that tells `recorder` when its contents are first read.
     pub(crate) fn watched(&self, recorder: Recorder) -> Text {
-        let content = Content::Watched(Arc::new((
-            Deep::new(self.clone()),
+        let content = TextContent::Watched(Arc::new(WatchedContent {
+            text: Deep::new(self.clone()),
             recorder,
-            OnceLock::new(),
-        )));
-        Text(Arc::new(File {
+            blob: OnceLock::new(),
+        }));
+        Text::from_parts(content, self.path(), self.kind())
+    }
+
+    fn from_parts(content: TextContent, path: Option<Name>, kind: FileKind) -> Text {
+        Text(Arc::new(TextFile {
             content,
-            path: self.path(),
-            kind: self.kind(),
+            path,
+            kind,
         }))
     }
 
@@ -77,54 +88,62 @@ impl Text {
         self.0.kind
     }
 
-    /// Names the contents. Every way to learn anything of them starts here, so that watchers see it.
+    /// Returns the digest and the size of the contents, which need not be in the repository.
+    ///
+    /// Every way to learn anything about watched contents goes through here, so that each of the
+    /// watchers logs it.
     pub(crate) fn blob(&self) -> Blob {
         match &self.0.content {
-            Content::Bytes(bytes) => Blob::of(bytes),
-            Content::Stored(blob) => *blob,
-            Content::Watched(watched) => {
-                let (text, recorder, seen) = &**watched;
-                *seen.get_or_init(|| recorder.note_content(with_room(|| text.blob())))
-            }
+            TextContent::Bytes(bytes) => Blob::of(bytes),
+            TextContent::Stored(blob) => *blob,
+            TextContent::Watched(watched) => *watched.blob.get_or_init(|| {
+                let blob = with_room(|| watched.text.blob());
+                watched.recorder.note_content(blob)
+            }),
         }
     }
 
     pub(crate) fn size(&self) -> u64 {
-        self.in_memory()
-            .map_or_else(|| self.blob().size, |bytes| bytes.len() as u64)
+        match self.in_memory() {
+            Some(bytes) => bytes.len() as u64,
+            None => self.blob().size,
+        }
     }
 
-    /// The text behind any watchers, which do not see that. No value may come to depend on it.
+    /// Returns the text behind any watchers, without telling them. No value may come to depend on
+    /// what this returns, or the function cache would miss a dependency.
     pub(crate) fn unwatched(&self) -> &Text {
         let mut inner = self;
-        while let Content::Watched(watched) = &inner.0.content {
-            inner = &watched.0;
+        while let TextContent::Watched(watched) = &inner.0.content {
+            inner = &watched.text;
         }
         inner
     }
 
-    /// The text behind any watchers, which take note that it was read.
+    /// Tells any watchers that the contents are read, and returns an equal text without them.
     pub(crate) fn read(&self) -> Text {
-        if !matches!(self.0.content, Content::Watched(_)) {
+        if !matches!(self.0.content, TextContent::Watched(_)) {
             return self.clone();
         }
+        // This is called for its effect on the watchers.
         self.blob();
         self.unwatched().relabelled(self.path(), self.kind())
     }
 
-    /// The contents, if they are in memory and unwatched.
+    /// Returns the contents, if they are in memory and not watched.
     pub(crate) fn in_memory(&self) -> Option<&Arc<[u8]>> {
-        if let Content::Bytes(bytes) = &self.0.content {
-            Some(bytes)
-        } else {
-            None
+        match &self.0.content {
+            TextContent::Bytes(bytes) => Some(bytes),
+            _ => None,
         }
     }
 
+    /// Like [`Text::load`], for use while evaluating.
     pub(crate) fn bytes(&self, cx: &Cx) -> Eval<Arc<[u8]>> {
         Ok(self.load(cx.store())?)
     }
 
+    /// Returns the contents. It fails if they are stored, and larger than [`MAX_TEXT_BYTES`].
     pub(crate) fn load(&self, store: &Store) -> vesta_store::Result<Arc<[u8]>> {
         if let Some(bytes) = self.read().in_memory() {
             return Ok(bytes.clone());
@@ -136,13 +155,15 @@ impl Text {
         Ok(store.read(blob)?.into())
     }
 
-    /// Makes sure that the repository holds the contents.
+    /// Stores the contents if they are only in memory, and returns their blob.
     pub(crate) fn keep(&self, store: &Store) -> vesta_store::Result<Blob> {
-        self.read()
-            .in_memory()
-            .map_or_else(|| Ok(self.blob()), |bytes| store.put_bytes(bytes))
+        match self.read().in_memory() {
+            Some(bytes) => store.put_bytes(bytes),
+            None => Ok(self.blob()),
+        }
     }
 
+    /// Returns the error for a text that is larger than [`MAX_TEXT_BYTES`].
     pub(crate) fn too_large() -> Error {
         Error::new("this text is larger than 256 MiB, the most that a built-in handles")
             .hint("let a tool work on it")
