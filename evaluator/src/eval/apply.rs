@@ -1,10 +1,13 @@
-//! Applying a function: binding its formals, and evaluating its body.
+//! Applies a function: binds its formals to the actuals, and evaluates its body.
+//!
+//! For a closure, [`apply`] works out the call's inputs and hands them to the function cache. If
+//! that has no entry for them, it calls back to [`evaluate_body`].
 
 use std::sync::Arc;
 
 use crate::builtins;
 use crate::cache::{self, Call};
-use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
 use crate::eval::env::{Caller, Env, Frame};
@@ -13,8 +16,20 @@ use crate::eval::stack::Deep;
 use crate::syntax::ast::{Annotations, Fallback};
 use crate::tools::run;
 use crate::types::{self, Cast};
-use crate::values::{Binding, Closure, Code, Function, Lazy, List, Name, Native, Thunk, Value};
+use crate::values::{
+    Binding, Closure, Code, Function, Lazy, List, Name, Native, Thunk, Value, WrittenName,
+};
 
+/// All that a function's body gets from its caller.
+#[derive(Clone)]
+pub(crate) struct CallInputs {
+    /// The value of each formal, in the order of the signature.
+    pub formals: Vec<Thunk>,
+    /// The caller's scope if the function has `...`, and otherwise an empty binding.
+    pub dynamic: Binding,
+}
+
+/// Applies `function` to `actual`, which is a list of actuals, a binding of them, or a single one.
 pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller) -> Eval<Value> {
     if let Some(call) = &caller.env.frame.recorded {
         call.count_steps(cx, 1);
@@ -22,18 +37,7 @@ pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller
     let value = cx.deeper(|| {
         let actual = actual.force(cx)?;
         match function {
-            Function::Closure(closure) => {
-                let formals = bind_formals(closure, actual, caller)?;
-                let scope = closure
-                    .signature
-                    .takes_scope
-                    .then(|| caller.env.whole_scope().memoised());
-                let inputs = CallInputs {
-                    formals,
-                    dynamic: scope.unwrap_or_else(Binding::empty),
-                };
-                cache::apply(cx, closure, inputs, caller)
-            }
+            Function::Closure(closure) => apply_closure(cx, closure, actual, caller),
             Function::Native(Native::Builtin(name)) => {
                 builtins::call(cx, name, as_actuals(actual), caller)
             }
@@ -46,21 +50,28 @@ pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller
     value.map_err(|halt| halt.at(&caller.env, caller.span))
 }
 
-/// Applies `function` to a list of actuals, on behalf of a built-in.
+/// Applies `function` to `actuals` by position, on behalf of a built-in such as `map`.
 pub(crate) fn call<const N: usize>(
     cx: &Cx,
     function: &Function,
     actuals: [Thunk; N],
     caller: &Caller,
 ) -> Eval<Value> {
-    apply(
-        cx,
-        function,
-        Thunk::ready(Value::List(actuals.into_iter().collect())),
-        caller,
-    )
+    let actual = Thunk::ready(Value::List(actuals.into_iter().collect()));
+    apply(cx, function, actual, caller)
 }
 
+fn apply_closure(cx: &Cx, closure: &Closure, actual: Value, caller: &Caller) -> Eval<Value> {
+    let formals = bind_formals(closure, actual, caller)?;
+    let dynamic = if closure.signature.takes_scope {
+        caller.env.whole_scope().memoised()
+    } else {
+        Binding::empty()
+    };
+    cache::apply(cx, closure, CallInputs { formals, dynamic }, caller)
+}
+
+/// Returns the actuals by position. A value that is not a list counts as a list of one.
 fn as_actuals(actual: Value) -> List {
     match actual {
         Value::List(list) => list,
@@ -68,82 +79,88 @@ fn as_actuals(actual: Value) -> List {
     }
 }
 
-/// What a body gets from its caller.
-#[derive(Clone)]
-pub(crate) struct CallInputs {
-    pub formals: Vec<Thunk>,
-    pub dynamic: Binding,
-}
-
+/// Returns a lazy value for each formal of `closure`. A formal that is not given by position is
+/// sought only when it is forced, so one that the body never uses need not be given at all.
 fn bind_formals(closure: &Closure, actual: Value, caller: &Caller) -> Eval<Vec<Thunk>> {
-    let formals = &closure.signature.formals;
+    let signature = &closure.signature;
     let (by_name, by_position) = match actual {
         Value::Binding(binding) => (Some(binding), List::default()),
         other => (None, as_actuals(other)),
     };
-    if by_position.len() > formals.len() {
-        let names: Vec<_> = formals.iter().map(Name::to_string).collect();
-        let takes = if names.is_empty() {
-            "none".into()
-        } else {
-            format!("{}: {}", names.len(), names.join(", "))
-        };
-        let message = format!(
-            "{} is given {} actuals, but takes {takes}",
-            caller.callee_name(),
-            by_position.len()
-        );
-        return Err(Failure::new(message)
-            .hint("a list as one actual needs brackets of its own: f((a, b))")
-            .into());
+    if by_position.len() > signature.formals.len() {
+        return Err(too_many_actuals(&signature.formals, by_position.len(), caller).into());
     }
-    let left_over = formals
-        .iter()
-        .zip(&closure.signature.fallbacks)
-        .skip(by_position.len())
-        .map(|(name, fallback)| {
-            let (name, fallback, by_name, caller) = (
-                name.clone(),
-                fallback.clone(),
-                by_name.clone(),
-                caller.clone(),
-            );
-            Thunk::new(move |cx| {
-                if let Some(actual) = &by_name
-                    && let Some(value) = actual.value(cx, &name)?
-                {
-                    return Ok(value);
-                }
-                let scope = caller.env.whole_scope();
-                match (&fallback, &by_name) {
-                    (Fallback::Inferred(from), Some(actual)) => {
-                        let source = from
-                            .as_ref()
-                            .map_or(Ok(None), |(other, _)| actual.get(cx, other))?;
-                        return Ok(types::infer(
-                            source,
-                            from.as_ref().map_or(0, |(_, depth)| *depth),
-                        ));
-                    }
-                    (Fallback::Default, _)
-                        if matches!(scope.value(cx, &name)?, None | Some(Value::Err)) =>
-                    {
-                        return Ok(types::missing());
-                    }
-                    _ => {}
-                }
-                let not_given = || {
-                    Halt::from(hints::not_given(cx, &name, &caller)).at(&caller.env, caller.span)
-                };
-                let value = scope.value(cx, &name)?.ok_or_else(not_given)?;
-                cx.took_from_scope(&name, &scope, &caller.env, caller.span)?;
-                Ok(value)
-            })
-        });
+    let formals = signature.formals.iter().zip(&signature.fallbacks);
+    let left_over = formals.skip(by_position.len()).map(|(name, fallback)| {
+        let formal = LeftOverFormal {
+            name: name.clone(),
+            fallback: fallback.clone(),
+            by_name: by_name.clone(),
+            caller: caller.clone(),
+        };
+        Thunk::new(move |cx| formal.value(cx))
+    });
     Ok(by_position.iter().cloned().chain(left_over).collect())
 }
 
-/// Evaluates a closure's body, as part of the cached call `recorded`.
+fn too_many_actuals(formals: &[Name], given: usize, caller: &Caller) -> Failure {
+    let names: Vec<_> = formals.iter().map(Name::to_string).collect();
+    let takes = if names.is_empty() {
+        "none".into()
+    } else {
+        format!("{}: {}", names.len(), names.join(", "))
+    };
+    let callee = caller.callee_name();
+    let message = format!("{callee} is given {given} actuals, but takes {takes}");
+    Failure::new(message).hint("a list as one actual needs brackets of its own: f((a, b))")
+}
+
+/// A formal that got no actual by position.
+struct LeftOverFormal {
+    name: Name,
+    fallback: Fallback,
+    /// The actuals, if the call gives them by name.
+    by_name: Option<Binding>,
+    caller: Caller,
+}
+
+impl LeftOverFormal {
+    /// Returns the first of these that there is: the actual of that name, a type that is inferred
+    /// from another actual, the name's value in the caller's scope, and the formal's default.
+    fn value(&self, cx: &Cx) -> Eval<Value> {
+        let name = &self.name;
+        let caller = &self.caller;
+        if let Some(actuals) = &self.by_name
+            && let Some(value) = actuals.value(cx, name)?
+        {
+            return Ok(value);
+        }
+        let scope = caller.env.whole_scope();
+        if let Fallback::Inferred(source) = &self.fallback
+            && let Some(actuals) = &self.by_name
+        {
+            return Ok(match source {
+                Some((other, depth)) => types::infer(actuals.get(cx, other)?, *depth),
+                None => types::infer(None, 0),
+            });
+        }
+        if matches!(self.fallback, Fallback::Default)
+            && matches!(scope.value(cx, name)?, None | Some(Value::Err))
+        {
+            // The default is part of the callee's code, so `bind_annotated_formals` puts it in.
+            return Ok(types::missing());
+        }
+        let Some(value) = scope.value(cx, name)? else {
+            let halt = Halt::from(hints::not_given(cx, name, caller));
+            return Err(halt.at(&caller.env, caller.span));
+        };
+        cx.took_from_scope(name, &scope, &caller.env, caller.span)?;
+        Ok(value)
+    }
+}
+
+/// Evaluates a closure's body, with its formals over the scope that it `kept`. `recorded` is the
+/// nearest call that the function cache is recording, which may be this very one.
 pub(crate) fn evaluate_body(
     cx: &Cx,
     code: &Lazy<Code>,
@@ -165,38 +182,31 @@ pub(crate) fn evaluate_body(
         dynamic: inputs.dynamic,
         frame: Arc::new(frame),
     };
-    let formals = signature
-        .formals
-        .iter()
-        .zip(inputs.formals)
-        .zip(&lambda.formal_spans);
-    let formals: Vec<_> = formals
+    let values = signature.formals.iter().zip(inputs.formals);
+    let formals: Vec<WrittenName> = values
+        .zip(&lambda.formal_spans)
         .map(|((name, value), span)| (name.clone(), value, Some(env.site(*span))))
         .collect();
     match &lambda.annotations {
         None => env.statics = Binding::written(formals).over(env.statics),
-        Some(annotations) => bind_declared(cx, &mut env, formals, annotations)?,
+        Some(annotations) => {
+            bind_annotated_formals(&mut env, formals, annotations);
+            check_dynamic_scope(cx, &mut env, annotations)?;
+        }
     }
     let value = eval(cx, &lambda.body, &env);
-    // A speculation that gave up will be repeated, and counted then.
+    // A speculation that gave up is repeated if the value is needed, and is counted then.
     if value.is_ok() || !cx.is_speculating() {
         cx.session().count(|counters| &counters.calls_evaluated);
     }
     value
 }
 
-/// Each formal's type and default see the formals before it.
-fn bind_declared(
-    cx: &Cx,
-    env: &mut Env,
-    formals: Vec<(Name, Thunk, Option<Site>)>,
-    annotations: &Annotations,
-) -> Eval<()> {
+/// Adds `formals` to the static scope, each with its default and a lazy check of its type. They go
+/// in one by one, because a formal's type and default see the formals before it.
+fn bind_annotated_formals(env: &mut Env, formals: Vec<WrittenName>, annotations: &Annotations) {
     for ((name, mut value, site), formal) in formals.into_iter().zip(&annotations.formals) {
-        let earlier = Env {
-            dynamic: Binding::empty(),
-            ..env.clone()
-        };
+        let earlier = env.without_dynamic_scope();
         if let Some(default) = formal.default.clone() {
             let earlier = earlier.clone();
             value = value.then(move |cx, value| {
@@ -213,21 +223,16 @@ fn bind_declared(
         }
         env.statics = Binding::written([(name, value, site)]).over(env.statics.clone());
     }
-    if let Some(needs) = &annotations.needs {
-        let wanted = type_of(
-            cx,
-            needs,
-            &Env {
-                dynamic: Binding::empty(),
-                ..env.clone()
-            },
-        )?;
-        let checked = Cast::from_caller("...", env, needs.span).apply(
-            cx,
-            Value::Binding(env.dynamic.clone()),
-            &wanted,
-        )?;
-        env.dynamic = checked.to_binding("a scope")?;
-    }
+}
+
+/// Casts the dynamic scope to the type that the function declares for its `...`, if it has one.
+fn check_dynamic_scope(cx: &Cx, env: &mut Env, annotations: &Annotations) -> Eval<()> {
+    let Some(needs) = &annotations.needs else {
+        return Ok(());
+    };
+    let wanted = type_of(cx, needs, &env.without_dynamic_scope())?;
+    let scope = Value::Binding(env.dynamic.clone());
+    let checked = Cast::from_caller("...", env, needs.span).apply(cx, scope, &wanted)?;
+    env.dynamic = checked.to_binding("a scope")?;
     Ok(())
 }

@@ -9,59 +9,61 @@ use vesta_store::Store;
 
 use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::env::Env;
-use crate::eval::scheduler::{Group, Worker};
+use crate::eval::scheduler::{TaskGroup, ThreadState};
 use crate::eval::session::Session;
 use crate::eval::stack::with_room;
 use crate::syntax::Span;
 use crate::values::{Binding, Lazy, Name};
 
-/// How many calls and lazy values may be in progress, one inside the other.
+/// How many calls and lazy values may be in progress, one inside another. The stack grows on
+/// demand, so this round figure is what stops an endless recursion before it takes all memory. The
+/// manual states it.
 const MAX_DEPTH: u32 = 50_000;
-/// With this many values still to force after this long, another thread is worth starting though no tool runs.
-const MIN_SHARED_VALUES: usize = 32;
+
+/// A thread that has worked on a list for this long asks for a helper, though it waits for no tool.
+/// It is a round figure, well above the time that it takes to start a thread.
 const SHARING_DELAY: Duration = Duration::from_millis(2);
 
+/// It asks only if this many values are left. The round figure also keeps the many short lists from
+/// reading the clock at all.
+const MIN_SHARED_VALUES: usize = 32;
+
+/// The context in which one thread evaluates: the session, and that thread's own state.
+///
+/// A lazy value is computed with the context of whichever thread forces it, so it never keeps one.
 pub(crate) struct Cx {
     session: Arc<Session>,
+    /// How many calls and lazy values are in progress.
     depth: Cell<u32>,
     /// The part of the result that the thread is working towards, such as `debug/hello`.
     pub(crate) target: RefCell<Arc<str>>,
+    /// Whether the thread is within [`Cx::speculate`].
     speculating: Cell<bool>,
-    /// Whether a `BUT` waits for what `error` raises.
+    /// Whether a `BUT` will catch what `error` raises.
     catching: Cell<bool>,
-    pub(crate) worker: Worker,
-    /// Work that other threads can take over, and are offered once this one has to wait.
-    unshared: RefCell<Vec<Arc<Group>>>,
+    pub(crate) thread: ThreadState,
+    /// The groups that the thread is working through, innermost last, and has not yet offered to
+    /// helpers. Most are finished without a wait, and so never take the scheduler's lock.
+    unshared: RefCell<Vec<Arc<TaskGroup>>>,
 }
 
 impl Cx {
     pub(crate) fn new(session: Arc<Session>) -> Cx {
-        let (depth, target, speculating, catching, worker, unshared) = Default::default();
         Cx {
             session,
-            depth,
-            target,
-            speculating,
-            catching,
-            worker,
-            unshared,
+            depth: Cell::new(0),
+            target: RefCell::default(),
+            speculating: Cell::new(false),
+            catching: Cell::new(false),
+            thread: ThreadState::default(),
+            unshared: RefCell::default(),
         }
     }
 
-    /// Tells it from the other threads'.
+    /// Returns a number that no other running thread's context has. Lazy values record it, so that
+    /// cycle detection can tell which thread waits for which.
     pub(crate) fn id(&self) -> usize {
         std::ptr::from_ref(self).addr()
-    }
-
-    pub(crate) fn catch<T>(&self, work: impl FnOnce() -> T) -> T {
-        let before = self.catching.replace(true);
-        let result = work();
-        self.catching.set(before);
-        result
-    }
-
-    pub(crate) fn will_catch(&self, failure: &Failure) -> bool {
-        self.catching.get() && failure.0.raised.is_some()
     }
 
     pub(crate) fn session(&self) -> &Arc<Session> {
@@ -72,6 +74,21 @@ impl Cx {
         &self.session.store
     }
 
+    /// Runs `work` as the left side of a `BUT`. What `error` raises in it does not stop the build.
+    pub(crate) fn catch<T>(&self, work: impl FnOnce() -> T) -> T {
+        let before = self.catching.replace(true);
+        let result = work();
+        self.catching.set(before);
+        result
+    }
+
+    /// Whether a `BUT` around the current work will catch `failure`.
+    pub(crate) fn will_catch(&self, failure: &Failure) -> bool {
+        self.catching.get() && failure.0.raised.is_some()
+    }
+
+    /// Runs `work` one level deeper. Every call and every lazy value passes through here, so this
+    /// is also where a thread notices that the build is stopping.
     pub(crate) fn deeper<T>(&self, work: impl FnOnce() -> Eval<T>) -> Eval<T> {
         let depth = self.depth.get();
         if self.session.is_stopping() {
@@ -86,7 +103,7 @@ impl Cx {
                 .into());
         }
         self.depth.set(depth + 1);
-        // Other threads may be waiting for this value, and must hear of a bug too.
+        // A panic becomes a failure, or other threads would wait for ever for this value.
         let result = with_room(|| catch_unwind(AssertUnwindSafe(work)));
         self.depth.set(depth);
         result.unwrap_or_else(|_| {
@@ -94,11 +111,9 @@ impl Cx {
         })
     }
 
-    pub(crate) fn is_speculating(&self) -> bool {
-        self.speculating.get()
-    }
-
-    /// Evaluates something that the build may not need: no tool starts, and no failure counts.
+    /// Runs `work` as a *speculation*: it evaluates something that the build may not need, such as
+    /// an input that a cache entry asks about. It halts where it would start a tool, and no lazy
+    /// value remembers a failure from it.
     pub(crate) fn speculate<T>(&self, work: impl FnOnce() -> T) -> T {
         let before = self.speculating.replace(true);
         let result = work();
@@ -106,58 +121,73 @@ impl Cx {
         result
     }
 
-    /// Forces all of `values`. Whenever that has to wait for a tool, other threads go on with the rest.
+    pub(crate) fn is_speculating(&self) -> bool {
+        self.speculating.get()
+    }
+
+    /// Forces all of `values`, and returns their results, or the halt of the first that has none.
+    /// Whenever one of them has to wait for a tool, other threads go on with the rest.
     pub(crate) fn force_all<T: Clone + Send + Sync + 'static>(
         &self,
         values: &[Lazy<T>],
     ) -> Eval<Vec<T>> {
-        let open = || values.iter().filter(|value| value.peek().is_none());
-        if !self.is_speculating() && open().nth(1).is_some() {
-            let open: Vec<_> = open().cloned().collect();
-            let (depth, catching, target) = (
-                self.depth.get(),
-                self.catching.get(),
-                self.target.borrow().clone(),
-            );
-            let group = Group::new(open.len(), move |cx, index| {
-                cx.depth.set(depth);
-                cx.catching.set(catching);
-                cx.target.replace(target.clone());
-                open[index].force(cx).map(drop)
-            });
-            self.unshared.borrow_mut().push(group.clone());
-            let mut began = (group.remaining() >= MIN_SHARED_VALUES).then(Instant::now);
-            while let Some(index) = group.take() {
-                group.run(self, index);
-                if began
-                    .take_if(|began| {
-                        began.elapsed() > SHARING_DELAY && group.remaining() >= MIN_SHARED_VALUES
-                    })
-                    .is_some()
-                {
-                    self.session.scheduler.share(self);
-                }
-            }
-            self.unshared
-                .borrow_mut()
-                .pop_if(|last| Arc::ptr_eq(last, &group));
+        let unforced = || values.iter().filter(|value| value.peek().is_none());
+        // A speculation stays on one thread, since a helper would start tools for it.
+        if !self.is_speculating() && unforced().nth(1).is_some() {
+            self.work_through(self.group_of(unforced().cloned().collect()));
         }
+        // This collects what is ready, and waits for the values that helpers are still on.
         values.iter().map(|value| value.force(self)).collect()
     }
 
-    /// Runs `blocked`, during which this thread does no evaluating.
+    /// Makes a task of forcing each of `values`. A helper that takes one carries on from this
+    /// thread's depth, target and `BUT`, so that it makes no difference which thread does it.
+    fn group_of<T: Clone + Send + Sync + 'static>(&self, values: Vec<Lazy<T>>) -> Arc<TaskGroup> {
+        let depth = self.depth.get();
+        let catching = self.catching.get();
+        let target = self.target.borrow().clone();
+        TaskGroup::new(values.len(), move |cx, index| {
+            cx.depth.set(depth);
+            cx.catching.set(catching);
+            cx.target.replace(target.clone());
+            values[index].force(cx).map(drop)
+        })
+    }
+
+    /// Does the tasks of `group` until none is left to take.
+    fn work_through(&self, group: Arc<TaskGroup>) {
+        self.unshared.borrow_mut().push(group.clone());
+        let is_long = || group.remaining() >= MIN_SHARED_VALUES;
+        // This is `None` if the group is too short to ask for a helper, or has asked already.
+        let mut began = is_long().then(Instant::now);
+        while let Some(index) = group.take() {
+            group.run(self, index);
+            if began.is_some_and(|began| began.elapsed() > SHARING_DELAY) && is_long() {
+                began = None;
+                self.session.scheduler.share(self);
+            }
+        }
+        // The group is no longer there if it was offered meanwhile.
+        self.unshared
+            .borrow_mut()
+            .pop_if(|last| Arc::ptr_eq(last, &group));
+    }
+
+    /// Hands the scheduler the groups that the thread has not offered yet.
+    pub(crate) fn take_unshared(&self) -> Vec<Arc<TaskGroup>> {
+        self.unshared.take()
+    }
+
+    /// Runs `blocked`, which waits for something, with the thread paused so that others take over
+    /// its work and its slot. Every wait that may be long must go through here.
     pub(crate) fn wait<T>(&self, blocked: impl FnOnce() -> T) -> T {
-        self.session.scheduler.pause(self, false);
+        self.session.scheduler.pause(self);
         let result = blocked();
         self.session.scheduler.resume(self);
         result
     }
 
-    pub(crate) fn take_unshared(&self) -> Vec<Arc<Group>> {
-        self.unshared.take()
-    }
-
-    /// Notes, for `vesta where`, that the code at `span` took `name` from `scope`.
+    /// Notes, for `vesta where`, that the code at `span` took `name` from its caller's `scope`.
     pub(crate) fn took_from_scope(
         &self,
         name: &Name,

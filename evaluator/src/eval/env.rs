@@ -10,44 +10,68 @@ use crate::eval::stack::Deep;
 use crate::syntax::{Source, Span};
 use crate::values::Binding;
 
-/// A model that is being evaluated.
+/// A message does not quote a longer expression for a function, which would crowd out the rest of
+/// its line. The figure is round.
+const MAX_CALLEE_NAME_BYTES: usize = 60;
+
+/// The text of a model that is being evaluated.
 pub(crate) struct Model {
-    /// An expression in another model's scope has none.
+    /// This is `None` for an expression that is evaluated in a model's scope, as by `vesta eval`.
     pub uid: Option<Uid>,
     pub source: Arc<Source>,
 }
 
+/// The environment of an expression. A lazy value keeps its whole environment until it is forced.
 #[derive(Clone)]
 pub(crate) struct Env {
+    /// The names that the text around the expression binds.
     pub statics: Binding,
+    /// The caller's scope, within a function that has `...`. Elsewhere it is empty.
     pub dynamic: Binding,
     pub frame: Arc<Frame>,
 }
 
 impl Env {
-    /// What a function that is called here finds as its caller's scope.
+    /// Returns an environment for evaluating a function's annotations on behalf of `caller`, apart
+    /// from the function's body.
+    pub(crate) fn of_call(model: Arc<Model>, statics: Binding, caller: &Caller) -> Env {
+        let frame = Frame {
+            model,
+            caller: Some(Deep::new(caller.clone())),
+            takes_scope: false,
+            recorded: caller.env.frame.recorded.clone(),
+        };
+        Env {
+            statics,
+            dynamic: Binding::empty(),
+            frame: Arc::new(frame),
+        }
+    }
+
+    /// Returns this environment with `binding` over its static scope.
+    pub(super) fn extended(&self, binding: Binding) -> Env {
+        Env {
+            statics: binding.over(self.statics.clone()),
+            dynamic: self.dynamic.clone(),
+            frame: self.frame.clone(),
+        }
+    }
+
+    /// Returns this environment with an empty dynamic scope, as a function's annotations see it.
+    pub(super) fn without_dynamic_scope(&self) -> Env {
+        Env {
+            statics: self.statics.clone(),
+            dynamic: Binding::empty(),
+            frame: self.frame.clone(),
+        }
+    }
+
+    /// Returns what a function that is called here finds as its caller's scope.
     pub(crate) fn whole_scope(&self) -> Binding {
         self.statics.clone().over(self.dynamic.clone())
     }
 
-    /// For evaluating a function's annotations, apart from any call of it.
-    pub(crate) fn of_call(model: Arc<Model>, statics: Binding, caller: &Caller) -> Env {
-        let (recorded, caller) = (
-            caller.env.frame.recorded.clone(),
-            Some(Deep::new(caller.clone())),
-        );
-        Env {
-            statics,
-            dynamic: Binding::empty(),
-            frame: Arc::new(Frame {
-                model,
-                caller,
-                takes_scope: false,
-                recorded,
-            }),
-        }
-    }
-
+    /// Returns the site of `span` in the model that is being evaluated.
     pub(crate) fn site(&self, span: Span) -> Site {
         Site {
             source: self.frame.model.source.clone(),
@@ -56,48 +80,56 @@ impl Env {
     }
 }
 
-/// One call of a function, or a model's top level.
+/// One call of a function, or a model's top level. Frames lead from callee to caller, whichever
+/// threads evaluate them, and so give a failure its chain of calls.
 pub(crate) struct Frame {
-    /// Whose text is being evaluated.
+    /// The model whose text is being evaluated.
     pub model: Arc<Model>,
-    /// `None` at the top level.
+    /// This is `None` at a model's top level.
     pub caller: Option<Deep<Caller>>,
+    /// Whether the function has `...`.
     pub takes_scope: bool,
-    /// The nearest call that the function cache is recording.
+    /// The nearest call that the function cache is recording. This reference is what keeps that
+    /// call open for as long as a part of it may still be evaluated.
     pub recorded: Option<Arc<Call>>,
 }
 
-/// The place from which a function is applied.
+impl Frame {
+    /// Yields this frame's caller, then that one's caller, and so on.
+    pub(crate) fn callers(&self) -> impl Iterator<Item = &Caller> {
+        std::iter::successors(self.caller.as_deref(), |caller| caller.outer())
+    }
+}
+
+/// The point in a model from which a function is applied.
 #[derive(Clone)]
 pub(crate) struct Caller {
     pub env: Env,
-    /// Of the whole application.
+    /// The span of the whole application.
     pub span: Span,
-    /// Of the expression for the function.
+    /// The span of the expression that gives the function.
     pub callee: Span,
-    /// The definitions around the application.
+    /// The names of the definitions around the application.
     pub within: Arc<str>,
 }
 
 impl Caller {
-    /// How the text refers to the function: `C$Compile`.
+    /// Returns the function's name for a message, as the text has it: `C$Compile`.
     pub(crate) fn callee_name(&self) -> String {
         let text = &self.env.frame.model.source.text[self.callee.range()];
-        if text.is_empty() || text.len() > 60 || text.contains('\n') {
+        if text.is_empty() || text.len() > MAX_CALLEE_NAME_BYTES || text.contains('\n') {
             "the function".into()
         } else {
             format!("`{text}`")
         }
     }
 
-    /// This caller, then its caller, and so on.
+    /// Yields this caller, then its caller, and so on.
     pub(crate) fn chain(&self) -> impl Iterator<Item = &Caller> {
-        std::iter::successors(Some(self), |caller| caller.env.frame.caller.as_deref())
+        std::iter::successors(Some(self), |caller| caller.outer())
     }
-}
 
-impl Frame {
-    pub(crate) fn callers(&self) -> impl Iterator<Item = &Caller> {
-        self.caller.iter().flat_map(|caller| caller.chain())
+    fn outer(&self) -> Option<&Caller> {
+        self.env.frame.caller.as_deref()
     }
 }

@@ -1,8 +1,42 @@
-//! Keeps `-j` tools running.
+//! Keeps `-j` tools running, with no more threads than that takes.
 //!
-//! Evaluation is sequential until a thread has to wait for a tool, or meets a long list. Then it offers the values that it
-//! still has to force, and a helper thread starts on them, unless enough tools are in hand already.
-//! A thread never depends on being helped: it forces whatever nobody took.
+//! A lazy evaluator has no graph of tasks to schedule, since it finds the next tool only by
+//! evaluating. So threads evaluate in the ordinary, recursive way, and block when they must wait.
+//! Parallelism comes from [`Cx::force_all`], which gathers values that are all needed into a
+//! [`TaskGroup`]. When a thread is about to block, or has spent a while on a long list, it offers
+//! its unfinished groups. If more tools could be running, a *helper* thread starts on the newest
+//! group. It soon blocks on a tool of its own, which starts the next helper, and so on.
+//!
+//! A tool needs one of `-j` *slots* to run on this machine. A thread is *paused* while it does not
+//! evaluate: while it waits for something, and while its tool runs.
+//!
+//! # Why it cannot deadlock
+//!
+//! 1. **No thread depends on being helped.** The thread that makes a group takes tasks from it too,
+//!    until none is left. If no helper ever starts, evaluation is merely sequential.
+//! 2. **No thread waits while it holds a slot.** A wait for a value or for a slot starts by giving
+//!    the slot up. So the holder of a slot is always running a tool or evaluating, and will release
+//!    it. Otherwise a compiler that looks up a generated header would, at `-j 1`, wait for ever for
+//!    the generator.
+//! 3. **A thread waits for a lazy value only if the value that it is computing needs that one.** A
+//!    helper takes a task only when it has no other, and never while it is blocked. So threads that
+//!    wait for one another in a circle are a value that needs itself, which
+//!    [`cycles`](super::cycles) turns into a failure.
+//!
+//! # How many threads
+//!
+//! A helper starts only if fewer than [`MAX_EVALUATING`] threads are evaluating, and no more than
+//! `jobs` tools run or wait for a slot. Neither test counts a thread that waits for a lazy value.
+//! If a thousand compilations all need one generated header, each helper blocks on it and starts
+//! the next, so there must also be a limit on all threads. It is `4 * jobs + 16`.
+//!
+//! One limit is not enough. The blocked threads would use it up, and the very group that builds the
+//! generator, for which they all wait, would get no helper and run one tool at a time. So a group
+//! with fewer than `jobs` helpers may go on to `16 * jobs + 128` threads. The difference is enough
+//! for at least twelve such groups, one inside another, to fill all the slots in their turn.
+//!
+//! Both limits are round figures. By (1), one that is too low only costs parallelism. One that is
+//! too high costs a stack for each thread that does nothing.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -13,105 +47,176 @@ use parking_lot::{Condvar, Mutex};
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
 
-/// Evaluating is quick beside the tools, so few threads need to be at it.
+/// No helper starts while this many threads are evaluating. Evaluation is quick beside the tools,
+/// so more would mostly take processors from those. Two can share a long list.
 const MAX_EVALUATING: usize = 2;
+
+/// A helper's first stack is as large as a main thread's usually is on Linux. It grows on demand.
 const HELPER_STACK_BYTES: usize = 8 << 20;
 
+/// A limit on the number of threads. The module's documentation gives the reasons for the two.
+struct ThreadLimit {
+    per_job: usize,
+    extra: usize,
+}
+
+/// The limit for helping a group that already has a helper for each job.
+const USUAL_LIMIT: ThreadLimit = ThreadLimit {
+    per_job: 4,
+    extra: 16,
+};
+
+/// The limit for helping a group that has too few helpers to fill the slots.
+const RESERVE_LIMIT: ThreadLimit = ThreadLimit {
+    per_job: 16,
+    extra: 128,
+};
+
+/// Does the task with the given index in a group.
 type Task = Box<dyn Fn(&Cx, usize) -> Eval<()> + Send + Sync>;
 
-/// Independent values, all of which are needed.
-pub(crate) struct Group {
+/// Independent tasks, all of which are needed. Each is done by the first thread to take it.
+pub(crate) struct TaskGroup {
     count: usize,
+    /// The index of the next task to be taken. It may run past `count`.
     next: AtomicUsize,
+    /// How many helpers are in the middle of one of the tasks.
     helpers: AtomicUsize,
     task: Task,
 }
 
-impl Group {
+impl TaskGroup {
     pub(crate) fn new(
         count: usize,
         task: impl Fn(&Cx, usize) -> Eval<()> + Send + Sync + 'static,
-    ) -> Arc<Group> {
-        Arc::new(Group {
+    ) -> Arc<TaskGroup> {
+        Arc::new(TaskGroup {
             count,
-            next: 0.into(),
-            helpers: 0.into(),
+            next: AtomicUsize::new(0),
+            helpers: AtomicUsize::new(0),
             task: Box::new(task),
         })
     }
 
+    /// Claims the next task for this thread, and returns its index.
     pub(crate) fn take(&self) -> Option<usize> {
-        Some(self.next.fetch_add(1, Relaxed)).filter(|&index| index < self.count)
+        let index = self.next.fetch_add(1, Relaxed);
+        (index < self.count).then_some(index)
     }
 
+    /// Returns how many tasks no thread has taken yet.
     pub(crate) fn remaining(&self) -> usize {
         self.count.saturating_sub(self.next.load(Relaxed))
     }
 
+    /// Does one task. A failure is reported at once, so that the build can stop without waiting for
+    /// the group's maker to come to it, unless a `BUT` is going to catch it.
     pub(crate) fn run(&self, cx: &Cx, index: usize) {
-        let Err(halt) = (self.task)(cx, index) else {
-            return;
-        };
-        let is_caught = matches!(&halt, Halt::Failed(failure) if cx.will_catch(failure));
-        if let (Halt::Failed(failure), false) = (halt, is_caught) {
-            cx.session().note_failure(failure);
+        match (self.task)(cx, index) {
+            Ok(()) => return,
+            Err(Halt::Failed(failure)) if cx.will_catch(&failure) => return self.abandon(),
+            Err(Halt::Failed(failure)) => cx.session().note_failure(failure),
+            Err(Halt::Stopped | Halt::NeedsTool) => {}
         }
-        if is_caught || cx.session().is_stopping() {
-            self.next.store(self.count, Relaxed);
+        if cx.session().is_stopping() {
+            self.abandon();
         }
+    }
+
+    /// Keeps the remaining tasks from being taken.
+    fn abandon(&self) {
+        self.next.store(self.count, Relaxed);
     }
 }
 
 /// What the scheduler knows of one thread.
 #[derive(Default)]
-pub(crate) struct Worker {
-    /// Pauses nest: a thread that attends a tool evaluates what the tool looks up.
+pub(crate) struct ThreadState {
+    /// How many pauses the thread is in. They nest, because a thread whose tool is running
+    /// evaluates what the tool looks up, and that may wait or run another tool.
     pauses: Cell<u32>,
     holds_slot: Cell<bool>,
 }
 
 #[derive(Default)]
-struct State {
-    /// Newest last.
-    groups: Vec<Arc<Group>>,
+struct SchedulerState {
+    /// The groups that have been offered, with the newest last.
+    groups: Vec<Arc<TaskGroup>>,
+    /// How many threads there are besides the first.
     helpers: usize,
+    /// How many threads are paused, the first one included.
     paused: usize,
     slots_held: usize,
+    /// How many threads are waiting for a slot.
     slots_wanted: usize,
 }
 
+impl SchedulerState {
+    /// Counts the session's first thread and its helpers.
+    fn threads(&self) -> usize {
+        1 + self.helpers
+    }
+
+    /// Returns the newest group with a task left, and forgets the exhausted ones above it.
+    fn newest_group(&mut self) -> Option<&Arc<TaskGroup>> {
+        while let Some(group) = self.groups.last()
+            && group.remaining() == 0
+        {
+            self.groups.pop();
+        }
+        self.groups.last()
+    }
+}
+
+/// The threads and the slots of one evaluation.
 pub(crate) struct Scheduler {
+    /// The number of slots.
     jobs: usize,
-    /// Tools that run elsewhere take no slot, but each takes a thread.
+    /// How many tools may run on other machines. Each takes a thread, but no slot.
     remote_jobs: usize,
-    state: Mutex<State>,
+    state: Mutex<SchedulerState>,
     slot_freed: Condvar,
     helper_ended: Condvar,
 }
 
 impl Scheduler {
     pub(crate) fn new(jobs: usize, remote_jobs: usize) -> Scheduler {
-        let (state, slot_freed, helper_ended) = Default::default();
         Scheduler {
             jobs: jobs.max(1),
             remote_jobs,
-            state,
-            slot_freed,
-            helper_ended,
+            state: Mutex::default(),
+            slot_freed: Condvar::new(),
+            helper_ended: Condvar::new(),
         }
     }
 
-    /// The thread is about to wait, for a slot if `wants_slot`. It gives up any that it holds, or
-    /// a tool that waits for another's output would deadlock at `-j 1`.
-    pub(crate) fn pause(&self, cx: &Cx, wants_slot: bool) {
+    /// Notes that the thread is about to wait. It gives up any slot that it holds, and offers its
+    /// groups to helpers. The pause lasts until [`Scheduler::resume`].
+    pub(crate) fn pause(&self, cx: &Cx) {
         self.release_slot(cx);
-        let mut state = self.state.lock();
-        state.slots_wanted += usize::from(wants_slot);
-        state.paused += usize::from(cx.worker.pauses.replace(cx.worker.pauses.get() + 1) == 0);
-        self.offer(cx, &mut state);
+        self.begin_pause(cx, &mut self.state.lock());
     }
 
-    /// The thread goes on, but has more in hand than it should do alone.
+    fn begin_pause(&self, cx: &Cx, state: &mut SchedulerState) {
+        let outer_pauses = cx.thread.pauses.get();
+        cx.thread.pauses.set(outer_pauses + 1);
+        if outer_pauses == 0 {
+            state.paused += 1;
+        }
+        self.offer(cx, state);
+    }
+
+    /// Ends the thread's innermost pause.
+    pub(crate) fn resume(&self, cx: &Cx) {
+        let outer_pauses = cx.thread.pauses.get() - 1;
+        cx.thread.pauses.set(outer_pauses);
+        if outer_pauses == 0 {
+            self.state.lock().paused -= 1;
+        }
+    }
+
+    /// Offers the groups of a thread that goes on evaluating, if the running tools and that thread
+    /// leave a job to spare.
     pub(crate) fn share(&self, cx: &Cx) {
         let mut state = self.state.lock();
         if state.slots_held + 1 < self.jobs {
@@ -119,77 +224,102 @@ impl Scheduler {
         }
     }
 
-    fn offer(&self, cx: &Cx, state: &mut State) {
-        state.groups.extend(cx.take_unshared());
-        if self.open_group(state, 0).is_some() {
-            let session = cx.session().clone();
-            let helper = std::thread::Builder::new()
-                .name("evaluate".into())
-                .stack_size(HELPER_STACK_BYTES);
-            // Without the thread, the build is only slower.
-            let spawned = helper.spawn(move || session.scheduler.help(&Cx::new(session.clone())));
-            state.helpers += usize::from(spawned.is_ok());
-        }
-    }
-
-    pub(crate) fn resume(&self, cx: &Cx) {
-        if cx.worker.pauses.replace(cx.worker.pauses.get() - 1) == 1 {
-            self.state.lock().paused -= 1;
-        }
-    }
-
-    /// Pauses, and waits until the thread holds a slot. The pause lasts until [`Scheduler::resume`].
+    /// Pauses, and waits until the thread holds a slot. The pause lasts while the tool runs, until
+    /// [`Scheduler::resume`].
     pub(crate) fn acquire_slot(&self, cx: &Cx) {
-        self.pause(cx, true);
+        self.release_slot(cx);
+        let mut state = self.state.lock();
+        state.slots_wanted += 1;
+        self.begin_pause(cx, &mut state);
+        drop(state);
+
         let mut state = self.state.lock();
         self.slot_freed
             .wait_while(&mut state, |state| state.slots_held >= self.jobs);
         state.slots_wanted -= 1;
         state.slots_held += 1;
-        cx.worker.holds_slot.set(true);
+        cx.thread.holds_slot.set(true);
     }
 
-    /// Takes back the slot that the thread gave up, if it did.
+    /// Waits for a slot again, if the thread gave its own up while its tool was running.
     pub(crate) fn reclaim_slot(&self, cx: &Cx) {
-        if !cx.worker.holds_slot.get() {
+        if !cx.thread.holds_slot.get() {
             self.acquire_slot(cx);
             self.resume(cx);
         }
     }
 
+    /// Gives up the thread's slot, if it holds one.
     pub(crate) fn release_slot(&self, cx: &Cx) {
-        if cx.worker.holds_slot.replace(false) {
+        if cx.thread.holds_slot.replace(false) {
             self.state.lock().slots_held -= 1;
             self.slot_freed.notify_one();
         }
     }
 
-    /// The group that one more thread should work on. `asking` is 1 if that thread is counted already.
-    fn open_group(&self, state: &mut State, asking: usize) -> Option<Arc<Group>> {
-        while state
-            .groups
-            .pop_if(|group| group.remaining() == 0)
-            .is_some()
-        {}
-        let group = state.groups.last()?;
-        let threads = 1 + state.helpers - asking;
-        // One tool more than can run stands ready, so that no slot waits for evaluation.
-        let tools_are_short = state.slots_held + state.slots_wanted <= self.jobs;
-        // Many threads may be waiting for one value. Whatever makes that value must still get help.
-        let limit = if group.helpers.load(Relaxed) < self.jobs {
-            16 * self.jobs + 128
-        } else {
-            4 * self.jobs + 16
-        };
-        (tools_are_short
-            && threads - state.paused < MAX_EVALUATING
-            && threads < limit + self.remote_jobs)
-            .then(|| group.clone())
+    /// Returns roughly how many more values are known to be needed, for showing progress.
+    pub(crate) fn backlog(&self) -> usize {
+        let state = self.state.lock();
+        let untaken: usize = state.groups.iter().map(|group| group.remaining()).sum();
+        state.slots_wanted + untaken
     }
 
+    /// Waits until every helper has ended. The first thread calls it when its own work is done.
+    pub(crate) fn finish(&self) {
+        let mut state = self.state.lock();
+        self.helper_ended
+            .wait_while(&mut state, |state| state.helpers > 0);
+        state.groups.clear();
+    }
+
+    /// Opens the thread's groups to helpers, and starts one helper if that is of use.
+    fn offer(&self, cx: &Cx, state: &mut SchedulerState) {
+        state.groups.extend(cx.take_unshared());
+        if self.group_to_help(state, state.threads()).is_none() {
+            return;
+        }
+        let session = cx.session().clone();
+        let spawned = std::thread::Builder::new()
+            .name("evaluate".into())
+            .stack_size(HELPER_STACK_BYTES)
+            .spawn(move || session.scheduler.help(&Cx::new(session.clone())));
+        // If the system refuses a thread, the build is only slower.
+        if spawned.is_ok() {
+            state.helpers += 1;
+        }
+    }
+
+    /// Returns the group that a helper should work on, if one is wanted beside `other_threads`.
+    fn group_to_help(
+        &self,
+        state: &mut SchedulerState,
+        other_threads: usize,
+    ) -> Option<Arc<TaskGroup>> {
+        let evaluating = other_threads - state.paused;
+        // One tool more than can run may stand ready, so that a freed slot is filled at once.
+        let needs_tools = state.slots_held + state.slots_wanted <= self.jobs;
+        let group = state.newest_group()?;
+        let limit = if group.helpers.load(Relaxed) < self.jobs {
+            RESERVE_LIMIT
+        } else {
+            USUAL_LIMIT
+        };
+        let max_threads = limit.per_job * self.jobs + limit.extra + self.remote_jobs;
+        if needs_tools && evaluating < MAX_EVALUATING && other_threads < max_threads {
+            Some(group.clone())
+        } else {
+            None
+        }
+    }
+
+    /// The life of a helper: it does one task after another, and ends when it is not wanted.
     fn help(&self, cx: &Cx) {
         let mut state = self.state.lock();
-        while let Some(group) = self.open_group(&mut state, 1) {
+        loop {
+            let other_threads = state.threads() - 1;
+            let Some(group) = self.group_to_help(&mut state, other_threads) else {
+                break;
+            };
             let Some(index) = group.take() else { continue };
             group.helpers.fetch_add(1, Relaxed);
             drop(state);
@@ -199,24 +329,5 @@ impl Scheduler {
         }
         state.helpers -= 1;
         self.helper_ended.notify_all();
-    }
-
-    /// Roughly how many more values are known to be needed.
-    pub(crate) fn backlog(&self) -> usize {
-        let state = self.state.lock();
-        state.slots_wanted
-            + state
-                .groups
-                .iter()
-                .map(|group| group.remaining())
-                .sum::<usize>()
-    }
-
-    /// Called by the first thread when it is done. Returns when no other is left.
-    pub(crate) fn finish(&self) {
-        let mut state = self.state.lock();
-        self.helper_ended
-            .wait_while(&mut state, |state| state.helpers > 0);
-        state.groups.clear();
     }
 }

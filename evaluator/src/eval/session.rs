@@ -1,113 +1,32 @@
-//! One evaluation, from its goal to its result, and what can be seen of it meanwhile.
+//! One evaluation, from its goal to its result, and what other threads can see of it meanwhile.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
-use serde::{Deserialize, Serialize};
-use vesta_store::{Digest, Store, Uid};
+use vesta_store::{Store, Uid};
 
 use crate::cache::CallRegistry;
-use crate::diagnostics::failure::FailureKind;
-use crate::diagnostics::failure::{Eval, Failure, Halt, Site};
-use crate::diagnostics::hints;
+use crate::diagnostics::failure::{Failure, FailureKind, Halt, Site};
 use crate::eval::context::Cx;
 use crate::eval::cycles::Cycles;
+use crate::eval::goal;
+pub use crate::eval::goal::{Goal, Wanted};
+pub use crate::eval::options::{Caching, Options};
 use crate::eval::scheduler::Scheduler;
-use crate::eval::testing::{self, TestResult};
-use crate::load::models;
-use crate::syntax::Place;
+use crate::eval::session_log::SessionLog;
+pub use crate::eval::session_log::{Counts, NameUse, Progress};
+use crate::eval::testing::TestResult;
 use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord, Tools};
-use crate::values::data::{Data, settle};
-use crate::values::{Name, Thunk, Value};
+use crate::values::Thunk;
+use crate::values::data::Data;
 
-#[derive(Debug, Default, Clone, Copy, PartialEq, Eq)]
-pub enum Caching {
-    #[default]
-    All,
-    ToolsOnly,
-    None,
-}
-
-#[derive(Default, Clone)]
-pub struct Options {
-    /// How many tools may run at once.
-    pub jobs: usize,
-    /// How many more may run elsewhere.
-    pub remote_jobs: usize,
-    pub keep_going: bool,
-    pub caching: Caching,
-    /// A name for which [`Session::name_uses`] will tell where calls took it from their scope.
-    pub traced_name: Option<Vec<u8>>,
-    /// Whether to keep what [`Session::take_calls`] returns.
-    pub records_calls: bool,
-    /// Whether to run each tool once more, for [`Session::differences`].
-    pub repeats_tools: bool,
-    /// For tools with `check = FALSE` and no time-out of their own.
-    pub test_timeout: Option<Duration>,
-    /// Whether such tools are left out, and only what they `need` is built.
-    pub skips_tests: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Wanted {
-    Value,
-    /// A binding of the target and the shared libraries beside it.
-    Program,
-    /// The target lies within the model's `tests`, and [`Session::tests`] has the outcomes.
-    Tests,
-}
-
-/// What to evaluate.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Goal {
-    pub model: Uid,
-    pub place: Place,
-    /// Evaluated in the model's scope, in place of the model itself.
-    pub expression: Option<Vec<u8>>,
-    /// The names that lead to the one part that is wanted.
-    pub target: Vec<Vec<u8>>,
-    pub wanted: Wanted,
-}
-
-#[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
-pub struct Counts<T = u64> {
-    pub tools_run: T,
-    pub tools_cached: T,
-    pub calls_evaluated: T,
-    pub calls_cached: T,
-    pub models_parsed: T,
-}
-
-pub struct Progress {
-    /// The labels of the tools that are running, oldest first.
-    pub running: Vec<String>,
-    pub done: u64,
-    /// A guess at how many tools will follow. Evaluation finds more as it goes.
-    pub expected: u64,
-}
-
-/// A place that took a name from its caller's scope.
-pub struct NameUse {
-    pub(crate) used: Site,
-    pub(crate) bound: Option<Site>,
-}
-
-#[derive(Default)]
-pub(crate) struct SessionLog {
-    pub failures: Vec<Failure>,
-    pub running: BTreeMap<u64, String>,
-    pub tools: Vec<ToolRecord>,
-    pub calls: Vec<CallRecord>,
-    pub differences: Vec<Difference>,
-    pub tests: Vec<TestResult>,
-    warnings: Vec<ToolOutput>,
-    warned: HashSet<Digest>,
-    name_uses: Vec<NameUse>,
-}
-
+/// One evaluation of one goal.
+///
+/// One thread calls [`Session::evaluate`], which blocks until the end. Meanwhile any other thread
+/// may ask for the progress and the warnings, or cancel it. Afterwards the session tells what ran.
 pub struct Session {
     pub(crate) store: Arc<Store>,
     pub(crate) tools: Arc<dyn Tools>,
@@ -115,72 +34,72 @@ pub struct Session {
     pub(crate) scheduler: Scheduler,
     pub(crate) calls: CallRegistry,
     pub(crate) cycles: Cycles,
+    /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
     pub(crate) began: Instant,
     counts: Counts<AtomicU64>,
+    /// Whether running tools are to be ended. It implies `stopping`.
     cancelled: AtomicBool,
+    /// Whether no new work is to start. Tools that are running may finish, and are cached.
     stopping: AtomicBool,
 }
 
 impl Session {
+    /// Prepares an evaluation that reads and caches in `store`, and runs its tools through `tools`.
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
-        let (cycles, models, log, counts, cancelled, stopping) = Default::default();
-        let (scheduler, calls, began) = (
-            Scheduler::new(options.jobs, options.remote_jobs),
-            CallRegistry::new(&*tools),
-            Instant::now(),
-        );
         Arc::new(Session {
+            scheduler: Scheduler::new(options.jobs, options.remote_jobs),
+            calls: CallRegistry::new(&*tools),
             store,
             tools,
             options,
-            scheduler,
-            calls,
-            cycles,
-            models,
-            log,
-            began,
-            counts,
-            cancelled,
-            stopping,
+            cycles: Cycles::default(),
+            models: Mutex::default(),
+            log: Mutex::default(),
+            began: Instant::now(),
+            counts: Counts::default(),
+            cancelled: AtomicBool::new(false),
+            stopping: AtomicBool::new(false),
         })
     }
 
-    /// Checks `goal`, and evaluates it in full. Call it once. If it was cancelled, there may be no failure to report.
+    /// Checks the types of `goal`, and evaluates it in full. Call it only once.
+    ///
+    /// If the session is cancelled, the list of failures may be empty.
     pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
-        let checked = crate::check::check(
-            &self.store,
-            goal,
-            self.options.caching != Caching::None,
-            false,
-        );
+        let uses_cache = self.options.caching != Caching::None;
+        let describes_type = false;
+        let checked = crate::check::check(&self.store, goal, uses_cache, describes_type);
         if !checked.contradictions.is_empty() {
             return Err(checked.contradictions);
         }
         let cx = Cx::new(self.clone());
-        let result = cx.deeper(|| reach(&cx, goal));
+        let result = cx.deeper(|| goal::evaluate(&cx, goal));
         if let Err(Halt::Failed(failure)) = &result {
             self.note_failure(failure.clone());
         }
+        // Helpers may still be adding to calls and looking into recursive bindings, so they must
+        // end first.
         cx.wait(|| self.scheduler.finish());
         self.calls.finish(&self.store);
-        self.cycles.untie();
-        result.map_err(|_| distinct(std::mem::take(&mut self.log.lock().failures)))
+        self.cycles.release_bindings();
+        result.map_err(|_| self.log.lock().take_failures())
     }
 
-    /// Counts the tools that `earlier` ran as this one's, which takes over from it.
+    /// Makes this session a second attempt at the build that `earlier` began. The tools that ran
+    /// there count as this session's, and its warnings are not shown again.
     pub fn continue_from(&self, earlier: &Session) {
-        self.counts
-            .tools_run
-            .fetch_add(earlier.counts().tools_run, Relaxed);
-        let (mut ours, theirs) = (self.log.lock(), earlier.log.lock());
-        ours.tools
-            .extend(theirs.tools.iter().filter(|tool| tool.succeeded).cloned());
+        let tools_run = earlier.counts().tools_run;
+        self.counts.tools_run.fetch_add(tools_run, Relaxed);
+        let mut ours = self.log.lock();
+        let theirs = earlier.log.lock();
+        let succeeded = theirs.tools.iter().filter(|tool| tool.succeeded);
+        ours.tools.extend(succeeded.cloned());
         ours.warned.clone_from(&theirs.warned);
     }
 
-    /// Ends the tools, and makes [`Session::evaluate`] return.
+    /// Ends the running tools, and makes [`Session::evaluate`] return.
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
         self.stopping.store(true, Relaxed);
@@ -190,35 +109,9 @@ impl Session {
         self.cancelled.load(Relaxed)
     }
 
+    /// Returns how much work has been done so far.
     pub fn counts(&self) -> Counts {
-        let Counts {
-            tools_run,
-            tools_cached,
-            calls_evaluated,
-            calls_cached,
-            models_parsed,
-        } = &self.counts;
-        let [
-            tools_run,
-            tools_cached,
-            calls_evaluated,
-            calls_cached,
-            models_parsed,
-        ] = [
-            tools_run,
-            tools_cached,
-            calls_evaluated,
-            calls_cached,
-            models_parsed,
-        ]
-        .map(|count| count.load(Relaxed));
-        Counts {
-            tools_run,
-            tools_cached,
-            calls_evaluated,
-            calls_cached,
-            models_parsed,
-        }
+        self.counts.load()
     }
 
     pub fn progress(&self) -> Progress {
@@ -231,33 +124,36 @@ impl Session {
         }
     }
 
-    /// What tools that succeeded have printed on their standard error since the last call.
+    /// Returns what tools that succeeded have printed on their standard error, since this was last
+    /// called.
     pub fn take_warnings(&self) -> Vec<ToolOutput> {
         std::mem::take(&mut self.log.lock().warnings)
     }
 
-    /// The tools that ran, in the order they ended.
+    /// Returns the tools that ran, in the order in which they ended.
     pub fn tools_run(&self) -> Vec<ToolRecord> {
         self.log.lock().tools.clone()
     }
 
-    /// Every call of a tool, cached or not, in the order they ended.
+    /// Removes and returns the calls of tools, whether they ran or were cached, in the order in
+    /// which they ended. They are kept only with [`Options::records_calls`].
     pub fn take_calls(&self) -> Vec<CallRecord> {
         std::mem::take(&mut self.log.lock().calls)
     }
 
-    /// The tools that gave something else when they were run again.
+    /// Returns the tools that gave something else when [`Options::repeats_tools`] ran them again.
     pub fn differences(&self) -> Vec<Difference> {
         self.log.lock().differences.clone()
     }
 
-    /// In order of name.
+    /// Returns the results of a goal that wanted [`Wanted::Tests`], in order of name.
     pub fn tests(&self) -> Vec<TestResult> {
         let mut tests = self.log.lock().tests.clone();
         tests.sort_by(|a, b| a.name.cmp(&b.name));
         tests
     }
 
+    /// Removes and returns the uses of [`Options::traced_name`].
     pub fn name_uses(&self) -> Vec<NameUse> {
         std::mem::take(&mut self.log.lock().name_uses)
     }
@@ -266,104 +162,26 @@ impl Session {
         self.stopping.load(Relaxed)
     }
 
-    /// Returns the count from before.
+    /// Adds one to the counter that `counter` selects, and returns its previous value.
     pub(crate) fn count(&self, counter: fn(&Counts<AtomicU64>) -> &AtomicU64) -> u64 {
         counter(&self.counts).fetch_add(1, Relaxed)
     }
 
-    /// A value that the result needs has failed.
+    /// Notes that a value which the result needs has failed. That stops the build, unless it is to
+    /// keep going. A passed limit stops it even then, since it would be met again without end.
     pub(crate) fn note_failure(&self, failure: Failure) {
-        self.stopping.fetch_or(
-            !self.options.keep_going || failure.kind() == FailureKind::LimitExceeded,
-            Relaxed,
-        );
-        let failures = &mut self.log.lock().failures;
-        if failures
-            .last()
-            .is_none_or(|last| !Arc::ptr_eq(&last.0, &failure.0))
-        {
-            failures.push(failure);
+        if !self.options.keep_going || failure.kind() == FailureKind::LimitExceeded {
+            self.stopping.store(true, Relaxed);
         }
+        self.log.lock().add_failure(failure);
     }
 
+    /// Queues `warning` for the user, unless an equal one has been queued before.
     pub(crate) fn warn(&self, warning: ToolOutput) {
-        let mut log = self.log.lock();
-        if log.warned.insert(warning.id()) {
-            log.warnings.push(warning);
-        }
+        self.log.lock().add_warning(warning);
     }
 
     pub(crate) fn note_use(&self, used: Site, bound: Option<Site>) {
         self.log.lock().name_uses.push(NameUse { used, bound });
     }
-}
-
-fn reach(cx: &Cx, goal: &Goal) -> Eval<Data> {
-    let mut value = match &goal.expression {
-        Some(expression) => models::expression(cx, goal.model, &goal.place, expression)?,
-        None => models::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
-    };
-    if goal.wanted == Wanted::Tests {
-        value = testing::of_model(cx, value)?;
-    }
-    let (mut path, mut part, mut program) = (Vec::new(), Thunk::ready(value), None);
-    for name in goal.target.iter().map(|name| Name::from(&name[..])) {
-        path.push(name.to_string());
-        cx.target.replace(path.join("/").into());
-        let binding = part
-            .force(cx)?
-            .to_binding(&format!("the target {}", path.join("/")))?;
-        part = binding
-            .get(cx, &name)?
-            .ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;
-        program = Some((binding, name)).filter(|_| goal.wanted == Wanted::Program);
-    }
-    if goal.wanted == Wanted::Tests {
-        testing::run(cx, &part, path.join("/"), 0)?;
-        return settle(cx, Value::list([]));
-    }
-    let mut value = part.force(cx)?;
-    if let (Value::Function(_), false) = (&value, path.is_empty()) {
-        let failure = Failure::new(format!("the target {} is a function", path.join("/")));
-        return Err(failure.hint("name a component that applies it").into());
-    }
-    if let Some((beside, name)) = program {
-        let is_library = |name: &&Name| {
-            name.split(|&b| b == b'.')
-                .skip(1)
-                .any(|suffix| suffix == b"so")
-        };
-        let names = beside
-            .names(cx)?
-            .iter()
-            .filter(is_library)
-            .cloned()
-            .chain([name])
-            .collect();
-        value = Value::Binding(beside.only(Arc::new(names)));
-    }
-    settle(cx, value)
-}
-
-/// A failure is noted at each level that it passes, and gains its place on the way.
-fn distinct(mut failures: Vec<Failure>) -> Vec<Failure> {
-    let placed: HashSet<_> = failures
-        .iter()
-        .filter(|f| f.0.site.is_some())
-        .map(|f| f.0.message.clone())
-        .collect();
-    let mut seen = HashSet::new();
-    failures.retain(|Failure(details)| {
-        let site = details
-            .site
-            .as_ref()
-            .map(|site| (site.source.place.clone(), site.span.start));
-        (site.is_some() || !placed.contains(&details.message))
-            && seen.insert((
-                details.message.clone(),
-                site,
-                details.output.as_ref().map(ToolOutput::id),
-            ))
-    });
-    failures
 }
