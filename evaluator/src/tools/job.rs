@@ -1,4 +1,22 @@
-//! How a tool reaches its lazy inputs, and its turn to run.
+//! A running tool's way back into the evaluator: its lazy inputs, and its turn to run.
+//!
+//! # Inputs
+//!
+//! The files under `/build` are a binding whose values are evaluated only when the tool looks them
+//! up. That happens on the thread that called `Run`, so a lookup may run another tool, as for a
+//! generated header, while the first one is blocked in a system call.
+//!
+//! # Slots
+//!
+//! At most `-j` tools do work on this machine at once, and each of them holds a slot. A job takes
+//! one with [`Job::acquire_slot`], and keeps it until [`Job::release_slot`] or until it is dropped,
+//! so no way out of [`crate::Tools::run`] can leak one.
+//!
+//! The slot really belongs to the thread, which gives it up whenever it waits. If a lookup has to
+//! wait for another thread, or runs another tool, the blocked tool's slot is therefore free for
+//! whatever makes its input. Without that, `-j` tools that each wait for an input would hold every
+//! slot, and the build would deadlock. The job remembers that it should have a slot, and waits for
+//! one again before it returns the input, so the blocked tool never goes on without one.
 
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
@@ -7,10 +25,10 @@ use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
-use crate::tools::Interrupted;
-use crate::values::{Binding, Lazy, Name, Thunk};
+use crate::tools::{Interrupted, input_guess};
+use crate::values::{Binding, Lazy, Thunk};
 
-/// Something under `/build`.
+/// What a tool finds at a path under `/build`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Input {
     Directory,
@@ -18,201 +36,175 @@ pub enum Input {
 }
 
 impl Input {
+    /// Returns the contents of a file, or `None` for a directory.
     pub fn contents(self) -> Option<Blob> {
-        if let Input::File(_, blob) = self {
-            Some(blob)
-        } else {
-            None
+        match self {
+            Input::File(_, blob) => Some(blob),
+            Input::Directory => None,
         }
     }
 }
 
-/// A name in a directory, with its kind of file, or `None` for a directory.
-type Listed = (Vec<u8>, Option<FileKind>);
+/// A name in a directory, with its kind of file, or `None` if it is a directory itself.
+type ListedName = (Vec<u8>, Option<FileKind>);
 
-/// One call of `Run`, as [`crate::Tools`] sees it.
+/// How a value appears in the listing of a directory.
+#[derive(Clone, Copy)]
+enum ListedAs {
+    Directory,
+    File(FileKind),
+    /// It is neither, as a number or a function is, and so the tool does not see it.
+    Absent,
+}
+
+/// The moment at which a tool really started.
+#[derive(Clone, Copy)]
+pub(super) struct ToolStart {
+    /// How many tools started before it in this session.
+    number: u64,
+    /// How long the session had lasted.
+    pub time: Duration,
+}
+
+/// One call of `Run`, as an implementation of [`crate::Tools`] sees it.
+///
+/// Paths are relative to `/build`, which itself has the empty path.
 pub struct Job<'a> {
     cx: &'a Cx,
     label: &'a str,
+    /// The binding of each directory that has been looked up, by its path.
     directories: HashMap<Vec<u8>, Binding>,
-    /// Each path that was looked up, and the file there.
-    pub(crate) looked_up: BTreeMap<Vec<u8>, Option<Node>>,
-    pub(crate) halt: Option<Halt>,
-    holds_slot: bool,
-    forgives: bool,
-    /// The tool's number in the build, and when it started.
-    pub(crate) started: Option<(u64, Duration)>,
-    /// When it last gave its slot up.
-    pub(crate) released: Option<Duration>,
+    /// The files that have been looked up, and with `None`, the paths where nothing was bound.
+    pub(super) looked_up: BTreeMap<Vec<u8>, Option<Node>>,
+    /// Why the job last returned [`Interrupted`].
+    pub(super) halt: Option<Halt>,
+    /// Whether the job has acquired a slot and not released it. The thread may have given the slot
+    /// up for the length of a lookup.
+    has_slot: bool,
+    ignores_input_failures: bool,
+    /// This stays `None` if the result comes from a cache.
+    pub(super) started: Option<ToolStart>,
+    /// How long the session had lasted when the job last released its slot.
+    pub(super) released: Option<Duration>,
 }
 
 impl<'a> Job<'a> {
-    pub(crate) fn new(cx: &'a Cx, label: &'a str, files: Binding) -> Job<'a> {
-        let directories = HashMap::from([(Vec::new(), files)]);
-        let (looked_up, halt, holds_slot, forgives, started, released) = Default::default();
+    /// Returns the job for a tool that sees `files` as `/build`.
+    pub(super) fn new(cx: &'a Cx, label: &'a str, files: Binding) -> Job<'a> {
         Job {
             cx,
             label,
-            directories,
-            looked_up,
-            halt,
-            holds_slot,
-            forgives,
-            started,
-            released,
+            directories: HashMap::from([(Vec::new(), files)]),
+            looked_up: BTreeMap::new(),
+            halt: None,
+            has_slot: false,
+            ignores_input_failures: false,
+            started: None,
+            released: None,
         }
     }
 
-    /// Evaluates what lies at `path`, whose directory was looked up before. That may run other tools.
+    /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in
+    /// must have been looked up before, as the kernel does, or nothing is found.
     pub fn look_up(&mut self, path: &[u8]) -> Result<Option<Input>, Interrupted> {
-        self.evaluating(|job| {
-            let (directory, name) = split_path(path);
-            let Some(value) = job.directory(directory).value(job.cx, &name.into())? else {
-                job.looked_up.insert(path.to_vec(), None);
-                return Ok(None);
-            };
-            if let Some(binding) = value.as_binding() {
-                job.directories.insert(path.to_vec(), binding);
-                return Ok(Some(Input::Directory));
-            }
-            let Some(file) = value.as_file(job.cx)? else {
-                return Ok(None);
-            };
-            let blob = file.keep(job.cx.store())?;
-            job.looked_up
-                .insert(path.to_vec(), Some(Node::File(file.kind(), blob)));
-            Ok(Some(Input::File(file.kind(), blob)))
-        })
+        let found = self.evaluate_input(path);
+        self.return_to_tool(found)
     }
 
-    /// Likewise, but `None` if that fails or would start a tool. It is for guessing what the tool will want.
+    /// Like [`Job::look_up`], but it returns `None` where that would fail or start a tool. It is
+    /// for guessing what the tool will want, so the path is not recorded as one of its inputs.
     pub fn look_up_speculatively(&mut self, path: &[u8]) -> Option<Option<Input>> {
-        let (cx, halt, was_wanted) = (self.cx, self.halt.take(), self.looked_up.contains_key(path));
+        let earlier_halt = self.halt.take();
+        let was_looked_up = self.looked_up.contains_key(path);
+        let cx = self.cx;
         let found = cx.speculate(|| self.look_up(path)).ok();
-        self.looked_up
-            .extract_if(path.to_vec()..=path.to_vec(), |_, _| !was_wanted)
-            .for_each(drop);
-        self.halt = halt;
+        if !was_looked_up {
+            self.looked_up.remove(path);
+        }
+        self.halt = earlier_halt;
         found
     }
 
-    /// A guess at `/build`, from what has been evaluated by now. No call comes to depend on it.
+    /// Lists a directory that has been looked up before, in byte order of name. Each name comes
+    /// with its kind of file, or with `None` for a directory. This evaluates every value in it.
+    pub fn list(&mut self, path: &[u8]) -> Result<Vec<ListedName>, Interrupted> {
+        let listing = self.evaluate_listing(path);
+        self.return_to_tool(listing)
+    }
+
+    /// Stores a guess at `/build`, made from what has been evaluated so far, and returns its
+    /// digest. The guess may be wrong in any way, and no cached call comes to depend on it.
     pub fn guess_inputs(&self) -> vesta_store::Result<Digest> {
-        crate::tools::input_guess::directory(self.cx.store(), self.directory(b""))
+        input_guess::directory(self.cx.store(), self.directory(b""))
     }
 
-    /// The names in a directory that was looked up before.
-    pub fn list(&mut self, path: &[u8]) -> Result<Vec<Listed>, Interrupted> {
-        self.evaluating(|job| {
-            let (names, values): (Vec<Name>, Vec<Thunk>) =
-                job.directory(path).entries(job.cx)?.into_iter().unzip();
-            let kind = |value: &Thunk| {
-                let kind = value.then(|cx, value| match value.as_binding() {
-                    Some(_) => Ok(Some(None)),
-                    None => Ok(value.as_file(cx)?.map(|file| Some(file.kind()))),
-                });
-                if job.forgives {
-                    Lazy::new(move |cx| Ok(kind.force(cx).unwrap_or_default()))
-                } else {
-                    kind
-                }
-            };
-            let kinds = job
-                .cx
-                .force_all(&values.iter().map(kind).collect::<Vec<_>>())?;
-            let shown = names
-                .into_iter()
-                .zip(kinds)
-                .filter_map(|(name, kind)| Some((name.to_vec(), kind?)));
-            shown
-                .map(|(name, kind)| Ok(check_file_name(&name).map(|()| (name, kind))?))
-                .collect()
-        })
-    }
-
-    fn directory(&self, path: &[u8]) -> Binding {
-        self.directories
-            .get(path)
-            .cloned()
-            .unwrap_or_else(Binding::empty)
-    }
-
-    /// From now on, an input that fails is merely absent.
+    /// Makes an input that fails merely absent from here on. That suits an interactive shell, whose
+    /// user may look at anything.
     pub fn ignore_input_failures(&mut self) {
-        self.forgives = true;
+        self.ignores_input_failures = true;
     }
 
-    /// Cancels the whole build.
-    pub fn end_build(&mut self) -> Interrupted {
-        self.cx.session().cancel();
-        self.halt = Some(Halt::Stopped);
-        Interrupted
-    }
-
-    fn evaluating<T: Default>(
-        &mut self,
-        work: impl FnOnce(&mut Self) -> Eval<T>,
-    ) -> Result<T, Interrupted> {
-        let result = match work(self) {
-            Err(Halt::Failed(_)) if self.forgives => Ok(T::default()),
-            other => other.map_err(|halt| self.halt = Some(halt)),
-        };
-        if self.holds_slot && result.is_ok() {
-            self.cx.session().scheduler.reclaim_slot(self.cx);
-        }
-        result.map_err(|()| Interrupted)
-    }
-
-    /// Fails if the build no longer wants, or may not need, this tool.
-    pub fn check_wanted(&mut self) -> Result<(), Interrupted> {
-        if self.cx.is_speculating() {
-            self.halt = Some(Halt::NeedsTool);
-        } else if self.cx.session().is_stopping() {
-            self.halt.get_or_insert(Halt::Stopped);
-        } else {
-            return Ok(());
-        }
-        Err(Interrupted)
-    }
-
-    /// Waits until one more tool may run here, and is still wanted.
+    /// Waits until one more tool may run on this machine. It fails if the tool is not wanted,
+    /// before the wait or after it.
     pub fn acquire_slot(&mut self) -> Result<(), Interrupted> {
         self.check_wanted()?;
-        if !std::mem::replace(&mut self.holds_slot, true) {
+        if !self.has_slot {
+            self.has_slot = true;
             self.cx.session().scheduler.acquire_slot(self.cx);
         }
         self.check_wanted()
     }
 
+    /// Lets another tool run, if this job has a slot.
     pub fn release_slot(&mut self) {
-        if std::mem::take(&mut self.holds_slot) {
-            self.released = Some(self.cx.session().began.elapsed());
-            self.cx.session().scheduler.release_slot(self.cx);
-            self.cx.session().scheduler.resume(self.cx);
+        if !self.has_slot {
+            return;
         }
+        let session = self.cx.session();
+        self.has_slot = false;
+        self.released = Some(session.began.elapsed());
+        session.scheduler.release_slot(self.cx);
+        session.scheduler.resume(self.cx);
     }
 
-    /// Says that the tool is really starting. Further attempts at it count as the same run.
+    /// Says that the tool is really starting, so that it is counted and shown as running. Further
+    /// attempts by the same job count as the same run.
     pub fn start(&mut self) {
         if self.started.is_some() {
             return;
         }
         let session = self.cx.session();
         let number = session.count(|counts| &counts.tools_run);
-        session
-            .log
-            .lock()
-            .running
-            .insert(number, self.label.to_owned());
-        self.started = Some((number, session.began.elapsed()));
+        let label = self.label.to_owned();
+        session.log.lock().running.insert(number, label);
+        self.started = Some(ToolStart {
+            number,
+            time: session.began.elapsed(),
+        });
     }
 
-    /// Runs `blocked`, which waits for something else, and lets other work go on meanwhile. Hold no slot.
+    /// Runs `blocked`, which waits for something such as a server, and lets other threads go on
+    /// with the build meanwhile. The job must not have a slot.
     pub fn wait<T>(&mut self, blocked: impl FnOnce(&mut Self) -> T) -> T {
         self.cx.wait(|| blocked(self))
     }
 
-    /// Fails once the build is cancelled. A running tool must then be ended.
+    /// Fails if the tool must not be started: because the build is stopping, or because the call is
+    /// part of a speculation, whose result the build may not need.
+    pub fn check_wanted(&mut self) -> Result<(), Interrupted> {
+        if self.cx.is_speculating() {
+            self.halt = Some(Halt::NeedsTool);
+            return Err(Interrupted);
+        }
+        if self.cx.session().is_stopping() {
+            // If an input has failed, that says more than the stop which followed from it.
+            self.halt.get_or_insert(Halt::Stopped);
+            return Err(Interrupted);
+        }
+        Ok(())
+    }
+
+    /// Fails once the build is cancelled. A tool that is running must then be ended.
     pub fn check_cancelled(&mut self) -> Result<(), Interrupted> {
         if self.cx.session().is_cancelled() {
             self.halt = Some(Halt::Stopped);
@@ -220,13 +212,98 @@ impl<'a> Job<'a> {
         }
         Ok(())
     }
+
+    /// Cancels the whole build, and returns the error for [`crate::Tools::run`] to pass on.
+    pub fn end_build(&mut self) -> Interrupted {
+        self.cx.session().cancel();
+        self.halt = Some(Halt::Stopped);
+        Interrupted
+    }
+
+    /// Returns the binding of a directory, or an empty one if it has not been looked up.
+    fn directory(&self, path: &[u8]) -> Binding {
+        match self.directories.get(path) {
+            Some(directory) => directory.clone(),
+            None => Binding::empty(),
+        }
+    }
+
+    fn evaluate_input(&mut self, path: &[u8]) -> Eval<Option<Input>> {
+        let (directory, name) = split_path(path);
+        let Some(value) = self.directory(directory).value(self.cx, &name.into())? else {
+            self.looked_up.insert(path.to_vec(), None);
+            return Ok(None);
+        };
+        if let Some(binding) = value.as_binding() {
+            self.directories.insert(path.to_vec(), binding);
+            return Ok(Some(Input::Directory));
+        }
+        let Some(file) = value.as_file(self.cx)? else {
+            return Ok(None);
+        };
+        let blob = file.keep(self.cx.store())?;
+        let node = Node::File(file.kind(), blob);
+        self.looked_up.insert(path.to_vec(), Some(node));
+        Ok(Some(Input::File(file.kind(), blob)))
+    }
+
+    fn evaluate_listing(&self, path: &[u8]) -> Eval<Vec<ListedName>> {
+        let entries = self.directory(path).entries(self.cx)?;
+        let tasks = entries.iter().map(|(_, value)| self.listed_as(value));
+        let kinds = self.cx.force_all(&tasks.collect::<Vec<_>>())?;
+        let mut listing = Vec::new();
+        for ((name, _), listed_as) in entries.iter().zip(kinds) {
+            let kind = match listed_as {
+                ListedAs::Directory => None,
+                ListedAs::File(kind) => Some(kind),
+                ListedAs::Absent => continue,
+            };
+            check_file_name(name)?;
+            listing.push((name.to_vec(), kind));
+        }
+        Ok(listing)
+    }
+
+    /// Returns the task of finding out how `value` appears in a listing. It reads no contents.
+    fn listed_as(&self, value: &Thunk) -> Lazy<ListedAs> {
+        let task = value.then(|cx, value| {
+            if value.as_binding().is_some() {
+                return Ok(ListedAs::Directory);
+            }
+            Ok(match value.as_file(cx)? {
+                Some(file) => ListedAs::File(file.kind()),
+                None => ListedAs::Absent,
+            })
+        });
+        if !self.ignores_input_failures {
+            return task;
+        }
+        Lazy::new(move |cx| Ok(task.force(cx).unwrap_or(ListedAs::Absent)))
+    }
+
+    /// Ends a lookup or a listing. It keeps the reason for a halt, or else takes back the slot that
+    /// the thread may have given up while it evaluated.
+    fn return_to_tool<T: Default>(&mut self, evaluated: Eval<T>) -> Result<T, Interrupted> {
+        let answer = match evaluated {
+            Ok(answer) => answer,
+            Err(Halt::Failed(_)) if self.ignores_input_failures => T::default(),
+            Err(halt) => {
+                self.halt = Some(halt);
+                return Err(Interrupted);
+            }
+        };
+        if self.has_slot {
+            self.cx.session().scheduler.reclaim_slot(self.cx);
+        }
+        Ok(answer)
+    }
 }
 
 impl Drop for Job<'_> {
     fn drop(&mut self) {
         self.release_slot();
-        if let Some((number, _)) = self.started {
-            self.cx.session().log.lock().running.remove(&number);
+        if let Some(start) = self.started {
+            self.cx.session().log.lock().running.remove(&start.number);
         }
     }
 }

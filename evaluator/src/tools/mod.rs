@@ -1,26 +1,47 @@
-//! How the evaluator reaches tools.
+//! How the evaluator reaches tools, without knowing how they are run.
+//!
+//! A model runs a tool by calling `bridge("tool")$Run`, which passes through these files:
+//!
+//! - `arguments.rs` turns the actuals of `Run` into a [`ToolCall`].
+//! - `run.rs` hands that to an implementation of [`Tools`], and turns its result into a value.
+//! - `job.rs` is that implementation's way back into the evaluator, for the tool's lazy inputs and
+//!   for a slot. `input_guess.rs` guesses the inputs for a remote worker, which cannot ask.
+//! - `output.rs` makes a warning or a failure of what the tool printed.
+//! - `records.rs` has what the session remembers of each tool, for its reports.
+//!
+//! This file has the interface that another crate implements.
 
+mod arguments;
 pub(crate) mod input_guess;
 pub(crate) mod job;
+mod output;
+mod records;
 pub(crate) mod run;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use vesta_store::{Blob, CacheEntry, Digest, Fingerprint, Node};
+pub use output::ToolOutput;
+pub use records::{CallRecord, Difference, ToolRecord};
+use vesta_store::{Blob, CacheEntry, Digest};
 
-use crate::syntax::Place;
 use crate::tools::job::Job;
 
-/// Runs tools, or recalls their runs.
+/// Runs the tools of one build.
 pub trait Tools: Send + Sync {
+    /// Returns the result of `call`, from a cache or by running the tool. `job` gives it the tool's
+    /// inputs and its turn to run.
+    ///
+    /// Many threads call this at once. One thread may also enter it again from within, since to
+    /// look up an input may run another tool.
     fn run(&self, call: &ToolCall, job: &mut Job) -> Result<ToolResult, ToolError>;
 
-    /// Covers whatever decides a tool's result besides its call and its inputs.
+    /// Returns a digest of whatever decides a tool's result besides its call and its inputs, such
+    /// as the version of the sandbox. It is part of every key of the function cache.
     fn fingerprint(&self) -> Digest;
 
+    /// Returns the shared cache for function calls, if the build uses one.
     fn shared_calls(&self) -> Option<Arc<dyn SharedCalls>> {
         None
     }
@@ -28,54 +49,72 @@ pub trait Tools: Send + Sync {
 
 /// The function cache's part of a cache that other machines use too.
 pub trait SharedCalls: Send + Sync {
-    /// Entries may come to depend on what that cache gave, so they are kept apart from those of other builds.
+    /// Returns the key under which this repository keeps the build's entries for `key`. They may
+    /// depend on what the shared cache gave, so they are kept apart from those of other builds.
     fn local_key(&self, key: Digest) -> Digest;
+
+    /// Whether the cache is still worth asking.
     fn is_reachable(&self) -> bool;
-    /// As [`vesta_store::Store::look_up`]. A hit is also filed under the local key.
+
+    /// Does what [`vesta_store::Store::look_up`] does, in the shared cache. A hit is also stored in
+    /// this repository, under the local key.
     fn look_up(
         &self,
         key: Digest,
         ask: &mut dyn FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> vesta_store::Result<Option<Vec<u8>>>;
+
+    /// Offers `entry` to the shared cache.
     fn publish(&self, key: Digest, entry: CacheEntry);
 }
 
+/// A request to run a tool. It has everything but the files under `/build`, which are lazy, and are
+/// reached through a [`Job`].
 #[derive(Clone)]
 pub struct ToolCall {
+    /// The program and its arguments. There is at least one word, and none has a zero byte.
     pub command: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
     pub stdin: Blob,
-    /// The directory that the tool sees as `/`.
+    /// The stored directory that the tool sees as `/`.
     pub tools: Digest,
-    /// Another such directory, whose cached runs count as this one's.
+    /// Another such directory, whose cached runs the model accepts in place of this one's.
     pub tools_as: Option<Digest>,
-    /// Whether to fill in the blank UID in its outputs.
+    /// Whether to replace the blank UID in the outputs by one under which the mount shows the files
+    /// that the tool read. A debugger finds the sources that way.
     pub stamps: bool,
     pub timeout: Option<Duration>,
+    /// Whether the tool cache may be read and written.
     pub use_cache: bool,
-    /// The same for the same step of a model in successive builds, whatever its flags and inputs.
+    /// Identifies this step of the model across builds, whatever its flags and inputs, so that a
+    /// run can be compared with the step's earlier ones.
     pub step: Digest,
 }
 
+/// What a tool gave. A status other than 0 is a result too, and not a [`ToolError`].
 pub struct ToolResult {
     pub status: i64,
     pub stdout: Blob,
     pub stderr: Blob,
-    /// What it created or changed under `/build`.
+    /// The stored directory of what the tool created or changed under `/build`.
     pub files: Digest,
-    /// The tools that really gave it.
+    /// The directory of tools that really gave this result: the call's `tools` or its `tools_as`.
     pub tools: Digest,
     pub timed_out: bool,
-    /// Why it had to run, if it did.
+    /// Why the tool had to run, in words for the user. It is empty if the result was cached.
     pub causes: Vec<String>,
 }
 
+/// Why a tool gave no result.
 pub enum ToolError {
+    /// A method of the [`Job`] returned [`Interrupted`].
     Interrupted,
+    /// The tool could not be run, or its outputs could not be stored.
     Failed(vesta_store::Error),
 }
 
-/// The job cannot go on, and knows why.
+/// A [`Job`] cannot go on, because an input failed or the tool is no longer wanted. The job keeps
+/// the reason, so [`Tools::run`] need only pass this on.
 pub struct Interrupted;
 
 impl From<Interrupted> for ToolError {
@@ -88,69 +127,4 @@ impl From<vesta_store::Error> for ToolError {
     fn from(error: vesta_store::Error) -> ToolError {
         ToolError::Failed(error)
     }
-}
-
-/// What a tool printed.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct ToolOutput {
-    pub(crate) label: String,
-    pub(crate) streams: Vec<Blob>,
-    /// The files that it mentions, by their paths under `/build`.
-    pub(crate) files: BTreeMap<Vec<u8>, Blob>,
-}
-
-impl ToolOutput {
-    pub(crate) fn id(&self) -> Digest {
-        let mut id = Fingerprint::new("tool output text");
-        id.bytes(&self.label);
-        self.streams
-            .iter()
-            .chain(self.files.values())
-            .for_each(|blob| _ = id.digest(blob.digest));
-        id.finish()
-    }
-}
-
-/// One tool that ran in a build.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct ToolRecord {
-    pub label: String,
-    pub command: Vec<String>,
-    /// The part of the result that needed it first.
-    pub target: String,
-    /// The definitions that led to it, outermost first.
-    pub trail: Vec<String>,
-    pub causes: Vec<String>,
-    pub succeeded: bool,
-    pub timed_out: bool,
-    /// Whether it had `check = FALSE`, as a test has.
-    pub is_unchecked: bool,
-    /// Both since the evaluation began.
-    pub started: Duration,
-    pub ended: Duration,
-}
-
-/// One call of `Run`, with all that it depended on.
-pub struct CallRecord {
-    pub label: String,
-    pub target: String,
-    /// The models that it was called from, innermost first.
-    pub models: Vec<Place>,
-    pub command: Vec<Vec<u8>>,
-    pub env: BTreeMap<Vec<u8>, Vec<u8>>,
-    pub stdin: Blob,
-    pub tools: Digest,
-    /// The files that it found under `/build`, and the paths where it found nothing.
-    pub inputs: BTreeMap<Vec<u8>, Option<Node>>,
-    /// Its standard output and its files.
-    pub outputs: Option<(Blob, Digest)>,
-}
-
-/// A tool that gave two results.
-#[derive(Clone)]
-pub struct Difference {
-    pub label: String,
-    pub target: String,
-    /// Paths, and the names of streams.
-    pub outputs: Vec<String>,
 }

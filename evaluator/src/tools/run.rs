@@ -1,391 +1,196 @@
-//! `bridge("tool")$Run`: from a binding to a tool's call, and from its result to a binding.
+//! The function `bridge("tool")$Run`, which runs a tool and returns its result as a binding.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
-use vesta_store::text::{show, show_lines};
-use vesta_store::{Digest, FileKind, Fingerprint, Node, split_path};
+use vesta_store::text::show;
+use vesta_store::{FileKind, Node};
 
+use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
+use super::job::Job;
+use super::{
+    CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, output,
+};
 use crate::builtins::Named;
-use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
-use crate::diagnostics::locations::{excerpt, mentioned_paths};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
-use crate::eval::session::Caching;
-use crate::syntax::Root;
-use crate::tools::job::Job;
-use crate::tools::{
-    CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult,
-};
-use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, List, Name, Text, Thunk, Value};
 
-const NAMES: [&str; 11] = [
-    "command", "tools", "files", "needs", "env", "stdin", "check", "tools-as", "label", "timeout",
-    "stamp",
-];
-/// In byte order.
+/// The names of the binding that `Run` returns, in byte order.
 pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout"];
-const MAX_LABEL_CHARACTERS: usize = 60;
-const MAX_TRAIL: usize = 32;
 
+/// Applies `Run` to `actuals`.
 pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
-    let named = Named::new(cx, "Run", &actuals, &NAMES)?;
-    let needs = named
-        .optional("needs")?
-        .into_iter()
-        .map(|needs| force_deeply(&needs, 0));
-    let tools = named
-        .required("tools")?
-        .then(|cx, tools| store_directory(cx, &tools.to_binding("Run's `tools`")?, 0));
-    let files = named
-        .required("files")?
-        .then(|_, files| files.to_binding("Run's `files`"));
-    cx.force_all(
-        &[files.then(|_, _| Ok(())), tools.then(|_, _| Ok(()))]
-            .into_iter()
-            .chain(needs)
-            .collect::<Vec<_>>(),
-    )?;
+    let named = Named::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
+    let arguments = RunArguments::evaluate(cx, &named, caller)?;
+    let invocation = Invocation {
+        cx,
+        caller,
+        arguments: &arguments,
+    };
+    let options = &cx.session().options;
 
-    let command = command(cx, &named.required("command")?.force(cx)?)?;
-    let label = match named.value("label")? {
-        Some(label) => show(&label.to_bytes(cx, "Run's `label`")?),
-        None => shortened(show(&command.join(&b' '))),
-    };
-    let stdin = named
-        .value("stdin")?
-        .unwrap_or(Value::text(""))
-        .to_text("Run's `stdin`")?;
-    let trail = trail(caller);
-    let flag = |name, default| {
-        named.value(name)?.map_or(Ok(default), |value| {
-            value.to_bool(&format!("Run's `{name}`"))
-        })
-    };
-    let (must_succeed, options) = (flag("check", true)?, &cx.session().options);
-    if options.skips_tests && !must_succeed {
-        return fail("tests are not run now");
-    }
-    let earlier_tools = named
-        .value("tools-as")?
-        .map_or(Ok(Binding::empty()), |tools| {
-            tools.to_binding("Run's `tools-as`")
-        })?;
-    let seconds = named
-        .value("timeout")?
-        .map_or(Ok(0), |seconds| seconds.to_int("Run's `timeout`"))?;
-    let seconds = u64::try_from(seconds)
-        .or_else(|_| fail("Run's `timeout` is a number of seconds, or 0 for none"))?;
-    let call = ToolCall {
-        env: named
-            .value("env")?
-            .map_or(Ok(BTreeMap::new()), |env| environment(cx, &env))?,
-        stdin: stdin.keep(cx.store())?,
-        tools: tools.force(cx)?,
-        tools_as: (!earlier_tools.is_empty(cx)?)
-            .then(|| store_directory(cx, &earlier_tools, 0))
-            .transpose()?,
-        stamps: flag("stamp", false)?,
-        timeout: (seconds > 0)
-            .then(|| Duration::from_secs(seconds))
-            .or(options.test_timeout.filter(|_| !must_succeed)),
-        use_cache: options.caching != Caching::None,
-        step: step(
-            &trail,
-            named
-                .optional("label")?
-                .map_or(&command[0][..], |_| label.as_bytes()),
-        ),
-        command,
-    };
-
-    let (files, run) = (
-        files.force(cx)?,
-        Run {
-            cx,
-            label: &label,
-            trail,
-            must_succeed,
-        },
-    );
-    let mut job = Job::new(cx, &label, files.clone());
-    let result = run.attempt(&call, &mut job);
+    // The job lives to the end of this function, and until then it may still hold its slot.
+    let mut job = invocation.new_job();
+    let result = invocation.attempt(&arguments.call, &mut job);
     if options.records_calls {
-        run.record(&call, &job, caller, result.as_ref().ok());
+        invocation.record_call(&job, result.as_ref().ok());
     }
     let result = result?;
     if options.repeats_tools && result.status == 0 {
-        let again = run.attempt(
-            &ToolCall {
-                use_cache: false,
-                ..call.clone()
-            },
-            &mut Job::new(cx, &label, files),
-        )?;
-        run.compare(&result, &again)?;
+        invocation.repeat_and_compare(&result)?;
     }
-    if must_succeed && result.status != 0 {
-        let failure = failure(cx, &label, &call, &job, &result)?;
-        // While the job still has its slot, so that no other tool starts in vain.
+    if arguments.must_succeed && result.status != 0 {
+        let failure = output::failure(cx, &arguments.label, &arguments.call, &job, &result)?;
+        // This stops the build before the slot is free, so that no other tool starts in vain.
         cx.session().note_failure(failure.clone());
         return Err(failure.into());
     }
-    let warned = must_succeed && result.stderr.size > 0;
-    let warning = warned
-        .then(|| output(cx, &label, &job, vec![result.stderr]))
-        .transpose()?;
-    if let Some(recorded) = &caller.env.frame.recorded {
-        recorded.note_tool(cx, result.status, warning.as_ref());
-    }
-    warning
-        .into_iter()
-        .for_each(|warning| cx.session().warn(warning));
+    invocation.note_result(&job, &result)?;
     Ok(to_value(&result))
 }
 
-struct Run<'a> {
+/// One call of `Run` whose actuals have been evaluated.
+struct Invocation<'a> {
     cx: &'a Cx,
-    label: &'a str,
-    trail: Vec<String>,
-    must_succeed: bool,
+    caller: &'a Caller,
+    arguments: &'a RunArguments,
 }
 
-impl Run<'_> {
+impl<'a> Invocation<'a> {
+    fn new_job(&self) -> Job<'a> {
+        Job::new(self.cx, &self.arguments.label, self.arguments.files.clone())
+    }
+
+    /// Returns the part of the build's result that the tool is for.
+    fn target(&self) -> String {
+        self.cx.target.borrow().to_string()
+    }
+
+    /// Gets the result of `call` from the session's tools, and logs whether the tool had to run.
     fn attempt(&self, call: &ToolCall, job: &mut Job) -> Eval<ToolResult> {
-        let (session, label) = (self.cx.session(), self.label);
+        let session = self.cx.session();
         let outcome = session.tools.run(call, job);
-        match job.started {
-            Some((_, started)) => session.log.lock().tools.push(ToolRecord {
-                label: label.into(),
-                command: call.command.iter().map(|word| show(word)).collect(),
-                target: self.cx.target.borrow().to_string(),
-                trail: self.trail.clone(),
-                causes: outcome
-                    .as_ref()
-                    .map(|result| result.causes.clone())
-                    .unwrap_or_default(),
-                succeeded: outcome.as_ref().is_ok_and(|result| result.status == 0),
-                timed_out: outcome.as_ref().is_ok_and(|result| result.timed_out),
-                is_unchecked: !self.must_succeed,
-                started,
-                ended: job
-                    .released
-                    .filter(|released| *released > started)
-                    .unwrap_or_else(|| session.began.elapsed()),
-            }),
-            None if outcome.is_ok() => _ = session.count(|counts| &counts.tools_cached),
-            None => {}
+        if let Some(start) = job.started {
+            let mut log = session.log.lock();
+            let record = self.tool_record(job, start.time, outcome.as_ref().ok());
+            log.tools.push(record);
+        } else if outcome.is_ok() {
+            session.count(|counts| &counts.tools_cached);
         }
         outcome.map_err(|error| match error {
             ToolError::Interrupted => job.halt.take().unwrap_or(Halt::Stopped),
-            ToolError::Failed(error) => Failure::from(error)
-                .with(|f| f.message = format!("{label}: {}", f.message))
-                .into(),
+            ToolError::Failed(error) => {
+                let label = &self.arguments.label;
+                Failure::from(error)
+                    .with(|details| details.message = format!("{label}: {}", details.message))
+                    .into()
+            }
         })
     }
 
-    fn record(&self, call: &ToolCall, job: &Job, caller: &Caller, result: Option<&ToolResult>) {
-        let ToolCall {
-            command,
-            env,
-            stdin,
-            tools,
-            ..
-        } = call.clone();
-        self.cx.session().log.lock().calls.push(CallRecord {
-            label: self.label.into(),
-            target: self.cx.target.borrow().to_string(),
-            models: caller
-                .chain()
-                .take(MAX_TRAIL)
-                .map(|caller| caller.env.frame.model.source.place.clone())
+    fn tool_record(&self, job: &Job, started: Duration, result: Option<&ToolResult>) -> ToolRecord {
+        let arguments = self.arguments;
+        // A tool is over when it gives its slot up, though its outputs are stored after that.
+        let ended = match job.released {
+            Some(released) if released > started => released,
+            _ => self.cx.session().began.elapsed(),
+        };
+        ToolRecord {
+            label: arguments.label.clone(),
+            command: arguments
+                .call
+                .command
+                .iter()
+                .map(|word| show(word))
                 .collect(),
-            inputs: job.looked_up.clone(),
-            outputs: result.map(|result| (result.stdout, result.files)),
-            command,
-            env,
-            stdin,
-            tools: result.map_or(tools, |result| result.tools),
-        });
+            target: self.target(),
+            trail: arguments.trail.clone(),
+            causes: result.map_or(Vec::new(), |result| result.causes.clone()),
+            succeeded: result.is_some_and(|result| result.status == 0),
+            timed_out: result.is_some_and(|result| result.timed_out),
+            is_unchecked: !arguments.must_succeed,
+            started,
+            ended,
+        }
     }
 
-    fn compare(&self, first: &ToolResult, second: &ToolResult) -> Eval<()> {
-        let others = [
-            ("its status", first.status != second.status),
-            ("its standard output", first.stdout != second.stdout),
-            ("its standard error", first.stderr != second.stderr),
-        ];
-        let files = self
-            .cx
-            .store()
-            .changes(first.files, second.files)?
-            .into_iter()
-            .map(|change| show(&change.path));
-        let outputs: Vec<_> = files
-            .chain(
-                others
-                    .iter()
-                    .filter(|other| other.1)
-                    .map(|other| other.0.into()),
-            )
-            .collect();
+    /// Logs the call with all that it depended on.
+    fn record_call(&self, job: &Job, result: Option<&ToolResult>) {
+        let call = &self.arguments.call;
+        let callers = self.caller.chain().take(MAX_RECORDED_CALLERS);
+        let models = callers.map(|caller| caller.env.frame.model.source.place.clone());
+        let record = CallRecord {
+            label: self.arguments.label.clone(),
+            target: self.target(),
+            models: models.collect(),
+            command: call.command.clone(),
+            env: call.env.clone(),
+            stdin: call.stdin,
+            tools: result.map_or(call.tools, |result| result.tools),
+            inputs: job.looked_up.clone(),
+            outputs: result.map(|result| (result.stdout, result.files)),
+        };
+        self.cx.session().log.lock().calls.push(record);
+    }
+
+    /// Runs the tool again without the cache, and logs whatever differs from its `first` result.
+    fn repeat_and_compare(&self, first: &ToolResult) -> Eval<()> {
+        let uncached = ToolCall {
+            use_cache: false,
+            ..self.arguments.call.clone()
+        };
+        let second = self.attempt(&uncached, &mut self.new_job())?;
+
+        let changes = self.cx.store().changes(first.files, second.files)?;
+        let mut outputs: Vec<String> = changes.iter().map(|change| show(&change.path)).collect();
+        if first.status != second.status {
+            outputs.push("its status".into());
+        }
+        if first.stdout != second.stdout {
+            outputs.push("its standard output".into());
+        }
+        if first.stderr != second.stderr {
+            outputs.push("its standard error".into());
+        }
         if !outputs.is_empty() {
-            let (label, target) = (self.label.into(), self.cx.target.borrow().to_string());
-            self.cx.session().log.lock().differences.push(Difference {
-                label,
-                target,
+            let difference = Difference {
+                label: self.arguments.label.clone(),
+                target: self.target(),
                 outputs,
-            });
+            };
+            self.cx.session().log.lock().differences.push(difference);
+        }
+        Ok(())
+    }
+
+    /// Tells the function cache about a result that the model gets, and the user about any warning.
+    /// The standard error of a tool with `check = FALSE` is the model's business, and no warning.
+    fn note_result(&self, job: &Job, result: &ToolResult) -> Eval<()> {
+        let mut warning = None;
+        if self.arguments.must_succeed && result.stderr.size > 0 {
+            let label = self.arguments.label.clone();
+            warning = Some(ToolOutput::new(self.cx, label, job, vec![result.stderr])?);
+        }
+        if let Some(call) = &self.caller.env.frame.recorded {
+            call.note_tool(self.cx, result.status, warning.as_ref());
+        }
+        if let Some(warning) = warning {
+            self.cx.session().warn(warning);
         }
         Ok(())
     }
 }
 
-fn command(cx: &Cx, value: &Value) -> Eval<Vec<Vec<u8>>> {
-    let words = cx.force_all(&value.to_list(cx, "Run's `command`")?)?;
-    if words.is_empty() {
-        return fail("Run's `command` is empty");
-    }
-    words
-        .iter()
-        .map(|word| c_string(cx, word, "each word of Run's `command`"))
-        .collect()
-}
-
-fn environment(cx: &Cx, value: &Value) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
-    let variable = |(name, value): (Name, Thunk)| {
-        if name.is_empty() || name.contains(&b'=') || name.contains(&0) {
-            return fail(format!("`{name}` cannot name an environment variable"));
-        }
-        Ok((
-            name.to_vec(),
-            c_string(cx, &value.force(cx)?, &format!("`{name}` in Run's `env`"))?,
-        ))
-    };
-    value
-        .to_binding("Run's `env`")?
-        .entries(cx)?
-        .into_iter()
-        .map(variable)
-        .collect()
-}
-
-fn c_string(cx: &Cx, value: &Value, user: &str) -> Eval<Vec<u8>> {
-    let bytes = value.to_bytes(cx, user)?;
-    if bytes.contains(&0) {
-        fail(format!("{user} must be without zero bytes"))
-    } else {
-        Ok(bytes.to_vec())
-    }
-}
-
-fn shortened(text: String) -> String {
-    text.char_indices()
-        .nth(MAX_LABEL_CHARACTERS)
-        .map_or(text.clone(), |(end, _)| format!("{}…", &text[..end]))
-}
-
-/// The definitions that led here, each with its package but without the version's number.
-fn trail(caller: &Caller) -> Vec<String> {
-    let mut trail: Vec<_> = caller.chain().take(MAX_TRAIL).collect();
-    trail.reverse();
-    let outermost = &trail[0].env.frame.model.source.place.root;
-    let name = |caller: &&Caller| {
-        let place = &caller.env.frame.model.source.place;
-        match &place.root {
-            Root::Version(version) if place.root != *outermost => {
-                format!(
-                    "{}/{}: {}",
-                    version.package,
-                    show(&place.path),
-                    caller.within
-                )
-            }
-            _ => format!("{}: {}", show(&place.path), caller.within),
-        }
-    };
-    let mut names: Vec<_> = trail.iter().map(name).collect();
-    names.dedup();
-    names
-}
-
-fn step(trail: &[String], label: &[u8]) -> Digest {
-    Fingerprint::new("step")
-        .bytes(trail.join("\n"))
-        .bytes(label)
-        .finish()
-}
-
-fn output(cx: &Cx, label: &str, job: &Job, streams: Vec<vesta_store::Blob>) -> Eval<ToolOutput> {
-    let mut files = BTreeMap::new();
-    for stream in &streams {
-        for (_, path) in excerpt(cx.store(), *stream)?
-            .split(|&b| b == b'\n')
-            .flat_map(mentioned_paths)
-        {
-            files.extend(
-                job.looked_up
-                    .get(&path)
-                    .and_then(|node| (*node)?.contents())
-                    .map(|blob| (path, blob)),
-            );
-        }
-    }
-    Ok(ToolOutput {
-        label: label.to_owned(),
-        streams,
-        files,
-    })
-}
-
-fn failure(cx: &Cx, label: &str, call: &ToolCall, job: &Job, result: &ToolResult) -> Eval<Failure> {
-    let complaint = excerpt(cx.store(), result.stderr)?;
-    let is_blamed = |path: &&Vec<u8>| {
-        let name = split_path(path).1;
-        let mut lines = complaint
-            .split(|&b| b == b'\n')
-            .filter(|line| line.len() < 4096)
-            .map(show);
-        lines.any(|line| {
-            ["No such file", "not found"]
-                .iter()
-                .any(|words| line.contains(words))
-                && line.contains(&show(name))
-        })
-    };
-    let absent = job
-        .looked_up
-        .iter()
-        .filter(|(_, found)| found.is_none())
-        .map(|(path, _)| path);
-    let missing = absent.filter(is_blamed).take(MAX_TRAIL).cloned().collect();
-    let mut output = output(cx, label, job, vec![result.stdout, result.stderr])?;
-    output.label = show_lines(&crate::values::print::shell_words(&call.command));
-    let ending = if result.timed_out {
-        "timed out".into()
-    } else {
-        format!("failed with status {}", result.status)
-    };
-    Ok(Failure::new(format!("`{label}` {ending}")).with(|details| {
-        details.output = Some(output);
-        details.missing = missing;
-    }))
-}
-
+/// Returns the binding of [`RESULT_NAMES`] for `result`.
 fn to_value(result: &ToolResult) -> Value {
     let stream = |blob| Value::Text(Text::stored(blob, None, FileKind::Plain));
-    let files = Value::stored(Node::Directory(result.files), "".into());
-    let parts = [
-        files,
+    let values = [
+        Value::stored(Node::Directory(result.files), "".into()),
         Value::Int(result.status),
         stream(result.stderr),
         stream(result.stdout),
     ];
-    Value::Binding(Binding::record(
-        RESULT_NAMES
-            .map(Name::from)
-            .into_iter()
-            .zip(parts.map(Thunk::ready)),
-    ))
+    let names = RESULT_NAMES.into_iter().map(Name::from);
+    Value::Binding(Binding::record(names.zip(values.map(Thunk::ready))))
 }

@@ -1,0 +1,113 @@
+//! Makes a warning or a failure of what a tool printed.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use vesta_store::text::{show, show_lines};
+use vesta_store::{Blob, Digest, Fingerprint, split_path};
+
+use crate::diagnostics::failure::{Eval, Failure};
+use crate::diagnostics::locations::{excerpt, mentioned_paths};
+use crate::eval::context::Cx;
+use crate::tools::job::Job;
+use crate::tools::{ToolCall, ToolResult};
+use crate::values::print::shell_words;
+
+/// The most paths that a failure names as missing. They serve only to find a hint, so a round
+/// figure will do.
+const MAX_MISSING_PATHS: usize = 32;
+
+/// A line this long is taken for data, not for a complaint about a file. It is Linux's `PATH_MAX`.
+const MAX_COMPLAINT_BYTES: usize = 4096;
+
+/// The words with which compilers and shells say that a file is missing.
+const COMPLAINTS: [&str; 2] = ["No such file", "not found"];
+
+/// What a tool printed, which [`crate::Reporter`] shows to the user.
+///
+/// Warnings are stored in the function cache, so the order of the fields is part of that format.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ToolOutput {
+    /// The tool's label in a warning, and its whole command in a failure.
+    pub(crate) label: String,
+    pub(crate) streams: Vec<Blob>,
+    /// The inputs that the streams mention, by their paths under `/build`. A report finds the
+    /// user's own files by these contents.
+    pub(crate) files: BTreeMap<Vec<u8>, Blob>,
+}
+
+impl ToolOutput {
+    /// Gathers `streams`, and those of the job's inputs that they mention.
+    pub(super) fn new(cx: &Cx, label: String, job: &Job, streams: Vec<Blob>) -> Eval<ToolOutput> {
+        let mut files = BTreeMap::new();
+        for stream in &streams {
+            let text = excerpt(cx.store(), *stream)?;
+            for (_, path) in text.split(|&byte| byte == b'\n').flat_map(mentioned_paths) {
+                if let Some(Some(node)) = job.looked_up.get(&path)
+                    && let Some(blob) = node.contents()
+                {
+                    files.insert(path, blob);
+                }
+            }
+        }
+        Ok(ToolOutput {
+            label,
+            streams,
+            files,
+        })
+    }
+
+    /// Returns a digest by which to tell that the same output has been shown already.
+    pub(crate) fn id(&self) -> Digest {
+        let mut id = Fingerprint::new("tool output text");
+        id.bytes(&self.label);
+        for blob in self.streams.iter().chain(self.files.values()) {
+            id.digest(blob.digest);
+        }
+        id.finish()
+    }
+}
+
+/// Returns the failure of a tool that had to succeed, and gave a status other than 0.
+pub(super) fn failure(
+    cx: &Cx,
+    label: &str,
+    call: &ToolCall,
+    job: &Job,
+    result: &ToolResult,
+) -> Eval<Failure> {
+    let missing = missing_paths(job, &excerpt(cx.store(), result.stderr)?);
+    let command = show_lines(&shell_words(&call.command));
+    let output = ToolOutput::new(cx, command, job, vec![result.stdout, result.stderr])?;
+    let message = if result.timed_out {
+        format!("`{label}` timed out")
+    } else {
+        format!("`{label}` failed with status {}", result.status)
+    };
+    Ok(Failure::new(message).with(|details| {
+        details.output = Some(output);
+        details.missing = missing;
+    }))
+}
+
+/// Returns the paths that the tool looked for in vain, and then complained of in `stderr`. A
+/// compiler tries many paths that it does not need, so absence alone means little.
+fn missing_paths(job: &Job, stderr: &[u8]) -> Vec<Vec<u8>> {
+    let complaints: Vec<String> = stderr
+        .split(|&byte| byte == b'\n')
+        .filter(|line| line.len() < MAX_COMPLAINT_BYTES)
+        .map(show)
+        .filter(|line| COMPLAINTS.iter().any(|words| line.contains(words)))
+        .collect();
+    let is_complained_of = |path: &[u8]| {
+        let (_, name) = split_path(path);
+        let name = show(name);
+        complaints.iter().any(|line| line.contains(&name))
+    };
+    job.looked_up
+        .iter()
+        .filter(|(path, found)| found.is_none() && is_complained_of(path))
+        .map(|(path, _)| path.clone())
+        .take(MAX_MISSING_PATHS)
+        .collect()
+}
