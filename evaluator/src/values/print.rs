@@ -146,22 +146,46 @@ pub fn quote_name(name: &[u8]) -> String {
     }
 }
 
-/// A command as a shell would need it.
+/// Returns a command as one line, which a POSIX shell would split into the same `words`.
+///
+/// A word may be any bytes. A zero byte is passed through, though no shell could take it.
 pub fn shell_words(words: &[Vec<u8>]) -> Vec<u8> {
-    let quoted = |word: &Vec<u8>| {
-        let is_plain = !word.is_empty()
-            && word
-                .iter()
-                .all(|b| b.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(b));
-        let inner = word
-            .split(|&b| b == b'\'')
-            .collect::<Vec<_>>()
-            .join(&br"'\''"[..]);
-        if is_plain {
-            inner
-        } else {
-            [b"'", &inner[..], b"'"].concat()
+    let quoter = shlex::bytes::Quoter::new().allow_nul(true);
+    let quote = |word: &Vec<u8>| {
+        if is_bare_word(word) {
+            return word.clone();
         }
+        let quoted = quoter.quote(word).expect("only a zero byte is refused");
+        quoted.into_owned()
     };
-    words.iter().map(quoted).collect::<Vec<_>>().join(&b' ')
+    words.iter().map(quote).collect::<Vec<_>>().join(&b' ')
+}
+
+/// Whether `word` is shown without quotes. `shlex` would also quote `=`, `,` and `%`, which would
+/// clutter the commonest options, such as `-DX=1` and `-Wl,-z,now`.
+fn is_bare_word(word: &[u8]) -> bool {
+    let is_bare = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(byte);
+    !word.is_empty() && word.iter().all(is_bare)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::collection::vec;
+    use proptest::prelude::*;
+
+    use super::shell_words;
+
+    #[test]
+    fn only_words_that_need_it_are_quoted() {
+        let words = ["cc", "-DX=1", "-Wl,-z,now", "50%", "", "a b", "$x", "it's"].map(Vec::from);
+        let expected = r#"cc -DX=1 -Wl,-z,now 50% '' 'a b' '$x' "it's""#;
+        assert_eq!(String::from_utf8(shell_words(&words)).unwrap(), expected);
+    }
+
+    proptest! {
+        #[test]
+        fn any_bytes_split_into_the_same_words(words in vec(vec(any::<u8>(), 0..12), 0..4)) {
+            prop_assert_eq!(shlex::bytes::split(&shell_words(&words)), Some(words));
+        }
+    }
 }
