@@ -1,5 +1,9 @@
-//! The programs themselves: installing them, the server's life, and what they print.
+//! Tests of the two programs themselves, apart from what any one command does.
+//!
+//! `installing` tests the Debian package, and `server` how the server starts and stops.
+//! `transcripts` has what everyday commands print, and `terminal` what only a terminal gets.
 
 mod installing;
 mod server;
 mod terminal;
+mod transcripts;
