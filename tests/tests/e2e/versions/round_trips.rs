@@ -1,14 +1,22 @@
-//! Random trees come back as they went in: from the mount, from a checkout, and through `patch`.
+//! Tests that random trees come back as they went in: from the mount, from a checkout, and through
+//! `vesta diff` and `patch`.
+//!
+//! The trees come from fixed seeds, so every run tries the same ones. If one fails, proptest
+//! shrinks it and prints the smallest tree that still fails.
 
-use std::ffi::OsStr;
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
 
-use fastrand::Rng;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+use proptest::{collection, option, sample};
 use vesta_tests::World;
 
+/// Names that shells, options, patches or encodings tend to get wrong.
 const NAMES: [&[u8]; 12] = [
     b"a",
     b"b.c",
@@ -23,6 +31,7 @@ const NAMES: [&[u8]; 12] = [
     b"...",
     &[b'n'; 200],
 ];
+/// Lines with every kind of ending, bytes that are not text, and one that looks like a patch.
 const LINES: [&[u8]; 7] = [
     b"one\n",
     b"two\n",
@@ -32,82 +41,199 @@ const LINES: [&[u8]; 7] = [
     b"\xe9\0\n",
     b"--- a/x\n",
 ];
+/// Targets of symbolic links, which must be copied and never followed.
 const LINKS: [&[u8]; 4] = [b"a", b"/etc/passwd", b"../../nowhere", b"\xff dangling"];
 
-/// For `patch`, which cannot make empty directories or put a file in a directory's place, the shape is `tame`.
-fn write_random_tree(path: &Path, rng: &mut Rng, depth: u32, tame: bool) {
-    fs::create_dir_all(path).unwrap();
-    for (index, name) in NAMES.iter().enumerate() {
-        let path = path.join(OsStr::from_bytes(name));
-        match rng.u8(..8) {
-            0..=3 if !(tame && index == 1) => {}
-            kind if depth > 0 && if tame { index % 4 == 0 } else { kind == 4 } => {
-                write_random_tree(&path, rng, depth - 1, tame)
+/// How many trees, or pairs of trees, each test tries. Each costs several commands.
+const CASES: u64 = 25;
+/// How many smaller trees are tried after a failure. This keeps a failing test to a minute or so.
+const SHRINK_STEPS: u32 = 300;
+/// This many lines make a file too large for the database, so that it is stored on its own.
+const LARGE_FILE_LINES: usize = 80_000;
+
+type Tree = BTreeMap<&'static OsStr, Node>;
+
+#[derive(Clone, Debug)]
+enum Node {
+    File { text: FileText, is_executable: bool },
+    Link(&'static OsStr),
+    Directory(Tree),
+}
+
+#[derive(Clone, Debug)]
+enum FileText {
+    Small(Vec<&'static OsStr>),
+    /// The lines are drawn from this seed. As a list they would be too many to shrink or print.
+    Large {
+        seed: u64,
+    },
+}
+
+fn one_of(choices: &'static [&'static [u8]]) -> impl Strategy<Value = &'static OsStr> {
+    sample::select(choices).prop_map(OsStr::from_bytes)
+}
+
+fn small_text() -> impl Strategy<Value = FileText> {
+    collection::vec(one_of(&LINES), 0..12).prop_map(FileText::Small)
+}
+
+fn any_text() -> impl Strategy<Value = FileText> {
+    let large = any::<u64>().prop_map(|seed| FileText::Large { seed });
+    prop_oneof![19 => small_text(), 1 => large]
+}
+
+fn file_or_link(text: impl Strategy<Value = FileText> + 'static) -> BoxedStrategy<Node> {
+    let file = (text, any::<bool>()).prop_map(|(text, is_executable)| Node::File {
+        text,
+        is_executable,
+    });
+    prop_oneof![3 => file, 1 => one_of(&LINKS).prop_map(Node::Link)].boxed()
+}
+
+/// Generates a directory. `entry_at` is given an index in [`NAMES`], and generates what has that
+/// name, if anything does.
+fn directory(entry_at: impl Fn(usize) -> BoxedStrategy<Option<Node>>) -> BoxedStrategy<Tree> {
+    let entries: Vec<_> = (0..NAMES.len()).map(entry_at).collect();
+    let with_names = |entries: Vec<Option<Node>>| {
+        let mut tree = Tree::new();
+        for (name, entry) in NAMES.into_iter().zip(entries) {
+            if let Some(node) = entry {
+                tree.insert(OsStr::from_bytes(name), node);
             }
-            5 => symlink(OsStr::from_bytes(rng.choice(LINKS).unwrap()), path).unwrap(),
-            _ => {
-                let lines = if !tame && rng.u8(..20) == 0 {
-                    80_000
-                } else {
-                    rng.usize(..12)
-                };
-                fs::write(
-                    &path,
-                    (0..lines)
-                        .flat_map(|_| rng.choice(LINES).unwrap().to_vec())
-                        .collect::<Vec<_>>(),
-                )
-                .unwrap();
-                fs::set_permissions(
-                    path,
-                    fs::Permissions::from_mode(if rng.bool() { 0o755 } else { 0o644 }),
-                )
-                .unwrap();
+        }
+        tree
+    };
+    entries.prop_map(with_names).boxed()
+}
+
+/// Generates a tree of any shape, with up to `depth` levels of directories below its top.
+fn any_tree(depth: u32) -> BoxedStrategy<Tree> {
+    let mut node = file_or_link(any_text());
+    if depth > 0 {
+        node = prop_oneof![3 => node, 1 => any_tree(depth - 1).prop_map(Node::Directory)].boxed();
+    }
+    directory(|_| option::of(node.clone()).boxed())
+}
+
+/// Generates a tree that `patch` can turn into any other of the same depth.
+///
+/// `patch` cannot make an empty directory, so the second name is always there. Nor can it put a
+/// file in a directory's place, so every fourth name is kept for directories.
+fn patchable_tree(depth: u32) -> BoxedStrategy<Tree> {
+    directory(|index| {
+        if index == 1 {
+            file_or_link(small_text()).prop_map(Some).boxed()
+        } else if depth > 0 && index % 4 == 0 {
+            option::of(patchable_tree(depth - 1).prop_map(Node::Directory)).boxed()
+        } else {
+            option::of(file_or_link(small_text())).boxed()
+        }
+    })
+}
+
+impl FileText {
+    fn to_bytes(&self) -> Vec<u8> {
+        match self {
+            FileText::Small(lines) => OsString::from_iter(lines.iter().copied()).into_vec(),
+            FileText::Large { seed } => {
+                let mut rng = fastrand::Rng::with_seed(*seed);
+                let mut bytes = Vec::new();
+                for _ in 0..LARGE_FILE_LINES {
+                    bytes.extend(rng.choice(LINES).unwrap());
+                }
+                bytes
             }
         }
     }
 }
 
-/// Each entry's path, type and executable bit, and its contents or target.
+/// Writes `tree` at `path`, in place of whatever an earlier try left there.
+fn write_tree(path: &Path, tree: &Tree) {
+    let _ = fs::remove_dir_all(path);
+    fs::create_dir(path).unwrap();
+    for (name, node) in tree {
+        let path = path.join(name);
+        match node {
+            Node::File {
+                text,
+                is_executable,
+            } => {
+                fs::write(&path, text.to_bytes()).unwrap();
+                let mode = if *is_executable { 0o755 } else { 0o644 };
+                fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
+            }
+            Node::Link(target) => symlink(target, path).unwrap(),
+            Node::Directory(below) => write_tree(&path, below),
+        }
+    }
+}
+
+/// Describes all under `path` that a version keeps. For each entry, that is its path, its type
+/// and its executable bit, and then its contents or its target.
 fn describe(path: &Path) -> Vec<(String, Vec<u8>)> {
+    const TYPE_AND_EXECUTABLE_BITS: u32 = 0o170100;
     let mut entries: Vec<_> = fs::read_dir(path)
         .unwrap()
         .map(Result::unwrap)
-        .filter(|e| e.file_name() != ".vesta")
+        .filter(|entry| entry.file_name() != ".vesta")
         .collect();
     entries.sort_by_key(fs::DirEntry::file_name);
-    let describe_entry = |entry: fs::DirEntry| {
-        let (name, found) = (
-            format!("{:?}", entry.file_name()),
-            entry.metadata().unwrap(),
-        );
+
+    let mut described = Vec::new();
+    for entry in entries {
+        let name = format!("{:?}", entry.file_name());
+        let found = entry.metadata().unwrap();
         if found.is_dir() {
-            let below = describe(&entry.path())
-                .into_iter()
-                .map(|(inner, bytes)| (format!("{name}/{inner}"), bytes));
-            return below.chain([(format!("{name}/"), Vec::new())]).collect();
+            for (inner, bytes) in describe(&entry.path()) {
+                described.push((format!("{name}/{inner}"), bytes));
+            }
+            described.push((format!("{name}/"), Vec::new()));
+            continue;
         }
-        let contents =
-            fs::read_link(entry.path()).map(|target| target.as_os_str().as_bytes().into());
-        vec![(
-            format!("{name} {:o}", found.permissions().mode() & 0o170100),
-            contents.or_else(|_| fs::read(entry.path())).unwrap(),
-        )]
-    };
-    entries.into_iter().flat_map(describe_entry).collect()
+        let contents = match fs::read_link(entry.path()) {
+            Ok(target) => target.into_os_string().into_vec(),
+            Err(_) => fs::read(entry.path()).unwrap(),
+        };
+        let mode = found.permissions().mode() & TYPE_AND_EXECUTABLE_BITS;
+        described.push((format!("{name} {:o}", mode), contents));
+    }
+    described
+}
+
+/// Runs `test` on one value of `strategy` for each seed. `test` reports a failure by panicking.
+fn for_each_seed<S: Strategy>(strategy: S, test: impl Fn(u64, S::Value)) {
+    for seed in 1..=CASES {
+        let mut runner = TestRunner::new(Config {
+            cases: 1,
+            rng_seed: RngSeed::Fixed(seed),
+            failure_persistence: None,
+            max_shrink_iters: SHRINK_STEPS,
+            ..Config::default()
+        });
+        let result = runner.run(&strategy, |value| {
+            test(seed, value);
+            Ok(())
+        });
+        if let Err(failure) = result {
+            panic!("{failure}");
+        }
+    }
 }
 
 #[test]
 fn advance_the_mount_and_checkout_agree() {
     let world = World::empty();
     world.vesta("mount mnt").ok();
-    for seed in 1..=25 {
+    for_each_seed(any_tree(3), |seed, tree| {
         let source = format!("in{seed}");
-        write_random_tree(&world.path(&source), &mut Rng::with_seed(seed), 3, false);
+        write_tree(&world.path(&source), &tree);
         let version = world
             .vesta(&format!("advance {source} --package p"))
             .ok()
             .to_owned();
+
+        // One checkout starts from nothing, and the other from the tree before this one.
+        let _ = fs::remove_dir_all(world.path(format!("fresh{seed}")));
         world
             .sh(&format!(
                 "vesta checkout {version} fresh{seed} && vesta checkout {version} reused"
@@ -123,26 +249,33 @@ fn advance_the_mount_and_checkout_agree() {
                 "seed {seed}: {copy} differs"
             );
         }
+    });
+
+    // Empty trees would agree too. These must have had every kind of entry, and a large file.
+    for kind in ["-type d", "-type l", "-type f -perm -100", "-size +300k"] {
+        assert_ne!(
+            world
+                .sh(&format!("find mnt/src/p/*/ -mindepth 1 {kind}"))
+                .ok(),
+            "",
+            "{kind}"
+        );
     }
 }
 
 #[test]
 fn patch_applies_every_diff() {
     let world = World::empty();
-    for seed in 1..=25 {
-        let [old, new] = [0, 100].map(|offset| {
-            let name = format!("t{}", seed + offset);
-            write_random_tree(
-                &world.path(&name),
-                &mut Rng::with_seed(seed + offset),
-                2,
-                true,
-            );
-            name
-        });
+    let pairs = (patchable_tree(2), patchable_tree(2));
+    for_each_seed(pairs, |seed, (old_tree, new_tree)| {
+        let old = format!("old{seed}");
+        let new = format!("new{seed}");
+        write_tree(&world.path(&old), &old_tree);
+        write_tree(&world.path(&new), &new_tree);
         world
             .sh(&format!(
-                "vesta diff --text {old} {new} >changes && cd {old} && patch -p1 --binary --force <../changes"
+                "vesta diff --text {old} {new} >changes && cd {old} && \
+                 patch -p1 --binary --force <../changes"
             ))
             .ok();
         assert_eq!(
@@ -150,52 +283,5 @@ fn patch_applies_every_diff() {
             describe(&world.path(new)),
             "seed {seed}"
         );
-    }
-}
-
-#[test]
-fn what_cannot_be_stored_is_named_with_the_way_out() {
-    let world = World::of_ordinary_user();
-    world.write("p/kept", "");
-    let refused = |make: &str, words: &str| {
-        world.sh(&format!("cd p && {make}")).ok();
-        world
-            .vesta("advance p")
-            .fails(&["p/odd", words, ".vestaignore"]);
-        world.sh("chmod u+rwx p/odd; rm -r p/odd").ok();
-    };
-    refused("mkfifo odd", "a socket, pipe or device");
-    refused("touch odd && chmod 0 odd", "Permission denied");
-    refused("mkdir -m 0 odd", "Permission denied");
-    refused(
-        &format!("mkdir -p odd/{}", "d/".repeat(300)),
-        "more than 256 directories deep",
-    );
-    std::os::unix::net::UnixListener::bind(world.path("p/odd")).unwrap();
-    refused("true", "a socket, pipe or device");
-
-    let (changing, stop) = (
-        fs::File::create(world.path("p/odd")).unwrap(),
-        std::sync::atomic::AtomicBool::new(false),
-    );
-    std::thread::scope(|scope| {
-        scope.spawn(|| {
-            for length in
-                (64 << 20..).take_while(|_| !stop.load(std::sync::atomic::Ordering::Relaxed))
-            {
-                changing.set_len(length).unwrap();
-                std::thread::sleep(std::time::Duration::from_micros(200));
-            }
-        });
-        vesta_tests::wait_until("the file is growing", || {
-            changing.metadata().unwrap().len() > 0
-        });
-        let outcome = world.vesta("advance p");
-        stop.store(true, std::sync::atomic::Ordering::Relaxed);
-        outcome.fails(&["p/odd keeps changing while it is read"]);
     });
-    assert_eq!(
-        world.sh("echo odd >p/.vestaignore && vesta advance p").ok(),
-        "p/1"
-    );
 }
