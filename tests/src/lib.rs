@@ -7,7 +7,7 @@
 //! |---|---|
 //! | [`casd`] | A real server for shared caches and remote execution |
 //! | [`disk`] | A disk that can lose power, fill up, or kill the process that writes to it |
-//! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones of any size |
+//! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones |
 //! | [`cases`], [`random_models`] | Models to evaluate: fixed ones with their values, random ones |
 //! | [`mutation`] | Damaged inputs for parsers and decoders |
 

@@ -1,4 +1,20 @@
-//! End-to-end tests: the real programs, with real FUSE and a real compiler.
+//! The end-to-end tests. They run the real programs, with real FUSE and real compilers.
+//!
+//! Each test makes a `vesta_tests::World`, which is a temporary directory with a repository and a
+//! server of its own. It writes files there, runs commands, and checks what they did. To run some
+//! of the tests, give part of their names: `scripts/test --test e2e versions::history`.
+//!
+//! | Module | What it tests |
+//! |---|---|
+//! | `cli` | The programs themselves. Its transcripts are the best introduction to Vesta |
+//! | `versions` | Making, reading and merging versions |
+//! | `language` | Evaluating, checking and formatting models |
+//! | `building` | Compiling, caching, testing, shipping, and explaining a build |
+//! | `sandbox` | What a tool can and cannot do |
+//! | `remote` | Push and pull, shared caches and remote execution |
+//! | `durability` | Crashes, damage, weeding, and many clients at once |
+//! | `compatibility` | That what worked with a released Vesta still works |
+//! | `manual` | That the manual says what the programs do |
 
 mod building;
 mod cli;

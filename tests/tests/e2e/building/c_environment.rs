@@ -1,4 +1,4 @@
-//! `std/c`.
+//! Tests `std/c`, the standard model that compiles and links C, C++ and assembler.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -8,8 +8,10 @@ use vesta_tests::World;
 
 use crate::support::package;
 
+/// A program that prints what the function `f` returns. Each test defines its own `f`.
 const MAIN: &str = "#include <stdio.h>\nint f(void);\nint main(void) { printf(\"%d\", f()); }";
 
+/// Builds `w`, and returns what its program `p` prints.
 #[track_caller]
 fn output_of_p(world: &World) -> String {
     world.sh("vesta build w && w/vesta-out/p").ok().to_owned()
@@ -25,6 +27,8 @@ fn objects_are_named_after_their_sources() {
         ("other/a.c", ""),
     ];
     package(&world, &files, "NIL");
+
+    // Returns the names in the binding that `C$Compile` makes of `sources`.
     let names = |sources: &str| {
         let expression = format!(
             "LET {{ o = env$default()$C$Compile }} IN LET env$default() IN names(o({sources}))"
@@ -75,13 +79,17 @@ fn libraries_of_every_kind_link() {
         ),
         ("v.map", "{ global: f; local: *; };"),
     ];
+
+    // A static library brings the libraries that it needs to the link.
     package(
         &world,
         &files,
-        "LET { l = C$Lib((C$Compile(f.c), libm.a)) } IN { p = C$Prog((C$Compile(m.c), l, libc.a, C$SystemLib(\"dl\"))), libf.a = l }",
+        "LET { l = C$Lib((C$Compile(f.c), libm.a)) } IN \
+         { p = C$Prog((C$Compile(m.c), l, libc.a, C$SystemLib(\"dl\"))), libf.a = l }",
     );
     assert_eq!(output_of_p(&world), "7");
 
+    // The same archive, as a source file that was built elsewhere.
     world.sh("cp w/vesta-out/libf.a w").ok();
     package(
         &world,
@@ -91,21 +99,24 @@ fn libraries_of_every_kind_link() {
     world.edit("w/build.ves", "DIRECTORY ", "DIRECTORY libf.a, ");
     assert_eq!(output_of_p(&world), "7");
 
-    let shared = "C$SharedLib((C$Compile(f.c, (), \"-fPIC\"), libm.a), \"libf.so.1\", \"-Wl,--version-script=v.map\")";
-    package(
-        &world,
-        &files,
-        &format!("{{ libf.so.1 = {shared}; p = C$Prog((C$Compile(m.c), libf.so.1)) }}"),
-    );
+    // A shared library, with a version script.
+    let shared = "C$SharedLib((C$Compile(f.c, (), \"-fPIC\"), libm.a), \"libf.so.1\", \
+                  \"-Wl,--version-script=v.map\")";
+    let body = format!("{{ libf.so.1 = {shared}; p = C$Prog((C$Compile(m.c), libf.so.1)) }}");
+    package(&world, &files, &body);
     assert_eq!(output_of_p(&world), "7");
-    let outer = "C$SharedLib((C$Compile(file(\"g.c\", \"int f(void); int g(void) { return f(); }\"), (), \"-fPIC\"), libf.so.1), \"libg.so\")";
+
+    // A shared library that needs another, which the program does not name.
+    let outer = "C$SharedLib((C$Compile(file(\"g.c\", \
+                 \"int f(void); int g(void) { return f(); }\"), \
+                 (), \"-fPIC\"), libf.so.1), \"libg.so\")";
     let main = "C$Compile(m.c, (), \"-Df=g\")";
-    package(
-        &world,
-        &files,
-        &format!("{{ libf.so.1 = {shared}; libg.so = {outer}; p = C$Prog(({main}, libg.so)) }}"),
-    );
+    let body =
+        format!("{{ libf.so.1 = {shared}; libg.so = {outer}; p = C$Prog(({main}, libg.so)) }}");
+    package(&world, &files, &body);
     assert_eq!(output_of_p(&world), "7");
+
+    // The version script has hidden every symbol but `f`.
     assert_eq!(
         world
             .sh("nm -D --defined-only w/vesta-out/libf.so.1 | cut -d' ' -f3")
@@ -117,7 +128,7 @@ fn libraries_of_every_kind_link() {
 #[test]
 fn a_shared_library_follows_once_however_many_paths_lead_to_it() {
     let world = World::new();
-    // Each is linked with all before it, which makes 2^23 paths to the first.
+    // Each library is linked with all before it, which makes 2^23 paths to the first.
     let library = |index: usize| {
         let source = match index.checked_sub(1) {
             None => "int f0(void) { return 1; }".into(),
@@ -142,11 +153,13 @@ fn c_plus_plus_and_assembler_link_with_c() {
         ("m.c", MAIN),
         (
             "f.cpp",
-            "#include <string>\nextern \"C\" int n, m;\nextern \"C\" int f() { return std::string(n + m, 'x').size(); }",
+            "#include <string>\nextern \"C\" int n, m;\n\
+             extern \"C\" int f() { return std::string(n + m, 'x').size(); }",
         ),
         (
             "n.S",
-            "#include \"n.h\"\n.data\n.globl n\nn: .long N\n.section .note.GNU-stack,\"\",%progbits\n",
+            "#include \"n.h\"\n.data\n.globl n\nn: .long N\n\
+             .section .note.GNU-stack,\"\",%progbits\n",
         ),
         (
             "k.s",
@@ -165,6 +178,8 @@ fn c_plus_plus_and_assembler_link_with_c() {
 #[test]
 fn a_librarys_own_headers_win_over_its_callers() {
     let world = World::new();
+
+    // The library and its caller both have an `n.h`. Only the caller has an `m.h`.
     let library = "DIRECTORY f.c, n.h IN { build = FUNCTION ... IN C$Compile(f.c) }";
     world.write_all(
         "w/lib",
@@ -191,7 +206,11 @@ fn a_librarys_own_headers_win_over_its_callers() {
         "DIRECTORY ",
         "DIRECTORY lib = \"lib/build.ves\", ",
     );
+
+    // `N` is the library's 1, and `M` is the caller's 3.
     assert_eq!(output_of_p(&world), "13");
+
+    // A header that is passed to `C$Compile` wins too.
     world.edit(
         "w/lib/build.ves",
         "C$Compile(f.c)",
@@ -221,12 +240,11 @@ fn odd_names_work_and_are_never_options() {
         "w/f.c",
         "extern int n0, n1, n2, n3, n4, n5;\nint f(void) { return n0 + n1 + n2 + n3 + n4 + n5; }",
     );
+
+    // Each file is given its bare name, so that `-v.c` has no directory before it.
     let bare = "map-binding(FUNCTION name, text IN file(name, text), glob(here, \"*.c\"))";
-    package(
-        &world,
-        &[("m.c", MAIN)],
-        &format!("{{ objects = C$Compile({bare}); p = C$Prog(C$Lib(objects)) }}"),
-    );
+    let body = format!("{{ objects = C$Compile({bare}); p = C$Prog(C$Lib(objects)) }}");
+    package(&world, &[("m.c", MAIN)], &body);
     world.edit("w/build.ves", "DIRECTORY ", "DIRECTORY here = \".\", ");
     assert_eq!(output_of_p(&world), "6");
     assert!(
@@ -239,7 +257,8 @@ fn odd_names_work_and_are_never_options() {
 #[test]
 fn side_files_are_kept_and_each_object_names_its_own() {
     let world = World::new();
-    let body = "LET { C-Options = (\"--coverage\", \"-g\", \"-gsplit-dwarf\"), C-LinkOptions = (\"--coverage\") } IN \
+    let body = "LET { C-Options = (\"--coverage\", \"-g\", \"-gsplit-dwarf\"), \
+                C-LinkOptions = (\"--coverage\") } IN \
                 { o = C$Compile(src); p = C$Prog(o) }";
     package(
         &world,
@@ -254,7 +273,11 @@ fn side_files_are_kept_and_each_object_names_its_own() {
         listing.ok(),
         "m.dwo m.gcno m.o sub/f.dwo sub/f.gcno sub/f.o"
     );
-    world.sh("cd w/vesta-out && grep -q sub/f.dwo o/sub/f.o && grep -q sub/f.gcda p && grep -q /m.gcda p").ok();
+
+    // The paths that the compiler wrote into its outputs match those that were shipped.
+    let script = "cd w/vesta-out && grep -q sub/f.dwo o/sub/f.o && grep -q sub/f.gcda p && \
+                  grep -q /m.gcda p";
+    world.sh(script).ok();
 }
 
 #[test]

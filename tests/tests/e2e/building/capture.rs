@@ -1,4 +1,5 @@
-//! `init`, `capture` and `new`.
+//! Tests the commands that set a project up. `init` and `capture` copy this machine's programs into
+//! the repository, and `new` writes a first model.
 
 use vesta_tests::World;
 
@@ -20,6 +21,9 @@ fn init_makes_new_versions_only_for_a_change() {
 #[test]
 fn a_captured_program_brings_what_it_needs_and_no_more() {
     let world = World::empty();
+
+    // The script needs its interpreter, `tr`, `grep` and one data file. It also calls `ls`, which
+    // is not captured.
     world.write(
         "bin/shout",
         "#!/usr/bin/env bash\ntr a-z A-Z </etc/shells | grep -c /BIN/SH; ls\n",
@@ -31,7 +35,14 @@ fn a_captured_program_brings_what_it_needs_and_no_more() {
             .ok(),
         "t/1"
     );
-    let result = world.eval("IMPORT t = \"t/1\" IN bridge(\"tool\")$Run{ command = (\"shout\"), tools = t, files = NIL, check = FALSE }").json();
+
+    // In the sandbox all but `ls` is there.
+    let result = world
+        .eval(
+            "IMPORT t = \"t/1\" IN bridge(\"tool\")$Run{ command = (\"shout\"), tools = t, \
+             files = NIL, check = FALSE }",
+        )
+        .json();
     assert_eq!(
         result["stdout"],
         world.sh("grep -c /bin/sh /etc/shells").stdout
@@ -43,6 +54,8 @@ fn a_captured_program_brings_what_it_needs_and_no_more() {
             .contains("ls: command not found"),
         "{result}"
     );
+
+    // Capturing the same again makes no new version.
     assert_eq!(
         world
             .vesta("capture t bin/shout tr grep --path /etc/shells")
@@ -65,6 +78,7 @@ fn new_writes_a_model_that_builds() {
     );
     world.vesta("new fresh").fails(&["exists already"]);
 
+    // An existing project, with two programs, a test, and files that must be left out.
     let files = [
         ("include/p/n.h", "int n(void);"),
         (
@@ -94,6 +108,8 @@ fn new_writes_a_model_that_builds() {
         ("README", ""),
     ];
     world.write_all("old", &files);
+
+    // `two` prints 2, and `one` exits with 7.
     assert_eq!(
         world
             .sh("vesta new old && vesta build old && old/vesta-out/two; old/vesta-out/one; echo $?")

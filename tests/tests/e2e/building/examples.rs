@@ -1,4 +1,7 @@
-//! The models in `examples/`, built from registry sources and run.
+//! Builds the models in `examples/`, and runs what they make.
+//!
+//! The examples of large projects hold only a model. Their sources come from crates or from the
+//! system, and their tests are ignored unless asked for, since they are slow.
 
 use std::path::Path;
 
@@ -6,9 +9,10 @@ use serde_json::json;
 use vesta_tests::World;
 use vesta_tests::real_code::crate_directory;
 
+/// Where Debian's `googletest` package puts the sources.
 const GOOGLETEST: &str = "/usr/src/googletest";
 
-/// The example `name`, with a copy of `sources` at `path` in it.
+/// Makes a world with the example `name`, and with a copy of `sources` at `path` in it.
 fn example(name: &str, sources: &Path, path: &str) -> World {
     let world = World::new();
     world.copy_example(name);
@@ -21,9 +25,8 @@ fn example(name: &str, sources: &Path, path: &str) -> World {
 #[test]
 fn a_calculator_from_flex_and_bison() {
     let world = World::new();
-    ["lexyacc", "calc"]
-        .iter()
-        .for_each(|name| world.copy_example(name));
+    world.copy_example("lexyacc");
+    world.copy_example("calc");
     world
         .sh("vesta capture lexyacc/tools flex bison && vesta advance lexyacc")
         .ok();
@@ -43,11 +46,15 @@ fn a_calculator_from_flex_and_bison() {
             .ok(),
         "14.5"
     );
+
+    // An edit to an action leaves the tokens as they are, so the scanner is not compiled again.
     world.edit("calc/calc.y", "%g", "= %g");
     assert_eq!(
         world.tools_for("calc"),
         ["bison calc.y", "compile parser.c", "link a.out"]
     );
+
+    // The bridge refuses a value that it did not make.
     world.edit("calc/build.ves", "parser$tokens", "parser$headers");
     world
         .vesta("build calc")
@@ -58,6 +65,8 @@ fn a_calculator_from_flex_and_bison() {
 fn a_bridge_whose_logic_is_python() {
     let world = World::new();
     world.copy_example("tables");
+
+    // This word needs escaping on its way through Python and into C.
     world.edit("tables/build.ves", "\"blue\"", "\"bl\\\"é\"");
     world.vesta("capture tables/python /usr/bin/python3").ok();
     assert_eq!(
@@ -71,15 +80,16 @@ fn a_bridge_whose_logic_is_python() {
 #[test]
 fn a_wrapper_that_a_model_builds_replaces_the_compiler() {
     let world = World::new();
-    ["hello", "wrapper"]
-        .iter()
-        .for_each(|name| world.copy_example(name));
+    world.copy_example("hello");
+    world.copy_example("wrapper");
     assert_eq!(
         world
             .sh("vesta advance hello >&2 && vesta build wrapper && wrapper/vesta-out/hello")
             .ok(),
         "Hello, world!"
     );
+
+    // The wrapper's flag has left its mark, and the wrapper's source counts as an input.
     world
         .sh("readelf -S wrapper/vesta-out/hello | grep -q GCC.command")
         .ok();
@@ -123,6 +133,7 @@ fn sqlite() {
     );
 }
 
+/// Runs googletest's ten samples twice. The second time, all results must come from the cache.
 fn googletest_samples_pass(name: &str) {
     let world = example(name, Path::new(GOOGLETEST), "src");
     for cached in [0, 10] {

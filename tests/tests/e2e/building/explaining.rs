@@ -1,4 +1,5 @@
-//! `why`, `where`, `stats` and the timeline.
+//! Tests the commands that explain a build: `why`, `where`, `stats`, and the timeline that
+//! `--trace` writes.
 
 use serde_json::json;
 use vesta_tests::World;
@@ -13,27 +14,36 @@ fn built_hello() -> World {
 #[test]
 fn why_names_the_cause_of_each_run() {
     let world = built_hello();
+
+    // Builds again, and returns what `why` says of `target`.
     let why = |target: &str| {
         world.build("hello -j 1");
         world.vesta(&format!("why {target}")).ok().to_owned()
     };
     assert_eq!(why(""), "no tool ran in the last build, of hello");
+
+    // A file that the tools read has changed.
     world.edit("hello/greet.h", "#endif", "#endif // GREET_H");
     let expected = "2 tools ran for release in the last build, of hello\n\
                     compile main.c, for release/hello\n  greet.h changed\n\
                     compile greet.c, for release/hello\n  greet.h changed";
     assert_eq!(sorted(&why("release")), sorted(expected));
+
+    // The command has changed.
     world.edit("hello/build.ves", "-O0", "-O1");
     assert!(
         why("greet.c").ends_with(
             "compile greet.c, for debug/hello\n  the command changed from `-O0` to `-O1`"
         )
     );
+
+    // A file has appeared where the compiler had looked in vain.
     world.write("hello/stdio.h", "int printf(const char *, ...);");
     world.edit("hello/build.ves", "greet.h", "greet.h, stdio.h");
     assert!(why("debug").contains("  stdio.h appeared"));
 }
 
+/// Returns the lines in sorted order, for comparing texts whose order does not matter.
 fn sorted(text: &str) -> Vec<&str> {
     let mut lines: Vec<_> = text.lines().collect();
     lines.sort();
@@ -48,8 +58,10 @@ fn where_shows_each_binding_of_a_name() {
         .as_array()
         .unwrap()
         .iter()
-        .map(|b| b["bound"].as_str().unwrap())
+        .map(|binding| binding["bound"].as_str().unwrap())
         .collect();
+
+    // `std/c` binds the default, and the `debug` target binds its own.
     assert!(
         bound.len() == 2 && bound[0].starts_with("/vesta/src/std/c/1/build.ves:"),
         "{bound:?}"
@@ -82,17 +94,16 @@ fn stats_and_the_timeline_agree_with_the_build() {
             && stats["objects"]["bytes"].as_u64().unwrap() > 1 << 20
     );
 
+    // The timeline is in the Chrome trace format, where "X" marks an event with a duration.
     world.build("hello --no-cache --trace t.json");
     let trace: serde_json::Value = serde_json::from_str(&world.read("t.json")).unwrap();
-    let slices = trace["traceEvents"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter(|event| event["ph"] == "X");
-    let names: Vec<_> = slices
-        .inspect(|slice| assert!(slice["ts"].is_u64() && slice["dur"].is_u64()))
-        .map(|s| &s["name"])
-        .collect();
+    let mut names = Vec::new();
+    for slice in trace["traceEvents"].as_array().unwrap() {
+        if slice["ph"] == "X" {
+            assert!(slice["ts"].is_u64() && slice["dur"].is_u64());
+            names.push(&slice["name"]);
+        }
+    }
     assert_eq!(
         (
             names.len(),

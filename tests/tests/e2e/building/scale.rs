@@ -1,4 +1,7 @@
-//! That a rebuild costs the size of the change, by the counters.
+//! Tests that the cost of a rebuild follows the size of the change, and not that of the system.
+//!
+//! These tests read the counters of `vesta build --json`, which unlike times do not depend on the
+//! machine.
 
 use serde_json::Value as Json;
 use vesta_tests::World;
@@ -10,13 +13,11 @@ fn count(report: &Json, counter: &str) -> u64 {
 
 #[test]
 fn a_generated_system_builds_and_each_change_costs_its_size() {
-    let (world, system) = (
-        World::new(),
-        Synthetic {
-            libraries: 6,
-            files: 5,
-        },
-    );
+    let world = World::new();
+    let system = Synthetic {
+        libraries: 6,
+        files: 5,
+    };
     system.write_sources(&world.path("w"));
     system.write_models(&world.path("w"));
     let program = || {
@@ -26,32 +27,37 @@ fn a_generated_system_builds_and_each_change_costs_its_size() {
             .parse::<usize>()
             .unwrap()
     };
+
+    // There are 30 compiles and 6 archives, and then `main.c` and the link.
     assert_eq!(
         (count(&world.build("w"), "tools_run"), program()),
         (30 + 6 + 2, system.sum())
     );
+
+    // Four libraries read this header.
     world.edit("w/lib1/lib1.h", "BASE 1", "BASE 2");
     assert_eq!(
         (count(&world.build("w"), "tools_run"), program()),
         (4 * (5 + 1) + 1, system.sum() + 4)
     );
+
+    // The same sources in another directory cost nothing.
     world
         .sh("vesta advance w && vesta checkout w/1 elsewhere")
         .ok();
     assert_eq!(count(&world.build("elsewhere"), "calls_evaluated"), 0);
 }
 
-/// Compiling 10,000 different files takes minutes. Here the libraries have 99 of their 100 files in common,
-/// which saves tool runs and no evaluation. The benchmark checks the same counters on different files.
+/// Compiling 10,000 different files takes minutes. Here the libraries have 99 of their 100 files in
+/// common, which saves tool runs and no evaluation. The benchmark reports such counters for
+/// different files.
 #[test]
 fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
-    let (world, system) = (
-        World::new(),
-        Synthetic {
-            libraries: 100,
-            files: 1,
-        },
-    );
+    let world = World::new();
+    let system = Synthetic {
+        libraries: 100,
+        files: 1,
+    };
     system.write_with_common_files(&world.path("w"), 99);
     world.build("w");
     for (restarts, edited) in [(false, "w/lib50/lib50_0.c"), (true, "w/lib51/lib51_0.c")] {
@@ -68,7 +74,11 @@ fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
             ]
             .map(|counter| count(&report, counter))
         };
+
+        // With no change, the whole build is one cache hit.
         assert_eq!(build(), [0, 0, 1, 0]);
+
+        // After one edit, the work is far less than one call for each file.
         world.edit(edited, "step = 1", "step = 2");
         let [tools, evaluated, cached, parsed] = build();
         assert!(

@@ -1,6 +1,7 @@
-//! Changes that other build systems miss, and changes that must not matter.
+//! Tests that a build notices changes that other build systems miss, and ignores those that must
+//! not matter.
 
-use vesta_tests::World;
+use vesta_tests::{Outcome, World};
 
 use crate::support::{Gate, finish, package, start};
 
@@ -15,6 +16,7 @@ fn build_and_run(world: &World) -> (u64, String) {
     )
 }
 
+/// Builds, and returns the number of tools that ran and the text that the model gave.
 #[track_caller]
 fn build_and_read(world: &World) -> (u64, String) {
     (
@@ -37,8 +39,12 @@ fn a_header_that_appears_earlier_on_the_path_is_seen() {
         "LET { C-Includes = (\"a\", \"b\") } IN { p = C$Prog(C$Compile(m.c)) }",
     );
     assert_eq!(build_and_run(&world), (2, "b".into()));
+
+    // The compiler never looked for this name.
     world.write("w/a/unread.h", "");
     assert_eq!(build_and_run(&world), (0, "b".into()));
+
+    // It did look for this one, and had found nothing.
     world.write("w/a/h.h", "#define VALUE \"a\"");
     assert_eq!(build_and_run(&world), (2, "a".into()));
     world.vesta("why").ok().find("a/h.h appeared").unwrap();
@@ -61,28 +67,30 @@ fn contents_decide_and_timestamps_do_not() {
     package(&world, &[("a", "old")], "sh(\"cat a\", SOURCES)$stdout");
     world.sh("touch -d 2001-01-01 w/a && cp -p w/a saved").ok();
     assert_eq!(build_and_read(&world), (1, "old".into()));
-    // Each has the size, the inode and the timestamp of the one before.
+    // Each text leaves the file's size, inode and timestamp as they were.
     for text in ["new", "two", "six"] {
         world
             .sh(&format!("printf {text} >w/a && touch -r saved w/a"))
             .ok();
         assert_eq!(build_and_read(&world), (1, text.into()));
     }
+
+    // The old contents find the old result.
     world.sh("cp -p saved w/a").ok();
     assert_eq!(build_and_read(&world), (0, "old".into()));
 }
 
 #[test]
 fn a_build_keeps_to_its_snapshot() {
-    let (world, gate) = (World::new(), Gate::new());
-    package(
-        &world,
-        &[("a", "before")],
-        &format!(
-            "sh(\"cat a\", {{ a = concat(sh(\"{}\", NIL)$stdout, a) }})$stdout",
-            gate.command()
-        ),
+    let world = World::new();
+    let gate = Gate::new();
+    let body = format!(
+        "sh(\"cat a\", {{ a = concat(sh(\"{}\", NIL)$stdout, a) }})$stdout",
+        gate.command()
     );
+    package(&world, &[("a", "before")], &body);
+
+    // The file is edited after the build has begun, and before any tool has read it.
     let build = start(&world, "build w");
     gate.wait_for(1);
     world.write("w/a", "during");
@@ -95,7 +103,8 @@ fn a_build_keeps_to_its_snapshot() {
 #[test]
 fn identical_headers_each_find_their_own_neighbour() {
     let world = World::new();
-    let main = "#include <stdio.h>\n#include \"a/base.h\"\n#include \"b/base.h\"\nint main(void) { puts(A B); }";
+    let main = "#include <stdio.h>\n#include \"a/base.h\"\n#include \"b/base.h\"\n\
+                int main(void) { puts(A B); }";
     let base = "#include \"near.h\"\n";
     let files = [
         ("m.c", main),
@@ -124,7 +133,11 @@ fn neither_the_callers_settings_nor_the_day_or_place_matter() {
         build_and_run(&worlds[0]),
         (2, "Jan  1 1980 00:00:00 src/m.c".into())
     );
-    let differently = "vesta stop; V=$(command -v vesta); umask 077; LC_ALL=C.UTF-8 TZ=Asia/Tokyo CFLAGS=-O0 PATH=/nowhere $V build --json w";
+
+    // In a very different environment, the first repository finds its cached result, and the second
+    // builds the same bytes.
+    let differently = "vesta stop; V=$(command -v vesta); umask 077; \
+                       LC_ALL=C.UTF-8 TZ=Asia/Tokyo CFLAGS=-O0 PATH=/nowhere $V build --json w";
     assert_eq!(
         worlds
             .each_ref()
@@ -146,12 +159,16 @@ fn an_old_version_builds_without_the_machines_compiler() {
     world
         .sh("vesta advance hello && vesta build hello && vesta stop")
         .ok();
+
+    // The host's compiler and headers are hidden, in a mount namespace of the test's own.
     let without = "mount -t tmpfs none /usr/lib/gcc && mount -t tmpfs none /usr/include && \
-                   mount --bind /dev/null $(realpath /usr/bin/cc) && vesta build hello/1 --no-cache -o again; vesta stop";
-    world
+                   mount --bind /dev/null $(realpath /usr/bin/cc) && \
+                   vesta build hello/1 --no-cache -o again; vesta stop";
+    let output = world
         .command("unshare")
         .args(["-rm", "sh", "-c", without])
-        .output()
-        .unwrap();
+        .output();
+    // The script's status is that of `vesta stop`, so it says nothing of the build.
+    Outcome::from(output.unwrap()).says(&["built hello/1", "6 tools run"]);
     world.sh("diff -r again hello/vesta-out").ok();
 }

@@ -1,12 +1,16 @@
-//! `test` and `run`.
+//! Tests `vesta test` and `vesta run`, which build programs and then run them.
 
-use serde_json::{Value as Json, json};
+use serde_json::json;
 use vesta_tests::World;
 
-use crate::support::{Gate, finish, package, start};
+use crate::support::{Gate, finish, package, printed_json, start};
 
-const CHECK: &str = "#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>\nint main(int count, char **words) {\n\
-                     printf(\"<%s> \\1&\\n\", fopen(\"data/d\", \"r\") ? \"data\" : \"none\"); fflush(stdout);\n\
+/// A test program. It says whether it can see `data/d`, among characters that need escaping, and
+/// exits with its first argument. Given a second argument, it never ends.
+const CHECK: &str = "#include <stdio.h>\n#include <stdlib.h>\n#include <unistd.h>\n\
+                     int main(int count, char **words) {\n\
+                     printf(\"<%s> \\1&\\n\", fopen(\"data/d\", \"r\") ? \"data\" : \"none\"); \
+                     fflush(stdout);\n\
                      if (count > 2) pause();\n return atoi(words[1]);\n}";
 
 #[test]
@@ -24,8 +28,11 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
         ],
         body,
     );
+
+    // `tests` is a function here, so an ordinary build leaves it alone.
     assert_eq!(world.build("w")["tools_run"], 0);
 
+    // Two tests pass. One fails, one times out, and one does not compile.
     let first = world.vesta("test w --junit out.xml");
     let said = &first.fails(&[]).stdout;
     for words in [
@@ -43,7 +50,10 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
             .starts_with("5 tests: 2 passed (0 from the cache), 3 failed"),
         "{said}"
     );
-    let query = "concat(//testsuite/@tests, //testsuite/@failures, //testsuite/@errors, //testcase[@name='unit/bad']/failure)";
+
+    // The JUnit report counts 5 tests, 2 failures and 1 error.
+    let query = "concat(//testsuite/@tests, //testsuite/@failures, //testsuite/@errors, \
+                 //testcase[@name='unit/bad']/failure)";
     assert_eq!(
         world
             .sh(&format!("xmllint --xpath \"{query}\" out.xml"))
@@ -52,8 +62,8 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
         "521<data> \\x01&"
     );
 
-    let again: Json =
-        serde_json::from_str(&world.vesta("test w -t unit --json").fails(&[]).stdout).unwrap();
+    // The pass comes from the cache, and the failure runs again.
+    let again = printed_json(world.vesta("test w -t unit --json").fails(&[]));
     assert_eq!(
         [
             &again["cached"],
@@ -62,11 +72,15 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
         ],
         [&json!(1), &json!(1), &json!("failed")]
     );
+
+    // A change to the data makes the test that passed run again.
     world.write("w/data/d", "changed");
     assert_eq!(
         world.vesta("test w -t unit/good --json").json()["cached"],
         0
     );
+
+    // A test without a time limit of its own has the command line's.
     world.edit("w/build.ves", "\"wait\"), 1)", "\"wait\"))");
     assert!(
         world
@@ -75,6 +89,8 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
             .stdout
             .contains("slow timed out")
     );
+
+    // Mistakes in the model are explained.
     world.edit("w/build.ves", "{ env$default(); p", "{ p");
     world
         .vesta("test w")
@@ -87,18 +103,16 @@ fn tests_are_summed_up_and_only_passes_are_cached() {
 
 #[test]
 fn tests_run_in_parallel() {
-    let (world, gate) = (World::new(), Gate::new());
+    let world = World::new();
+    let gate = Gate::new();
     let test = |number| {
         format!(
             "t{number} = C$Test(\"#!/bin/sh\\n{}\", \"{number}\")",
             gate.command()
         )
     };
-    package(
-        &world,
-        &[],
-        &format!("{{ tests = {{ {} }} }}", [1, 2, 3].map(test).join(", ")),
-    );
+    let body = format!("{{ tests = {{ {} }} }}", [1, 2, 3].map(test).join(", "));
+    package(&world, &[], &body);
     let tests = start(&world, "test w -j 3 --json");
     gate.wait_for(3);
     gate.open();
@@ -109,14 +123,14 @@ fn tests_run_in_parallel() {
 fn run_builds_one_program_and_becomes_it() {
     let world = World::new();
     let script = "#!/bin/sh\\necho \\\"$PWD $SETTING $*\\\"; cat; exit 7";
-    package(
-        &world,
-        &[],
-        &format!(
-            "{{ d = {{ p = executable(\"{script}\"), bad = error(\"unneeded\") }}, text = \"\" }}"
-        ),
+    let body = format!(
+        "{{ d = {{ p = executable(\"{script}\"), bad = error(\"unneeded\") }}, text = \"\" }}"
     );
+    package(&world, &[], &body);
     world.vesta("advance w").ok();
+
+    // The program gets the user's directory, environment, arguments and input, and its status is
+    // that of `vesta run`.
     for place in ["w", "w/1"] {
         let ran = world.sh(&format!(
             "echo typed | SETTING=on vesta run --in {place} d/p --json -j 'a b'"

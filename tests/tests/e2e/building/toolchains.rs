@@ -1,9 +1,11 @@
-//! Other compilers, system libraries, precompiled headers, and existing builds.
+//! Tests building with more than the default compiler: clang, precompiled headers, system
+//! libraries, and projects that keep their own make or CMake files.
 
 use vesta_tests::World;
 
 use crate::support::package;
 
+/// Adds `entry` to the imports of the model in `w`.
 fn import(world: &World, entry: &str) {
     world.edit("w/build.ves", "IMPORT ", &format!("IMPORT {entry}, "));
 }
@@ -15,18 +17,21 @@ fn gcc_and_clang_build_one_model_side_by_side() {
     let files = [
         (
             "m.cpp",
-            "extern \"C\" int n;\nint main() { std::printf(\"%s %d \" __DATE__, std::string(NAME).c_str(), n); }",
+            "extern \"C\" int n;\n\
+             int main() { std::printf(\"%s %d \" __DATE__, std::string(NAME).c_str(), n); }",
         ),
         (
             "all.h",
-            "#include <cstdio>\n#include <string>\n#ifdef __clang__\n#define NAME \"clang\"\n#else\n#define NAME \"gcc\"\n#endif",
+            "#include <cstdio>\n#include <string>\n#ifdef __clang__\n#define NAME \"clang\"\n\
+             #else\n#define NAME \"gcc\"\n#endif",
         ),
         (
             "n.S",
             ".data\n.globl n\nn: .long 4\n.section .note.GNU-stack,\"\",%progbits\n",
         ),
     ];
-    let body = "LET { C-Precompiled = all.h, C-Options = (\"-g\"); build = FUNCTION ... IN C$Prog(C$Compile((m.cpp, n.S))) } IN \
+    let body = "LET { C-Precompiled = all.h, C-Options = (\"-g\"); \
+                build = FUNCTION ... IN C$Prog(C$Compile((m.cpp, n.S))) } IN \
                 { gcc = build(), clang = LET { C-Tools = clang } IN build() }";
     package(&world, &files, body);
     import(&world, "clang = \"clang/1\"");
@@ -36,6 +41,8 @@ fn gcc_and_clang_build_one_model_side_by_side() {
             .ok()
             .to_owned()
     };
+
+    // Each compiler precompiles the header, compiles two sources and links.
     assert_eq!(
         world
             .vesta("build w")
@@ -48,7 +55,8 @@ fn gcc_and_clang_build_one_model_side_by_side() {
     );
     assert_eq!(outputs(), "gcc 4 Jan  1 1980\nclang 4 Jan  1 1980");
 
-    // The precompiled header comes from the cache, and must still be valid: the source cannot do without it.
+    // The precompiled header comes from the cache, and must still be valid: the source cannot do
+    // without it.
     world
         .sh("vesta stop && sed -i 's/, n)/, n + 1)/' w/m.cpp && touch w/all.h")
         .ok();
@@ -57,7 +65,11 @@ fn gcc_and_clang_build_one_model_side_by_side() {
         ["compile m.cpp", "compile m.cpp", "link a.out", "link a.out"]
     );
     assert_eq!(outputs(), "gcc 5 Jan  1 1980\nclang 5 Jan  1 1980");
-    world.sh("vesta compile-commands w -t gcc && clangd --check=w/m.cpp --tweaks= --log=error && ls w/.vesta/views/0/all.h").ok();
+
+    // An editor is given the header itself, while the compiler read only the precompiled form.
+    let script = "vesta compile-commands w -t gcc && \
+                  clangd --check=w/m.cpp --tweaks= --log=error && ls w/.vesta/views/0/all.h";
+    world.sh(script).ok();
     let used = world
         .vesta("why --provenance w/vesta-out/gcc --json")
         .json();
@@ -77,15 +89,16 @@ fn gcc_and_clang_build_one_model_side_by_side() {
 fn tools_as_keeps_cached_results_for_those_who_ask() {
     let world = World::new();
     let upgraded = "merge(C-Tools, { upgraded = \"\" })";
+
+    // Builds with `scope` bound and with `b` in `b.c`, and returns the tools that ran.
     let tools_run = |scope: &str, b: &str| {
-        package(
-            &world,
-            &[("a.c", "int a;"), ("b.c", b)],
-            &format!("LET {{ {scope} }} IN C$Compile((a.c, b.c))"),
-        );
+        let body = format!("LET {{ {scope} }} IN C$Compile((a.c, b.c))");
+        package(&world, &[("a.c", "int a;"), ("b.c", b)], &body);
         world.tools_for("w").join(", ")
     };
     assert_eq!(tools_run("", "int b;"), "compile a.c, compile b.c");
+
+    // With `C-Tools-As`, the upgraded tools take the old ones' result for `a.c`.
     assert_eq!(
         tools_run(
             &format!("C-Tools-As = C-Tools, C-Tools = {upgraded}"),
@@ -98,6 +111,8 @@ fn tools_as_keeps_cached_results_for_those_who_ask() {
         "compile b.c",
         "the old tools must not take the new ones' results"
     );
+
+    // Without it, they have only the result that they made themselves.
     assert_eq!(
         tools_run(&format!("C-Tools = {upgraded}"), "int c;"),
         "compile a.c"
@@ -107,14 +122,20 @@ fn tools_as_keeps_cached_results_for_those_who_ask() {
 #[test]
 fn a_system_library_is_captured_by_its_pkg_config_name() {
     let world = World::new();
-    let source = "#include <stdio.h>\n#include <zlib.h>\n#include <own/own.h>\nint main(void) { printf(\"%lx %d\", crc32(0, (const Bytef *)\"a\", 1), own() + OWN); }";
+    let source = "#include <stdio.h>\n#include <zlib.h>\n#include <own/own.h>\n\
+                  int main(void) { printf(\"%lx %d\", crc32(0, (const Bytef *)\"a\", 1), \
+                  own() + OWN); }";
     package(
         &world,
         &[("m.c", source)],
-        "LET { z$build(); o$build() } IN { p = C$Prog((C$Compile(m.c), zlib, own-libs)), libown.so.2 = libown.so.2 }",
+        "LET { z$build(); o$build() } IN { p = C$Prog((C$Compile(m.c), zlib, own-libs)), \
+         libown.so.2 = libown.so.2 }",
     );
     import(&world, "z = \"system/zlib/1\", o = \"own/1\"");
-    let description = "Name: own\nDescription: own\nVersion: 2\nCflags: -I${pcfiledir}/inc -DOWN=40\nLibs: -L${pcfiledir} -lown -lm\n";
+
+    // `own` is a shared library outside the system's directories, with flags of its own.
+    let description = "Name: own\nDescription: own\nVersion: 2\n\
+                       Cflags: -I${pcfiledir}/inc -DOWN=40\nLibs: -L${pcfiledir} -lown -lm\n";
     world.write_all(
         "opt",
         &[
@@ -123,11 +144,22 @@ fn a_system_library_is_captured_by_its_pkg_config_name() {
             ("own.c", "int own(void) { return 2; }"),
         ],
     );
-    world.sh("cd opt && cc -shared -fPIC own.c -Wl,-soname=libown.so.2 -o libown.so && PKG_CONFIG_PATH=$PWD vesta capture own --pkg-config own").ok();
+    let script = "cd opt && cc -shared -fPIC own.c -Wl,-soname=libown.so.2 -o libown.so && \
+                  PKG_CONFIG_PATH=$PWD vesta capture own --pkg-config own";
+    world.sh(script).ok();
+
+    // The build needs only what was captured.
     assert_eq!(
-        world.sh("rm -r opt && vesta capture system/zlib --pkg-config zlib >&2 && cd w && vesta run p").ok(),
+        world
+            .sh(
+                "rm -r opt && vesta capture system/zlib --pkg-config zlib >&2 && cd w && \
+                 vesta run p"
+            )
+            .ok(),
         "e8b7be43 42"
     );
+
+    // Of all that is in the system's directories, only zlib's files were taken.
     assert_eq!(
         world
             .sh("vesta checkout system/zlib/1 z && ls z/include z/lib | xargs")
@@ -142,11 +174,15 @@ fn a_system_library_is_captured_by_its_pkg_config_name() {
 #[test]
 fn make_configure_and_cmake_each_run_as_one_cached_step() {
     let world = World::new();
-    let configure = "echo \"#define WORD \\\"$2\\\"\" >config.h; sed \"s|@prefix@|${1#*=}|\" Makefile.in >Makefile\n";
+
+    // One program has three ways to build, each of which makes it print another word.
+    let configure = "echo \"#define WORD \\\"$2\\\"\" >config.h; \
+                     sed \"s|@prefix@|${1#*=}|\" Makefile.in >Makefile\n";
     let files = [
         (
             "src/m.c",
-            "#include <stdio.h>\n#if __has_include(\"config.h\")\n#include \"config.h\"\n#endif\nint main(void) { puts(WORD); }",
+            "#include <stdio.h>\n#if __has_include(\"config.h\")\n#include \"config.h\"\n#endif\n\
+             int main(void) { puts(WORD); }",
         ),
         ("src/m.o", "left by an earlier build"),
         ("src/plain.mk", "m: m.o\n"),
@@ -157,11 +193,15 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
         ),
         (
             "src/CMakeLists.txt",
-            "cmake_minimum_required(VERSION 3.16)\nproject(m C)\nadd_executable(m m.c)\nadd_definitions(-DWORD=\"${W}\")\ninstall(TARGETS m)\n",
+            "cmake_minimum_required(VERSION 3.16)\nproject(m C)\nadd_executable(m m.c)\n\
+             add_definitions(-DWORD=\"${W}\")\ninstall(TARGETS m)\n",
         ),
     ];
-    let body = "LET make$default() IN { a = Make$Make(src, (\"-f\", \"plain.mk\", \"CPPFLAGS=-DWORD='\\\"make\\\"'\"))$built$m, \
-                b = Make$Configure(src, \"configure\")$installed$bin$m, c = Make$CMake(src, \"-DW=cmake\")$installed$bin$m }";
+    let body = "LET make$default() IN \
+                { a = Make$Make(src, (\"-f\", \"plain.mk\", \
+                \"CPPFLAGS=-DWORD='\\\"make\\\"'\"))$built$m, \
+                b = Make$Configure(src, \"configure\")$installed$bin$m, \
+                c = Make$CMake(src, \"-DW=cmake\")$installed$bin$m }";
     package(&world, &files, body);
     import(&world, "make = \"std/make/1\"");
     assert_eq!(
@@ -172,8 +212,12 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
         world.sh("cd w/vesta-out && ./a && ./b && ./c").ok(),
         "make\nconfigure\ncmake"
     );
+
+    // Only the step that read the file runs again.
     world.edit("w/src/CMakeLists.txt", "3.16", "3.17");
     assert_eq!(world.tools_for("w"), ["run cmake"]);
+
+    // A compiler's message names the file in the working directory.
     world.edit("w/src/m.c", "puts(WORD)", "puts(WORD");
     world
         .vesta("build w -t a")

@@ -1,4 +1,4 @@
-//! `watch`.
+//! Tests `vesta watch`, which builds whenever a source is saved.
 
 use nix::sys::signal::Signal;
 use vesta_tests::{World, wait_until};
@@ -19,6 +19,9 @@ fn it_builds_on_each_save_however_that_is_made() {
         ],
     );
     let watch = start(&world, "watch w");
+
+    // Each script saves in a way that some editor does, and is paired with the result that must
+    // follow. The last one first makes a build fail, since a pipe cannot be stored.
     let saves = [
         ("true", "start"),
         ("printf in-place >x/a", "in-place"),
@@ -46,6 +49,7 @@ fn it_builds_on_each_save_however_that_is_made() {
     signal(watch.id(), Signal::SIGINT);
     let outcome = finish(watch);
     assert_eq!(outcome.status, Some(130));
+    outcome.says(&["built w"]);
     assert!(
         outcome.stderr.matches("built w").count() <= 3 * saves.len(),
         "its own results must not start a build"

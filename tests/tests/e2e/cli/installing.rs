@@ -1,18 +1,19 @@
-//! What is installed works away from the checkout.
+//! Tests that the Debian package works for an ordinary user, away from the checkout.
 
-use vesta_tests::{World, programs, workspace};
+use vesta_tests::{Outcome, World, programs, workspace};
 
 #[test]
 fn the_debian_package_has_all_that_an_ordinary_user_needs() {
-    let (packing, world) = (World::empty(), World::of_ordinary_user());
+    let packing = World::empty();
+    let world = World::of_ordinary_user();
+
+    // Pack the programs that are already built, and unpack them without installing.
     let mut script = packing.command(workspace().join("scripts/deb"));
     script
         .env("PROGRAMS", programs())
         .env("CARGO_TARGET_DIR", packing.path(""))
         .env("COMPRESSION", "none");
-    let package = vesta_tests::Outcome::from(script.output().unwrap())
-        .ok()
-        .to_owned();
+    let package = Outcome::from(script.output().unwrap()).ok().to_owned();
     assert!(
         packing
             .sh(&format!("dpkg-deb --field {package} Depends"))
@@ -26,16 +27,22 @@ fn the_debian_package_has_all_that_an_ordinary_user_needs() {
         ))
         .ok();
 
-    let use_it = "export PATH=$PWD/root/usr/bin:/usr/bin:/bin VESTA_REPO=$PWD/own; trap 'vesta stop' EXIT; \
-                  { vesta init && vesta new first && vesta build first; } >&2 && first/vesta-out/first";
+    // With only those programs on the path, a first project builds.
+    let use_it = "export PATH=$PWD/root/usr/bin:/usr/bin:/bin VESTA_REPO=$PWD/own; \
+                  trap 'vesta stop' EXIT; \
+                  { vesta init && vesta new first && vesta build first; } >&2 && \
+                  first/vesta-out/first";
     assert_eq!(world.sh(use_it).ok(), "Hello, world!");
+
+    // The package also has manual pages, completions and a service.
     assert!(
         world
             .sh("zcat root/usr/share/man/man1/vesta-build.1.gz")
             .ok()
             .contains("keep\\-going")
     );
-    let complete = "source root/usr/share/bash-completion/completions/vesta; COMP_WORDS=(vesta adv) COMP_CWORD=1; _vesta vesta adv vesta; echo $COMPREPLY";
+    let complete = "source root/usr/share/bash-completion/completions/vesta; \
+                    COMP_WORDS=(vesta adv) COMP_CWORD=1; _vesta vesta adv vesta; echo $COMPREPLY";
     assert_eq!(world.sh(&format!("bash -c '{complete}'")).ok(), "advance");
     assert!(
         world

@@ -1,4 +1,4 @@
-//! The server's life, and where the repository is.
+//! Tests how the server starts, stops and is replaced, and how a command finds its repository.
 
 use vesta_tests::World;
 
@@ -7,6 +7,8 @@ use crate::support::{Gate, finish, package, start};
 #[test]
 fn it_starts_on_demand_once_and_stops_when_told() {
     let world = World::empty();
+
+    // Eight clients race to start a server, and all reach the same one.
     let clients: Vec<_> = (0..8).map(|_| start(&world, "server --json")).collect();
     let pids: Vec<_> = clients
         .into_iter()
@@ -14,6 +16,9 @@ fn it_starts_on_demand_once_and_stops_when_told() {
         .collect();
     assert!(pids.iter().all(|pid| *pid == pids[0]), "{pids:?}");
     assert!(world.read("repo/server.log").contains("server starts"));
+
+    // The server is gone when `stop` returns, and a second `stop` is no error.
+    world.sh(&format!("ls /proc/{}/fd/0", pids[0])).ok();
     world
         .sh(&format!(
             "vesta stop && ! ls /proc/{}/fd/0 && vesta stop",
@@ -24,18 +29,18 @@ fn it_starts_on_demand_once_and_stops_when_told() {
 
 #[test]
 fn a_kill_in_the_middle_of_a_build_ends_its_tools_and_harms_nothing() {
-    let (world, gate) = (World::new(), Gate::new());
-    package(
-        &world,
-        &[],
-        &format!("sh(\"{}; echo done\", NIL)$stdout", gate.command()),
-    );
+    let world = World::new();
+    let gate = Gate::new();
+    let body = format!("sh(\"{}; echo done\", NIL)$stdout", gate.command());
+    package(&world, &[], &body);
     world.vesta("advance w").ok();
     let build = start(&world, "build w/1");
     gate.wait_for(1);
     world.kill_server();
     finish(build).fails(&["the server ended in the middle of the command"]);
     gate.wait_for(0);
+
+    // The next command starts a new server, which runs the tool again.
     let build = start(&world, "eval w/1");
     gate.wait_for(1);
     gate.open();
@@ -45,10 +50,13 @@ fn a_kill_in_the_middle_of_a_build_ends_its_tools_and_harms_nothing() {
 #[test]
 fn another_build_of_the_server_replaces_it_and_keeps_the_mount() {
     let world = World::empty();
+
+    // A copy of the programs counts as another build.
     world
         .sh("mkdir bin && cp $(command -v vesta) $(command -v vestad) bin && bin/vesta mount mnt")
         .ok();
     let old = world.sh("bin/vesta server --json").json()["pid"].clone();
+    assert!(old.is_u64(), "{old}");
     assert_ne!(old, world.server_pid());
     assert_eq!(world.sh("ls mnt | xargs").ok(), "out src uid");
 }
@@ -56,6 +64,8 @@ fn another_build_of_the_server_replaces_it_and_keeps_the_mount() {
 #[test]
 fn the_repository_is_found_by_option_variable_or_default() {
     let world = World::empty();
+
+    // This path is far longer than a socket's address may be.
     let long = format!("{0}/{0}/with space", "x".repeat(200));
     for (setting, option, expected) in [
         ("env", &*format!("--repo '{long}'"), &*long),
@@ -77,6 +87,8 @@ fn the_repository_is_found_by_option_variable_or_default() {
             .json();
         assert_eq!(found["repository"], world.path(expected).to_str().unwrap());
     }
+
+    // A directory that holds other files is not made into a repository.
     world.write("mine/file", "");
     world
         .vesta("stats --repo mine")

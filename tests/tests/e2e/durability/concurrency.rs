@@ -1,4 +1,4 @@
-//! Many clients at once.
+//! Tests many clients that advance, build and weed in one repository at once.
 
 use std::collections::BTreeMap;
 
@@ -6,6 +6,8 @@ use vesta_tests::World;
 
 use crate::support::package;
 
+/// There are enough clients for most advances to be overtaken, and few enough rounds for the test
+/// to take seconds.
 const CLIENTS: usize = 16;
 const ROUNDS: usize = 4;
 
@@ -21,6 +23,29 @@ fn advance_or_merge(world: &World, directory: &str) -> String {
     }
 }
 
+/// Adds one file in each round, advances and builds, and weeds in one of the rounds. Returns each
+/// version that was made, with the name of the file that it added.
+fn run_client(world: &World, client: usize) -> Vec<(String, String)> {
+    let directory = format!("c{client}");
+    world.vesta(&format!("checkout w/1 {directory}")).ok();
+    let mut made = Vec::new();
+    for round in 0..ROUNDS {
+        let name = format!("{client}-{round}");
+        world.write(format!("{directory}/d/{name}"), format!("{name}\n"));
+        let version = advance_or_merge(world, &directory);
+        world.build(&directory);
+        assert_eq!(
+            world.read(format!("{directory}/vesta-out/result")),
+            world.sh(&format!("cat {directory}/d/*")).stdout
+        );
+        if round == client % ROUNDS {
+            world.vesta("weed --max-size 0").ok();
+        }
+        made.push((version, name));
+    }
+    made
+}
+
 #[test]
 fn sixteen_clients_advance_build_and_weed() {
     let world = World::new();
@@ -30,28 +55,11 @@ fn sixteen_clients_advance_build_and_weed() {
         "sh(\"cat d/*\", SOURCES)$stdout",
     );
     world.vesta("advance w").ok();
-    let client = |client: usize| {
-        let (world, directory) = (&world, format!("c{client}"));
-        world.vesta(&format!("checkout w/1 {directory}")).ok();
-        let round = |round| {
-            let name = format!("{client}-{round}");
-            world.write(format!("{directory}/d/{name}"), format!("{name}\n"));
-            let version = advance_or_merge(world, &directory);
-            world.build(&directory);
-            assert_eq!(
-                world.read(format!("{directory}/vesta-out/result")),
-                world.sh(&format!("cat {directory}/d/*")).stdout
-            );
-            if round == client % ROUNDS {
-                world.vesta("weed --max-size 0").ok();
-            }
-            (version, name)
-        };
-        (0..ROUNDS).map(round).collect::<Vec<_>>()
-    };
+
     let made: BTreeMap<_, _> = std::thread::scope(|scope| {
+        let world = &world;
         let threads: Vec<_> = (0..CLIENTS)
-            .map(|number| scope.spawn(move || client(number)))
+            .map(|number| scope.spawn(move || run_client(world, number)))
             .collect();
         threads
             .into_iter()
@@ -59,6 +67,8 @@ fn sixteen_clients_advance_build_and_weed() {
             .collect()
     });
     assert_eq!(made.len(), CLIENTS * ROUNDS, "a number was given twice");
+
+    // Each version differs from the one before by exactly the file that its client added.
     for number in 2..2 + made.len() {
         let changes = world
             .vesta(&format!("diff --json w/{} w/{number}", number - 1))

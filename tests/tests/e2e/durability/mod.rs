@@ -1,4 +1,8 @@
-//! That a repository keeps what it was given.
+//! Tests that a repository keeps what it was given.
+//!
+//! It must do so under many clients at once (`concurrency`), through kills, power cuts and a full
+//! disk (`crashes`), when its files are harmed (`damage`), and while it frees space (`weeding`).
+//! `access` tests whom it refuses to serve.
 
 mod access;
 mod concurrency;

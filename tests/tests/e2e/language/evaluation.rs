@@ -1,19 +1,23 @@
-//! The language through `vesta eval`.
+//! Tests the language through `vesta eval`: the shared cases, scopes, imports, and random models.
 
 use serde_json::json;
 use vesta_tests::random_models::System;
 use vesta_tests::{World, cases};
 
+use crate::support::printed_json;
+
 #[test]
 fn every_case_holds() {
     let world = World::empty();
-    for case in cases::all() {
+    let cases = cases::all();
+    assert!(!cases.is_empty());
+    for case in cases {
         let outcome = world.eval(case.expression);
-        case.check(if outcome.status == Some(0) {
-            Ok(outcome.json())
-        } else {
-            Err(outcome.fails(&[]).stderr.clone())
-        });
+        let found = match outcome.status {
+            Some(0) => Ok(outcome.json()),
+            _ => Err(outcome.fails(&[]).stderr.clone()),
+        };
+        case.check(found);
     }
 }
 
@@ -57,6 +61,8 @@ fn an_import_is_an_exact_version() {
         .as_str()
         .unwrap()
         .to_owned();
+
+    // An import may name a model, a directory in a version, a version without a model, or a UID.
     let model = format!(
         "IMPORT l = \"lib/1\", i = \"lib/1/include\", d = \"data/1\", u = {uid} IN (l, i, d, u)"
     );
@@ -64,6 +70,8 @@ fn an_import_is_an_exact_version() {
         world.eval(&model).json(),
         json!([{"n": 1}, {"a.h": "A"}, {"d": "D"}, {"n": 1}])
     );
+
+    // Anything that is not an exact, existing version is refused with advice.
     world.eval("IMPORT l = \"lib/latest\" IN l").fails(&[
         "never `latest`",
         "\"lib/1\"",
@@ -81,12 +89,11 @@ fn an_import_is_an_exact_version() {
 fn random_models_with_real_tools_give_what_they_give_without_the_caches() {
     let world = World::new();
     let mut tools_run = 0;
+    let mut values = 0;
     for seed in 1000..1007 {
-        for (number, state) in System::new(seed, ("t-dir", "IMPORT t-dir = \"std/c-tools/1\""))
-            .history(6)
-            .iter()
-            .enumerate()
-        {
+        // Each state is the one before it after a random edit.
+        let history = System::new(seed, ("t-dir", "IMPORT t-dir = \"std/c-tools/1\"")).history(6);
+        for (number, state) in history.iter().enumerate() {
             state.write(&world.path("w"));
             let evaluate = |options: &str| {
                 let outcome = world.vesta(&format!(
@@ -96,12 +103,18 @@ fn random_models_with_real_tools_give_what_they_give_without_the_caches() {
                 (outcome.status, outcome.stdout)
             };
             let expected = evaluate("--no-cache");
+            if expected.0 == Some(0) {
+                values += 1;
+            }
             assert_eq!(
                 evaluate(""),
                 expected,
                 "seed {seed}, state {number}:\n{}",
                 state.models()
             );
+
+            // The second time, the answer is in the caches. Once it must be read back from the
+            // disk.
             if number == 3 {
                 world.vesta("stop").ok();
             }
@@ -111,10 +124,11 @@ fn random_models_with_real_tools_give_what_they_give_without_the_caches() {
                 "seed {seed}, state {number}, again:\n{}",
                 state.models()
             );
-            let report: serde_json::Value =
-                serde_json::from_str(&world.vesta("build --json w").stdout).unwrap();
+            let report = printed_json(&world.vesta("build --json w"));
             tools_run += report["tools_run"].as_u64().unwrap();
         }
     }
     assert!(tools_run > 5, "the models are too dull: {tools_run} tools");
+    // Two failures agree too, so the comparison means something only if models have values.
+    assert!(values > 5, "only {values} models had a value");
 }

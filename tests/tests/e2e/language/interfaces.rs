@@ -1,13 +1,17 @@
-//! `check`, `fmt` and `repl`, and the examples of interfaces.
+//! Tests types and interfaces through `vesta check`, `update` and `repl`, and the layout that
+//! `vesta fmt` gives.
 
 use serde_json::json;
 use vesta_tests::{World, workspace};
 
 use crate::support::package;
 
-/// Each comment "Wrong, WORDS: EXPRESSION" in the model must be refused with those words, and no tool may run.
+/// Tries each mistake that an example describes in a comment `// Wrong, WORDS: EXPRESSION`. With
+/// the expression in place of the comment, the model must be refused with those words before any
+/// tool runs, even for a target that does not use the expression.
 fn wrong_lines_are_refused(world: &World, path: &str) {
-    let (model, mut refusals) = (world.read(path), 0);
+    let model = world.read(path);
+    let mut refusals = 0;
     for line in model.lines() {
         let Some((words, wrong)) = line
             .trim()
@@ -38,17 +42,18 @@ fn wrong_lines_are_refused(world: &World, path: &str) {
 #[test]
 fn two_sorts_for_two_types_from_two_versions_make_one_program() {
     let world = World::new();
-    ["sorting", "sorted"]
-        .iter()
-        .for_each(|name| world.copy_example(name));
-    world
-        .sh("vesta advance sorting && sed -i 's/count < 2/count <= 1/' sorting/quicksort.c && vesta advance sorting")
-        .ok();
+    world.copy_example("sorting");
+    world.copy_example("sorted");
+    let script = "vesta advance sorting && sed -i 's/count < 2/count <= 1/' sorting/quicksort.c && \
+                  vesta advance sorting";
+    world.sh(script).ok();
     wrong_lines_are_refused(&world, "sorted/build.ves");
     assert_eq!(
         world.vesta("stats --json").json()["tool_cache"]["misses"],
         0
     );
+
+    // The model as it is written builds, and is then cached.
     assert_eq!(
         world.vesta("run --in sorted sorted").ok(),
         ["1 date 1 fig 3 lime 4 pear 5 plum"; 3].join("\n")
@@ -80,6 +85,8 @@ fn the_examples_of_modules_hold_and_their_wrong_versions_do_not() {
 fn check_catches_a_header_given_to_the_linker() {
     let world = World::new();
     world.copy_example("hello");
+
+    // The example and `std/c` are checked once, and the result is cached.
     assert_eq!(
         world.vesta("check hello --json").json()["models_checked"],
         2
@@ -88,6 +95,8 @@ fn check_catches_a_header_given_to_the_linker() {
         world.vesta("check hello --json").json()["models_checked"],
         0
     );
+
+    // The error names both the use and the declaration.
     world.edit(
         "hello/build.ves",
         "C$Prog(C$Compile((main.c, greet.c)))",
@@ -99,6 +108,8 @@ fn check_catches_a_header_given_to_the_linker() {
         "std/c/1/build.ves:",
         "1 error",
     ]);
+
+    // `check` reports errors of syntax too.
     package(&world, &[], "1 )");
     world.vesta("check w").fails(&["found `)`"]);
 }
@@ -120,6 +131,8 @@ fn update_says_what_would_break_before_it_changes_anything() {
             .ok(),
         "(\"gone\", \"size\")"
     );
+
+    // The new version drops one name, and needs another from its caller's scope.
     world.write(
         "lib/build.ves",
         "{ size = FUNCTION n: INT ... INTERFACE { unit: INT } -> INT IN times(n, unit) }",
@@ -139,8 +152,12 @@ fn update_says_what_would_break_before_it_changes_anything() {
 #[test]
 fn fmt_gives_one_layout_and_keeps_the_encoding() {
     let world = World::empty();
-    let expected = "DIRECTORY a, b\nIN {\n  // Why.\n  f = FUNCTION x: INT ... IN plus(x, 1), // How.\n\n  g = f{ x = a$b }\n}\n";
-    let messy = "DIRECTORY a ,\nb IN{\n// Why.\nf=FUNCTION x :INT... IN\nplus ( x,1 ) , // How.\n\n\n g = f {x=a $ b}}";
+    let expected = "DIRECTORY a, b\nIN {\n  // Why.\n  \
+                    f = FUNCTION x: INT ... IN plus(x, 1), // How.\n\n  g = f{ x = a$b }\n}\n";
+    let messy = "DIRECTORY a ,\nb IN{\n// Why.\nf=FUNCTION x :INT... IN\n\
+                 plus ( x,1 ) , // How.\n\n\n g = f {x=a $ b}}";
+
+    // Adds a byte order mark and Windows line ends.
     let windows = |text: &str| format!("\u{feff}{}", text.replace('\n', "\r\n"));
     world.write_all("w", &[("a.ves", messy), ("sub/b.ves", &windows(messy))]);
     assert_eq!(
@@ -152,8 +169,12 @@ fn fmt_gives_one_layout_and_keeps_the_encoding() {
         [world.read("w/a.ves"), world.read("w/sub/b.ves")],
         [expected.into(), windows(expected)]
     );
+
+    // A file that cannot be written back as it was encoded is refused.
     world.write("w/a.ves", b"// caf\xe9\n1");
     world.vesta("fmt w/a.ves").fails(&["would be lost"]);
+
+    // The project's own models have the standard layout.
     let projects = format!(
         "fmt --check {0}/examples {0}/bridges/std",
         workspace().display()
@@ -168,6 +189,8 @@ fn the_repl_evaluates_in_a_models_scope_and_shows_types() {
         "w/build.ves",
         "{ double = FUNCTION n: INT -> INT IN times(n, 2) }",
     );
+
+    // The input has an expression of two lines, an error, and a line after `:quit`.
     let typed =
         "x = double(4)\n(x,\n \"a\")\nnothing\n:type double\n{FUNCTION y IN y}(x)\n:quit\n1\n";
     let session = world.vesta_with(&["repl", "w"], typed.as_bytes());

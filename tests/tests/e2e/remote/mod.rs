@@ -1,4 +1,7 @@
-//! Working with other repositories and with remote servers.
+//! Tests of working with other repositories and with remote servers.
+//!
+//! `push_pull` moves versions between repositories. `shared_cache` shares the results of builds
+//! through a server, and `execution` runs tools on that server's workers.
 
 mod execution;
 mod push_pull;

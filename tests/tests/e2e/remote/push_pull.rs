@@ -1,13 +1,15 @@
-//! `push` and `pull`.
+//! Tests `vesta push` and `vesta pull`, which copy versions between repositories.
 
 use serde_json::{Value as Json, json};
-use vesta_tests::World;
+use vesta_tests::{World, programs, server_program};
 
+/// Writes `files` in the directory `package`, advances it, and returns the new version.
 fn advance(world: &World, package: &str, files: &[(&str, &str)]) -> String {
     world.write_all(package, files);
     world.vesta(&format!("advance {package}")).ok().into()
 }
 
+/// Runs `push` or `pull` against the repository of `other`, and returns the report.
 fn transfer(world: &World, verb: &str, other: &World, arguments: &str) -> Json {
     world
         .vesta(&format!(
@@ -19,7 +21,10 @@ fn transfer(world: &World, verb: &str, other: &World, arguments: &str) -> Json {
 
 #[test]
 fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
-    let (ours, theirs) = (World::empty(), World::empty());
+    let ours = World::empty();
+    let theirs = World::empty();
+
+    // `app` imports `lib/2` by name, and by UID both `lib/1` and a file that was written by hand.
     let written = ours
         .sh("uid=$(vesta uid name-source) && printf written | vesta uid write $uid && echo $uid");
     ours.write("lib/large", vec![7; 600_000]);
@@ -35,6 +40,7 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
     );
     advance(&ours, "app", &[("build.ves", &model)]);
 
+    // Pushing `app` brings all of those along.
     assert_eq!(
         transfer(&ours, "push", &theirs, "app")["new"],
         json!(["app/1", "lib/1", "lib/2"])
@@ -42,8 +48,15 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
     for command in ["eval app/1 --json", "log lib --json", "show app/1 --json"] {
         assert_eq!(theirs.vesta(command).json(), ours.vesta(command).json());
     }
-    theirs.sh(&format!("vesta weed --max-size 0 && vesta verify && vesta checkout lib/2 lib && diff -r -x .vesta --no-dereference lib {}", ours.path("lib").display())).ok();
+    theirs
+        .sh(&format!(
+            "vesta weed --max-size 0 && vesta verify && vesta checkout lib/2 lib && \
+             diff -r -x .vesta --no-dereference lib {}",
+            ours.path("lib").display()
+        ))
+        .ok();
 
+    // For one new file, only that file and its directory are sent.
     assert_eq!(advance(&theirs, "lib", &[("added", "12345")]), "lib/3");
     let report = transfer(&ours, "pull", &theirs, "lib/latest");
     assert_eq!(
@@ -55,6 +68,7 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
         0
     );
 
+    // Asking for what is not there fails, and makes no repository.
     ours.vesta(&format!("pull {} lib/4", theirs.repository.display()))
         .fails(&["the other repository says", "the newest is lib/3"]);
     ours.vesta("pull nowhere lib/1")
@@ -64,7 +78,10 @@ fn versions_arrive_whole_with_their_imports_and_only_what_is_missing_is_sent() {
 
 #[test]
 fn a_name_never_means_two_things_and_the_way_forward_works() {
-    let (ours, theirs) = (World::empty(), World::empty());
+    let ours = World::empty();
+    let theirs = World::empty();
+
+    // Both repositories have the same `p/1`, and each has its own `p/2`.
     for (world, text) in [(&ours, "ONE\n\n\n\ntwo\n"), (&theirs, "one\n\n\n\nTWO\n")] {
         advance(world, "p", &[("f", "one\n\n\n\ntwo\n")]);
         advance(world, "p", &[("f", text)]);
@@ -78,6 +95,8 @@ fn a_name_never_means_two_things_and_the_way_forward_works() {
         json!([]),
         "equal versions are one"
     );
+
+    // The way forward is the one that the error names.
     assert_eq!(
         transfer(&ours, "pull", &theirs, "p/2 --as p-theirs")["versions"],
         json!(["p-theirs/2"])
@@ -91,7 +110,10 @@ fn a_name_never_means_two_things_and_the_way_forward_works() {
 
 #[test]
 fn a_version_builds_with_its_own_compiler_where_the_name_means_another() {
-    let (ours, theirs) = (World::new(), World::empty());
+    let ours = World::new();
+    let theirs = World::empty();
+
+    // In their repository, `std/c/1` is something else.
     advance(
         &theirs,
         "c",
@@ -103,31 +125,28 @@ fn a_version_builds_with_its_own_compiler_where_the_name_means_another() {
     theirs.vesta("advance c --package std/c").ok();
     ours.copy_example("hello");
     ours.vesta("advance hello").ok();
+
+    // Our `std/c/1` arrives without its name, and later versions of `hello` go on using it.
     assert_eq!(
         transfer(&theirs, "pull", &ours, "hello/1")["unnamed"],
         json!(["std/c/1"])
     );
-    let edited = "vesta checkout hello/1 w && cd w && sed -i s/Hello/Hi/ greet.c && vesta advance >&2 && vesta run release/hello";
+    let edited = "vesta checkout hello/1 w && cd w && sed -i s/Hello/Hi/ greet.c && \
+                  vesta advance >&2 && vesta run release/hello";
     assert_eq!(theirs.sh(edited).ok(), "Hi, world!");
 }
 
-#[test]
-fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
-    let (ours, theirs) = (World::empty(), World::empty());
-    (0..40).for_each(|number| {
-        theirs.write(
-            format!("p/{number}"),
-            format!("contents {number:02} ").repeat(5000),
-        )
-    });
-    theirs.vesta("advance p").ok();
+/// Writes an `ssh_config` with which `ssh` reaches a real sshd, whatever host it is given.
+///
+/// The sshd runs on a pipe, so nothing listens on a port. In its namespace it belongs to an
+/// ordinary user, and needs no settings of the system's.
+fn set_up_ssh(ours: &World) {
     ours.sh("ssh-keygen -qt ed25519 -N '' -f host && ssh-keygen -qt ed25519 -N '' -f user")
         .ok();
-    // A real sshd, on a pipe. In a namespace it is an ordinary user's, and needs nothing of the system.
     ours.write("passwd", "guest:*:1000:1000::/:/bin/sh\n");
     let sshd = format!(
         "mount -n --bind passwd /etc/passwd && exec {} -i -f sshd_config",
-        vesta_tests::server_program("usr/sbin/sshd").display()
+        server_program("usr/sbin/sshd").display()
     );
     let top = ours.path("").display().to_string();
     ours.write(
@@ -135,9 +154,33 @@ fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
         format!("HostKey {top}host\nAuthorizedKeysFile {top}user.pub\nStrictModes no\nUsePAM no\n"),
     );
     let client = format!(
-        "IdentityFile {top}user\nUserKnownHostsFile /dev/null\nStrictHostKeyChecking no\nLogLevel error\nBatchMode yes"
+        "IdentityFile {top}user\nUserKnownHostsFile /dev/null\nStrictHostKeyChecking no\n\
+         LogLevel error\nBatchMode yes"
     );
-    ours.write("ssh_config", format!("User guest\nProxyCommand unshare -m --map-user=1000 --map-group=1000 --keep-caps sh -c '{sshd}'\n{client}\n"));
+    ours.write(
+        "ssh_config",
+        format!(
+            "User guest\n\
+             ProxyCommand unshare -m --map-user=1000 --map-group=1000 --keep-caps \
+             sh -c '{sshd}'\n{client}\n"
+        ),
+    );
+}
+
+#[test]
+fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
+    let ours = World::empty();
+    let theirs = World::empty();
+    for number in 0..40 {
+        theirs.write(
+            format!("p/{number}"),
+            format!("contents {number:02} ").repeat(5000),
+        );
+    }
+    theirs.vesta("advance p").ok();
+    set_up_ssh(&ours);
+
+    // Pulls through ssh, with all that the far end sends passing through the command `filter`.
     let pull = |filter: &str| {
         ours.write(
             "ssh",
@@ -146,16 +189,20 @@ fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
             ),
         );
         ours.set_mode("ssh", 0o755);
-        let program = vesta_tests::programs().join("vesta");
+        let program = programs().join("vesta");
         ours.vesta(&format!(
             "pull --json --ssh ./ssh --program {} host:{} p/1",
             program.display(),
             theirs.repository.display()
         ))
     };
+
+    // A garbled transfer and one that is cut short both make no version.
     pull("stdbuf -o0 tr 9 8").fails(&["does not match its digest"]);
     pull("stdbuf -o0 head -c 1500000").fails(&["ended early", "goes on from here"]);
     ours.vesta("show p/1").fails(&["there is no package"]);
+
+    // The next try keeps what had arrived whole.
     let rest = pull("cat").json()["bytes"].as_u64().unwrap();
     assert!(
         (1..1_000_000).contains(&rest),

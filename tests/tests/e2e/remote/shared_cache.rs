@@ -1,6 +1,10 @@
-//! A cache that several repositories share, on a real server.
+//! Tests a cache that several repositories share, on a real server.
+//!
+//! A hit leaves its files on the server as remote blobs, which are fetched when they are first
+//! read. A server that misbehaves must cost a warning and some time, and never a wrong result.
 
 use std::fs;
+use std::net::{TcpListener, TcpStream};
 
 use nix::sys::signal::Signal;
 use serde_json::Value as Json;
@@ -8,9 +12,12 @@ use vesta_tests::casd::Casd;
 use vesta_tests::real_code::{copy_sources, lua_sources};
 use vesta_tests::{Outcome, World, server_program, wait_until};
 
-/// A server that has what building `hello/1` gave, and the repository that built it.
+use crate::support::Daemon;
+
+/// Returns a server that has what building `hello/1` gave, and the world that built it.
 fn published_hello() -> (Casd, World) {
-    let (casd, world) = (Casd::start(), World::new());
+    let casd = Casd::start();
+    let world = World::new();
     world.copy_example("hello");
     world.vesta("advance hello").ok();
     assert_eq!(
@@ -26,7 +33,8 @@ fn with_hello() -> World {
     world
 }
 
-/// The build must have made a working program, with one warning that says `words`.
+/// Checks that `build` made a working program, with one warning that says `words`. Returns the
+/// report.
 #[track_caller]
 fn survived(world: &World, build: &Outcome, words: &str) -> Json {
     assert_eq!(
@@ -46,12 +54,17 @@ fn survived(world: &World, build: &Outcome, words: &str) -> Json {
 
 #[test]
 fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes() {
-    let (casd, first, second) = (Casd::start(), World::new(), World::empty());
+    let casd = Casd::start();
+    let first = World::new();
+    let second = World::empty();
     let cache = format!("--remote-cache {}", casd.url());
+
+    // The first repository builds Lua, and publishes the results.
     copy_sources(&lua_sources(), &first.path("lua/src"));
     first.write(
         "lua/build.ves",
-        "DIRECTORY src IMPORT env = \"std/c/1\" IN LET env$default() IN { liblua.a = C$Lib(C$Compile(src)) }",
+        "DIRECTORY src IMPORT env = \"std/c/1\" IN LET env$default() IN \
+         { liblua.a = C$Lib(C$Compile(src)) }",
     );
     first.vesta("advance lua").ok();
     let tools = first.build(&format!("lua/1 -o here {cache}"))["tools_run"].clone();
@@ -62,6 +75,7 @@ fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes
             .is_empty()
     };
 
+    // The second runs no tool, and fetches no file until it has to ship one.
     assert_eq!(
         second
             .vesta(&format!("pull {} lua/1", first.repository.display()))
@@ -82,6 +96,7 @@ fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes
     );
     assert!(same_bytes(&second, "lua/vesta-out"));
 
+    // After an edit it runs only what the first would have run.
     second.edit(
         "lua/src/lmathlib.c",
         "interval is empty",
@@ -92,6 +107,7 @@ fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes
         ["archive", "compile src/lmathlib.c"]
     );
 
+    // Built anew on the workers, the library has the same bytes.
     let report = second.build(&format!(
         "lua/1 -o there --no-cache --remote-exec {}",
         casd.url()
@@ -109,11 +125,15 @@ fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes
 
 #[test]
 fn a_setting_shares_what_was_built_before_and_a_reader_publishes_nothing() {
-    let (casd, writer, reader) = (Casd::start(), with_hello(), with_hello());
+    let casd = Casd::start();
+    let writer = with_hello();
+    let reader = with_hello();
     let read = format!(
         "hello -t release --remote-read-only --remote-cache {}",
         casd.url()
     );
+
+    // The writer builds before it knows of the cache. Once it does, it publishes that result.
     assert!(writer.build("hello -t release").get("remote").is_none());
     writer
         .vesta(&format!("config remote-cache {}", casd.url()))
@@ -121,9 +141,10 @@ fn a_setting_shares_what_was_built_before_and_a_reader_publishes_nothing() {
     assert_eq!(writer.build("hello -t release")["tools_run"], 0);
     assert_eq!(reader.build(&read)["tools_run"], 0);
 
-    [&reader, &writer]
-        .iter()
-        .for_each(|world| world.edit("hello/greet.c", "Hello", "Welcome"));
+    // Both make the same edit. The reader builds first, and the writer gains nothing from that.
+    for world in [&reader, &writer] {
+        world.edit("hello/greet.c", "Hello", "Welcome");
+    }
     let report = reader.build(&read);
     assert_eq!(
         [
@@ -148,8 +169,9 @@ fn a_setting_shares_what_was_built_before_and_a_reader_publishes_nothing() {
 }
 
 #[test]
-fn the_mount_fetches_what_it_is_asked_for_and_promises_are_no_damage() {
-    let ((casd, _first), world) = (published_hello(), with_hello());
+fn the_mount_fetches_what_it_is_asked_for_and_remote_blobs_are_no_damage() {
+    let (casd, _first) = published_hello();
+    let world = with_hello();
     world
         .sh(&format!(
             "vesta advance hello && vesta build hello/1 -t release --remote-cache {} && vesta stop",
@@ -167,44 +189,44 @@ fn the_mount_fetches_what_it_is_asked_for_and_promises_are_no_damage() {
 
 #[test]
 fn an_evicted_file_costs_a_warning_and_its_own_tool() {
-    let ((casd, _first), world) = (published_hello(), with_hello());
+    let (casd, _first) = published_hello();
+    let world = with_hello();
     let cache = format!("-t release --remote-cache {}", casd.url());
     world.vesta("advance hello").ok();
     assert_eq!(world.build(&format!("hello/1 {cache}"))["tools_run"], 0);
+
+    // The server loses the program. Byte 16 of an ELF file is its type, which is 1 for an object.
     let programs = casd.blobs(|bytes| bytes.starts_with(b"\x7fELF") && bytes[16] != 1);
-    assert_eq!(
-        programs
-            .iter()
-            .map(|path| fs::remove_file(path).unwrap())
-            .count(),
-        1
-    );
+    assert_eq!(programs.len(), 1);
+    fs::remove_file(&programs[0]).unwrap();
     let report = survived(
         &world,
         &world.vesta(&format!("build --json hello {cache}")),
         "has evicted a file",
     );
     assert_eq!(report["tools_run"], 1);
-    assert!(
-        !world
-            .vesta(&format!("build hello {cache}"))
-            .stderr
-            .contains("warning")
-    );
+
+    // The warning is not repeated.
+    let again = world.vesta(&format!("build hello {cache}"));
+    again.ok();
+    assert!(!again.stderr.contains("warning"));
 }
 
 #[test]
 fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
-    let ((casd, _first), world) = (published_hello(), with_hello());
+    let (casd, _first) = published_hello();
+    let world = with_hello();
     let build = format!("hello/1 -t release --remote-cache {}", casd.url());
     world
         .sh(&format!(
             "vesta advance hello && vesta build {build} && vesta mount mnt"
         ))
         .ok();
-    casd.blobs(|bytes| bytes.starts_with(b"\x7fELF"))
-        .iter()
-        .for_each(|path| fs::remove_file(path).unwrap());
+
+    // The server loses the program and its objects. The mount cannot build, so reading fails.
+    for path in casd.blobs(|bytes| bytes.starts_with(b"\x7fELF")) {
+        fs::remove_file(path).unwrap();
+    }
     world
         .sh("cat mnt/out/hello/1/release/hello")
         .fails(&["Input/output error"]);
@@ -218,16 +240,13 @@ fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
 #[test]
 fn a_server_that_lies_stalls_or_is_down_costs_one_warning() {
     let (casd, _first) = published_hello();
+    // Builds in a new repository, and returns how many tools had to run there.
     let build = |url: &str, words| {
         let world = with_hello();
-        survived(
-            &world,
-            &world.vesta(&format!(
-                "build --json hello -t release --remote-timeout 2s --remote-cache {url}"
-            )),
-            words,
-        )["tools_run"]
-            .clone()
+        let outcome = world.vesta(&format!(
+            "build --json hello -t release --remote-timeout 2s --remote-cache {url}"
+        ));
+        survived(&world, &outcome, words)["tools_run"].clone()
     };
     assert_eq!(
         build(&casd.corrupting(b"Hello"), "returns wrong bytes"),
@@ -245,21 +264,19 @@ fn a_server_that_lies_stalls_or_is_down_costs_one_warning() {
     assert_eq!(build(&casd.url(), "going on without it"), 3);
 }
 
-#[test]
-fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
-    const SECRET: &str = "s3cr3t-t0k3n";
-    let ((casd, _first), world) = (published_hello(), with_hello());
-    let port = std::net::TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port();
+/// The token that the TLS proxy asks for.
+const SECRET: &str = "s3cr3t-t0k3n";
+
+/// Makes a certificate authority `ca`, and has it issue `server` and `client`.
+fn make_certificates(world: &World) {
     let certificate = |name: &str, more: &str| {
         format!(
-            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes \
+             -subj /CN={name} -keyout {name}.key -out {name}.pem {more}"
         )
     };
-    let issued = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+    let issued = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
+                  -addext subjectAltName=IP:127.0.0.1";
     world
         .sh(&[
             certificate("ca", ""),
@@ -268,18 +285,31 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
         ]
         .join(" && "))
         .ok();
+}
+
+/// Puts nginx before `casd`, on a free local port. It admits only clients that have both a
+/// certificate and [`SECRET`]. Returns the process and the port.
+fn start_tls_proxy(world: &World, casd: &Casd) -> (Daemon, u16) {
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
     let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
         .map(|kind| format!("{kind}_temp_path nginx;"))
         .concat();
     let settings = format!(
-        "daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {temporary} server {{
-           listen 127.0.0.1:{port} ssl http2; ssl_certificate server.pem; ssl_certificate_key server.key;
+        "daemon off; master_process off; pid nginx.pid; events {{}}
+         http {{ access_log off; {temporary} server {{
+           listen 127.0.0.1:{port} ssl http2;
+           ssl_certificate server.pem; ssl_certificate_key server.key;
            ssl_client_certificate ca.pem; ssl_verify_client on;
-           location / {{ if ($http_authorization != 'Bearer {SECRET}') {{ return 401; }} grpc_pass unix:{}; }} }} }}",
+           location / {{ if ($http_authorization != 'Bearer {SECRET}') {{ return 401; }}
+                         grpc_pass unix:{}; }} }} }}",
         casd.socket().display()
     );
     world.write("nginx.conf", settings);
-    let _nginx = crate::support::Daemon(
+    let nginx = Daemon(
         world
             .command(server_program("usr/sbin/nginx"))
             .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
@@ -288,16 +318,28 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
             .unwrap(),
     );
     wait_until("nginx listens", || {
-        std::net::TcpStream::connect(("127.0.0.1", port)).is_ok()
+        TcpStream::connect(("127.0.0.1", port)).is_ok()
     });
+    (nginx, port)
+}
+
+#[test]
+fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
+    let (casd, _first) = published_hello();
+    let world = with_hello();
+    make_certificates(&world);
+    let (_nginx, port) = start_tls_proxy(&world, &casd);
 
     let build = |options: &str| {
         world.sh(&format!(
-            "VESTA_LOG=trace vesta build --json hello -t release --remote-cache grpcs://127.0.0.1:{port} {options}"
+            "VESTA_LOG=trace vesta build --json hello -t release \
+             --remote-cache grpcs://127.0.0.1:{port} {options}"
         ))
     };
     let tls =
         "--tls-certificate ca.pem --tls-client-certificate client.pem --tls-client-key client.key";
+
+    // With the right credentials there is a hit, and even the fullest log lacks the token.
     let good = build(&format!(
         "{tls} --remote-header 'authorization=Bearer {SECRET}'"
     ));
@@ -313,7 +355,16 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
             .ok(),
         ""
     );
+    // grep exits with 1 if it read everything and found nothing, and with 2 if it could not read.
+    assert_eq!(
+        world
+            .sh(&format!("grep -q {SECRET} repo/server.log"))
+            .status,
+        Some(1)
+    );
+    world.sh("test -s repo/server.log && test -d repo/db").ok();
 
+    // A wrong token costs one warning, and so does a server that cannot be trusted.
     world.edit("hello/greet.c", "Hello", "Hallo");
     survived(
         &world,
@@ -327,6 +378,7 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
         "certificate",
     );
 
+    // A token in the settings is used, and is never shown.
     let shown = world.sh(&format!(
         "vesta config remote-header 'authorization=Bearer {SECRET}' && cat repo/server.log"
     ));
@@ -361,13 +413,9 @@ fn wrong_options_are_refused_without_repeating_a_secret() {
             "give both",
         ),
     ] {
-        assert!(
-            !world
-                .vesta(&format!("eval -e 1 {options}"))
-                .fails(&[words])
-                .stderr
-                .contains("hunter2")
-        );
+        let refused = world.vesta(&format!("eval -e 1 {options}"));
+        refused.fails(&[words]);
+        assert!(!refused.stderr.contains("hunter2"));
     }
     world
         .vesta("config remote-timeout soon")

@@ -1,4 +1,6 @@
-//! The sandbox that tools run in.
+//! Tests of the sandbox in which tools run.
+//!
+//! `tools` tests what a tool is given and can do, and `isolation` what it cannot do.
 
 mod isolation;
 mod tools;

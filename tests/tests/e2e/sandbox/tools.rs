@@ -1,12 +1,14 @@
-//! `Run`, and what tools may do.
+//! Tests `Run`, the built-in that runs a tool: what it takes and returns, and what a tool may do in
+//! its sandbox.
 
 use nix::sys::signal::Signal;
 use serde_json::json;
-use vesta_tests::{World, wait_until};
+use vesta_tests::{Outcome, World, wait_until};
 
 use crate::support::{Gate, finish, model, package, sandboxed, signal, start};
 
-fn run(world: &World, arguments: &str) -> vesta_tests::Outcome {
+/// Evaluates a `Run` that has the C tools, no files, and these further `arguments`.
+fn run(world: &World, arguments: &str) -> Outcome {
     world.eval(&model(
         "",
         &format!("bridge(\"tool\")$Run{{ tools = C-Tools, files = NIL, {arguments} }}"),
@@ -19,16 +21,25 @@ fn run_takes_and_returns_what_it_promises() {
     let script = "cat; echo $V >&2; mkdir -p d/e; echo made >d/f; ln -s f d/l; exit 3";
     let arguments =
         format!("command = (\"sh\", \"-c\", \"{script}\"), stdin = \"in\", env = {{ V = \"v\" }}");
-    let expected = json!({"status": 3, "stdout": "in", "stderr": "v\n", "files": {"d": {"e": [], "f": "made\n", "l": "f"}}});
+    let expected = json!({
+        "status": 3,
+        "stdout": "in",
+        "stderr": "v\n",
+        "files": {"d": {"e": [], "f": "made\n", "l": "f"}}
+    });
     assert_eq!(
         run(&world, &format!("{arguments}, check = FALSE")).json(),
         expected
     );
+
+    // Without `check = FALSE`, a status other than 0 is an error. So are mistakes in the call.
     run(&world, &arguments).fails(&["failed with status 3", "\nin\nv\n"]);
     run(&world, "command = (\"python3\")").fails(&["cannot run `python3`", "vesta capture"]);
     run(&world, "command = (\"true\"), evn = NIL")
         .fails(&["Run does not know `evn`", "did you mean `env`?"]);
 
+    // Only texts and bindings appear as files, and an input is evaluated only if the tool looks at
+    // it. If that evaluation fails, so does the run, whatever the tool does next.
     let files = "{ t = \"T\", d = NIL, n = 1, f = FUNCTION IN 1, x = executable(\"\") }";
     assert_eq!(sandboxed(&world, "ls -F", files), "d/\nt\nx*");
     assert_eq!(
@@ -46,7 +57,8 @@ fn run_takes_and_returns_what_it_promises() {
 #[test]
 fn a_failure_is_never_cached() {
     let world = World::new();
-    let probe = "bridge(\"tool\")$Run{ command = (\"false\"), tools = C-Tools, files = NIL, check = FALSE }$status";
+    let probe = "bridge(\"tool\")$Run{ command = (\"false\"), tools = C-Tools, files = NIL, \
+                 check = FALSE }$status";
     package(&world, &[], &format!("{{FUNCTION IN {probe}}}()"));
     for _ in 0..2 {
         assert_eq!(world.build("w")["tools_run"], 1);
@@ -55,13 +67,16 @@ fn a_failure_is_never_cached() {
 
 #[test]
 fn a_tool_has_the_usual_devices_and_scratch_space() {
-    let script = "echo a >/dev/null && echo b >/dev/shm/f && echo c >/tmp/f && cat /dev/shm/f /tmp/f && \
-                  head -c 1 /dev/urandom | wc -c && readlink /proc/self/exe && echo d >/dev/stdout && ! tty";
+    let script = "echo a >/dev/null && echo b >/dev/shm/f && echo c >/tmp/f && \
+                  cat /dev/shm/f /tmp/f && head -c 1 /dev/urandom | wc -c && \
+                  readlink /proc/self/exe && echo d >/dev/stdout && ! tty";
     let world = World::new();
     assert_eq!(
         sandboxed(&world, script, "NIL"),
         "b\nc\n1\n/usr/bin/readlink\nd\nnot a tty"
     );
+
+    // The next tool finds none of those files.
     assert_eq!(
         sandboxed(&world, "ls -A /tmp /dev/shm | xargs", "NIL"),
         "/dev/shm: /tmp:"
@@ -71,27 +86,26 @@ fn a_tool_has_the_usual_devices_and_scratch_space() {
 #[test]
 fn a_tool_runs_a_program_that_it_wrote_while_others_start() {
     let world = World::new();
+
+    // Running a program fails while any process has it open for writing. So no sandbox that starts
+    // meanwhile may inherit the file. Each of the 40 tools prints three bytes.
     let each = "FUNCTION i IN sh(concat(\"cp /usr/bin/echo e && ./e \", to-text(i)), NIL)$stdout";
-    package(
-        &world,
-        &[],
-        &format!("length(join(map({each}, range(10, 50)), \"\"))"),
-    );
+    let body = format!("length(join(map({each}, range(10, 50)), \"\"))");
+    package(&world, &[], &body);
     assert_eq!(world.vesta("eval w -j 8").ok(), "120");
 }
 
 #[test]
 fn a_process_that_a_tool_leaves_behind_ends_with_it() {
-    let (world, left, held) = (World::new(), Gate::new(), Gate::new());
-    package(
-        &world,
-        &[],
-        &format!(
-            "sh(\"{} & {}\", NIL)$status",
-            left.command(),
-            held.command()
-        ),
+    let world = World::new();
+    let left = Gate::new();
+    let held = Gate::new();
+    let body = format!(
+        "sh(\"{} & {}\", NIL)$status",
+        left.command(),
+        held.command()
     );
+    package(&world, &[], &body);
     let build = start(&world, "build w");
     left.wait_for(1);
     held.wait_for(1);
@@ -102,22 +116,14 @@ fn a_process_that_a_tool_leaves_behind_ends_with_it() {
 
 #[test]
 fn a_tool_that_is_killed_from_outside_fails_whatever_check_says() {
-    let (world, gate) = (World::new(), Gate::new());
-    let command = gate
-        .command()
-        .split(' ')
-        .skip(1)
-        .take(2)
-        .map(|word| format!("\"{word}\""))
-        .collect::<Vec<_>>()
-        .join(", ");
-    package(
-        &world,
-        &[],
-        &format!(
-            "bridge(\"tool\")$Run{{ command = ({command}), tools = C-Tools, files = NIL, check = FALSE }}"
-        ),
+    let world = World::new();
+    let gate = Gate::new();
+    let command = format!("\"sleep\", \"{}\"", gate.seconds());
+    let body = format!(
+        "bridge(\"tool\")$Run{{ command = ({command}), tools = C-Tools, files = NIL, \
+         check = FALSE }}"
     );
+    package(&world, &[], &body);
     let build = start(&world, "build w");
     gate.wait_for(1);
     gate.open();
@@ -139,6 +145,8 @@ fn huge_output_takes_little_memory_and_shows_its_ends() {
             .stderr
             .ends_with("last\n")
     );
+
+    // The output was a gigabyte, and the server must have stayed under 200 MiB.
     let peak = world.sh(&format!(
         "awk '/VmHWM/ {{ print $2 }}' /proc/{}/status",
         world.server_pid()
@@ -153,21 +161,19 @@ fn huge_output_takes_little_memory_and_shows_its_ends() {
 fn a_users_bridge_seals_its_values_and_ships_their_files() {
     let world = World::new();
     let bridge = "Up = bridge{ name = \"Up\", version = 1, define = FUNCTION seal, unseal IN {
-        Make = FUNCTION text IN seal(\"loud\", sh(\"tr a-z A-Z <in >out\", { in = text })$files$out),
+        Make = FUNCTION text IN \
+            seal(\"loud\", sh(\"tr a-z A-Z <in >out\", { in = text })$files$out),
         Read = FUNCTION loud IN unseal(\"loud\", loud) } }";
-    package(
-        &world,
-        &[],
-        &format!(
-            "LET {{ {bridge}; x = Up$Make(\"a\") }} IN {{ x = x, y = sh(\"cat x\", {{ x = x }})$stdout, z = Up$Read(x) }}"
-        ),
+    let body = format!(
+        "LET {{ {bridge}; x = Up$Make(\"a\") }} IN \
+         {{ x = x, y = sh(\"cat x\", {{ x = x }})$stdout, z = Up$Read(x) }}"
     );
+    package(&world, &[], &body);
     assert_eq!(world.sh("vesta build w && cat w/vesta-out/*").ok(), "AAA");
-    package(
-        &world,
-        &[],
-        &format!("LET {{ {bridge} }} IN {{ p = C$Prog(Up$Make(\"a\")) }}"),
-    );
+
+    // Another bridge refuses the sealed value.
+    let body = format!("LET {{ {bridge} }} IN {{ p = C$Prog(Up$Make(\"a\")) }}");
+    package(&world, &[], &body);
     world
         .vesta("build w")
         .fails(&["expected an opaque C object, not an opaque Up loud"]);
@@ -176,6 +182,8 @@ fn a_users_bridge_seals_its_values_and_ships_their_files() {
 #[test]
 fn a_program_is_found_on_its_path_as_a_shell_would_find_it() {
     let world = World::new();
+
+    // Runs `t`, which is looked for in the directories `a` and `b` of `files`.
     let found = |files: &str| {
         let arguments = format!(
             "command = (\"t\"), env = {{ PATH = \"a:b\" }}, tools = C-Tools, files = {files}"
@@ -187,6 +195,8 @@ fn a_program_is_found_on_its_path_as_a_shell_would_find_it() {
             ))
             .json()
     };
+
+    // The first match wins, unless it is not executable or is a directory.
     let script = "executable(\"#!/bin/sh\\necho $0\")";
     assert_eq!(
         found(&format!(
@@ -204,6 +214,8 @@ fn a_program_is_found_on_its_path_as_a_shell_would_find_it() {
         found(&format!("{{ a = {{ t = NIL }}, b = {{ t = {script} }} }}")),
         "b/t\n"
     );
+
+    // A script without `#!` is given to the shell.
     assert_eq!(
         found("{ b = { t = executable(\"echo no interpreter\") } }"),
         "no interpreter\n"
@@ -224,6 +236,8 @@ fn a_sandbox_that_is_killed_while_it_stands_ready_fails_no_tool() {
             .collect()
     };
     assert_eq!(sandboxed(&world, "echo first", "NIL"), "first");
+
+    // The server's helper keeps one sandbox ready for the next tool.
     let [helper] = children(world.server_pid() as u32)[..] else {
         panic!("the server has one helper")
     };

@@ -1,4 +1,5 @@
-//! Versions, working directories and UIDs.
+//! Tests `advance` and `checkout`, which turn a working directory into a version and back, and the
+//! `uid` commands.
 
 use vesta_tests::World;
 
@@ -19,9 +20,12 @@ fn advance_numbers_versions_and_keeps_unchanged_files_uids() {
         world.vesta("advance p").says(&["nothing has changed"]).ok(),
         "p/1"
     );
+
+    // The directory remembers its package, even under another name.
     world.write("p/b", "B2");
     assert_eq!(world.sh("mv p q && cd q && vesta advance").ok(), "p/2");
 
+    // `a` keeps its UID. `b` gets a new one, and so does the model that names it.
     let [one, two] =
         ["p/1", "p/latest"].map(|name| world.vesta(&format!("show {name} --json")).json());
     assert_eq!(
@@ -39,6 +43,7 @@ fn advance_numbers_versions_and_keeps_unchanged_files_uids() {
             .starts_with("version    p/1")
     );
 
+    // A bad name for a package is refused, and so is a model that names a missing file.
     for (name, fault) in [
         ("a/1", "all digits"),
         ("latest", "newest version"),
@@ -68,9 +73,11 @@ fn ignored_files_stay_out() {
         "sub/deep/c.o",
         "logs/x",
     ];
-    files
-        .iter()
-        .for_each(|path| world.write(format!("p/{path}"), ""));
+    for path in files {
+        world.write(format!("p/{path}"), "");
+    }
+
+    // `.vestaignore` overrides `.gitignore`, and may be written as on Windows.
     world.write_all(
         "p",
         &[
@@ -88,13 +95,17 @@ fn ignored_files_stay_out() {
 fn advance_refuses_to_overtake_somebody_else() {
     let world = World::empty();
     world.write("p/a", "1");
-    world.sh("vesta advance p && vesta checkout p/1 q && echo 2 >p/a && vesta advance p && echo 3 >q/b").ok();
+    let script = "vesta advance p && vesta checkout p/1 q && echo 2 >p/a && vesta advance p && \
+                  echo 3 >q/b";
+    world.sh(script).ok();
     world.vesta("advance q").fails(&[
         "comes from p/1",
         "advanced the package to p/2",
         "your files are untouched",
     ]);
     assert_eq!(world.vesta("advance q --onto p/2").ok(), "p/3");
+
+    // An unrelated directory does not join a package merely by having its name.
     world.write("elsewhere/p/x", "");
     world
         .vesta("advance elsewhere/p")
@@ -105,7 +116,11 @@ fn advance_refuses_to_overtake_somebody_else() {
 fn checkout_never_overwrites_unsaved_work() {
     let world = World::empty();
     world.write_all("p", &[("a", "1"), ("gone", ""), (".gitignore", "*.o")]);
-    world.sh("vesta advance p && echo 2 >p/a && rm p/gone && vesta advance p && vesta checkout p/1 c").ok();
+    let script = "vesta advance p && echo 2 >p/a && rm p/gone && vesta advance p && \
+                  vesta checkout p/1 c";
+    world.sh(script).ok();
+
+    // An ignored file is no unsaved work, and stays.
     world.write("c/mine.o", "ignored");
     assert_eq!(
         world.sh("vesta checkout p/2 c && ls c && cat c/a").ok(),
@@ -122,14 +137,19 @@ fn checkout_never_overwrites_unsaved_work() {
 
 #[test]
 fn a_uid_is_bound_once_and_for_ever() {
-    let (world, other) = (World::empty(), World::empty());
-    let [source, second] = [(); 2].map(|()| world.vesta("uid name-source").ok().to_owned());
+    let world = World::empty();
+    let other = World::empty();
+
+    // Each source UID is new. A derived UID depends only on its input, in any repository.
+    let source = world.vesta("uid name-source").ok().to_owned();
+    let second = world.vesta("uid name-source").ok().to_owned();
     assert!(source.starts_with("src-") && source.len() == 68 && source != second);
     let derived = world.vesta("uid name-derived input").ok().to_owned();
     assert!(derived.starts_with("drv-"));
     assert_eq!(other.vesta("uid name-derived input").ok(), derived);
     assert_ne!(world.vesta("uid name-derived other").ok(), derived);
 
+    // Only the repository that handed a UID out can bind it, and never to other contents.
     world
         .vesta(&format!("uid read {source}"))
         .fails(&["nothing is bound"]);
@@ -144,6 +164,8 @@ fn a_uid_is_bound_once_and_for_ever() {
             .vesta_with(&["uid", "write", uid], b"other")
             .fails(&["already bound to other contents"]);
     }
+
+    // What was written outlives a kill, and can be read by a prefix or imported by a model.
     world
         .sh(&format!(
             "head -c 3000000 /dev/urandom >large && vesta uid write {second} <large"

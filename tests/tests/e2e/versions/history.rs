@@ -1,8 +1,13 @@
-//! `list`, `log`, `status`, `diff`, `branch` and `merge`.
+//! Tests the commands that show and combine versions: `list`, `log`, `status`, `diff`, `branch` and
+//! `merge`.
 
 use serde_json::json;
 use vesta_tests::World;
 
+use crate::support::printed_json;
+
+/// Makes `p/1`, and `p/2`, which changes the first line of `a`. The working directory `p` is at
+/// `p/2`, and `q` is still at `p/1`.
 fn two_versions() -> World {
     let world = World::empty();
     world.write_all(
@@ -13,14 +18,16 @@ fn two_versions() -> World {
             ("binary", "\0"),
         ],
     );
-    world.sh("VESTA_AUTHOR=one vesta advance p -m First && vesta checkout p/1 q && sed -i s/1/one/ p/a").ok();
+    let script = "VESTA_AUTHOR=one vesta advance p -m First && vesta checkout p/1 q && \
+                  sed -i s/1/one/ p/a";
+    world.sh(script).ok();
     world
         .sh("VESTA_AUTHOR=two vesta advance p -m 'Second\n\nIn detail.'")
         .ok();
     world
 }
 
-/// Without the times.
+/// Removes the timestamps from the output of `list` or `log`.
 fn timeless(text: &str) -> String {
     text.split("  ")
         .filter(|field| !(field.starts_with("20") && field.ends_with('Z')))
@@ -48,8 +55,17 @@ fn list_and_log_show_who_made_what() {
 fn status_and_diff_show_unsaved_work() {
     let world = two_versions();
     assert_eq!(world.vesta("status p").ok(), "no changes since p/2");
-    world.sh("cd q && rm gone && mkdir -p sub/empty && echo new >sub/n && chmod +x a && printf '\\0\\0' >binary").ok();
-    let expected = "changes since p/1\n  changed   a\n  changed   binary\n  removed   gone\n  added     sub/empty/\n  added     sub/n\n\
+
+    // `q` gets one change of each kind.
+    let script = "cd q && rm gone && mkdir -p sub/empty && echo new >sub/n && chmod +x a && \
+                  printf '\\0\\0' >binary";
+    world.sh(script).ok();
+    let expected = "changes since p/1\n  \
+                    changed   a\n  \
+                    changed   binary\n  \
+                    removed   gone\n  \
+                    added     sub/empty/\n  \
+                    added     sub/n\n\
                     the newest is p/2; `vesta merge` brings its changes in";
     assert_eq!(world.sh("cd q/sub && vesta status").ok(), expected);
     let diff = world.sh("cd q && vesta diff");
@@ -58,6 +74,8 @@ fn status_and_diff_show_unsaved_work() {
             .ok()
             .contains("Binary files a/binary and b/binary differ")
     );
+
+    // Two versions can be compared, or a version and the working directory.
     let expected = "diff --git a/a b/a\n--- a/a\n+++ b/a\n@@ -1,4 +1,4 @@\n-1\n+one\n 2\n 3\n 4";
     assert_eq!(
         [
@@ -86,13 +104,16 @@ fn whoever_is_refused_merges_and_goes_on() {
 #[test]
 fn conflicts_keep_both_sides_and_hold_advance_back() {
     let world = two_versions();
+
+    // The two sides conflict in a line of text, in a binary file, and over a file that one removed.
     world
         .sh("cd p && rm gone && printf '\\0theirs' >binary && vesta advance")
         .ok();
-    world.sh("cd q && sed -i s/1/uno/ a && echo mine >gone && printf '\\0mine' >binary && vesta mount ../mnt").ok();
+    let script = "cd q && sed -i s/1/uno/ a && echo mine >gone && printf '\\0mine' >binary && \
+                  vesta mount ../mnt";
+    world.sh(script).ok();
     let merged = world.vesta("merge --into q --json");
-    let report: serde_json::Value =
-        serde_json::from_str(&merged.fails(&["3 conflicts"]).stdout).unwrap();
+    let report = printed_json(merged.fails(&["3 conflicts"]));
     assert!(world.read("q/a").starts_with(
         "<<<<<<< working directory\nuno\n||||||| p/1\n1\n=======\none\n>>>>>>> p/3\n2\n"
     ));
@@ -100,6 +121,8 @@ fn conflicts_keep_both_sides_and_hold_advance_back() {
         ["q/gone", "q/binary", "q/binary.theirs"].map(|path| world.read(path)),
         ["mine\n", "\0mine", "\0theirs"]
     );
+
+    // The directory as it was before the merge can still be read.
     assert!(
         world
             .read(format!("mnt/uid/{}/a", report["before"].as_str().unwrap()))
@@ -134,6 +157,9 @@ fn a_branch_is_merged_again_and_again_without_repeating_itself() {
             .ok(),
         "p/3"
     );
+
+    // The branch changes the same line again. That would conflict if the first merge were
+    // forgotten.
     world.edit("q/a", "seven", "SEVEN");
     assert_eq!(
         world
@@ -152,7 +178,11 @@ fn a_branch_is_merged_again_and_again_without_repeating_itself() {
 #[test]
 fn a_merge_is_remembered_however_it_ends() {
     let world = two_versions();
-    world.sh("cd q && vesta branch try && sed -i s/7/rejected/ a && vesta merge p/2 && vesta advance").ok();
+    let script = "cd q && vesta branch try && sed -i s/7/rejected/ a && vesta merge p/2 && \
+                  vesta advance";
+    world.sh(script).ok();
+
+    // The merge is undone by hand before the advance, and still counts as made.
     assert_eq!(
         world
             .sh("cd p && vesta merge try/2 >&2 && sed -i s/rejected/7/ a && vesta advance")
@@ -171,8 +201,12 @@ fn a_merge_is_remembered_however_it_ends() {
 #[test]
 fn a_checkout_that_cannot_finish_changes_nothing() {
     let world = World::empty();
+
+    // `p/2` makes `x` a file, while in `q` it is a directory that holds an ignored file.
     world.write_all("p", &[("a", "1"), ("x/kept", ""), (".gitignore", "*.o")]);
-    world.sh("vesta mount p/mnt && vesta advance p && vesta checkout p/1 q && ! ls q/mnt && touch q/x/mine.o").ok();
+    let script = "vesta mount p/mnt && vesta advance p && vesta checkout p/1 q && ! ls q/mnt && \
+                  touch q/x/mine.o";
+    world.sh(script).ok();
     world
         .sh("cd p && rm -r x && touch x && echo 2 >a && vesta advance")
         .ok();

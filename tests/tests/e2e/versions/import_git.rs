@@ -1,11 +1,14 @@
-//! `import-git`.
+//! Tests `vesta import-git`, which turns a git branch's commits into versions.
 
 use serde_json::json;
 use vesta_tests::World;
 
+/// Runs `script` in the git repository `g`, which is made if need be, and returns what it prints.
+/// The author and the date are fixed, and the user's own settings are ignored.
 fn git(world: &World, script: &str) -> String {
-    let identity = "export GIT_CONFIG_GLOBAL=/dev/null GIT_AUTHOR_NAME=Author GIT_AUTHOR_EMAIL=a@example.org \
-                    GIT_COMMITTER_NAME=Committer GIT_COMMITTER_EMAIL=c@example.org GIT_AUTHOR_DATE='2001-02-03T04:05:06+0100'";
+    let identity = "export GIT_CONFIG_GLOBAL=/dev/null GIT_AUTHOR_NAME=Author \
+                    GIT_AUTHOR_EMAIL=a@example.org GIT_COMMITTER_NAME=Committer \
+                    GIT_COMMITTER_EMAIL=c@example.org GIT_AUTHOR_DATE='2001-02-03T04:05:06+0100'";
     world
         .sh(&format!(
             "{identity}; git init -qb main g 2>/dev/null; cd g && {script}"
@@ -17,11 +20,15 @@ fn git(world: &World, script: &str) -> String {
 #[test]
 fn the_first_parent_history_becomes_versions() {
     let world = World::empty();
+
+    // `main` gets three commits, of which the last merges the branch `side`.
     git(
         &world,
         "echo 1 >a && echo '*.log' >.gitignore && git add . && git commit -qm 'First\n\nBody' && \
-         git checkout -qb side && echo s >s && git add . && git commit -qm Side && git checkout -q main && \
-         mkdir d && echo x >d/x && chmod +x d/x && ln -s ../a d/l && echo forced >d/f.log && git add -f . && git commit -qm Modes && \
+         git checkout -qb side && echo s >s && git add . && git commit -qm Side && \
+         git checkout -q main && \
+         mkdir d && echo x >d/x && chmod +x d/x && ln -s ../a d/l && \
+         echo forced >d/f.log && git add -f . && git commit -qm Modes && \
          git merge -q side -m Merge",
     );
     assert_eq!(
@@ -31,6 +38,8 @@ fn the_first_parent_history_becomes_versions() {
             .ok(),
         "p/3"
     );
+
+    // A version has its commit's author, time, message and files.
     let first = world.vesta("show p/1 --json").json();
     let expected = json!([
         "Author <a@example.org>",
@@ -47,9 +56,9 @@ fn the_first_parent_history_becomes_versions() {
         ]),
         expected
     );
-    world
-        .sh("vesta checkout p/3 c && diff -r --no-dereference -x .git -x .vesta c g && test -x c/d/x && test -L c/d/l")
-        .ok();
+    let script = "vesta checkout p/3 c && diff -r --no-dereference -x .git -x .vesta c g && \
+                  test -x c/d/x && test -L c/d/l";
+    world.sh(script).ok();
     world.write("c/d/mine.log", "");
     assert_eq!(
         world.vesta("status c").ok(),
@@ -57,8 +66,18 @@ fn the_first_parent_history_becomes_versions() {
         "what git tracks against its rules must stay"
     );
 
-    assert_eq!(world.sh("vesta checkout p/1 m && cd m && vesta branch m && vesta merge p/3 >&2 && vesta advance && vesta diff p/3").ok(), "m/1\nm/2");
+    // Imported versions can be branched and merged like any others.
+    assert_eq!(
+        world
+            .sh(
+                "vesta checkout p/1 m && cd m && vesta branch m && vesta merge p/3 >&2 && \
+                 vesta advance && vesta diff p/3"
+            )
+            .ok(),
+        "m/1\nm/2"
+    );
 
+    // Importing again takes only the new commits, even one that changes nothing.
     assert_eq!(
         world
             .vesta("import-git g --package p")
@@ -74,6 +93,8 @@ fn the_first_parent_history_becomes_versions() {
             .ok(),
         "p/4"
     );
+
+    // Another git branch needs a package of its own.
     world
         .vesta("import-git g --package p --branch side")
         .fails(&["not in this branch's first-parent history"]);
@@ -88,18 +109,28 @@ fn the_first_parent_history_becomes_versions() {
         .fails(&["git cannot read none"]);
 }
 
+/// Commits a tree that git makes only through its low-level commands. It has the names `..` and
+/// `.git`, an LFS pointer, a submodule, and one name for both a link and a directory.
+const COMMIT_ODD_TREE: &str = r#"blob=$(echo evil | git hash-object -w --stdin) &&
+inner=$(printf "100644 blob $blob\tescaped\n" | git mktree) &&
+lfs=$(printf 'version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 9\n' |
+    git hash-object -w --stdin) &&
+link=$(printf .. | git hash-object -w --stdin) &&
+tree=$(printf "040000 tree $inner\t..\n\
+040000 tree $inner\t.git\n\
+100644 blob $lfs\tbig\n\
+160000 commit $blob\tsub\n\
+120000 blob $link\ttwice\n\
+040000 tree $inner\ttwice\n" |
+    sed "s/commit $blob/commit 1111111111111111111111111111111111111111/" |
+    git mktree --missing) &&
+git update-ref refs/heads/main $(git commit-tree -m Odd $tree)"#;
+
 #[test]
 fn what_a_version_cannot_hold_is_reported_and_never_written() {
     let world = World::empty();
-    git(
-        &world,
-        r#"blob=$(echo evil | git hash-object -w --stdin) && inner=$(printf "100644 blob $blob\tescaped\n" | git mktree) &&
-        lfs=$(printf 'version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 9\n' | git hash-object -w --stdin) &&
-        link=$(printf .. | git hash-object -w --stdin) &&
-        tree=$(printf "040000 tree $inner\t..\n040000 tree $inner\t.git\n100644 blob $lfs\tbig\n160000 commit $blob\tsub\n120000 blob $link\ttwice\n040000 tree $inner\ttwice\n" |
-            sed "s/commit $blob/commit 1111111111111111111111111111111111111111/" | git mktree --missing) &&
-        git update-ref refs/heads/main $(git commit-tree -m Odd $tree)"#,
-    );
+
+    git(&world, COMMIT_ODD_TREE);
     let imported = world.vesta("import-git g --package p --json");
     let omitted = [
         ("..", "impossible-name"),

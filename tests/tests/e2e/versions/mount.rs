@@ -1,7 +1,8 @@
-//! The mounted repository.
+//! Tests the mount, which shows the repository as read-only files.
 
 use vesta_tests::World;
 
+/// Makes a world that has `hello/1`, with its repository mounted at `mnt`.
 fn mounted_hello() -> World {
     let world = World::new();
     world.copy_example("hello");
@@ -18,21 +19,26 @@ fn ordinary_programs_work_on_it() {
             .ok(),
         "mnt: out src uid mnt/src: hello std mnt/src/hello: 1 latest mnt/uid:"
     );
+
+    // A name that was looked for in vain must still appear once it exists.
     world
         .sh("! ls mnt/src/hello/2 && ! ls mnt/out/hello/1")
         .ok();
-    world.sh("cd hello && mkdir -p d/empty && ln -s ../main.c d/link && seq 300000 >d/large && chmod +x d/large").ok();
+    let script = "cd hello && mkdir -p d/empty && ln -s ../main.c d/link && seq 300000 >d/large && \
+                  chmod +x d/large";
+    world.sh(script).ok();
     world.sh("vesta advance hello && vesta build hello/2").ok();
 
+    // Links, copying, searching and running a program all work.
     assert_eq!(
         world
             .sh("readlink mnt/src/hello/latest mnt/out/hello/latest")
             .ok(),
         "2\n2"
     );
-    world
-        .sh("cp -a mnt/src/hello/2 copy && diff -r --no-dereference -x .vesta copy hello && test -x copy/d/large")
-        .ok();
+    let script = "cp -a mnt/src/hello/2 copy && diff -r --no-dereference -x .vesta copy hello && \
+                  test -x copy/d/large";
+    world.sh(script).ok();
     assert_eq!(
         world.sh("grep -rl printf mnt/src/hello").ok(),
         "mnt/src/hello/1/greet.c\nmnt/src/hello/2/greet.c"
@@ -42,7 +48,9 @@ fn ordinary_programs_work_on_it() {
         "Hello, mount!"
     );
 
-    let mapper = "#include <fcntl.h>\n#include <sys/mman.h>\n#include <unistd.h>\nint main(int n, char **v) {\n\
+    // So does mapping a file into memory.
+    let mapper = "#include <fcntl.h>\n#include <sys/mman.h>\n#include <unistd.h>\n\
+                  int main(int n, char **v) {\n\
                   int f = open(v[1], O_RDONLY); long size = lseek(f, 0, SEEK_END);\n\
                   return write(1, mmap(0, size, PROT_READ, MAP_SHARED, f, 0), size) != size;\n}\n";
     world.write("map.c", mapper);
@@ -50,6 +58,13 @@ fn ordinary_programs_work_on_it() {
         .sh("cc map.c -o map && ./map mnt/src/hello/2/d/large >mapped && cmp mapped hello/d/large")
         .ok();
 
+    check_reading_by_uid(&world);
+
+    assert_eq!(world.sh("vesta unmount mnt && ls mnt").ok(), "");
+}
+
+/// Checks that `hello/2`, its model, a source and a result can each be read under `mnt/uid`.
+fn check_reading_by_uid(world: &World) {
     let record = world.vesta("show hello/2 --json").json();
     let under_uid = |uid: &serde_json::Value| format!("mnt/uid/{}", uid.as_str().unwrap());
     assert_eq!(
@@ -68,8 +83,6 @@ fn ordinary_programs_work_on_it() {
         world.sh(&under_uid(&record["results"]["debug/hello"])).ok(),
         "Hello, world!"
     );
-
-    assert_eq!(world.sh("vesta unmount mnt && ls mnt").ok(), "");
 }
 
 #[test]
@@ -96,8 +109,13 @@ fn nothing_in_it_can_be_changed() {
         world.sh("diff -r -x .vesta mnt/src/hello/1 hello").ok();
     };
     attempt_all(&["Read-only file system"]);
+
     // Root can lift the kernel's guard. The server still takes no write.
-    if world.sh("mount -i -o remount,rw mnt").status == Some(0) {
+    let remount = world.sh("mount -i -o remount,rw mnt");
+    if nix::unistd::geteuid().is_root() {
+        remount.ok();
+    }
+    if remount.status == Some(0) {
         attempt_all(&[]);
     }
 }
@@ -119,9 +137,12 @@ fn the_next_command_recovers_it_after_a_kill() {
 fn an_ordinary_user_mounts_with_a_stock_fuse_configuration() {
     let world = World::of_ordinary_user();
     world.copy_example("hello");
-    // One shell, because each command of this user has mounts of its own.
-    let script = "vesta mount mnt && vesta advance hello && vesta build hello && mnt/out/hello/1/debug/hello && \
-                  kill -9 $(vesta server | sed -n 's/^pid *//p') && until ! stat -f mnt >/dev/null 2>&1; do :; done && \
+
+    // It is all one script, because each command of this user has mounts of its own.
+    let script = "vesta mount mnt && vesta advance hello && vesta build hello && \
+                  mnt/out/hello/1/debug/hello && \
+                  kill -9 $(vesta server | sed -n 's/^pid *//p') && \
+                  until ! stat -f mnt >/dev/null 2>&1; do :; done && \
                   vesta server >/dev/null && ls mnt/src/hello && vesta stop && ls mnt";
     assert_eq!(world.sh(script).ok(), "hello/1\nHello, world!\n1\nlatest");
 }
@@ -129,8 +150,10 @@ fn an_ordinary_user_mounts_with_a_stock_fuse_configuration() {
 #[test]
 fn a_mount_that_cannot_be_removed_is_named_with_a_way_out() {
     let world = World::of_ordinary_user();
-    // As fusermount3 behaves on a system without /etc/mtab.
-    let refusing = "#!/bin/sh\n[ $1 = -u ] && echo 'no mtab' >&2 && exit 1\nPATH=${PATH#*:} exec fusermount3 \"$@\"\n";
+
+    // This stand-in refuses to unmount, as fusermount3 does on a system without /etc/mtab.
+    let refusing = "#!/bin/sh\n[ $1 = -u ] && echo 'no mtab' >&2 && exit 1\n\
+                    PATH=${PATH#*:} exec fusermount3 \"$@\"\n";
     world.write("refusing/fusermount3", refusing);
     world.set_mode("refusing/fusermount3", 0o755);
     let outcome = world
@@ -146,7 +169,8 @@ fn a_mount_that_cannot_be_removed_is_named_with_a_way_out() {
 
 #[test]
 fn it_hides_nobodys_files() {
-    let (world, other) = (World::empty(), World::empty());
+    let world = World::empty();
+    let other = World::empty();
     world.write("full/file", "");
     world.vesta("mount full").fails(&["is not empty"]);
     world.sh("vesta mount mnt && vesta mount mnt").ok();
