@@ -27,7 +27,7 @@ pub(super) struct Contents {
 }
 
 /// A file or a directory, in its two states.
-pub(super) struct Node {
+pub(super) struct DiskNode {
     pub kind: FileType,
     /// What programs see.
     pub written: Contents,
@@ -51,7 +51,7 @@ pub(super) enum Space {
 
 pub(super) struct DiskState {
     /// The nodes by inode number. None is ever removed, since a power cut may bring its name back.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<DiskNode>,
     /// The number of changes that were attempted since the last plan was made.
     pub changes: u64,
     pub plan: Option<Plan>,
@@ -71,9 +71,9 @@ impl Contents {
     }
 }
 
-impl Node {
-    fn new(kind: FileType) -> Node {
-        Node {
+impl DiskNode {
+    fn new(kind: FileType) -> DiskNode {
+        DiskNode {
             kind,
             written: Contents::default(),
             synced: Contents::default(),
@@ -84,8 +84,8 @@ impl Node {
 impl DiskState {
     pub(super) fn new() -> DiskState {
         // FUSE gives the root the number 1, so the node at 0 is never used.
-        let unused = Node::new(FileType::Directory);
-        let root = Node::new(FileType::Directory);
+        let unused = DiskNode::new(FileType::Directory);
+        let root = DiskNode::new(FileType::Directory);
         DiskState {
             nodes: vec![unused, root],
             changes: 0,
@@ -94,7 +94,7 @@ impl DiskState {
         }
     }
 
-    pub(super) fn node(&self, inode: INodeNo) -> &Node {
+    pub(super) fn node(&self, inode: INodeNo) -> &DiskNode {
         &self.nodes[inode.0 as usize]
     }
 
@@ -124,7 +124,7 @@ impl DiskState {
     /// Makes an empty node, and names it in `parent`.
     pub(super) fn create(&mut self, parent: INodeNo, name: &OsStr, kind: FileType) -> FileAttr {
         let inode = INodeNo(self.nodes.len() as u64);
-        self.nodes.push(Node::new(kind));
+        self.nodes.push(DiskNode::new(kind));
         self.written(parent).entries.insert(name.into(), inode);
         self.attributes(inode)
     }

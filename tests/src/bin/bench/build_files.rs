@@ -2,7 +2,7 @@
 
 use vesta_tests::World;
 
-use crate::workloads::{Library, Workload};
+use crate::workloads::{StaticLibrary, Workload};
 
 /// Where Debian's packages put the rules that Bazel would otherwise download.
 const BAZEL_RULES: [(&str, &str); 2] = [
@@ -182,7 +182,7 @@ fn bazel_settings(world: &World, workload: &Workload) -> String {
 ///
 /// Bazel's dependencies are transitive. The headers are therefore a target of their own, so that
 /// a library sees those of the three that it uses, and not those of all before it.
-fn bazel_library(library: &Library) -> String {
+fn bazel_library(library: &StaticLibrary) -> String {
     let headers: String = library
         .uses
         .iter()

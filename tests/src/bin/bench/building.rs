@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 
 use crate::measure::{measure, peak_memory, settle};
 use crate::peers::{Contender, Peer};
-use crate::table::{Table, comparison, duration, mebibytes, median};
+use crate::table::{MarkdownTable, comparison, duration, mebibytes, median};
 use crate::workloads::Workload;
 
 /// How often a round repeats the builds that take under a second or so. They are the noisiest,
@@ -185,7 +185,7 @@ impl Race<'_> {
         let contenders = self.contenders.iter();
         let mut headings: Vec<_> = contenders.map(|contender| contender.peer.name()).collect();
         headings.push("Tools, evaluated, cached");
-        let mut table = Table::new(&headings);
+        let mut table = MarkdownTable::new(&headings);
 
         for (scenario, times) in &self.times {
             let vesta = &times[0];

@@ -6,7 +6,7 @@
 use vesta_tests::World;
 
 use crate::measure::{Measured, measure, order_of_two, settle};
-use crate::table::Table;
+use crate::table::MarkdownTable;
 
 /// The lengths of the short history and of the long one.
 const VERSIONS: [usize; 2] = [10, 1000];
@@ -51,7 +51,7 @@ pub(crate) fn compare() {
     }
 
     let [short, long] = &times;
-    let mut table = Table::new(&["After 1,000 versions", "Against 10 versions"]);
+    let mut table = MarkdownTable::new(&["After 1,000 versions", "Against 10 versions"]);
     table.add_comparison("A build that finds an old result", long, short);
     table.print("A long history");
 }

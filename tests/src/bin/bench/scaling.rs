@@ -7,14 +7,14 @@ use vesta_tests::World;
 use vesta_tests::synthetic::Synthetic;
 
 use crate::measure::{measure, order_of_two, peak_memory, settle};
-use crate::table::{Table, duration, mebibytes};
+use crate::table::{MarkdownTable, duration, mebibytes};
 
 /// How often each build is timed. It is odd, so that the median is a measured value, and small,
 /// since each repeat waits seconds for the files to settle.
 const REPEATS: usize = 9;
 
 /// A system of one size, and what was measured on it.
-struct System {
+struct MeasuredSystem {
     world: World,
     /// The server's peak memory in the first build, in bytes.
     first_peak: u64,
@@ -24,10 +24,10 @@ struct System {
     changed: Vec<f64>,
 }
 
-impl System {
+impl MeasuredSystem {
     /// Generates and builds a system. The server is then restarted, so that its peak memory is
     /// that of the later builds alone.
-    fn build(libraries: usize) -> System {
+    fn build(libraries: usize) -> MeasuredSystem {
         let world = World::new();
         let size = Synthetic {
             libraries,
@@ -44,7 +44,7 @@ impl System {
         world
             .sh("vesta stop && vesta build w && vesta build w")
             .ok();
-        System {
+        MeasuredSystem {
             world,
             first_peak,
             unchanged: Vec::new(),
@@ -85,7 +85,7 @@ fn server_peak(world: &World) -> u64 {
 
 /// Times rebuilds of both sizes, in turns, and prints the table.
 pub(crate) fn compare() {
-    let mut systems = [100, 1000].map(System::build);
+    let mut systems = [100, 1000].map(MeasuredSystem::build);
     for step in 1..=REPEATS {
         for side in order_of_two(step) {
             systems[side].time_rebuilds(step);
@@ -93,7 +93,7 @@ pub(crate) fn compare() {
     }
 
     let [small, large] = &systems;
-    let mut table = Table::new(&["100,000 files", "Against 10,000"]);
+    let mut table = MarkdownTable::new(&["100,000 files", "Against 10,000"]);
     table.add_comparison("No change", &large.unchanged, &small.unchanged);
     table.add_comparison(
         "One file changed, apart from the tools",

@@ -7,7 +7,7 @@ use vesta_tests::World;
 use vesta_tests::casd::Casd;
 use vesta_tests::synthetic::Synthetic;
 
-use crate::table::Table;
+use crate::table::MarkdownTable;
 
 /// Prints a table for each of two sizes, which tells what grows with the system from what does not.
 pub(crate) fn count() {
@@ -22,7 +22,7 @@ fn count_for(libraries: usize) {
     let first = world_with_sources(libraries);
     let second = world_with_sources(libraries);
 
-    let mut table = Table::new(&["Tools run", "Requests", "Sent", "Received"]);
+    let mut table = MarkdownTable::new(&["Tools run", "Requests", "Sent", "Received"]);
     let mut add_row = |name: &str, report: Json| table.add_row(name, counts(&report));
     add_row("Built and published", first.build(&with_cache));
     add_row("The same in another repository", second.build(&with_cache));

@@ -3,7 +3,7 @@
 use vesta_tests::World;
 
 use crate::measure::{measure, order_of_two, peak_memory, settle};
-use crate::table::{Table, mebibytes};
+use crate::table::{MarkdownTable, mebibytes};
 
 /// The tree has 100,000 files, as many as the largest system that the benchmark builds.
 const DIRECTORIES: usize = 1000;
@@ -26,7 +26,13 @@ struct ScriptPair<'a> {
 impl ScriptPair<'_> {
     /// Times both scripts in each of `turns`, and adds the row. `prepare` runs before each turn,
     /// and is given its number.
-    fn race(&self, world: &World, table: &mut Table, turns: usize, prepare: impl Fn(usize)) {
+    fn race(
+        &self,
+        world: &World,
+        table: &mut MarkdownTable,
+        turns: usize,
+        prepare: impl Fn(usize),
+    ) {
         let scripts = [self.vesta, self.peer];
         let mut times = [Vec::new(), Vec::new()];
         for turn in 0..turns {
@@ -46,7 +52,7 @@ impl ScriptPair<'_> {
 /// Measures every row, and prints the table. Each step uses the files of the one before it.
 pub(crate) fn compare(rounds: usize) {
     let world = World::empty();
-    let mut table = Table::new(&["Vesta", "Against the peer"]);
+    let mut table = MarkdownTable::new(&["Vesta", "Against the peer"]);
     write_many_files(&world);
     compare_advancing(&world, &mut table, rounds);
     compare_reading(&world, &mut table, rounds);
@@ -65,7 +71,7 @@ fn write_many_files(world: &World) {
     }
 }
 
-fn compare_advancing(world: &World, table: &mut Table, rounds: usize) {
+fn compare_advancing(world: &World, table: &mut MarkdownTable, rounds: usize) {
     let from_nothing = ScriptPair {
         name: "Advancing 100,000 files, against git",
         vesta: "vesta advance w",
@@ -87,7 +93,7 @@ fn compare_advancing(world: &World, table: &mut Table, rounds: usize) {
     });
 }
 
-fn compare_reading(world: &World, table: &mut Table, rounds: usize) {
+fn compare_reading(world: &World, table: &mut MarkdownTable, rounds: usize) {
     let set_up = "vesta mount mnt && rm -rf w/.git && head -c 1G /dev/urandom >large && \
                   mkdir big && ln large big && vesta advance big";
     world.sh(set_up).ok();
@@ -109,7 +115,7 @@ fn compare_reading(world: &World, table: &mut Table, rounds: usize) {
     }
 }
 
-fn compare_huge_file(world: &World, table: &mut Table) {
+fn compare_huge_file(world: &World, table: &mut MarkdownTable) {
     // A new server and repository keep the earlier rows out of the peak memory.
     let set_up = "vesta stop && rm -r repo w big && mkdir huge && \
                   cat large large large large >huge/file && rm large";

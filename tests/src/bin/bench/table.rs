@@ -7,17 +7,17 @@ side by side, of the first column's time divided by this column's; below 1, the 
 On a noisy machine it can differ from the ratio of the two medians.";
 
 /// A table whose first column names the rows.
-pub(crate) struct Table {
+pub(crate) struct MarkdownTable {
     headings: Vec<String>,
     rows: Vec<Vec<String>>,
 }
 
-impl Table {
+impl MarkdownTable {
     /// Starts a table. `headings` are for the columns after the rows' names.
-    pub(crate) fn new(headings: &[&str]) -> Table {
+    pub(crate) fn new(headings: &[&str]) -> MarkdownTable {
         let mut all = vec![String::new()];
         all.extend(headings.iter().map(|heading| heading.to_string()));
-        Table {
+        MarkdownTable {
             headings: all,
             rows: Vec::new(),
         }

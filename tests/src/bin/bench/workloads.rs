@@ -26,7 +26,7 @@ IN LET { env$default(); C-Includes = ("lua") } IN {
 "#;
 
 /// A directory of C files that become one archive.
-pub(crate) struct Library {
+pub(crate) struct StaticLibrary {
     pub directory: String,
     /// The names of the C files in the directory.
     pub sources: Vec<String>,
@@ -74,7 +74,7 @@ pub(crate) struct Workload {
     pub flag: &'static str,
     /// The unedited sources and Vesta's models. Each checkout is a copy of this directory.
     pub pristine: TempDir,
-    pub libraries: Vec<Library>,
+    pub libraries: Vec<StaticLibrary>,
     /// The libraries whose headers `main.c` reads.
     pub main_uses: Vec<String>,
     /// What the program prints before any edit.
@@ -97,7 +97,7 @@ impl Workload {
             title: format!("Lua, {} files at -O2", sources.len() + 1),
             flag: "-O2",
             pristine,
-            libraries: vec![Library {
+            libraries: vec![StaticLibrary {
                 directory: "lua".into(),
                 sources,
                 uses: Vec::new(),
@@ -128,7 +128,7 @@ impl Workload {
         let pristine = tempfile::tempdir().unwrap();
         system.write_sources(pristine.path());
         system.write_models(pristine.path());
-        let library = |index| Library {
+        let library = |index| StaticLibrary {
             directory: Synthetic::library(index),
             sources: system.sources(index),
             uses: system.uses(index).map(Synthetic::library).collect(),

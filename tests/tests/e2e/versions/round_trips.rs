@@ -51,13 +51,13 @@ const SHRINK_STEPS: u32 = 300;
 /// This many lines make a file too large for the database, so that it is stored on its own.
 const LARGE_FILE_LINES: usize = 80_000;
 
-type Tree = BTreeMap<&'static OsStr, Node>;
+type TestTree = BTreeMap<&'static OsStr, TestNode>;
 
 #[derive(Clone, Debug)]
-enum Node {
+enum TestNode {
     File { text: FileText, is_executable: bool },
     Link(&'static OsStr),
-    Directory(Tree),
+    Directory(TestTree),
 }
 
 #[derive(Clone, Debug)]
@@ -82,20 +82,22 @@ fn any_text() -> impl Strategy<Value = FileText> {
     prop_oneof![19 => small_text(), 1 => large]
 }
 
-fn file_or_link(text: impl Strategy<Value = FileText> + 'static) -> BoxedStrategy<Node> {
-    let file = (text, any::<bool>()).prop_map(|(text, is_executable)| Node::File {
+fn file_or_link(text: impl Strategy<Value = FileText> + 'static) -> BoxedStrategy<TestNode> {
+    let file = (text, any::<bool>()).prop_map(|(text, is_executable)| TestNode::File {
         text,
         is_executable,
     });
-    prop_oneof![3 => file, 1 => one_of(&LINKS).prop_map(Node::Link)].boxed()
+    prop_oneof![3 => file, 1 => one_of(&LINKS).prop_map(TestNode::Link)].boxed()
 }
 
 /// Generates a directory. `entry_at` is given an index in [`NAMES`], and generates what has that
 /// name, if anything does.
-fn directory(entry_at: impl Fn(usize) -> BoxedStrategy<Option<Node>>) -> BoxedStrategy<Tree> {
+fn directory(
+    entry_at: impl Fn(usize) -> BoxedStrategy<Option<TestNode>>,
+) -> BoxedStrategy<TestTree> {
     let entries: Vec<_> = (0..NAMES.len()).map(entry_at).collect();
-    let with_names = |entries: Vec<Option<Node>>| {
-        let mut tree = Tree::new();
+    let with_names = |entries: Vec<Option<TestNode>>| {
+        let mut tree = TestTree::new();
         for (name, entry) in NAMES.into_iter().zip(entries) {
             if let Some(node) = entry {
                 tree.insert(OsStr::from_bytes(name), node);
@@ -107,10 +109,11 @@ fn directory(entry_at: impl Fn(usize) -> BoxedStrategy<Option<Node>>) -> BoxedSt
 }
 
 /// Generates a tree of any shape, with up to `depth` levels of directories below its top.
-fn any_tree(depth: u32) -> BoxedStrategy<Tree> {
+fn any_tree(depth: u32) -> BoxedStrategy<TestTree> {
     let mut node = file_or_link(any_text());
     if depth > 0 {
-        node = prop_oneof![3 => node, 1 => any_tree(depth - 1).prop_map(Node::Directory)].boxed();
+        node =
+            prop_oneof![3 => node, 1 => any_tree(depth - 1).prop_map(TestNode::Directory)].boxed();
     }
     directory(|_| option::of(node.clone()).boxed())
 }
@@ -119,12 +122,12 @@ fn any_tree(depth: u32) -> BoxedStrategy<Tree> {
 ///
 /// `patch` cannot make an empty directory, so the second name is always there. Nor can it put a
 /// file in a directory's place, so every fourth name is kept for directories.
-fn patchable_tree(depth: u32) -> BoxedStrategy<Tree> {
+fn patchable_tree(depth: u32) -> BoxedStrategy<TestTree> {
     directory(|index| {
         if index == 1 {
             file_or_link(small_text()).prop_map(Some).boxed()
         } else if depth > 0 && index % 4 == 0 {
-            option::of(patchable_tree(depth - 1).prop_map(Node::Directory)).boxed()
+            option::of(patchable_tree(depth - 1).prop_map(TestNode::Directory)).boxed()
         } else {
             option::of(file_or_link(small_text())).boxed()
         }
@@ -148,13 +151,13 @@ impl FileText {
 }
 
 /// Writes `tree` at `path`, in place of whatever an earlier try left there.
-fn write_tree(path: &Path, tree: &Tree) {
+fn write_tree(path: &Path, tree: &TestTree) {
     let _ = fs::remove_dir_all(path);
     fs::create_dir(path).unwrap();
     for (name, node) in tree {
         let path = path.join(name);
         match node {
-            Node::File {
+            TestNode::File {
                 text,
                 is_executable,
             } => {
@@ -162,8 +165,8 @@ fn write_tree(path: &Path, tree: &Tree) {
                 let mode = if *is_executable { 0o755 } else { 0o644 };
                 fs::set_permissions(path, fs::Permissions::from_mode(mode)).unwrap();
             }
-            Node::Link(target) => symlink(target, path).unwrap(),
-            Node::Directory(below) => write_tree(&path, below),
+            TestNode::Link(target) => symlink(target, path).unwrap(),
+            TestNode::Directory(below) => write_tree(&path, below),
         }
     }
 }
