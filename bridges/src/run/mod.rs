@@ -25,7 +25,7 @@ use crate::run::debug_paths::stamp;
 use crate::run::in_flight::{Flights, Leader};
 use crate::run::observations::{DIRECTORY, Question};
 use crate::run::outputs::Outputs;
-use crate::sandbox::{Attendant, SANDBOX_VERSION, Sandbox, Scratch};
+use crate::sandbox::{InputProvider, SANDBOX_VERSION, Sandbox, Scratch};
 
 /// Runs the tools of all builds in one repository.
 pub struct ToolRunner {
@@ -384,7 +384,7 @@ struct Answering<'a, 'job> {
     leader: &'a Leader<'a>,
 }
 
-impl Attendant for Answering<'_, '_> {
+impl InputProvider for Answering<'_, '_> {
     fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
         let Answering { job, leader } = self;
         match request {

@@ -27,7 +27,7 @@ fn allow(path: &Path, metadata: &Metadata) {
 }
 
 /// Lets the owner delete all of `directory`.
-pub(crate) fn open_up(directory: &Path) {
+pub(crate) fn make_deletable(directory: &Path) {
     let mut pending = vec![directory.to_owned()];
     while let Some(path) = pending.pop() {
         if let Some(metadata) = path.symlink_metadata().ok().filter(Metadata::is_dir) {

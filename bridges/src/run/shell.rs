@@ -12,7 +12,7 @@ use vesta_vfs::Request;
 
 use crate::run::ToolRunner;
 use crate::run::observations;
-use crate::sandbox::Attendant;
+use crate::sandbox::InputProvider;
 
 /// The kernel takes no longer variable.
 const MAX_COMMAND_BYTES: usize = 120_000;
@@ -131,7 +131,7 @@ fn underlay(store: &Store, top: Digest, under: Digest) -> Result<Digest> {
 
 struct Browsing<'a, 'job>(&'a mut Job<'job>);
 
-impl Attendant for Browsing<'_, '_> {
+impl InputProvider for Browsing<'_, '_> {
     fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
         match request {
             Request::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.0),

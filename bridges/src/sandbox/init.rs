@@ -1,68 +1,70 @@
-//! The first process of one sandbox. When it ends, the kernel ends every other.
+//! The first process of one sandbox. It isolates itself, runs one tool, and reports to the server.
+//!
+//! It is process 1 of its PID namespace. So it inherits every orphan, and when it ends the kernel
+//! kills all other processes of the sandbox.
 
-use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{ErrorKind, IsTerminal};
+use std::io::IsTerminal;
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
-use std::process::Command;
 
 use nix::errno::Errno;
-use nix::mount::MsFlags;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::prctl;
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
-use nix::unistd::{Pid, chdir, chroot, sethostname, setsid};
-use vesta_store::text::show;
+use nix::unistd::{Pid, sethostname, setsid};
 use vesta_store::{Context, Error, Result};
 
-use super::helper::{advise, bind, make_directories, mount};
-use super::messages::{self, Ending, Spec};
-use super::{HOST, syscalls};
+use super::helper::with_namespace_hint;
+use super::messages::{self, RunSpec, Termination};
+use super::{HOST, launch, mounts, syscalls};
 
+/// Serves one run for the server at the other end of `control`. Returns init's exit status.
 pub(super) fn main(control: &UnixStream) -> isize {
     let outcome = run(control);
     // Nothing may write to the outputs while the server reads them.
-    let _ = kill(Pid::from_raw(-1), Signal::SIGKILL);
-    while waitpid(None, Some(WaitPidFlag::__WALL)) != Err(Errno::ECHILD) {}
+    kill_remaining_processes();
     let sent = match outcome {
-        Ok((ending, written)) => messages::send(control, &ending, &[written.as_fd()]),
-        Err(error) => messages::send(control, &Ending::Refused(error.into()), &[]),
+        Ok((termination, written)) => messages::send(control, &termination, &[written.as_fd()]),
+        Err(error) => messages::send(control, &Termination::Failed(error.into()), &[]),
     };
-    sent.is_err().into()
+    if sent.is_ok() { 0 } else { 1 }
 }
 
-fn run(control: &UnixStream) -> Result<(Ending, File)> {
+/// Returns how the tool ended, and the directory of what it wrote.
+fn run(control: &UnixStream) -> Result<(Termination, File)> {
+    // This needs nothing from the server, so a spare init does it before its tool is known.
     isolate()
         .doing("make the sandbox's namespaces")
-        .map_err(advise)?;
-    let (spec, streams) = messages::receive::<Spec>(control).doing("hear from the server")?;
+        .map_err(with_namespace_hint)?;
+
+    let (spec, streams) = messages::receive::<RunSpec>(control).doing("hear from the server")?;
     let streams = <[OwnedFd; 3]>::try_from(streams)
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
-    let written = enter_root(&spec).map_err(advise)?;
+    let written = mounts::enter_tool_root(&spec).map_err(with_namespace_hint)?;
     if spec.command.is_empty() {
-        return Ok((Ending::Exited(0), written));
+        return Ok((Termination::Exited(0), written));
     }
-    if streams[0].is_terminal() {
-        syscalls::take_terminal(streams[0].as_fd()).doing("take the terminal")?;
+
+    let [stdin, _, _] = &streams;
+    if stdin.is_terminal() {
+        syscalls::set_controlling_terminal(stdin.as_fd()).doing("take the terminal")?;
     }
-    let tool = start(&spec, streams)?;
-    Ok((
-        supervise(control, tool).doing("wait for the tool")?,
-        written,
-    ))
+    let tool = launch::start_tool(&spec, streams)?;
+    let termination = wait_for_tool(control, tool).doing("wait for the tool")?;
+    Ok((termination, written))
 }
 
+/// Enters the namespaces that each run has to itself. The fork has made the PID namespace already.
 fn isolate() -> nix::Result<()> {
     prctl::set_pdeathsig(Signal::SIGKILL)?;
+    // The tool runs as the same user, and must not reach init's memory or descriptors.
     prctl::set_dumpable(false)?;
-    syscalls::ignore_children(false)?;
+    syscalls::keep_children_waitable()?;
+    // A new session has no controlling terminal, so the tool cannot reach the server's.
     setsid()?;
     unshare(
         CloneFlags::CLONE_NEWNS
@@ -74,123 +76,45 @@ fn isolate() -> nix::Result<()> {
     syscalls::bring_loopback_up()
 }
 
-/// Assembles the tool's filesystem and moves into it. Returns the directory that catches writes to `/build`.
-fn enter_root(spec: &Spec) -> Result<File> {
-    match &spec.on_disk {
-        Some(directory) => bind(&format!("/disk/{}", directory.display()), "/run")?,
-        None => mount("tmpfs", "/run", MsFlags::empty(), "mode=755")?,
-    }
-    make_directories(&["/run/upper", "/run/work", "/run/tmp", "/run/shm"])?;
-    bind(&format!("/views/{}", spec.tools), "/tool")?;
-    let layers = format!(
-        "lowerdir=/views/{},upperdir=/run/upper,workdir=/run/work,userxattr,volatile",
-        spec.build
-    );
-    mount("overlay", "/tool/build", MsFlags::empty(), &layers)?;
-    // Only processes: the rest of /proc describes the host, and lets its root change it.
-    mount(
-        "proc",
-        "/tool/proc",
-        MsFlags::MS_RDONLY | MsFlags::MS_NOEXEC,
-        "subset=pid,hidepid=ptraceable",
-    )?;
-    for (source, target) in [
-        ("/dev", "/tool/dev"),
-        ("/run/shm", "/tool/dev/shm"),
-        ("/run/tmp", "/tool/tmp"),
-    ] {
-        bind(source, target)?;
-    }
-    let written = File::open("/run/upper").doing("open the sandbox's outputs")?;
-    // The kernel gives no user namespace, and so no capability, to a process under chroot.
-    chroot("/tool")
-        .and_then(|()| chdir("/build"))
-        .doing("enter the sandbox")?;
-    Ok(written)
-}
-
-/// The tool is not root in its namespace, so it loses every capability on exec.
-fn start(spec: &Spec, [stdin, stdout, stderr]: [OwnedFd; 3]) -> Result<Pid> {
-    let words = spec.command.iter().map(|word| OsStr::from_bytes(word));
-    let program = words.clone().next().unwrap_or_default();
-    let spawn = |path: &OsStr| {
-        let mut command = Command::new(path);
-        command
-            .arg0(program)
-            .args(words.clone().skip(1))
-            .env_clear();
-        command.envs(
-            spec.env
-                .iter()
-                .map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value))),
-        );
-        command
-            .stdin(stdin.try_clone()?)
-            .stdout(stdout.try_clone()?)
-            .stderr(stderr.try_clone()?)
-            .spawn()
-    };
-    // Given a bare name, the standard library copies this whole process in order to search for it.
-    let quickly = locate(program, spec).and_then(|path| spawn(path.as_os_str()).ok());
-    let spawned = quickly.map_or_else(|| spawn(program), Ok);
-    let name = show(program.as_bytes());
-    let hint = match spawned.as_ref().map_err(std::io::Error::kind) {
-        Err(ErrorKind::NotFound) if !name.contains('/') && Path::new(program).exists() => {
-            format!("a program in `files` is run as \"./{name}\"")
-        }
-        Err(ErrorKind::NotFound) => format!(
-            "a tool sees only `tools` and `files`, and `{name}` or its interpreter is in neither; \
-             `vesta capture` makes a `tools` directory from this machine's programs"
-        ),
-        Err(ErrorKind::PermissionDenied) => {
-            "is it executable? In a model, executable(text) makes it so".into()
-        }
-        Err(ErrorKind::ArgumentListTooLong) => "pass the words in a file".into(),
-        _ => "a script must start with #! and the path of its interpreter".into(),
-    };
-    let tool = spawned
-        .doing(format_args!("run `{name}`"))
-        .map_err(|error: Error| error.hint(hint))?;
-    Ok(Pid::from_raw(tool.id() as i32))
-}
-
-/// The first file on the tool's `PATH` that has the bare name `program`.
-fn locate(program: &OsStr, spec: &Spec) -> Option<PathBuf> {
-    let search = spec
-        .env
-        .get(&b"PATH"[..])
-        .filter(|_| !program.as_bytes().contains(&b'/'))?;
-    std::env::split_paths(OsStr::from_bytes(search))
-        .map(|place| place.join(program))
-        .find(|path| path.exists())
-}
-
-/// Reaps orphans until the tool ends, or the server hangs up.
-fn supervise(control: &UnixStream, tool: Pid) -> nix::Result<Ending> {
-    let children = SigSet::from(Signal::SIGCHLD);
-    children.thread_block()?;
-    let signals = SignalFd::with_flags(&children, SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK)?;
+/// Reaps orphans until the tool ends, or until the server shuts its end of `control`.
+fn wait_for_tool(control: &UnixStream, tool: Pid) -> nix::Result<Termination> {
+    let child_signal = SigSet::from(Signal::SIGCHLD);
+    child_signal.thread_block()?;
+    let flags = SfdFlags::SFD_CLOEXEC | SfdFlags::SFD_NONBLOCK;
+    let signals = SignalFd::with_flags(&child_signal, flags)?;
     loop {
+        // This comes before any wait, in case the tool ended before the signal was blocked.
         match waitpid(None, Some(WaitPidFlag::WNOHANG))? {
-            WaitStatus::Exited(pid, status) if pid == tool => return Ok(Ending::Exited(status)),
+            WaitStatus::Exited(pid, status) if pid == tool => {
+                return Ok(Termination::Exited(status));
+            }
             WaitStatus::Signaled(pid, signal, _) if pid == tool => {
-                return Ok(Ending::Signalled(signal as i32));
+                return Ok(Termination::Signalled(signal as i32));
             }
             WaitStatus::StillAlive => {}
             _ => continue,
         }
-        let mut fds =
-            [control.as_fd(), signals.as_fd()].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-        poll(&mut fds, PollTimeout::NONE).or_else(|cause| {
-            if cause == Errno::EINTR {
-                Ok(0)
-            } else {
-                Err(cause)
-            }
-        })?;
-        if fds[0].any() == Some(true) {
-            return Ok(Ending::Signalled(Signal::SIGKILL as i32));
+
+        let mut fds = [
+            PollFd::new(control.as_fd(), PollFlags::POLLIN),
+            PollFd::new(signals.as_fd(), PollFlags::POLLIN),
+        ];
+        match poll(&mut fds, PollTimeout::NONE) {
+            Ok(_) | Err(Errno::EINTR) => {}
+            Err(cause) => return Err(cause),
+        }
+        let server_has_hung_up = fds[0].any() == Some(true);
+        if server_has_hung_up {
+            // `main` kills the tool along with all other processes.
+            return Ok(Termination::Signalled(Signal::SIGKILL as i32));
         }
         signals.read_signal()?;
     }
+}
+
+/// Kills all other processes of the PID namespace, and waits until they are gone.
+fn kill_remaining_processes() {
+    let everyone = Pid::from_raw(-1);
+    let _ = kill(everyone, Signal::SIGKILL);
+    while waitpid(None, Some(WaitPidFlag::__WALL)) != Err(Errno::ECHILD) {}
 }

@@ -1,4 +1,13 @@
-//! Messages between the server and the sandbox's processes, which run the same program.
+//! Messages between the server and the sandbox's processes.
+//!
+//! Both ends are always the same executable, so these types can change freely. The exchanges are:
+//!
+//! | From | To | Message | Descriptors |
+//! |---|---|---|---|
+//! | helper | server | a [`Greeting`] or a [`SetupError`], once | the FUSE device |
+//! | server | helper | `()`, to have an init forked | that init's socket |
+//! | server | init | a [`RunSpec`] | the tool's standard input, output and error |
+//! | init | server | a [`Termination`] | the directory of the tool's outputs |
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -12,61 +21,78 @@ use vesta_store::{Error, codec};
 
 use super::syscalls;
 
-/// What `init` is to run.
+/// Says that the helper is ready to fork inits.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Spec {
-    /// Without one, it only sets the sandbox up.
+pub(super) struct Greeting {
+    /// Whether a tmpfs can be an overlay's upper layer, which it cannot before Linux 6.6.
+    pub can_work_in_memory: bool,
+}
+
+/// What an init is to run.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RunSpec {
+    /// If this is empty, init sets the sandbox up and runs nothing.
     pub command: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
-    /// The names of its `/` and its `/build` among the views.
-    pub tools: String,
-    pub build: String,
-    /// The name of its directory in the repository's scratch space, unless it works in memory.
+    /// The directory of the FUSE filesystem that becomes the tool's `/`.
+    pub tools_view: String,
+    /// The directory of the FUSE filesystem that becomes the tool's `/build`.
+    pub build_view: String,
+    /// The run's directory in the repository's scratch space, or `None` to work in memory.
     pub on_disk: Option<OsString>,
 }
 
+/// How a tool ended.
 #[derive(Serialize, Deserialize)]
-pub(super) enum Ending {
+pub(super) enum Termination {
     Exited(i32),
     Signalled(i32),
-    /// The tool never started.
-    Refused(Refusal),
+    /// The sandbox could not be set up, or could not start the tool or wait for it.
+    Failed(SetupError),
 }
 
+/// An [`Error`] on its way to the server. The hint goes along, and with it the error's kind.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Refusal(String, Option<String>);
+pub(super) struct SetupError {
+    message: String,
+    hint: Option<String>,
+}
 
-impl From<Error> for Refusal {
-    fn from(error: Error) -> Refusal {
-        Refusal(error.message, error.hint)
+impl From<Error> for SetupError {
+    fn from(Error { message, hint }: Error) -> SetupError {
+        SetupError { message, hint }
     }
 }
 
-impl From<Refusal> for Error {
-    fn from(Refusal(message, hint): Refusal) -> Error {
+impl From<SetupError> for Error {
+    fn from(SetupError { message, hint }: SetupError) -> Error {
         Error { message, hint }
     }
 }
 
-/// Sends a length, with the descriptors attached, and then the message.
+/// Sends the message's length and then the message. The descriptors travel with the first byte.
 pub(super) fn send<T: Serialize>(
     mut socket: &UnixStream,
     message: &T,
     fds: &[BorrowedFd],
 ) -> io::Result<()> {
     let body = codec::encode(message);
-    let frame = [&(body.len() as u64).to_le_bytes()[..], &body].concat();
+    let length = (body.len() as u64).to_le_bytes();
+    let frame = [&length[..], &body].concat();
     let sent = syscalls::send_with_fds(socket, &frame, fds)?;
     socket.write_all(&frame[sent..])
 }
 
+/// Waits for a message from [`send`], and returns it with its descriptors.
 pub(super) fn receive<T: DeserializeOwned>(
     mut socket: &UnixStream,
 ) -> io::Result<(T, Vec<OwnedFd>)> {
-    let mut length = [0; 8];
+    let mut length = [0; size_of::<u64>()];
     let (received, fds) = syscalls::receive_with_fds(socket, &mut length)?;
     socket.read_exact(&mut length[received..])?;
+
     let mut body = vec![0; u64::from_le_bytes(length) as usize];
     socket.read_exact(&mut body)?;
-    Ok((codec::decode(&body).map_err(io::Error::other)?, fds))
+    let message = codec::decode(&body).map_err(io::Error::other)?;
+    Ok((message, fds))
 }

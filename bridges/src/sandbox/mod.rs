@@ -1,12 +1,62 @@
 //! Runs a tool where it can see nothing but its `tools` and its `files`.
 //!
-//! The server starts one small `helper`, which lives in a user namespace with the tools' filesystem
-//! and no host files. Ahead of each run the helper forks an `init`, which makes the other namespaces,
-//! starts the tool and outlives it. This module is the server's side.
+//! The tool cache reuses a result whenever the inputs that a tool looked at are unchanged. That is
+//! only right if the sandbox keeps the three invariants below.
+//!
+//! # Which process does what
+//!
+//! - The *server* owns the repository and serves the FUSE filesystem from which every sandbox takes
+//!   its files. Its side is this file, `helper_handle.rs` and `supervise.rs`.
+//! - The *helper* (`helper.rs`) is the server's own program, started once with [`HELPER_FLAG`]. It
+//!   exists because a process with several threads can neither enter a new user namespace nor
+//!   safely fork. It mounts the FUSE filesystem, leaves the host's files behind, and gives up the
+//!   privileges that no tool may have.
+//! - An *init* (`init.rs`) is forked from the helper for each run, as the first process of a new
+//!   PID namespace. It makes the remaining namespaces, assembles the root directory (`mounts.rs`),
+//!   starts the tool (`launch.rs`) and reports how the tool ended. No init is used twice.
+//!
+//! They talk over Unix sockets (`messages.rs`). All unsafe code is in `syscalls.rs`.
+//!
+//! # A tool reaches only what its call declares
+//!
+//! Its `/` is the call's `tools`, read-only, and its `/build` is the call's `files`. Beside those
+//! it has an empty `/tmp` and `/dev/shm`, five harmless devices, and a `/proc` that shows only its
+//! own processes. Its user, host name, umask and variables are fixed. Its network is a loopback
+//! interface of its own, and `seccomp.rs` denies the sockets that a namespace does not confine.
+//!
+//! The tool cannot undo any of this. It is not root in its user namespace and the capability
+//! bounding set is empty, so it has no capability after `exec`. It runs under `chroot`, where the
+//! kernel refuses a new user namespace, so it cannot gain one that way either. What it can still
+//! read is the clock, random bytes, the kernel's version and the processor's features.
+//!
+//! # Every use of an input is observed
+//!
+//! The digest of `tools` is part of the cache's key, so only `/build` needs watching. To open a
+//! file there, or to find that it is missing, the kernel must look up each name on the way. Every
+//! run gets directory inodes of its own, about which the kernel has nothing cached, so each lookup
+//! and each listing reaches the server as a [`Request`] at least once. The answer to a lookup
+//! includes the file's digest, which is why the reads themselves need not be recorded.
+//!
+//! Writes never reach an input. An overlay above `/build` catches them, and its upper layer is the
+//! run's result. If the repository fails to give a file that the tool may have read, the run fails,
+//! whatever the tool's status.
+//!
+//! # Nothing outlives a run
+//!
+//! Once the tool has ended, init kills and reaps every other process of its PID namespace, and only
+//! then hands the outputs over. So nothing can change them while the server reads them. To end a
+//! run early, the server shuts its end of init's socket, which has the same effect.
+//!
+//! A crash cleans up too. If the server dies, its sockets close, and both init and the helper exit.
+//! If the helper dies, the kernel kills each init; and when an init dies, it kills the rest of that
+//! namespace. All mounts are in private mount namespaces, which vanish with their last process.
 
 mod helper;
+mod helper_handle;
 mod init;
+mod launch;
 mod messages;
+mod mounts;
 mod seccomp;
 mod supervise;
 mod syscalls;
@@ -16,105 +66,88 @@ use std::fs::File;
 use std::io::{Seek, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
 
-pub use helper::{ALLOW_FUSE, helper_main};
 use nix::fcntl::OFlag;
-use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use parking_lot::Mutex;
 use tempfile::TempDir;
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
-use vesta_store::{Blob, Context, Error, Result, Store};
-use vesta_vfs::{INPUT_TIME, Request, ToolViews};
+use vesta_store::{Blob, Context, Result, Store};
+use vesta_vfs::{INPUT_TIME, Request, ToolViews, TracedView};
 
-use self::messages::{Ending, Refusal, Spec};
-pub(crate) use self::supervise::Attendant;
-use self::supervise::{attend, conclude};
+pub use self::helper::{ALLOW_FUSE, helper_main};
+use self::helper_handle::HelperHandle;
+use self::messages::RunSpec;
+pub(crate) use self::supervise::InputProvider;
+use self::supervise::{OutputStream, RequestQueue};
+use crate::run::outputs;
 
 /// The first argument with which the server's own program must call [`helper_main`].
 pub const HELPER_FLAG: &str = "--sandbox-helper";
-/// Changes whenever the sandbox changes in a way that could change a tool's result.
+
+/// Part of every cache key. Raise it whenever the sandbox changes in a way that could change a
+/// tool's result.
 pub(crate) const SANDBOX_VERSION: u64 = 1;
+
+/// The name of the user that every tool runs as, and of that user's group.
 pub(crate) const USER: &str = "builder";
-/// The number of that user and of its group.
+/// The number of that user and of that group. It is the usual one for a first ordinary user, and
+/// must not be 0, since root would keep its capabilities across `exec`.
 pub(crate) const USER_ID: u32 = 1000;
+/// The host name that every tool sees.
 pub(crate) const HOST: &str = "vesta";
-const KILL_PATIENCE: Duration = Duration::from_secs(2);
-/// The shortest there is. A tool stands still while its lookup waits for a core.
+
+/// The time slice of a thread that answers a tool's lookups. The tool stands still while that
+/// thread waits for a core, so this is the shortest slice that the kernel grants.
 const ANSWERING_SLICE_NANOSECONDS: u64 = 100_000;
 
 /// Where a tool's outputs and its `/tmp` lie while it runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scratch {
+    /// In a tmpfs of the run's own.
     Memory,
+    /// In a temporary directory inside the repository.
     Disk,
 }
 
+/// The server's side of all sandboxes of one repository.
 pub(crate) struct Sandbox {
     store: Arc<Store>,
     views: Arc<ToolViews>,
+    /// What the user asked for. The kernel may force [`Scratch::Disk`] all the same.
     scratch: Scratch,
-    helper: Mutex<Option<Helper>>,
+    /// Started for the first run, and again whenever it has died.
+    helper: Mutex<Option<HelperHandle>>,
 }
 
-struct Helper {
-    process: Child,
-    socket: UnixStream,
-    /// Older kernels cannot put an overlay's upper layer in memory.
-    scratch: Scratch,
-    /// The socket of an `init` that has been forked ahead, and makes its namespaces while other tools run.
-    spare: Option<UnixStream>,
-}
-
-impl Helper {
-    fn fork_init(&self) -> Result<UnixStream> {
-        let (control, theirs) = UnixStream::pair().doing("make a socket")?;
-        messages::send(&self.socket, &(), &[theirs.as_fd()]).doing("reach the sandbox's helper")?;
-        Ok(control)
-    }
-
-    fn take_init(&mut self) -> Result<UnixStream> {
-        // A spare that has something to say has given up, or was killed.
-        let is_silent = |spare: &UnixStream| {
-            poll(&mut [PollFd::new(spare.as_fd(), PollFlags::POLLIN)], 0u8) == Ok(0)
-        };
-        let init = self
-            .spare
-            .take()
-            .filter(is_silent)
-            .map_or_else(|| self.fork_init(), Ok)?;
-        self.spare = self.fork_init().ok();
-        Ok(init)
-    }
-}
-
-pub(crate) struct Finished {
+/// A run whose processes have all ended.
+pub(crate) struct SandboxResult {
     pub status: i64,
     pub timed_out: bool,
     pub stdout: Blob,
     pub stderr: Blob,
-    /// The directory of what it wrote under `/build`.
+    /// The directory that holds what the tool wrote under `/build`.
     pub written: OwnedFd,
+    /// Keeps `written` from being deleted, if it lies on disk.
     _on_disk: Option<ScratchDirectory>,
 }
 
-/// A tool may leave directories that even their owner cannot enter.
+/// A run's directory in the repository's scratch space. It is deleted when this is dropped.
 struct ScratchDirectory(TempDir);
 
 impl Drop for ScratchDirectory {
     fn drop(&mut self) {
-        crate::run::outputs::open_up(self.0.path());
+        // A tool may leave directories that even their owner cannot enter.
+        outputs::make_deletable(self.0.path());
     }
 }
 
-/// All the variables that the tool gets.
+/// All the variables that the tool gets: fixed ones, and the call's own on top of them.
 pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
     let time = INPUT_TIME.to_string();
-    let variables = [
+    let fixed = [
         ("HOME", "/tmp"),
         ("LANG", "C"),
         ("LOGNAME", USER),
@@ -125,7 +158,7 @@ pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
         ("TZ", "UTC"),
         ("USER", USER),
     ];
-    variables
+    fixed
         .iter()
         .map(|(name, value)| (name.as_bytes().to_vec(), value.as_bytes().to_vec()))
         .chain(call.env.clone())
@@ -133,6 +166,7 @@ pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
 }
 
 impl Sandbox {
+    /// Starts no process. The first run does that.
     pub(crate) fn new(store: Arc<Store>, scratch: Scratch) -> Sandbox {
         Sandbox {
             views: Arc::new(ToolViews::new(store.clone())),
@@ -142,173 +176,75 @@ impl Sandbox {
         }
     }
 
-    fn start_helper(&self) -> Result<Helper> {
-        let (socket, theirs) = UnixStream::pair().doing("make a socket")?;
-        let mut process = Command::new("/proc/self/exe")
-            .arg(HELPER_FLAG)
-            .current_dir(self.store.scratch())
-            .env_clear()
-            // Each fork would otherwise clear or copy a huge page.
-            .env("MIMALLOC_ALLOW_THP", "0")
-            .stdin(OwnedFd::from(theirs))
-            .stdout(Stdio::null())
-            .spawn()
-            .doing("start the sandbox's helper")?;
-        let greeted = || {
-            let (greeting, mut fds) = messages::receive::<Result<bool, Refusal>>(&socket)
-                .doing("hear from the sandbox")?;
-            let scratch = if greeting? {
-                self.scratch
-            } else {
-                Scratch::Disk
-            };
-            let device = fds
-                .pop()
-                .ok_or_else(|| Error::new("the sandbox sent no filesystem"))?;
-            self.views
-                .serve(device, (USER_ID, USER_ID))
-                .doing("serve the sandbox's filesystem")?;
-            Ok(scratch)
-        };
-        match greeted() {
-            Ok(scratch) => Ok(Helper {
-                process,
-                socket,
-                scratch,
-                spare: None,
-            }),
-            Err(error) => {
-                let _ = process.kill().and_then(|()| process.wait());
-                Err(error)
-            }
-        }
-    }
-
-    /// The socket of an `init` that no tool has used.
-    fn take_init(&self) -> Result<(UnixStream, Scratch)> {
-        let mut helper = self.helper.lock();
-        helper.take_if(|helper| !matches!(helper.process.try_wait(), Ok(None)));
-        let helper = match &mut *helper {
-            Some(helper) => helper,
-            absent => absent.insert(self.start_helper()?),
-        };
-        Ok((helper.take_init()?, helper.scratch))
-    }
-
-    fn stdin_file(&self, contents: Blob) -> Result<OwnedFd> {
-        let mut file =
-            File::from(memfd_create("stdin", MFdFlags::MFD_CLOEXEC).doing("make a tool's input")?);
-        self.store.read_chunks(contents, |chunk| {
-            file.write_all(chunk).doing("write a tool's input")
-        })?;
-        file.rewind().doing("write a tool's input")?;
-        Ok(file.into())
-    }
-
+    /// Sets a sandbox up and runs nothing in it, to find out whether this machine allows that.
     pub(crate) fn check(&self) -> Result<()> {
-        struct Empty;
-        impl Attendant for Empty {
-            fn answer(&mut self, _: Request) -> Result<(), Interrupted> {
-                Ok(())
-            }
-
-            fn check_cancelled(&mut self) -> Result<(), Interrupted> {
-                Ok(())
-            }
-        }
-        let (stdin, tools) = (
-            self.store.put_bytes(b"")?,
-            self.store.put_tree(&BTreeMap::new())?,
-        );
-        let (command, env, tools_as, stamps, timeout, use_cache) = Default::default();
+        let stdin = self.store.put_bytes(b"")?;
+        let tools = self.store.put_tree(&BTreeMap::new())?;
         let call = ToolCall {
-            command,
-            env,
+            command: Vec::new(),
+            env: BTreeMap::new(),
             stdin,
             tools,
-            tools_as,
-            stamps,
-            timeout,
-            use_cache,
+            tools_as: None,
+            stamps: false,
+            timeout: None,
+            use_cache: false,
             step: tools,
         };
-        match self.run(&call, &mut Empty, None) {
+        match self.run(&call, &mut NoInputs, None) {
             Err(ToolError::Failed(error)) => Err(error),
             _ => Ok(()),
         }
     }
 
-    /// With a `console`, the tool reads and writes that, and its output is not kept.
+    /// Runs the tool, and answers its requests from `inputs` on this thread until it has ended.
+    ///
+    /// With a `console`, the tool reads and writes that, and what it prints is not kept.
     pub(crate) fn run(
         &self,
         call: &ToolCall,
-        attendant: &mut dyn Attendant,
+        inputs: &mut dyn InputProvider,
         console: Option<OwnedFd>,
-    ) -> Result<Finished, ToolError> {
+    ) -> Result<SandboxResult, ToolError> {
         syscalls::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
-        let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
-        let ((stdout, their_stdout), (stderr, their_stderr)) = (pipe()?, pipe()?);
-        let mut theirs = [self.stdin_file(call.stdin)?, their_stdout, their_stderr];
-        if let Some(console) = console {
-            theirs
-                .iter_mut()
-                .try_for_each(|stream| console.try_clone().map(|copy| *stream = copy))
-                .doing("pass the console on")?;
-        }
+        let (output_pipes, tool_streams) = self.make_streams(call.stdin, console)?;
         let (control, scratch) = self.take_init()?;
-        let on_disk = (scratch == Scratch::Disk)
-            .then(|| TempDir::new_in(self.store.scratch()).map(ScratchDirectory));
-        let on_disk = on_disk.transpose().at("write in", &self.store.scratch())?;
+        let on_disk = self.make_scratch_directory(scratch)?;
+        let (queue, view) = self.make_view()?;
 
-        let bell = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
-        let (sender, requests) = mpsc::channel();
-        let ring = bell.clone();
-        let view = self
-            .views
-            .trace(move |request| _ = sender.send(request).map(|()| ring.write(1)));
-
-        let spec = Spec {
+        let disk_name = on_disk.as_ref().and_then(|made| made.0.path().file_name());
+        let spec = RunSpec {
             command: call.command.clone(),
             env: environment(call),
-            tools: ToolViews::tools_name(call.tools),
-            build: view.name(),
-            on_disk: on_disk
-                .as_ref()
-                .and_then(|directory| directory.0.path().file_name())
-                .map(Into::into),
+            tools_view: ToolViews::tools_name(call.tools),
+            build_view: view.name(),
+            on_disk: disk_name.map(Into::into),
         };
-        // If this fails, `init` has given up already, and says why below.
-        let _ = messages::send(&control, &spec, &theirs.each_ref().map(AsFd::as_fd));
-        drop(theirs);
+        // If this fails, init has given up already, and `receive_outcome` learns why.
+        let _ = messages::send(&control, &spec, &tool_streams.each_ref().map(AsFd::as_fd));
+        // The pipes end only once nobody has them open for writing, and that includes the server.
+        drop(tool_streams);
 
-        let mut streams =
-            [stdout, stderr].map(|pipe| (Some(File::from(pipe)), self.store.blob_writer()));
-        let timed_out = match attend(
-            &control,
-            &bell,
-            &requests,
-            &mut streams,
-            call.timeout,
-            attendant,
-        ) {
+        let mut streams = output_pipes.map(|pipe| OutputStream::new(pipe, &self.store));
+        let supervised = supervise::supervise(&control, &queue, &mut streams, call.timeout, inputs);
+        let timed_out = match supervised {
             Ok(timed_out) => timed_out,
             Err(error) => {
-                // A tool that waits for an answer cannot even be killed.
-                drop((view, requests));
-                let _ = control
-                    .shutdown(std::net::Shutdown::Write)
-                    .and(control.set_read_timeout(Some(KILL_PATIENCE)));
-                let _ = messages::receive::<Ending>(&control);
+                // A tool that waits for an answer cannot even be killed. Dropping these fails its
+                // requests, both those that are queued and those to come.
+                drop(view);
+                drop(queue);
+                supervise::abort(&control);
                 return Err(error);
             }
         };
-        // A tool that could not read an input may carry on, and give a wrong result.
+        // A tool that could not read an input may have carried on, and given a wrong result.
         if let Some(error) = view.fault() {
             return Err(error.into());
         }
-        let (status, written) = conclude(&control, timed_out)?;
-        let [stdout, stderr] = streams.map(|(_, writer)| writer.finish());
-        Ok(Finished {
+        let (status, written) = supervise::receive_outcome(&control, timed_out)?;
+        let [stdout, stderr] = streams.map(OutputStream::finish);
+        Ok(SandboxResult {
             status,
             timed_out,
             stdout: stdout?,
@@ -316,5 +252,88 @@ impl Sandbox {
             written,
             _on_disk: on_disk,
         })
+    }
+
+    /// Returns the server's ends of the output and error pipes, and the tool's three streams.
+    fn make_streams(
+        &self,
+        stdin: Blob,
+        console: Option<OwnedFd>,
+    ) -> Result<([OwnedFd; 2], [OwnedFd; 3])> {
+        let pipe = || nix::unistd::pipe2(OFlag::O_CLOEXEC).doing("make a pipe");
+        let (stdout, tool_stdout) = pipe()?;
+        let (stderr, tool_stderr) = pipe()?;
+        let mut tool_streams = [self.make_stdin(stdin)?, tool_stdout, tool_stderr];
+        if let Some(console) = console {
+            for stream in &mut tool_streams {
+                *stream = console.try_clone().doing("pass the console on")?;
+            }
+        }
+        Ok(([stdout, stderr], tool_streams))
+    }
+
+    /// Copies `contents` into a file in memory, so that nobody has to feed a pipe.
+    fn make_stdin(&self, contents: Blob) -> Result<OwnedFd> {
+        let fd = memfd_create("stdin", MFdFlags::MFD_CLOEXEC).doing("make a tool's input")?;
+        let mut file = File::from(fd);
+        self.store.read_chunks(contents, |chunk| {
+            file.write_all(chunk).doing("write a tool's input")
+        })?;
+        file.rewind().doing("write a tool's input")?;
+        Ok(file.into())
+    }
+
+    /// Returns the socket of an init that no tool has used, and where its tool has to work.
+    fn take_init(&self) -> Result<(UnixStream, Scratch)> {
+        let mut slot = self.helper.lock();
+        if let Some(helper) = &mut *slot
+            && !helper.is_alive()
+        {
+            *slot = None;
+        }
+        let helper = match &mut *slot {
+            Some(helper) => helper,
+            empty => empty.insert(HelperHandle::start(&self.store, &self.views, self.scratch)?),
+        };
+        Ok((helper.take_init()?, helper.scratch()))
+    }
+
+    fn make_scratch_directory(&self, scratch: Scratch) -> Result<Option<ScratchDirectory>> {
+        if scratch == Scratch::Memory {
+            return Ok(None);
+        }
+        let parent = self.store.scratch();
+        let directory = TempDir::new_in(&parent).at("write in", &parent)?;
+        Ok(Some(ScratchDirectory(directory)))
+    }
+
+    /// Makes one run's `/build`, and the queue on which the tool's requests about it arrive.
+    fn make_view(&self) -> Result<(RequestQueue, TracedView<'_>)> {
+        let wakeup = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
+        let (sender, requests) = mpsc::channel();
+        let queue = RequestQueue {
+            requests,
+            wakeup: wakeup.clone(),
+        };
+        // This runs on a thread of the filesystem, which all runs share, so it must not block.
+        let view = self.views.trace(move |request| {
+            if sender.send(request).is_ok() {
+                let _ = wakeup.write(1);
+            }
+        });
+        Ok((queue, view))
+    }
+}
+
+/// The inputs of a sandbox in which no tool runs.
+struct NoInputs;
+
+impl InputProvider for NoInputs {
+    fn answer(&mut self, _: Request) -> Result<(), Interrupted> {
+        Ok(())
+    }
+
+    fn check_cancelled(&mut self) -> Result<(), Interrupted> {
+        Ok(())
     }
 }

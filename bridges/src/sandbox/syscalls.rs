@@ -1,10 +1,12 @@
-//! The system calls that have no safe wrapper.
+//! Safe wrappers for the system calls that `nix` lacks, or offers only as unsafe functions.
+//!
+//! This is the only unsafe code of the sandbox.
 
 #![allow(unsafe_code)]
 
 use std::ffi::CStr;
 use std::io::{IoSlice, IoSliceMut};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 
 use nix::Result;
@@ -16,26 +18,35 @@ use nix::sys::socket::{
 };
 use nix::unistd::Pid;
 
+/// How many descriptors a message can carry. The most that any has is a tool's three streams.
 const MAX_FDS: usize = 4;
-pub(super) const CHILD_STACK_BYTES: usize = 512 << 10;
-pub(super) type ChildStack = [u8; CHILD_STACK_BYTES];
 
+/// The size of an init's stack. Init does not recurse, so this is a generous round figure. It must
+/// fit on the helper's own stack.
+pub(super) const CHILD_STACK_BYTES: usize = 512 << 10;
+
+/// Makes [`ask_for_time_slices`] restore the kernel's own choice.
+pub(super) const DEFAULT_TIME_SLICE: u64 = 0;
+
+/// Sends `fds` with the start of `bytes`. Returns how many bytes were sent.
 pub(super) fn send_with_fds(
     socket: &UnixStream,
     bytes: &[u8],
     fds: &[BorrowedFd],
 ) -> Result<usize> {
     let fds: Vec<RawFd> = fds.iter().map(AsRawFd::as_raw_fd).collect();
-    let rights = Vec::from_iter((!fds.is_empty()).then_some(ControlMessage::ScmRights(&fds)));
+    let rights = [ControlMessage::ScmRights(&fds)];
+    let control: &[ControlMessage] = if fds.is_empty() { &[] } else { &rights };
     socket::sendmsg::<()>(
         socket.as_raw_fd(),
         &[IoSlice::new(bytes)],
-        &rights,
+        control,
         MsgFlags::MSG_NOSIGNAL,
         None,
     )
 }
 
+/// Reads into `bytes` once. Returns how many came, and the descriptors that came with them.
 pub(super) fn receive_with_fds(
     socket: &UnixStream,
     bytes: &mut [u8],
@@ -51,12 +62,10 @@ pub(super) fn receive_with_fds(
     let mut fds = Vec::new();
     for control in message.cmsgs()? {
         if let ControlMessageOwned::ScmRights(received) = control {
-            // SAFETY: the kernel has just opened these for this process, so nothing else owns them.
-            fds.extend(
-                received
-                    .into_iter()
-                    .map(|fd| unsafe { OwnedFd::from_raw_fd(fd) }),
-            );
+            for fd in received {
+                // SAFETY: the kernel has just opened it for this process, so nothing else owns it.
+                fds.push(unsafe { OwnedFd::from_raw_fd(fd) });
+            }
         }
     }
     Ok((message.bytes, fds))
@@ -64,11 +73,11 @@ pub(super) fn receive_with_fds(
 
 /// Runs `child` as the first process of a new PID namespace. The caller must have one thread.
 pub(super) fn fork_into_pid_namespace(
-    stack: &mut ChildStack,
+    stack: &mut [u8; CHILD_STACK_BYTES],
     child: impl FnMut() -> isize,
 ) -> Result<Pid> {
-    // SAFETY: the child has its own copy of the memory, in which no other thread can have held a lock,
-    // and it calls nothing deep enough to overflow this stack.
+    // SAFETY: the child has its own copy of the memory, in which no other thread can have held a
+    // lock, and it calls nothing deep enough to overflow this stack.
     unsafe {
         nix::sched::clone(
             Box::new(child),
@@ -79,35 +88,46 @@ pub(super) fn fork_into_pid_namespace(
     }
 }
 
-/// With `true`, children that end leave no zombies, and cannot be waited for.
-pub(super) fn ignore_children(ignore: bool) -> Result<()> {
-    let handler = if ignore {
-        SigHandler::SigIgn
-    } else {
-        SigHandler::SigDfl
-    };
-    // SAFETY: neither disposition runs any code.
-    unsafe { signal(Signal::SIGCHLD, handler) }.map(drop)
+/// From here on, children that end leave no zombies, and cannot be waited for.
+pub(super) fn reap_children_automatically() -> Result<()> {
+    // SAFETY: ignoring a signal runs no code.
+    unsafe { signal(Signal::SIGCHLD, SigHandler::SigIgn) }?;
+    Ok(())
 }
 
-/// Undoes whatever signal settings, descriptors and keys the process inherited.
-pub(super) fn shed_inheritance() -> Result<()> {
-    for each in Signal::iterator()
-        .filter(|each| ![Signal::SIGKILL, Signal::SIGSTOP, Signal::SIGPIPE].contains(each))
-    {
-        // SAFETY: the default disposition runs no code.
-        unsafe { signal(each, SigHandler::SigDfl) }?;
+/// Undoes [`reap_children_automatically`].
+pub(super) fn keep_children_waitable() -> Result<()> {
+    restore_default_action(Signal::SIGCHLD)
+}
+
+fn restore_default_action(of: Signal) -> Result<()> {
+    // SAFETY: the default action runs no code of this process.
+    unsafe { signal(of, SigHandler::SigDfl) }?;
+    Ok(())
+}
+
+/// Keeps the signal actions, descriptors and keys that this process inherited from reaching a tool.
+pub(super) fn reset_inherited_state() -> Result<()> {
+    // The first two cannot be changed. Rust ignores the third, and restores it for each child.
+    let left_alone = [Signal::SIGKILL, Signal::SIGSTOP, Signal::SIGPIPE];
+    for each in Signal::iterator() {
+        if !left_alone.contains(&each) {
+            restore_default_action(each)?;
+        }
     }
+
     // SAFETY: with this flag the descriptors stay open, and are only marked to close on exec.
-    Errno::result(unsafe {
+    let marked = unsafe {
         libc::syscall(
             libc::SYS_close_range,
-            3,
+            libc::STDERR_FILENO + 1,
             u32::MAX,
             libc::CLOSE_RANGE_CLOEXEC,
         )
-    })?;
-    // It fails only where keyrings are absent or denied, and then they are so to the tool as well.
+    };
+    Errno::result(marked)?;
+
+    // This fails only where keyrings are absent or denied, and then a tool has none either.
     // SAFETY: a null name asks for a new, anonymous keyring.
     unsafe {
         libc::syscall(
@@ -119,36 +139,39 @@ pub(super) fn shed_inheritance() -> Result<()> {
     Ok(())
 }
 
-/// Makes sure that no program started from here on can have a capability.
-pub(super) fn empty_capability_bound() -> Result<()> {
+/// Makes sure that no program started from here on can have a capability. This process and its
+/// forks keep theirs until they call `exec`.
+pub(super) fn forbid_new_capabilities() -> Result<()> {
     for capability in 0.. {
-        // SAFETY: it takes only integers.
-        match Errno::result(unsafe {
-            libc::prctl(libc::PR_CAPBSET_DROP, capability as libc::c_ulong, 0, 0, 0)
-        }) {
+        let capability: libc::c_ulong = capability;
+        // SAFETY: this request takes only integers.
+        let dropped = unsafe { libc::prctl(libc::PR_CAPBSET_DROP, capability, 0, 0, 0) };
+        match Errno::result(dropped) {
+            Ok(_) => {}
+            // The number is past the last capability that this kernel has.
             Err(Errno::EINVAL) => break,
-            other => other?,
-        };
+            Err(cause) => return Err(cause),
+        }
     }
     nix::sys::prctl::set_no_new_privs()
 }
 
 /// Installs a seccomp filter, which every process started from here on inherits.
-pub(super) fn filter_calls(program: &mut [libc::sock_filter]) -> Result<()> {
+pub(super) fn install_seccomp_filter(instructions: &mut [libc::sock_filter]) -> Result<()> {
     let program = libc::sock_fprog {
-        len: program.len() as u16,
-        filter: program.as_mut_ptr(),
+        len: instructions.len() as u16,
+        filter: instructions.as_mut_ptr(),
     };
-    // Without the flag, older kernels slow every tool down with a guard against speculation.
-    let (mode, flags) = (
-        libc::SECCOMP_SET_MODE_FILTER,
-        libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW,
-    );
+    // Without this flag, older kernels slow every tool down with a guard against speculation.
+    let flags = libc::SECCOMP_FILTER_FLAG_SPEC_ALLOW;
+    let mode = libc::SECCOMP_SET_MODE_FILTER;
     // SAFETY: the kernel copies the program, which is as long as it says.
-    Errno::result(unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) }).map(drop)
+    Errno::result(unsafe { libc::syscall(libc::SYS_seccomp, mode, flags, &program) })?;
+    Ok(())
 }
 
-/// Makes the mount at `path`, and all below it, read-only. Their other flags may be locked, and stay.
+/// Makes the mount at `path`, and all mounts below it, read-only. Unlike a remount, this leaves
+/// their other flags alone, which a user namespace may not be allowed to change.
 pub(super) fn make_read_only(path: &CStr) -> Result<()> {
     let change = libc::mount_attr {
         attr_set: libc::MOUNT_ATTR_RDONLY,
@@ -156,41 +179,38 @@ pub(super) fn make_read_only(path: &CStr) -> Result<()> {
         propagation: 0,
         userns_fd: 0,
     };
-    let (at, flags) = (libc::AT_FDCWD, libc::AT_RECURSIVE);
     // SAFETY: both pointers are valid for the call, and the size is that of `change`.
     let result = unsafe {
         libc::syscall(
             libc::SYS_mount_setattr,
-            at,
+            libc::AT_FDCWD,
             path.as_ptr(),
-            flags,
+            libc::AT_RECURSIVE,
             &change,
             size_of_val(&change),
         )
     };
-    Errno::result(result).map(drop)
+    Errno::result(result)?;
+    Ok(())
 }
 
-/// Whether the filesystem at `path` takes the extended attributes that an unprivileged overlay needs.
-pub(super) fn takes_user_attributes(path: &CStr) -> bool {
+/// Whether the filesystem at `path` takes the extended attributes that an unprivileged overlay
+/// needs. It finds out by setting one.
+pub(super) fn supports_user_xattrs(path: &CStr) -> bool {
+    let name = c"user.probe";
     // SAFETY: the strings are terminated, and the value is empty.
-    unsafe {
-        libc::setxattr(
-            path.as_ptr(),
-            c"user.probe".as_ptr(),
-            c"".as_ptr().cast(),
-            0,
-            0,
-        ) == 0
-    }
+    let result = unsafe { libc::setxattr(path.as_ptr(), name.as_ptr(), c"".as_ptr().cast(), 0, 0) };
+    result == 0
 }
 
-/// Makes `terminal` the session's, so that Ctrl-C reaches what a shell runs.
-pub(super) fn take_terminal(terminal: BorrowedFd) -> Result<()> {
+/// Makes `terminal` the session's controlling terminal, so that Ctrl-C reaches what a shell runs.
+pub(super) fn set_controlling_terminal(terminal: BorrowedFd) -> Result<()> {
     // SAFETY: this request takes an integer.
-    Errno::result(unsafe { libc::ioctl(terminal.as_raw_fd(), libc::TIOCSCTTY, 0) }).map(drop)
+    Errno::result(unsafe { libc::ioctl(terminal.as_raw_fd(), libc::TIOCSCTTY, 0) })?;
+    Ok(())
 }
 
+/// Switches on the interface `lo`, which is down in a new network namespace.
 pub(super) fn bring_loopback_up() -> Result<()> {
     let socket = socket::socket(
         AddressFamily::Inet,
@@ -207,39 +227,26 @@ pub(super) fn bring_loopback_up() -> Result<()> {
         },
     };
     // SAFETY: this request reads one `ifreq`.
-    Errno::result(unsafe {
-        libc::ioctl(
-            socket.as_fd().as_raw_fd(),
-            libc::SIOCSIFFLAGS as _,
-            &request,
-        )
-    })
-    .map(drop)
+    Errno::result(unsafe { libc::ioctl(socket.as_raw_fd(), libc::SIOCSIFFLAGS as _, &request) })?;
+    Ok(())
 }
 
-/// Asks for time slices of `nanoseconds` for this thread and those that it starts, or with 0 for the usual ones.
-/// From Linux 6.12 on, a thread with short ones runs sooner after it wakes. Earlier kernels ignore them.
+/// Asks for time slices of `nanoseconds` for this thread, and for those that it starts.
+///
+/// From Linux 6.12 on, a thread with short slices runs sooner after it wakes. Earlier kernels
+/// ignore the request. A thread that has been given a special scheduling policy is left alone.
 pub(super) fn ask_for_time_slices(nanoseconds: u64) {
-    // SAFETY: it has only integers. Both calls use as much of it as its size says.
-    unsafe {
-        let mut attributes: libc::sched_attr = std::mem::zeroed();
-        let is_known = libc::syscall(
-            libc::SYS_sched_getattr,
-            0,
-            &mut attributes,
-            size_of::<libc::sched_attr>(),
-            0,
-        ) == 0;
-        if is_known && attributes.sched_policy == libc::SCHED_OTHER as u32 {
-            libc::syscall(
-                libc::SYS_sched_setattr,
-                0,
-                &libc::sched_attr {
-                    sched_runtime: nanoseconds,
-                    ..attributes
-                },
-                0,
-            );
-        }
+    const THIS_THREAD: libc::pid_t = 0;
+    let size = size_of::<libc::sched_attr>();
+    // SAFETY: the struct holds only integers, for which zero is a valid value.
+    let mut attributes: libc::sched_attr = unsafe { std::mem::zeroed() };
+    let pointer = &raw mut attributes;
+    // SAFETY: the kernel writes at most `size` bytes.
+    let result = unsafe { libc::syscall(libc::SYS_sched_getattr, THIS_THREAD, pointer, size, 0) };
+    if result != 0 || attributes.sched_policy != libc::SCHED_OTHER as u32 {
+        return;
     }
+    attributes.sched_runtime = nanoseconds;
+    // SAFETY: the kernel reads as much of the struct as the size that it has just put there.
+    unsafe { libc::syscall(libc::SYS_sched_setattr, THIS_THREAD, &attributes, 0) };
 }
