@@ -243,9 +243,9 @@ impl SharedCache {
 }
 
 /// The cache as the evaluator sees it.
-pub(crate) struct Calls(pub Arc<SharedCache>);
+pub(crate) struct SharedFunctionCache(pub Arc<SharedCache>);
 
-impl SharedCalls for Calls {
+impl SharedCalls for SharedFunctionCache {
     fn local_key(&self, key: Digest) -> Digest {
         self.0.local_key(key)
     }

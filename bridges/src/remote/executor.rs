@@ -31,6 +31,7 @@ pub(crate) struct Farm {
     pub(super) storage: Arc<Connection>,
     scheduler: Arc<Connection>,
     platform: api::Platform,
+    pub(super) is_read_only: bool,
     pub(super) tracer: Node,
     free_jobs: Mutex<usize>,
     job_ended: Condvar,
@@ -56,6 +57,7 @@ impl Farm {
         [storage, scheduler]: [Arc<Connection>; 2],
         platform: &[(String, String)],
         jobs: usize,
+        is_read_only: bool,
     ) -> vesta_store::Result<Farm> {
         let properties = BTreeSet::from_iter(platform.iter().cloned())
             .into_iter()
@@ -83,6 +85,7 @@ impl Farm {
             scheduler,
             platform,
             tracer,
+            is_read_only,
             free_jobs,
             job_ended,
             is_given_up,

@@ -15,29 +15,29 @@ use super::connection::{Connection, Fault};
 const LAST_CACHE: &[u8] = b"last shared cache";
 
 #[derive(Default)]
-pub(crate) struct Lenders {
+pub(crate) struct RemoteBlobFetcher {
     builds: Mutex<Vec<Weak<RemoteSession>>>,
     /// Newest last.
     known: Mutex<Vec<Access>>,
 }
 
-impl Lenders {
-    pub(crate) fn add_build(&self, store: &Store, sharing: &Arc<RemoteSession>) -> Result<()> {
+impl RemoteBlobFetcher {
+    pub(crate) fn add_session(&self, store: &Store, sharing: &Arc<RemoteSession>) -> Result<()> {
         let mut builds = self.builds.lock();
         builds.retain(|build| build.strong_count() > 0);
         builds.push(Arc::downgrade(sharing));
-        self.add(sharing.cache.connection.access.clone());
+        self.add_cache(sharing.cache.connection.access.clone());
         store.put(Table::Server, LAST_CACHE, &sharing.cache.connection.access)
     }
 
-    pub(crate) fn add(&self, access: Access) {
+    pub(crate) fn add_cache(&self, access: Access) {
         let mut known = self.known.lock();
         known.retain(|other| other.url != access.url);
         known.push(access);
     }
 }
 
-impl Lender for Lenders {
+impl Lender for RemoteBlobFetcher {
     fn fetch(&self, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool> {
         let builds: Vec<_> = self
             .builds

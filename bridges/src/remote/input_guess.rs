@@ -15,8 +15,8 @@ use vesta_store::{
 use super::connection::{Fault, Reply};
 use super::directories::Output;
 use super::executor::{Caching, Farm};
-use crate::run::Ran;
-use crate::run::observations::{self, DIRECTORY, Question};
+use crate::run::ObservedRun;
+use crate::run::observations::{self, DIRECTORY, PathQuestion};
 use crate::sandbox::environment;
 
 /// Each wrong guess may have cost a whole run of the tool.
@@ -94,11 +94,10 @@ impl Farm {
         call: &ToolCall,
         job: &mut Job,
         earlier: &[Vec<u8>],
-        is_read_only: bool,
-    ) -> Result<Option<Ran>, Interrupted> {
+    ) -> Result<Option<ObservedRun>, Interrupted> {
         job.check_wanted()?;
         let mut facts = Facts::default();
-        observations::named_paths(call)
+        observations::paths_in_command(call)
             .chain(earlier.iter().map(|path| &path[..]))
             .for_each(|path| facts.probe(job, path));
         for _ in 0..MAX_GUESSES {
@@ -106,7 +105,7 @@ impl Farm {
             job.start();
             let caching = Caching {
                 reads: call.use_cache,
-                writes: call.use_cache && !is_read_only,
+                writes: call.use_cache && !self.is_read_only,
             };
             let sent = self.guess(call, job, &facts).map_err(Fault::from);
             let Some((sent, (report, output))) = self.or_here(
@@ -245,20 +244,20 @@ impl Farm {
     ) -> Result<Option<Vec<Observation>>, Interrupted> {
         let (mut observations, mut directories) = (Vec::new(), HashSet::from([&b""[..]]));
         for (number, encoded) in questions.iter().enumerate() {
-            let question = Question::decode(encoded);
+            let question = PathQuestion::decode(encoded);
             let answer = match question {
-                Question::LookUp(path) if directories.contains(split_path(path).0) => {
+                PathQuestion::LookUp(path) if directories.contains(split_path(path).0) => {
                     facts.note(path, job.look_up(path)?);
                     let answer = question.ask(job)?;
                     directories.extend((answer == DIRECTORY).then_some(path));
                     answer
                 }
-                Question::List(path) if directories.contains(path) => question.ask(job)?,
+                PathQuestion::List(path) if directories.contains(path) => question.ask(job)?,
                 // It lies in a directory that the tool made.
                 _ => continue,
             };
             if question
-                .ask_of(&self.store, sent)
+                .ask_tree(&self.store, sent)
                 .is_ok_and(|guessed| guessed == answer)
             {
                 observations.push(Observation {
@@ -267,7 +266,7 @@ impl Farm {
                 });
                 continue;
             }
-            if let Question::List(path) = question {
+            if let PathQuestion::List(path) = question {
                 let names: Vec<_> = observations::listed_names(&answer)
                     .map(|name| join_path(path, name))
                     .collect();
@@ -278,7 +277,7 @@ impl Farm {
             }
             // With the right answer the tool might not have asked the rest, so those must start no tool.
             for later in &questions[number + 1..] {
-                if let Question::LookUp(path) = Question::decode(later) {
+                if let PathQuestion::LookUp(path) = PathQuestion::decode(later) {
                     facts.probe(job, path);
                 }
             }
@@ -287,7 +286,7 @@ impl Farm {
         Ok(Some(observations))
     }
 
-    fn accept(&self, output: Output, observations: Vec<Observation>) -> Reply<Ran> {
+    fn accept(&self, output: Output, observations: Vec<Observation>) -> Reply<ObservedRun> {
         let out = self
             .store
             .tree(output.store(&self.storage, &self.store, REPORT)?)?;
@@ -301,7 +300,7 @@ impl Farm {
             .get(b"files")
             .and_then(Node::as_directory)
             .map_or_else(|| self.store.put_tree(&BTreeMap::new()), Ok)?;
-        let ran = Ran {
+        let ran = ObservedRun {
             status: 0,
             timed_out: false,
             stdout: stream(b"stdout")?,

@@ -18,10 +18,10 @@ use serde::Serialize;
 use vesta_store::{Result, Store};
 
 pub use self::access::Access;
-pub(crate) use self::cache::{Calls, SharedCache};
+pub(crate) use self::cache::{SharedCache, SharedFunctionCache};
 use self::connection::{Account, Connection};
 use self::executor::Farm;
-pub(crate) use self::fetcher::Lenders;
+pub(crate) use self::fetcher::RemoteBlobFetcher;
 
 /// Which servers a build is to use, and how.
 pub struct Remote {
@@ -38,7 +38,6 @@ pub struct Remote {
 pub struct RemoteSession {
     pub(crate) cache: Arc<SharedCache>,
     pub(crate) farm: Option<Farm>,
-    pub(crate) is_read_only: bool,
     account: Arc<Account>,
     /// Whether a promised file could not be fetched.
     has_lost: AtomicBool,
@@ -75,6 +74,7 @@ impl RemoteSession {
                 [storage.clone(), scheduler],
                 &remote.platform,
                 remote.jobs,
+                remote.is_read_only,
             )
         });
         let (farm, cache) = (
@@ -84,10 +84,13 @@ impl RemoteSession {
         Ok(RemoteSession {
             cache,
             farm,
-            is_read_only: remote.is_read_only,
             account,
             has_lost: false.into(),
         })
+    }
+
+    pub(crate) fn usable_executor(&self) -> Option<&Farm> {
+        self.farm.as_ref().filter(|farm| farm.is_usable())
     }
 
     /// Ends every wait for a server.

@@ -1,248 +1,232 @@
-//! Why a tool had to run: how its key and its observations differ from those of its recent runs.
+//! Explains why a tool had to run, for `vesta why`.
+//!
+//! The last few runs of each step of a model are kept, each with the very key and observations that
+//! the cache uses. A new run is compared with the most similar of them, and each difference becomes
+//! a phrase such as "greet.h changed". No result ever depends on these records.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
-use vesta_evaluator::ToolCall;
+use vesta_store::internal::TypedTable;
 use vesta_store::text::show;
-use vesta_store::{Blob, Digest, Fingerprint, Observation, Result, Store, Table};
+use vesta_store::{Digest, Observation, Result, Store, Table};
 
-use crate::run::observations::{ABSENT, DIRECTORY, Question, listed_names};
-use crate::sandbox::SANDBOX_VERSION;
+use super::key::ToolKey;
+use super::observations::{ABSENT, DIRECTORY, PathQuestion, listed_names};
 
+/// The recent runs of each step, newest first. The key is [`vesta_evaluator::ToolCall::step`].
+const LAST_RUNS: TypedTable<Digest, Vec<RunSummary>> = TypedTable::new(Table::LastRuns);
+
+/// How many runs of one step are kept. A few are needed, because builds may alternate between
+/// configurations or packages. Each run of the tool rewrites them all, so the number is small.
 const RUNS_KEPT: usize = 6;
+
+/// How many words of a command a cause quotes, so that it mostly fits on a line.
 const MAX_WORDS_SHOWN: usize = 6;
 
-/// All that is known of a run before it starts. Both the cache's key and its explanation come from it.
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Key {
-    command: Vec<Vec<u8>>,
-    env: BTreeMap<Vec<u8>, Vec<u8>>,
-    stdin: Blob,
-    tools: Digest,
-    stamps: bool,
-}
-
+/// What is kept of a run in order to explain later ones.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Run {
-    pub key: Key,
+pub(super) struct RunSummary {
+    pub key: ToolKey,
     pub observations: Vec<Observation>,
     pub succeeded: bool,
     /// What was being built.
     pub package: String,
 }
 
-impl Key {
-    pub(crate) fn of(call: &ToolCall) -> Key {
-        Key {
-            command: call.command.clone(),
-            env: call.env.clone(),
-            stdin: call.stdin,
-            tools: call.tools,
-            stamps: call.stamps,
+/// The paths that the last run of `step` looked up. The next run will probably want the same.
+pub(super) fn last_looked_up(store: &Store, step: Digest) -> Result<Vec<Vec<u8>>> {
+    let recent = LAST_RUNS.get(store, &step)?.unwrap_or_default();
+    let Some(last) = recent.first() else {
+        return Ok(Vec::new());
+    };
+    let mut paths = Vec::new();
+    for observation in &last.observations {
+        if let PathQuestion::LookUp(path) = PathQuestion::decode(&observation.question) {
+            paths.push(path.to_vec());
         }
     }
+    Ok(paths)
+}
 
-    pub(crate) fn digest(&self) -> Digest {
-        let Key {
-            command,
-            env,
-            stdin,
-            tools,
-            stamps,
-        } = self;
-        let mut hash = Fingerprint::new("tool call");
-        hash.number(SANDBOX_VERSION)
-            .number((*stamps).into())
-            .digest(*tools)
-            .digest(stdin.digest)
-            .number(command.len() as u64);
-        command
-            .iter()
-            .chain(env.iter().flat_map(|(name, value)| [name, value]))
-            .for_each(|word| _ = hash.bytes(word));
-        hash.finish()
+impl RunSummary {
+    /// Returns the causes of this run, and adds it to the recent runs of `step`.
+    pub(super) fn explain_and_record(self, store: &Store, step: Digest) -> Result<Vec<String>> {
+        let mut recent = LAST_RUNS.get(store, &step)?.unwrap_or_default();
+        let causes = self.explain(&recent);
+        recent.insert(0, self);
+        recent.truncate(RUNS_KEPT);
+        LAST_RUNS.put_disposable(store, &step, &recent)?;
+        Ok(causes)
     }
 
-    fn changes_since(&self, earlier: &Key) -> Vec<String> {
-        let Key {
-            command,
-            env,
-            stdin,
-            tools,
-            stamps,
-        } = self;
-        let mut causes = Vec::from_iter(command_change(&earlier.command, command));
-        for name in env
-            .keys()
-            .chain(earlier.env.keys())
-            .collect::<BTreeSet<_>>()
-        {
-            let [before, now] = [&earlier.env, env]
-                .map(|env| env.get(name).map_or("nothing".into(), |v| words(&[v])));
-            if earlier.env.get(name) != env.get(name) {
-                causes.push(format!(
-                    "the variable {} changed from {before} to {now}",
-                    show(name)
-                ));
+    fn explain(&self, recent: &[RunSummary]) -> Vec<String> {
+        // A run for the same package is preferred, then one with few changes, then a newer one.
+        let closest = recent
+            .iter()
+            .map(|earlier| (earlier, self.changes_since(earlier)))
+            .min_by_key(|(earlier, changes)| (earlier.package != self.package, changes.len()));
+        let Some((earlier, changes)) = closest else {
+            return vec!["it had not run before".into()];
+        };
+        if changes.is_empty() {
+            let cause = if earlier.succeeded {
+                "nothing changed, but its last run is not in the cache"
+            } else {
+                "it failed last time, and a failure is never cached"
+            };
+            return vec![cause.into()];
+        }
+        if earlier.package == self.package {
+            return changes;
+        }
+        changes
+            .into_iter()
+            .map(|change| format!("{change}, against its run for {}", earlier.package))
+            .collect()
+    }
+
+    /// A question that only one of the runs asked is left out: it follows from some other change.
+    fn changes_since(&self, earlier: &RunSummary) -> Vec<String> {
+        let earlier_answers: HashMap<_, _> = earlier
+            .observations
+            .iter()
+            .map(|observation| (&observation.question, &observation.answer))
+            .collect();
+        let mut changes = key_changes(&earlier.key, &self.key);
+        for Observation { question, answer } in &self.observations {
+            if let Some(&before) = earlier_answers.get(question)
+                && before != answer
+            {
+                match PathQuestion::decode(question) {
+                    PathQuestion::LookUp(path) => changes.push(file_change(path, before, answer)),
+                    PathQuestion::List(path) => {
+                        changes.extend(listing_changes(path, before, answer));
+                    }
+                }
             }
         }
-        causes.extend((*stdin != earlier.stdin).then(|| "its standard input changed".into()));
-        causes.extend((*stamps != earlier.stamps).then(|| "its `stamp` changed".into()));
-        causes.extend((*tools != earlier.tools).then(|| "its tools changed".into()));
-        causes
+        changes
     }
 }
 
-fn words(words: &[impl AsRef<[u8]>]) -> String {
+fn key_changes(before: &ToolKey, after: &ToolKey) -> Vec<String> {
+    // Naming every field makes the compiler point here when one is added.
+    let ToolKey {
+        command,
+        env,
+        stdin,
+        tools,
+        fills_debug_paths,
+    } = after;
+    let mut changes = Vec::new();
+    changes.extend(command_change(&before.command, command));
+    changes.extend(variable_changes(&before.env, env));
+    if *stdin != before.stdin {
+        changes.push("its standard input changed".into());
+    }
+    if *fills_debug_paths != before.fills_debug_paths {
+        changes.push("its `stamp` changed".into());
+    }
+    if *tools != before.tools {
+        changes.push("its tools changed".into());
+    }
+    changes
+}
+
+/// Describes the words that differ, leaving out those that both commands start or end with.
+fn command_change(mut before: &[Vec<u8>], mut after: &[Vec<u8>]) -> Option<String> {
+    while !before.is_empty() && before.first() == after.first() {
+        before = &before[1..];
+        after = &after[1..];
+    }
+    while !before.is_empty() && before.last() == after.last() {
+        before = &before[..before.len() - 1];
+        after = &after[..after.len() - 1];
+    }
+    match (before, after) {
+        ([], []) => None,
+        ([], added) => Some(format!("the command gained {}", quote_words(added))),
+        (removed, []) => Some(format!("the command lost {}", quote_words(removed))),
+        (old, new) => Some(format!(
+            "the command changed from {} to {}",
+            quote_words(old),
+            quote_words(new)
+        )),
+    }
+}
+
+fn variable_changes(
+    before: &BTreeMap<Vec<u8>, Vec<u8>>,
+    after: &BTreeMap<Vec<u8>, Vec<u8>>,
+) -> Vec<String> {
+    let describe = |value: Option<&Vec<u8>>| match value {
+        Some(value) => quote_words(&[value]),
+        None => "nothing".into(),
+    };
+    let names: BTreeSet<_> = after.keys().chain(before.keys()).collect();
+    let mut changes = Vec::new();
+    for name in names {
+        let old = before.get(name);
+        let new = after.get(name);
+        if old != new {
+            changes.push(format!(
+                "the variable {} changed from {} to {}",
+                show(name),
+                describe(old),
+                describe(new)
+            ));
+        }
+    }
+    changes
+}
+
+fn quote_words(words: &[impl AsRef<[u8]>]) -> String {
     let shown: Vec<_> = words
         .iter()
         .take(MAX_WORDS_SHOWN)
         .map(|word| show(word.as_ref()))
         .collect();
-    format!(
-        "`{}{}`",
-        shown.join(" "),
-        if words.len() > MAX_WORDS_SHOWN {
-            " …"
-        } else {
-            ""
-        }
-    )
+    let rest = if words.len() > shown.len() {
+        " …"
+    } else {
+        ""
+    };
+    format!("`{}{rest}`", shown.join(" "))
 }
 
-fn command_change(before: &[Vec<u8>], now: &[Vec<u8>]) -> Option<String> {
-    let same_start = before.iter().zip(now).take_while(|(a, b)| a == b).count();
-    let (before, now) = (&before[same_start..], &now[same_start..]);
-    let same_end = before
-        .iter()
-        .rev()
-        .zip(now.iter().rev())
-        .take_while(|(a, b)| a == b)
-        .count();
-    match (
-        &before[..before.len() - same_end],
-        &now[..now.len() - same_end],
-    ) {
-        ([], []) => None,
-        ([], added) => Some(format!("the command gained {}", words(added))),
-        (removed, []) => Some(format!("the command lost {}", words(removed))),
-        (old, new) => Some(format!(
-            "the command changed from {} to {}",
-            words(old),
-            words(new)
-        )),
-    }
+/// Describes how two different answers to a lookup of `path` differ.
+fn file_change(path: &[u8], before: &[u8], after: &[u8]) -> String {
+    let change = match (before, after) {
+        (ABSENT, _) => "appeared",
+        (_, ABSENT) => "disappeared",
+        (DIRECTORY, _) => "became a file",
+        (_, DIRECTORY) => "became a directory",
+        // The first byte of a file's node is its kind, and the rest identifies its contents.
+        _ if before[1..] == after[1..] => "changed its mode",
+        _ => "changed",
+    };
+    format!("{} {change}", show(path))
 }
 
-fn observed_changes(question: &[u8], before: &[u8], now: &[u8]) -> Vec<String> {
-    match Question::decode(question) {
-        Question::LookUp(path) => {
-            let change = match (before, now) {
-                (ABSENT, _) => "appeared",
-                (_, ABSENT) => "disappeared",
-                (DIRECTORY, _) => "became a file",
-                (_, DIRECTORY) => "became a directory",
-                _ if before[1..] == now[1..] => "changed its mode",
-                _ => "changed",
-            };
-            vec![format!("{} {change}", show(path))]
-        }
-        Question::List(path) => {
-            let [before, now] =
-                [before, now].map(|answer| listed_names(answer).collect::<BTreeSet<_>>());
-            let directory = if path.is_empty() {
-                "/build".into()
-            } else {
-                show(path)
-            };
-            let appeared = now
-                .difference(&before)
-                .map(|name| format!("{} appeared in {directory}", show(name)));
-            let gone = before
-                .difference(&now)
-                .map(|name| format!("{} disappeared from {directory}", show(name)));
-            let changes: Vec<_> = appeared.chain(gone).collect();
-            if changes.is_empty() {
-                vec![format!("an entry of {directory} changed its type")]
-            } else {
-                changes
-            }
-        }
+/// Describes how two different answers to a listing of `path` differ.
+fn listing_changes(path: &[u8], before: &[u8], after: &[u8]) -> Vec<String> {
+    let before: BTreeSet<_> = listed_names(before).collect();
+    let after: BTreeSet<_> = listed_names(after).collect();
+    let directory = if path.is_empty() {
+        "/build".into()
+    } else {
+        show(path)
+    };
+    let mut changes = Vec::new();
+    for name in after.difference(&before) {
+        changes.push(format!("{} appeared in {directory}", show(name)));
     }
-}
-
-impl Run {
-    /// The paths that the last run of `step` looked up.
-    pub(crate) fn last_paths(store: &Store, step: Digest) -> Result<Vec<Vec<u8>>> {
-        let recent: Vec<Run> = store
-            .get(Table::LastRuns, step.as_bytes())?
-            .unwrap_or_default();
-        let questions = recent
-            .first()
-            .into_iter()
-            .flat_map(|run| &run.observations)
-            .map(|o| Question::decode(&o.question));
-        Ok(questions
-            .filter_map(|question| {
-                if let Question::LookUp(path) = question {
-                    Some(path.into())
-                } else {
-                    None
-                }
-            })
-            .collect())
+    for name in before.difference(&after) {
+        changes.push(format!("{} disappeared from {directory}", show(name)));
     }
-
-    fn changes_since(&self, earlier: &Run) -> Vec<String> {
-        let before: HashMap<_, _> = earlier
-            .observations
-            .iter()
-            .map(|o| (&o.question, &o.answer))
-            .collect();
-        let changed = self
-            .observations
-            .iter()
-            .filter_map(|Observation { question, answer }| {
-                before
-                    .get(question)
-                    .filter(|before| **before != answer)
-                    .map(|before| observed_changes(question, before, answer))
-            });
-        self.key
-            .changes_since(&earlier.key)
-            .into_iter()
-            .chain(changed.flatten())
-            .collect()
+    if changes.is_empty() {
+        changes.push(format!("an entry of {directory} changed its type"));
     }
-
-    /// Compares it with the most similar recent run of the same `step`, and joins those.
-    pub(crate) fn explain_and_record(self, store: &Store, step: Digest) -> Result<Vec<String>> {
-        let mut recent: Vec<Run> = store
-            .get(Table::LastRuns, step.as_bytes())?
-            .unwrap_or_default();
-        let compared = recent
-            .iter()
-            .map(|earlier| (earlier, self.changes_since(earlier)));
-        let causes = match compared
-            .min_by_key(|(earlier, changes)| (earlier.package != self.package, changes.len()))
-        {
-            None => vec!["it had not run before".into()],
-            Some((earlier, changes)) if earlier.package != self.package && !changes.is_empty() => {
-                changes
-                    .into_iter()
-                    .map(|change| format!("{change}, against its run for {}", earlier.package))
-                    .collect()
-            }
-            Some((_, changes)) if !changes.is_empty() => changes,
-            Some((earlier, _)) if !earlier.succeeded => {
-                vec!["it failed last time, and a failure is never cached".into()]
-            }
-            Some(_) => vec!["nothing changed, but its last run is not in the cache".into()],
-        };
-        recent.insert(0, self);
-        recent.truncate(RUNS_KEPT);
-        store.put_disposable(Table::LastRuns, step.as_bytes(), &recent)?;
-        Ok(causes)
-    }
+    changes
 }

@@ -1,61 +1,69 @@
-//! Lets a debugger find the sources of an object, whichever version it is from.
+//! Lets a debugger find the sources of an object file, whichever version it was built from.
 //!
-//! The compiler is told that it works in `/vesta/uid/` and a blank UID. Afterwards the blank is filled in with a
-//! UID that the outputs determine, so equal outputs stay equal. That UID is bound to the files that the tool read.
+//! A model tells the compiler that it works in `/vesta/uid/`, followed by a blank UID, and passes
+//! `stamp = TRUE` to `Run`. After the run, each blank in the outputs is overwritten with a real
+//! UID, under which the mount shows the files that the tool looked up.
+//!
+//! That UID is a hash of the outputs, and not of the sources. So an edit that leaves an object
+//! unchanged, such as one to a comment, still leaves it unchanged here, and no link follows.
 
 use std::collections::BTreeMap;
 
 use memchr::memmem;
-use vesta_store::{Digest, FileKind, Node, Observation, Result, Store, TreeBuilder, Uid};
+use vesta_store::{Blob, Digest, FileKind, Node, Observation, Result, Store, TreeBuilder, Uid};
 
-use crate::run::observations::Question;
+use super::observations::PathQuestion;
 
-const BLANK: &[u8] = b"drv-0000000000000000000000000000000000000000000000000000000000000000";
+/// It is as long as a real derived UID, so that filling it in moves no other byte of a file.
+const BLANK_UID: &[u8] = b"drv-0000000000000000000000000000000000000000000000000000000000000000";
 
-/// Returns the outputs with their blanks filled in.
-pub(crate) fn stamp(
+/// Names the run's sources, and returns the directory `outputs` with that name in each blank.
+pub(super) fn fill_in(
     store: &Store,
     outputs: Digest,
     observations: &[Observation],
 ) -> Result<Digest> {
     let mut sources = TreeBuilder::default();
     for Observation { question, answer } in observations {
-        if let (Question::LookUp(path), Some((file, _))) =
-            (Question::decode(question), Node::parse(answer))
+        // Only the answer for a file is a node.
+        if let PathQuestion::LookUp(path) = PathQuestion::decode(question)
+            && let Some((file, _)) = Node::parse(answer)
         {
             sources.add(path, file);
         }
     }
     let uid = Uid::of_sources(outputs);
     store.name_sources(uid, sources.finish(store)?)?;
-    fill_in(store, outputs, uid.to_string().as_bytes())
+    fill_in_directory(store, outputs, uid.to_string().as_bytes())
 }
 
-fn fill_in(store: &Store, directory: Digest, uid: &[u8]) -> Result<Digest> {
+fn fill_in_directory(store: &Store, directory: Digest, uid: &[u8]) -> Result<Digest> {
     let mut entries = BTreeMap::new();
     for (name, node) in store.tree(directory)?.entries() {
         let filled = match *node {
-            Node::Directory(below) => Node::Directory(fill_in(store, below, uid)?),
+            Node::Directory(below) => Node::Directory(fill_in_directory(store, below, uid)?),
             Node::File(FileKind::Link, _) => *node,
-            Node::File(kind, blob) => {
-                let (mut writer, mut pending) = (store.blob_writer(), Vec::new());
-                store.read_chunks(blob, |chunk| {
-                    pending.extend(chunk);
-                    for start in memmem::find_iter(&pending, BLANK).collect::<Vec<_>>() {
-                        pending[start..][..uid.len()].copy_from_slice(uid);
-                    }
-                    // A blank may go on in the next chunk.
-                    writer.write(
-                        pending
-                            .drain(..pending.len().saturating_sub(BLANK.len()))
-                            .as_slice(),
-                    )
-                })?;
-                writer.write(&pending)?;
-                Node::File(kind, writer.finish()?)
-            }
+            Node::File(kind, blob) => Node::File(kind, fill_in_file(store, blob, uid)?),
         };
         entries.insert(name.clone(), filled);
     }
     store.put_tree(&entries)
+}
+
+/// Works chunk by chunk, so that a large file is never in memory whole.
+fn fill_in_file(store: &Store, contents: Blob, uid: &[u8]) -> Result<Blob> {
+    let mut writer = store.blob_writer();
+    let mut unwritten = Vec::new();
+    store.read_chunks(contents, |chunk| {
+        unwritten.extend(chunk);
+        let blanks: Vec<usize> = memmem::find_iter(&unwritten, BLANK_UID).collect();
+        for start in blanks {
+            unwritten[start..start + uid.len()].copy_from_slice(uid);
+        }
+        // The end is held back, since a blank may start there and go on in the next chunk.
+        let settled = unwritten.len().saturating_sub(BLANK_UID.len());
+        writer.write(unwritten.drain(..settled).as_slice())
+    })?;
+    writer.write(&unwritten)?;
+    writer.finish()
 }

@@ -1,125 +1,167 @@
-//! What a tool can learn of `/build`, as the questions and answers that the tool cache files runs under.
+//! What a tool can learn about `/build`, as the questions and answers that the tool cache stores.
+//!
+//! | Question | Its bytes | Its answer |
+//! |---|---|---|
+//! | What is at this path? | `?` and the path | [`ABSENT`], [`DIRECTORY`], or the file's node |
+//! | What is in this directory? | `*` and the path | For each entry: a letter, its name, a zero |
+//!
+//! Paths are relative to `/build`, which is itself the empty path. These bytes are part of the
+//! repository's format, and the tracer writes its questions in the same way.
 
 use vesta_evaluator::{Input, Interrupted, Job, ToolCall};
 use vesta_store::{Digest, FileKind, Node, Store, check_file_name, split_path};
 use vesta_vfs::{Kind, Listing, Seen};
 
-const LOOK_UP: u8 = b'?';
-const LIST: u8 = b'*';
+const LOOK_UP_TAG: u8 = b'?';
+const LIST_TAG: u8 = b'*';
+
+/// The answer to a lookup that found nothing.
 pub(crate) const ABSENT: &[u8] = b"";
+/// The answer to a lookup that found a directory. It says nothing of what the directory holds, so
+/// that a run does not depend on the entries that it never asked about.
 pub(crate) const DIRECTORY: &[u8] = b"d";
 
+/// A question about a path under `/build`.
 #[derive(Clone, Copy)]
-pub(crate) enum Question<'a> {
+pub(crate) enum PathQuestion<'a> {
     LookUp(&'a [u8]),
     List(&'a [u8]),
 }
 
-impl<'a> Question<'a> {
+/// One answer in its two forms.
+pub(crate) struct Answered<T> {
+    /// What the tool is told.
+    pub reply: T,
+    /// What the cache stores and compares.
+    pub answer: Vec<u8>,
+}
+
+impl<'a> PathQuestion<'a> {
     pub(crate) fn encode(self) -> Vec<u8> {
         match self {
-            Question::LookUp(path) => [&[LOOK_UP], path].concat(),
-            Question::List(path) => [&[LIST], path].concat(),
+            PathQuestion::LookUp(path) => [&[LOOK_UP_TAG], path].concat(),
+            PathQuestion::List(path) => [&[LIST_TAG], path].concat(),
         }
     }
 
-    pub(crate) fn decode(bytes: &'a [u8]) -> Question<'a> {
+    /// This cannot fail: whatever is not a listing is taken for a lookup.
+    pub(crate) fn decode(bytes: &'a [u8]) -> PathQuestion<'a> {
         match bytes {
-            [LIST, path @ ..] => Question::List(path),
-            _ => Question::LookUp(bytes.get(1..).unwrap_or_default()),
+            [LIST_TAG, path @ ..] => PathQuestion::List(path),
+            [_, path @ ..] => PathQuestion::LookUp(path),
+            [] => PathQuestion::LookUp(b""),
         }
     }
 
+    pub(crate) fn path(self) -> &'a [u8] {
+        match self {
+            PathQuestion::LookUp(path) | PathQuestion::List(path) => path,
+        }
+    }
+
+    /// The answer for the inputs of `job`. Evaluating them may run other tools.
     pub(crate) fn ask(self, job: &mut Job) -> Result<Vec<u8>, Interrupted> {
-        Ok(match self {
-            Question::LookUp(path) => look_up(job, path)?.1,
-            Question::List(path) => list(job, path)?.1,
-        })
+        match self {
+            PathQuestion::LookUp(path) => Ok(look_up(job, path)?.answer),
+            PathQuestion::List(path) => Ok(list(job, path)?.answer),
+        }
     }
 
     /// The answer for a `/build` that is the stored directory `tree`.
-    pub(crate) fn ask_of(self, store: &Store, tree: Digest) -> vesta_store::Result<Vec<u8>> {
-        let (Question::LookUp(path) | Question::List(path)) = self;
-        Ok(match (self, store.node_at(tree, path)?) {
-            (Question::LookUp(_), Some(Node::Directory(_))) => DIRECTORY.into(),
-            (Question::LookUp(_), Some(file)) => file.to_bytes(),
-            (Question::List(_), Some(Node::Directory(listed))) => listing_answer(
-                store
-                    .tree(listed)?
-                    .entries()
-                    .iter()
-                    .map(|(name, node)| (name, Kind::of(*node))),
-            ),
+    pub(crate) fn ask_tree(self, store: &Store, tree: Digest) -> vesta_store::Result<Vec<u8>> {
+        let found = store.node_at(tree, self.path())?;
+        Ok(match (self, found) {
+            (PathQuestion::LookUp(_), Some(Node::Directory(_))) => DIRECTORY.into(),
+            (PathQuestion::LookUp(_), Some(file)) => file.to_bytes(),
+            (PathQuestion::List(_), Some(Node::Directory(listed))) => {
+                let listed = store.tree(listed)?;
+                let entries = listed.entries().iter();
+                encode_listing(entries.map(|(name, node)| (name, Kind::of(*node))))
+            }
             _ => ABSENT.into(),
         })
     }
 }
 
-/// The words of the command that may name inputs.
-pub(crate) fn named_paths(call: &ToolCall) -> impl Iterator<Item = &[u8]> {
-    let words = call.command.iter().filter(|word| !word.starts_with(b"-"));
-    words.map(|word| {
+/// Evaluates the input at `path`.
+pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<Seen>, Interrupted> {
+    Ok(match job.look_up(path)? {
+        None => Answered {
+            reply: Seen::Absent,
+            answer: ABSENT.into(),
+        },
+        Some(Input::Directory) => Answered {
+            reply: Seen::Directory,
+            answer: DIRECTORY.into(),
+        },
+        Some(Input::File(kind, blob)) => Answered {
+            reply: Seen::File(kind, blob),
+            answer: Node::File(kind, blob).to_bytes(),
+        },
+    })
+}
+
+/// Evaluates the entries of the directory at `path`, as far as it takes to know their types.
+pub(crate) fn list(job: &mut Job, path: &[u8]) -> Result<Answered<Listing>, Interrupted> {
+    let reply: Listing = job
+        .list(path)?
+        .into_iter()
+        .map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File)))
+        .collect();
+    let answer = encode_listing(reply.iter().map(|(name, kind)| (name, *kind)));
+    Ok(Answered { reply, answer })
+}
+
+/// Like a real listing, the answer tells directories, links and files apart, but shows no modes.
+fn encode_listing<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, Kind)>) -> Vec<u8> {
+    let mut answer = Vec::new();
+    for (name, kind) in entries {
+        answer.push(match kind {
+            Kind::Directory => b'd',
+            Kind::File(FileKind::Link) => b'l',
+            Kind::File(_) => b'f',
+        });
+        answer.extend_from_slice(name);
+        answer.push(0);
+    }
+    answer
+}
+
+/// The names in the answer to a listing.
+pub(crate) fn listed_names(answer: &[u8]) -> impl Iterator<Item = &[u8]> {
+    answer
+        .split(|&byte| byte == 0)
+        .filter_map(|entry| entry.get(1..))
+}
+
+/// The words of the command that may name inputs, as paths under `/build`. This is only a guess.
+pub(crate) fn paths_in_command(call: &ToolCall) -> impl Iterator<Item = &[u8]> {
+    let operands = call.command.iter().filter(|word| !word.starts_with(b"-"));
+    operands.map(|word| {
         word.strip_prefix(b"./")
             .or(word.strip_prefix(b"/build/"))
             .unwrap_or(word)
     })
 }
 
-/// Tells `note` what lies at `path` and on the way there, as far as that takes no tool.
+/// Tells `note` what lies at `path` and at each directory on the way there.
+///
+/// It stops where finding out would fail or start a tool, so it is safe for paths that the tool may
+/// never ask about.
 pub(crate) fn probe(job: &mut Job, path: &[u8], mut note: impl FnMut(&[u8], Option<Input>)) {
-    let ends = (0..=path.len()).filter(|&end| path.get(end).is_none_or(|&b| b == b'/'));
-    for start in ends
-        .map(|end| &path[..end])
-        .take_while(|start| check_file_name(split_path(start).1).is_ok())
-    {
-        let found = job
-            .look_up_if_at_hand(start)
-            .inspect(|found| note(start, *found));
-        if found != Some(Some(Input::Directory)) {
-            break;
+    let name_ends = (0..=path.len()).filter(|&end| end == path.len() || path[end] == b'/');
+    for end in name_ends {
+        let prefix = &path[..end];
+        let (_, name) = split_path(prefix);
+        if check_file_name(name).is_err() {
+            return;
+        }
+        let Some(found) = job.look_up_if_at_hand(prefix) else {
+            return;
+        };
+        note(prefix, found);
+        if found != Some(Input::Directory) {
+            return;
         }
     }
-}
-
-/// What the tool is told, and the same as an answer.
-pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<(Seen, Vec<u8>), Interrupted> {
-    Ok(match job.look_up(path)? {
-        None => (Seen::Absent, ABSENT.into()),
-        Some(Input::Directory) => (Seen::Directory, DIRECTORY.into()),
-        Some(Input::File(kind, blob)) => {
-            (Seen::File(kind, blob), Node::File(kind, blob).to_bytes())
-        }
-    })
-}
-
-pub(crate) fn list(job: &mut Job, path: &[u8]) -> Result<(Listing, Vec<u8>), Interrupted> {
-    let listing: Listing = job
-        .list(path)?
-        .into_iter()
-        .map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File)))
-        .collect();
-    let answer = listing_answer(listing.iter().map(|(name, kind)| (name, *kind)));
-    Ok((listing, answer))
-}
-
-/// For each entry, a letter for its type, its name and a zero byte. A listing tells links from files, and no more.
-fn listing_answer<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, Kind)>) -> Vec<u8> {
-    let letter = |kind| match kind {
-        Kind::Directory => DIRECTORY[0],
-        Kind::File(FileKind::Link) => b'l',
-        Kind::File(_) => b'f',
-    };
-    entries
-        .flat_map(|(name, kind)| {
-            [letter(kind)]
-                .into_iter()
-                .chain(name.iter().copied())
-                .chain([0])
-        })
-        .collect()
-}
-
-/// The names in an answer of [`list`].
-pub(crate) fn listed_names(answer: &[u8]) -> impl Iterator<Item = &[u8]> {
-    answer.split(|&b| b == 0).filter_map(|entry| entry.get(1..))
 }

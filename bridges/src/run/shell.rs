@@ -1,4 +1,8 @@
-//! A build in which one tool, when it fails again, is followed by a shell in the same sandbox.
+//! `vesta shell`: an interactive shell in the sandbox of a tool that failed.
+//!
+//! A tool's inputs are lazy values, which exist only while a build is evaluating. So the build is
+//! run again with [`Shell`] as its tools. When the same command fails again, a shell starts with
+//! that tool's `tools`, variables and `/build`, and when the shell exits the build is ended.
 
 use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
@@ -10,102 +14,114 @@ use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint, Node, Result, Store};
 use vesta_vfs::Request;
 
-use crate::run::ToolRunner;
-use crate::run::observations;
+use super::{ToolRunner, observations};
 use crate::sandbox::InputProvider;
 
-/// The kernel takes no longer variable.
+/// The longest command that is passed in `$COMMAND`. Linux starts no program with a variable of
+/// more than 128 KiB, and this round figure leaves a margin.
 const MAX_COMMAND_BYTES: usize = 120_000;
-const START: &str = "command -v bash >/dev/null && exec bash --norc; exec sh";
 
+/// Starts bash if the sandbox has it, and otherwise sh.
+const START_SCRIPT: &str = "command -v bash >/dev/null && exec bash --norc; exec sh";
+
+/// Which tool's sandbox to open, and how to reach the user.
 pub struct ShellRequest {
-    /// The failed tool's, as a [`vesta_evaluator::ToolRecord`] has it.
+    /// The failed tool's command, as a [`vesta_evaluator::ToolRecord`] has it.
     pub command: Vec<String>,
     /// The shell's standard input, output and error.
     pub console: OwnedFd,
+    /// The value for `$TERM`.
     pub terminal_type: Vec<u8>,
-    /// Supplies the shell, and the utilities that the tool's own `tools` lack.
+    /// A directory that supplies the shell, and the utilities that the tool's own `tools` lack.
     pub spare_tools: Option<Digest>,
-    /// Told the command as a shell takes it, just before the shell starts.
+    /// Called just before the shell starts, with the failed command quoted for a shell.
     pub on_start: Box<dyn FnOnce(Vec<u8>) + Send>,
 }
 
+/// The tools of a build that is run in order to open a shell.
 pub struct Shell {
-    toolbox: Arc<ToolRunner>,
+    runner: Arc<ToolRunner>,
+    /// The ordinary tools, to which every call goes first.
     tools: Arc<dyn Tools>,
+    /// Taken when the shell starts, so that only one ever does.
     request: Mutex<Option<ShellRequest>>,
     status: Mutex<Option<Result<i64>>>,
 }
 
 impl Shell {
-    pub fn new(toolbox: &Arc<ToolRunner>, package: String, request: ShellRequest) -> Arc<Shell> {
-        let (tools, request) = (toolbox.for_build(package, None), Mutex::new(Some(request)));
+    /// The build uses no remote server. `package` is as for [`ToolRunner::for_build`].
+    pub fn new(runner: &Arc<ToolRunner>, package: String, request: ShellRequest) -> Arc<Shell> {
         Arc::new(Shell {
-            toolbox: toolbox.clone(),
-            tools,
-            request,
+            runner: runner.clone(),
+            tools: runner.for_build(package, None),
+            request: Mutex::new(Some(request)),
             status: Mutex::new(None),
         })
     }
 
-    /// Closes the console, and returns the shell's status if it ran.
+    /// Closes the console, and returns the shell's exit status if it ran.
     pub fn finish(&self) -> Option<Result<i64>> {
-        self.request.lock().take();
+        *self.request.lock() = None;
         self.status.lock().take()
     }
 
+    /// Takes the request, if `call` has the command that it is for.
+    fn take_request_for(&self, call: &ToolCall) -> Option<ShellRequest> {
+        self.request.lock().take_if(|request| {
+            let words = call.command.iter().map(|word| show(word));
+            words.eq(request.command.iter().cloned())
+        })
+    }
+
+    /// Runs a shell in place of the tool of `failed`, and returns its exit status.
     fn open(
         &self,
         request: ShellRequest,
         failed: &ToolCall,
         job: &mut Job,
     ) -> Result<i64, ToolError> {
-        let store = &self.toolbox.store;
-        let (mut call, command) = (failed.clone(), shell_words(&failed.command));
-        call.tools = request
-            .spare_tools
-            .map_or(Ok(call.tools), |spare| underlay(store, call.tools, spare))?;
-        (call.command, call.timeout) = (["sh", "-c", START].map(Vec::from).into(), None);
-        call.env.extend([
-            (b"TERM".into(), request.terminal_type),
-            (b"PS1".into(), b"sandbox$ ".into()),
-        ]);
-        call.env.extend(
-            (command.len() <= MAX_COMMAND_BYTES).then(|| (b"COMMAND".into(), command.clone())),
-        );
+        let mut call = failed.clone();
+        if let Some(spare) = request.spare_tools {
+            call.tools = merge_directories(&self.runner.store, call.tools, spare)?;
+        }
+        call.command = vec!["sh".into(), "-c".into(), START_SCRIPT.into()];
+        call.timeout = None;
+        call.env.insert(b"TERM".into(), request.terminal_type);
+        call.env.insert(b"PS1".into(), b"sandbox$ ".into());
+        let command = shell_words(&failed.command);
+        if command.len() <= MAX_COMMAND_BYTES {
+            call.env.insert(b"COMMAND".into(), command.clone());
+        }
+
+        // A mere `ls` evaluates inputs that the tool never wanted, and those may fail.
         job.forgive_failures();
         (request.on_start)(command);
-        Ok(self
-            .toolbox
-            .sandbox
-            .run(&call, &mut Browsing(job), Some(request.console))?
-            .status)
+        let sandbox = &self.runner.sandbox;
+        let finished = sandbox.run(&call, &mut UnobservedInputs(job), Some(request.console))?;
+        Ok(finished.status)
     }
 }
 
 impl Tools for Shell {
     fn run(&self, call: &ToolCall, job: &mut Job) -> Result<ToolResult, ToolError> {
         let outcome = self.tools.run(call, job);
-        let has_failed = outcome.as_ref().map_or_else(
-            |error| matches!(error, ToolError::Failed(_)),
-            |result| result.status != 0,
-        );
-        let is_wanted = |request: &mut ShellRequest| {
-            has_failed
-                && call
-                    .command
-                    .iter()
-                    .map(|word| show(word))
-                    .eq(request.command.iter().cloned())
+        let has_failed = match &outcome {
+            Ok(result) => result.status != 0,
+            Err(ToolError::Failed(_)) => true,
+            Err(ToolError::Interrupted) => false,
         };
-        let Some(request) = self.request.lock().take_if(is_wanted) else {
+        if !has_failed {
+            return outcome;
+        }
+        let Some(request) = self.take_request_for(call) else {
             return outcome;
         };
-        *self.status.lock() = match self.open(request, call, job) {
+        let status = match self.open(request, call, job) {
             Ok(status) => Some(Ok(status)),
             Err(ToolError::Failed(error)) => Some(Err(error)),
             Err(ToolError::Interrupted) => None,
         };
+        *self.status.lock() = status;
         Err(job.end_build().into())
     }
 
@@ -114,13 +130,13 @@ impl Tools for Shell {
     }
 }
 
-/// `top`, with whatever only `under` has.
-fn underlay(store: &Store, top: Digest, under: Digest) -> Result<Digest> {
-    let mut entries: BTreeMap<_, _> = store.tree(under)?.entries().iter().cloned().collect();
+/// The directory `top`, with whatever only `fallback` has added at every depth.
+fn merge_directories(store: &Store, top: Digest, fallback: Digest) -> Result<Digest> {
+    let mut entries: BTreeMap<_, _> = store.tree(fallback)?.entries().iter().cloned().collect();
     for (name, node) in store.tree(top)?.entries() {
         let merged = match (*node, entries.get(name)) {
-            (Node::Directory(top), Some(&Node::Directory(under))) if top != under => {
-                Node::Directory(underlay(store, top, under)?)
+            (Node::Directory(top), Some(&Node::Directory(fallback))) if top != fallback => {
+                Node::Directory(merge_directories(store, top, fallback)?)
             }
             _ => *node,
         };
@@ -129,13 +145,14 @@ fn underlay(store: &Store, top: Digest, under: Digest) -> Result<Digest> {
     store.put_tree(&entries)
 }
 
-struct Browsing<'a, 'job>(&'a mut Job<'job>);
+/// Answers the shell from a job's inputs. Nothing is recorded, since a shell is never cached.
+struct UnobservedInputs<'a, 'job>(&'a mut Job<'job>);
 
-impl InputProvider for Browsing<'_, '_> {
+impl InputProvider for UnobservedInputs<'_, '_> {
     fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
         match request {
-            Request::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.0),
-            Request::List(path, reply) => reply(observations::list(self.0, &path)?.0),
+            Request::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.reply),
+            Request::List(path, reply) => reply(observations::list(self.0, &path)?.reply),
         }
         Ok(())
     }

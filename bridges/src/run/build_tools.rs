@@ -1,0 +1,169 @@
+//! One build's implementation of [`Tools`], which takes each result from the cheapest source.
+
+use std::sync::Arc;
+
+use vesta_evaluator::{Input, Job, SharedCalls, ToolCall, ToolError, ToolResult, Tools};
+use vesta_store::{Digest, Fingerprint};
+
+use super::cache::{self, ToolCache};
+use super::causes::{self, RunSummary};
+use super::in_flight::{BuildId, Role};
+use super::key::ToolKey;
+use super::{ObservedRun, ToolRunner, debug_paths, local, observations};
+use crate::remote::{RemoteSession, SharedFunctionCache};
+use crate::sandbox::SANDBOX_VERSION;
+
+pub(super) struct BuildTools {
+    pub runner: Arc<ToolRunner>,
+    pub build: BuildId,
+    /// What is being built. It only appears in explanations.
+    pub package: String,
+    pub remote: Option<Arc<RemoteSession>>,
+}
+
+impl Tools for BuildTools {
+    fn run(&self, call: &ToolCall, job: &mut Job) -> Result<ToolResult, ToolError> {
+        // With `tools-as`, a model claims that runs of other tools count as runs of these. New runs
+        // are saved under the real tools only, so a wrong claim harms nobody who does not make it.
+        if let Some(tools) = call.tools_as {
+            let claimed = ToolKey {
+                tools,
+                ..ToolKey::of(call)
+            };
+            if let Some(result) = self.cache().look_up(call, claimed.digest(), job)? {
+                return Ok(ToolResult { tools, ..result });
+            }
+        }
+        let key = ToolKey::of(call);
+        let digest = key.digest();
+        if let Some(result) = self.cache().look_up(call, digest, job)? {
+            return Ok(result);
+        }
+
+        if let Some(remote) = &self.remote {
+            if let Some(executor) = remote.usable_executor() {
+                let last_paths = causes::last_looked_up(&self.runner.store, call.step)?;
+                if let Some(run) = executor.run(call, job, &last_paths)? {
+                    let local_key = remote.cache.local_key(digest);
+                    return self.record(call, key, run, local_key);
+                }
+            }
+            job.check_wanted()?;
+            self.prefetch_named_inputs(call, job)?;
+        }
+        self.run_here(call, key, digest, job)
+    }
+
+    fn fingerprint(&self) -> Digest {
+        Fingerprint::new("sandbox").number(SANDBOX_VERSION).finish()
+    }
+
+    fn shared_calls(&self) -> Option<Arc<dyn SharedCalls>> {
+        let remote = self.remote.as_ref()?;
+        Some(Arc::new(SharedFunctionCache(remote.cache.clone())))
+    }
+}
+
+impl BuildTools {
+    fn cache(&self) -> ToolCache<'_> {
+        ToolCache {
+            store: &self.runner.store,
+            shared: self.remote.as_ref().map(|remote| &remote.cache),
+        }
+    }
+
+    /// Fetches in one go the remote blobs that the command names. A linker would otherwise fetch
+    /// its objects one by one, as it reads them.
+    fn prefetch_named_inputs(&self, call: &ToolCall, job: &mut Job) -> vesta_store::Result<()> {
+        let mut blobs = Vec::new();
+        for path in observations::paths_in_command(call) {
+            observations::probe(job, path, |_, found| {
+                blobs.extend(found.and_then(Input::contents));
+            });
+        }
+        job.wait(|_| self.runner.store.fetch(blobs))
+    }
+
+    /// Runs the tool in the sandbox, unless an equal run puts its result in the cache first.
+    /// `digest` is that of `key`.
+    fn run_here(
+        &self,
+        call: &ToolCall,
+        key: ToolKey,
+        digest: Digest,
+        job: &mut Job,
+    ) -> Result<ToolResult, ToolError> {
+        let in_flight = &self.runner.in_flight;
+        let mut may_follow = call.use_cache;
+        let leader = loop {
+            job.acquire_slot()?;
+            // Another run may have ended during the wait for the slot, or for a leader.
+            if let Some(result) = self.cache().look_up_locally(call, digest, job)? {
+                return Ok(result);
+            }
+            if !may_follow {
+                break in_flight.lead(digest, self.build);
+            }
+            // Following only once keeps unequal runs of one command from running in single file.
+            may_follow = false;
+            match in_flight.lead_or_follow(digest, self.build) {
+                Role::Leader(leader) => break leader,
+                Role::Follower(other) => {
+                    job.release_slot();
+                    other.follow(job, self.build)?;
+                }
+            }
+        };
+        let run = local::run(&self.runner, call, job, &leader)?;
+        let result = self.record(call, key, run, digest);
+        // This wakes the followers, so it must wait until they can find the result in the cache.
+        drop(leader);
+        result
+    }
+
+    /// Finishes a run's outputs, caches the run if it succeeded, and explains why it was needed.
+    /// `local_key` is as for [`ToolCache::save`].
+    fn record(
+        &self,
+        call: &ToolCall,
+        key: ToolKey,
+        mut run: ObservedRun,
+        local_key: Digest,
+    ) -> Result<ToolResult, ToolError> {
+        let store = &self.runner.store;
+        let digest = key.digest();
+        let succeeded = run.status == 0;
+        if succeeded && call.stamps {
+            run.files = debug_paths::fill_in(store, run.files, &run.observations)?;
+        }
+        let mut result = ToolResult {
+            status: run.status,
+            stdout: run.stdout,
+            stderr: run.stderr,
+            files: run.files,
+            tools: call.tools,
+            timed_out: run.timed_out,
+            causes: Vec::new(),
+        };
+        let entry = cache::entry_of(run);
+        if succeeded {
+            cache::name_outputs(store, digest, &entry)?;
+        }
+        if !call.use_cache {
+            result.causes.push("the caches were off".into());
+            return Ok(result);
+        }
+
+        if succeeded {
+            self.cache().save(digest, local_key, &entry)?;
+        }
+        let summary = RunSummary {
+            key,
+            observations: entry.observations,
+            succeeded,
+            package: self.package.clone(),
+        };
+        result.causes = summary.explain_and_record(store, call.step)?;
+        Ok(result)
+    }
+}
