@@ -20,7 +20,7 @@ const CANCEL_CHECK: Duration = Duration::from_millis(50);
 /// A call gets a second more for each so many bytes that it carries.
 const SLOWEST_BYTES_PER_SECOND: u64 = 100_000;
 const MAX_COMPLAINT_BYTES: usize = 300;
-pub(super) const MAX_REPLY_BYTES: usize = 64 << 20;
+pub(crate) const MAX_REPLY_BYTES: usize = 64 << 20;
 
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
@@ -34,7 +34,7 @@ static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
 
 /// What the connections of one build share.
 #[derive(Default)]
-pub(super) struct Account {
+pub(crate) struct Account {
     pub is_cancelled: AtomicBool,
     pub warnings: Mutex<Vec<String>>,
     pub requests: AtomicU64,
@@ -43,7 +43,7 @@ pub(super) struct Account {
     pub files_fetched: AtomicU64,
 }
 
-pub(super) struct Connection {
+pub(crate) struct Connection {
     pub access: Access,
     pub account: Arc<Account>,
     channel: Channel,
@@ -52,7 +52,7 @@ pub(super) struct Connection {
 }
 
 /// A server's complaint, or a fault of the local repository.
-pub(super) enum Fault {
+pub(crate) enum Fault {
     Remote(Code, String),
     Local(Error),
 }
@@ -72,7 +72,7 @@ impl std::fmt::Display for Fault {
     }
 }
 
-pub(super) type Reply<T> = Result<T, Fault>;
+pub(crate) type Reply<T> = Result<T, Fault>;
 
 fn root_cause(error: &dyn std::error::Error) -> String {
     std::iter::successors(Some(error), |error| error.source())
@@ -83,7 +83,7 @@ fn root_cause(error: &dyn std::error::Error) -> String {
 
 impl Connection {
     /// Nothing is sent until the first call.
-    pub(super) fn new(access: Access, account: Arc<Account>) -> Result<Connection> {
+    pub(crate) fn new(access: Access, account: Arc<Account>) -> Result<Connection> {
         let (_entered, mut endpoint) = (RUNTIME.enter(), Access::endpoint(&access.url)?);
         if access.url.starts_with("grpcs:") {
             let unusable = |cause| {
@@ -110,12 +110,12 @@ impl Connection {
         })
     }
 
-    pub(super) fn is_usable(&self) -> bool {
+    pub(crate) fn is_usable(&self) -> bool {
         !self.is_broken.load(Relaxed) && !self.account.is_cancelled.load(Relaxed)
     }
 
     /// Says, if the server has not been given up, what is wrong with it.
-    pub(super) fn warn(&self, complaint: &str) {
+    pub(crate) fn warn(&self, complaint: &str) {
         if self.is_usable() {
             self.account
                 .warnings
@@ -124,7 +124,7 @@ impl Connection {
         }
     }
 
-    pub(super) fn give_up(&self, complaint: &str) -> Fault {
+    pub(crate) fn give_up(&self, complaint: &str) -> Fault {
         let mut warnings = self.account.warnings.lock();
         if self.is_usable() {
             warnings.push(format!(
@@ -136,12 +136,12 @@ impl Connection {
         Fault::Remote(Code::Unavailable, complaint.into())
     }
 
-    pub(super) fn wrong_bytes(&self) -> Fault {
+    pub(crate) fn wrong_bytes(&self) -> Fault {
         self.give_up("returns wrong bytes")
     }
 
     /// A server's words, fit to be shown. It may have repeated a secret.
-    pub(super) fn quote(&self, words: &str) -> String {
+    pub(crate) fn quote(&self, words: &str) -> String {
         let secrets = self.headers.iter().filter_map(|header| match header {
             tonic::metadata::KeyAndValueRef::Ascii(_, value) => value
                 .to_str()
@@ -156,7 +156,7 @@ impl Connection {
     }
 
     /// The server is given up, unless `status` is about the one request.
-    pub(super) fn judge(&self, status: &Status) -> Fault {
+    pub(crate) fn judge(&self, status: &Status) -> Fault {
         let words = self
             .quote(&std::error::Error::source(status).map_or(status.message().into(), root_cause));
         match status.code() {
@@ -176,12 +176,12 @@ impl Connection {
         }
     }
 
-    pub(super) fn patience(&self, bytes: u64) -> Duration {
+    pub(crate) fn patience(&self, bytes: u64) -> Duration {
         self.access.timeout + Duration::from_secs(bytes / SLOWEST_BYTES_PER_SECOND)
     }
 
     /// `None` if `future` is still not done after `patience`.
-    pub(super) fn wait<T>(
+    pub(crate) fn wait<T>(
         &self,
         patience: Duration,
         future: impl Future<Output = T>,
@@ -200,7 +200,7 @@ impl Connection {
     }
 
     /// Waits for something that carries about so many `bytes`.
-    pub(super) fn finish<T>(
+    pub(crate) fn finish<T>(
         &self,
         bytes: u64,
         future: impl Future<Output = Result<T, Status>>,
@@ -212,7 +212,7 @@ impl Connection {
     }
 
     /// `bytes` is about how many go or come.
-    pub(super) fn call<M, T, F>(
+    pub(crate) fn call<M, T, F>(
         &self,
         message: M,
         bytes: u64,
@@ -242,4 +242,4 @@ macro_rules! rpc {
         })
     };
 }
-pub(super) use rpc;
+pub(crate) use rpc;

@@ -1,15 +1,10 @@
 //! A team's cache and build farm, by the Remote Execution API. Neither is ever needed: a build goes on without them.
 
 mod access;
-mod action_cache;
-mod blobs;
 mod cache;
-mod cache_entry;
+mod cas;
 mod connection;
-mod directories;
-mod executor;
-mod fetcher;
-mod input_guess;
+mod execution;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -18,10 +13,10 @@ use serde::Serialize;
 use vesta_store::{Result, Store};
 
 pub use self::access::Access;
+pub(crate) use self::cache::fetcher::RemoteBlobFetcher;
 pub(crate) use self::cache::{SharedCache, SharedFunctionCache};
 use self::connection::{Account, Connection};
-use self::executor::Farm;
-pub(crate) use self::fetcher::RemoteBlobFetcher;
+use self::execution::Farm;
 
 /// Which servers a build is to use, and how.
 pub struct Remote {

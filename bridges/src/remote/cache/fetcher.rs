@@ -6,10 +6,10 @@ use std::sync::{Arc, Weak};
 use parking_lot::Mutex;
 use vesta_store::{Address, Blob, Lender, Result, Store, Table};
 
-use super::RemoteSession;
-use super::access::Access;
-use super::cache::note_loss;
-use super::connection::{Connection, Fault};
+use super::note_loss;
+use crate::remote::RemoteSession;
+use crate::remote::access::Access;
+use crate::remote::connection::{Connection, Fault};
 
 /// The record of the cache that was used last, for a server that has seen no build yet.
 const LAST_CACHE: &[u8] = b"last shared cache";

@@ -13,7 +13,7 @@ use sha2::{Digest as _, Sha256};
 use tonic::{Code, Status};
 use vesta_store::{Address, Blob, Result, Store};
 
-use super::connection::{Connection, Fault, Reply, rpc};
+use crate::remote::connection::{Connection, Fault, Reply, rpc};
 
 /// Servers take messages of 4 MiB, whatever they advertise.
 const MAX_BATCH_BYTES: u64 = 2 << 20;
@@ -22,23 +22,23 @@ const DIGEST_BYTES: u64 = 100;
 const CHUNK_BYTES: u64 = 1 << 20;
 
 /// Something to upload.
-pub(super) enum Piece {
+pub(crate) enum Piece {
     Bytes(Vec<u8>),
     Stored(Blob),
 }
 
-pub(super) fn address_of(bytes: &[u8]) -> Address {
+pub(crate) fn address_of(bytes: &[u8]) -> Address {
     Address {
         sha256: Sha256::digest(bytes).into(),
         size: bytes.len() as u64,
     }
 }
 
-pub(super) fn piece_of(bytes: Vec<u8>) -> (Address, Piece) {
+pub(crate) fn piece_of(bytes: Vec<u8>) -> (Address, Piece) {
     (address_of(&bytes), Piece::Bytes(bytes))
 }
 
-pub(super) fn address_of_blob(store: &Store, blob: Blob) -> Result<Address> {
+pub(crate) fn address_of_blob(store: &Store, blob: Blob) -> Result<Address> {
     let promised = if store.has(blob.into())? {
         None
     } else {
@@ -59,7 +59,7 @@ pub(super) fn address_of_blob(store: &Store, blob: Blob) -> Result<Address> {
     store.set_address(blob.digest, address).map(|()| address)
 }
 
-pub(super) fn digest(address: Address) -> api::Digest {
+pub(crate) fn digest(address: Address) -> api::Digest {
     let hash = address
         .sha256
         .iter()
@@ -71,7 +71,7 @@ pub(super) fn digest(address: Address) -> api::Digest {
     }
 }
 
-pub(super) fn address(digest: Option<&api::Digest>) -> Option<Address> {
+pub(crate) fn address(digest: Option<&api::Digest>) -> Option<Address> {
     let digest = digest?;
     Some(Address {
         sha256: *vesta_store::Digest::from_hex(&digest.hash)?.as_bytes(),
@@ -121,7 +121,7 @@ impl Connection {
     }
 
     /// Uploads those of `pieces` that the server lacks.
-    pub(super) fn supply(
+    pub(crate) fn supply(
         &self,
         store: &Arc<Store>,
         mut pieces: Vec<(Address, Piece)>,
@@ -146,7 +146,7 @@ impl Connection {
         self.upload(store, pieces)
     }
 
-    pub(super) fn upload(&self, store: &Arc<Store>, pieces: Vec<(Address, Piece)>) -> Reply<()> {
+    pub(crate) fn upload(&self, store: &Arc<Store>, pieces: Vec<(Address, Piece)>) -> Reply<()> {
         store.fetch(pieces.iter().filter_map(|(_, piece)| {
             if let Piece::Stored(blob) = piece {
                 Some(*blob)
@@ -218,7 +218,7 @@ impl Connection {
     }
 
     /// For what is not kept.
-    pub(super) fn download_bytes(&self, wanted: Address) -> Reply<Vec<u8>> {
+    pub(crate) fn download_bytes(&self, wanted: Address) -> Reply<Vec<u8>> {
         let mut bytes = Vec::new();
         self.download_stream(wanted, |chunk| {
             bytes.extend(chunk);
@@ -267,7 +267,7 @@ impl Connection {
     }
 
     /// Puts all of `wanted` into the store.
-    pub(super) fn download(
+    pub(crate) fn download(
         &self,
         store: &Store,
         wanted: impl IntoIterator<Item = Address>,

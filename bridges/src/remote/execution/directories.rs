@@ -7,11 +7,11 @@ use prost::Message;
 use vesta_store::text::show;
 use vesta_store::{Address, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store};
 
-use super::blobs::{Piece, address, address_of, address_of_blob, digest, piece_of};
-use super::connection::{Connection, Reply};
+use crate::remote::cas::{Piece, address, address_of, address_of_blob, digest, piece_of};
+use crate::remote::connection::{Connection, Reply};
 
 /// Gathers what a server needs in order to have some directory.
-pub(super) struct Gathering<'a> {
+pub(crate) struct Gathering<'a> {
     pub store: &'a Store,
     /// The objects that the server is known to have, with all that is in them.
     pub supplied: &'a HashMap<Digest, Address>,
@@ -25,7 +25,7 @@ fn text(bytes: Vec<u8>) -> Result<String> {
 }
 
 impl Gathering<'_> {
-    pub(super) fn add(&mut self, node: Node) -> Result<Address> {
+    pub(crate) fn add(&mut self, node: Node) -> Result<Address> {
         if let Some(known) = self
             .supplied
             .get(&node.digest())
@@ -69,7 +69,7 @@ impl Gathering<'_> {
 }
 
 /// `tree`, which lies `depth` below the root, with relative links for absolute ones. Some servers refuse those.
-pub(super) fn with_relative_links(store: &Store, tree: Digest, depth: usize) -> Result<Digest> {
+pub(crate) fn with_relative_links(store: &Store, tree: Digest, depth: usize) -> Result<Digest> {
     let mut entries = BTreeMap::new();
     for (name, node) in store.tree(tree)?.entries() {
         let node = match *node {
@@ -92,7 +92,7 @@ pub(super) fn with_relative_links(store: &Store, tree: Digest, depth: usize) -> 
 }
 
 /// An action's output directory, whose files are still on the server.
-pub(super) struct Output {
+pub(crate) struct Output {
     root: api::Directory,
     directories: HashMap<Address, api::Directory>,
 }
@@ -107,7 +107,7 @@ struct EncodedTree {
 }
 
 impl Output {
-    pub(super) fn download(
+    pub(crate) fn download(
         connection: &Connection,
         output: &api::OutputDirectory,
     ) -> Reply<Output> {
@@ -129,7 +129,7 @@ impl Output {
     }
 
     /// Of a file at the top.
-    pub(super) fn address_of(&self, name: &str) -> Option<Address> {
+    pub(crate) fn address_of(&self, name: &str) -> Option<Address> {
         address(
             self.root
                 .files
@@ -141,7 +141,7 @@ impl Output {
     }
 
     /// Downloads all of it but the file `left_out`.
-    pub(super) fn store(
+    pub(crate) fn store(
         mut self,
         connection: &Connection,
         store: &Store,

@@ -12,9 +12,9 @@ use vesta_store::{
     Digest, Fingerprint, Node, Observation, Result, Store, codec, join_path, split_path,
 };
 
-use super::connection::{Fault, Reply};
 use super::directories::Output;
-use super::executor::{Caching, Farm};
+use super::{Caching, Farm};
+use crate::remote::connection::{Fault, Reply};
 use crate::run::ObservedRun;
 use crate::run::observations::{self, DIRECTORY, PathQuestion};
 use crate::sandbox::environment;

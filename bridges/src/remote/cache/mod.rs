@@ -1,5 +1,9 @@
 //! One build's use of a shared cache: looking entries up, and publishing them in the background.
 
+mod action_cache;
+mod entry;
+pub(super) mod fetcher;
+
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -8,18 +12,18 @@ use parking_lot::Mutex;
 use vesta_evaluator::SharedCalls;
 use vesta_store::{CacheEntry, Digest, Fingerprint, Result, Shelf, Store, Table, codec};
 
-use super::action_cache::ActionCache;
-use super::blobs::Piece;
-use super::cache_entry::Parcel;
-use super::connection::{Connection, Fault, Reply};
+use self::action_cache::ActionCache;
+use crate::remote::cache::entry::Parcel;
+use crate::remote::cas::Piece;
+use crate::remote::connection::{Connection, Fault, Reply};
 
 const PUBLISHERS: usize = 16;
 /// The record of how often a shared cache has broken a promise.
 const LOSSES: &[u8] = b"shared cache losses";
 
 pub(crate) struct SharedCache {
-    pub(super) store: Arc<Store>,
-    pub(super) connection: Arc<Connection>,
+    pub(crate) store: Arc<Store>,
+    pub(crate) connection: Arc<Connection>,
     is_read_only: bool,
     /// Sets this build's local entries apart. It changes when a promise is broken, which disowns them all.
     salt: Mutex<Digest>,
@@ -30,9 +34,9 @@ pub(crate) struct SharedCache {
     runs: Mutex<HashMap<Digest, Option<Vec<u8>>>>,
     /// A key always goes to the same publisher, so that no two rewrite its runs at once.
     publishers: Mutex<HashMap<usize, mpsc::Sender<Publication>>>,
-    pub(super) waiting: AtomicU64,
-    pub(super) hits: AtomicU64,
-    pub(super) published: AtomicU64,
+    pub(crate) waiting: AtomicU64,
+    pub(crate) hits: AtomicU64,
+    pub(crate) published: AtomicU64,
 }
 
 struct Publication {
@@ -43,7 +47,7 @@ struct Publication {
 }
 
 /// Disowns the local entries of all builds that used a shared cache.
-pub(super) fn note_loss(store: &Store) -> Result<()> {
+pub(crate) fn note_loss(store: &Store) -> Result<()> {
     store.put(
         Table::Server,
         LOSSES,
@@ -80,7 +84,7 @@ impl Shelf for SharedCache {
 }
 
 impl SharedCache {
-    pub(super) fn new(
+    pub(crate) fn new(
         store: Arc<Store>,
         connection: Arc<Connection>,
         is_read_only: bool,
@@ -126,7 +130,7 @@ impl SharedCache {
     }
 
     /// Disowns whatever rests on the cache's promises, and takes no more. `false` if that was done before.
-    pub(super) fn stop_trusting(&self) -> Result<bool> {
+    pub(crate) fn stop_trusting(&self) -> Result<bool> {
         if self.is_eager.swap(true, Relaxed) {
             return Ok(false);
         }

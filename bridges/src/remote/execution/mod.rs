@@ -1,5 +1,8 @@
 //! Has a server's workers run the tracer in a given root directory.
 
+mod directories;
+mod input_guess;
+
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -15,9 +18,9 @@ use prost::Message;
 use tonic::{Code, Streaming};
 use vesta_store::{Address, Digest, FileKind, Node, Store};
 
-use super::blobs::{digest, piece_of};
-use super::connection::{Connection, Fault, Reply, rpc};
-use super::directories::{Gathering, Output, with_relative_links};
+use self::directories::{Gathering, Output, with_relative_links};
+use crate::remote::cas::{digest, piece_of};
+use crate::remote::connection::{Connection, Fault, Reply, rpc};
 
 const TRACER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/tracer"));
 /// An action gets so many of the connection's time-outs to be done, its time in the queue included.
@@ -27,32 +30,32 @@ const FEW_PIECES: usize = 200;
 const MAX_RECONNECTIONS: usize = 5;
 
 pub(crate) struct Farm {
-    pub(super) store: Arc<Store>,
-    pub(super) storage: Arc<Connection>,
+    pub(crate) store: Arc<Store>,
+    pub(crate) storage: Arc<Connection>,
     scheduler: Arc<Connection>,
     platform: api::Platform,
-    pub(super) is_read_only: bool,
-    pub(super) tracer: Node,
+    pub(crate) is_read_only: bool,
+    pub(crate) tracer: Node,
     free_jobs: Mutex<usize>,
     job_ended: Condvar,
     is_given_up: AtomicBool,
     supplied: RwLock<HashMap<Digest, Address>>,
     supplying_much: Mutex<()>,
     portable_tools: Mutex<HashMap<Digest, Digest>>,
-    pub(super) actions: AtomicU64,
-    pub(super) tools_run: AtomicU64,
-    pub(super) workers: Mutex<BTreeSet<String>>,
+    pub(crate) actions: AtomicU64,
+    pub(crate) tools_run: AtomicU64,
+    pub(crate) workers: Mutex<BTreeSet<String>>,
 }
 
 /// How the server's own cache may be used for an action.
 #[derive(Clone, Copy)]
-pub(super) struct Caching {
+pub(crate) struct Caching {
     pub reads: bool,
     pub writes: bool,
 }
 
 impl Farm {
-    pub(super) fn new(
+    pub(crate) fn new(
         store: Arc<Store>,
         [storage, scheduler]: [Arc<Connection>; 2],
         platform: &[(String, String)],
@@ -103,14 +106,14 @@ impl Farm {
     }
 
     /// The cache may still be of use.
-    pub(super) fn give_up(&self, why: &str) {
+    pub(crate) fn give_up(&self, why: &str) {
         if !self.is_given_up.swap(true, Relaxed) && self.storage.is_usable() {
             self.scheduler
                 .warn(&format!("cannot run tools: {why}; running them here"));
         }
     }
 
-    pub(super) fn portable(&self, tools: Digest) -> vesta_store::Result<Digest> {
+    pub(crate) fn portable(&self, tools: Digest) -> vesta_store::Result<Digest> {
         let mut known = self.portable_tools.lock();
         let portable = known
             .get(&tools)
@@ -148,7 +151,7 @@ impl Farm {
     }
 
     /// Returns what the tracer left.
-    pub(super) fn execute(
+    pub(crate) fn execute(
         &self,
         root: Digest,
         caching: Caching,
@@ -198,7 +201,7 @@ impl Farm {
         };
         let command = command.encode_to_vec();
         let action = |root| api::Action {
-            command_digest: Some(digest(super::blobs::address_of(&command))),
+            command_digest: Some(digest(crate::remote::cas::address_of(&command))),
             input_root_digest: Some(digest(root)),
             timeout: Some(protobuf::Duration {
                 seconds: timeout

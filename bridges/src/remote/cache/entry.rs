@@ -6,13 +6,13 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use vesta_store::{Address, Blob, CacheEntry, Node, Result, Store};
 
-use super::blobs::address_of_blob;
+use crate::remote::cas::address_of_blob;
 
 /// Contents up to this size cost less in the parcel than their address would.
 const MAX_INLINE_BYTES: u64 = 256;
 
 #[derive(Default, Serialize, Deserialize)]
-pub(super) struct Parcel {
+pub(crate) struct Parcel {
     pub result: ByteBuf,
     pub holds: Vec<Node>,
     /// Each after those in it.
@@ -22,7 +22,7 @@ pub(super) struct Parcel {
 }
 
 impl Parcel {
-    pub(super) fn pack(store: &Store, entry: &CacheEntry) -> Result<Parcel> {
+    pub(crate) fn pack(store: &Store, entry: &CacheEntry) -> Result<Parcel> {
         let mut parcel = Parcel {
             result: entry.result.clone().into(),
             holds: entry.holds.clone(),
@@ -71,7 +71,7 @@ impl Parcel {
     }
 
     /// Stores what it carries, and notes its files as promised. Returns whether all that it holds is then at hand.
-    pub(super) fn unpack(&self, store: &Store) -> Result<bool> {
+    pub(crate) fn unpack(&self, store: &Store) -> Result<bool> {
         let are_at_hand = |nodes: &mut dyn Iterator<Item = &Node>| {
             nodes
                 .map(|node| Ok(store.has(*node)? || store.promise_of(node.digest())?.is_some()))

@@ -12,16 +12,16 @@ use serde_bytes::{ByteBuf, Bytes};
 use tonic::Code;
 use vesta_store::{Address, Digest, Error, Result, Shelf, Store, codec};
 
-use super::blobs::{Piece, address, address_of, digest, piece_of};
-use super::cache_entry::Parcel;
-use super::connection::{Connection, Fault, Reply, rpc};
+use crate::remote::cache::entry::Parcel;
+use crate::remote::cas::{Piece, address, address_of, digest, piece_of};
+use crate::remote::connection::{Connection, Fault, Reply, rpc};
 
 /// Changes whenever a run or a parcel changes its layout.
 const FORMAT: &str = "vesta shared cache 1";
 /// So many of an entry's files are named to the server, which then keeps them, and hides the entry without them.
 const MAX_FILES_NAMED: usize = 10_000;
 
-pub(super) struct ActionCache<'a> {
+pub(crate) struct ActionCache<'a> {
     pub connection: &'a Connection,
     pub store: &'a Arc<Store>,
 }
