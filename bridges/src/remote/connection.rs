@@ -1,5 +1,10 @@
-//! One build's connection to one server. No call waits for ever, and after a server's first fault none is made.
+//! One session's connection to one server, with blocking calls.
+//!
+//! Two rules keep a bad server from holding a build up. No call waits for ever. And the first
+//! failure that concerns the whole server gives it up: the user gets one warning, the calls under
+//! way return, and every later call fails at once.
 
+use std::error::Error as _;
 use std::future::Future;
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -8,33 +13,47 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tokio::runtime::Runtime;
-use tonic::metadata::MetadataMap;
+use tonic::metadata::{KeyAndValueRef, MetadataMap};
 use tonic::transport::Channel;
 use tonic::{Code, Request, Status};
 use vesta_store::text::show;
 use vesta_store::{Error, Result};
 
-use super::access::Access;
+use super::access::{self, Access};
+use super::error::{RemoteError, RemoteResult};
 
-const CANCEL_CHECK: Duration = Duration::from_millis(50);
-/// A call gets a second more for each so many bytes that it carries.
+/// How often a waiting call checks whether it is still wanted. A user hardly notices this delay
+/// after Ctrl-C.
+const CANCEL_CHECK_INTERVAL: Duration = Duration::from_millis(50);
+
+/// A call gets one more second for each so many bytes that it carries. The round figure is a little
+/// under 1 Mbit/s, so that a slow link is not taken for a dead server.
 const SLOWEST_BYTES_PER_SECOND: u64 = 100_000;
-const MAX_COMPLAINT_BYTES: usize = 300;
-pub(crate) const MAX_REPLY_BYTES: usize = 64 << 20;
 
+/// How much of a server's message a warning quotes: a few lines, where a server may send pages.
+const MAX_QUOTED_BYTES: usize = 300;
+
+/// The largest reply that is decoded. It is far above gRPC's default of 4 MiB, since a server may
+/// put a large cache record in its reply, yet it bounds the memory that a bad reply can take.
+pub(super) const MAX_REPLY_BYTES: usize = 64 << 20;
+
+/// The runtime's threads mostly move bytes, while the callers' own threads do the hashing and
+/// storing. So a small number serves all connections.
+const RUNTIME_THREADS: usize = 2;
+
+/// Drives all connections. It starts on first use, so a server without remotes never pays for it.
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder
-        .worker_threads(2)
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(RUNTIME_THREADS)
         .thread_name("remote")
         .enable_all()
         .build()
         .expect("threads can be started")
 });
 
-/// What the connections of one build share.
+/// What the connections of one session share. The counts end up in [`super::Traffic`].
 #[derive(Default)]
-pub(crate) struct Account {
+pub(super) struct SessionStatus {
     pub is_cancelled: AtomicBool,
     pub warnings: Mutex<Vec<String>>,
     pub requests: AtomicU64,
@@ -43,58 +62,30 @@ pub(crate) struct Account {
     pub files_fetched: AtomicU64,
 }
 
-pub(crate) struct Connection {
+pub(super) struct Connection {
     pub access: Access,
-    pub account: Arc<Account>,
+    pub status: Arc<SessionStatus>,
     channel: Channel,
     headers: MetadataMap,
-    is_broken: AtomicBool,
-}
-
-/// A server's complaint, or a fault of the local repository.
-pub(crate) enum Fault {
-    Remote(Code, String),
-    Local(Error),
-}
-
-impl From<Error> for Fault {
-    fn from(error: Error) -> Fault {
-        Fault::Local(error)
-    }
-}
-
-impl std::fmt::Display for Fault {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Fault::Remote(_, complaint) => complaint.fmt(f),
-            Fault::Local(error) => error.fmt(f),
-        }
-    }
-}
-
-pub(crate) type Reply<T> = Result<T, Fault>;
-
-fn root_cause(error: &dyn std::error::Error) -> String {
-    std::iter::successors(Some(error), |error| error.source())
-        .last()
-        .map(ToString::to_string)
-        .unwrap_or_default()
+    is_given_up: AtomicBool,
 }
 
 impl Connection {
-    /// Nothing is sent until the first call.
-    pub(crate) fn new(access: Access, account: Arc<Account>) -> Result<Connection> {
-        let (_entered, mut endpoint) = (RUNTIME.enter(), Access::endpoint(&access.url)?);
+    /// Checks `access`, and reads its certificates. Nothing is sent until the first call.
+    pub(super) fn new(access: Access, status: Arc<SessionStatus>) -> Result<Connection> {
+        // Making a channel spawns a task.
+        let _in_runtime = RUNTIME.enter();
+        let mut endpoint = access::parse_url(&access.url)?;
         if access.url.starts_with("grpcs:") {
-            let unusable = |cause| {
+            endpoint = endpoint.tls_config(access.tls_config()?).map_err(|cause| {
                 Error::new(format!("cannot set TLS up: {}", root_cause(&cause)))
                     .hint("check the files that the --tls options name")
-            };
-            endpoint = endpoint.tls_config(access.tls()?).map_err(unusable)?;
+            })?;
         }
         let mut headers = MetadataMap::new();
         for header in &access.headers {
-            Access::header(header).map(|(name, value)| headers.append(name, value))?;
+            let (name, value) = access::parse_header(header)?;
+            headers.append(name, value);
         }
         let channel = endpoint
             .connect_timeout(access.timeout)
@@ -103,135 +94,166 @@ impl Connection {
             .connect_lazy();
         Ok(Connection {
             access,
-            account,
+            status,
             channel,
             headers,
-            is_broken: false.into(),
+            is_given_up: AtomicBool::new(false),
         })
     }
 
-    pub(crate) fn is_usable(&self) -> bool {
-        !self.is_broken.load(Relaxed) && !self.account.is_cancelled.load(Relaxed)
+    pub(super) fn is_usable(&self) -> bool {
+        !self.is_given_up.load(Relaxed) && !self.status.is_cancelled.load(Relaxed)
     }
 
-    /// Says, if the server has not been given up, what is wrong with it.
-    pub(crate) fn warn(&self, complaint: &str) {
+    /// The instance name, which almost every request must carry.
+    pub(super) fn instance_name(&self) -> String {
+        self.access.instance.clone()
+    }
+
+    pub(super) fn count_sent(&self, bytes: u64) {
+        self.status.bytes_sent.fetch_add(bytes, Relaxed);
+    }
+
+    pub(super) fn count_received(&self, bytes: u64) {
+        self.status.bytes_received.fetch_add(bytes, Relaxed);
+    }
+
+    /// Warns the user, unless the server has been given up. `problem` follows the server's URL.
+    pub(super) fn warn(&self, problem: &str) {
         if self.is_usable() {
-            self.account
-                .warnings
-                .lock()
-                .push(format!("{} {complaint}", show(self.access.url.as_bytes())));
+            let url = show(self.access.url.as_bytes());
+            self.status.warnings.lock().push(format!("{url} {problem}"));
         }
     }
 
-    pub(crate) fn give_up(&self, complaint: &str) -> Fault {
-        let mut warnings = self.account.warnings.lock();
+    /// Stops using the server, with a warning that says why. Returns the error for this call.
+    pub(super) fn give_up(&self, problem: &str) -> RemoteError {
+        // Many calls may fail at once. The lock is held to the end, so that only one of them warns.
+        let mut warnings = self.status.warnings.lock();
         if self.is_usable() {
-            warnings.push(format!(
-                "{} {complaint}; going on without it",
-                show(self.access.url.as_bytes())
-            ));
+            let url = show(self.access.url.as_bytes());
+            warnings.push(format!("{url} {problem}; going on without it"));
         }
-        self.is_broken.store(true, Relaxed);
-        Fault::Remote(Code::Unavailable, complaint.into())
+        self.is_given_up.store(true, Relaxed);
+        RemoteError::server(Code::Unavailable, problem)
     }
 
-    pub(crate) fn wrong_bytes(&self) -> Fault {
+    /// Gives the server up because a reply was malformed, or did not match its digest.
+    pub(super) fn reject_reply(&self) -> RemoteError {
         self.give_up("returns wrong bytes")
     }
 
-    /// A server's words, fit to be shown. It may have repeated a secret.
-    pub(crate) fn quote(&self, words: &str) -> String {
-        let secrets = self.headers.iter().filter_map(|header| match header {
-            tonic::metadata::KeyAndValueRef::Ascii(_, value) => value
-                .to_str()
-                .ok()?
-                .split(' ')
-                .next_back()
-                .filter(|secret| !secret.is_empty()),
-            tonic::metadata::KeyAndValueRef::Binary(..) => None,
-        });
-        let words = secrets.fold(words.to_owned(), |words, secret| words.replace(secret, "…"));
-        show(&words.as_bytes()[..words.floor_char_boundary(MAX_COMPLAINT_BYTES)])
+    /// Makes a server's text fit to be shown: short, escaped, and without any secret of a header.
+    pub(super) fn quote(&self, text: &str) -> String {
+        let mut text = text.to_owned();
+        for header in self.headers.iter() {
+            // The secret is the last word of the value, as in "Bearer TOKEN".
+            if let KeyAndValueRef::Ascii(_, value) = header
+                && let Ok(value) = value.to_str()
+                && let Some(secret) = value.split(' ').next_back()
+                && !secret.is_empty()
+            {
+                text = text.replace(secret, "…");
+            }
+        }
+        show(&text.as_bytes()[..text.floor_char_boundary(MAX_QUOTED_BYTES)])
     }
 
-    /// The server is given up, unless `status` is about the one request.
-    pub(crate) fn judge(&self, status: &Status) -> Fault {
-        let words = self
-            .quote(&std::error::Error::source(status).map_or(status.message().into(), root_cause));
+    /// Turns a failed call's status into an error. It gives the server up, unless the status
+    /// concerns only that one request.
+    pub(super) fn handle_failure(&self, status: &Status) -> RemoteError {
+        let reason = match status.source() {
+            Some(source) => self.quote(&root_cause(source)),
+            None => self.quote(status.message()),
+        };
         match status.code() {
             Code::Unauthenticated => {
-                self.give_up(&format!("does not accept the credentials ({words})"))
+                self.give_up(&format!("does not accept the credentials ({reason})"))
             }
-            Code::DeadlineExceeded => self.give_up(&format!(
-                "does not answer within {} s",
-                self.access.timeout.as_secs_f64()
-            )),
+            Code::DeadlineExceeded => {
+                let seconds = self.access.timeout.as_secs_f64();
+                self.give_up(&format!("does not answer within {seconds} s"))
+            }
             Code::Unavailable
             | Code::Unknown
             | Code::Cancelled
             | Code::Internal
-            | Code::DataLoss => self.give_up(&format!("fails ({words})")),
-            code => Fault::Remote(code, format!("{code:?}: {words}")),
+            | Code::DataLoss => self.give_up(&format!("fails ({reason})")),
+            code => RemoteError::server(code, format!("{code:?}: {reason}")),
         }
     }
 
-    pub(crate) fn patience(&self, bytes: u64) -> Duration {
+    /// How long a transfer of so many `bytes` may take.
+    pub(super) fn time_limit(&self, bytes: u64) -> Duration {
         self.access.timeout + Duration::from_secs(bytes / SLOWEST_BYTES_PER_SECOND)
     }
 
-    /// `None` if `future` is still not done after `patience`.
-    pub(crate) fn wait<T>(
+    /// Blocks on `future`, and returns `None` if it is still not done after `limit`. It fails as
+    /// soon as the connection is no longer usable.
+    pub(super) fn wait_at_most<T>(
         &self,
-        patience: Duration,
+        limit: Duration,
         future: impl Future<Output = T>,
-    ) -> Reply<Option<T>> {
-        let deadline = Instant::now() + patience;
+    ) -> RemoteResult<Option<T>> {
+        let deadline = Instant::now() + limit;
         RUNTIME.block_on(async {
             let mut future = pin!(future);
             while self.is_usable() {
-                match tokio::time::timeout(CANCEL_CHECK, &mut future).await {
-                    Err(_) if Instant::now() < deadline => {}
-                    outcome => return Ok(outcome.ok()),
+                if let Ok(done) = tokio::time::timeout(CANCEL_CHECK_INTERVAL, &mut future).await {
+                    return Ok(Some(done));
+                }
+                if Instant::now() >= deadline {
+                    return Ok(None);
                 }
             }
-            Err(Fault::Remote(Code::Unavailable, "it is not in use".into()))
+            Err(RemoteError::not_in_use())
         })
     }
 
-    /// Waits for something that carries about so many `bytes`.
-    pub(crate) fn finish<T>(
+    /// Blocks on a reply that involves about so many `bytes`. A late reply gives the server up.
+    pub(super) fn wait_for_reply<T>(
         &self,
         bytes: u64,
-        future: impl Future<Output = Result<T, Status>>,
-    ) -> Reply<T> {
-        let outcome = self
-            .wait(self.patience(bytes), future)?
-            .unwrap_or_else(|| Err(Status::deadline_exceeded("")));
-        outcome.map_err(|status| self.judge(&status))
+        reply: impl Future<Output = Result<T, Status>>,
+    ) -> RemoteResult<T> {
+        match self.wait_at_most(self.time_limit(bytes), reply)? {
+            Some(Ok(reply)) => Ok(reply),
+            Some(Err(status)) => Err(self.handle_failure(&status)),
+            None => Err(self.handle_failure(&Status::deadline_exceeded(""))),
+        }
     }
 
-    /// `bytes` is about how many go or come.
-    pub(crate) fn call<M, T, F>(
+    /// Sends `message` by `method`, with the user's headers. `bytes` is about how many go or come.
+    /// Most callers use [`rpc!`].
+    pub(super) fn call<M, T, F>(
         &self,
         message: M,
         bytes: u64,
         method: impl FnOnce(Channel, Request<M>) -> F,
-    ) -> Reply<T>
+    ) -> RemoteResult<T>
     where
         F: Future<Output = Result<tonic::Response<T>, Status>>,
     {
         let mut request = Request::new(message);
         *request.metadata_mut() = self.headers.clone();
-        self.account
-            .requests
-            .fetch_add(self.is_usable().into(), Relaxed);
-        self.finish(bytes, method(self.channel.clone(), request))
-            .map(tonic::Response::into_inner)
+        if self.is_usable() {
+            self.status.requests.fetch_add(1, Relaxed);
+        }
+        let response = self.wait_for_reply(bytes, method(self.channel.clone(), request))?;
+        Ok(response.into_inner())
     }
 }
 
-/// `rpc!(connection, Client::method, message, bytes)` makes one call.
+/// The innermost error's message. The outer ones say no more than "transport error".
+fn root_cause(mut error: &dyn std::error::Error) -> String {
+    while let Some(source) = error.source() {
+        error = source;
+    }
+    error.to_string()
+}
+
+/// `rpc!(connection, Client::method, message, bytes)` makes one [`Connection::call`]. It is a macro
+/// because the generated clients have no trait in common.
 macro_rules! rpc {
     ($connection:expr, $client:ident::$method:ident, $message:expr, $bytes:expr) => {
         $connection.call($message, $bytes, |channel, request| async move {
@@ -242,4 +264,4 @@ macro_rules! rpc {
         })
     };
 }
-pub(crate) use rpc;
+pub(super) use rpc;

@@ -1,151 +1,139 @@
-//! The action cache, as a place for the runs of Vesta's caches.
+//! Uses a server's action cache as a key-value store for cache records.
 //!
-//! A run's key becomes the salt of an action that is never executed, and the run that action's standard output.
+//! The action cache maps actions to their results, and nothing else. So a record's key becomes the
+//! salt of an action that is never executed, and the record becomes that action's standard output.
+//! Both are well formed, so that any server of the Remote Execution API accepts them.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use api::action_cache_client::ActionCacheClient;
+use api::action_cache_client::ActionCacheClient as Client;
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use prost::Message;
 use serde_bytes::{ByteBuf, Bytes};
 use tonic::Code;
-use vesta_store::{Address, Digest, Error, Result, Shelf, Store, codec};
+use vesta_store::{CacheBackend, Digest, Result, Store, codec};
 
-use crate::remote::cache::entry::Parcel;
-use crate::remote::cas::{Piece, address, address_of, digest, piece_of};
-use crate::remote::connection::{Connection, Fault, Reply, rpc};
+use super::entry::RemoteCacheEntry;
+use crate::remote::cas::{self, Upload, address_of_bytes, from_api_digest, to_api_digest};
+use crate::remote::connection::{Connection, rpc};
+use crate::remote::error::RemoteResult;
 
-/// Changes whenever a run or a parcel changes its layout.
+/// The command of every such action. Change it whenever the layout of a record or of a
+/// [`RemoteCacheEntry`] changes, so that releases that share a server never read each other's.
 const FORMAT: &str = "vesta shared cache 1";
-/// So many of an entry's files are named to the server, which then keeps them, and hides the entry without them.
+
+/// How many of an entry's files are named as the action's outputs. The server keeps those as long
+/// as the entry, or hides the entry once one is gone. At about 100 bytes each, this many make a
+/// message of 1 MB, which every server takes.
 const MAX_FILES_NAMED: usize = 10_000;
 
-pub(crate) struct ActionCache<'a> {
+pub(super) struct ActionCache<'a> {
     pub connection: &'a Connection,
     pub store: &'a Arc<Store>,
 }
 
-/// The action for `key`, and then what it names.
-fn action(key: Digest) -> [(Address, Piece); 2] {
-    let command = piece_of(
-        api::Command {
+/// The encoded messages that stand for one key.
+struct KeyAction {
+    action: Upload,
+    command: Upload,
+}
+
+impl KeyAction {
+    fn of(key: Digest) -> KeyAction {
+        let command = api::Command {
             arguments: vec![FORMAT.into()],
             ..Default::default()
+        };
+        let command = Upload::of_bytes(command.encode_to_vec());
+        let action = api::Action {
+            command_digest: Some(to_api_digest(command.address)),
+            // An empty directory is encoded as no bytes.
+            input_root_digest: Some(to_api_digest(address_of_bytes(b""))),
+            salt: key.as_bytes().into(),
+            ..Default::default()
+        };
+        KeyAction {
+            action: Upload::of_bytes(action.encode_to_vec()),
+            command,
         }
-        .encode_to_vec(),
-    );
-    let (command_digest, input_root_digest) =
-        (Some(digest(command.0)), Some(digest(address_of(b""))));
-    [
-        piece_of(
-            api::Action {
-                command_digest,
-                input_root_digest,
-                salt: key.as_bytes().into(),
-                ..Default::default()
-            }
-            .encode_to_vec(),
-        ),
-        command,
-    ]
+    }
 }
 
 impl ActionCache<'_> {
-    fn read(&self, key: Digest) -> Reply<Vec<u8>> {
+    fn read(&self, key: Digest) -> RemoteResult<Vec<u8>> {
         let connection = self.connection;
-        let (instance_name, action_digest) = (
-            connection.access.instance.clone(),
-            Some(digest(action(key)[0].0)),
-        );
         let request = api::GetActionResultRequest {
-            instance_name,
-            action_digest,
+            instance_name: connection.instance_name(),
+            action_digest: Some(to_api_digest(KeyAction::of(key).action.address)),
             inline_stdout: true,
             ..Default::default()
         };
-        let found = rpc!(connection, ActionCacheClient::get_action_result, request, 0)?;
-        connection
-            .account
-            .bytes_received
-            .fetch_add(found.encoded_len() as u64, Relaxed);
-        let wanted =
-            address(found.stdout_digest.as_ref()).ok_or_else(|| connection.wrong_bytes())?;
-        let record = if address_of(&found.stdout_raw) == wanted {
-            found.stdout_raw
+        let result = rpc!(connection, Client::get_action_result, request, 0)?;
+        connection.count_received(result.encoded_len() as u64);
+
+        let Some(address) = from_api_digest(result.stdout_digest.as_ref()) else {
+            return Err(connection.reject_reply());
+        };
+        // A server is free to ignore `inline_stdout`.
+        let stdout = if address_of_bytes(&result.stdout_raw) == address {
+            result.stdout_raw
         } else {
-            connection.download_bytes(wanted)?
+            cas::download_bytes(connection, address)?
         };
-        // The record has its key, so that the answer to another request cannot pass for it.
-        let decoded = codec::decode::<(Digest, ByteBuf)>(&record)
-            .ok()
-            .filter(|(its_key, _)| *its_key == key);
-        Ok(decoded
-            .ok_or_else(|| connection.wrong_bytes())?
-            .1
-            .into_vec())
-    }
-
-    fn write(&self, key: Digest, run: &[u8], parcel: &Parcel) -> Reply<()> {
-        let (connection, [action, command], record) = (
-            self.connection,
-            action(key),
-            piece_of(codec::encode(&(key, Bytes::new(run)))),
-        );
-        let file = |(number, (_, address)): (usize, &(_, Address))| api::OutputFile {
-            path: number.to_string(),
-            digest: Some(digest(*address)),
-            ..Default::default()
-        };
-        let result = api::ActionResult {
-            output_files: parcel
-                .files
-                .iter()
-                .take(MAX_FILES_NAMED)
-                .enumerate()
-                .map(file)
-                .collect(),
-            stdout_digest: Some(digest(record.0)),
-            ..Default::default()
-        };
-        let (instance_name, bytes) = (
-            connection.access.instance.clone(),
-            result.encoded_len() as u64,
-        );
-        let request = api::UpdateActionResultRequest {
-            instance_name,
-            action_digest: Some(digest(action.0)),
-            action_result: Some(result),
-            ..Default::default()
-        };
-        connection.upload(self.store, vec![action, command, record])?;
-        connection.account.bytes_sent.fetch_add(bytes, Relaxed);
-        rpc!(
-            connection,
-            ActionCacheClient::update_action_result,
-            request,
-            bytes
-        )
-        .map(drop)
-    }
-}
-
-impl Shelf for ActionCache<'_> {
-    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
-        match self.read(key) {
-            Err(Fault::Remote(Code::NotFound, _)) => Ok(None),
-            other => other.map(Some).map_err(|fault| {
-                Error::new(
-                    self.connection
-                        .give_up(&format!("refuses lookups ({fault})"))
-                        .to_string(),
-                )
-            }),
+        // The record comes with its key, so that the answer to another request cannot pass for it.
+        match codec::decode::<(Digest, ByteBuf)>(&stdout) {
+            Ok((its_key, record)) if its_key == key => Ok(record.into_vec()),
+            _ => Err(connection.reject_reply()),
         }
     }
 
-    fn put(&self, key: Digest, run: &[u8], result: &[u8]) -> Result<()> {
-        self.write(key, run, &codec::decode(result)?)
-            .map_err(|fault| Error::new(fault.to_string()))
+    /// Stores `record` under `key`. `entry` is the result that the record ends in.
+    fn write(&self, key: Digest, record: &[u8], entry: &RemoteCacheEntry) -> RemoteResult<()> {
+        let connection = self.connection;
+        let KeyAction { action, command } = KeyAction::of(key);
+        let stdout = Upload::of_bytes(codec::encode(&(key, Bytes::new(record))));
+
+        let mut output_files = Vec::new();
+        for (number, (_, address)) in entry.files.iter().take(MAX_FILES_NAMED).enumerate() {
+            output_files.push(api::OutputFile {
+                path: number.to_string(),
+                digest: Some(to_api_digest(*address)),
+                ..Default::default()
+            });
+        }
+        let result = api::ActionResult {
+            output_files,
+            stdout_digest: Some(to_api_digest(stdout.address)),
+            ..Default::default()
+        };
+        let bytes = result.encoded_len() as u64;
+        let request = api::UpdateActionResultRequest {
+            instance_name: connection.instance_name(),
+            action_digest: Some(to_api_digest(action.address)),
+            action_result: Some(result),
+            ..Default::default()
+        };
+
+        cas::upload_all(connection, self.store, vec![action, command, stdout])?;
+        connection.count_sent(bytes);
+        rpc!(connection, Client::update_action_result, request, bytes)?;
+        Ok(())
+    }
+}
+
+impl CacheBackend for ActionCache<'_> {
+    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
+        match self.read(key) {
+            Ok(record) => Ok(Some(record)),
+            Err(error) if error.code() == Some(Code::NotFound) => Ok(None),
+            Err(error) => {
+                let problem = format!("refuses lookups ({error})");
+                Err(self.connection.give_up(&problem).into())
+            }
+        }
+    }
+
+    fn put(&self, key: Digest, record: &[u8], result: &[u8]) -> Result<()> {
+        Ok(self.write(key, record, &codec::decode(result)?)?)
     }
 }

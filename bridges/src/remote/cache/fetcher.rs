@@ -1,89 +1,112 @@
-//! Fetches promised files, for a build or for the mount.
+//! Fetches remote blobs when the store is asked to read them, whether for a build or for the mount.
+//!
+//! The store does not record which server a blob is on, nor does it know who is reading. So the
+//! fetcher tries the caches of the sessions that are open, and then the others that it has heard
+//! of. Any server will do, since what comes is checked against the blob's digest.
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use vesta_store::{Address, Blob, Lender, Result, Store, Table};
+use vesta_store::internal::NamedRecord;
+use vesta_store::{Address, Blob, BlobFetcher, Result, Store};
 
-use super::note_loss;
-use crate::remote::RemoteSession;
-use crate::remote::access::Access;
-use crate::remote::connection::{Connection, Fault};
+use super::count_loss;
+use crate::remote::connection::Connection;
+use crate::remote::error::RemoteError;
+use crate::remote::{Access, RemoteSession, cas};
 
-/// The record of the cache that was used last, for a server that has seen no build yet.
-const LAST_CACHE: &[u8] = b"last shared cache";
+/// The cache that a build used last. It lets the mount fetch after Vesta's server has restarted.
+const LAST_CACHE: NamedRecord<Access> = NamedRecord::new("last shared cache");
 
 #[derive(Default)]
 pub(crate) struct RemoteBlobFetcher {
-    builds: Mutex<Vec<Weak<RemoteSession>>>,
-    /// Newest last.
-    known: Mutex<Vec<Access>>,
+    /// The sessions that may still be open, oldest first.
+    sessions: Mutex<Vec<Weak<RemoteSession>>>,
+    /// Each cache that this process has heard of, oldest first.
+    caches: Mutex<Vec<Access>>,
 }
 
 impl RemoteBlobFetcher {
-    pub(crate) fn add_session(&self, store: &Store, sharing: &Arc<RemoteSession>) -> Result<()> {
-        let mut builds = self.builds.lock();
-        builds.retain(|build| build.strong_count() > 0);
-        builds.push(Arc::downgrade(sharing));
-        self.add_cache(sharing.cache.connection.access.clone());
-        store.put(Table::Server, LAST_CACHE, &sharing.cache.connection.access)
+    pub(crate) fn add_session(&self, store: &Store, session: &Arc<RemoteSession>) -> Result<()> {
+        let mut sessions = self.sessions.lock();
+        sessions.retain(|other| other.strong_count() > 0);
+        sessions.push(Arc::downgrade(session));
+
+        let access = &session.cache.connection.access;
+        self.add_cache(access.clone());
+        LAST_CACHE.put(store, access)
     }
 
+    /// Notes a cache to fetch from. It replaces any with the same URL.
     pub(crate) fn add_cache(&self, access: Access) {
-        let mut known = self.known.lock();
-        known.retain(|other| other.url != access.url);
-        known.push(access);
+        let mut caches = self.caches.lock();
+        caches.retain(|other| other.url != access.url);
+        caches.push(access);
+    }
+
+    /// The sessions that are still open, newest first.
+    fn open_sessions(&self) -> Vec<Arc<RemoteSession>> {
+        let sessions = self.sessions.lock();
+        sessions.iter().rev().filter_map(Weak::upgrade).collect()
+    }
+
+    /// The caches that none of `sessions` uses, newest first.
+    fn other_caches(&self, store: &Store, sessions: &[Arc<RemoteSession>]) -> Result<Vec<Access>> {
+        let mut caches = self.caches.lock().clone();
+        if let Some(last) = LAST_CACHE.get(store)?
+            && caches.is_empty()
+        {
+            caches.push(last);
+        }
+        // A session that has given its server up must not wait for it again on a new connection.
+        for session in sessions {
+            caches.retain(|access| access.url != session.cache.connection.access.url);
+        }
+        caches.reverse();
+        Ok(caches)
     }
 }
 
-impl Lender for RemoteBlobFetcher {
+impl BlobFetcher for RemoteBlobFetcher {
     fn fetch(&self, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool> {
-        let builds: Vec<_> = self
-            .builds
-            .lock()
-            .iter()
-            .rev()
-            .filter_map(Weak::upgrade)
-            .collect();
-        let mut known = self.known.lock().clone();
-        known.extend(
-            store
-                .get(Table::Server, LAST_CACHE)?
-                .filter(|_| known.is_empty()),
-        );
-        // A build that has given its server up must not wait for it again.
-        known.retain(|access| {
-            !builds
-                .iter()
-                .any(|build| build.cache.connection.access.url == access.url)
-        });
-        let fresh = known
-            .into_iter()
-            .rev()
-            .filter_map(|access| Connection::new(access, Arc::default()).ok().map(Arc::new));
-        for connection in builds
-            .iter()
-            .map(|build| build.cache.connection.clone())
-            .chain(fresh)
-        {
-            match connection.download(store, wanted.iter().map(|(_, address)| *address)) {
-                Ok(stored)
-                    if wanted
-                        .iter()
-                        .all(|(blob, address)| stored.get(address) == Some(blob)) =>
-                {
-                    return Ok(true);
-                }
-                Ok(_) => _ = connection.wrong_bytes(),
-                Err(Fault::Local(error)) => return Err(error),
-                Err(Fault::Remote(..)) => {}
+        let sessions = self.open_sessions();
+        let other_caches = self.other_caches(store, &sessions)?;
+        for session in &sessions {
+            if fetch_from(&session.cache.connection, store, wanted)? {
+                return Ok(true);
             }
         }
-        note_loss(store)?;
-        builds
-            .iter()
-            .for_each(|build| build.has_lost.store(true, Relaxed));
+        for access in other_caches {
+            if let Ok(connection) = Connection::new(access, Arc::default())
+                && fetch_from(&connection, store, wanted)?
+            {
+                return Ok(true);
+            }
+        }
+
+        count_loss(store)?;
+        for session in &sessions {
+            session.has_lost_blob.store(true, Relaxed);
+        }
         Ok(false)
     }
+}
+
+/// Returns whether this server gave all of `wanted`. Only a failure of the repository is an error.
+fn fetch_from(connection: &Connection, store: &Store, wanted: &[(Blob, Address)]) -> Result<bool> {
+    let addresses = wanted.iter().map(|(_, address)| *address).collect();
+    let stored = match cas::download_blobs(connection, store, addresses) {
+        Ok(stored) => stored,
+        Err(RemoteError::Local(error)) => return Err(error),
+        Err(RemoteError::Server { .. }) => return Ok(false),
+    };
+    // The contents match their addresses, but it was an entry that paired those with blobs.
+    for (blob, address) in wanted {
+        if stored.get(address) != Some(blob) {
+            connection.reject_reply();
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }

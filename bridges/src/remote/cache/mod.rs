@@ -1,65 +1,75 @@
-//! One build's use of a shared cache: looking entries up, and publishing them in the background.
+//! One session's use of a shared cache, for both tool runs and function calls.
+//!
+//! The shared cache holds the same tree of observations as the repository's own caches do, so the
+//! same search finds an entry in it. `action_cache.rs` stores the tree's records on the server, and
+//! `entry.rs` is the form in which a result travels. This file looks entries up, and `publisher.rs`
+//! sends them in the background.
+//!
+//! # Remote blobs
+//!
+//! A hit brings the result's directories, but not its larger files. Those are noted in the store as
+//! *remote blobs*, which `fetcher.rs` downloads when something first reads one. So a build that
+//! ships only a program never downloads its objects.
+//!
+//! The server may evict a file in between, and any local entry made since the hit may name that
+//! file. So all local entries that rest on a server are saved under keys that are salted with the
+//! server's name and with the number of losses so far. One more loss changes the salt, which puts
+//! all of them out of reach at once, and the build starts again. The second time, a hit counts only
+//! if its files can be fetched straight away, so that the same loss cannot recur.
 
 mod action_cache;
 mod entry;
-pub(super) mod fetcher;
+mod fetcher;
+mod publisher;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, mpsc};
 
 use parking_lot::Mutex;
 use vesta_evaluator::SharedCalls;
-use vesta_store::{CacheEntry, Digest, Fingerprint, Result, Shelf, Store, Table, codec};
+use vesta_store::internal::NamedRecord;
+use vesta_store::{
+    CacheBackend, CacheEntry, Digest, Fingerprint, Observation, Result, Store, Table, codec,
+};
 
 use self::action_cache::ActionCache;
-use crate::remote::cache::entry::Parcel;
-use crate::remote::cas::Piece;
-use crate::remote::connection::{Connection, Fault, Reply};
+use self::entry::RemoteCacheEntry;
+pub(crate) use self::fetcher::RemoteBlobFetcher;
+use self::publisher::Publishers;
+use super::connection::Connection;
+use super::{Access, Remote};
 
-const PUBLISHERS: usize = 16;
-/// The record of how often a shared cache has broken a promise.
-const LOSSES: &[u8] = b"shared cache losses";
+/// How often a remote blob could not be fetched, from any server.
+const LOSSES: NamedRecord<u64> = NamedRecord::new("shared cache losses");
 
 pub(crate) struct SharedCache {
-    pub(crate) store: Arc<Store>,
-    pub(crate) connection: Arc<Connection>,
+    store: Arc<Store>,
+    connection: Arc<Connection>,
     is_read_only: bool,
-    /// Sets this build's local entries apart. It changes when a promise is broken, which disowns them all.
+    /// Sets the local entries that rest on this server apart from all others.
     salt: Mutex<Digest>,
     /// Whether a hit counts only once its files are here.
-    is_eager: AtomicBool,
-    refuses_writes: AtomicBool,
-    /// The runs that lookups have read. Many start at the same key.
-    runs: Mutex<HashMap<Digest, Option<Vec<u8>>>>,
-    /// A key always goes to the same publisher, so that no two rewrite its runs at once.
-    publishers: Mutex<HashMap<usize, mpsc::Sender<Publication>>>,
-    pub(crate) waiting: AtomicU64,
-    pub(crate) hits: AtomicU64,
-    pub(crate) published: AtomicU64,
+    fetches_eagerly: AtomicBool,
+    /// The records that lookups have asked for, including those that the server lacks. Many lookups
+    /// start at the same key, and this saves them a request each.
+    known_records: Mutex<HashMap<Digest, Option<Vec<u8>>>>,
+    publishers: Publishers,
+    pub(super) unpublished: AtomicU64,
+    pub(super) published: AtomicU64,
+    pub(super) hits: AtomicU64,
 }
 
-struct Publication {
-    key: Digest,
-    entry: CacheEntry,
-    /// Where to file it here afterwards, as a sign that it need not be published again.
-    table: Option<Table>,
+/// Counts a lost remote blob. That changes the salt of every later session.
+fn count_loss(store: &Store) -> Result<()> {
+    let losses = LOSSES.get(store)?.unwrap_or(0);
+    LOSSES.put(store, &(losses + 1))
 }
 
-/// Disowns the local entries of all builds that used a shared cache.
-pub(crate) fn note_loss(store: &Store) -> Result<()> {
-    store.put(
-        Table::Server,
-        LOSSES,
-        &(store.get(Table::Server, LOSSES)?.unwrap_or(0_u64) + 1),
-    )
-}
-
-fn salt(store: &Store, connection: &Connection, is_read_only: bool) -> Result<Digest> {
-    let (access, losses) = (
-        &connection.access,
-        store.get(Table::Server, LOSSES)?.unwrap_or(0),
-    );
+/// A read-only session has a salt of its own, because an entry under a salted key is taken to have
+/// been published.
+fn current_salt(store: &Store, access: &Access, is_read_only: bool) -> Result<Digest> {
+    let losses = LOSSES.get(store)?.unwrap_or(0);
     Ok(Fingerprint::new("shared cache")
         .bytes(&access.url)
         .bytes(&access.instance)
@@ -68,52 +78,35 @@ fn salt(store: &Store, connection: &Connection, is_read_only: bool) -> Result<Di
         .finish())
 }
 
-impl Shelf for SharedCache {
-    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
-        if let Some(known) = self.runs.lock().get(&key) {
-            return Ok(known.clone());
-        }
-        self.shelf()
-            .get(key)
-            .inspect(|run| _ = self.runs.lock().insert(key, run.clone()))
-    }
-
-    fn put(&self, key: Digest, run: &[u8], result: &[u8]) -> Result<()> {
-        self.shelf().put(key, run, result)
-    }
-}
-
 impl SharedCache {
-    pub(crate) fn new(
+    pub(super) fn new(
         store: Arc<Store>,
         connection: Arc<Connection>,
-        is_read_only: bool,
+        remote: &Remote,
     ) -> Result<SharedCache> {
-        let (is_eager, refuses_writes, runs, publishers, waiting, hits, published) =
-            Default::default();
-        let salt = Mutex::new(salt(&store, &connection, is_read_only)?);
+        let salt = current_salt(&store, &connection.access, remote.is_read_only)?;
         Ok(SharedCache {
             store,
             connection,
-            is_read_only,
-            salt,
-            is_eager,
-            refuses_writes,
-            runs,
-            publishers,
-            waiting,
-            hits,
-            published,
+            is_read_only: remote.is_read_only,
+            salt: Mutex::new(salt),
+            fetches_eagerly: AtomicBool::new(false),
+            known_records: Mutex::default(),
+            publishers: Publishers::default(),
+            unpublished: AtomicU64::new(0),
+            published: AtomicU64::new(0),
+            hits: AtomicU64::new(0),
         })
     }
 
-    fn shelf(&self) -> ActionCache<'_> {
+    fn action_cache(&self) -> ActionCache<'_> {
         ActionCache {
             connection: &self.connection,
             store: &self.store,
         }
     }
 
+    /// The salted form of `key`, for an entry in this repository that may rest on the server.
     pub(crate) fn local_key(&self, key: Digest) -> Digest {
         Fingerprint::new("shared key")
             .digest(*self.salt.lock())
@@ -125,128 +118,88 @@ impl SharedCache {
         self.connection.is_usable()
     }
 
-    pub(crate) fn takes_entries(&self) -> bool {
-        !self.is_read_only && !self.refuses_writes.load(Relaxed) && self.is_reachable()
-    }
-
-    /// Disowns whatever rests on the cache's promises, and takes no more. `false` if that was done before.
-    pub(crate) fn stop_trusting(&self) -> Result<bool> {
-        if self.is_eager.swap(true, Relaxed) {
+    /// After a loss, takes the new salt and stops leaving files on the server. Returns `false`, and
+    /// does nothing, if this session has done so before.
+    pub(super) fn start_fetching_eagerly(&self) -> Result<bool> {
+        if self.fetches_eagerly.swap(true, Relaxed) {
             return Ok(false);
         }
         self.connection
             .warn("has evicted a file that this build needs; making it again");
-        *self.salt.lock() = salt(&self.store, &self.connection, self.is_read_only)?;
-        self.runs.lock().clear();
+        let salt = current_salt(&self.store, &self.connection.access, self.is_read_only)?;
+        *self.salt.lock() = salt;
+        self.known_records.lock().clear();
         Ok(true)
     }
 
-    /// Whatever is wrong with the server or with its entry, that is a miss. A hit is filed in `table` too.
+    /// Finds an entry under `key` whose observations `ask` confirms, and saves it in `table` too.
+    ///
+    /// Whatever is wrong with the server or with its entry, the result is a miss and not an error.
     pub(crate) fn find(
         &self,
         table: Table,
         key: Digest,
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<CacheEntry>> {
-        let found = CacheEntry::find(self, key, ask).and_then(|found| {
-            found
-                .map(|found| Ok((codec::decode::<Parcel>(&found.result)?, found.observations)))
-                .transpose()
-        });
-        let Some((parcel, observations)) = found
-            .inspect_err(|_| _ = self.connection.wrong_bytes())
-            .unwrap_or_default()
-        else {
-            return Ok(None);
+        let (found, observations) = match self.search(key, ask) {
+            Ok(Some(hit)) => hit,
+            Ok(None) => return Ok(None),
+            Err(_) => {
+                // Either a record could not be decoded, or the server has been given up already.
+                self.connection.reject_reply();
+                return Ok(None);
+            }
         };
-        let is_fetched = || {
-            !self.is_eager.load(Relaxed)
-                || self
-                    .store
-                    .fetch(parcel.files.iter().map(|(blob, _)| *blob))
-                    .is_ok()
-        };
-        if !parcel.unpack(&self.store).unwrap_or(false) || !is_fetched() {
+        if !found.unpack(&self.store).unwrap_or(false) {
             return Ok(None);
         }
+        if self.fetches_eagerly.load(Relaxed) {
+            let blobs = found.files.iter().map(|(blob, _)| *blob);
+            if self.store.fetch(blobs).is_err() {
+                return Ok(None);
+            }
+        }
+
         let entry = CacheEntry {
             observations,
-            result: parcel.result.into_vec(),
-            holds: parcel.holds,
+            result: found.result.into_vec(),
+            holds: found.holds,
         };
-        self.store.remember(table, self.local_key(key), &entry)?;
+        self.store.put_entry(table, self.local_key(key), &entry)?;
         self.hits.fetch_add(1, Relaxed);
         Ok(Some(entry))
     }
 
-    pub(crate) fn publish(self: &Arc<Self>, key: Digest, entry: CacheEntry, table: Option<Table>) {
-        if !self.takes_entries() {
-            return;
-        }
-        let start = || {
-            let ((sender, receiver), cache) =
-                (mpsc::channel::<Publication>(), Arc::downgrade(self));
-            let work = move || {
-                receiver
-                    .into_iter()
-                    .map_while(|next| Some((cache.upgrade()?, next)))
-                    .for_each(|(cache, next)| cache.attend(&next))
-            };
-            // Without the thread, nothing can be sent to it.
-            let _ = std::thread::Builder::new()
-                .name("publish".into())
-                .spawn(work);
-            sender
+    fn search(
+        &self,
+        key: Digest,
+        ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Option<(RemoteCacheEntry, Vec<Observation>)>> {
+        let Some(found) = CacheEntry::find(self, key, ask)? else {
+            return Ok(None);
         };
-        self.waiting.fetch_add(1, Relaxed);
-        let sent = self
-            .publishers
-            .lock()
-            .entry(usize::from(key.as_bytes()[0]) % PUBLISHERS)
-            .or_insert_with(start)
-            .send(Publication { key, entry, table });
-        self.waiting.fetch_sub(sent.is_err().into(), Relaxed);
-    }
-
-    fn attend(&self, publication: &Publication) {
-        match self.takes_entries().then(|| self.send(publication)) {
-            Some(Err(Fault::Local(error))) => tracing::warn!(%error, "cannot publish an entry"),
-            Some(Err(fault)) if !self.refuses_writes.swap(true, Relaxed) => {
-                self.connection.warn(&format!(
-                    "takes no entries ({fault}); --remote-read-only only reads it"
-                ));
-            }
-            _ => {}
-        }
-        self.waiting.fetch_sub(1, Relaxed);
-    }
-
-    fn send(&self, Publication { key, entry, table }: &Publication) -> Reply<()> {
-        let parcel = Parcel::pack(&self.store, entry)?;
-        self.connection.supply(
-            &self.store,
-            parcel
-                .files
-                .iter()
-                .map(|(blob, address)| (*address, Piece::Stored(*blob)))
-                .collect(),
-        )?;
-        let travelling = CacheEntry {
-            observations: entry.observations.clone(),
-            result: codec::encode(&parcel),
-            holds: Vec::new(),
-        };
-        travelling
-            .file(&self.shelf(), *key)
-            .map_err(|error| Fault::Remote(tonic::Code::Aborted, error.message))?;
-        self.published.fetch_add(1, Relaxed);
-        Ok(table.map_or(Ok(()), |table| {
-            self.store.remember(table, self.local_key(*key), entry)
-        })?)
+        Ok(Some((codec::decode(&found.result)?, found.observations)))
     }
 }
 
-/// The cache as the evaluator sees it.
+/// The action cache as lookups see it. Publishing goes to the server directly instead, since it
+/// rewrites records, and must not start from an old copy.
+impl CacheBackend for SharedCache {
+    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
+        if let Some(known) = self.known_records.lock().get(&key) {
+            return Ok(known.clone());
+        }
+        let record = self.action_cache().get(key)?;
+        self.known_records.lock().insert(key, record.clone());
+        Ok(record)
+    }
+
+    fn put(&self, key: Digest, record: &[u8], result: &[u8]) -> Result<()> {
+        self.action_cache().put(key, record, result)
+    }
+}
+
+/// The shared cache as the evaluator's function cache sees it.
 pub(crate) struct SharedFunctionCache(pub Arc<SharedCache>);
 
 impl SharedCalls for SharedFunctionCache {
@@ -263,10 +216,8 @@ impl SharedCalls for SharedFunctionCache {
         key: Digest,
         ask: &mut dyn FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
-        Ok(self
-            .0
-            .find(Table::FunctionCache, key, ask)?
-            .map(|entry| entry.result))
+        let found = self.0.find(Table::FunctionCache, key, ask)?;
+        Ok(found.map(|entry| entry.result))
     }
 
     fn publish(&self, key: Digest, entry: CacheEntry) {
