@@ -1,68 +1,80 @@
-//! What well-known programs need besides their libraries, and do not say so in their files.
+//! What some well-known programs need besides their libraries, although their files do not say so.
+//!
+//! To teach `vesta capture` about another program, add an arm to [`add`].
 
 use std::ffi::OsStr;
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use vesta_store::Result;
 
 use super::collector::Collector;
-use super::{ask, system_program};
+use super::machine::{output_of, system_program};
 
+// Each of these scripts prints the directories of its language's standard library.
+const PERL_SCRIPT: &str =
+    r#"print join("\n", @Config{qw(privlibexp archlibexp)}, grep { /base$/ } @INC)"#;
+const PYTHON_SCRIPT: &str = "import sysconfig; print(sysconfig.get_path('stdlib'))";
+
+/// Adds the programs and the data that `program` needs, if it is one of those known here.
 pub(super) fn add(collector: &mut Collector, program: &Path) -> Result<()> {
     let name = program.file_name().unwrap_or_default().to_string_lossy();
-    // Each of these makes the program print the directories of its data.
-    let (question, others): (&[&str], &[&str]) = match name
-        .trim_end_matches(|c: char| c.is_ascii_digit() || c == '.')
-    {
-        "bison" => (&["--print-datadir"], &["m4"]),
-        "flex" => (&[], &["m4"]),
-        "cmake" => (&[], &["make"]),
-        "perl" => (
-            &[
-                "-MConfig",
-                "-e",
-                r#"print join("\n", @Config{qw(privlibexp archlibexp)}, grep { /base$/ } @INC)"#,
-            ],
-            &[],
-        ),
-        "python" => (
-            &[
-                "-I",
-                "-c",
-                "import sysconfig; print(sysconfig.get_path('stdlib'))",
-            ],
-            &[],
-        ),
-        _ => return Ok(()),
-    };
-    for other in others {
-        system_program(other)
-            .map_or(Ok(()), |path| collector.add_program(&path, other.as_ref()))?;
+    let without_version = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+    match without_version {
+        "bison" => {
+            add_system_program(collector, "m4")?;
+            add_printed_directories(collector, program, &["--print-datadir"])
+        }
+        "flex" => add_system_program(collector, "m4"),
+        "cmake" => {
+            add_system_program(collector, "make")?;
+            if name == "cmake" {
+                add_cmake_modules(collector, program)?;
+            }
+            Ok(())
+        }
+        "perl" => add_printed_directories(collector, program, &["-MConfig", "-e", PERL_SCRIPT]),
+        "python" => add_printed_directories(collector, program, &["-I", "-c", PYTHON_SCRIPT]),
+        _ => Ok(()),
     }
-    if name == "cmake" {
-        let share = program
-            .canonicalize()
-            .unwrap_or_default()
-            .ancestors()
-            .nth(2)
-            .unwrap_or(program)
-            .join("share");
-        let data = std::fs::read_dir(share).into_iter().flatten().flatten();
-        let mut data = data.filter(|entry| entry.file_name().as_bytes().starts_with(b"cmake-"));
-        return data
-            .try_for_each(|entry| collector.add_except(&entry.path(), &|name| name == b"Help"));
+}
+
+fn add_system_program(collector: &mut Collector, name: &str) -> Result<()> {
+    match system_program(name) {
+        Some(path) => collector.add_program(&path, name.as_ref()),
+        None => Ok(()),
     }
-    let printed = if question.is_empty() {
-        Vec::new()
-    } else {
-        ask(program, question)?.stdout
-    };
-    let mut directories = printed
-        .split(|&b| b == b'\n')
-        .filter(|line| line.starts_with(b"/"));
+}
+
+/// Runs `program` with `arguments`, which make it print directories, one a line, and adds those.
+fn add_printed_directories(
+    collector: &mut Collector,
+    program: &Path,
+    arguments: &[&str],
+) -> Result<()> {
     // A model names the packages that it uses, so those that happen to be installed stay out.
     let is_extra = |name: &[u8]| matches!(name, b"site-packages" | b"dist-packages" | b"test");
-    directories
-        .try_for_each(|line| collector.add_except(Path::new(OsStr::from_bytes(line)), &is_extra))
+    let printed = output_of(program, arguments)?.stdout;
+    for line in printed.split(|&byte| byte == b'\n') {
+        if line.starts_with(b"/") {
+            collector.add_except(Path::new(OsStr::from_bytes(line)), &is_extra)?;
+        }
+    }
+    Ok(())
+}
+
+/// For `PREFIX/bin/cmake`, adds `PREFIX/share/cmake-VERSION` without its manual.
+fn add_cmake_modules(collector: &mut Collector, program: &Path) -> Result<()> {
+    let real = program.canonicalize().unwrap_or_default();
+    let prefix = real.ancestors().nth(2).unwrap_or(program);
+    let Ok(entries) = fs::read_dir(prefix.join("share")) else {
+        return Ok(());
+    };
+    for entry in entries.flatten() {
+        if entry.file_name().as_bytes().starts_with(b"cmake-") {
+            collector.add_except(&entry.path(), &|name| name == b"Help")?;
+        }
+    }
+    Ok(())
 }

@@ -1,26 +1,43 @@
-//! What a C compiler needs besides its driver: its passes, the binary utilities, and the C and C++ libraries.
+//! Captures a C compiler: GCC or clang, for both C and C++.
+//!
+//! The program that the user names is only a *driver*. It needs its passes, the binary utilities,
+//! and the headers and libraries of C and C++. Where those lie differs from system to system, so
+//! the driver itself is asked.
 
 use std::ffi::OsStr;
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
+use tempfile::NamedTempFile;
 use vesta_store::text::{show_lines, show_path};
 use vesta_store::{Context, Error, FileKind, Result};
 
 use super::collector::Collector;
-use super::{ask, is_program, system_program};
+use super::dpkg::{self, SYSTEM_HEADERS};
+use super::machine::{SYSTEM_PATH, is_program, output_of, system_program};
 
-/// The names of C drivers, each with its C++ driver's.
+/// The name of each known C driver, with that of its C++ driver.
 const DRIVERS: [(&str, &str); 3] = [("gcc", "g++"), ("clang", "clang++"), ("cc", "c++")];
+
+/// The programs that GCC's driver runs from a directory of its own.
 const PASSES: &str = "cc1 cc1plus collect2 lto1 lto-wrapper";
+
 const BINARY_UTILITIES: &str =
     "as ld ld.bfd ld.gold ar ranlib nm objcopy objdump readelf strip size strings";
+
+/// The programs that lie beside GCC's driver, and have its target and version in their names.
 const GCC_COMPANIONS: [&str; 5] = ["gcov", "gcc-ar", "gcc-nm", "gcc-ranlib", "cpp"];
-const LIBRARIES: &str = "crt1.o Scrt1.o rcrt1.o gcrt1.o crti.o crtn.o liblto_plugin.so libc.so libc.a libm.so libm.a \
-    libmvec.so libmvec.a libdl.so libdl.a libpthread.so libpthread.a librt.so librt.a libutil.so libutil.a libanl.so \
-    libanl.a libresolv.so libresolv.a libgcc_s.so libgcc_s.so.1 libstdc++.so libstdc++.a";
-/// The starts of the names of what GCC keeps for other languages.
-const OTHER_LANGUAGES: [&str; 12] = [
+
+/// The start-up files and the libraries that make up the C and C++ runtimes.
+const LIBRARIES: &str = "crt1.o Scrt1.o rcrt1.o gcrt1.o crti.o crtn.o liblto_plugin.so libc.so \
+    libc.a libm.so libm.a libmvec.so libmvec.a libdl.so libdl.a libpthread.so libpthread.a \
+    librt.so librt.a libutil.so libutil.a libanl.so libanl.a libresolv.so libresolv.a libgcc_s.so \
+    libgcc_s.so.1 libstdc++.so libstdc++.a";
+
+/// Names in GCC's own directory that start like this serve other languages, or plugins.
+const UNWANTED_PREFIXES: [&str; 12] = [
     "f951",
     "go1",
     "d21",
@@ -34,126 +51,167 @@ const OTHER_LANGUAGES: [&str; 12] = [
     "libgfortran",
     "libcaf",
 ];
-/// One header from each package that belongs to the C library.
+
+/// One header from each system package that belongs to the C library.
 const C_LIBRARY_HEADERS: [&str; 2] = ["/usr/include/stdio.h", "/usr/include/linux/limits.h"];
 
-/// For compilers that do not know `SOURCE_DATE_EPOCH`, as clang before 16.
+/// `std/c` adds the options in this file to every compile, if the toolchain has it.
+const OPTIONS_FILE: &str = "/c-options.json";
+
+/// Options that fix the date for a compiler that ignores `SOURCE_DATE_EPOCH`, as clang before 16.
 const FIXED_DATE_OPTIONS: &str =
     r#"["-Wno-builtin-macro-redefined", "-D__DATE__=\"Jan  1 1980\"", "-D__TIME__=\"00:00:00\""]"#;
 
-fn takes_fixed_date(driver: &Path) -> Result<bool> {
-    let mut source = tempfile::NamedTempFile::new().doing("make a temporary file")?;
-    std::io::Write::write_all(&mut source, b"__DATE__").at("write", source.path())?;
-    let mut command = std::process::Command::new(driver);
-    command
-        .args(["-x", "c", "-E", "-P"])
-        .arg(source.path())
-        .env_clear()
-        .env("SOURCE_DATE_EPOCH", "0");
-    Ok(command
-        .env("PATH", super::SYSTEM_PATH)
-        .output()
-        .at("run", driver)?
-        .stdout
-        .trim_ascii()
-        .ends_with(b"1970\""))
+/// A driver's file name in its parts. The examples are for `x86_64-linux-gnu-g++-12`.
+struct DriverName<'a> {
+    /// `x86_64-linux-gnu-`
+    target: &'a str,
+    /// `gcc`
+    c_driver: &'static str,
+    /// `g++`
+    cxx_driver: &'static str,
+    /// `-12`
+    version: &'a str,
 }
 
-/// `x86_64-linux-gnu-g++-12` gives its start, the pair of drivers that it belongs to, and its end.
-fn split_name(driver: &Path) -> Option<(&str, (&'static str, &'static str), &str)> {
-    let name = driver.file_name()?.to_str()?;
-    let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.' || c == '-');
-    let start = stem.rfind('-').map_or(0, |dash| dash + 1);
-    let pair = DRIVERS
-        .into_iter()
-        .find(|(c, cxx)| [*c, *cxx].contains(&&stem[start..]))?;
-    Some((&name[..start], pair, &name[stem.len()..]))
+impl DriverName<'_> {
+    /// Returns `None` if `driver` is not named like any of the [`DRIVERS`].
+    fn of(driver: &Path) -> Option<DriverName<'_>> {
+        let name = driver.file_name()?.to_str()?;
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.' || c == '-');
+        let (target, base) = stem.split_at(stem.rfind('-').map_or(0, |dash| dash + 1));
+        let (c_driver, cxx_driver) = DRIVERS
+            .into_iter()
+            .find(|&(c, cxx)| base == c || base == cxx)?;
+        Some(DriverName {
+            target,
+            c_driver,
+            cxx_driver,
+            version: &name[stem.len()..],
+        })
+    }
 }
 
+/// Whether `program` is a C or C++ driver, going by its name.
 pub(super) fn is_compiler(program: &Path) -> bool {
-    split_name(program).is_some()
+    DriverName::of(program).is_some()
 }
 
-/// The path that `driver` prints for `option`, if it knows one.
+/// The path that `driver` prints for `option`, if that exists. For a file that it does not know, a
+/// driver prints the bare name.
 pub(super) fn printed_path(driver: &Path, option: &str) -> Result<Option<PathBuf>> {
-    let output = ask(driver, [option])?;
-    Ok(
-        Some(PathBuf::from(OsStr::from_bytes(output.stdout.trim_ascii())))
-            .filter(|path| path.is_absolute() && path.exists()),
-    )
+    let output = output_of(driver, [option])?;
+    let path = PathBuf::from(OsStr::from_bytes(output.stdout.trim_ascii()));
+    let is_known = path.is_absolute() && path.exists();
+    Ok(is_known.then_some(path))
 }
 
+/// Adds the whole compiler that `driver` belongs to.
 pub(super) fn add(collector: &mut Collector, driver: &Path) -> Result<()> {
+    // This goes first, since it also finds out whether `driver` works at all.
     let include_directories = include_directories(driver)?;
     add_drivers(collector, driver)?;
-    if !takes_fixed_date(driver)? {
-        collector.add_text(
-            Path::new("/c-options.json"),
-            FileKind::Plain,
-            FIXED_DATE_OPTIONS.as_bytes(),
-        )?;
+    if !honours_source_date_epoch(driver)? {
+        let options = FIXED_DATE_OPTIONS.as_bytes();
+        collector.add_contents(Path::new(OPTIONS_FILE), FileKind::Plain, options)?;
     }
-    for name in PASSES.split(' ') {
-        printed_path(driver, &format!("-print-prog-name={name}"))?
-            .map_or(Ok(()), |pass| collector.add(&pass))?;
-    }
-    for name in BINARY_UTILITIES.split(' ') {
-        let own = printed_path(driver, &format!("-print-prog-name={name}"))?;
-        own.or_else(|| system_program(name))
-            .map_or(Ok(()), |path| collector.add_program(&path, name.as_ref()))?;
-    }
-    let is_foreign = |name: &[u8]| {
-        OTHER_LANGUAGES
-            .iter()
-            .any(|start| name.starts_with(start.as_bytes()))
-    };
-    let runtime = printed_path(driver, "-print-libgcc-file-name")?
-        .and_then(|file| Some(file.parent()?.to_owned()));
-    for directory in runtime
-        .into_iter()
-        .chain(printed_path(driver, "-print-resource-dir")?)
-    {
-        collector.add_except(&directory, &is_foreign)?;
-    }
-    for name in LIBRARIES.split(' ') {
-        printed_path(driver, &format!("-print-file-name={name}"))?
-            .map_or(Ok(()), |library| collector.add(&library))?;
-    }
-    // `ar` indexes objects for link-time optimisation through this.
-    collector.add(Path::new("/usr/lib/bfd-plugins/liblto_plugin.so"))?;
+    add_passes_and_utilities(collector, driver)?;
+    add_libraries(collector, driver)?;
     add_headers(collector, &include_directories)
 }
 
-/// The drivers go by their own names, and by `cc` and `c++`.
+/// Adds the C and C++ drivers, which go by their own names and by `cc` and `c++`.
 fn add_drivers(collector: &mut Collector, driver: &Path) -> Result<()> {
+    // `cc` is mostly a link, and the name that it leads to says more about the compiler.
     let real = driver.canonicalize().unwrap_or_default();
-    // `cc` is mostly a link, and what it leads to says more of its companions.
-    let named = if split_name(&real).is_some() && driver.ends_with("cc") {
+    let named = if is_compiler(&real) && driver.ends_with("cc") {
         &real
     } else {
         driver
     };
-    let Some((start, (c, cxx), end)) = split_name(named) else {
+    let Some(parts) = DriverName::of(named) else {
         return collector.add_program(driver, "cc".as_ref());
     };
-    let companions = GCC_COMPANIONS
-        .into_iter()
-        .filter(|_| c == "gcc")
-        .map(|name| (name, name));
-    for (name, generic) in [(c, "cc"), (cxx, "c++")].into_iter().chain(companions) {
-        let path = named.with_file_name(format!("{start}{name}{end}"));
+    let sibling = |name| named.with_file_name(format!("{}{name}{}", parts.target, parts.version));
+
+    for (name, alias) in [(parts.c_driver, "cc"), (parts.cxx_driver, "c++")] {
+        let path = sibling(name);
         if is_program(&path) {
             collector.add_program(&path, name.as_ref())?;
-            collector.add_alias(generic, name);
+            collector.add_alias(alias, name);
+        }
+    }
+    if parts.c_driver == "gcc" {
+        for name in GCC_COMPANIONS {
+            let path = sibling(name);
+            if is_program(&path) {
+                collector.add_program(&path, name.as_ref())?;
+            }
         }
     }
     Ok(())
 }
 
+/// Whether `__DATE__` follows `SOURCE_DATE_EPOCH`. If not, objects would differ from day to day.
+fn honours_source_date_epoch(driver: &Path) -> Result<bool> {
+    let mut source = NamedTempFile::new().doing("make a temporary file")?;
+    source.write_all(b"__DATE__").at("write", source.path())?;
+    let output = Command::new(driver)
+        .args(["-x", "c", "-E", "-P"])
+        .arg(source.path())
+        .env_clear()
+        .env("SOURCE_DATE_EPOCH", "0")
+        .env("PATH", SYSTEM_PATH)
+        .output()
+        .at("run", driver)?;
+    Ok(output.stdout.trim_ascii().ends_with(b"1970\""))
+}
+
+fn add_passes_and_utilities(collector: &mut Collector, driver: &Path) -> Result<()> {
+    let driver_program = |name| printed_path(driver, &format!("-print-prog-name={name}"));
+    for name in PASSES.split(' ') {
+        if let Some(pass) = driver_program(name)? {
+            collector.add(&pass)?;
+        }
+    }
+    for name in BINARY_UTILITIES.split(' ') {
+        if let Some(utility) = driver_program(name)?.or_else(|| system_program(name)) {
+            collector.add_program(&utility, name.as_ref())?;
+        }
+    }
+    Ok(())
+}
+
+/// Adds the compiler's own directories, and the C and C++ runtimes.
+fn add_libraries(collector: &mut Collector, driver: &Path) -> Result<()> {
+    let is_unwanted = |name: &[u8]| {
+        UNWANTED_PREFIXES
+            .iter()
+            .any(|prefix| name.starts_with(prefix.as_bytes()))
+    };
+    if let Some(libgcc) = printed_path(driver, "-print-libgcc-file-name")?
+        && let Some(directory) = libgcc.parent()
+    {
+        collector.add_except(directory, &is_unwanted)?;
+    }
+    if let Some(clang_directory) = printed_path(driver, "-print-resource-dir")? {
+        collector.add_except(&clang_directory, &is_unwanted)?;
+    }
+    for name in LIBRARIES.split(' ') {
+        if let Some(library) = printed_path(driver, &format!("-print-file-name={name}"))? {
+            collector.add(&library)?;
+        }
+    }
+    // `ar` indexes objects for link-time optimisation through this.
+    collector.add(Path::new("/usr/lib/bfd-plugins/liblto_plugin.so"))
+}
+
+/// The directories that `driver` searches for `#include <...>`. It fails if `driver` cannot
+/// preprocess C; C++ is optional.
 fn include_directories(driver: &Path) -> Result<Vec<PathBuf>> {
     let mut directories = Vec::new();
     for language in ["c", "c++"] {
-        let output = ask(driver, ["-x", language, "-E", "-v", "/dev/null"])?;
+        let output = output_of(driver, ["-x", language, "-E", "-v", "/dev/null"])?;
         let report = show_lines(&output.stderr);
         if language == "c" && !output.status.success() {
             let message = format!(
@@ -163,59 +221,38 @@ fn include_directories(driver: &Path) -> Result<Vec<PathBuf>> {
             );
             return Err(Error::new(message).hint("name gcc or clang"));
         }
-        let list = report
+        // The list follows its heading, with one indented directory on each line.
+        let listed = report
             .lines()
             .skip_while(|line| !line.starts_with("#include <"))
-            .skip(1);
-        directories.extend(
-            list.map_while(|line| line.strip_prefix(' '))
-                .map(PathBuf::from),
-        );
+            .skip(1)
+            .map_while(|line| line.strip_prefix(' '));
+        directories.extend(listed.map(PathBuf::from));
     }
     Ok(directories)
 }
 
-/// Takes the compiler's own headers and the C library's, but not those of whatever else is installed:
-/// a model must name its other libraries, or it would build on one machine only.
+/// Adds the compiler's own headers and the C library's, but not those of whatever else is
+/// installed. A model must name its other libraries, or it would build on one machine only.
+///
+/// Without dpkg the C library's headers cannot be told from the rest, and all are taken.
 fn add_headers(collector: &mut Collector, directories: &[PathBuf]) -> Result<()> {
-    let c_library = packaged_headers(&C_LIBRARY_HEADERS.map(OsStr::new))?;
-    for directory in directories
-        .iter()
-        .filter(|directory| !directory.ends_with("local/include"))
-    {
+    let c_library = dpkg::headers_packaged_with(&C_LIBRARY_HEADERS.map(OsStr::new))?;
+    for directory in directories {
+        if directory.ends_with("local/include") {
+            continue;
+        }
         let real = directory.canonicalize().unwrap_or_default();
-        let is_shared = real.starts_with("/usr/include")
-            && !real.components().any(|name| name.as_os_str() == "c++");
+        let is_cxx_library = real.components().any(|name| name.as_os_str() == "c++");
+        let is_shared_with_others = real.starts_with(SYSTEM_HEADERS) && !is_cxx_library;
         match &c_library {
-            Some(headers) if is_shared => {
-                headers
-                    .iter()
-                    .filter(|header| header.starts_with(&real))
-                    .try_for_each(|header| collector.add(header))?;
+            Some(headers) if is_shared_with_others => {
+                for header in headers.iter().filter(|header| header.starts_with(&real)) {
+                    collector.add(header)?;
+                }
             }
             _ => collector.add(directory)?,
         }
     }
     Ok(())
-}
-
-/// The headers of the packages that hold `files`. `None` if there is no `dpkg` that knows.
-pub(super) fn packaged_headers(files: &[&OsStr]) -> Result<Option<Vec<PathBuf>>> {
-    let Some(dpkg) = system_program("dpkg-query") else {
-        return Ok(None);
-    };
-    let owners = ask(&dpkg, [&[OsStr::new("--search")], files].concat())?;
-    let packages = String::from_utf8_lossy(&owners.stdout).into_owned();
-    let packages = packages
-        .lines()
-        .filter_map(|line| line.split_once(": "))
-        .flat_map(|(names, _)| names.split(", "));
-    let files = ask(&dpkg, ["--listfiles"].into_iter().chain(packages))?;
-    let paths = files
-        .stdout
-        .split(|&b| b == b'\n')
-        .map(|line| PathBuf::from(OsStr::from_bytes(line)));
-    let headers = paths
-        .filter(|path| path.starts_with("/usr/include") && (path.is_symlink() || path.is_file()));
-    Ok((owners.status.success() && files.status.success()).then(|| headers.collect()))
 }

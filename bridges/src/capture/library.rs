@@ -1,178 +1,94 @@
-//! A system library as a package: its headers, its libraries, and a model that gives them with their flags.
+//! Makes a package of a system library, so that a model can import it like any other.
+//!
+//! The package has the library's headers in `include`, its archives or shared libraries in `lib`,
+//! and a generated model. That model's `build` gives the headers, a list of link inputs for each
+//! library, and the flags that compiling and linking need.
 
-use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use vesta_evaluator::{MAIN_MODEL, quote_name, quote_text};
-use vesta_store::text::{show, show_lines};
+use vesta_store::text::show;
 use vesta_store::{Context, Digest, Error, Result, Store, TreeBuilder, join_path};
 
-use super::compiler::{packaged_headers, printed_path};
-use super::{Machine, ask};
+use super::collector::leads_up_from;
+use super::compiler::printed_path;
+use super::dpkg::{self, SYSTEM_HEADERS};
+use super::machine::{Machine, output_of};
+use super::pkg_config::{Linkage, PkgConfig};
 
-/// Every toolchain has these.
+/// Every toolchain has these, so they are named and not copied.
 const TOOLCHAIN_LIBRARIES: [&str; 11] = [
     "c", "m", "dl", "pthread", "rt", "util", "resolv", "anl", "stdc++", "gcc_s", "atomic",
 ];
-const MAX_HEADER_DEPTH: usize = 32;
 
-/// A library's name, and where it lies unless every toolchain has it.
-type Found = (String, Option<PathBuf>);
+/// How deep a copy goes. Links are followed, and may form a cycle. This round figure ends that, and
+/// is far beyond any real tree of headers.
+const MAX_COPY_DEPTH: usize = 32;
 
-struct Library<'a> {
+/// One library on a linker's command line.
+enum LinkInput {
+    /// One of the [`TOOLCHAIN_LIBRARIES`].
+    Toolchain(String),
+    /// The host's file at `path`, which becomes `name` in the package's `lib`.
+    File { name: String, path: PathBuf },
+}
+
+/// All that linking with one of pkg-config's libraries takes.
+struct LinkLine {
+    inputs: Vec<LinkInput>,
+    options: Vec<String>,
+}
+
+struct PackageBuilder<'a> {
     store: &'a Store,
     machine: &'a Machine,
+    pkg_config: PkgConfig<'a>,
     tree: TreeBuilder,
+    /// The fields of the binding that the model's `build` returns, as the model writes them.
+    fields: Vec<String>,
 }
 
-/// pkg-config puts a backslash before a space that belongs to a word.
-fn words(printed: &str) -> Vec<String> {
-    let marked = printed.replace("\\ ", "\0");
-    marked
-        .split_whitespace()
-        .map(|word| word.replace('\0', " ").replace("\\\"", "\""))
-        .collect()
-}
-
-/// Stores the libraries that pkg-config knows as `names`, with all that they require.
-/// It takes archives, unless `is_shared` or one of them is missing.
+/// Stores the libraries that pkg-config knows as `names`, with all that they require, and returns
+/// the package's directory.
+///
+/// Each is taken as archives, unless `is_shared` is set or one of its archives is missing.
 pub fn capture_library(
     store: &Store,
     machine: &Machine,
     names: &[String],
     is_shared: bool,
 ) -> Result<Digest> {
-    let mut library = Library {
+    let mut package = PackageBuilder {
         store,
         machine,
+        pkg_config: PkgConfig(machine),
         tree: TreeBuilder::default(),
+        fields: vec!["include".to_owned()],
     };
-    let options = library.add_headers(names)?;
+    let compile_options = package.add_headers(names)?;
     let mut link_options = Vec::new();
-    let mut parts = vec!["include".to_owned()];
     for name in names {
-        let archives = (!is_shared)
-            .then(|| library.libraries(name, ".a"))
-            .and_then(Result::ok);
-        let (files, flags) = archives.map_or_else(|| library.libraries(name, ".so"), Ok)?;
-        let inputs = library.add_libraries(files)?;
-        link_options.extend(flags);
-        let shared = inputs.iter().filter_map(|(file, input)| {
-            Some(format!(
-                "{} = {input}",
-                quote_name(file.as_ref()?.as_bytes())
-            ))
-        });
-        parts.extend(shared.filter(|part| part.contains(".so")));
-        let inputs: Vec<_> = inputs.into_iter().map(|(_, input)| input).collect();
-        // The plain name may be that of the headers' directory, as in <openssl/ssl.h>.
-        let names = [
-            Some(format!("{name}-libs")),
-            Some(name.clone())
-                .filter(|name| !library.tree.directory(b"include").has(name.as_bytes())),
-        ];
-        parts.extend(
-            names
-                .iter()
-                .flatten()
-                .map(|name| format!("{} = ({})", quote_name(name.as_bytes()), inputs.join(", "))),
-        );
+        let line = if !is_shared && let Ok(archives) = package.link_line(name, Linkage::Static) {
+            archives
+        } else {
+            package.link_line(name, Linkage::Shared)?
+        };
+        package.add_link_inputs(name, &line.inputs)?;
+        link_options.extend(line.options);
     }
-    for (name, flags) in [("C-Options", options), ("C-LinkOptions", link_options)]
-        .iter()
-        .filter(|pair| !pair.1.is_empty())
-    {
-        let flags: Vec<_> = flags
-            .iter()
-            .map(|flag| quote_text(flag.as_bytes()))
-            .collect();
-        parts.push(format!("{name} = ({name}, {})", flags.join(", ")));
-    }
-    let versions = library.pkg_config(&["--modversion"], names)?;
-    let described: Vec<_> = names
-        .iter()
-        .zip(versions.lines())
-        .map(|(name, version)| show(format!("{name} {version}").as_bytes()))
-        .collect();
-    let model = format!(
-        "// {}, as pkg-config described it.\nDIRECTORY include, lib\nIN {{\n  build = FUNCTION ... IN {{\n    {}\n  }}\n}}\n",
-        described.join(", "),
-        parts.join(",\n    ")
-    );
-    library.tree.add(
-        MAIN_MODEL.as_bytes(),
-        store.put_bytes(model.as_bytes())?.into(),
-    );
-    library.tree.directory(b"include");
-    library.tree.directory(b"lib");
-    library.tree.finish(store)
+    package.add_options("C-Options", &compile_options);
+    package.add_options("C-LinkOptions", &link_options);
+    package.finish(names)
 }
 
-impl Library<'_> {
-    fn pkg_config(&self, options: &[&str], names: &[String]) -> Result<String> {
-        let program = self.machine.require("pkg-config".as_ref())?;
-        let mut command = Command::new(&program);
-        command
-            .args(options)
-            .arg("--")
-            .args(names)
-            .env_clear()
-            .envs(self.machine.pkg_config_variables.clone());
-        let output = command
-            .current_dir(&self.machine.working_directory)
-            .stdin(Stdio::null())
-            .output()
-            .at("run", &program)?;
-        if !output.status.success() {
-            return Err(Error::new(format!("pkg-config failed: {}", show_lines(output.stderr.trim_ascii())))
-                .hint("install the library's -dev package; `pkg-config --list-all` shows the names it knows"));
-        }
-        Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-    }
-
-    /// Links are followed, since what they lead to may lie anywhere.
-    fn add_copy(&mut self, from: &Path, to: &[u8], depth: usize) -> Result<()> {
-        let Some(real) = from
-            .canonicalize()
-            .ok()
-            .filter(|_| depth < MAX_HEADER_DEPTH)
-        else {
-            return Ok(());
-        };
-        if !real.is_dir() {
-            self.tree.add(
-                to,
-                self.store
-                    .put_file(&real, &real.metadata().at("read", &real)?)?,
-            );
-            return Ok(());
-        }
-        for entry in fs::read_dir(&real).at("read", &real)?.flatten() {
-            if !entry
-                .path()
-                .canonicalize()
-                .is_ok_and(|target| real.starts_with(target))
-            {
-                self.add_copy(
-                    &entry.path(),
-                    &join_path(to, entry.file_name().as_bytes()),
-                    depth + 1,
-                )?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Returns the other flags that compiling needs.
+impl PackageBuilder<'_> {
+    /// Fills `include`. Returns the flags for compiling, without those that name directories.
     fn add_headers(&mut self, names: &[String]) -> Result<Vec<String>> {
-        let (mut flags, mut options) = (
-            words(&self.pkg_config(&["--cflags"], names)?).into_iter(),
-            Vec::new(),
-        );
+        let mut flags = self.pkg_config.compile_flags(names)?.into_iter();
+        let mut options = Vec::new();
         let mut has_own_directory = false;
         while let Some(flag) = flags.next() {
             let directory = if flag == "-isystem" {
@@ -181,160 +97,211 @@ impl Library<'_> {
                 flag.strip_prefix("-I").map(String::from)
             };
             match directory {
-                Some(directory)
-                    if Path::new(&directory)
-                        .components()
-                        .eq(Path::new("/usr/include").components()) => {}
+                None => options.push(flag),
+                Some(directory) if Path::new(&directory) == Path::new(SYSTEM_HEADERS) => {}
                 Some(directory) => {
-                    self.add_copy(
-                        &self.machine.working_directory.join(directory),
-                        b"include",
-                        0,
-                    )?;
+                    let directory = self.machine.working_directory.join(directory);
+                    self.copy(&directory, b"include", 0)?;
                     has_own_directory = true;
                 }
-                None => options.push(flag),
             }
         }
-        // Headers in the system's own directories are told from their neighbours by the package that holds them.
-        let (mut pending, mut descriptions) = (names.to_vec(), BTreeSet::new());
-        while let Some(name) = pending.pop().map(|name| [name]) {
-            let path = Path::new(self.pkg_config(&["--variable=pcfiledir"], &name)?.trim())
-                .join(format!("{}.pc", name[0]));
-            if descriptions.insert(path) {
-                let required = self.pkg_config(&["--print-requires"], &name)?
-                    + &self.pkg_config(&["--print-requires-private"], &name)?;
-                pending.extend(
-                    required
-                        .lines()
-                        .filter_map(|line| Some(line.split(' ').next()?.to_owned())),
-                );
-            }
+
+        let system_headers = self.system_headers(names)?;
+        if system_headers.is_empty() && !has_own_directory {
+            let names = show(names.join(" ").as_bytes());
+            let message = format!("cannot tell which headers belong to {names}");
+            return Err(Error::new(message).hint(
+                "copy its headers and its library into a directory, advance that, and link with \
+                 C$Prebuilt",
+            ));
         }
-        let mut headers = Vec::new();
-        for description in descriptions {
-            headers.extend(packaged_headers(&[description.as_os_str()])?.unwrap_or_default());
-        }
-        if headers.is_empty() && !has_own_directory {
-            return Err(Error::new(format!(
-                "cannot tell which headers belong to {}",
-                show(names.join(" ").as_bytes())
-            ))
-            .hint("copy its headers and its library into a directory, advance that, and link with C$Prebuilt"));
-        }
-        for header in headers {
-            let mut below = header
-                .strip_prefix("/usr/include")
-                .unwrap_or(&header)
-                .components();
-            if below
-                .clone()
-                .next()
-                .is_some_and(|first| first.as_os_str().to_string_lossy().contains("-linux-"))
-            {
-                below.next();
-            }
-            self.add_copy(
-                &header,
-                &join_path(b"include", below.as_path().as_os_str().as_bytes()),
-                0,
-            )?;
+        for header in &system_headers {
+            let name = included_name(header).as_os_str().as_bytes();
+            self.copy(header, &join_path(b"include", name), 0)?;
         }
         Ok(options)
     }
 
-    /// What linking with `name` takes: libraries, with the path of each that no toolchain has; and other flags.
-    fn libraries(&self, name: &str, suffix: &str) -> Result<(Vec<Found>, Vec<String>)> {
-        let is_static = suffix == ".a";
-        let flags = words(&self.pkg_config(
-            &["--libs", "--static"][..1 + usize::from(is_static)],
-            &[name.into()],
-        )?);
+    /// The headers in `/usr/include` that came in one system package with a library's `.pc` file.
+    fn system_headers(&self, names: &[String]) -> Result<Vec<PathBuf>> {
+        let mut headers = Vec::new();
+        for pc_file in self.pkg_config.pc_files(names)? {
+            let packaged = dpkg::headers_packaged_with(&[pc_file.as_os_str()])?;
+            headers.extend(packaged.unwrap_or_default());
+        }
+        Ok(headers)
+    }
+
+    /// Finds the files for linking with `name`. It fails if one is missing in that form.
+    fn link_line(&self, name: &str, linkage: Linkage) -> Result<LinkLine> {
+        let flags = self.pkg_config.link_flags(name, linkage)?;
         let directories: Vec<_> = flags
             .iter()
-            .filter_map(|flag| {
-                Some(
-                    self.machine
-                        .working_directory
-                        .join(flag.strip_prefix("-L")?),
-                )
-            })
+            .filter_map(|flag| flag.strip_prefix("-L"))
+            .map(|directory| self.machine.working_directory.join(directory))
             .collect();
-        let find = |short: &str| match TOOLCHAIN_LIBRARIES.contains(&short) {
-            true => Ok((short.to_owned(), None)),
-            false => self
-                .find(&format!("lib{short}{suffix}"), &directories)
-                .map(|(file, path)| (file, Some(path))),
+        let extension = match linkage {
+            Linkage::Static => "a",
+            Linkage::Shared => "so",
         };
-        let found = flags
-            .iter()
-            .filter_map(|flag| flag.strip_prefix("-l"))
-            .map(find)
-            .collect::<Result<_>>()?;
-        // What a shared library itself needs is left for the machine that runs the program.
-        let lenient = (!is_static).then(|| "-Wl,--allow-shlib-undefined".to_owned());
-        Ok((
-            found,
-            flags
-                .iter()
-                .filter(|flag| !flag.starts_with("-L") && !flag.starts_with("-l"))
-                .cloned()
-                .chain(lenient)
-                .collect(),
-        ))
+
+        let mut inputs = Vec::new();
+        let mut options = Vec::new();
+        for flag in flags {
+            match flag.strip_prefix("-l") {
+                Some(library) if TOOLCHAIN_LIBRARIES.contains(&library) => {
+                    inputs.push(LinkInput::Toolchain(library.to_owned()));
+                }
+                Some(library) => {
+                    let file = format!("lib{library}.{extension}");
+                    inputs.push(self.find_library(&file, &directories)?);
+                }
+                None if flag.starts_with("-L") => {}
+                None => options.push(flag),
+            }
+        }
+        if linkage == Linkage::Shared {
+            // What a shared library itself needs is left for the machine that runs the program.
+            options.push("-Wl,--allow-shlib-undefined".to_owned());
+        }
+        Ok(LinkLine { inputs, options })
     }
 
-    /// Returns each link input as a model writes it, with the name of its file if it has one.
-    fn add_libraries(&mut self, libraries: Vec<Found>) -> Result<Vec<(Option<String>, String)>> {
-        let add = |(name, path): Found| {
-            let Some(path) = path else {
-                return Ok((
-                    None,
-                    format!("C$SystemLib({})", quote_text(name.as_bytes())),
-                ));
-            };
-            self.add_copy(&path, &join_path(b"lib", name.as_bytes()), 0)?;
-            Ok((
-                Some(name.clone()),
-                format!("C$Prebuilt(lib${})", quote_name(name.as_bytes())),
-            ))
-        };
-        libraries.into_iter().map(add).collect()
-    }
-
-    /// A shared library goes by its soname.
-    fn find(&self, file: &str, directories: &[PathBuf]) -> Result<(String, PathBuf)> {
-        let given = directories
+    /// Finds `file` in `directories`, or else where the C compiler would.
+    fn find_library(&self, file: &str, directories: &[PathBuf]) -> Result<LinkInput> {
+        let in_directories = directories
             .iter()
             .map(|directory| directory.join(file))
             .find(|path| path.exists());
-        let path = given
-            .or(printed_path(
-                &self.machine.compiler(None)?,
-                &format!("-print-file-name={file}"),
-            )?)
-            .ok_or_else(|| {
-                Error::new(format!(
-                    "the library needs {}, which is not on this machine",
-                    show(file.as_bytes())
-                ))
-                .hint("install the -dev package that has it")
-            })?;
-        let dynamic = ask(
-            &self.machine.require("readelf".as_ref())?,
-            [OsStr::new("-d"), path.as_os_str()],
-        )?
-        .stdout;
-        let dynamic = String::from_utf8_lossy(&dynamic);
-        let soname = dynamic
+        let compiler = self.machine.compiler(None)?;
+        let by_compiler = printed_path(&compiler, &format!("-print-file-name={file}"))?;
+        let Some(path) = in_directories.or(by_compiler) else {
+            let file = show(file.as_bytes());
+            let message = format!("the library needs {file}, which is not on this machine");
+            return Err(Error::new(message).hint("install the -dev package that has it"));
+        };
+        // A program asks for a shared library by its soname, so that must be the file's name.
+        let name = self.soname(&path)?.unwrap_or_else(|| file.to_owned());
+        Ok(LinkInput::File { name, path })
+    }
+
+    /// The soname of `library`, if it has one that can be a file's name.
+    fn soname(&self, library: &Path) -> Result<Option<String>> {
+        let readelf = self.machine.require("readelf".as_ref())?;
+        let output = output_of(&readelf, [OsStr::new("-d"), library.as_os_str()])?;
+        let dynamic_section = String::from_utf8_lossy(&output.stdout);
+        let soname = dynamic_section
             .split_once("soname: [")
-            .and_then(|(_, rest)| rest.split(']').next());
-        Ok((
-            soname
-                .filter(|name| !name.contains('/'))
-                .unwrap_or(file)
-                .into(),
-            path,
-        ))
+            .and_then(|(_, rest)| rest.split(']').next())
+            .filter(|name| !name.contains('/'));
+        Ok(soname.map(String::from))
+    }
+
+    /// Copies the files among `inputs` to `lib`, and adds the fields for the library `library`.
+    fn add_link_inputs(&mut self, library: &str, inputs: &[LinkInput]) -> Result<()> {
+        let mut expressions = Vec::new();
+        for input in inputs {
+            match input {
+                LinkInput::Toolchain(name) => {
+                    expressions.push(format!("C$SystemLib({})", quote_text(name.as_bytes())));
+                }
+                LinkInput::File { name, path } => {
+                    self.copy(path, &join_path(b"lib", name.as_bytes()), 0)?;
+                    let expression = format!("C$Prebuilt(lib${})", quote_name(name.as_bytes()));
+                    // A shared library has a field of its own, so that a model can ship it.
+                    if name.contains(".so") {
+                        self.add_field(name, &expression);
+                    }
+                    expressions.push(expression);
+                }
+            }
+        }
+        let list = format!("({})", expressions.join(", "));
+        self.add_field(&format!("{library}-libs"), &list);
+        // The plain name may be taken by the headers' directory, as in <openssl/ssl.h>.
+        if !self.tree.directory(b"include").has(library.as_bytes()) {
+            self.add_field(library, &list);
+        }
+        Ok(())
+    }
+
+    fn add_field(&mut self, name: &str, expression: &str) {
+        let name = quote_name(name.as_bytes());
+        self.fields.push(format!("{name} = {expression}"));
+    }
+
+    /// Adds a field that appends `flags`, if there are any, to the caller's `variable`.
+    fn add_options(&mut self, variable: &str, flags: &[String]) {
+        if flags.is_empty() {
+            return;
+        }
+        let quoted: Vec<_> = flags
+            .iter()
+            .map(|flag| quote_text(flag.as_bytes()))
+            .collect();
+        let field = format!("{variable} = ({variable}, {})", quoted.join(", "));
+        self.fields.push(field);
+    }
+
+    /// Copies the host's file or directory `from`, if it exists, to `to` in the package.
+    ///
+    /// Links are followed, since what they lead to may lie anywhere.
+    fn copy(&mut self, from: &Path, to: &[u8], depth: usize) -> Result<()> {
+        if depth >= MAX_COPY_DEPTH {
+            return Ok(());
+        }
+        let Ok(real) = from.canonicalize() else {
+            return Ok(());
+        };
+        if !real.is_dir() {
+            let metadata = real.metadata().at("read", &real)?;
+            self.tree.add(to, self.store.put_file(&real, &metadata)?);
+            return Ok(());
+        }
+        for entry in fs::read_dir(&real).at("read", &real)?.flatten() {
+            let path = entry.path();
+            if !leads_up_from(&path, &real) {
+                let to = join_path(to, entry.file_name().as_bytes());
+                self.copy(&path, &to, depth + 1)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the model, and stores the package.
+    fn finish(mut self, names: &[String]) -> Result<Digest> {
+        let versions = self.pkg_config.versions(names)?;
+        let described: Vec<_> = names
+            .iter()
+            .zip(versions.lines())
+            .map(|(name, version)| show(format!("{name} {version}").as_bytes()))
+            .collect();
+        let model = format!(
+            "// {}, as pkg-config described it.\n\
+             DIRECTORY include, lib\n\
+             IN {{\n  build = FUNCTION ... IN {{\n    {}\n  }}\n}}\n",
+            described.join(", "),
+            self.fields.join(",\n    ")
+        );
+        let model = self.store.put_bytes(model.as_bytes())?;
+        self.tree.add(MAIN_MODEL.as_bytes(), model.into());
+        // The model names both directories, so they must exist even if they are empty.
+        self.tree.directory(b"include");
+        self.tree.directory(b"lib");
+        self.tree.finish(self.store)
+    }
+}
+
+/// The name by which a system header is included. That leaves out `/usr/include`, and a directory
+/// for one architecture such as `x86_64-linux-gnu`.
+fn included_name(header: &Path) -> &Path {
+    let below = header.strip_prefix(SYSTEM_HEADERS).unwrap_or(header);
+    let mut components = below.components();
+    match components.next() {
+        Some(first) if first.as_os_str().to_string_lossy().contains("-linux-") => {
+            components.as_path()
+        }
+        _ => below,
     }
 }
