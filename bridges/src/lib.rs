@@ -1,6 +1,16 @@
-//! Everything between a model and a real tool: the sandbox, the tool cache, remote servers, capture and the standard models.
+//! Everything between a model and a real tool. It knows nothing of the terminal.
 //!
-//! It knows nothing of the terminal.
+//! When a model calls `Run`, the evaluator hands the call to this crate through its trait `Tools`:
+//!
+//! - `run/` answers it from the tool cache, or has the tool run. Start there, at [`ToolRunner`].
+//! - `sandbox/` runs a tool on this machine, where it sees only what the call declares.
+//! - `remote/` shares results and runs tools through a server of the Remote Execution API. On that
+//!   server's workers, the separate program in `tracer/` reports what each tool looks at.
+//!
+//! The rest gets tools into the repository in the first place:
+//!
+//! - `capture/` copies programs and libraries from this machine.
+//! - `install/` makes the standard packages from such programs and from the models in `std/`.
 
 mod capture;
 mod compat;
