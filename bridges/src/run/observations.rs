@@ -156,7 +156,7 @@ pub(crate) fn probe(job: &mut Job, path: &[u8], mut note: impl FnMut(&[u8], Opti
         if check_file_name(name).is_err() {
             return;
         }
-        let Some(found) = job.look_up_if_at_hand(prefix) else {
+        let Some(found) = job.look_up_speculatively(prefix) else {
             return;
         };
         note(prefix, found);

@@ -94,7 +94,7 @@ impl Shell {
         }
 
         // A mere `ls` evaluates inputs that the tool never wanted, and those may fail.
-        job.forgive_failures();
+        job.ignore_input_failures();
         (request.on_start)(command);
         let sandbox = &self.runner.sandbox;
         let finished = sandbox.run(&call, &mut UnobservedInputs(job), Some(request.console))?;

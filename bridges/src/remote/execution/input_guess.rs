@@ -44,7 +44,7 @@ impl KnownDirectory {
 
     /// Stores the best guess at `/build` that can be made so far.
     pub(super) fn make_guess(&self, store: &Store, call: &ToolCall, job: &Job) -> Result<Digest> {
-        let evaluated = store.tree(job.glimpse()?)?;
+        let evaluated = store.tree(job.guess_inputs()?)?;
         // The toolchain is mostly in scope too, and no worker should have to lay it out twice.
         let without_tools = evaluated
             .entries()
