@@ -1,6 +1,9 @@
-//! Answers `getdents64` in byte order, as the sandbox does, whatever order the worker's filesystem has.
+//! Answers `getdents64` in byte order, as the sandbox does, whatever order the worker's disk has.
 //!
-//! The position of the tool's descriptor says which listing it is reading, and how far it has got.
+//! A tool reads a listing in several calls, and may duplicate, inherit or rewind the descriptor in
+//! between. So the tracer keeps no state for a descriptor. It keeps it in the descriptor's own file
+//! position instead, whose high bits say which listing is being read, and whose low bits say how
+//! far. A position of 0 starts a new listing.
 
 use std::fs::{self, FileType};
 use std::io::{Error, Result, Seek, SeekFrom};
@@ -8,91 +11,132 @@ use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 
-use crate::kernel::{Call, Verdict};
+use crate::seccomp::{StoppedCall, SyscallReply};
 
+/// How many low bits of a position count entries. That allows for 16 million in a directory, far
+/// more than a worker is ever sent, and leaves the other bits for the number of the listing.
 const INDEX_BITS: u32 = 24;
+
 const EINVAL: i32 = 22;
-/// Of a `linux_dirent64`, before its name.
-const HEADER_BYTES: usize = 19;
 
-/// A name, its inode, and its type as `d_type`.
-type Entry = (Vec<u8>, u64, u8);
+/// The bytes of a `linux_dirent64` before its name: inode, next position, length and type.
+const DIRENT_HEADER_BYTES: usize = 8 + 8 + 2 + 1;
+const DIRENT_ALIGNMENT: usize = 8;
 
+// The values of `d_type`.
+const DT_UNKNOWN: u8 = 0;
+const DT_DIR: u8 = 4;
+const DT_REG: u8 = 8;
+const DT_LNK: u8 = 10;
+
+/// One entry of a directory.
+struct Dirent {
+    name: Vec<u8>,
+    inode: u64,
+    file_type: FileType,
+}
+
+/// Each listing that the tool has started, as the directory was at that moment. The first has the
+/// number 1.
 #[derive(Default)]
-pub(crate) struct Listings(Vec<Vec<Entry>>);
-
-fn type_code(kind: FileType) -> u8 {
-    let codes = [
-        (kind.is_dir(), 4),
-        (kind.is_file(), 8),
-        (kind.is_symlink(), 10),
-    ];
-    codes
-        .iter()
-        .find(|(is_it, _)| *is_it)
-        .map_or(0, |(_, code)| *code)
-}
-
-fn read(directory: &str) -> Result<Vec<Entry>> {
-    let dots = [".", ".."].map(|name| {
-        fs::metadata(format!("{directory}/{name}"))
-            .map(|found| (name.into(), found.ino(), type_code(found.file_type())))
-    });
-    let others = fs::read_dir(directory)?.map(|entry| {
-        entry.and_then(|entry| {
-            Ok((
-                entry.file_name().into_vec(),
-                entry.ino(),
-                type_code(entry.file_type()?),
-            ))
-        })
-    });
-    let mut entries: Vec<Entry> = dots.into_iter().chain(others).collect::<Result<_>>()?;
-    entries[2..].sort();
-    Ok(entries)
-}
+pub(crate) struct Listings(Vec<Vec<Dirent>>);
 
 impl Listings {
-    pub(crate) fn answer(&mut self, call: &Call) -> Result<Verdict> {
-        let mut directory = call.share_descriptor(call.arguments[0] as i32)?;
+    /// Carries out a call of `getdents64` in the kernel's place.
+    pub(crate) fn answer(&mut self, call: &StoppedCall) -> Result<SyscallReply> {
+        let [fd, buffer, capacity, ..] = call.arguments;
+        let capacity = capacity as u32 as usize;
+        let mut directory = call.duplicate_descriptor(fd as i32)?;
         let mut position = directory.stream_position()?;
         if position == 0 {
-            self.0
-                .push(read(&format!("/proc/self/fd/{}", directory.as_raw_fd()))?);
+            let path = format!("/proc/self/fd/{}", directory.as_raw_fd());
+            self.0.push(read_sorted(&path)?);
             position = (self.0.len() as u64) << INDEX_BITS;
         }
-        let listing = self
-            .0
-            .get(((position >> INDEX_BITS) as usize).wrapping_sub(1));
-        let rest = listing
-            .filter(|entries| entries.len() < 1 << INDEX_BITS)
-            .and_then(|entries| entries.get(position as usize % (1 << INDEX_BITS)..))
-            .ok_or_else(|| Error::other("an unknown position"))?;
+        let Some(unread) = self.entries_from(position) else {
+            return Err(Error::other("an unknown position"));
+        };
+
         let mut records = Vec::new();
-        for (name, inode, kind) in rest {
-            let length = (HEADER_BYTES + name.len() + 1).next_multiple_of(8);
-            let end = records.len() + length;
-            if end > call.arguments[2] as u32 as usize {
+        for entry in unread {
+            if records.len() + entry.record_length() > capacity {
                 break;
             }
             position += 1;
-            let numbers = [inode.to_le_bytes(), position.to_le_bytes()];
-            records.extend(
-                [
-                    numbers.as_flattened(),
-                    &(length as u16).to_le_bytes(),
-                    &[*kind],
-                    name,
-                ]
-                .concat(),
-            );
-            records.resize(end, 0);
+            entry.append_record(position, &mut records);
         }
-        if records.is_empty() && !rest.is_empty() {
-            return Ok(Verdict::Fail(EINVAL));
+        if records.is_empty() && !unread.is_empty() {
+            // This is the kernel's answer if not even one entry fits.
+            return Ok(SyscallReply::Fail(EINVAL));
         }
-        call.write_memory(call.arguments[1], &records)?;
+        call.write_memory(buffer, &records)?;
         directory.seek(SeekFrom::Start(position))?;
-        Ok(Verdict::Return(records.len() as i64))
+        Ok(SyscallReply::Return(records.len() as i64))
     }
+
+    /// Returns `None` for a position that the tracer did not set, or a listing that is too long.
+    fn entries_from(&self, position: u64) -> Option<&[Dirent]> {
+        let number = (position >> INDEX_BITS) as usize;
+        let index = position as usize % (1 << INDEX_BITS);
+        let listing = self.0.get(number.checked_sub(1)?)?;
+        if listing.len() >= 1 << INDEX_BITS {
+            return None;
+        }
+        listing.get(index..)
+    }
+}
+
+impl Dirent {
+    fn record_length(&self) -> usize {
+        (DIRENT_HEADER_BYTES + self.name.len() + 1).next_multiple_of(DIRENT_ALIGNMENT)
+    }
+
+    /// Appends the entry as a `linux_dirent64`. `next_position` is where reading goes on after it.
+    fn append_record(&self, next_position: u64, records: &mut Vec<u8>) {
+        let length = self.record_length();
+        let end = records.len() + length;
+        records.extend(self.inode.to_le_bytes());
+        records.extend(next_position.to_le_bytes());
+        records.extend((length as u16).to_le_bytes());
+        records.push(type_code(self.file_type));
+        records.extend(&self.name);
+        // The padding also ends the name.
+        records.resize(end, 0);
+    }
+}
+
+fn type_code(file_type: FileType) -> u8 {
+    if file_type.is_dir() {
+        DT_DIR
+    } else if file_type.is_file() {
+        DT_REG
+    } else if file_type.is_symlink() {
+        DT_LNK
+    } else {
+        DT_UNKNOWN
+    }
+}
+
+/// The entries of `directory`: `.` and `..`, and then the others in the order of their names.
+fn read_sorted(directory: &str) -> Result<Vec<Dirent>> {
+    let mut entries = Vec::new();
+    for name in [".", ".."] {
+        let found = fs::metadata(format!("{directory}/{name}"))?;
+        entries.push(Dirent {
+            name: name.into(),
+            inode: found.ino(),
+            file_type: found.file_type(),
+        });
+    }
+    let dots = entries.len();
+    for entry in fs::read_dir(directory)? {
+        let entry = entry?;
+        entries.push(Dirent {
+            name: entry.file_name().into_vec(),
+            inode: entry.ino(),
+            file_type: entry.file_type()?,
+        });
+    }
+    entries[dots..].sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(entries)
 }

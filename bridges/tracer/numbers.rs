@@ -1,0 +1,79 @@
+//! The numbers of the x86-64 system calls that the tracer intercepts.
+//!
+//! The tracer is compiled without any crate, so it cannot take them from `libc`.
+
+pub(crate) const OPEN: u32 = 2;
+pub(crate) const STAT: u32 = 4;
+pub(crate) const LSTAT: u32 = 6;
+pub(crate) const ACCESS: u32 = 21;
+pub(crate) const SOCKET: u32 = 41;
+pub(crate) const CONNECT: u32 = 42;
+pub(crate) const BIND: u32 = 49;
+pub(crate) const EXECVE: u32 = 59;
+pub(crate) const UNAME: u32 = 63;
+pub(crate) const TRUNCATE: u32 = 76;
+pub(crate) const GETDENTS: u32 = 78;
+pub(crate) const CHDIR: u32 = 80;
+pub(crate) const RENAME: u32 = 82;
+pub(crate) const MKDIR: u32 = 83;
+pub(crate) const RMDIR: u32 = 84;
+pub(crate) const CREAT: u32 = 85;
+pub(crate) const LINK: u32 = 86;
+pub(crate) const UNLINK: u32 = 87;
+pub(crate) const SYMLINK: u32 = 88;
+pub(crate) const READLINK: u32 = 89;
+pub(crate) const CHMOD: u32 = 90;
+pub(crate) const CHOWN: u32 = 92;
+pub(crate) const LCHOWN: u32 = 94;
+pub(crate) const GETUID: u32 = 102;
+pub(crate) const GETGID: u32 = 104;
+pub(crate) const GETEUID: u32 = 107;
+pub(crate) const GETEGID: u32 = 108;
+pub(crate) const UTIME: u32 = 132;
+pub(crate) const MKNOD: u32 = 133;
+pub(crate) const STATFS: u32 = 137;
+pub(crate) const PIVOT_ROOT: u32 = 155;
+pub(crate) const CHROOT: u32 = 161;
+pub(crate) const MOUNT: u32 = 165;
+pub(crate) const SETXATTR: u32 = 188;
+pub(crate) const LSETXATTR: u32 = 189;
+pub(crate) const GETXATTR: u32 = 191;
+pub(crate) const LGETXATTR: u32 = 192;
+pub(crate) const LISTXATTR: u32 = 194;
+pub(crate) const LLISTXATTR: u32 = 195;
+pub(crate) const REMOVEXATTR: u32 = 197;
+pub(crate) const LREMOVEXATTR: u32 = 198;
+pub(crate) const GETDENTS64: u32 = 217;
+pub(crate) const UTIMES: u32 = 235;
+pub(crate) const INOTIFY_ADD_WATCH: u32 = 254;
+pub(crate) const OPENAT: u32 = 257;
+pub(crate) const MKDIRAT: u32 = 258;
+pub(crate) const MKNODAT: u32 = 259;
+pub(crate) const FCHOWNAT: u32 = 260;
+pub(crate) const FUTIMESAT: u32 = 261;
+pub(crate) const NEWFSTATAT: u32 = 262;
+pub(crate) const UNLINKAT: u32 = 263;
+pub(crate) const RENAMEAT: u32 = 264;
+pub(crate) const LINKAT: u32 = 265;
+pub(crate) const SYMLINKAT: u32 = 266;
+pub(crate) const READLINKAT: u32 = 267;
+pub(crate) const FCHMODAT: u32 = 268;
+pub(crate) const FACCESSAT: u32 = 269;
+pub(crate) const UNSHARE: u32 = 272;
+pub(crate) const UTIMENSAT: u32 = 280;
+pub(crate) const NAME_TO_HANDLE_AT: u32 = 303;
+pub(crate) const OPEN_BY_HANDLE_AT: u32 = 304;
+pub(crate) const SETNS: u32 = 308;
+pub(crate) const RENAMEAT2: u32 = 316;
+pub(crate) const EXECVEAT: u32 = 322;
+pub(crate) const STATX: u32 = 332;
+pub(crate) const IO_URING_SETUP: u32 = 425;
+pub(crate) const OPEN_TREE: u32 = 428;
+pub(crate) const FSOPEN: u32 = 430;
+pub(crate) const OPENAT2: u32 = 437;
+pub(crate) const FACCESSAT2: u32 = 439;
+pub(crate) const FCHMODAT2: u32 = 452;
+
+/// Calls from this number on are newer than the table in `syscalls.rs`, and may take paths. Raise
+/// it only after adding those of them that do.
+pub(crate) const FIRST_UNKNOWN: u32 = 453;
