@@ -1,7 +1,8 @@
 //! Gathers the host's files into a directory that can serve as a sandbox's root.
 //!
 //! Programs find their parts by absolute paths, often through links. So each file keeps its own
-//! path, and every link on the way to it is taken too. A *real* path here is one with no link in it.
+//! path, and every link on the way to it is taken too. A *real* path here is one with no link in
+//! it.
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::{OsStr, OsString};

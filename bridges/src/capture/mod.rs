@@ -1,4 +1,4 @@
-//! Copies programs and libraries from this machine into the repository, so that models can use them.
+//! Copies programs and libraries from this machine into the repository, for models to use.
 //!
 //! A sandbox has none of the host's files. A captured program therefore comes with all that it
 //! needs to run, each file at the path that it has on the host, in a directory that a model passes

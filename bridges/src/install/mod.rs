@@ -1,8 +1,8 @@
 //! Installs the standard packages in a repository, for `vesta init`.
 //!
-//! Each standard bridge is two packages. `std/NAME-tools` holds programs that are captured from this
-//! machine. `std/NAME` holds a model from `bridges/std/`, which is compiled into Vesta, and which
-//! imports those programs.
+//! Each standard bridge is two packages. `std/NAME-tools` holds programs that are captured from
+//! this machine. `std/NAME` holds a model from `bridges/std/`, which is compiled into Vesta, and
+//! which imports those programs.
 //!
 //! To add a standard bridge, put its model in `bridges/std/`, have it import `std/NAME-tools/1`,
 //! and add it to the list in [`install_standard`] with a function that captures its programs.

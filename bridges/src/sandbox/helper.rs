@@ -65,7 +65,8 @@ pub fn helper_main() -> ExitCode {
     if messages::send(&server, &greeting, &[fuse_device.as_fd()]).is_err() {
         return ExitCode::FAILURE;
     }
-    // With the server as its only holder, the filesystem fails rather than hangs if the server dies.
+    // With the server as its only holder, the filesystem fails rather than hangs if the server
+    // dies.
     drop(fuse_device);
 
     fork_inits(&server);

@@ -1,4 +1,4 @@
-//! Guesses at a tool's `/build`, checks a guess against what the tool looked at, and learns from it.
+//! Guesses at a tool's `/build`, checks the guess against what the tool saw, and learns from it.
 //!
 //! A guess starts from the values that happen to be evaluated, which the evaluator supplies without
 //! any promise. On top of that goes what is known for certain, which grows with each wrong guess.
