@@ -1,8 +1,11 @@
-//! What the `vesta` client and the `vestad` server share. It is no interface for other programs.
+//! What the `vesta` client and the `vestad` server share: the command line, and the protocol between
+//! them.
 //!
-//! Nothing here may use the other crates: merely loading RocksDB would cost the client more than all it does.
+//! Nothing here, or in `client`, may use Vesta's other crates. They link RocksDB, and merely loading
+//! that would take the client longer than a whole build in which nothing has changed.
 
 #![doc(hidden)]
 
 pub mod arguments;
+mod compat;
 pub mod protocol;

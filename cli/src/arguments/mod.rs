@@ -1,0 +1,211 @@
+//! The command line. The client parses it to find the repository, and the server parses it again to
+//! act on it.
+//!
+//! The doc comments on the commands and their fields are the help text and the manual pages. A
+//! command with more than two arguments has a struct for them, in the file for its area.
+
+mod building;
+mod settings;
+mod upkeep;
+mod versions;
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Parser, Subcommand};
+
+pub use self::building::{
+    BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs, TestArgs, UpdateArgs,
+};
+pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
+pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
+pub use self::versions::{
+    AdvanceArgs, CaptureArgs, DiffArgs, ImportGitArgs, TransferArgs, UidCommand,
+};
+pub use crate::compat::*;
+
+/// Version control and building as one system.
+#[derive(Parser)]
+#[command(name = "vesta", version, max_term_width = 100)]
+pub struct Arguments {
+    /// The repository [default: $VESTA_REPO, else `vesta` under the XDG data directory]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub repo: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make the repository, capture the machine's C compiler and install std/c
+    Init {
+        /// The compiler to capture [default: cc, gcc or clang]
+        #[arg(long, value_name = "PROGRAM")]
+        cc: Option<OsString>,
+    },
+    /// Show the repository as a read-only filesystem
+    Mount {
+        #[arg(default_value = DEFAULT_MOUNT_POINT)]
+        dir: PathBuf,
+    },
+    /// Stop showing the repository
+    Unmount {
+        /// [default: wherever it is mounted]
+        dir: Option<PathBuf>,
+    },
+    /// Unmount, and end the server
+    Stop,
+    /// Start the server if need be, and describe it
+    Server,
+    /// Write a build.ves, for the sources in DIR if there are any
+    New { dir: PathBuf },
+    /// Make the next version of a package from a working directory
+    Advance(AdvanceArgs),
+    /// Make a working directory from a version
+    Checkout { version: String, dir: PathBuf },
+    /// Evaluate build.ves, and ship the result
+    Build(BuildArgs),
+    /// Print a model's value, or an expression's
+    Eval(EvalArgs),
+    /// Check that a system's parts fit their interfaces, without running any tool
+    Check {
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        subject: PathBuf,
+        /// Check every model again
+        #[arg(long)]
+        no_cache: bool,
+    },
+    /// Give models the one layout
+    Fmt {
+        /// Models, or directories of them
+        #[arg(default_value = ".")]
+        paths: Vec<PathBuf>,
+        /// Only name those that would change, and fail if any would
+        #[arg(long)]
+        check: bool,
+    },
+    /// Evaluate expressions in a model's scope, one by one
+    Repl {
+        /// A .ves file, a directory or a version [default: . if it has a build.ves]
+        model: Option<PathBuf>,
+    },
+    /// Make, write and read UIDs
+    #[command(subcommand)]
+    Uid(UidCommand),
+    /// Print a version's record, with its model's entries and its results
+    Show { version: String },
+    /// Make a version from the machine's programs, for use as `tools`
+    Capture(CaptureArgs),
+    /// Say which tools ran in the last build, and what caused each
+    Why {
+        /// Only the tools for this part of the result, or for this file
+        target: Option<String>,
+        /// List the sources, toolchains and commands behind this built file instead
+        #[arg(long, value_name = "FILE", conflicts_with = "target")]
+        provenance: Option<PathBuf>,
+    },
+    /// Run a model's tests
+    Test(TestArgs),
+    /// Build a program, and run it
+    Run(RunArgs),
+    /// Open a shell in the sandbox of the tool that last failed
+    Shell,
+    /// Write a compile_commands.json, for clangd and editors
+    CompileCommands(CompileCommandsArgs),
+    /// Show where a name that calls took from their scope was bound
+    Where {
+        name: OsString,
+        /// [default: what was built last]
+        #[arg(value_name = "DIR|VERSION")]
+        subject: Option<PathBuf>,
+    },
+    /// Show the repository's sizes and its caches' hit rates
+    Stats,
+    /// List the packages, each with its newest version
+    List {
+        /// Only those whose names start so
+        prefix: Option<String>,
+    },
+    /// List a package's versions, newest first
+    Log {
+        /// A package, or the version to start from [default: the working directory's package]
+        package: Option<String>,
+        /// Show no more than this many
+        #[arg(short = 'n', long, value_name = "N")]
+        limit: Option<usize>,
+    },
+    /// Show how a working directory differs from the version it comes from
+    Status {
+        #[arg(default_value = ".")]
+        dir: PathBuf,
+    },
+    /// Print a unified diff of two versions or directories
+    Diff(DiffArgs),
+    /// Show the tree of a model's imports, and which have newer versions
+    Imports {
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        subject: PathBuf,
+    },
+    /// Move the imports of a working directory's models to the newest versions
+    Update(UpdateArgs),
+    /// Start a new package from a version, or move a working directory to one
+    Branch {
+        name: String,
+        #[arg(value_name = "DIR|VERSION", default_value = ".")]
+        from: PathBuf,
+    },
+    /// Bring a version's changes into a working directory
+    Merge {
+        /// [default: the newest of the directory's package]
+        version: Option<String>,
+        #[arg(long, value_name = "DIR", default_value = ".")]
+        into: PathBuf,
+    },
+    /// Make versions from a git branch's first-parent history
+    ImportGit(ImportGitArgs),
+    /// Build a working directory whenever it changes
+    Watch(BuildArgs),
+    /// Delete derived objects, cache entries and unnumbered snapshots
+    Weed(WeedArgs),
+    /// Check every object and version, and repair what can be repaired
+    Verify(VerifyArgs),
+    /// Check FUSE, the sandbox, the compiler and the disk
+    Doctor,
+    /// Copy versions, with all that they import, to another repository
+    Push(TransferArgs),
+    /// Copy versions, with all that they import, from another repository
+    Pull(TransferArgs),
+    /// The other end of push and pull, on standard input and output
+    #[command(hide = true)]
+    Exchange {
+        /// Fail unless the repository exists
+        #[arg(long)]
+        existing: bool,
+    },
+    /// Print a script with which a shell completes vesta's commands
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages
+    #[command(hide = true)]
+    ManPages { dir: PathBuf },
+    /// Show or change the repository's settings
+    Config(ConfigArgs),
+}
+
+pub const DEFAULT_MOUNT_POINT: &str = "/vesta";
+
+impl Command {
+    /// The options for evaluating, of a command that has them.
+    pub fn evaluation(&self) -> Option<&EvaluationArgs> {
+        match self {
+            Command::Build(BuildArgs { evaluation, .. })
+            | Command::Watch(BuildArgs { evaluation, .. })
+            | Command::Eval(EvalArgs { evaluation, .. })
+            | Command::Test(TestArgs { evaluation, .. })
+            | Command::Run(RunArgs { evaluation, .. }) => Some(evaluation),
+            _ => None,
+        }
+    }
+}
