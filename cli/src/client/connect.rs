@@ -1,4 +1,4 @@
-//! Reaches the repository's server, starting it if there is none.
+//! Reaches the repository's server, and starts one if there is none.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -6,87 +6,122 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
+use nix::sys::wait::{WaitPidFlag, waitpid};
 use vesta::protocol::{self, Tag};
 
-use crate::Problem;
+use crate::error::ClientError;
 
-/// Other clients may be stopping or replacing the server at the same time.
-const ATTEMPTS: usize = 20;
+/// Two attempts do, unless other clients are stopping or replacing the server at the same time. This
+/// allows for many of those, and still ends if two builds of Vesta keep replacing each other.
+const CONNECTION_ATTEMPTS: usize = 20;
+/// How long a server that has closed its socket may take to be gone. It has nothing left to do, so
+/// this only runs out if its parent does not reap it.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
+/// The pause between looks for the server's process, short enough to go unnoticed.
+const EXIT_CHECK_INTERVAL: Duration = Duration::from_millis(2);
 
-/// Returns the connection, and the server's process ID.
-pub(crate) fn connect(repository: &Path) -> Result<(UnixStream, String), Problem> {
-    let program = std::env::current_exe()
-        .unwrap_or_default()
-        .with_file_name("vestad");
-    let missing = |cause: io::Error| {
-        Problem::new(
-            format!("cannot run {}: {cause}", program.display()),
-            "vestad must be installed beside vesta",
-        )
-    };
-    let expected = protocol::identify(&program).map_err(missing)?;
-    if repository
-        .metadata()
-        .is_ok_and(|found| found.uid() != nix::unistd::geteuid().as_raw())
-    {
-        let message = format!("the repository {repository:?} belongs to another user");
-        return Err(Problem::new(
-            message,
+/// A server that has accepted this client, and waits for its command.
+pub(crate) struct RunningServer {
+    pub socket: UnixStream,
+    pid: String,
+}
+
+impl RunningServer {
+    pub(crate) fn reach(repository: &Path) -> Result<RunningServer, ClientError> {
+        let program = std::env::current_exe()
+            .unwrap_or_default()
+            .with_file_name("vestad");
+        let cannot_run = |cause: io::Error| {
+            let message = format!("cannot run {}: {cause}", program.display());
+            ClientError::new(message, "vestad must be installed beside vesta")
+        };
+        let identity = protocol::identify(&program).map_err(cannot_run)?;
+        check_owner(repository)?;
+        for _ in 0..CONNECTION_ATTEMPTS {
+            if let Ok(server) = RunningServer::greet(repository, &identity) {
+                return Ok(server);
+            }
+            let output = start_server(&program, repository).map_err(cannot_run)?;
+            check_started(&output)?;
+        }
+        let hint = format!("{} may say why", repository.join(protocol::LOG).display());
+        Err(ClientError::new("the server does not answer", hint))
+    }
+
+    /// Fails if there is no server, or if there was one of another build, which has now ended.
+    fn greet(repository: &Path, identity: &str) -> io::Result<RunningServer> {
+        let directory = File::open(repository)?;
+        let mut socket = UnixStream::connect(protocol::socket_path(&directory))?;
+        drop(directory);
+        protocol::send(&mut socket, Tag::Hello, identity.as_bytes())?;
+        if let (Tag::Accepted, pid) = protocol::receive(&mut socket)? {
+            let pid = String::from_utf8_lossy(&pid).into();
+            return Ok(RunningServer { socket, pid });
+        }
+        // The old server finishes the commands that it has begun, and closes the socket as it ends.
+        let _ = socket.read(&mut [0]);
+        Err(io::ErrorKind::ConnectionReset.into())
+    }
+
+    /// Waits until the server's process is gone.
+    pub(crate) fn wait_for_exit(&self) {
+        let _ = (&self.socket).read(&mut [0]);
+        let deadline = Instant::now() + EXIT_TIMEOUT;
+        while Path::new("/proc").join(&self.pid).exists() && Instant::now() < deadline {
+            // If this process started the server, only this process can reap it.
+            let _ = waitpid(None, Some(WaitPidFlag::WNOHANG));
+            std::thread::sleep(EXIT_CHECK_INTERVAL);
+        }
+    }
+}
+
+fn check_owner(repository: &Path) -> Result<(), ClientError> {
+    let user = nix::unistd::geteuid().as_raw();
+    if repository.metadata().is_ok_and(|found| found.uid() != user) {
+        return Err(ClientError::new(
+            format!("the repository {repository:?} belongs to another user"),
             "each user has a repository of their own; name yours with --repo or VESTA_REPO",
         ));
     }
-    for _ in 0..ATTEMPTS {
-        match greet(repository, &expected) {
-            Ok(connected) => return Ok(connected),
-            Err(_) => start(&program, repository).map_err(missing)??,
-        }
-    }
-    let log = repository.join(protocol::LOG);
-    Err(Problem::new(
-        "the server does not answer",
-        format!("{} may say why", log.display()),
-    ))
+    Ok(())
 }
 
-fn greet(repository: &Path, expected: &str) -> io::Result<(UnixStream, String)> {
-    let mut server = UnixStream::connect(protocol::socket_path(&File::open(repository)?))?;
-    protocol::send(&mut server, Tag::Hello, expected.as_bytes())?;
-    match protocol::receive(&mut server)? {
-        (Tag::Accepted, pid) => Ok((server, String::from_utf8_lossy(&pid).into())),
-        _ => {
-            // The old server finishes the commands that it has begun, and closes this as it ends.
-            let _ = server.read(&mut [0]);
-            Err(io::ErrorKind::ConnectionReset.into())
-        }
-    }
-}
-
-/// Returns when a server is ready, or has said why it cannot be.
-fn start(program: &Path, repository: &Path) -> io::Result<Result<(), Problem>> {
+/// Starts a server, and returns what it printed before it was ready or gave up.
+fn start_server(program: &Path, repository: &Path) -> io::Result<String> {
     let (mut reader, writer) = io::pipe()?;
     let mut command = Command::new(program);
     command
         .arg(repository)
         .current_dir("/")
-        .stdin(Stdio::null())
-        .stdout(writer.try_clone()?)
-        .stderr(writer)
-        .spawn()?;
+        .stdin(Stdio::null());
+    command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
+    // The command holds our copies of the pipe's writing end, which would keep the read from ending.
     drop(command);
-    let mut said = Vec::new();
-    reader.read_to_end(&mut said)?;
-    let said = String::from_utf8_lossy(&said);
-    let (message, hint) = said.split_once('\n').unwrap_or((&said, ""));
-    Ok(match &*said {
-        protocol::READY => Ok(()),
-        "" => Err(Problem::new(
+    let mut output = Vec::new();
+    reader.read_to_end(&mut output)?;
+    Ok(String::from_utf8_lossy(&output).into_owned())
+}
+
+/// Turns what a starting server printed into its error, if it had one.
+fn check_started(output: &str) -> Result<(), ClientError> {
+    if output == protocol::READY {
+        return Ok(());
+    }
+    if output.is_empty() {
+        return Err(ClientError::new(
             "the server ended as it started",
             "run the command again",
-        )),
-        _ => Err(Problem {
-            message: message.into(),
-            hint: Some(hint.trim().to_owned()).filter(|hint| !hint.is_empty()),
-        }),
+        ));
+    }
+    let (message, hint) = output.split_once('\n').unwrap_or((output, ""));
+    let hint = match hint.trim() {
+        "" => None,
+        hint => Some(hint.to_owned()),
+    };
+    Err(ClientError {
+        message: message.into(),
+        hint,
     })
 }

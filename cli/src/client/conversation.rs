@@ -1,103 +1,134 @@
-//! One command's exchange with the server.
+//! Sends one command to the server, and acts on its replies until it ends.
 
-use std::ffi::{OsStr, OsString};
-use std::io::{self, BufReader, Read, Write};
+use std::ffi::OsStr;
+use std::io::{self, BufReader, Write};
 use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::process::Command;
+use std::time::Duration;
 
 use nix::sys::signal::{SigSet, Signal};
 use vesta::protocol::{self, FAILURE, INTERRUPTED, Tag};
 
-use crate::Problem;
-use crate::peer::Peer;
+use crate::error::ClientError;
+use crate::input::{send_input, send_input_in_background};
+use crate::peer::OtherRepository;
 use crate::terminal::Terminal;
 
-/// How long the server gets to end its tools after Ctrl-C.
-const INTERRUPT_PATIENCE: Duration = Duration::from_secs(3);
-const EXIT_PATIENCE: Duration = Duration::from_secs(5);
+/// How long the server gets after Ctrl-C to end its tools and to report. It needs a fraction of a
+/// second, and a user waits about this long before they try something harsher.
+const INTERRUPT_TIMEOUT: Duration = Duration::from_secs(3);
+/// The exit status that a shell reports for a program that SIGPIPE has ended, as under `| head`.
 const BROKEN_PIPE: u8 = 141;
 
-/// The outer error is the server's, and the inner one this process's.
+/// Why a conversation ended without an exit status.
+pub(crate) enum Breakdown {
+    /// The connection broke, or the server said something that makes no sense.
+    ServerLost,
+    Client(ClientError),
+}
+
+impl From<io::Error> for Breakdown {
+    fn from(_: io::Error) -> Breakdown {
+        Breakdown::ServerLost
+    }
+}
+
+fn cannot(action: &str, cause: io::Error) -> Breakdown {
+    Breakdown::Client(ClientError::cannot(action, cause))
+}
+
+/// Has the server run this process's command line, and returns the exit status.
 pub(crate) fn converse(
     mut server: &UnixStream,
     directory: &Path,
     terminal: &mut Terminal,
-    mut peer: Option<&mut Peer>,
-) -> io::Result<Result<u8, Problem>> {
+    mut other_repository: Option<&mut OtherRepository>,
+) -> Result<u8, Breakdown> {
+    let request = encode_request(directory, terminal)?;
+    pass_on_interrupts(server.try_clone()?)?;
+    server.write_all(&request)?;
+    let mut replies = BufReader::new(server);
+    loop {
+        let (tag, contents) = protocol::receive(&mut replies)?;
+        match tag {
+            Tag::Stdout => match terminal.stdout(&contents) {
+                Ok(()) => {}
+                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => return Ok(BROKEN_PIPE),
+                Err(cause) => return Err(cannot("write the output", cause)),
+            },
+            Tag::Stderr => terminal.stderr(&contents),
+            Tag::Progress => terminal.progress(&String::from_utf8_lossy(&contents)),
+            Tag::Input => {
+                send_input(server, io::stdin()).map_err(|cause| cannot("read the input", cause))?;
+            }
+            Tag::Converse => {
+                terminal.enter_raw_mode();
+                send_input_in_background(server, io::stdin())?;
+            }
+            Tag::Relay if let Some(other) = &mut other_repository => {
+                other.relay(server, &contents)?
+            }
+            Tag::Again => return Err(run_again(&contents).into()),
+            Tag::Become => {
+                terminal.clear_progress();
+                SigSet::from(Signal::SIGINT)
+                    .thread_unblock()
+                    .map_err(io::Error::from)?;
+                return Err(cannot("run the program", execute(&contents)));
+            }
+            Tag::Exit => return Ok(contents.first().copied().unwrap_or(FAILURE)),
+            _ => return Err(Breakdown::ServerLost),
+        }
+    }
+}
+
+/// All frames of the request, so that they can go in one write.
+fn encode_request(directory: &Path, terminal: &Terminal) -> io::Result<Vec<u8>> {
     let mut request = Vec::new();
     for argument in std::env::args_os() {
         protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
     }
-    for (name, value) in protocol::VARIABLES
-        .iter()
-        .filter_map(|name| Some((name, std::env::var_os(name)?)))
-    {
-        protocol::send(
-            &mut request,
-            Tag::Variable,
-            OsString::from_iter([name.as_ref(), "=".as_ref(), &*value]).as_bytes(),
-        )?;
+    for name in protocol::VARIABLES {
+        if let Some(value) = std::env::var_os(name) {
+            let assignment = [name.as_bytes(), b"=", value.as_bytes()].concat();
+            protocol::send(&mut request, Tag::Variable, &assignment)?;
+        }
     }
     protocol::send(
         &mut request,
         Tag::Directory,
         directory.as_os_str().as_bytes(),
     )?;
-    protocol::send(&mut request, Tag::Run, &terminal.abilities())?;
-    pass_on_interrupts(server.try_clone()?)?;
-    server.write_all(&request)?;
-    let mut replies = BufReader::new(server);
-    loop {
-        match protocol::receive(&mut replies)? {
-            (Tag::Stdout, bytes) => match terminal.stdout(&bytes) {
-                Ok(()) => {}
-                Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => {
-                    return Ok(Ok(BROKEN_PIPE));
-                }
-                Err(cause) => {
-                    return Ok(Err(Problem::cannot("write the output", cause)));
-                }
-            },
-            (Tag::Stderr, bytes) => terminal.stderr(&bytes),
-            (Tag::Progress, report) => terminal.progress(&String::from_utf8_lossy(&report)),
-            (Tag::Input, _) => {
-                if let Err(cause) = send_input(server, io::stdin()) {
-                    return Ok(Err(Problem::cannot("read the input", cause)));
-                }
-            }
-            (Tag::Again, more) => {
-                let mut again = std::process::Command::new(std::env::current_exe()?);
-                return Err(again
-                    .args(std::env::args_os().skip(1))
-                    .args(String::from_utf8_lossy(&more).split_whitespace())
-                    .exec());
-            }
-            (Tag::Become, command) => {
-                terminal.stderr(b"");
-                let mut words = command.split(|&b| b == 0).map(OsStr::from_bytes);
-                SigSet::from(Signal::SIGINT).thread_unblock()?;
-                let cause = std::process::Command::new(words.next().unwrap_or_default())
-                    .args(words)
-                    .exec();
-                return Ok(Err(Problem::cannot("run the program", cause)));
-            }
-            (Tag::Converse, _) => {
-                terminal.go_raw();
-                let server = server.try_clone()?;
-                std::thread::Builder::new().spawn(move || send_input(&server, io::stdin()))?;
-            }
-            (Tag::Relay, bytes) if let Some(peer) = &mut peer => peer.relay(server, &bytes)?,
-            (Tag::Exit, status) => return Ok(Ok(status.first().copied().unwrap_or(FAILURE))),
-            _ => return Err(io::ErrorKind::InvalidData.into()),
-        }
-    }
+    protocol::send(&mut request, Tag::Run, terminal.describe().as_bytes())?;
+    Ok(request)
 }
 
-/// On Ctrl-C, hangs up, which cancels the command, and leaves the server a moment to answer.
+/// Replaces this process with one that has `more_words` after the same arguments. It returns only
+/// if that fails.
+fn run_again(more_words: &[u8]) -> io::Error {
+    let program = match std::env::current_exe() {
+        Ok(program) => program,
+        Err(cause) => return cause,
+    };
+    Command::new(program)
+        .args(std::env::args_os().skip(1))
+        .args(String::from_utf8_lossy(more_words).split_whitespace())
+        .exec()
+}
+
+/// Replaces this process with `command`, whose words zero bytes part. It returns only if that fails.
+fn execute(command: &[u8]) -> io::Error {
+    let mut words = command.split(|&byte| byte == 0).map(OsStr::from_bytes);
+    let program = words.next().unwrap_or_default();
+    Command::new(program).args(words).exec()
+}
+
+/// Arranges that Ctrl-C hangs up, which cancels the command. The process lives on for a moment, so
+/// that the server can still say what it had done.
 fn pass_on_interrupts(server: UnixStream) -> io::Result<()> {
     let interrupt = SigSet::from(Signal::SIGINT);
     interrupt.thread_block()?;
@@ -106,29 +137,8 @@ fn pass_on_interrupts(server: UnixStream) -> io::Result<()> {
         let _ = server.shutdown(Shutdown::Write);
         // A second Ctrl-C ends the process at once.
         let _ = interrupt.thread_unblock();
-        std::thread::sleep(INTERRUPT_PATIENCE);
+        std::thread::sleep(INTERRUPT_TIMEOUT);
         std::process::exit(INTERRUPTED.into());
     })?;
     Ok(())
-}
-
-pub(crate) fn send_input(mut server: &UnixStream, mut input: impl Read) -> io::Result<()> {
-    let mut chunk = vec![0; 128 << 10];
-    loop {
-        let length = input.read(&mut chunk)?;
-        // If the server has stopped listening, it is about to say why.
-        if protocol::send(&mut server, Tag::Input, &chunk[..length]).is_err() || length == 0 {
-            return Ok(());
-        }
-    }
-}
-
-pub(crate) fn await_exit(mut server: &UnixStream, pid: &str) {
-    let _ = server.read(&mut [0]);
-    let deadline = Instant::now() + EXIT_PATIENCE;
-    while Path::new("/proc").join(pid).exists() && Instant::now() < deadline {
-        // If this process started the server, only it can reap it.
-        let _ = nix::sys::wait::waitpid(None, Some(nix::sys::wait::WaitPidFlag::WNOHANG));
-        std::thread::sleep(Duration::from_millis(2));
-    }
 }

@@ -1,118 +1,119 @@
-//! The other repository's `vesta`, in a push or a pull. The client starts it, since ssh may ask the user something.
+//! Starts the other repository's `vesta exchange`, for a push or a pull.
+//!
+//! The client does this, and not the server, because ssh may have to ask the user for a password.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use vesta::arguments::{self, Transfer};
+use vesta::arguments::{self, TransferArgs};
 
-use crate::Problem;
-use crate::conversation::send_input;
+use crate::error::ClientError;
+use crate::input::send_input_in_background;
 
-pub(crate) struct Peer(Child);
-
-/// The host and the path, if `name` has a colon before any slash.
-fn host_and_path(name: &[u8]) -> Option<(&[u8], &[u8])> {
-    let colon = name
-        .iter()
-        .position(|&b| b == b':')
-        .filter(|&colon| colon > 0 && !name[..colon].contains(&b'/'))?;
-    Some((&name[..colon], &name[colon + 1..]))
+/// The process that speaks for the other repository: its `vesta`, or the ssh that reaches it.
+pub(crate) struct OtherRepository {
+    process: Child,
 }
 
-fn quoted(word: &[u8]) -> Vec<u8> {
-    [
-        b"'",
-        &word
-            .split(|&b| b == b'\'')
-            .collect::<Vec<_>>()
-            .join(&br"'\''"[..])[..],
-        b"'",
-    ]
-    .concat()
+impl OtherRepository {
+    /// Starts it if `command` is a push or a pull.
+    pub(crate) fn start_for(command: &arguments::Command) -> Result<Option<Self>, ClientError> {
+        let mut command = match command {
+            arguments::Command::Push(args) => command_there(args, &["exchange"])?,
+            arguments::Command::Pull(args) => command_there(args, &["exchange", "--existing"])?,
+            _ => return Ok(None),
+        };
+        let process = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .map_err(|cause| ClientError::cannot("reach the other repository", cause))?;
+        Ok(Some(OtherRepository { process }))
+    }
+
+    /// Passes on `bytes` from our server. The first call also starts to pass back the answers.
+    pub(crate) fn relay(&mut self, server: &UnixStream, bytes: &[u8]) -> io::Result<()> {
+        if let Some(answers) = self.process.stdout.take() {
+            send_input_in_background(server, answers)?;
+        }
+        // If the process has ended, our server learns that from the end of its answers.
+        if let Some(input) = &mut self.process.stdin
+            && input.write_all(bytes).is_err()
+        {
+            self.process.stdin = None;
+        }
+        Ok(())
+    }
 }
 
-fn command(
-    Transfer {
-        other,
-        ssh,
-        program,
-        ..
-    }: &Transfer,
-    last_words: &[&str],
-) -> Result<Command, Problem> {
-    let Some((host, path)) = host_and_path(other.as_bytes()) else {
+impl Drop for OtherRepository {
+    fn drop(&mut self) {
+        self.process.stdout = None;
+        // This closes the process's input first, which is what ends it.
+        let _ = self.process.wait();
+    }
+}
+
+/// The command that runs `vesta` with `words` on the other repository.
+fn command_there(args: &TransferArgs, words: &[&str]) -> Result<Command, ClientError> {
+    let Some((host, path)) = host_and_path(args.other.as_bytes()) else {
         let mut command = Command::new(std::env::current_exe().unwrap_or_default());
+        // The leading `./` keeps a path that starts with a dash from looking like an option.
         command
             .arg("--repo")
-            .arg(std::path::Path::new(".").join(other))
-            .args(last_words);
+            .arg(Path::new(".").join(&args.other))
+            .args(words);
         return Ok(command);
     };
+    // The first is a URL, and ssh would take the second for an option.
     if path.starts_with(b"//") || host.starts_with(b"-") {
-        return Err(Problem::new(
-            format!("{other:?} names no repository"),
+        return Err(ClientError::new(
+            format!("{:?} names no repository", args.other),
             "write a path, or [USER@]HOST:[PATH]; --ssh 'ssh -p PORT' gives a port",
         ));
     }
-    // The other side starts in the home directory.
-    let repository =
-        (!path.is_empty()).then(|| [b"--repo=", path.strip_prefix(b"~/").unwrap_or(path)].concat());
-    let words = [program.as_bytes()]
-        .into_iter()
-        .chain(repository.as_deref())
-        .chain(last_words.iter().map(|word| word.as_bytes()));
-    let line = words.map(quoted).collect::<Vec<_>>().join(&b' ');
-    let mut script = ssh
-        .clone()
-        .or(std::env::var_os("VESTA_SSH").filter(|ssh| !ssh.is_empty()))
-        .unwrap_or(OsString::from("ssh"));
+    // The user's ssh command may have arguments of its own, so a shell splits it.
+    let mut script = ssh_command(args);
     script.push(" \"$@\"");
     let mut command = Command::new("sh");
     command
         .arg("-c")
         .arg(script)
         .arg("ssh")
-        .args([host, &line].map(OsStr::from_bytes));
+        .arg(OsStr::from_bytes(host));
+    command.arg(OsStr::from_bytes(&remote_line(&args.program, path, words)));
     Ok(command)
 }
 
-impl Peer {
-    /// `None` if the command needs none.
-    pub(crate) fn of(wanted: &arguments::Command) -> Result<Option<Peer>, Problem> {
-        let mut command = match wanted {
-            arguments::Command::Push(transfer) => command(transfer, &["exchange"])?,
-            arguments::Command::Pull(transfer) => command(transfer, &["exchange", "--existing"])?,
-            _ => return Ok(None),
-        };
-        let spawned = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
-        spawned
-            .map(|child| Some(Peer(child)))
-            .map_err(|cause| Problem {
-                message: format!("cannot reach the other repository: {cause}"),
-                hint: None,
-            })
+/// The host and the path, if `name` has a colon before any slash. That is how scp tells them too.
+fn host_and_path(name: &[u8]) -> Option<(&[u8], &[u8])> {
+    let colon = name.iter().position(|&byte| byte == b':')?;
+    let host = &name[..colon];
+    if host.is_empty() || host.contains(&b'/') {
+        return None;
     }
-
-    pub(crate) fn relay(&mut self, server: &UnixStream, bytes: &[u8]) -> io::Result<()> {
-        if let Some(output) = self.0.stdout.take() {
-            let server = server.try_clone()?;
-            std::thread::Builder::new().spawn(move || send_input(&server, output))?;
-        }
-        // If it has ended, the server hears of that from its output.
-        self.0
-            .stdin
-            .take_if(|input| input.write_all(bytes).is_err());
-        Ok(())
-    }
+    Some((host, &name[colon + 1..]))
 }
 
-impl Drop for Peer {
-    /// The end of its input ends it.
-    fn drop(&mut self) {
-        self.0.stdout.take();
-        let _ = self.0.wait();
+fn ssh_command(args: &TransferArgs) -> OsString {
+    let from_environment = std::env::var_os("VESTA_SSH").filter(|ssh| !ssh.is_empty());
+    args.ssh
+        .clone()
+        .or(from_environment)
+        .unwrap_or("ssh".into())
+}
+
+/// The line for the shell on the other host. An empty `path` means the default repository there.
+fn remote_line(program: &OsStr, path: &[u8], words: &[&str]) -> Vec<u8> {
+    let mut line = vec![program.as_bytes().to_vec()];
+    if !path.is_empty() {
+        // Quoted, `~/` would not be expanded. It is not needed, as ssh starts in the home directory.
+        line.push([b"--repo=", path.strip_prefix(b"~/").unwrap_or(path)].concat());
     }
+    line.extend(words.iter().map(|word| word.as_bytes().to_vec()));
+    shlex::bytes::try_join(line.iter().map(Vec::as_slice)).expect("no argument holds a zero byte")
 }
