@@ -1,0 +1,101 @@
+//! The state that all work on one repository shares, and one user's use of it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use vesta_bridges::{Scratch, ToolRunner};
+use vesta_store::{Error, Lease, Result, Store};
+
+use crate::mounts::Mounts;
+use crate::observer::{Notice, Observer};
+use crate::user::User;
+
+/// An open repository, with the means to run tools and to mount it. Many threads may use it at once.
+pub struct Engine {
+    pub(crate) store: Arc<Store>,
+    pub(crate) tool_runner: Arc<ToolRunner>,
+    pub(crate) mounts: Mounts,
+    is_stopping: AtomicBool,
+}
+
+impl Engine {
+    /// `scratch` says where tools keep what they write while they run.
+    pub fn new(store: Arc<Store>, scratch: Scratch) -> Engine {
+        let engine = Engine {
+            tool_runner: ToolRunner::new(store.clone(), scratch),
+            mounts: Mounts::new(store.clone()),
+            store,
+            is_stopping: AtomicBool::new(false),
+        };
+        crate::settings::remote::fetch_from_configured_cache(&engine);
+        engine
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn mounts(&self) -> &Mounts {
+        &self.mounts
+    }
+
+    /// Starts one piece of work for `user`.
+    pub fn invoke<'a>(&'a self, user: &'a User, observer: &'a dyn Observer) -> Invocation<'a> {
+        Invocation {
+            engine: self,
+            store: &self.store,
+            user,
+            observer,
+            _lease: self.store.lease(),
+        }
+    }
+
+    /// Cancels the evaluations that are running, and all that start later.
+    pub fn stop(&self) {
+        self.is_stopping.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`Engine::stop`] has been called.
+    pub fn is_stopping(&self) -> bool {
+        self.is_stopping.load(Ordering::Relaxed)
+    }
+}
+
+/// One piece of work for one user, such as a command.
+///
+/// It holds a lease on the store, so nothing that it stores or finds is weeded while it lives. Keep
+/// it until its results have been shown, since they may name stored files. Do not keep it while
+/// idle: a lease also holds back the weeding of what other work has stored meanwhile.
+pub struct Invocation<'a> {
+    pub(crate) engine: &'a Engine,
+    pub(crate) store: &'a Store,
+    pub(crate) user: &'a User,
+    pub(crate) observer: &'a dyn Observer,
+    _lease: Lease<'a>,
+}
+
+impl<'a> Invocation<'a> {
+    pub fn engine(&self) -> &'a Engine {
+        self.engine
+    }
+
+    pub fn store(&self) -> &'a Store {
+        self.store
+    }
+
+    pub fn user(&self) -> &'a User {
+        self.user
+    }
+
+    /// Fails if the user has cancelled. Call it before a step that cannot be undone.
+    pub fn check_still_wanted(&self) -> Result<()> {
+        if self.observer.is_cancelled() {
+            return Err(Error::new("interrupted; nothing was changed"));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn warn(&self, message: &str) {
+        self.observer.notice(Notice::Warning(message));
+    }
+}

@@ -1,0 +1,266 @@
+//! Evaluates a [`BuildInput`] for a user.
+//!
+//! The evaluator's [`Session`] does the work, on a thread of its own. The calling thread supervises
+//! it: it passes progress and warnings to the observer, and cancels the session when the user gives
+//! up. If the user has chosen remote servers, this is also where a build starts to use them.
+
+mod options;
+pub(crate) mod threads;
+
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use vesta_bridges::{Remote, RemoteSession, Traffic};
+use vesta_evaluator::{Data, Failure, Goal, Options, Reporter, Session, Tools};
+use vesta_store::{Context, Result, Store};
+
+pub use options::EvaluationOptions;
+pub(crate) use options::{options_to_record_calls, options_to_visit_every_call};
+
+use crate::input::{BuildInput, Sources};
+use crate::{FailedEvaluation, Invocation, Notice};
+
+/// How often the supervisor reports progress and checks for cancellation. It is short enough to
+/// look immediate. The end of the evaluation wakes the supervisor at once, so it adds no delay.
+const SUPERVISION_INTERVAL: Duration = Duration::from_millis(50);
+/// How often it checks whether everything has been published to a shared cache. Nothing wakes it
+/// then, so this is added to the build's time, and is kept shorter.
+const PUBLISHING_INTERVAL: Duration = Duration::from_millis(10);
+
+/// A finished evaluation.
+pub(crate) struct Evaluated {
+    /// It knows which tools ran, and whatever else the options asked it to record.
+    pub session: Arc<Session>,
+    pub result: Result<Data, Vec<Failure>>,
+    /// What went to and from remote servers, if any were used.
+    pub traffic: Option<Traffic>,
+    /// Freeing a large evaluation takes a while, and the user should not wait for that. So the
+    /// evaluation's thread keeps its own reference to the session until this is dropped. Fields are
+    /// dropped in order, so that reference is then the last, and that thread does the freeing.
+    _release: Option<mpsc::Sender<()>>,
+}
+
+impl Evaluated {
+    /// The value, or else the failures in a form that can be reported.
+    pub(crate) fn value(&self, sources: &Sources) -> Result<Data, Box<FailedEvaluation>> {
+        match &self.result {
+            Ok(data) => Ok(data.clone()),
+            Err(_) => Err(self.failure(sources)),
+        }
+    }
+
+    /// The failures, of which there are none if it succeeded.
+    pub(crate) fn failure(&self, sources: &Sources) -> Box<FailedEvaluation> {
+        Box::new(FailedEvaluation {
+            sources: sources.clone(),
+            failures: self.result.as_ref().err().cloned().unwrap_or_default(),
+            was_cancelled: self.session.is_cancelled(),
+        })
+    }
+}
+
+/// One evaluation of one input, about to be started.
+pub(crate) struct Supervisor<'a> {
+    invocation: &'a Invocation<'a>,
+    input: &'a BuildInput,
+    /// Without one, what successful tools print is not passed on.
+    reporter: Option<&'a Reporter<'a>>,
+    fetches_files: bool,
+}
+
+impl<'a> Supervisor<'a> {
+    pub(crate) fn new(invocation: &'a Invocation<'a>, input: &'a BuildInput) -> Self {
+        Supervisor {
+            invocation,
+            input,
+            reporter: None,
+            fetches_files: false,
+        }
+    }
+
+    /// Passes what successful tools print, such as compilers' warnings, on to the observer.
+    pub(crate) fn showing_tool_output(mut self, reporter: &'a Reporter<'a>) -> Self {
+        self.reporter = Some(reporter);
+        self
+    }
+
+    /// Downloads the result's files before returning. Otherwise those that came from a shared cache
+    /// stay there until something reads them.
+    pub(crate) fn fetching_files(mut self) -> Self {
+        self.fetches_files = true;
+        self
+    }
+
+    /// Evaluates with whatever remote servers the user has chosen.
+    pub(crate) fn evaluate(&self, options: Options) -> Result<Evaluated> {
+        match crate::settings::remote::chosen_servers(self.invocation)? {
+            Some(remote) => self.evaluate_with_servers(remote, options),
+            None => {
+                let package = self.input.sources.package.clone();
+                let tools = self.invocation.engine.tool_runner.for_build(package, None);
+                self.evaluate_with_tools(tools, options)
+            }
+        }
+    }
+
+    /// Evaluates with `tools`, and no remote server.
+    pub(crate) fn evaluate_with_tools(
+        &self,
+        tools: Arc<dyn Tools>,
+        options: Options,
+    ) -> Result<Evaluated> {
+        let session = Session::new(self.invocation.engine.store.clone(), tools, options);
+        self.supervise(session, None)
+    }
+
+    fn evaluate_with_servers(&self, remote: Remote, mut options: Options) -> Result<Evaluated> {
+        let engine = self.invocation.engine;
+        options.remote_jobs = remote.jobs;
+        let servers = engine.tool_runner.start_remote_session(remote)?;
+        let new_session = || {
+            let package = self.input.sources.package.clone();
+            let tools = engine.tool_runner.for_build(package, Some(servers.clone()));
+            Session::new(engine.store.clone(), tools, options.clone())
+        };
+
+        let mut evaluated = self.supervise(new_session(), Some(&servers))?;
+        // If the shared cache could not supply a file that one of its hits named, the results that
+        // rest on those hits are of no use. A second evaluation makes them without.
+        if !evaluated.session.is_cancelled() && servers.must_start_again()? {
+            let session = new_session();
+            session.continue_from(&evaluated.session);
+            evaluated = self.supervise(session, Some(&servers))?;
+        }
+        self.wait_until_published(&servers);
+        self.pass_on_warnings(&evaluated.session, Some(&servers));
+        evaluated.traffic = Some(servers.traffic());
+        Ok(evaluated)
+    }
+
+    /// Results go to the shared cache in the background, and the last may still be on their way.
+    fn wait_until_published(&self, servers: &RemoteSession) {
+        let total = servers.unpublished();
+        loop {
+            let waiting = servers.unpublished();
+            if waiting == 0 {
+                return;
+            }
+            let done = total.saturating_sub(waiting);
+            self.invocation.observer.progress(done, total, "publishing");
+            if self.is_unwanted() {
+                servers.cancel();
+            }
+            std::thread::sleep(PUBLISHING_INTERVAL);
+        }
+    }
+
+    /// Runs `session` on another thread, and stays with it until it ends.
+    fn supervise(
+        &self,
+        session: Arc<Session>,
+        servers: Option<&RemoteSession>,
+    ) -> Result<Evaluated> {
+        let goal = match &self.input.goal {
+            Ok(goal) => goal.clone(),
+            Err(failure) => {
+                return Ok(Evaluated {
+                    session,
+                    result: Err(vec![failure.clone()]),
+                    traffic: None,
+                    _release: None,
+                });
+            }
+        };
+        let (send_result, results) = mpsc::channel();
+        let (release, released) = mpsc::channel();
+        let its_session = session.clone();
+        let store = self.invocation.engine.store.clone();
+        let fetches_files = self.fetches_files && servers.is_some();
+        threads::start_thread(move || {
+            let fetch_into = fetches_files.then_some(&*store);
+            let result = evaluate_goal(&its_session, &goal, fetch_into);
+            if send_result.send(result).is_ok() {
+                let _ = released.recv();
+            }
+        })
+        .doing("start a thread")?;
+
+        let result = self.wait_for_result(&results, &session, servers);
+        Ok(Evaluated {
+            session,
+            result,
+            traffic: None,
+            _release: Some(release),
+        })
+    }
+
+    fn wait_for_result<T>(
+        &self,
+        results: &mpsc::Receiver<T>,
+        session: &Session,
+        servers: Option<&RemoteSession>,
+    ) -> T {
+        loop {
+            let received = results.recv_timeout(SUPERVISION_INTERVAL);
+            self.pass_on_warnings(session, servers);
+            match received {
+                Ok(result) => return result,
+                Err(mpsc::RecvTimeoutError::Disconnected) => {
+                    panic!("the evaluation's thread has panicked")
+                }
+                Err(mpsc::RecvTimeoutError::Timeout) => {}
+            }
+            if self.is_unwanted() {
+                session.cancel();
+                if let Some(servers) = servers {
+                    servers.cancel();
+                }
+            } else {
+                self.pass_on_progress(session);
+            }
+        }
+    }
+
+    fn is_unwanted(&self) -> bool {
+        self.invocation.observer.is_cancelled() || self.invocation.engine.is_stopping()
+    }
+
+    fn pass_on_warnings(&self, session: &Session, servers: Option<&RemoteSession>) {
+        if let Some(reporter) = self.reporter {
+            for output in &session.take_warnings() {
+                let notice = Notice::ToolOutput { output, reporter };
+                self.invocation.observer.notice(notice);
+            }
+        }
+        if let Some(servers) = servers {
+            for warning in servers.take_warnings() {
+                self.invocation.warn(&warning);
+            }
+        }
+    }
+
+    fn pass_on_progress(&self, session: &Session) {
+        let progress = session.progress();
+        let total = progress.done + progress.running.len() as u64 + progress.expected;
+        let doing = if progress.running.is_empty() {
+            "evaluating".into()
+        } else {
+            progress.running.join(", ")
+        };
+        let observer = self.invocation.observer;
+        observer.progress(progress.done, total.max(1), &doing);
+    }
+}
+
+/// Evaluates `goal`, and then downloads the result's remote files if there is a store for them.
+fn evaluate_goal(
+    session: &Arc<Session>,
+    goal: &Goal,
+    fetch_into: Option<&Store>,
+) -> Result<Data, Vec<Failure>> {
+    let data = session.evaluate(goal)?;
+    if let Some(store) = fetch_into {
+        data.fetch(store).map_err(|error| vec![error.into()])?;
+    }
+    Ok(data)
+}

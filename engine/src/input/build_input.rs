@@ -1,0 +1,180 @@
+//! What gets evaluated: a working directory, a model in one, a version, or an expression.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use vesta_evaluator::{Failure, Goal, MAIN_MODEL, Place, Resolver, Wanted};
+use vesta_store::text::show_path;
+use vesta_store::{Context, Digest, Error, Node, Result, Store, Uid, Version};
+use vesta_store::{WorkingDirectory, join_path};
+
+use super::argument::{Argument, working_directory};
+use super::sources::Sources;
+use crate::Invocation;
+
+/// A model with all of its files in the repository, ready to be evaluated.
+#[derive(Clone)]
+pub(crate) struct BuildInput {
+    pub sources: Sources,
+    /// The failure, if the model could not be resolved. It is kept here, and not returned at once,
+    /// so that a build records and reports it as it does any other failure of a model.
+    pub goal: Result<Goal, Failure>,
+}
+
+/// The goal of evaluating all of `model`.
+pub(crate) fn goal_for(model: Result<Uid, Failure>, place: Place) -> Result<Goal, Failure> {
+    Ok(Goal {
+        model: model?,
+        place,
+        expression: None,
+        target: Vec::new(),
+        wanted: Wanted::Value,
+    })
+}
+
+impl BuildInput {
+    /// The model that `name` stands for. That of a directory is its `build.ves`.
+    pub(crate) fn named(invocation: &Invocation, name: &Path) -> Result<BuildInput> {
+        match Argument::find(invocation, name)? {
+            Argument::Directory(path) => Self::in_directory(invocation, &path, MAIN_MODEL.as_ref()),
+            Argument::File(path) => Self::of_file(invocation, &path),
+            Argument::Version { version, below } => {
+                Self::of_version(invocation.store, &version, below.as_bytes())
+            }
+        }
+    }
+
+    /// An expression, taken as a model. If it names files, they are those of the user's directory.
+    pub(crate) fn of_expression(invocation: &Invocation, text: &[u8]) -> Result<BuildInput> {
+        let resolve = |resolver: &mut Resolver| {
+            let model = resolver.loose_model(Place::of_expression(), text);
+            goal_for(model, Place::of_expression())
+        };
+        if Resolver::needs_directory(text) {
+            return Self::from_snapshot(invocation, &invocation.user.directory, resolve);
+        }
+        let store = invocation.store;
+        let mut resolver = Resolver::of_snapshot(store, empty_tree(store)?, None);
+        let goal = resolve(&mut resolver);
+        let sources = Sources {
+            imports: resolver.imports().clone(),
+            package: "an expression".into(),
+            ..Sources::default()
+        };
+        Ok(BuildInput { sources, goal })
+    }
+
+    /// Narrows the goal to one part of the result. `target` is a path, such as `debug/hello`.
+    pub(crate) fn with_target(mut self, target: Option<&OsStr>, wanted: Wanted) -> BuildInput {
+        if let Ok(goal) = &mut self.goal {
+            let path = target.unwrap_or_default().as_bytes();
+            goal.target = path
+                .split(|&byte| byte == b'/')
+                .filter(|name| !matches!(*name, b"" | b"."))
+                .map(Vec::from)
+                .collect();
+            goal.wanted = wanted;
+        }
+        self
+    }
+
+    /// The names that lead to the wanted part of the result.
+    pub(crate) fn target(&self) -> &[Vec<u8>] {
+        match &self.goal {
+            Ok(goal) => &goal.target,
+            Err(_) => &[],
+        }
+    }
+
+    /// The model at the path `below` in `version`.
+    fn of_version(store: &Store, version: &Version, below: &[u8]) -> Result<BuildInput> {
+        let path = match store.node_at(version.tree, below)? {
+            Some(Node::Directory(_)) => join_path(below, MAIN_MODEL.as_bytes()),
+            _ => below.to_vec(),
+        };
+        let mut resolver = Resolver::of_version(store, version);
+        let goal = goal_for(resolver.model(&path), resolver.place(&path));
+        let sources = Sources {
+            directory: None,
+            version: Some(version.name.clone()),
+            imports: resolver.imports().clone(),
+            package: version.name.package.to_string(),
+        };
+        Ok(BuildInput { sources, goal })
+    }
+
+    /// The model in the file at `path`, which may or may not lie in a working directory.
+    fn of_file(invocation: &Invocation, path: &Path) -> Result<BuildInput> {
+        let path = path.canonicalize().at("read", path)?;
+        let parent = path.parent().unwrap_or(&path);
+        if let Some(root) = WorkingDirectory::enclosing(parent) {
+            let model = path.strip_prefix(root).unwrap_or(&path);
+            return Self::in_directory(invocation, root, model);
+        }
+        if !path.is_file() || path.extension() != Some("ves".as_ref()) {
+            return Err(Error::new(format!("{} is not a model", show_path(&path)))
+                .hint("a model is a file that ends in .ves"));
+        }
+        let name = Path::new(path.file_name().unwrap_or_default());
+        let text = Resolver::read_file(&path)?;
+        if Resolver::needs_directory(&text) {
+            return Self::in_directory(invocation, parent, name);
+        }
+
+        // The model names no file, so its directory is not snapshotted. It could be a large one,
+        // such as /tmp, that has nothing to do with the model.
+        let empty = empty_tree(invocation.store)?;
+        let mut resolver = Resolver::of_snapshot(invocation.store, empty, None);
+        let place = resolver.place(name.as_os_str().as_bytes());
+        let goal = goal_for(resolver.loose_model(place.clone(), &text), place);
+        let sources = Sources {
+            directory: Some((parent.into(), empty)),
+            version: None,
+            imports: resolver.imports().clone(),
+            package: show_path(name),
+        };
+        Ok(BuildInput { sources, goal })
+    }
+
+    /// The model at the relative path `model` in the directory `root`.
+    fn in_directory(invocation: &Invocation, root: &Path, model: &Path) -> Result<BuildInput> {
+        // This is checked first, or a command typed in the wrong place would snapshot all of
+        // somebody's home directory before it failed.
+        if root.join(model).symlink_metadata().is_err() {
+            let message = format!("there is no {} in {}", show_path(model), show_path(root));
+            return Err(Error::new(message).hint("`vesta new DIR` writes one"));
+        }
+        let model = model.as_os_str().as_bytes();
+        Self::from_snapshot(invocation, root, |resolver| {
+            goal_for(resolver.model(model), resolver.place(model))
+        })
+    }
+
+    /// Snapshots the directory `root`, and has `resolve` find the goal in it.
+    fn from_snapshot(
+        invocation: &Invocation,
+        root: &Path,
+        resolve: impl FnOnce(&mut Resolver) -> Result<Goal, Failure>,
+    ) -> Result<BuildInput> {
+        let store = invocation.store;
+        let directory = working_directory(invocation, root)?;
+        let snapshot = directory.quick_snapshot(store)?;
+        let base = directory.base(store, None)?;
+        let mut resolver = Resolver::of_snapshot(store, snapshot, base.as_ref());
+        let goal = resolve(&mut resolver);
+
+        let mut sources = Sources::of_directory(&directory, snapshot);
+        sources.imports = resolver.imports().clone();
+        if let Some(base) = base
+            && base.tree == snapshot
+        {
+            sources.version = Some(base.name);
+        }
+        Ok(BuildInput { sources, goal })
+    }
+}
+
+fn empty_tree(store: &Store) -> Result<Digest> {
+    store.put_tree(&Default::default())
+}
