@@ -7,6 +7,7 @@
 //! a value. While it works, it reports progress and warnings to the front end's [`Observer`], which
 //! can also cancel it.
 
+pub mod building;
 mod engine;
 mod error;
 mod evaluation;
@@ -14,6 +15,7 @@ mod input;
 mod mounts;
 mod observer;
 pub mod settings;
+pub mod upkeep;
 mod user;
 
 pub use engine::{Engine, Invocation};
@@ -27,5 +29,7 @@ pub use user::User;
 /// What only Vesta's own server needs. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::building::shell::{FailedTool, ShellConsole};
     pub use crate::evaluation::threads::start_thread;
+    pub use crate::upkeep::size_limit::keep_to_size_limit;
 }

@@ -1,0 +1,22 @@
+//! Building, and the other things that start with a build: testing, running a program, watching a
+//! directory, writing `compile_commands.json`, and opening a shell in a failed tool's sandbox.
+//!
+//! Each makes a `BuildInput` of what the user named, evaluates it, and does something with the
+//! value. `records` keeps what was built, for [`crate::explaining`] to answer questions about.
+
+mod build;
+mod compile_commands;
+mod program;
+pub(crate) mod records;
+pub(crate) mod shell;
+mod test;
+mod watch;
+
+pub use build::{BuildRequest, BuildTimes, Built, PlainValue, build};
+pub use compile_commands::{CompileCommandsFile, write_compile_commands};
+pub use program::build_program;
+pub use test::{CaseOutcome, TestCase, TestReport, TestRequest, test};
+pub use watch::DirectoryWatcher;
+
+/// The directory in a working directory that results are shipped to.
+const DEFAULT_OUT: &str = "vesta-out";

@@ -1,0 +1,129 @@
+//! Runs the tests that a model has under its name `tests`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use vesta_evaluator::{Options, Reporter, TestOutcome, TestResult, ToolRecord, Wanted};
+use vesta_store::Result;
+
+use super::records::BuildRecord;
+use crate::evaluation::Supervisor;
+use crate::input::{BuildInput, Sources};
+use crate::{EngineError, EvaluationOptions, Invocation};
+
+/// Which tests to run.
+#[non_exhaustive]
+pub struct TestRequest {
+    /// A directory, a model's file or a version.
+    pub input: PathBuf,
+    /// The only test, or group of tests, to run.
+    pub target: Option<OsString>,
+    /// The time-out for each test that has none of its own.
+    pub timeout: Duration,
+    /// Tests always go on after a failure, whatever this says.
+    pub options: EvaluationOptions,
+}
+
+impl TestRequest {
+    /// A request for all tests of `input`, with the usual options.
+    pub fn new(input: impl Into<PathBuf>, timeout: Duration) -> TestRequest {
+        TestRequest {
+            input: input.into(),
+            target: None,
+            timeout,
+            options: EvaluationOptions::default(),
+        }
+    }
+}
+
+#[non_exhaustive]
+pub struct TestReport {
+    pub sources: Sources,
+    pub cases: Vec<TestCase>,
+    /// How many tools really ran, those that built the tests included.
+    pub tools_run: u64,
+}
+
+/// One test, and how it went.
+#[non_exhaustive]
+pub struct TestCase {
+    /// Its path within the model's `tests`.
+    pub name: String,
+    pub outcome: CaseOutcome,
+    /// How long its tool took. `None` if no tool ran for it.
+    pub time: Option<Duration>,
+    /// Whether it passed earlier with the same inputs, and so did not run.
+    pub is_cached: bool,
+    /// What it printed, or why it could not be built. It is safe to show, and has no colours.
+    pub output: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum CaseOutcome {
+    Passed,
+    /// With this exit status.
+    Failed(i64),
+    TimedOut,
+    /// It could not be built.
+    Broken,
+}
+
+/// Runs the tests. One that fails or cannot be built is a case in the report. An `Err` means that
+/// the model's tests could not even be listed, or that the run was cancelled.
+pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport, EngineError> {
+    invocation.store.keep_reserve()?;
+    let input = BuildInput::named(invocation, &request.input)?
+        .with_target(request.target.as_deref(), Wanted::Tests);
+    let reporter = input.sources.plain_reporter(invocation);
+    let options = Options {
+        keep_going: true,
+        test_timeout: Some(request.timeout),
+        ..request.options.for_session()
+    };
+    let evaluated = Supervisor::new(invocation, &input)
+        .showing_tool_output(&reporter)
+        .fetching_files()
+        .evaluate(options)?;
+    let record = BuildRecord::save(invocation.store, &input, &evaluated.session);
+    evaluated.value(&input.sources)?;
+
+    let results = evaluated.session.tests().into_iter();
+    let cases = results.map(|result| case_of(result, &record.tools, &reporter));
+    Ok(TestReport {
+        cases: cases.collect(),
+        sources: record.sources,
+        tools_run: record.counts.tools_run,
+    })
+}
+
+/// Joins a test's result with the record of its tool, if that ran in this build.
+fn case_of(result: TestResult, tools: &[ToolRecord], reporter: &Reporter) -> TestCase {
+    // The tools that built the test have the same target, but only the test itself may fail.
+    let run = tools
+        .iter()
+        .rfind(|tool| tool.is_unchecked && tool.target == result.name);
+    let (outcome, output) = match &result.verdict {
+        TestOutcome::Broken(failure) => (CaseOutcome::Broken, reporter.failure(failure)),
+        TestOutcome::Ran(status, streams) => {
+            let outcome = if *status == 0 {
+                CaseOutcome::Passed
+            } else if run.is_some_and(|run| run.timed_out) {
+                CaseOutcome::TimedOut
+            } else {
+                CaseOutcome::Failed(*status)
+            };
+            (outcome, reporter.streams(streams))
+        }
+    };
+    // A test that is just a boolean has no streams. It never runs a tool, and so is not "cached".
+    let is_passed_tool =
+        matches!(&result.verdict, TestOutcome::Ran(0, streams) if !streams.is_empty());
+    TestCase {
+        name: result.name,
+        outcome,
+        time: run.map(|run| run.ended - run.started),
+        is_cached: is_passed_tool && run.is_none(),
+        output,
+    }
+}

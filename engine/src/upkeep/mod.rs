@@ -1,0 +1,12 @@
+//! Keeps the repository whole and small, and checks that the machine can run Vesta.
+
+mod doctor;
+mod repair;
+pub(crate) mod size_limit;
+mod statistics;
+mod weed;
+
+pub use doctor::{MachineCheck, check_machine};
+pub use repair::{RepairReport, repair};
+pub use statistics::{CacheStatistics, Statistics, statistics};
+pub use weed::weed;
