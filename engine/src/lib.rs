@@ -11,6 +11,7 @@ pub mod building;
 mod engine;
 mod error;
 mod evaluation;
+pub mod explaining;
 mod input;
 mod mounts;
 mod observer;

@@ -1,0 +1,12 @@
+//! Answers to questions about builds: why tools ran, where a name got its value, what a file was
+//! made from, and what a model imports.
+
+mod imports;
+mod name_origins;
+mod provenance;
+mod why;
+
+pub use imports::{Import, ImportTree, import_tree};
+pub use name_origins::{NameOrigin, name_origins};
+pub use provenance::{Provenance, Toolchain, provenance};
+pub use why::{LastBuild, last_build};
