@@ -12,12 +12,14 @@ mod engine;
 mod error;
 mod evaluation;
 pub mod explaining;
+pub mod importing;
 mod input;
 mod mounts;
 mod observer;
 pub mod settings;
 pub mod upkeep;
 mod user;
+pub mod versions;
 
 pub use engine::{Engine, Invocation};
 pub use error::{EngineError, FailedEvaluation, UnresolvedModel};

@@ -1,0 +1,254 @@
+//! Copies trees and blobs from a git repository into the store.
+//!
+//! It reads them through the user's own `git`, which knows every format that a repository can have.
+//! One `git cat-file --batch` process serves the whole import.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
+use std::process::{Child, ChildStdout, Command, Stdio};
+use std::rc::Rc;
+
+use vesta_store::{Blob, Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store};
+use vesta_store::{check_file_name, is_never_versioned, join_path};
+
+use crate::User;
+
+pub(super) const INSTALL_GIT: &str = "install git";
+
+/// How a Git LFS pointer file starts.
+const LFS_POINTER: &[u8] = b"version https://git-lfs.github.com/spec/";
+/// Git LFS keeps its pointers below this size, so no larger file has to be read a second time.
+const MAX_POINTER_BYTES: u64 = 1024;
+
+/// The bits of a tree entry's mode that give its type, and their values.
+const TYPE_BITS: u32 = 0o170000;
+const DIRECTORY: u32 = 0o040000;
+const LINK: u32 = 0o120000;
+const SUBMODULE: u32 = 0o160000;
+const EXECUTABLE_BIT: u32 = 0o100;
+
+/// Why a version does not hold a path as git meant it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Omission {
+    /// It is an empty directory in the version.
+    Submodule,
+    /// The version has the pointer, and not the file that it points to.
+    LfsPointer,
+    /// It is left out, since no version holds a name such as `.git`.
+    ReservedName,
+    /// It is left out, since no directory can hold the name, or holds it twice.
+    ImpossibleName,
+}
+
+/// A git tree that is in the store.
+pub(super) struct ImportedTree {
+    pub digest: Digest,
+    /// By their paths below this tree.
+    pub omissions: Vec<(Vec<u8>, Omission)>,
+}
+
+#[derive(Clone, Copy)]
+struct ImportedBlob {
+    contents: Blob,
+    is_lfs_pointer: bool,
+}
+
+/// The objects of one git repository. Each is copied once, however many commits have it.
+pub(super) struct GitObjects<'a> {
+    store: &'a Store,
+    process: Child,
+    answers: BufReader<ChildStdout>,
+    /// What has been copied, by git's IDs.
+    trees: HashMap<String, Rc<ImportedTree>>,
+    blobs: HashMap<String, ImportedBlob>,
+}
+
+/// `git`, set up to work on the repository in `directory`.
+pub(super) fn git_command(user: &User, directory: &Path) -> Command {
+    let mut command = Command::new("git");
+    // This process has the environment of whoever started it, whose `GIT_DIR` may name another
+    // repository.
+    command
+        .env_clear()
+        .envs(user.variables_among(&["PATH", "HOME"]))
+        .env("LC_ALL", "C");
+    command.arg("-C").arg(directory).stdin(Stdio::null());
+    command
+}
+
+impl<'a> GitObjects<'a> {
+    pub(super) fn open(store: &'a Store, user: &User, directory: &Path) -> Result<Self> {
+        let mut process = git_command(user, directory)
+            .args(["cat-file", "--batch"])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .doing("run git")
+            .map_err(|error| error.hint(INSTALL_GIT))?;
+        Ok(GitObjects {
+            store,
+            answers: BufReader::new(process.stdout.take().expect("it is piped")),
+            process,
+            trees: HashMap::new(),
+            blobs: HashMap::new(),
+        })
+    }
+
+    /// Copies a commit's top directory, with all that is in it.
+    pub(super) fn import_tree(&mut self, id: &str) -> Result<Rc<ImportedTree>> {
+        self.import_tree_at(id, 0)
+    }
+
+    fn import_tree_at(&mut self, id: &str, depth: usize) -> Result<Rc<ImportedTree>> {
+        if let Some(known) = self.trees.get(id) {
+            return Ok(known.clone());
+        }
+        if depth > MAX_TREE_DEPTH {
+            let message = format!("the history has directories more than {MAX_TREE_DEPTH} deep");
+            return Err(Error::new(message));
+        }
+        let mut listing = Vec::new();
+        self.read(id, "tree", |object| {
+            object.read_to_end(&mut listing).doing("read git's output")
+        })?;
+
+        let mut entries = BTreeMap::new();
+        let mut omissions = Vec::new();
+        let mut rest = &listing[..];
+        while !rest.is_empty() {
+            // IDs are SHA-1 or SHA-256. The tree's own, in hex, shows how long they are.
+            let Some(entry) = GitTreeEntry::take(&mut rest, id.len() / 2) else {
+                let message = format!("git's tree {id} is malformed");
+                return Err(Error::new(message).hint("`git fsck` may say how"));
+            };
+            let name = entry.name.to_vec();
+            if check_file_name(&name).is_err() || entries.contains_key(&name) {
+                omissions.push((name, Omission::ImpossibleName));
+            } else if is_never_versioned(&name.to_ascii_lowercase()) {
+                // The case is ignored because some filesystems take `.GIT` for `.git`.
+                omissions.push((name, Omission::ReservedName));
+            } else {
+                entries.insert(name, self.import_entry(&entry, depth, &mut omissions)?);
+            }
+        }
+        let digest = self.store.put_source_tree(&entries)?;
+        let tree = Rc::new(ImportedTree { digest, omissions });
+        self.trees.insert(id.into(), tree.clone());
+        Ok(tree)
+    }
+
+    /// Copies what `entry` names, and adds to `omissions` whatever is lost in that.
+    fn import_entry(
+        &mut self,
+        entry: &GitTreeEntry,
+        depth: usize,
+        omissions: &mut Vec<(Vec<u8>, Omission)>,
+    ) -> Result<Node> {
+        match entry.mode & TYPE_BITS {
+            SUBMODULE => {
+                omissions.push((entry.name.to_vec(), Omission::Submodule));
+                Ok(Node::Directory(self.store.put_tree(&BTreeMap::new())?))
+            }
+            DIRECTORY => {
+                let tree = self.import_tree_at(&entry.id, depth + 1)?;
+                for (path, omission) in &tree.omissions {
+                    omissions.push((join_path(entry.name, path), *omission));
+                }
+                Ok(Node::Directory(tree.digest))
+            }
+            LINK => Ok(Node::File(
+                FileKind::Link,
+                self.import_blob(&entry.id)?.contents,
+            )),
+            _ => {
+                let blob = self.import_blob(&entry.id)?;
+                if blob.is_lfs_pointer {
+                    omissions.push((entry.name.to_vec(), Omission::LfsPointer));
+                }
+                let kind = if entry.mode & EXECUTABLE_BIT == 0 {
+                    FileKind::Plain
+                } else {
+                    FileKind::Executable
+                };
+                Ok(Node::File(kind, blob.contents))
+            }
+        }
+    }
+
+    fn import_blob(&mut self, id: &str) -> Result<ImportedBlob> {
+        if let Some(known) = self.blobs.get(id) {
+            return Ok(*known);
+        }
+        let store = self.store;
+        let contents = self.read(id, "blob", |object| {
+            store.put_stream(object, "git's output")
+        })?;
+        let is_lfs_pointer =
+            contents.size <= MAX_POINTER_BYTES && store.read(contents)?.starts_with(LFS_POINTER);
+        let blob = ImportedBlob {
+            contents,
+            is_lfs_pointer,
+        };
+        self.blobs.insert(id.into(), blob);
+        Ok(blob)
+    }
+
+    /// Asks git for the object `id`, which must be of the type `kind`. `consume` must read it all.
+    fn read<T>(
+        &mut self,
+        id: &str,
+        kind: &str,
+        consume: impl FnOnce(&mut dyn Read) -> Result<T>,
+    ) -> Result<T> {
+        let missing = || {
+            Error::new(format!("git cannot give the {kind} {id}")).hint("`git fsck` may say why")
+        };
+        let requests = self.process.stdin.as_mut().expect("it is piped");
+        writeln!(requests, "{id}").map_err(|_| missing())?;
+
+        // The answer is the line `ID TYPE SIZE`, that many bytes, and a line end.
+        let mut heading = String::new();
+        self.answers
+            .read_line(&mut heading)
+            .map_err(|_| missing())?;
+        let size = heading.trim_end().strip_prefix(&format!("{id} {kind} "));
+        let size = size
+            .and_then(|size| size.parse().ok())
+            .ok_or_else(missing)?;
+        let value = consume(&mut self.answers.by_ref().take(size))?;
+        // If git died in the middle of the object, this read is what fails.
+        self.answers.read_exact(&mut [0]).map_err(|_| missing())?;
+        Ok(value)
+    }
+}
+
+impl Drop for GitObjects<'_> {
+    fn drop(&mut self) {
+        if self.process.kill().is_ok() {
+            let _ = self.process.wait();
+        }
+    }
+}
+
+struct GitTreeEntry<'a> {
+    mode: u32,
+    name: &'a [u8],
+    /// In hex.
+    id: String,
+}
+
+impl<'a> GitTreeEntry<'a> {
+    /// Takes the first entry off `listing`. An entry is an octal mode, a space, a name, a zero byte
+    /// and an ID of `id_bytes` bytes.
+    fn take(listing: &mut &'a [u8], id_bytes: usize) -> Option<Self> {
+        let space = listing.iter().position(|&byte| byte == b' ')?;
+        let zero = listing.iter().position(|&byte| byte == 0)?;
+        let mode = u32::from_str_radix(str::from_utf8(&listing[..space]).ok()?, 8).ok()?;
+        let name = listing.get(space + 1..zero)?;
+        let (id, rest) = listing[zero + 1..].split_at_checked(id_bytes)?;
+        *listing = rest;
+        let id = id.iter().map(|byte| format!("{byte:02x}")).collect();
+        Some(GitTreeEntry { mode, name, id })
+    }
+}
