@@ -6,6 +6,41 @@
 //! and passes that to one of the functions in the modules below. The function returns its result as
 //! a value. While it works, it reports progress and warnings to the front end's [`Observer`], which
 //! can also cancel it.
+//!
+//! | Module | What a user does with it |
+//! |---|---|
+//! | [`building`] | Builds, tests and runs; watches a directory; writes `compile_commands.json` |
+//! | [`explaining`] | Asks why tools ran, where a name was bound, and what a file was made from |
+//! | [`versions`] | Advances, branches, merges and compares versions |
+//! | [`importing`] | Brings in a git history, or the machine's programs |
+//! | [`models`] | Writes, formats, updates, checks and evaluates models |
+//! | [`upkeep`] | Repairs, weeds and measures the repository, and checks the machine |
+//! | [`settings`] | Reads and changes the repository's settings |
+//!
+//! Two private modules serve them all. `input` turns what the user named into a model to evaluate,
+//! and `evaluation` evaluates it while keeping the observer informed.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use vesta_engine::models::{self, Question};
+//! use vesta_engine::{Engine, EvaluationOptions, Silent, User};
+//!
+//! let repository = tempfile::tempdir()?;
+//! let store = Arc::new(vesta_store::Store::open(repository.path())?);
+//! let engine = Engine::new(store, vesta_bridges::Scratch::Memory);
+//! let user = User::new(std::env::current_dir()?);
+//!
+//! let invocation = engine.invoke(&user, &Silent);
+//! let question = Question::Expression(b"plus(1, 2)");
+//! let value = models::evaluate(&invocation, question, &EvaluationOptions::default())?;
+//! assert_eq!(value.to_json(engine.store())?, 3);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! The sandbox starts its helper by running the current program again. So a program that runs tools
+//! must call [`vesta_bridges::helper_main`] when its only argument is
+//! [`vesta_bridges::HELPER_FLAG`].
 
 pub mod building;
 mod engine;
@@ -14,6 +49,7 @@ mod evaluation;
 pub mod explaining;
 pub mod importing;
 mod input;
+pub mod models;
 mod mounts;
 mod observer;
 pub mod settings;

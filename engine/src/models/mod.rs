@@ -1,0 +1,17 @@
+//! Work on models themselves: writing a first one, formatting, moving imports to newer versions,
+//! checking, and evaluating expressions.
+
+mod check;
+mod evaluate;
+mod files;
+mod first_model;
+mod format;
+mod new;
+mod survey;
+mod update;
+
+pub use check::{CheckReport, check};
+pub use evaluate::{PreparedQuestion, Question, evaluate};
+pub use format::{FormatMode, FormatReport, format};
+pub use new::new_model;
+pub use update::{ImportMove, UpdateReport, UpdateRequest, update_imports};
