@@ -1,51 +1,30 @@
-//! `vesta capture`: a version made from the machine's programs.
+//! `vesta capture`: makes a version of the machine's programs or libraries.
 
-use std::os::unix::ffi::OsStrExt;
+use vesta::arguments::CaptureArgs;
+use vesta_engine::Invocation;
+use vesta_engine::importing::{CaptureRequest, capture};
 
-use vesta::arguments::Capture;
-use vesta_bridges::{Wishes, capture, capture_library};
-use vesta_store::text::show;
-use vesta_store::{Draft, Imports, Result, Store};
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::report_saved;
 
-use crate::connection::Client;
-use crate::output::wording::report_version;
-
-pub(super) fn run(store: &Store, client: &Client, arguments: &Capture) -> Result<()> {
-    let package = arguments.package.parse()?;
-    let Capture {
-        programs,
-        paths,
-        shell,
-        libraries,
-        ..
-    } = arguments;
-    let tree = match libraries.is_empty() {
-        true => capture(
-            store,
-            &client.machine(),
-            &Wishes {
-                programs,
-                paths,
-                shell: *shell,
-            },
-        )?,
-        false => capture_library(store, &client.machine(), libraries, arguments.shared)?,
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    args: &CaptureArgs,
+) -> CommandResult {
+    let request = if args.libraries.is_empty() {
+        CaptureRequest::Tools {
+            programs: &args.programs,
+            paths: &args.paths,
+            shell: args.shell,
+        }
+    } else {
+        CaptureRequest::Libraries {
+            names: &args.libraries,
+            shared: args.shared,
+        }
     };
-    let names = programs
-        .iter()
-        .map(|name| &**name)
-        .chain(paths.iter().map(|path| path.as_os_str()));
-    let names = names.chain(libraries.iter().map(AsRef::as_ref));
-    let message = format!(
-        "Capture {}",
-        names
-            .map(|name| show(name.as_bytes()))
-            .collect::<Vec<_>>()
-            .join(" ")
-    );
-    client.check_still_wanted()?;
-    let draft = Draft::new(tree, Imports::new(), client.author(), message);
-    let (version, is_new) = store.advance(&package, draft, |_| Ok(()))?;
-    report_version(client, &version, is_new);
-    Ok(())
+    report_saved(client, &capture(invocation, &args.package, request)?);
+    Ok(Exit::SUCCESS)
 }

@@ -1,50 +1,46 @@
-//! `vesta check`: whether a system's parts fit their declarations.
+//! `vesta check`: says whether a system's parts fit their declarations.
 
 use std::path::Path;
 
 use serde_json::json;
-use vesta::protocol::FAILURE;
-use vesta_evaluator::{Checked, check};
-use vesta_store::Result;
+use vesta_engine::models::check;
+use vesta_engine::{EvaluationOptions, Invocation};
 
-use crate::connection::Client;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::failures::failures_json;
 use crate::output::wording::counted;
-use crate::server::Server;
-use crate::server::subject::Subject;
 
-pub(super) fn run(server: &Server, client: &Client, name: &Path, uses_cache: bool) -> Result<u8> {
-    let Subject { sources, goal } = Subject::named(server, client, name)?;
-    let unresolved = |failure| Checked {
-        unreadable: vec![failure],
-        ..Checked::default()
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    input: &Path,
+    no_cache: bool,
+) -> CommandResult {
+    let mut options = EvaluationOptions::default();
+    options.no_cache = no_cache;
+    let report = check(invocation, input, &options)?;
+
+    let reporter = report.sources.reporter(invocation);
+    for failure in &report.failures {
+        client.say(reporter.failure(failure));
+    }
+    client.report_json(json!({
+        "ok": report.failures.is_empty(),
+        "models_checked": report.models_checked,
+        "models_cached": report.models_cached,
+        "steps": report.steps,
+        "errors": failures_json(&reporter, &report.failures),
+    }));
+    let state = match report.failures.len() {
+        0 => "checks".into(),
+        errors => format!("has {}", counted(errors as u64, "error")),
     };
-    let checked = goal.map_or_else(unresolved, |goal| {
-        check(&server.store, &goal, uses_cache, false)
-    });
-    let (reporter, failures) = (
-        sources.reporter(server, client),
-        [checked.unreadable, checked.contradictions].concat(),
-    );
-    failures
-        .iter()
-        .for_each(|failure| client.say(reporter.failure(failure)));
-    let json = json!({
-        "ok": failures.is_empty(),
-        "models_checked": checked.models_checked,
-        "models_cached": checked.models_cached,
-        "steps": checked.steps,
-        "errors": failures.iter().map(|failure| reporter.failure_json(failure)).collect::<Vec<_>>(),
-    });
-    client.report(json, []);
-    let verdict = if failures.is_empty() {
-        "checks".into()
-    } else {
-        format!("has {}", counted(failures.len() as u64, "error"))
-    };
-    let (name, fresh) = (sources.name(), counted(checked.models_checked, "model"));
     client.say(format!(
-        "{name} {verdict}: {fresh} checked, {} known to be sound",
-        checked.models_cached
+        "{} {state}: {} checked, {} known to be sound",
+        report.sources.name(),
+        counted(report.models_checked, "model"),
+        report.models_cached
     ));
-    Ok(if failures.is_empty() { 0 } else { FAILURE })
+    Ok(Exit::success_if(report.failures.is_empty()))
 }

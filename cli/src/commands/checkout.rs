@@ -1,22 +1,27 @@
-//! `vesta checkout`: a working directory made from a version.
+//! `vesta checkout`: makes a working directory from a version.
 
 use std::path::Path;
 
 use serde_json::json;
+use vesta_engine::Invocation;
+use vesta_engine::versions::check_out;
 use vesta_store::text::show_path;
-use vesta_store::{Result, Store, WorkingDirectory};
 
-use super::version_named;
-use crate::connection::Client;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
 
-pub(super) fn run(store: &Store, client: &Client, version: &str, directory: &Path) -> Result<()> {
-    let (version, path) = (version_named(store, version)?, client.path(directory));
-    WorkingDirectory::check_out(store, &version, &path)?;
-    client.report(json!({"ok": true, "version": version.name.to_string(), "directory": path.to_string_lossy()}), []);
-    client.say(format!(
-        "checked {} out into {}",
-        version.name,
-        show_path(directory)
-    ));
-    Ok(())
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    version: &str,
+    directory: &Path,
+) -> CommandResult {
+    let name = check_out(invocation, version, directory)?.name;
+    client.report_json(json!({
+        "ok": true,
+        "version": name.to_string(),
+        "directory": invocation.user().path(directory).to_string_lossy(),
+    }));
+    client.say(format!("checked {name} out into {}", show_path(directory)));
+    Ok(Exit::SUCCESS)
 }

@@ -1,42 +1,64 @@
-//! `vesta config`: the repository's settings.
+//! `vesta config`: shows or changes the repository's settings.
 
 use serde_json::json;
-use vesta::arguments::{Config, Setting};
-use vesta_store::Result;
+use vesta::arguments::{self, ConfigArgs};
+use vesta_engine::Invocation;
+use vesta_engine::settings::{self, Setting};
 use vesta_store::text::show;
 
-use crate::connection::Client;
-use crate::server::Server;
-use crate::server::{remote, settings};
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
 
-pub(super) fn run(server: &Server, client: &Client, arguments: &Config) -> Result<()> {
-    let store = &*server.store;
-    if let Some(setting) = arguments
-        .name
-        .filter(|_| arguments.value.is_some() || arguments.unset)
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    args: &ConfigArgs,
+) -> CommandResult {
+    let setting = args.name.map(engine_setting);
+    if let Some(setting) = setting
+        && (args.value.is_some() || args.unset)
     {
-        let value = arguments
-            .value
-            .as_ref()
-            .map(|value| settings::checked(setting, value, &client.directory));
-        settings::set(store, setting, value.transpose()?)?;
-        remote::lend_to_the_mount(server);
+        settings::set(invocation, setting, args.value.as_deref())?;
     }
-    let mut shown = settings::all(store)?;
-    if let Some(headers) = shown.get_mut(&Setting::RemoteHeader.name()) {
-        *headers = headers
-            .lines()
-            .flat_map(|header| header.split('=').next())
-            .map(|name| format!("{name}=…"))
-            .collect::<Vec<_>>()
-            .join(", ");
+    let mut values = settings::list(invocation)?;
+    if let Some(setting) = setting {
+        values.retain(|name, _| name == setting.name());
     }
-    shown.retain(|name, _| arguments.name.is_none_or(|wanted| wanted.name() == *name));
-    client.report(
-        json!({"ok": true, "settings": shown}),
-        shown
-            .iter()
-            .map(|(name, value)| format!("{name} = {}", show(value.as_bytes()))),
-    );
-    Ok(())
+    let lines = values
+        .iter()
+        .map(|(name, value)| format!("{name} = {}", show(value.as_bytes())));
+    client.report(json!({"ok": true, "settings": values}), lines);
+    Ok(Exit::SUCCESS)
+}
+
+/// The command line has its own list of the settings, because the client does not link the engine.
+fn engine_setting(setting: arguments::Setting) -> Setting {
+    match setting {
+        arguments::Setting::MaxSize => Setting::MaxSize,
+        arguments::Setting::RemoteCache => Setting::RemoteCache,
+        arguments::Setting::RemoteExec => Setting::RemoteExec,
+        arguments::Setting::RemoteReadOnly => Setting::RemoteReadOnly,
+        arguments::Setting::RemoteHeader => Setting::RemoteHeader,
+        arguments::Setting::RemoteInstance => Setting::RemoteInstance,
+        arguments::Setting::RemotePlatform => Setting::RemotePlatform,
+        arguments::Setting::RemoteJobs => Setting::RemoteJobs,
+        arguments::Setting::RemoteTimeout => Setting::RemoteTimeout,
+        arguments::Setting::TlsCertificate => Setting::TlsCertificate,
+        arguments::Setting::TlsClientCertificate => Setting::TlsClientCertificate,
+        arguments::Setting::TlsClientKey => Setting::TlsClientKey,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::ValueEnum;
+
+    use super::*;
+
+    #[test]
+    fn the_command_line_and_the_engine_call_each_setting_the_same() {
+        for &setting in arguments::Setting::value_variants() {
+            assert_eq!(engine_setting(setting).name(), setting.name());
+        }
+    }
 }

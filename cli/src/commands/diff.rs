@@ -1,72 +1,52 @@
-//! `vesta diff`: a unified diff of two versions or directories, which `patch -p1` applies.
+//! `vesta diff`: prints a unified diff of two versions or directories, which `patch -p1` applies.
 
-use std::path::Path;
-
-use serde_json::json;
-use vesta::arguments::Diff;
+use serde_json::{Value as Json, json};
+use vesta::arguments::DiffArgs;
+use vesta_engine::Invocation;
+use vesta_engine::versions::{BinaryFiles, Patch, changes_between};
 use vesta_store::text::show;
-use vesta_store::{Digest, Error, Node, Result};
 
-use crate::connection::Client;
-use crate::output::wording::change_json;
-use crate::server::Server;
-use crate::server::patch::Patch;
-use crate::server::subject::{Named, based_directory, working_directory};
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::change_json;
 
-pub(super) fn run(server: &Server, client: &Client, arguments: &Diff) -> Result<()> {
-    let store = &*server.store;
-    let [before, after] = match (Named::find(server, client, &arguments.a)?, &arguments.b) {
-        (Named::Directory(path), None) => {
-            let (directory, base) = based_directory(server, &path)?;
-            [base.tree, directory.snapshot(store)?]
-        }
-        (a, None) => [
-            tree_of(server, a)?,
-            based_directory(server, &client.directory)?
-                .0
-                .snapshot(store)?,
-        ],
-        (a, Some(b)) => [
-            tree_of(server, a)?,
-            tree_of(server, Named::find(server, client, Path::new(b))?)?,
-        ],
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    args: &DiffArgs,
+) -> CommandResult {
+    let binary = if args.text {
+        BinaryFiles::CompareAsText
+    } else {
+        BinaryFiles::Mention
     };
-    let mut described = Vec::new();
-    for change in store.changes(before, after)? {
-        client.check_still_wanted()?;
-        let patch = Patch::of(store, &change, arguments.text)?;
-        if client.json {
+    let mut changes_json = Vec::new();
+    // Each patch is printed as soon as it is made, so only one file is in memory at a time.
+    for change in changes_between(invocation, &args.a, args.b.as_deref())? {
+        invocation.check_still_wanted()?;
+        let patch = Patch::of(invocation.store(), &change, binary)?;
+        if client.wants_json {
             let mut json = change_json(&change);
-            json["patch"] = String::from_utf8(patch.text)
-                .ok()
-                .filter(|_| !patch.is_incomplete)
-                .into();
-            described.push(json);
+            json["patch"] = patch_json(patch);
+            changes_json.push(json);
             continue;
         }
         client.print_contents(&patch.text);
         if patch.is_incomplete {
-            let path = show(&change.path);
             client.say(format!(
-                "warning: the diff lacks the contents of {path}; --text includes files up to 64 MiB"
+                "warning: the diff lacks the contents of {}; --text includes files up to 64 MiB",
+                show(&change.path)
             ));
         }
     }
-    client.report(json!({"ok": true, "changes": described}), []);
-    Ok(())
+    client.report_json(json!({"ok": true, "changes": changes_json}));
+    Ok(Exit::SUCCESS)
 }
 
-fn tree_of(server: &Server, named: Named) -> Result<Digest> {
-    let store = &*server.store;
-    let tree = match named {
-        Named::Directory(path) => Some(working_directory(server, &path)?.snapshot(store)?),
-        Named::Version(version, below) => store
-            .node_at(version.tree, below.as_bytes())?
-            .and_then(Node::as_directory),
-        Named::File(_) => None,
-    };
-    tree.ok_or_else(|| {
-        Error::new("only versions and directories are compared")
-            .hint("for two files, use diff itself")
-    })
+/// Null unless the patch is whole, and is text that JSON can hold.
+fn patch_json(patch: Patch) -> Json {
+    match String::from_utf8(patch.text) {
+        Ok(text) if !patch.is_incomplete => text.into(),
+        _ => Json::Null,
+    }
 }

@@ -1,69 +1,64 @@
-//! `vesta eval`: print a value.
+//! `vesta eval`: prints the value or the type of a model or an expression.
 
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use vesta::arguments::Eval;
-use vesta_evaluator::{builtin_names, check};
-use vesta_store::Result;
+use serde_json::Value as Json;
+use vesta::arguments::EvalArgs;
+use vesta_engine::Invocation;
+use vesta_engine::models::{PreparedQuestion, Question};
+use vesta_evaluator::builtin_names;
 
-use crate::connection::Client;
-use crate::server::Server;
-use crate::server::evaluation::{evaluate, options};
-use crate::server::subject::Subject;
+use super::support::{CommandResult, evaluation_options};
+use crate::connection::{ClientConnection, Exit};
 
-pub(super) fn run(server: &Server, client: &Client, arguments: &Eval) -> Result<u8> {
-    if arguments.builtins {
-        client.report(builtin_names().into(), []);
-        return Ok(0);
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    args: &EvalArgs,
+) -> CommandResult {
+    if args.builtins {
+        client.report_json(builtin_names().into());
+        return Ok(Exit::SUCCESS);
     }
-    let expression = arguments.expression.as_deref().map(OsStrExt::as_bytes);
-    let subject = match (&arguments.model, expression) {
-        (None, Some(expression)) => Subject::of_expression(server, client, expression)?,
-        (model, _) => {
-            let mut subject =
-                Subject::named(server, client, model.as_deref().unwrap_or(Path::new(".")))?;
-            subject
-                .goal
-                .iter_mut()
-                .for_each(|goal| goal.expression = expression.map(Vec::from));
-            subject
-        }
-    };
-    let reporter = subject.sources.reporter(server, client);
-    let goal = subject
-        .goal
-        .as_ref()
-        .ok()
-        .filter(|_| arguments.only_type || arguments.with_type);
-    let checked = goal.map(|goal| check(&server.store, goal, !arguments.evaluation.no_cache, true));
-    // Any fault is left for the evaluation to report, which it does before it runs a tool.
-    let type_name = checked
-        .filter(|checked| checked.contradictions.is_empty())
-        .and_then(|checked| checked.type_name);
-    if let Some(name) = type_name.as_ref().filter(|_| arguments.only_type) {
-        client.report(name.as_str().into(), [name.clone()]);
-        return Ok(0);
+    let options = evaluation_options(&args.evaluation);
+    let question = PreparedQuestion::new(invocation, question(args))?;
+    let mut checked_type = None;
+    if args.only_type || args.with_type {
+        checked_type = question.type_name(&options);
     }
-    let options = options(&arguments.evaluation);
-    let evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
-    match &evaluated.result {
-        Ok(data) if client.json => client.report(data.to_json(&server.store)?, []),
-        Ok(data) if arguments.with_type => {
-            let name = type_name
-                .as_deref()
-                .filter(|name| *name != "ANY")
-                .unwrap_or(data.type_name());
-            client.report(
-                ().into(),
-                [format!(
-                    "{} : {name}",
-                    data.to_model_text(&server.store, false)?
-                )],
-            );
-        }
-        Ok(data) => client.report(().into(), [data.to_model_text(&server.store, true)?]),
-        Err(_) => {}
+    // If there is no type, a model has a fault, and the evaluation below reports it.
+    if args.only_type
+        && let Some(name) = checked_type
+    {
+        client.report(name.as_str().into(), [name]);
+        return Ok(Exit::SUCCESS);
     }
-    Ok(evaluated.report_failures(server, client, &reporter))
+
+    let value = question.value(&options)?;
+    let store = invocation.store();
+    if client.wants_json {
+        client.report_json(value.to_json(store)?);
+    } else if args.with_type {
+        // Where the checker knows nothing, the value itself still tells something.
+        let type_name = match checked_type.as_deref() {
+            None | Some("ANY") => value.type_name(),
+            Some(name) => name,
+        };
+        let text = value.to_model_text(store, false)?;
+        client.report(Json::Null, [format!("{text} : {type_name}")]);
+    } else {
+        client.report(Json::Null, [value.to_model_text(store, true)?]);
+    }
+    Ok(Exit::SUCCESS)
+}
+
+fn question(args: &EvalArgs) -> Question<'_> {
+    let expression = args.expression.as_deref().map(OsStrExt::as_bytes);
+    match (args.model.as_deref(), expression) {
+        (Some(model), Some(expression)) => Question::InModel { model, expression },
+        (Some(model), None) => Question::Model(model),
+        (None, Some(expression)) => Question::Expression(expression),
+        (None, None) => Question::Model(Path::new(".")),
+    }
 }

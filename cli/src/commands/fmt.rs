@@ -1,82 +1,43 @@
-//! `vesta fmt`: gives models the one layout.
+//! `vesta fmt`: gives models the standard layout.
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use serde_json::json;
-use vesta::protocol::FAILURE;
-use vesta_evaluator::{Place, Resolver, Root, lay_out};
-use vesta_store::text::{encode_like, show_path};
-use vesta_store::{Context, FileKind, Node, Result};
+use vesta_engine::Invocation;
+use vesta_engine::models::{FormatMode, format};
+use vesta_store::text::show_path;
 
-use super::update::replace;
-use crate::connection::Client;
-use crate::server::Server;
-use crate::server::subject::{Sources, working_directory};
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::failures::failures_json;
 
 pub(super) fn run(
-    server: &Server,
-    client: &Client,
+    invocation: &Invocation,
+    client: &ClientConnection,
     paths: &[PathBuf],
-    only_checks: bool,
-) -> Result<u8> {
-    let (store, mut models) = (&*server.store, Vec::new());
-    for path in paths.iter().map(|path| client.path(path)) {
-        if !path.is_dir() {
-            models.push(path);
-            continue;
-        }
-        let found = store
-            .walk_where(working_directory(server, &path)?.snapshot(store)?, |name| {
-                name.ends_with(b".ves")
-            })?;
-        let files = found.iter().filter(|(_, node)| {
-            matches!(node, Node::File(FileKind::Plain | FileKind::Executable, _))
-        });
-        models.extend(files.map(|(below, _)| path.join(OsStr::from_bytes(below))));
+    check: bool,
+) -> CommandResult {
+    let mode = if check {
+        FormatMode::Check
+    } else {
+        FormatMode::Rewrite
+    };
+    let report = format(invocation, paths, mode)?;
+
+    let reporter = report.sources.reporter(invocation);
+    for failure in &report.failures {
+        client.say(reporter.failure(failure));
     }
-    models.sort();
-    let (reporter, mut changed, mut errors) = (
-        Sources::default().reporter(server, client),
-        Vec::new(),
-        Vec::new(),
-    );
-    for path in &models {
-        let (old, name) = (Resolver::read_file(path)?, client.relative(path));
-        match lay_out(
-            Place {
-                root: Root::Nowhere,
-                path: name.as_os_str().as_bytes().into(),
-            },
-            &old,
-        )
-        .map(|text| encode_like(&old, &text))
-        {
-            Ok(new) if new == old => {}
-            Ok(new) => {
-                (!only_checks)
-                    .then(|| replace(&path.canonicalize().at("read", path)?, &old, &new))
-                    .transpose()?;
-                changed.push(show_path(name));
-            }
-            Err(failure) => {
-                client.say(reporter.failure(&failure));
-                errors.push(reporter.failure_json(&failure));
-            }
-        }
-    }
-    let is_unformatted = only_checks && !changed.is_empty();
+    let changed: Vec<_> = report.changed.iter().map(|path| show_path(path)).collect();
+    let needs_formatting = check && !changed.is_empty();
+    let is_ok = report.failures.is_empty() && !needs_formatting;
+    let errors = failures_json(&reporter, &report.failures);
     client.report(
-        json!({"ok": errors.is_empty() && !is_unformatted, "changed": changed, "errors": errors}),
-        changed.clone(),
+        json!({"ok": is_ok, "changed": changed, "errors": errors}),
+        changed,
     );
-    if is_unformatted {
+    if needs_formatting {
         client.say("`vesta fmt` would change these");
     }
-    Ok(if errors.is_empty() && !is_unformatted {
-        0
-    } else {
-        FAILURE
-    })
+    Ok(Exit::success_if(is_ok))
 }

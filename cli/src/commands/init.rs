@@ -1,36 +1,40 @@
-//! `vesta init`: the standard packages. The server has made the repository by now.
+//! `vesta init`: installs the standard packages. Starting the server has made the repository.
 
 use std::ffi::OsStr;
 
 use serde_json::json;
+use vesta_engine::Invocation;
+use vesta_engine::importing::install_standard_packages;
 use vesta_store::text::show_path;
-use vesta_store::{Result, Store};
 
-use crate::connection::Client;
-use crate::output::wording::version_json;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::saved_json;
+use crate::output::wording::json_array;
 
-pub(super) fn run(store: &Store, client: &Client, compiler: Option<&OsStr>) -> Result<()> {
-    let installed = vesta_bridges::install_standard(store, &client.machine(), compiler)?;
-    let versions: Vec<_> = installed
-        .iter()
-        .map(|(version, is_new)| version_json(version, *is_new))
-        .collect();
-    let json =
-        json!({"ok": true, "repository": store.root().to_string_lossy(), "versions": versions});
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    compiler: Option<&OsStr>,
+) -> CommandResult {
+    let installed = install_standard_packages(invocation, compiler)?;
+
+    let root = invocation.store().root();
+    let json = json!({
+        "ok": true,
+        "repository": root.to_string_lossy(),
+        "versions": json_array(&installed, saved_json),
+    });
     client.report(
         json,
-        installed
-            .iter()
-            .map(|(version, _)| version.name.to_string()),
+        installed.iter().map(|saved| saved.version.name.to_string()),
     );
-    let state = if installed.iter().any(|(_, is_new)| *is_new) {
+    let has_changed = installed.iter().any(|saved| saved.is_new);
+    let state = if has_changed {
         "is ready"
     } else {
         "was up to date"
     };
-    client.say(format!(
-        "the repository {} {state}",
-        show_path(store.root())
-    ));
-    Ok(())
+    client.say(format!("the repository {} {state}", show_path(root)));
+    Ok(Exit::SUCCESS)
 }

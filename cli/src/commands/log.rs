@@ -1,68 +1,46 @@
-//! `vesta log`: a package's versions, newest first.
+//! `vesta log`: prints a package's versions, newest first.
 
 use serde_json::json;
+use vesta_engine::Invocation;
+use vesta_engine::versions::{LogEntry, log};
 use vesta_store::text::{show, show_lines};
-use vesta_store::{Bound, Result, VersionName};
 
-use super::version_named;
-use crate::connection::Client;
-use crate::output::wording::{record_json, time_of};
-use crate::server::Server;
-use crate::server::subject::based_directory;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::{time_of, version_json};
+use crate::output::wording::json_array;
 
 pub(super) fn run(
-    server: &Server,
-    client: &Client,
+    invocation: &Invocation,
+    client: &ClientConnection,
     name: Option<&str>,
     limit: Option<usize>,
-) -> Result<()> {
-    let store = &*server.store;
-    let name = match name {
-        Some(name) => name.trim_end_matches('/').to_owned(),
-        None => based_directory(server, &client.directory)?
-            .1
-            .name
-            .package
-            .to_string(),
-    };
-    let newest = version_named(
-        store,
-        &if VersionName::split(&name).is_ok() {
-            name
-        } else {
-            name + "/latest"
-        },
-    )?
-    .name;
-    let (mut lines, mut records) = (Vec::new(), Vec::new());
-    for number in (1..=newest.number).rev().take(limit.unwrap_or(usize::MAX)) {
-        let version = store.version(&newest.package.version(number))?;
-        let mut line = format!(
-            "{}  {}  {}",
-            version.name,
-            time_of(&version),
-            show(version.author.as_bytes())
-        );
-        for parent in version.parents.iter().skip(usize::from(number > 1)) {
-            if let Some(Bound::Version(parent)) = store.bound(*parent)? {
-                line += &format!(
-                    "  ({} {parent})",
-                    if number == 1 {
-                        "branched from"
-                    } else {
-                        "merges"
-                    }
-                );
-            }
+) -> CommandResult {
+    let entries = log(invocation, name, limit)?;
+
+    let mut lines = Vec::new();
+    for entry in &entries {
+        lines.push(heading(entry));
+        for line in show_lines(entry.version.message.as_bytes()).lines() {
+            lines.push(format!("    {line}").trim_end().to_owned());
         }
-        lines.push(line);
-        lines.extend(
-            show_lines(version.message.as_bytes())
-                .lines()
-                .map(|line| format!("    {line}").trim_end().into()),
-        );
-        records.push(record_json(&version));
     }
-    client.report(json!({"ok": true, "versions": records}), lines);
-    Ok(())
+    let versions = json_array(&entries, |entry| version_json(&entry.version));
+    client.report(json!({"ok": true, "versions": versions}), lines);
+    Ok(Exit::SUCCESS)
+}
+
+fn heading(entry: &LogEntry) -> String {
+    let version = &entry.version;
+    let author = show(version.author.as_bytes());
+    let mut line = format!("{}  {}  {author}", version.name, time_of(version));
+    let relation = if version.name.number == 1 {
+        "branched from"
+    } else {
+        "merges"
+    };
+    for parent in &entry.other_parents {
+        line += &format!("  ({relation} {parent})");
+    }
+    line
 }

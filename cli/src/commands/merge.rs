@@ -3,76 +3,70 @@
 use std::path::Path;
 
 use serde_json::json;
-use vesta::protocol::FAILURE;
+use vesta_engine::Invocation;
+use vesta_engine::versions::{MergeOutcome, merge};
 use vesta_store::text::show;
-use vesta_store::{Conflict, ConflictKind, Error, Node, Result, Store, WorkingDirectory};
+use vesta_store::{Conflict, ConflictKind};
 
-use super::version_named;
-use crate::connection::Client;
-use crate::output::wording::{change_json, change_line, counted};
-use crate::server::Server;
-use crate::server::subject::working_directory;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::{change_json, change_line};
+use crate::output::wording::{counted, json_array};
 
 pub(super) fn run(
-    server: &Server,
-    client: &Client,
+    invocation: &Invocation,
+    client: &ClientConnection,
     version: Option<&str>,
     into: &Path,
-) -> Result<u8> {
-    let (store, path) = (&*server.store, client.path(into));
-    let mut directory =
-        working_directory(server, WorkingDirectory::enclosing(&path).unwrap_or(&path))?;
-    let newest = || Result::<_>::Ok(format!("{}/latest", directory.package()?));
-    let theirs = version_named(store, &version.map_or_else(newest, |name| Ok(name.into()))?)?;
-    refuse_conflicts(store, &directory, directory.snapshot(store)?)?;
-    let Some(merged) = directory.merge(store, &theirs)? else {
-        client.report(
-            json!({"ok": true, "merged": theirs.name.to_string(), "changes": [], "conflicts": []}),
-            [],
-        );
-        client.say(format!("this directory has all of {} already", theirs.name));
-        return Ok(0);
+) -> CommandResult {
+    let report = merge(invocation, version, into)?;
+    let name = report.version.to_string();
+    let MergeOutcome::Merged {
+        before,
+        changes,
+        conflicts,
+        ..
+    } = report.outcome
+    else {
+        client.report_json(json!({"ok": true, "merged": name, "changes": [], "conflicts": []}));
+        client.say(format!("this directory has all of {name} already"));
+        return Ok(Exit::SUCCESS);
     };
-    let (changes, before) = (
-        store.changes(merged.before, merged.after)?,
-        Node::Directory(merged.before).uid(),
-    );
-    let conflicts = merged
-        .conflicts
-        .iter()
-        .map(|conflict| (show(&conflict.path), explain(conflict)));
-    let json = json!({
-        "ok": merged.conflicts.is_empty(),
-        "merged": theirs.name.to_string(),
-        "before": before.to_string(),
-        "changes": changes.iter().map(change_json).collect::<Vec<_>>(),
-        "conflicts": conflicts.clone().map(|(path, advice)| json!({"path": path, "advice": advice})).collect::<Vec<_>>(),
-    });
-    let conflict_lines = conflicts.map(|(path, advice)| format!("  conflict  {path}: {advice}"));
-    client.report(json, changes.iter().map(change_line).chain(conflict_lines));
-    if merged.conflicts.is_empty() {
-        client.say(format!(
-            "merged {}; `vesta advance` saves the result",
-            theirs.name
-        ));
-        return Ok(0);
+
+    let mut lines: Vec<_> = changes.iter().map(change_line).collect();
+    let mut conflicts_json = Vec::new();
+    for conflict in &conflicts {
+        let path = show(&conflict.path);
+        let advice = advice(conflict);
+        lines.push(format!("  conflict  {path}: {advice}"));
+        conflicts_json.push(json!({"path": path, "advice": advice}));
     }
-    let (count, mount) = (
-        counted(merged.conflicts.len() as u64, "conflict"),
-        server.mounts.usual_point(),
-    );
+    let json = json!({
+        "ok": conflicts.is_empty(),
+        "merged": name,
+        "before": before.to_string(),
+        "changes": json_array(&changes, change_json),
+        "conflicts": conflicts_json,
+    });
+    client.report(json, lines);
+
+    if conflicts.is_empty() {
+        client.say(format!("merged {name}; `vesta advance` saves the result"));
+        return Ok(Exit::SUCCESS);
+    }
+    let count = counted(conflicts.len() as u64, "conflict");
     client.say(format!(
-        "merged {} with {count} to mend before `vesta advance`",
-        theirs.name
+        "merged {name} with {count} to mend before `vesta advance`"
     ));
+    let mount = invocation.engine().mounts().usual_point();
     client.say(format!(
         "the directory as it was is {}/uid/{before}",
         mount.display()
     ));
-    Ok(FAILURE)
+    Ok(Exit::FAILURE)
 }
 
-fn explain(conflict: &Conflict) -> String {
+fn advice(conflict: &Conflict) -> String {
     match &conflict.kind {
         ConflictKind::Lines => "both changed it; edit between the markers".into(),
         ConflictKind::Whole(copy) => format!(
@@ -82,24 +76,4 @@ fn explain(conflict: &Conflict) -> String {
         ConflictKind::DeletedByUs => "you deleted it and they changed it, so it is back".into(),
         ConflictKind::DeletedByThem => "they deleted it and you changed it, so it stays".into(),
     }
-}
-
-pub(super) fn refuse_conflicts(
-    store: &Store,
-    directory: &WorkingDirectory,
-    tree: vesta_store::Digest,
-) -> Result<()> {
-    let paths: Vec<_> = directory
-        .unresolved(store, tree)?
-        .iter()
-        .map(|path| show(path))
-        .collect();
-    if paths.is_empty() {
-        return Ok(());
-    }
-    Err(Error::new(format!(
-        "the last merge's conflicts are not mended: {}",
-        paths.join(", ")
-    ))
-    .hint("edit each file until no <<<<<<< or >>>>>>> line is left, and delete each .theirs copy"))
 }

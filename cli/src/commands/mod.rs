@@ -1,4 +1,8 @@
-//! One file a command.
+//! The commands, one file each.
+//!
+//! A command turns its arguments into one call of `vesta_engine`, and prints what that returns. It
+//! does no work of its own, and uses no other command. To add one, declare it in `arguments`, give it
+//! a file here, and add a line to [`dispatch`].
 
 mod advance;
 mod branch;
@@ -27,6 +31,7 @@ mod shell;
 mod show;
 mod stats;
 mod status;
+mod support;
 mod test;
 mod transfer;
 mod uid;
@@ -37,106 +42,92 @@ mod weed;
 mod r#where;
 mod why;
 
-use vesta::arguments::{Command, UidCommand};
-use vesta_store::text::show;
-use vesta_store::{Error, Result, Store, Version};
+use vesta::arguments::Command;
+use vesta_engine::{Engine, Invocation};
 
-use crate::connection::Client;
-use crate::server::Server;
+use self::support::CommandResult;
+pub(crate) use self::support::ServerControl;
+use crate::connection::{ClientConnection, ClientRequest, Exit};
+use crate::output::failures::{report_engine_error, report_error};
 
-/// Returns the exit status. A command that returns one other than 0 has said why.
-pub(crate) fn run(server: &Server, client: &Client, command: &Command) -> Result<u8> {
-    let store = &*server.store;
-    // One that waits for ever must not keep everything from being weeded.
-    let _lease = (!matches!(command, Command::Watch(_) | Command::Weed(_))).then(|| store.lease());
-    if adds_much(command) {
-        store.keep_reserve()?;
-    }
+/// Runs the client's command, and reports any error.
+pub(crate) fn run(
+    server: &dyn ServerControl,
+    engine: &Engine,
+    request: &ClientRequest,
+    client: &ClientConnection,
+) -> Exit {
+    let command = &request.command;
+    // An invocation holds a lease against weeding, so these two commands run without one. `watch`
+    // would hold it for ever, and `weed` would be in its own way.
+    let outcome = match command {
+        Command::Watch(args) => watch::run(server, engine, request, client, args),
+        Command::Weed(args) => weed::run(engine, client, args),
+        _ => {
+            let invocation = engine.invoke(&request.user, client);
+            return match dispatch(server, &invocation, client, command) {
+                Ok(exit) => exit,
+                Err(error) => report_engine_error(&invocation, client, command, &error),
+            };
+        }
+    };
+    outcome.unwrap_or_else(|error| report_error(client, command, &error))
+}
+
+fn dispatch(
+    server: &dyn ServerControl,
+    invocation: &Invocation,
+    client: &ClientConnection,
+    command: &Command,
+) -> CommandResult {
     match command {
-        Command::CompileCommands(arguments) => {
-            return compile_commands::run(server, client, arguments);
+        Command::Advance(args) => advance::run(invocation, client, args),
+        Command::Branch { name, from } => branch::run(invocation, client, name, from),
+        Command::Build(args) => build::run(invocation, client, args),
+        Command::Capture(args) => capture::run(invocation, client, args),
+        Command::Check { subject, no_cache } => check::run(invocation, client, subject, *no_cache),
+        Command::Checkout { version, dir } => checkout::run(invocation, client, version, dir),
+        Command::CompileCommands(args) => compile_commands::run(invocation, client, args),
+        Command::Config(args) => config::run(invocation, client, args),
+        Command::Diff(args) => diff::run(invocation, client, args),
+        Command::Doctor => doctor::run(invocation, client),
+        Command::Eval(args) => eval::run(invocation, client, args),
+        Command::Exchange { .. } => transfer::answer(invocation, client),
+        Command::Fmt { paths, check } => fmt::run(invocation, client, paths, *check),
+        Command::ImportGit(args) => import_git::run(invocation, client, args),
+        Command::Imports { subject } => imports::run(invocation, client, subject),
+        Command::Init { cc } => init::run(invocation, client, cc.as_deref()),
+        Command::List { prefix } => list::run(invocation, client, prefix.as_deref()),
+        Command::Log { package, limit } => log::run(invocation, client, package.as_deref(), *limit),
+        Command::Merge { version, into } => {
+            merge::run(invocation, client, version.as_deref(), into)
         }
-        Command::Run(arguments) => return run::run(server, client, arguments),
-        Command::Shell => return shell::run(server, client),
-        Command::Test(arguments) => return test::run(server, client, arguments),
-        Command::Why {
-            provenance: Some(file),
-            ..
-        } => return provenance::run(server, client, file),
-        Command::Check { subject, no_cache } => {
-            return check::run(server, client, subject, !no_cache);
+        Command::Mount { dir } => mount::mount(invocation, client, dir),
+        Command::New { dir } => new::run(invocation, client, dir),
+        Command::Pull(args) => transfer::pull(invocation, client, args),
+        Command::Push(args) => transfer::push(invocation, client, args),
+        Command::Run(args) => run::run(invocation, client, args),
+        Command::Server => server::describe(invocation, client),
+        Command::Shell => shell::run(invocation, client),
+        Command::Show { version } => show::run(invocation, client, version),
+        Command::Stats => stats::run(invocation, client),
+        Command::Status { dir } => status::run(invocation, client, dir),
+        Command::Stop => server::stop(server, invocation, client),
+        Command::Test(args) => test::run(invocation, client, args),
+        Command::Uid(command) => uid::run(invocation, client, command),
+        Command::Unmount { dir } => mount::unmount(invocation, client, dir.as_deref()),
+        Command::Update(args) => update::run(invocation, client, args),
+        Command::Verify(args) => verify::run(invocation, client, args),
+        Command::Where { name, subject } => {
+            r#where::run(invocation, client, name, subject.as_deref())
         }
-        Command::Fmt { paths, check } => return fmt::run(server, client, paths, *check),
+        Command::Why { target, provenance } => match provenance {
+            Some(file) => provenance::run(invocation, client, file),
+            None => why::run(invocation, client, target.as_deref()),
+        },
+        Command::Watch(_) | Command::Weed(_) => unreachable!("`run` has run it"),
         Command::Repl { .. } | Command::Completions { .. } | Command::ManPages { .. } => {
             unreachable!("the client runs it")
         }
-        Command::Exchange { .. } => return Ok(transfer::answer(store, client)),
-        Command::Push(arguments) => transfer::run(store, client, arguments, true)?,
-        Command::Pull(arguments) => transfer::run(store, client, arguments, false)?,
-        Command::Doctor => return Ok(doctor::run(server, client)),
-        Command::Imports { subject } => return imports::run(server, client, subject),
-        Command::Merge { version, into } => {
-            return merge::run(server, client, version.as_deref(), into);
-        }
-        Command::Update(arguments) => return update::run(server, client, arguments),
-        Command::Verify(arguments) => return verify::run(store, client, arguments),
-        Command::Watch(arguments) => return watch::run(server, client, command, arguments),
-        Command::Advance(arguments) => return advance::run(server, client, arguments),
-        Command::Build(arguments) => return build::run(server, client, arguments),
-        Command::Eval(arguments) => return eval::run(server, client, arguments),
-        Command::Where { name, subject } => {
-            return r#where::run(server, client, name, subject.as_deref());
-        }
-        Command::Branch { name, from } => branch::run(server, client, name, from)?,
-        Command::Config(arguments) => config::run(server, client, arguments)?,
-        Command::Diff(arguments) => diff::run(server, client, arguments)?,
-        Command::ImportGit(arguments) => import_git::run(store, client, arguments)?,
-        Command::List { prefix } => {
-            list::run(store, client, prefix.as_deref().unwrap_or_default())?
-        }
-        Command::Log { package, limit } => log::run(server, client, package.as_deref(), *limit)?,
-        Command::Status { dir } => status::run(server, client, dir)?,
-        Command::Weed(arguments) => weed::run(store, client, arguments)?,
-        Command::Capture(arguments) => capture::run(store, client, arguments)?,
-        Command::Checkout { version, dir } => checkout::run(store, client, version, dir)?,
-        Command::Init { cc } => init::run(store, client, cc.as_deref())?,
-        Command::Mount { dir } => mount::mount(server, client, dir)?,
-        Command::New { dir } => new::run(server, client, dir)?,
-        Command::Server => server::describe(server, client),
-        Command::Show { version } => show::run(store, client, version)?,
-        Command::Stats => stats::run(store, client)?,
-        Command::Stop => server::stop(server, client),
-        Command::Uid(command) => uid::run(store, client, command)?,
-        Command::Unmount { dir } => mount::unmount(server, client, dir.as_deref())?,
-        Command::Why { target, .. } => why::run(store, client, target.as_deref())?,
-    }
-    Ok(0)
-}
-
-fn adds_much(command: &Command) -> bool {
-    use Command::*;
-    matches!(
-        command,
-        Advance(_)
-            | Build(_)
-            | Capture(_)
-            | Eval(_)
-            | ImportGit(_)
-            | Init { .. }
-            | Run(_)
-            | Test(_)
-            | Uid(UidCommand::Write { .. })
-    )
-}
-
-/// A whole version, not a path in one.
-fn version_named(store: &Store, name: &str) -> Result<Version> {
-    match store.version_named(name)? {
-        (version, "") => Ok(version),
-        (version, _) => Err(Error::new(format!(
-            "`{}` is a path inside a version",
-            show(name.as_bytes())
-        ))
-        .hint(format!("name the version itself: {}", version.name))),
     }
 }

@@ -1,31 +1,41 @@
-//! `vesta mount` and `vesta unmount`.
+//! `vesta mount` and `vesta unmount`: show the repository as a filesystem, and stop showing it.
 
 use std::path::Path;
 
 use serde_json::json;
-use vesta_store::Result;
+use vesta_engine::Invocation;
 use vesta_store::text::show_path;
 
-use crate::connection::Client;
-use crate::server::Server;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::wording::json_array;
 
-pub(super) fn mount(server: &Server, client: &Client, directory: &Path) -> Result<()> {
-    let point = server.mounts.mount(&client.path(directory))?;
-    client.report(json!({"ok": true, "mounted": point.to_string_lossy()}), []);
+pub(super) fn mount(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    directory: &Path,
+) -> CommandResult {
+    let directory = invocation.user().path(directory);
+    let point = invocation.engine().mounts().mount(&directory)?;
+    client.report_json(json!({"ok": true, "mounted": point.to_string_lossy()}));
     client.say(format!(
         "the repository is mounted at {}",
         show_path(&point)
     ));
-    Ok(())
+    Ok(Exit::SUCCESS)
 }
 
-pub(super) fn unmount(server: &Server, client: &Client, directory: Option<&Path>) -> Result<()> {
-    let points = server
-        .mounts
-        .unmount(directory.map(|directory| client.path(directory)).as_deref())?;
-    client.report(json!({"ok": true, "unmounted": points.iter().map(|p| p.to_string_lossy()).collect::<Vec<_>>()}), []);
+pub(super) fn unmount(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    directory: Option<&Path>,
+) -> CommandResult {
+    let directory = directory.map(|directory| invocation.user().path(directory));
+    let points = invocation.engine().mounts().unmount(directory.as_deref())?;
+    let unmounted = json_array(&points, |point| point.to_string_lossy());
+    client.report_json(json!({"ok": true, "unmounted": unmounted}));
     if points.is_empty() {
         client.say("the repository was not mounted");
     }
-    Ok(())
+    Ok(Exit::SUCCESS)
 }

@@ -1,50 +1,52 @@
-//! `vesta server` and `vesta stop`.
+//! `vesta server` and `vesta stop`: describe the server, and end it.
 
 use serde_json::json;
 use vesta::protocol::LOG;
+use vesta_engine::Invocation;
 use vesta_store::text::show_path;
 
-use crate::connection::Client;
-use crate::server::Server;
+use super::support::{CommandResult, ServerControl};
+use crate::connection::{ClientConnection, Exit};
+use crate::output::wording::json_array;
 
-pub(super) fn describe(server: &Server, client: &Client) {
-    let (pid, root, points) = (
-        std::process::id(),
-        server.store.root(),
-        server.mounts.points(),
-    );
+pub(super) fn describe(invocation: &Invocation, client: &ClientConnection) -> CommandResult {
+    let pid = std::process::id();
+    let root = invocation.store().root();
+    let log = root.join(LOG);
+    let points = invocation.engine().mounts().points();
     let json = json!({
         "ok": true,
         "pid": pid,
         "release": env!("CARGO_PKG_VERSION"),
         "repository": root.to_string_lossy(),
-        "log": root.join(LOG).to_string_lossy(),
-        "mounts": points.iter().map(|point| point.to_string_lossy()).collect::<Vec<_>>(),
+        "log": log.to_string_lossy(),
+        "mounts": json_array(&points, |point| point.to_string_lossy()),
     });
-    let facts = [
-        ("pid", pid.to_string()),
-        ("repository", show_path(root)),
-        ("log", show_path(&root.join(LOG))),
+    let mut lines = vec![
+        format!("pid         {pid}"),
+        format!("repository  {}", show_path(root)),
+        format!("log         {}", show_path(&log)),
     ];
-    let facts = facts
-        .into_iter()
-        .chain(points.iter().map(|point| ("mounted at", show_path(point))));
-    client.report(
-        json,
-        facts.map(|(name, value)| format!("{name:<12}{value}")),
-    );
+    for point in &points {
+        lines.push(format!("mounted at  {}", show_path(point)));
+    }
+    client.report(json, lines);
+    Ok(Exit::SUCCESS)
 }
 
-pub(super) fn stop(server: &Server, client: &Client) {
-    // A full disk must not keep the server alive.
-    if let Err(error) = server.mounts.unmount(None) {
-        let way_out = error
-            .hint
-            .as_ref()
-            .map(|hint| format!("; {hint}"))
-            .unwrap_or_default();
-        client.say(format!("warning: {error}{way_out}"));
+pub(super) fn stop(
+    server: &dyn ServerControl,
+    invocation: &Invocation,
+    client: &ClientConnection,
+) -> CommandResult {
+    // Unmounting writes a record, and a full disk must not keep the server alive.
+    if let Err(error) = invocation.engine().mounts().unmount(None) {
+        match &error.hint {
+            Some(hint) => client.say(format!("warning: {error}; {hint}")),
+            None => client.say(format!("warning: {error}")),
+        }
     }
     server.wind_down();
-    client.report(json!({"ok": true}), []);
+    client.report_json(json!({"ok": true}));
+    Ok(Exit::SUCCESS)
 }

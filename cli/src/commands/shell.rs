@@ -1,7 +1,10 @@
-//! `vesta shell`: a shell in the sandbox of the tool that last failed.
+//! `vesta shell`: opens a shell in the sandbox of the tool that last failed.
+//!
+//! The shell runs under the server, so it cannot have the user's terminal. It gets a terminal of its
+//! own, and this command copies keys and output between the two.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
@@ -9,138 +12,109 @@ use std::sync::mpsc;
 
 use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::pty::{Winsize, openpty};
-use vesta::protocol::{FAILURE, Tag};
-use vesta_bridges::{C_TOOLS, Shell, ShellRequest};
-use vesta_evaluator::{Caching, Options, Wanted};
+use nix::sys::socket::{Shutdown, shutdown};
+use vesta::protocol::Tag;
+use vesta_engine::Invocation;
+use vesta_engine::internal::{FailedTool, ShellConsole};
+use vesta_store::Context;
 use vesta_store::text::show;
-use vesta_store::{Context, Error, Result};
 
-use crate::connection::Client;
-use crate::server::Server;
-use crate::server::evaluation::{Evaluator, options};
-use crate::server::history::LastBuild;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
 
-/// A terminal takes no longer line before the shell reads it.
+/// The longest command that is typed for the user. A terminal buffers only 4,095 bytes of a line,
+/// and this leaves the user room to add to it.
 const MAX_TYPED_BYTES: usize = 3000;
-const RUN_IT: &str = "eval \"$COMMAND\"";
+/// Runs the failed command, which the shell has in a variable.
+const RUN_COMMAND: &str = "eval \"$COMMAND\"";
+/// How the shell's prompt ends.
+const PROMPT_END: &[u8] = b"$ ";
+/// More than a terminal hands over in one read.
+const OUTPUT_BUFFER_BYTES: usize = 16 << 10;
 
-pub(super) fn run(server: &Server, client: &Client) -> Result<u8> {
-    let store = &*server.store;
-    let last = LastBuild::read_failed(store)?;
-    let failed = last
-        .tools
-        .iter()
-        .rfind(|tool| !tool.succeeded)
-        .expect("only such builds are kept");
-    let mut subject = last
-        .subject(store)
-        .ok_or_else(|| Error::new("that build has been weeded").hint("build again"))?;
-    for goal in subject
-        .goal
-        .iter_mut()
-        .filter(|goal| goal.wanted == Wanted::Tests && failed.is_unchecked)
-    {
-        goal.target = failed
-            .target
-            .split('/')
-            .filter(|name| !name.is_empty())
-            .map(Vec::from)
-            .collect();
-    }
-    let ((ours, console), (started, start)) =
-        (console(client).doing("make a terminal")?, mpsc::channel());
-    let request = ShellRequest {
-        command: failed.command.clone(),
-        console,
-        terminal_type: client
-            .variables(&["TERM"])
-            .first()
-            .map_or(b"dumb".into(), |(_, value)| value.as_bytes().into()),
-        spare_tools: store.latest(&C_TOOLS.parse()?)?.map(|version| version.tree),
-        on_start: Box::new(move |command| _ = started.send(command)),
+pub(super) fn run(invocation: &Invocation, client: &ClientConnection) -> CommandResult {
+    let tool = FailedTool::last(invocation)?;
+    let (our_end, shells_end) = make_console(client).doing("make a terminal")?;
+    let (announce_start, started) = mpsc::channel();
+    let terminal_type = invocation
+        .user()
+        .variable("TERM")
+        .unwrap_or("dumb".as_ref());
+    let console = ShellConsole {
+        descriptor: shells_end,
+        terminal_type: terminal_type.as_bytes().into(),
+        on_start: Box::new(move |command| {
+            let _ = announce_start.send(command);
+        }),
     };
-    let shell = Shell::new(&server.toolbox, subject.sources.package.clone(), request);
-    let options = Options {
-        caching: Caching::ToolsOnly,
-        keep_going: true,
-        ..options(&Default::default())
-    };
+    let label = tool.label();
     let status = std::thread::scope(|scope| {
-        scope.spawn(|| {
-            start
-                .into_iter()
-                .take(1)
-                .for_each(|command| relay(client, &ours, &failed.label, &command))
+        scope.spawn(move || {
+            // If no shell starts, the console is dropped, and that ends this wait.
+            if let Ok(command) = started.recv() {
+                relay(client, &our_end, label, &command);
+            }
         });
-        let evaluated = Evaluator {
-            server,
-            client,
-            subject: &subject,
-            reporter: None,
-        }
-        .evaluate_with(shell.clone(), options);
-        (shell.finish(), evaluated)
-    });
-    match status {
-        (Some(status), _) => Ok(u8::try_from(status?).unwrap_or(FAILURE)),
-        (None, evaluated) => {
-            evaluated?;
-            Err(
-                Error::new(format!("`{}` did not fail this time", failed.label))
-                    .hint("build again"),
-            )
-        }
-    }
+        tool.open_shell(invocation, console)
+    })?;
+    Ok(u8::try_from(status).map_or(Exit::FAILURE, Exit))
 }
 
-/// Our end and the shell's: a terminal if the user has one.
-fn console(client: &Client) -> nix::Result<(File, OwnedFd)> {
-    let Some((ws_row, ws_col)) = client.window else {
-        return UnixStream::pair()
-            .map(|(ours, theirs)| (OwnedFd::from(ours).into(), theirs.into()))
-            .map_err(|_| nix::Error::last());
+/// Our end and the shell's. They are those of a terminal if the user has one, and else of a socket.
+fn make_console(client: &ClientConnection) -> io::Result<(File, OwnedFd)> {
+    let Some((rows, columns)) = client.terminal.window else {
+        let (ours, theirs) = UnixStream::pair()?;
+        return Ok((OwnedFd::from(ours).into(), theirs.into()));
     };
-    let pair = openpty(
-        &Winsize {
-            ws_row,
-            ws_col,
-            ws_xpixel: 0,
-            ws_ypixel: 0,
-        },
-        None,
-    )?;
-    [&pair.master, &pair.slave]
-        .into_iter()
-        .try_for_each(|end| fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC)).map(drop))?;
+    let size = Winsize {
+        ws_row: rows,
+        ws_col: columns,
+        ws_xpixel: 0,
+        ws_ypixel: 0,
+    };
+    let pair = openpty(&size, None)?;
+    for end in [&pair.master, &pair.slave] {
+        fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
+    }
     Ok((pair.master.into(), pair.slave))
 }
 
-/// Copies both ways until the shell has ended.
-fn relay(client: &Client, mut console: &File, label: &str, command: &[u8]) {
+/// Copies both ways between the user and the shell, until the shell has ended.
+fn relay(client: &ClientConnection, mut console: &File, label: &str, command: &[u8]) {
     client.say(format!(
-        "this is the sandbox of `{label}`; {RUN_IT} runs that, and nothing written here is kept"
+        "this is the sandbox of `{label}`; {RUN_COMMAND} runs that, and nothing written here is \
+         kept"
     ));
-    let is_typable = command.len() <= MAX_TYPED_BYTES && show(command).as_bytes() == command;
-    let mut to_type = client.window.map(|_| {
-        if is_typable {
-            command
-        } else {
-            RUN_IT.as_bytes()
-        }
-    });
+    let mut to_type = first_line(client, command);
     std::thread::scope(|scope| {
         scope.spawn(move || {
-            let _ = client.converse(|keys| console.write_all(keys).doing("write to the shell"));
-            let _ =
-                nix::sys::socket::shutdown(console.as_raw_fd(), nix::sys::socket::Shutdown::Write);
+            let _ = client.read_keys(|keys| console.write_all(keys).doing("write to the shell"));
+            // A shell on a socket needs this to see the end of its input.
+            let _ = shutdown(console.as_raw_fd(), Shutdown::Write);
         });
-        let mut buffer = [0; 16 << 10];
+        let mut buffer = [0; OUTPUT_BUFFER_BYTES];
         while let Ok(length @ 1..) = console.read(&mut buffer) {
-            client.send(Tag::Stdout, &buffer[..length]);
-            to_type
-                .take_if(|_| buffer[..length].ends_with(b"$ "))
-                .map(|command| console.write_all(command));
+            let output = &buffer[..length];
+            client.send(Tag::Stdout, output);
+            if output.ends_with(PROMPT_END)
+                && let Some(line) = to_type.take()
+            {
+                let _ = console.write_all(line);
+            }
         }
         client.stop_listening();
     });
+}
+
+/// What to type at the first prompt, so that the user need only press Enter to run the command.
+fn first_line<'a>(client: &ClientConnection, command: &'a [u8]) -> Option<&'a [u8]> {
+    // Without a terminal, the input is a script, and must not be added to.
+    client.terminal.window?;
+    // A terminal would act on control characters, and not pass them on.
+    let has_no_controls = show(command).as_bytes() == command;
+    if has_no_controls && command.len() <= MAX_TYPED_BYTES {
+        Some(command)
+    } else {
+        Some(RUN_COMMAND.as_bytes())
+    }
 }

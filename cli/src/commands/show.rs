@@ -1,76 +1,89 @@
-//! `vesta show`: a version's record.
+//! `vesta show`: prints a version's record, with its model's entries and its results.
 
 use serde_json::{Value as Json, json};
-use vesta_evaluator::{MAIN_MODEL, Resolver};
+use vesta_engine::Invocation;
+use vesta_engine::versions::{VersionDetails, details};
 use vesta_store::text::{show, show_lines};
-use vesta_store::{Error, ModelEntry, Node, Result, Section, Store, Target, Uid, Version};
+use vesta_store::{Model, ModelEntry, Node, Section, Target, Uid};
 
-use super::version_named;
-use crate::connection::Client;
-use crate::output::wording::{record_json, time_of};
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::versions::{time_of, version_json};
+use crate::output::wording::json_array;
 
-pub(super) fn run(store: &Store, client: &Client, name: &str) -> Result<()> {
-    let version = version_named(store, name)?;
-    let tree = Node::Directory(version.tree).uid();
+pub(super) fn run(invocation: &Invocation, client: &ClientConnection, name: &str) -> CommandResult {
+    let details = details(invocation, name)?;
+    client.report(details_json(&details), details_lines(&details));
+    Ok(Exit::SUCCESS)
+}
+
+fn details_lines(details: &VersionDetails) -> Vec<String> {
+    let version = &details.version;
     let mut lines = vec![
         format!("version    {}", version.name),
         format!("uid        {}", version.uid),
-        format!("directory  {tree}"),
+        format!("directory  {}", Node::Directory(version.tree).uid()),
         format!("author     {}", show(version.author.as_bytes())),
-        format!("time       {}", time_of(&version)),
+        format!("time       {}", time_of(version)),
     ];
-    lines.extend(version.commit.iter().map(|id| format!("commit     {id}")));
-    let message = show_lines(version.message.as_bytes());
-    lines.extend(
-        message
-            .lines()
-            .enumerate()
-            .map(|(n, line)| format!("{:<11}{line}", if n == 0 { "message" } else { "" })),
-    );
-
-    let mut model = Json::Null;
-    if store
-        .node_at(version.tree, MAIN_MODEL.as_bytes())?
-        .is_some_and(|node| matches!(node, Node::File(..)))
-    {
-        let uid = Resolver::of_version(store, &version)
-            .model(MAIN_MODEL.as_bytes())
-            .map_err(|f| Error::new(f.message()))?;
-        let entries = store.model(uid)?.entries;
-        lines.push(format!("model      {uid}"));
-        lines.extend(entries.iter().map(|e| {
-            format!(
-                "  {:<9}{}  {:<9} {}",
-                section(e),
-                e.uid,
-                kind(e),
-                show(&e.name)
-            )
-        }));
-        let entry = |e: &ModelEntry| {
-            let name = String::from_utf8_lossy(&e.name);
-            json!({"name": name, "section": section(e), "kind": kind(e), "uid": e.uid.to_string()})
-        };
-        model = json!({"uid": uid.to_string(), "entries": entries.iter().map(entry).collect::<Vec<_>>()});
+    if let Some(commit) = &version.commit {
+        lines.push(format!("commit     {commit}"));
     }
-    let results = results(store, &version)?;
-    lines.extend(
-        results
-            .iter()
-            .map(|(path, uid)| format!("result     {uid}  {path}")),
-    );
+    let mut label = "message";
+    for line in show_lines(version.message.as_bytes()).lines() {
+        lines.push(format!("{label:<11}{line}"));
+        label = "";
+    }
+    if let Some((uid, model)) = &details.model {
+        lines.push(format!("model      {uid}"));
+        for entry in &model.entries {
+            let name = show(&entry.name);
+            lines.push(format!(
+                "  {:<9}{}  {:<9} {name}",
+                section(entry),
+                entry.uid,
+                kind(entry)
+            ));
+        }
+    }
+    for (path, uid) in &details.results {
+        lines.push(format!("result     {uid}  {path}"));
+    }
+    lines
+}
 
-    let by_name = |pairs: Vec<(String, Uid)>| {
-        Json::from_iter(pairs.into_iter().map(|(name, uid)| (name, uid.to_string())))
-    };
-    let mut json = record_json(&version);
+fn details_json(details: &VersionDetails) -> Json {
+    let version = &details.version;
+    let mut json = version_json(version);
     json["ok"] = true.into();
-    json["directory"] = tree.to_string().into();
-    json["imports"] = by_name(version.imports.into_iter().collect());
-    json["model"] = model;
-    json["results"] = by_name(results);
-    client.report(json, lines);
-    Ok(())
+    json["directory"] = Node::Directory(version.tree).uid().to_string().into();
+    json["imports"] = version
+        .imports
+        .iter()
+        .map(|(name, uid)| (name, uid.to_string()))
+        .collect();
+    json["model"] = match &details.model {
+        Some((uid, model)) => model_json(*uid, model),
+        None => Json::Null,
+    };
+    json["results"] = details
+        .results
+        .iter()
+        .map(|(path, uid)| (path, uid.to_string()))
+        .collect();
+    json
+}
+
+fn model_json(uid: Uid, model: &Model) -> Json {
+    let entries = json_array(&model.entries, |entry| {
+        json!({
+            "name": String::from_utf8_lossy(&entry.name),
+            "section": section(entry),
+            "kind": kind(entry),
+            "uid": entry.uid.to_string(),
+        })
+    });
+    json!({"uid": uid.to_string(), "entries": entries})
 }
 
 fn section(entry: &ModelEntry) -> &'static str {
@@ -86,19 +99,4 @@ fn kind(entry: &ModelEntry) -> &'static str {
         Target::Node(Node::Directory(_)) => "directory",
         Target::Node(Node::File(..)) => "file",
     }
-}
-
-/// The files of the version's last build that tools wrote, with their derived UIDs.
-fn results(store: &Store, version: &Version) -> Result<Vec<(String, Uid)>> {
-    let mut named = Vec::new();
-    for (path, node) in store
-        .results(&version.name)?
-        .map_or(Ok(Vec::new()), |results| store.walk(results.tree))?
-    {
-        if let Node::File(..) = node {
-            named.extend(store.derived_name(node)?.map(|uid| (show(&path), uid)));
-        }
-    }
-    named.sort();
-    Ok(named)
 }

@@ -1,58 +1,57 @@
-//! `vesta stats`: sizes and hit rates.
+//! `vesta stats`: prints the repository's sizes, and its caches' hit rates.
 
-use serde_json::json;
-use vesta_store::{Result, Store, Table};
+use serde_json::{Value as Json, json};
+use vesta_engine::Invocation;
+use vesta_engine::upkeep::{CacheStatistics, statistics};
 
-use crate::connection::Client;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
 use crate::output::wording::{counted, size};
-use crate::server::history::Totals;
 
-pub(super) fn run(store: &Store, client: &Client) -> Result<()> {
-    let (packages, versions) = (
-        store.table_usage(Table::Packages)?.0,
-        store.table_usage(Table::Versions)?.0,
-    );
-    let (objects, object_bytes) = store.object_usage()?;
-    let Totals { builds, counts } = Totals::read(store)?;
-    let mut json = json!({
-        "ok": true, "packages": packages, "versions": versions, "builds": builds, "disk_bytes": store.disk_usage(),
-        "objects": {"count": objects, "bytes": object_bytes},
+pub(super) fn run(invocation: &Invocation, client: &ClientConnection) -> CommandResult {
+    let stats = statistics(invocation)?;
+    let json = json!({
+        "ok": true,
+        "packages": stats.packages,
+        "versions": stats.versions,
+        "builds": stats.builds,
+        "disk_bytes": stats.disk_bytes,
+        "objects": {"count": stats.objects, "bytes": stats.object_bytes},
+        "tool_cache": cache_json(&stats.tool_cache),
+        "function_cache": cache_json(&stats.function_cache),
     });
-    let mut lines = vec![
+    let packages = counted(stats.packages, "package");
+    let lines = [
+        format!("versions        {} of {packages}", stats.versions),
         format!(
-            "versions        {versions} of {}",
-            counted(packages, "package")
+            "objects         {}, {}",
+            stats.objects,
+            size(stats.object_bytes)
         ),
-        format!("objects         {objects}, {}", size(object_bytes)),
-        format!("on disk         {}", size(store.disk_usage())),
-        format!("builds          {builds}"),
+        format!("on disk         {}", size(stats.disk_bytes)),
+        format!("builds          {}", stats.builds),
+        format!("tool cache      {}", cache_text(&stats.tool_cache)),
+        format!("function cache  {}", cache_text(&stats.function_cache)),
     ];
-    let caches = [
-        (
-            "tool cache",
-            Table::ToolCache,
-            counts.tools_cached,
-            counts.tools_run,
-        ),
-        (
-            "function cache",
-            Table::FunctionCache,
-            counts.calls_cached,
-            counts.calls_evaluated,
-        ),
-    ];
-    for (name, table, hits, misses) in caches {
-        let (entries, bytes) = store.table_usage(table)?;
-        let rate = (hits + misses > 0).then(|| hits as f64 / (hits + misses) as f64);
-        json[name.replace(' ', "_")] = json!({"entries": entries, "bytes": bytes, "hits": hits, "misses": misses, "hit_rate": rate});
-        let rate = rate
-            .map(|rate| format!("; {hits} of {} hit, {:.0}%", hits + misses, rate * 100.0))
-            .unwrap_or_default();
-        lines.push(format!(
-            "{name:<16}{entries} entries, {}{rate}",
-            size(bytes)
-        ));
-    }
     client.report(json, lines);
-    Ok(())
+    Ok(Exit::SUCCESS)
+}
+
+fn cache_json(cache: &CacheStatistics) -> Json {
+    json!({
+        "entries": cache.records,
+        "bytes": cache.bytes,
+        "hits": cache.hits,
+        "misses": cache.misses,
+        "hit_rate": cache.hit_rate(),
+    })
+}
+
+fn cache_text(cache: &CacheStatistics) -> String {
+    let mut text = format!("{} entries, {}", cache.records, size(cache.bytes));
+    if let Some(rate) = cache.hit_rate() {
+        let lookups = cache.hits + cache.misses;
+        text += &format!("; {} of {lookups} hit, {:.0}%", cache.hits, rate * 100.0);
+    }
+    text
 }

@@ -2,131 +2,128 @@
 
 use std::time::Instant;
 
-use serde_json::json;
-use vesta::arguments::Test;
-use vesta::protocol::FAILURE;
-use vesta_evaluator::{Options, Reporter, Verdict, Wanted};
+use serde_json::{Value as Json, json};
+use vesta::arguments::TestArgs;
+use vesta_engine::building::{CaseOutcome, TestCase, TestRequest, test};
+use vesta_engine::{EngineError, Invocation};
+use vesta_store::Context;
 use vesta_store::text::show;
-use vesta_store::{Context, Result};
 
-use crate::connection::Client;
-use crate::output::junit::{Case, Outcome, junit};
-use crate::output::wording::counted;
-use crate::server::Server;
-use crate::server::evaluation::{evaluate, options};
-use crate::server::history::LastBuild;
-use crate::server::subject::Subject;
+use super::support::{CommandResult, evaluation_options};
+use crate::connection::{ClientConnection, Exit};
+use crate::output::failures::{failures_json, report_failed_evaluation};
+use crate::output::junit::junit;
+use crate::output::wording::{counted, json_array, test_outcome};
 
-pub(super) fn run(server: &Server, client: &Client, arguments: &Test) -> Result<u8> {
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    args: &TestArgs,
+) -> CommandResult {
     let began = Instant::now();
-    let subject = Subject::named(server, client, &arguments.subject)?
-        .aimed(arguments.target.as_deref(), Wanted::Tests);
-    // Its reports also go into files.
-    let reporter = Reporter {
-        colour: false,
-        ..subject.sources.reporter(server, client)
+    let mut request = TestRequest::new(&args.subject, args.timeout);
+    request.target = args.target.clone();
+    request.options = evaluation_options(&args.evaluation);
+    let report = match test(invocation, &request) {
+        Err(EngineError::Evaluation(failed)) => {
+            let reporter = failed.sources.plain_reporter(invocation);
+            let errors = failures_json(&reporter, &failed.failures);
+            client.report_json(json!({"ok": false, "errors": errors}));
+            return Ok(report_failed_evaluation(
+                invocation, client, &failed, &reporter,
+            ));
+        }
+        other => other?,
     };
-    let options = Options {
-        keep_going: true,
-        test_timeout: Some(arguments.timeout),
-        ..options(&arguments.evaluation)
-    };
-    let evaluated = evaluate(server, client, &subject, options, Some(&reporter))?;
-    let last = LastBuild::of(&subject, &evaluated.session).record(&server.store);
-    if let Err(failures) = &evaluated.result {
-        client.report(
-            json!({"ok": false, "errors": failures.iter().map(|f| reporter.failure_json(f)).collect::<Vec<_>>()}),
-            [],
-        );
-        return Ok(evaluated.report_failures(server, client, &reporter));
+    let cases = &report.cases;
+    if let Some(path) = &args.junit {
+        let path = invocation.user().path(path);
+        std::fs::write(&path, junit(&report.sources.name(), cases)).at("write", &path)?;
     }
 
-    let case = |test: vesta_evaluator::Test| {
-        let run = last
-            .tools
-            .iter()
-            .rfind(|tool| tool.is_unchecked && tool.target == test.name);
-        let (outcome, output) = match &test.verdict {
-            Verdict::Broken(failure) => (Outcome::Broken, reporter.failure(failure)),
-            Verdict::Ran(0, streams) => (Outcome::Passed, reporter.streams(streams)),
-            Verdict::Ran(_, streams) if run.is_some_and(|run| run.timed_out) => {
-                (Outcome::TimedOut, reporter.streams(streams))
-            }
-            Verdict::Ran(status, streams) => (Outcome::Failed(*status), reporter.streams(streams)),
-        };
-        let is_cached = run.is_none()
-            && matches!(&test.verdict, Verdict::Ran(0, streams) if !streams.is_empty());
-        Case {
-            is_cached,
-            name: show(test.name.as_bytes()),
-            outcome,
-            seconds: run.map(|run| (run.ended - run.started).as_secs_f64()),
-            output,
-        }
-    };
-    let cases: Vec<_> = evaluated.session.tests().into_iter().map(case).collect();
-    if let Some(path) = arguments.junit.as_ref().map(|path| client.path(path)) {
-        std::fs::write(&path, junit(&subject.sources.name(), &cases)).at("write", &path)?;
-    }
     let failed: Vec<_> = cases
         .iter()
-        .filter(|case| case.outcome != Outcome::Passed)
+        .filter(|case| case.outcome != CaseOutcome::Passed)
         .collect();
-    let cached = cases.iter().filter(|case| case.is_cached).count();
     let passed = cases.len() - failed.len();
+    let cached = cases.iter().filter(|case| case.is_cached).count();
     let json = json!({
-        "ok": failed.is_empty(), "passed": passed, "failed": failed.len(), "cached": cached,
-        "tools_run": last.counts.tools_run, "tests": cases.iter().map(case_json).collect::<Vec<_>>(),
+        "ok": failed.is_empty(),
+        "passed": passed,
+        "failed": failed.len(),
+        "cached": cached,
+        "tools_run": report.tools_run,
+        "tests": json_array(cases, case_json),
     });
-    let summary = format!(
+    let mut lines: Vec<_> = cases.iter().map(case_line).collect();
+    lines.extend(failure_sections(&failed));
+    lines.push(format!(
         "{}: {passed} passed ({cached} from the cache), {} failed, {:.2} s",
         counted(cases.len() as u64, "test"),
         failed.len(),
         began.elapsed().as_secs_f64()
-    );
-    let mut lines: Vec<_> = cases.iter().map(case_line).collect();
-    for (index, case) in failed.iter().enumerate() {
-        // One broken library breaks many tests alike.
-        let twin = failed[..index]
-            .iter()
-            .find(|other| case.outcome == Outcome::Broken && other.output == case.output);
-        let output = twin.map_or(case.output.trim_end().into(), |twin| {
-            format!("as for {}", twin.name)
-        });
-        lines.push(
-            format!("\n--- {} {}\n{output}", case.name, case.outcome.describe())
-                .trim_end()
-                .into(),
-        );
-    }
-    lines.extend((!failed.is_empty()).then(String::new));
-    client.report(json, lines.into_iter().chain([summary]));
-    Ok(if failed.is_empty() { 0 } else { FAILURE })
+    ));
+    client.report(json, lines);
+    Ok(Exit::success_if(failed.is_empty()))
 }
 
-fn case_line(case: &Case) -> String {
-    let time = case
-        .seconds
-        .map(|seconds| format!(" ({seconds:.2} s)"))
-        .or(case.is_cached.then(|| " (cached)".into()));
-    format!(
-        "{}  {}{}",
-        if case.outcome == Outcome::Passed {
-            "pass"
-        } else {
-            "FAIL"
-        },
-        case.name,
-        time.unwrap_or_default()
-    )
+fn name_of(case: &TestCase) -> String {
+    show(case.name.as_bytes())
 }
 
-fn case_json(case: &Case) -> serde_json::Value {
-    let (word, status) = match case.outcome {
-        Outcome::Passed => ("passed", Some(0)),
-        Outcome::Failed(status) => ("failed", Some(status)),
-        Outcome::TimedOut => ("timed-out", None),
-        Outcome::Broken => ("broken", None),
+fn case_line(case: &TestCase) -> String {
+    let mark = if case.outcome == CaseOutcome::Passed {
+        "pass"
+    } else {
+        "FAIL"
     };
-    json!({"name": case.name, "outcome": word, "status": status, "cached": case.is_cached, "seconds": case.seconds, "output": case.output})
+    let name = name_of(case);
+    match case.time {
+        Some(time) => format!("{mark}  {name} ({:.2} s)", time.as_secs_f64()),
+        None if case.is_cached => format!("{mark}  {name} (cached)"),
+        None => format!("{mark}  {name}"),
+    }
+}
+
+/// The output of each test that failed, under a heading. Blank lines set them off.
+fn failure_sections(failed: &[&TestCase]) -> Vec<String> {
+    let mut sections = Vec::new();
+    for (index, case) in failed.iter().enumerate() {
+        // One broken library breaks many tests alike, and its errors are shown only once.
+        let mut output = case.output.clone();
+        if case.outcome == CaseOutcome::Broken
+            && let Some(earlier) = failed[..index]
+                .iter()
+                .find(|other| other.output == case.output)
+        {
+            output = format!("as for {}", name_of(earlier));
+        }
+        let section = format!(
+            "\n--- {} {}\n{output}",
+            name_of(case),
+            test_outcome(case.outcome)
+        );
+        sections.push(section.trim_end().to_owned());
+    }
+    if !sections.is_empty() {
+        sections.push(String::new());
+    }
+    sections
+}
+
+fn case_json(case: &TestCase) -> Json {
+    let (outcome, status) = match case.outcome {
+        CaseOutcome::Passed => ("passed", Some(0)),
+        CaseOutcome::Failed(status) => ("failed", Some(status)),
+        CaseOutcome::TimedOut => ("timed-out", None),
+        CaseOutcome::Broken => ("broken", None),
+    };
+    json!({
+        "name": name_of(case),
+        "outcome": outcome,
+        "status": status,
+        "cached": case.is_cached,
+        "seconds": case.time.map(|time| time.as_secs_f64()),
+        "output": case.output,
+    })
 }

@@ -1,79 +1,44 @@
-//! `vesta where`: where a name that calls took from their scope was bound.
+//! `vesta where`: prints where a name that calls took from their scope was bound.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use serde_json::json;
-use vesta_evaluator::{Caching, Options};
+use vesta_engine::Invocation;
+use vesta_engine::explaining::name_origins;
 use vesta_store::text::show;
-use vesta_store::{Error, Result};
 
-use crate::connection::Client;
-use crate::server::Server;
-use crate::server::evaluation::{evaluate, options};
-use crate::server::history::LastBuild;
-use crate::server::subject::Subject;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::wording::json_array;
 
 pub(super) fn run(
-    server: &Server,
-    client: &Client,
+    invocation: &Invocation,
+    client: &ClientConnection,
     name: &OsStr,
-    subject: Option<&Path>,
-) -> Result<u8> {
-    let last = || {
-        LastBuild::read(&server.store)
-            .ok()?
-            .subject(&server.store)
-            .filter(|_| subject.is_none())
-    };
-    let subject = last().map_or_else(
-        || Subject::named(server, client, subject.unwrap_or(Path::new("."))),
-        Ok,
-    )?;
-    // A cached call takes nothing from any scope, so every body is evaluated.
-    let traced_name = Some(name.as_bytes().to_vec());
-    let options = Options {
-        caching: Caching::ToolsOnly,
-        keep_going: true,
-        traced_name,
-        ..options(&Default::default())
-    };
-    let evaluated = evaluate(server, client, &subject, options, None)?;
-    let reporter = subject.sources.reporter(server, client);
-    let mut uses: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
-    for (used, bound) in evaluated
-        .session
-        .name_uses()
-        .iter()
-        .map(|name_use| reporter.name_use(name_use))
-    {
-        uses.entry(bound).or_default().insert(used);
-    }
+    input: Option<&Path>,
+) -> CommandResult {
+    let origins = name_origins(invocation, name.as_bytes(), input)?;
+
     let name = show(name.as_bytes());
-    if evaluated.session.is_cancelled() || (uses.is_empty() && evaluated.result.is_err()) {
-        return Ok(evaluated.report_failures(server, client, &reporter));
-    }
-    if uses.is_empty() {
-        return Err(Error::new(format!("no call in {} took `{name}` from its scope", subject.sources.name()))
-            .hint("only a function with `...`, or a formal that is left over, takes names from its caller"));
-    }
     let mut lines = Vec::new();
-    for (bound, used) in &uses {
-        lines.push(bound.as_ref().map_or(
-            format!("`{name}` comes from a computed binding or a directory"),
-            |at| format!("`{name}` is bound at {at}"),
-        ));
-        lines.extend(used.iter().map(|at| format!("  taken at {at}")));
+    for origin in &origins {
+        lines.push(match &origin.bound_at {
+            Some(position) => format!("`{name}` is bound at {position}"),
+            None => format!("`{name}` comes from a computed binding or a directory"),
+        });
+        for position in &origin.taken_at {
+            lines.push(format!("  taken at {position}"));
+        }
     }
-    let bindings: Vec<_> = uses
-        .iter()
-        .map(|(bound, used)| json!({"bound": bound, "taken": used}))
-        .collect();
+    let bindings = json_array(
+        &origins,
+        |origin| json!({"bound": origin.bound_at, "taken": origin.taken_at}),
+    );
     client.report(
         json!({"ok": true, "name": name, "bindings": bindings}),
         lines,
     );
-    Ok(0)
+    Ok(Exit::SUCCESS)
 }

@@ -1,77 +1,63 @@
-//! `vesta why`: which tools ran in the last build, and what caused each.
+//! `vesta why`: prints which tools ran in the last build, and what caused each to run.
 
-use serde_json::json;
+use serde_json::{Value as Json, json};
+use vesta_engine::Invocation;
+use vesta_engine::explaining::last_build;
 use vesta_evaluator::ToolRecord;
 use vesta_store::text::show;
-use vesta_store::{Result, Store};
 
-use crate::connection::Client;
-use crate::output::wording::counted;
-use crate::server::history::LastBuild;
+use super::support::CommandResult;
+use crate::connection::{ClientConnection, Exit};
+use crate::output::wording::{counted, for_target, json_array};
 
+/// A link can have as many causes as it has objects. The first few are enough to see the pattern.
 const MAX_CAUSES_SHOWN: usize = 5;
 
-pub(super) fn run(store: &Store, client: &Client, target: Option<&str>) -> Result<()> {
-    let last = LastBuild::read(store)?;
+pub(super) fn run(
+    invocation: &Invocation,
+    client: &ClientConnection,
+    target: Option<&str>,
+) -> CommandResult {
     let target = target.map(|target| target.trim_matches('/'));
-    let tools: Vec<_> = last
-        .tools
-        .iter()
-        .filter(|tool| target.is_none_or(|target| serves(tool, target)))
-        .collect();
-    let part = target
-        .map(|target| format!(" for {}", show(target.as_bytes())))
-        .unwrap_or_default();
-    let mut lines = vec![match tools.len() {
-        0 => format!(
-            "no tool ran{part} in the last build, of {}",
-            last.sources.name()
-        ),
-        count => format!(
-            "{} ran{part} in the last build, of {}",
-            counted(count as u64, "tool"),
-            last.sources.name()
-        ),
-    }];
-    for tool in &tools {
-        let purpose = if tool.target.is_empty() {
-            String::new()
-        } else {
-            format!(", for {}", show(tool.target.as_bytes()))
-        };
-        lines.push(format!(
-            "{}{purpose}{}",
-            tool.label,
-            if tool.succeeded { "" } else { " (failed)" }
-        ));
-        lines.extend(
-            tool.causes
-                .iter()
-                .take(MAX_CAUSES_SHOWN)
-                .map(|cause| format!("  {cause}")),
-        );
-        if tool.causes.len() > MAX_CAUSES_SHOWN {
-            lines.push(format!(
-                "  and {} more; --json lists all",
-                tool.causes.len() - MAX_CAUSES_SHOWN
-            ));
-        }
-    }
-    let describe = |tool: &&ToolRecord| {
-        json!({
-            "label": tool.label, "command": tool.command, "target": tool.target, "definitions": tool.trail,
-            "causes": tool.causes, "ok": tool.succeeded, "seconds": (tool.ended - tool.started).as_secs_f64(),
-        })
+    let build = last_build(invocation, target)?;
+
+    let name = build.sources.name();
+    let tools = match build.tools.len() {
+        0 => "no tool".into(),
+        count => counted(count as u64, "tool"),
     };
-    let json = json!({"ok": true, "build": last.sources.name(), "tools": tools.iter().map(describe).collect::<Vec<_>>()});
-    client.report(json, lines);
-    Ok(())
+    let purpose = match target {
+        Some(target) => format!(" for {}", show(target.as_bytes())),
+        None => String::new(),
+    };
+    let mut lines = vec![format!("{tools} ran{purpose} in the last build, of {name}")];
+    lines.extend(build.tools.iter().flat_map(tool_lines));
+    let tools = json_array(&build.tools, tool_json);
+    client.report(json!({"ok": true, "build": name, "tools": tools}), lines);
+    Ok(Exit::SUCCESS)
 }
 
-/// Whether `target` is a part of the result that needed the tool, a definition that led to it, or a file it names.
-fn serves(tool: &ToolRecord, target: &str) -> bool {
-    let has = |path: &str| format!("/{path}/").contains(&format!("/{target}/"));
-    has(&tool.target)
-        || tool.trail.iter().flat_map(|step| step.split(": ")).any(has)
-        || tool.command.iter().skip(1).any(|word| has(word))
+fn tool_lines(tool: &ToolRecord) -> Vec<String> {
+    let state = if tool.succeeded { "" } else { " (failed)" };
+    let mut lines = vec![format!("{}{}{state}", tool.label, for_target(&tool.target))];
+    for cause in tool.causes.iter().take(MAX_CAUSES_SHOWN) {
+        lines.push(format!("  {cause}"));
+    }
+    if tool.causes.len() > MAX_CAUSES_SHOWN {
+        let more = tool.causes.len() - MAX_CAUSES_SHOWN;
+        lines.push(format!("  and {more} more; --json lists all"));
+    }
+    lines
+}
+
+fn tool_json(tool: &ToolRecord) -> Json {
+    json!({
+        "label": tool.label,
+        "command": tool.command,
+        "target": tool.target,
+        "definitions": tool.trail,
+        "causes": tool.causes,
+        "ok": tool.succeeded,
+        "seconds": (tool.ended - tool.started).as_secs_f64(),
+    })
 }

@@ -1,96 +1,73 @@
 //! Tests' outcomes in JUnit's XML format, which CI servers read.
 
-use std::fmt::Write;
+use std::time::Duration;
 
-use vesta_store::text::show_lines;
+use quick_junit::{NonSuccessKind, Report, TestCaseStatus, TestSuite};
+use vesta_engine::building::{CaseOutcome, TestCase};
+use vesta_store::text::{show, show_lines};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Outcome {
-    Passed,
-    Failed(i64),
-    TimedOut,
-    Broken,
-}
+use super::wording::test_outcome;
 
-pub(crate) struct Case {
-    pub name: String,
-    pub outcome: Outcome,
-    /// `None` if no tool ran for it.
-    pub seconds: Option<f64>,
-    pub is_cached: bool,
-    pub output: String,
-}
+/// quick-junit drops tabs along with terminal escapes, which would spoil tables and makefiles in a
+/// test's output. So each tab passes through it as this character, which XML forbids, and which
+/// [`xml_text`] therefore never lets through otherwise.
+const TAB_STAND_IN: &str = "\u{ffff}";
 
-impl Outcome {
-    pub(crate) fn describe(self) -> String {
-        match self {
-            Outcome::Passed => "passed".into(),
-            Outcome::Failed(status) => format!("failed with status {status}"),
-            Outcome::TimedOut => "timed out".into(),
-            Outcome::Broken => "could not be built".into(),
-        }
-    }
-}
-
-fn escaped(text: &str) -> String {
-    let entities = [
-        ('&', "&amp;"),
-        ('<', "&lt;"),
-        ('>', "&gt;"),
-        ('"', "&quot;"),
-        ('\u{fffe}', "?"),
-        ('\u{ffff}', "?"),
-    ];
-    entities
-        .iter()
-        .fold(show_lines(text.as_bytes()), |text, (character, entity)| {
-            text.replace(*character, entity)
-        })
-}
-
-pub(crate) fn junit(suite: &str, cases: &[Case]) -> String {
-    let count =
-        |counts: fn(Outcome) -> bool| cases.iter().filter(|case| counts(case.outcome)).count();
-    let totals = format!(
-        r#"name="{}" tests="{}" failures="{}" errors="{}" time="{:.3}""#,
-        escaped(suite),
-        cases.len(),
-        count(|outcome| matches!(outcome, Outcome::Failed(_) | Outcome::TimedOut)),
-        count(|outcome| outcome == Outcome::Broken),
-        cases
-            .iter()
-            .filter_map(|case| case.seconds)
-            .fold(0.0, |sum, seconds| sum + seconds),
-    );
-    let mut xml = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  <testsuite {totals}>\n"
-    );
+/// The XML for one suite called `name`.
+pub(crate) fn junit(name: &str, cases: &[TestCase]) -> String {
+    let name = xml_text(name);
+    let total_time: Duration = cases.iter().filter_map(|case| case.time).sum();
+    let mut suite = TestSuite::new(&name);
+    suite.set_time(total_time);
     for case in cases {
-        let (name, seconds, output) = (
-            escaped(&case.name),
-            case.seconds.unwrap_or(0.0),
-            escaped(&case.output),
-        );
-        let (element, message) = match case.outcome {
-            Outcome::Passed => ("system-out", String::new()),
-            other => (
-                if other == Outcome::Broken {
-                    "error"
-                } else {
-                    "failure"
-                },
-                format!(r#" message="{}""#, other.describe()),
-            ),
-        };
-        let _ = writeln!(
-            xml,
-            r#"    <testcase classname="{}" name="{name}" time="{seconds:.3}">"#,
-            escaped(suite)
-        );
-        let _ = writeln!(
-            xml,
-            "      <{element}{message}>{output}</{element}>\n    </testcase>"
-        );
+        suite.add_test_case(junit_case(&name, case));
     }
-    xml + "  </testsuite>\n</testsuites>\n"
+    let mut report = Report::new(&name);
+    report.set_time(total_time).add_test_suite(suite);
+    let xml = report.to_string().expect("text can be written to memory");
+    xml.replace(TAB_STAND_IN, "\t")
+}
+
+fn junit_case(suite: &str, case: &TestCase) -> quick_junit::TestCase {
+    let output = xml_text(&case.output);
+    let mut status = match case.outcome {
+        CaseOutcome::Passed => TestCaseStatus::success(),
+        CaseOutcome::Broken => TestCaseStatus::non_success(NonSuccessKind::Error),
+        CaseOutcome::Failed(_) | CaseOutcome::TimedOut => {
+            TestCaseStatus::non_success(NonSuccessKind::Failure)
+        }
+    };
+    let has_passed = case.outcome == CaseOutcome::Passed;
+    if !has_passed {
+        status
+            .set_message(test_outcome(case.outcome))
+            .set_description(&output);
+    }
+    let name = xml_text(&show(case.name.as_bytes()));
+    let mut written = quick_junit::TestCase::new(name, status);
+    written
+        .set_classname(suite)
+        .set_time(case.time.unwrap_or_default());
+    if has_passed {
+        written.set_system_out(output);
+    }
+    written
+}
+
+/// Escapes control characters, and replaces the two others that XML cannot hold.
+fn xml_text(text: &str) -> String {
+    show_lines(text.as_bytes())
+        .replace(['\u{fffe}', '\u{ffff}'], "?")
+        .replace('\t', TAB_STAND_IN)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tabs_survive_and_what_xml_forbids_does_not() {
+        let xml = junit("a\tb<\u{1b}[1m\u{ffff}", &[]);
+        assert!(xml.contains("name=\"a\tb&lt;\\x1b[1m?\""), "{xml}");
+    }
 }

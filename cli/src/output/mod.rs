@@ -1,5 +1,8 @@
-//! How the results of commands are put into words, JSON and files.
+//! The wording and the file formats of commands' results, where they are shared or long.
 
+pub(crate) mod build;
+pub(crate) mod failures;
 pub(crate) mod junit;
 pub(crate) mod timeline;
+pub(crate) mod versions;
 pub(crate) mod wording;

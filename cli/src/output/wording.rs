@@ -1,73 +1,42 @@
-//! How commands put counts, versions and changes, in words and in JSON.
+//! Small pieces of wording that many commands need.
 
-use serde_json::{Value as Json, json};
-use vesta_store::text::show;
-use vesta_store::{Change, Node, Uid, Version};
+use serde_json::Value as Json;
+use vesta_engine::building::CaseOutcome;
 
-use crate::connection::Client;
-
-/// Prints the name of a version that was made, or that held the same already.
-pub(crate) fn report_version(client: &Client, version: &Version, is_new: bool) {
-    client.report(version_json(version, is_new), [version.name.to_string()]);
-    if !is_new {
-        client.say(format!("nothing has changed since {}", version.name));
-    }
-}
-
-pub(crate) fn version_json(version: &Version, is_new: bool) -> Json {
-    json!({"ok": true, "version": version.name.to_string(), "uid": version.uid.to_string(), "new": is_new})
-}
-
-/// "1 tool", "2 tools".
+/// A number with its noun: "1 tool", "2 tools".
 pub(crate) fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+    let ending = if count == 1 { "" } else { "s" };
+    format!("{count} {noun}{ending}")
 }
 
+/// A number of bytes for people to read, such as "1.50 MiB".
 pub(crate) fn size(bytes: u64) -> String {
     indicatif::BinaryBytes(bytes).to_string()
 }
 
-pub(crate) fn time_of(version: &Version) -> String {
-    jiff::Timestamp::from_second(version.time)
-        .map(|time| time.to_string())
-        .unwrap_or_default()
+/// What follows a tool's label to say which part of the result it ran for. A tool that ran for the
+/// whole result has an empty target, and gets nothing.
+pub(crate) fn for_target(target: &str) -> String {
+    if target.is_empty() {
+        return String::new();
+    }
+    format!(", for {}", vesta_store::text::show(target.as_bytes()))
 }
 
-pub(crate) fn record_json(version: &Version) -> Json {
-    json!({
-        "version": version.name.to_string(),
-        "uid": version.uid.to_string(),
-        "parents": version.parents.iter().map(Uid::to_string).collect::<Vec<_>>(),
-        "author": version.author,
-        "time": time_of(version),
-        "message": version.message,
-        "commit": version.commit,
-    })
+/// What follows a test's name in a sentence about it.
+pub(crate) fn test_outcome(outcome: CaseOutcome) -> String {
+    match outcome {
+        CaseOutcome::Passed => "passed".into(),
+        CaseOutcome::Failed(status) => format!("failed with status {status}"),
+        CaseOutcome::TimedOut => "timed out".into(),
+        CaseOutcome::Broken => "could not be built".into(),
+    }
 }
 
-/// What happened, and to which path. An empty directory's ends in `/`.
-pub(crate) fn describe_change(change: &Change) -> (&'static str, String) {
-    let word = match (change.before, change.after) {
-        (None, _) => "added",
-        (_, None) => "removed",
-        _ => "changed",
-    };
-    let is_directory = [change.before, change.after]
-        .into_iter()
-        .flatten()
-        .all(|node| matches!(node, Node::Directory(_)));
-    (
-        word,
-        show(&change.path) + if is_directory { "/" } else { "" },
-    )
-}
-
-pub(crate) fn change_line(change: &Change) -> String {
-    let (word, path) = describe_change(change);
-    format!("  {word:<9} {path}")
-}
-
-pub(crate) fn change_json(change: &Change) -> Json {
-    let (word, path) = describe_change(change);
-    json!({"path": path, "change": word})
+/// A JSON array of what `describe` makes of each item.
+pub(crate) fn json_array<T, D: Into<Json>>(
+    items: impl IntoIterator<Item = T>,
+    describe: impl FnMut(T) -> D,
+) -> Json {
+    items.into_iter().map(describe).collect()
 }

@@ -1,0 +1,73 @@
+//! Versions, and changes to files, in words and in JSON.
+
+use serde_json::{Value as Json, json};
+use vesta_engine::versions::SavedVersion;
+use vesta_store::text::show;
+use vesta_store::{Change, Node, Uid, Version};
+
+use super::wording::json_array;
+use crate::connection::ClientConnection;
+
+/// Prints the name of a version that was made, or that held the same already.
+pub(crate) fn report_saved(client: &ClientConnection, saved: &SavedVersion) {
+    let name = &saved.version.name;
+    client.report(saved_json(saved), [name.to_string()]);
+    if !saved.is_new {
+        client.say(format!("nothing has changed since {name}"));
+    }
+}
+
+pub(crate) fn saved_json(saved: &SavedVersion) -> Json {
+    json!({
+        "ok": true,
+        "version": saved.version.name.to_string(),
+        "uid": saved.version.uid.to_string(),
+        "new": saved.is_new,
+    })
+}
+
+/// When the version was made, in RFC 3339's form and in UTC.
+pub(crate) fn time_of(version: &Version) -> String {
+    match jiff::Timestamp::from_second(version.time) {
+        Ok(time) => time.to_string(),
+        Err(_) => String::new(),
+    }
+}
+
+pub(crate) fn version_json(version: &Version) -> Json {
+    json!({
+        "version": version.name.to_string(),
+        "uid": version.uid.to_string(),
+        "parents": json_array(&version.parents, Uid::to_string),
+        "author": version.author,
+        "time": time_of(version),
+        "message": version.message,
+        "commit": version.commit,
+    })
+}
+
+pub(crate) fn change_line(change: &Change) -> String {
+    format!("  {:<9} {}", change_word(change), changed_path(change))
+}
+
+pub(crate) fn change_json(change: &Change) -> Json {
+    json!({"path": changed_path(change), "change": change_word(change)})
+}
+
+fn change_word(change: &Change) -> &'static str {
+    match (change.before, change.after) {
+        (None, _) => "added",
+        (_, None) => "removed",
+        _ => "changed",
+    }
+}
+
+/// Only an empty directory is a change by itself. Its path ends in `/`.
+fn changed_path(change: &Change) -> String {
+    let is_file = |side| matches!(side, Some(Node::File(..)));
+    if is_file(change.before) || is_file(change.after) {
+        show(&change.path)
+    } else {
+        show(&change.path) + "/"
+    }
+}
