@@ -1,7 +1,7 @@
 //! Runs a tool in this machine's sandbox, and records what it looks at.
 
 use vesta_evaluator::{Interrupted, Job, ToolCall, ToolError};
-use vesta_vfs::Request;
+use vesta_vfs::ViewRequest;
 
 use super::in_flight::Leader;
 use super::observations::{self, DIRECTORY, PathQuestion};
@@ -49,14 +49,14 @@ struct ObservedInputs<'a, 'job> {
 }
 
 impl InputProvider for ObservedInputs<'_, '_> {
-    fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
+    fn answer(&mut self, request: ViewRequest) -> Result<(), Interrupted> {
         let ObservedInputs { job, leader } = self;
         match request {
-            Request::LookUp(path, reply) => {
+            ViewRequest::LookUp(path, reply) => {
                 let question = PathQuestion::LookUp(&path);
                 reply(leader.observe(question, || observations::look_up(job, &path))?);
             }
-            Request::List(path, reply) => {
+            ViewRequest::List(path, reply) => {
                 let question = PathQuestion::List(&path);
                 reply(leader.observe(question, || observations::list(job, &path))?);
             }

@@ -10,7 +10,7 @@
 
 use vesta_evaluator::{Input, Interrupted, Job, ToolCall};
 use vesta_store::{Digest, FileKind, Node, Store, check_file_name, split_path};
-use vesta_vfs::{Kind, Listing, Seen};
+use vesta_vfs::{Listing, LookupResult, NodeKind};
 
 const LOOK_UP_TAG: u8 = b'?';
 const LIST_TAG: u8 = b'*';
@@ -76,7 +76,7 @@ impl<'a> PathQuestion<'a> {
             (PathQuestion::List(_), Some(Node::Directory(listed))) => {
                 let listed = store.tree(listed)?;
                 let entries = listed.entries().iter();
-                encode_listing(entries.map(|(name, node)| (name, Kind::of(*node))))
+                encode_listing(entries.map(|(name, node)| (name, NodeKind::of(*node))))
             }
             _ => ABSENT.into(),
         })
@@ -84,18 +84,18 @@ impl<'a> PathQuestion<'a> {
 }
 
 /// Evaluates the input at `path`.
-pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<Seen>, Interrupted> {
+pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<LookupResult>, Interrupted> {
     Ok(match job.look_up(path)? {
         None => Answered {
-            reply: Seen::Absent,
+            reply: LookupResult::Absent,
             answer: ABSENT.into(),
         },
         Some(Input::Directory) => Answered {
-            reply: Seen::Directory,
+            reply: LookupResult::Directory,
             answer: DIRECTORY.into(),
         },
         Some(Input::File(kind, blob)) => Answered {
-            reply: Seen::File(kind, blob),
+            reply: LookupResult::File(kind, blob),
             answer: Node::File(kind, blob).to_bytes(),
         },
     })
@@ -106,20 +106,20 @@ pub(crate) fn list(job: &mut Job, path: &[u8]) -> Result<Answered<Listing>, Inte
     let reply: Listing = job
         .list(path)?
         .into_iter()
-        .map(|(name, kind)| (name, kind.map_or(Kind::Directory, Kind::File)))
+        .map(|(name, kind)| (name, kind.map_or(NodeKind::Directory, NodeKind::File)))
         .collect();
     let answer = encode_listing(reply.iter().map(|(name, kind)| (name, *kind)));
     Ok(Answered { reply, answer })
 }
 
 /// Like a real listing, the answer tells directories, links and files apart, but shows no modes.
-fn encode_listing<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, Kind)>) -> Vec<u8> {
+fn encode_listing<'a>(entries: impl Iterator<Item = (&'a Vec<u8>, NodeKind)>) -> Vec<u8> {
     let mut answer = Vec::new();
     for (name, kind) in entries {
         answer.push(match kind {
-            Kind::Directory => b'd',
-            Kind::File(FileKind::Link) => b'l',
-            Kind::File(_) => b'f',
+            NodeKind::Directory => b'd',
+            NodeKind::File(FileKind::Link) => b'l',
+            NodeKind::File(_) => b'f',
         });
         answer.extend_from_slice(name);
         answer.push(0);

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 use vesta_evaluator::{Interrupted, Job, ToolCall, ToolError, ToolResult, Tools, shell_words};
 use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint, Node, Result, Store};
-use vesta_vfs::Request;
+use vesta_vfs::ViewRequest;
 
 use super::{ToolRunner, observations};
 use crate::sandbox::InputProvider;
@@ -149,10 +149,10 @@ fn merge_directories(store: &Store, top: Digest, fallback: Digest) -> Result<Dig
 struct UnobservedInputs<'a, 'job>(&'a mut Job<'job>);
 
 impl InputProvider for UnobservedInputs<'_, '_> {
-    fn answer(&mut self, request: Request) -> Result<(), Interrupted> {
+    fn answer(&mut self, request: ViewRequest) -> Result<(), Interrupted> {
         match request {
-            Request::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.reply),
-            Request::List(path, reply) => reply(observations::list(self.0, &path)?.reply),
+            ViewRequest::LookUp(path, reply) => reply(observations::look_up(self.0, &path)?.reply),
+            ViewRequest::List(path, reply) => reply(observations::list(self.0, &path)?.reply),
         }
         Ok(())
     }

@@ -34,7 +34,7 @@
 //! The digest of `tools` is part of the cache's key, so only `/build` needs watching. To open a
 //! file there, or to find that it is missing, the kernel must look up each name on the way. Every
 //! run gets directory inodes of its own, about which the kernel has nothing cached, so each lookup
-//! and each listing reaches the server as a [`Request`] at least once. The answer to a lookup
+//! and each listing reaches the server as a [`ViewRequest`] at least once. The answer to a lookup
 //! includes the file's digest, which is why the reads themselves need not be recorded.
 //!
 //! Writes never reach an input. An overlay above `/build` catches them, and its upper layer is the
@@ -75,7 +75,7 @@ use parking_lot::Mutex;
 use tempfile::TempDir;
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
 use vesta_store::{Blob, Context, Result, Store};
-use vesta_vfs::{INPUT_TIME, Request, ToolViews, TracedView};
+use vesta_vfs::{INPUT_TIME, ToolViews, TracedView, ViewRequest};
 
 pub use self::helper::{ALLOW_FUSE, helper_main};
 use self::helper_handle::HelperHandle;
@@ -329,7 +329,7 @@ impl Sandbox {
 struct NoInputs;
 
 impl InputProvider for NoInputs {
-    fn answer(&mut self, _: Request) -> Result<(), Interrupted> {
+    fn answer(&mut self, _: ViewRequest) -> Result<(), Interrupted> {
         Ok(())
     }
 

@@ -14,7 +14,7 @@ use nix::sys::eventfd::EventFd;
 use nix::sys::signal::Signal;
 use vesta_evaluator::{Interrupted, ToolError};
 use vesta_store::{Blob, BlobWriter, Context, Error, Result, Store};
-use vesta_vfs::Request;
+use vesta_vfs::ViewRequest;
 
 use super::messages::{self, Termination};
 
@@ -48,7 +48,7 @@ const OUTSIDE_SIGNALS: [Signal; 5] = [
 /// Supplies a running tool's `/build`.
 pub(crate) trait InputProvider {
     /// Replies to a lookup or a listing. That may take long, since it may run other tools.
-    fn answer(&mut self, request: Request) -> Result<(), Interrupted>;
+    fn answer(&mut self, request: ViewRequest) -> Result<(), Interrupted>;
 
     /// Fails if the tool is to be killed.
     fn check_cancelled(&mut self) -> Result<(), Interrupted>;
@@ -56,7 +56,7 @@ pub(crate) trait InputProvider {
 
 /// The requests that the filesystem has passed on for one run.
 pub(super) struct RequestQueue {
-    pub requests: mpsc::Receiver<Request>,
+    pub requests: mpsc::Receiver<ViewRequest>,
     /// Becomes readable when a request is queued. `poll` cannot wait for the channel itself.
     pub wakeup: Arc<EventFd>,
 }
