@@ -48,7 +48,8 @@ pub use versions::uid::{Uid, UidKind};
 pub use versions::uid_table::Bound;
 pub use versions::version::{Draft, Imports, Version};
 pub use workdir::ignores::is_never_versioned;
-pub use workdir::working_directory::{Merged, WorkingDirectory};
+pub use workdir::merging::Merged;
+pub use workdir::working_directory::WorkingDirectory;
 
 /// What only Vesta's own crates need. Any release may change it.
 #[doc(hidden)]

@@ -9,7 +9,7 @@ use std::path::Path;
 use super::keys::RowKey;
 use super::typed_table::{NamedRecord, TypedTable};
 use crate::workdir::export::Manifest;
-use crate::workdir::snapshot::StatCache;
+use crate::workdir::stat_cache::StatCache;
 use crate::{Address, Bound, Digest, PackageName, Results, Table, Uid, Version, VersionName};
 
 /// What each UID is bound to. A row lasts as long as the contents that it names.

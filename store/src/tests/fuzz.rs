@@ -8,8 +8,8 @@ use super::new_store;
 use crate::db::journal::{self, JournalRecord};
 use crate::db::schema::TOOL_CACHE;
 use crate::objects::encoding::ObjectRecord;
-use crate::workdir::snapshot::StatCache;
-use crate::workdir::working_directory::State;
+use crate::workdir::stat_cache::StatCache;
+use crate::workdir::state_file::WorkingState;
 use crate::*;
 
 fn parse_entries(entries: &[u8]) -> Option<Tree> {
@@ -110,7 +110,7 @@ fn decoders_take_any_bytes() {
         assert_eq!(text::replace_numbers(bytes, &[]), bytes);
         assert!(!text::show(bytes).contains(char::is_control));
         let _ = (
-            State::parse(&text),
+            WorkingState::parse(&text),
             VersionName::split(&text),
             store.find_uid(&text),
         );

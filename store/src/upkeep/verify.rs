@@ -12,7 +12,7 @@ use crate::db::salvage;
 use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, UIDS, VERSIONS};
 use crate::format::DAMAGED_DIRECTORY;
 use crate::objects::large_files;
-use crate::workdir::snapshot::StatCache;
+use crate::workdir::stat_cache::StatCache;
 use crate::{Bound, Context, Digest, Error, Loss, Node, Result, Store, Table};
 
 /// What [`Store::verify`] found and did.

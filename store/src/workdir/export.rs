@@ -1,4 +1,8 @@
 //! Writes stored directories out as real files: shipping results, and checking versions out.
+//!
+//! The directory on disk may have files of the user's too. So an export works from a *manifest* of
+//! what Vesta knows to be there, and removes a file only if it is in the manifest and has not been
+//! edited. Nor does it go through a link to a directory, which could lead anywhere.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
@@ -8,230 +12,263 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
+use serde::{Deserialize, Serialize};
+
+use super::file_stat::{FileStat, file_kind};
 use crate::db::schema::SHIPMENTS;
+use crate::files::readable_entries;
 use crate::text::show_path;
-use crate::workdir::file_stat::{Stamp, file_kind};
 use crate::{Blob, Context, Digest, Error, FileKind, Node, Result, Store, join_path};
 
-/// What was written at each path below a directory, and how it looked when last seen intact.
-pub(crate) type Manifest = BTreeMap<Vec<u8>, (Node, Option<Stamp>)>;
+/// The modes of new files. The user's umask then takes away from them, as for any other program.
+const EXECUTABLE_MODE: u32 = 0o777;
+const PLAIN_MODE: u32 = 0o666;
+
+/// What Vesta knows to be at each path below a directory on disk.
+pub(crate) type Manifest = BTreeMap<Vec<u8>, ManifestEntry>;
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ManifestEntry {
+    node: Node,
+    /// The file's stat when it was last found to be `node`. While it keeps that, it is not read.
+    stat: Option<FileStat>,
+}
 
 impl Store {
-    /// Makes `out` mirror `tree`.
+    /// Makes the directory `out` hold all that is in `tree`, overwriting files that differ.
     ///
     /// What was shipped earlier at or below the path `target`, and is not in `tree`, is removed
     /// unless someone has edited it. Nothing else is touched.
     pub fn ship(&self, tree: Digest, target: &[u8], out: &Path) -> Result<()> {
         fs::create_dir_all(out).at("create", out)?;
         let out = out.canonicalize().at("read", out)?;
-        let key = out.as_path();
-        let shipped: Manifest = SHIPMENTS.get(self, key)?.unwrap_or_default();
+        let shipped = SHIPMENTS.get(self, &out)?.unwrap_or_default();
         let mut export = Export {
             store: self,
             root: &out,
             manifest: shipped.clone(),
-            spares_edits: false,
+            overwrites: Overwrites::AnyFile,
         };
-        let written = export.mirror(self.walk(tree)?.into_iter().collect(), target);
+        let wanted = self.walk(tree)?.into_iter().collect();
+        let written = export.mirror(wanted, target);
+        // Even after a failure, the manifest must have what was written before it.
         if export.manifest != shipped {
-            SHIPMENTS.put(self, key, &export.manifest)?;
+            SHIPMENTS.put(self, &out, &export.manifest)?;
         }
         written
     }
 
-    /// Changes `directory`, whose snapshot is `current`, to hold `wanted`. Ignored files stay.
-    pub(crate) fn switch(&self, directory: &Path, current: Digest, wanted: Digest) -> Result<()> {
-        let [mut before, mut wanted] =
-            [self.walk(current)?, self.walk(wanted)?].map(BTreeMap::from_iter);
-        // A file that need not change is not even looked at, so it may be edited meanwhile.
-        let is_same = |path: &Vec<u8>, node: &mut Node| {
-            node.contents().is_some() && wanted.get(path) == Some(node)
-        };
-        before
-            .extract_if(.., is_same)
-            .collect::<Vec<_>>()
-            .iter()
-            .for_each(|(path, _)| _ = wanted.remove(path));
-        let manifest = before
-            .into_iter()
-            .map(|(path, node)| (path, (node, None)))
-            .collect();
+    /// Changes `directory`, whose snapshot is `current`, to hold `wanted`. Ignored files stay. If
+    /// something that is not in the snapshot is in the way, it fails before it changes anything.
+    pub(super) fn switch(&self, directory: &Path, current: Digest, wanted: Digest) -> Result<()> {
+        let current = self.walk(current)?;
+        let mut wanted: BTreeMap<_, _> = self.walk(wanted)?.into_iter().collect();
+        let mut manifest = Manifest::new();
+        for (path, node) in current {
+            if !node.is_directory() && wanted.get(&path) == Some(&node) {
+                // A file that need not change is not even looked at, so it may be edited meanwhile.
+                wanted.remove(&path);
+            } else {
+                manifest.insert(path, ManifestEntry { node, stat: None });
+            }
+        }
         let mut export = Export {
             store: self,
             root: directory,
             manifest,
-            spares_edits: true,
+            overwrites: Overwrites::OnlyManifest,
         };
         for (path, node) in &wanted {
-            export.check_way(path, *node)?;
+            export.check_nothing_is_lost(path, *node)?;
         }
-        // What is about to be overwritten must outlast a power cut.
+        // The snapshot of what is about to be overwritten must outlast a power cut.
         self.sync()?;
         export.mirror(wanted, b"")
     }
 }
 
+/// What an export may write over.
+#[derive(Clone, Copy, PartialEq)]
+enum Overwrites {
+    AnyFile,
+    /// Only a file that is as the manifest says, and so can be had back from the repository.
+    OnlyManifest,
+}
+
+/// An export in progress. Its paths are relative to `root`.
 struct Export<'a> {
     store: &'a Store,
     root: &'a Path,
+    /// Is kept up to date with each step.
     manifest: Manifest,
-    /// Whether only what is in the manifest may be overwritten.
-    spares_edits: bool,
+    overwrites: Overwrites,
 }
 
 impl Export<'_> {
-    fn locate(&self, path: &[u8]) -> PathBuf {
-        self.root.join(OsStr::from_bytes(path))
-    }
-
-    /// What is at `path`, provided that the way there leads through no link.
-    fn look(&self, path: &[u8]) -> Option<Metadata> {
-        let mut parents = (0..path.len())
-            .filter(|&end| path[end] == b'/')
-            .map(|end| self.locate(&path[..end]));
-        let direct =
-            parents.all(|parent| parent.symlink_metadata().is_ok_and(|found| found.is_dir()));
-        self.locate(path).symlink_metadata().ok().filter(|_| direct)
-    }
-
-    /// Fails if putting `node` at `path` would destroy something that the manifest does not have.
-    fn check_way(&self, path: &[u8], node: Node) -> Result<()> {
-        let (location, known) = (
-            self.locate(path),
-            self.manifest.get(path).map(|(known, _)| *known),
-        );
-        let Some(found) = self
-            .look(path)
-            .filter(|found| !holds(&location, found, node))
-        else {
-            return Ok(());
-        };
-        if !known.is_some_and(|known| holds(&location, &found, known)) {
-            return Err(in_the_way(&location));
+    /// Writes `wanted`. First it removes what the manifest has at or below `target` and is not
+    /// wanted, and whatever must change between a file and a directory.
+    fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<()> {
+        let mut stale = Vec::new();
+        for (path, old) in &self.manifest {
+            let is_stale = match wanted.get(path) {
+                Some(new) => new.is_directory() != old.node.is_directory(),
+                None => Path::new(OsStr::from_bytes(path)).starts_with(OsStr::from_bytes(target)),
+            };
+            if is_stale {
+                stale.push(path.clone());
+            }
         }
-        for entry in found
-            .is_dir()
-            .then(|| fs::read_dir(&location))
-            .into_iter()
-            .flatten()
-            .flatten()
-            .flatten()
-        {
-            self.check_way(
-                &join_path(path, entry.file_name().as_bytes()),
-                Node::File(FileKind::Link, Blob::of(b"")),
-            )?;
+        // Backwards, so that a directory is emptied before it is removed.
+        for path in stale.iter().rev() {
+            self.remove(path)?;
+        }
+        for (path, node) in wanted {
+            self.place(path, node)?;
         }
         Ok(())
     }
 
-    fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<()> {
-        let is_directory = |node: &Node| matches!(node, Node::Directory(_));
-        let is_stale = |path: &[u8], old: &Node| match wanted.get(path) {
-            Some(new) => is_directory(new) != is_directory(old),
-            None => Path::new(OsStr::from_bytes(path)).starts_with(OsStr::from_bytes(target)),
-        };
-        // Backwards, so that a directory is emptied before it is removed.
-        let stale = self
-            .manifest
-            .iter()
-            .rev()
-            .filter(|(path, (old, _))| is_stale(path, old));
-        for path in stale.map(|(path, _)| path.clone()).collect::<Vec<_>>() {
-            self.remove(&path)?;
-        }
-        wanted
-            .into_iter()
-            .try_for_each(|(path, node)| self.place(path, node))
-    }
-
+    /// Removes what the manifest has at `path`. If the user has changed it, it is only forgotten.
     fn remove(&mut self, path: &[u8]) -> Result<()> {
         let location = self.locate(path);
-        match (self.manifest[path].0, self.look(path)) {
-            // This fails if the user keeps something there, and then it should.
-            (Node::Directory(_), Some(_)) => drop(fs::remove_dir(&location)),
-            (file, Some(found)) if holds(&location, &found, file) => {
-                fs::remove_file(&location).at("remove", &location)?
+        let node = self.manifest[path].node;
+        if let Some(found) = self.look_at(path) {
+            if node.is_directory() {
+                // This fails if the user keeps something there, and then it should.
+                let _ = fs::remove_dir(&location);
+            } else if is_on_disk(node, &location, &found) {
+                fs::remove_file(&location).at("remove", &location)?;
             }
-            _ => {}
         }
         self.manifest.remove(path);
         Ok(())
     }
 
-    /// Parents are placed first, so every directory above `path` is known to be a real one.
+    /// Puts `node` at `path`, unless it is there already. Parents are placed first, so every
+    /// directory above `path` is known to be a real one.
     fn place(&mut self, path: Vec<u8>, node: Node) -> Result<()> {
         let location = self.locate(&path);
         let found = location.symlink_metadata().ok();
         if let Some(found) = &found {
-            let stamp = Stamp::settled(found).filter(|_| !found.is_dir());
-            if (stamp.is_some() && self.manifest.get(&path) == Some(&(node, stamp)))
-                || holds(&location, found, node)
-            {
-                self.manifest.insert(path, (node, stamp));
+            let stat = if found.is_dir() {
+                None
+            } else {
+                FileStat::if_settled(found)
+            };
+            let entry = ManifestEntry { node, stat };
+            let is_unchanged = stat.is_some() && self.manifest.get(&path) == Some(&entry);
+            if is_unchanged || is_on_disk(node, &location, found) {
+                self.manifest.insert(path, entry);
                 return Ok(());
             }
         }
-        self.spares_edits
-            .then(|| self.check_way(&path, node))
-            .transpose()?;
+        // The user may have written something since the first check.
+        if self.overwrites == Overwrites::OnlyManifest {
+            self.check_nothing_is_lost(&path, node)?;
+        }
         match node {
             Node::Directory(_) if found.is_none() => {
-                fs::create_dir(&location).at("create", &location)?
+                fs::create_dir(&location).at("create", &location)?;
             }
             Node::File(kind, blob) if !found.is_some_and(|found| found.is_dir()) => {
-                self.write(&location, kind, blob)?
+                self.write_file(&location, kind, blob)?;
             }
             _ => return Err(in_the_way(&location)),
         }
-        self.manifest.insert(path, (node, None));
+        self.manifest
+            .insert(path, ManifestEntry { node, stat: None });
+        Ok(())
+    }
+
+    /// Fails if putting `node` at `path` would destroy something that the manifest does not have.
+    fn check_nothing_is_lost(&self, path: &[u8], node: Node) -> Result<()> {
+        match self.look_at(path) {
+            Some(found) if !is_on_disk(node, &self.locate(path), &found) => {
+                self.check_is_in_manifest(path, &found)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Fails unless what was `found` at `path`, and all below it, is as the manifest says.
+    fn check_is_in_manifest(&self, path: &[u8], found: &Metadata) -> Result<()> {
+        let location = self.locate(path);
+        match self.manifest.get(path) {
+            Some(known) if is_on_disk(known.node, &location, found) => {}
+            _ => return Err(in_the_way(&location)),
+        }
+        if !found.is_dir() {
+            return Ok(());
+        }
+        for entry in readable_entries(&location) {
+            let below = join_path(path, entry.file_name().as_bytes());
+            if let Some(found) = self.look_at(&below) {
+                self.check_is_in_manifest(&below, &found)?;
+            }
+        }
         Ok(())
     }
 
     /// Writes beside `location` and renames, so that a running program can be replaced.
-    fn write(&self, location: &Path, kind: FileKind, blob: Blob) -> Result<()> {
+    fn write_file(&self, location: &Path, kind: FileKind, blob: Blob) -> Result<()> {
         let directory = location.parent().expect("it lies below the root");
-        let mut temporary = tempfile::Builder::new();
-        temporary.prefix(".vesta-");
-        let finished = if kind == FileKind::Link {
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(".vesta-");
+        let temporary = if kind == FileKind::Link {
             let target = self.store.read(blob)?;
-            let link =
-                temporary.make_in(directory, |path| symlink(OsStr::from_bytes(&target), path));
+            let link = builder.make_in(directory, |path| symlink(OsStr::from_bytes(&target), path));
             link.at("write", location)?.into_temp_path()
         } else {
-            temporary.permissions(Permissions::from_mode(if kind == FileKind::Executable {
-                0o777
-            } else {
-                0o666
-            }));
-            let mut file = temporary.tempfile_in(directory).at("write", location)?;
+            let mode = match kind {
+                FileKind::Executable => EXECUTABLE_MODE,
+                _ => PLAIN_MODE,
+            };
+            builder.permissions(Permissions::from_mode(mode));
+            let mut file = builder.tempfile_in(directory).at("write", location)?;
             self.store.read_chunks(blob, |chunk| {
                 file.as_file_mut().write_all(chunk).at("write", location)
             })?;
             file.into_temp_path()
         };
-        finished.persist(location).at("write", location)
+        temporary.persist(location).at("write", location)
+    }
+
+    /// Returns what is at `path`. It is `None` if there is nothing, or the way there has a link.
+    fn look_at(&self, path: &[u8]) -> Option<Metadata> {
+        for slash in (0..path.len()).filter(|&index| path[index] == b'/') {
+            let parent = self.locate(&path[..slash]).symlink_metadata().ok()?;
+            if !parent.is_dir() {
+                return None;
+            }
+        }
+        self.locate(path).symlink_metadata().ok()
+    }
+
+    fn locate(&self, path: &[u8]) -> PathBuf {
+        self.root.join(OsStr::from_bytes(path))
     }
 }
 
 /// Whether what was `found` at `location` is `node`. Any directory passes for a directory.
-fn holds(location: &Path, found: &Metadata, node: Node) -> bool {
-    match node {
-        Node::Directory(_) => found.is_dir(),
-        Node::File(kind, blob) if file_kind(found) != Some(kind) || found.len() != blob.size => {
-            false
-        }
-        Node::File(FileKind::Link, blob) => fs::read_link(location)
-            .is_ok_and(|target| Blob::of(target.as_os_str().as_bytes()) == blob),
-        Node::File(_, blob) => File::open(location)
-            .is_ok_and(|file| Blob::of_stream(file).is_ok_and(|read| read == blob)),
+fn is_on_disk(node: Node, location: &Path, found: &Metadata) -> bool {
+    let Node::File(kind, blob) = node else {
+        return found.is_dir();
+    };
+    if file_kind(found) != Some(kind) || found.len() != blob.size {
+        return false;
     }
+    if kind == FileKind::Link {
+        let target = fs::read_link(location);
+        return target.is_ok_and(|target| Blob::of(target.as_os_str().as_bytes()) == blob);
+    }
+    let Ok(file) = File::open(location) else {
+        return false;
+    };
+    Blob::of_stream(file).is_ok_and(|contents| contents == blob)
 }
 
 fn in_the_way(location: &Path) -> Error {
-    Error::new(format!(
-        "{} is in the way, and Vesta did not put it there",
-        show_path(location)
-    ))
-    .hint("move it, then run the command again")
+    let location = show_path(location);
+    let message = format!("{location} is in the way, and Vesta did not put it there");
+    Error::new(message).hint("move it, then run the command again")
 }

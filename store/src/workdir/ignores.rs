@@ -1,36 +1,197 @@
-//! Which files of a working directory stay out of versions.
+//! Decides which files of a working directory stay out of snapshots.
+//!
+//! The rules are git's, read from the ignore files in the working directory and below it. Those of
+//! the nearest directory that says anything about a path decide.
+//!
+//! There is one exception. A version may hold a file that its own rules ignore, as one imported from
+//! git may. Such a file is *forced*: in a directory that comes from that version it stays in, so
+//! that checking out and advancing again does not lose it.
 
 use std::ffi::OsStr;
-use std::fs;
+use std::fs::{self, DirEntry};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use ignore::Match;
 use ignore::gitignore::{Gitignore, GitignoreBuilder};
 
 use crate::text::{decode, show_path};
 use crate::{Context, Digest, Error, FileKind, Node, Result, Store};
 
 const NEVER_VERSIONED: [&[u8]; 3] = [b".git", b".vesta", b"vesta-out"];
-/// Where they disagree, the later file wins.
-pub(crate) const IGNORE_FILES: [&str; 2] = [".gitignore", ".vestaignore"];
+
+/// Where the two disagree, the later file wins.
+pub(super) const IGNORE_FILES: [&str; 2] = [".gitignore", ".vestaignore"];
+
+/// The rules are compiled each time that their directory is scanned, so a huge file would slow
+/// every build. This round figure still admits tens of thousands of lines.
 const MAX_IGNORE_FILE_BYTES: u64 = 4 << 20;
 
+/// Whether an entry called `name` is left out at any depth, whatever the ignore files say.
 pub fn is_never_versioned(name: &[u8]) -> bool {
     NEVER_VERSIONED.contains(&name)
 }
 
-/// The rules in force in one directory, and what the versions that it comes from have there.
-pub(crate) struct Ignores<'a> {
+/// A pattern that ends in `/` matches only directories.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum EntryType {
+    Directory,
+    Other,
+}
+
+impl EntryType {
+    pub(super) fn of(entry: &DirEntry) -> EntryType {
+        match entry.file_type() {
+            Ok(file_type) if file_type.is_dir() => EntryType::Directory,
+            _ => EntryType::Other,
+        }
+    }
+}
+
+/// What is ignored in one directory. It is linked to the same for the directory above.
+pub(super) struct Ignores<'a> {
     store: &'a Store,
     directory: &'a Path,
+    /// The rules in this directory's own ignore files.
     rules: Gitignore,
+    /// For each version that the working directory comes from, the directory that it has here.
     bases: Vec<Option<Digest>>,
-    /// The directory is ignored itself, and is entered only for what the base has in it.
+    /// Whether this directory is ignored itself, and is entered only for what is forced in it.
     is_ignored: bool,
     above: Option<&'a Ignores<'a>>,
 }
 
-fn rules_of(directory: &Path, read: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Gitignore> {
+impl<'a> Ignores<'a> {
+    /// `bases` are the directories of the versions that the working directory comes from.
+    pub(super) fn at_top(store: &'a Store, directory: &'a Path, bases: &[Digest]) -> Result<Self> {
+        Ok(Ignores {
+            store,
+            directory,
+            rules: rules_on_disk(directory)?,
+            bases: bases.iter().copied().map(Some).collect(),
+            is_ignored: false,
+            above: None,
+        })
+    }
+
+    /// Steps into the subdirectory `name`, whose whole path is `directory`.
+    pub(super) fn below(&'a self, directory: &'a Path, name: &[u8]) -> Result<Ignores<'a>> {
+        let bases = (0..self.bases.len())
+            .map(|base| self.entry_in_base(base, name)?.as_directory())
+            .collect();
+        Ok(Ignores {
+            store: self.store,
+            directory,
+            rules: rules_on_disk(directory)?,
+            bases,
+            is_ignored: self.is_ignored_on_disk(name, EntryType::Directory),
+            above: Some(self),
+        })
+    }
+
+    /// How many levels this directory lies below the top.
+    pub(super) fn depth(&self) -> usize {
+        self.levels().count() - 1
+    }
+
+    /// Whether this directory's entry `name` stays out of the snapshot.
+    pub(super) fn leaves_out(&self, name: &[u8], entry_type: EntryType) -> bool {
+        if is_never_versioned(name) {
+            return true;
+        }
+        self.is_ignored_on_disk(name, entry_type)
+            && !(0..self.bases.len()).any(|base| self.is_forced_by(base, name, entry_type))
+    }
+
+    /// This directory, and then each one above it.
+    fn levels(&self) -> impl Iterator<Item = &Ignores<'a>> {
+        std::iter::successors(Some(self), |level| level.above)
+    }
+
+    /// Whether the working directory's present rules ignore the entry `name`.
+    fn is_ignored_on_disk(&self, name: &[u8], entry_type: EntryType) -> bool {
+        if self.is_ignored {
+            return true;
+        }
+        for level in self.levels().filter(|level| !level.rules.is_empty()) {
+            if let Some(is_ignored) = apply_rules(&level.rules, &self.path(name), entry_type) {
+                return is_ignored;
+            }
+        }
+        false
+    }
+
+    /// Whether the version with the index `base` has the entry `name` in spite of its own rules. A
+    /// rule that was added since does not make an entry forced, and so does take it out.
+    fn is_forced_by(&self, base: usize, name: &[u8], entry_type: EntryType) -> bool {
+        if self.entry_in_base(base, name).is_none() {
+            return false;
+        }
+        if self.is_ignored {
+            return true;
+        }
+        for level in self.levels() {
+            if let Ok(rules) = level.rules_in_base(base)
+                && let Some(is_ignored) = apply_rules(&rules, &self.path(name), entry_type)
+            {
+                return is_ignored;
+            }
+        }
+        false
+    }
+
+    /// The rules that the version with the index `base` has in this directory.
+    fn rules_in_base(&self, base: usize) -> Result<Gitignore> {
+        compile_rules(self.directory, |name| {
+            match self.entry_in_base(base, name.as_bytes()) {
+                Some(Node::File(FileKind::Plain | FileKind::Executable, text))
+                    if text.size <= MAX_IGNORE_FILE_BYTES =>
+                {
+                    self.store.read(text)
+                }
+                _ => Ok(Vec::new()),
+            }
+        })
+    }
+
+    fn entry_in_base(&self, base: usize, name: &[u8]) -> Option<Node> {
+        self.store.tree(self.bases[base]?).ok()?.get(name)
+    }
+
+    fn path(&self, name: &[u8]) -> PathBuf {
+        self.directory.join(OsStr::from_bytes(name))
+    }
+}
+
+/// Returns whether `rules` ignore `path`, or `None` if they say nothing about it.
+fn apply_rules(rules: &Gitignore, path: &Path, entry_type: EntryType) -> Option<bool> {
+    match rules.matched(path, entry_type == EntryType::Directory) {
+        Match::Ignore(_) => Some(true),
+        Match::Whitelist(_) => Some(false),
+        Match::None => None,
+    }
+}
+
+fn rules_on_disk(directory: &Path) -> Result<Gitignore> {
+    compile_rules(directory, |name| read_ignore_file(&directory.join(name)))
+}
+
+/// Anything but a file, or a link to one, counts as an empty file.
+fn read_ignore_file(path: &Path) -> Result<Vec<u8>> {
+    let size = match path.metadata() {
+        Ok(metadata) if metadata.is_file() => metadata.len(),
+        _ => return Ok(Vec::new()),
+    };
+    if size > MAX_IGNORE_FILE_BYTES {
+        let path = show_path(path);
+        let message = format!("{path} is larger than 4 MiB, the limit for an ignore file");
+        return Err(Error::new(message).hint("name directories and patterns, not single files"));
+    }
+    fs::read(path).at("read", path)
+}
+
+/// Compiles the rules of `directory`. `read` gives the contents of each of [`IGNORE_FILES`].
+fn compile_rules(directory: &Path, read: impl Fn(&str) -> Result<Vec<u8>>) -> Result<Gitignore> {
     let mut rules = GitignoreBuilder::new(directory);
     for name in IGNORE_FILES {
         for line in decode(&read(name)?).text.lines() {
@@ -38,112 +199,10 @@ fn rules_of(directory: &Path, read: impl Fn(&str) -> Result<Vec<u8>>) -> Result<
             let _ = rules.add_line(None, line);
         }
     }
-    let unusable = |cause| {
+    rules.build().map_err(|cause| {
+        let directory = show_path(directory);
         Error::new(format!(
-            "cannot use the ignore files of {}: {cause}",
-            show_path(directory)
+            "cannot use the ignore files of {directory}: {cause}"
         ))
-    };
-    rules.build().map_err(unusable)
-}
-
-fn rules_on_disk(directory: &Path) -> Result<Gitignore> {
-    rules_of(directory, |name| {
-        let path = directory.join(name);
-        match path
-            .metadata()
-            .ok()
-            .filter(|found| found.is_file())
-            .map(|found| found.len())
-        {
-            None => Ok(Vec::new()),
-            Some(..=MAX_IGNORE_FILE_BYTES) => fs::read(&path).at("read", &path),
-            Some(_) => Err(Error::new(format!(
-                "{} is larger than 4 MiB, the limit for an ignore file",
-                show_path(&path)
-            ))
-            .hint("name directories and patterns, not single files")),
-        }
     })
-}
-
-fn verdict(rules: &Gitignore, path: &Path, is_directory: bool) -> Option<bool> {
-    let matched = rules.matched(path, is_directory);
-    (!matched.is_none()).then(|| matched.is_ignore())
-}
-
-impl<'a> Ignores<'a> {
-    pub(crate) fn at_top(store: &'a Store, directory: &'a Path, bases: &[Digest]) -> Result<Self> {
-        let bases = bases.iter().copied().map(Some).collect();
-        Ok(Ignores {
-            store,
-            directory,
-            rules: rules_on_disk(directory)?,
-            bases,
-            is_ignored: false,
-            above: None,
-        })
-    }
-
-    pub(crate) fn below(&'a self, directory: &'a Path, name: &[u8]) -> Result<Ignores<'a>> {
-        let bases = (0..self.bases.len())
-            .map(|base| self.in_base(base, name)?.as_directory())
-            .collect();
-        let (rules, is_ignored) = (rules_on_disk(directory)?, self.matches(name, true));
-        Ok(Ignores {
-            store: self.store,
-            directory,
-            rules,
-            bases,
-            is_ignored,
-            above: Some(self),
-        })
-    }
-
-    pub(crate) fn levels(&self) -> impl Iterator<Item = &Ignores<'a>> {
-        std::iter::successors(Some(self), |level| level.above)
-    }
-
-    /// A file that the base holds against its own rules, as git's history may, stays in.
-    pub(crate) fn leaves_out(&self, name: &[u8], is_directory: bool) -> bool {
-        let is_forced =
-            || (0..self.bases.len()).any(|base| self.is_forced_in_base(base, name, is_directory));
-        is_never_versioned(name) || (self.matches(name, is_directory) && !is_forced())
-    }
-
-    fn matches(&self, name: &[u8], is_directory: bool) -> bool {
-        let mut with_rules = self.levels().filter(|level| !level.rules.is_empty());
-        self.is_ignored
-            || with_rules
-                .find_map(|level| verdict(&level.rules, &self.path(name), is_directory))
-                .unwrap_or(false)
-    }
-
-    fn path(&self, name: &[u8]) -> std::path::PathBuf {
-        self.directory.join(OsStr::from_bytes(name))
-    }
-
-    fn in_base(&self, base: usize, name: &[u8]) -> Option<Node> {
-        self.store.tree(self.bases[base]?).ok()?.get(name)
-    }
-
-    fn is_forced_in_base(&self, base: usize, name: &[u8], is_directory: bool) -> bool {
-        let verdict_in_base = |level: &Ignores| {
-            let read = |name: &str| match level.in_base(base, name.as_bytes()) {
-                Some(Node::File(FileKind::Plain | FileKind::Executable, text))
-                    if text.size <= MAX_IGNORE_FILE_BYTES =>
-                {
-                    self.store.read(text)
-                }
-                _ => Ok(Vec::new()),
-            };
-            verdict(
-                &rules_of(level.directory, read).ok()?,
-                &self.path(name),
-                is_directory,
-            )
-        };
-        self.in_base(base, name).is_some()
-            && (self.is_ignored || self.levels().find_map(verdict_in_base).unwrap_or(false))
-    }
 }

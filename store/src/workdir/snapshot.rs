@@ -1,240 +1,253 @@
-//! Copies a working directory into the repository, reading only the files that changed.
+//! Takes a snapshot: copies a directory into the repository, reading only what has changed.
+//!
+//! The walk is recursive, and takes subdirectories in parallel. A directory that its watch vouches
+//! for is not even listed. In any other, a file is read only if its stat is not the one in the stat
+//! cache.
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
-use std::fs::{self, DirEntry, File, Metadata};
+use std::fs::{self, DirEntry};
 use std::io::ErrorKind;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use nix::fcntl::OFlag;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
+use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::file_stat::FileStat;
+use super::ignores::{EntryType, Ignores};
+use super::stat_cache::{SeenFile, StatCache};
+use super::watches::Watch;
 use crate::db::schema::{SNAPSHOTS, STAT_CACHE};
 use crate::text::show_path;
-use crate::workdir::file_stat::{Stamp, file_kind};
-use crate::workdir::ignores::Ignores;
-use crate::workdir::watches::{Role, Watch};
-use crate::{Context, Digest, Error, FileKind, MAX_TREE_DEPTH, Node, Result, Store};
+use crate::{Context, Digest, Error, MAX_TREE_DEPTH, Node, Result, Store};
 
-const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";
-const READ_ATTEMPTS: usize = 3;
+/// The hint for anything that stops a snapshot.
+pub(super) const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore";
 
-/// What the last snapshot saw in one directory.
-#[derive(PartialEq, Serialize, Deserialize)]
-pub(crate) struct StatCache {
-    pub tree: Digest,
-    /// In order of name.
-    pub files: Vec<(Vec<u8>, Stamp, Node)>,
+/// The walk takes stack in proportion to the depth, and a waiting thread may take on other
+/// directories too. This allows 128 KiB for each of [`MAX_TREE_DEPTH`] levels. The part that is
+/// never touched costs no memory.
+const WALKER_STACK_BYTES: usize = 32 << 20;
+
+static WALKERS: LazyLock<ThreadPool> = LazyLock::new(|| {
+    ThreadPoolBuilder::new()
+        .stack_size(WALKER_STACK_BYTES)
+        .thread_name(|_| "snapshot".into())
+        .build()
+        .expect("threads can be started")
+});
+
+/// A directory that the snapshot has stored.
+struct StoredDirectory {
+    tree: Digest,
+    /// Whether everything in and below it has been watched since before it was read.
+    is_watched: bool,
 }
 
-/// Walking takes stack in proportion to the depth.
-static WALKERS: std::sync::LazyLock<rayon::ThreadPool> = std::sync::LazyLock::new(|| {
-    let pool = rayon::ThreadPoolBuilder::new()
-        .stack_size(32 << 20)
-        .thread_name(|_| "snapshot".into());
-    pool.build().expect("threads can be started")
-});
+/// A file that the snapshot has stored.
+struct StoredFile {
+    node: Node,
+    /// The file's stat, if the next snapshot can trust it.
+    stat: Option<FileStat>,
+}
+
+/// The entries of a directory on disk that belong in the snapshot.
+#[derive(Default)]
+struct DiskEntries {
+    /// All that is not a directory, in order of name.
+    files: Vec<(Vec<u8>, DirEntry)>,
+    subdirectories: Vec<Vec<u8>>,
+}
 
 impl Store {
     /// Stores `directory` without what is ignored, and gives everything in it a source UID.
     pub fn snapshot(&self, directory: &Path) -> Result<Digest> {
-        self.snapshot_against(&directory.canonicalize().at("read", directory)?, &[], None)
+        let directory = directory.canonicalize().at("read", directory)?;
+        self.snapshot_against(&directory, &[], None)
     }
 
-    pub(crate) fn snapshot_against(
+    /// Takes a snapshot of the canonical path `directory`. `bases` are the directories of the
+    /// versions that it comes from, which bear on what is ignored.
+    pub(super) fn snapshot_against(
         &self,
         directory: &Path,
         bases: &[Digest],
         watch: Option<&Watch>,
     ) -> Result<Digest> {
-        let (tree, _) = self.unless_unchanged(directory, watch, |top, is_watched| {
+        let stored = self.scan_unless_unchanged(directory, watch, |top, watch| {
             let ignores = Ignores::at_top(self, directory, bases)?;
-            WALKERS.install(|| self.snapshot_below(top, &ignores, watch, is_watched))
+            WALKERS.install(|| self.scan_directory(top, &ignores, watch))
         })?;
-        SNAPSHOTS.put_disposable(self, &tree, &()).map(|()| tree)
+        SNAPSHOTS.put_disposable(self, &stored.tree, &())?;
+        Ok(stored.tree)
     }
 
-    /// Both it and `look` return the directory, and whether all of it is watched.
-    fn unless_unchanged(
+    /// Takes the word of `watch` for `directory` if it can. Otherwise it starts to watch the
+    /// directory, and only then lets `scan` read anything there, so that no change falls between.
+    ///
+    /// If the directory or its ignore files cannot be watched, `scan` gets no watch. Rules that may
+    /// change unseen apply to all that lies below, so nothing there can be vouched for.
+    fn scan_unless_unchanged(
         &self,
         directory: &Path,
         watch: Option<&Watch>,
-        look: impl FnOnce(&Arc<Path>, bool) -> Result<(Digest, bool)>,
-    ) -> Result<(Digest, bool)> {
-        if let Some(tree) = watch.and_then(|watch| watch.unchanged(directory))
+        scan: impl FnOnce(&Arc<Path>, Option<&Watch>) -> Result<StoredDirectory>,
+    ) -> Result<StoredDirectory> {
+        if let Some(watch) = watch
+            && let Some(tree) = watch.unchanged(directory)
             && self.has(Node::Directory(tree))?
         {
-            return Ok((tree, true));
+            return Ok(StoredDirectory {
+                tree,
+                is_watched: true,
+            });
         }
         let directory = Arc::from(directory);
-        let (tree, is_watched) = look(
-            &directory,
-            watch.is_some_and(|watch| watch.add_directory(&directory)),
-        )?;
-        watch
-            .filter(|_| is_watched)
-            .inspect(|watch| watch.note_stored(&directory, tree));
-        Ok((tree, is_watched))
+        let watch = match watch {
+            Some(watch) if watch.add_directory(&directory) => watch,
+            _ => return scan(&directory, None),
+        };
+        let stored = scan(&directory, Some(watch))?;
+        if stored.is_watched {
+            watch.note_stored(&directory, stored.tree);
+        }
+        Ok(stored)
     }
 
-    fn snapshot_below(
+    /// Reads and stores `directory`, and brings its stat cache up to date.
+    fn scan_directory(
         &self,
         directory: &Arc<Path>,
         ignores: &Ignores,
         watch: Option<&Watch>,
-        mut is_watched: bool,
-    ) -> Result<(Digest, bool)> {
-        if ignores.levels().count() > MAX_TREE_DEPTH + 1 {
-            let message = format!(
-                "{} lies more than {MAX_TREE_DEPTH} directories deep",
-                show_path(directory)
-            );
-            return Err(Error::new(message).hint(LEAVE_IT_OUT));
-        }
-        // Rules that may change unseen hold for all that lies below.
-        let watch = watch.filter(|_| is_watched);
-        let (mut files, mut subdirectories) = (Vec::new(), Vec::new());
-        for entry in fs::read_dir(directory)
-            .at("read", directory)
-            .map_err(offer_to_ignore)?
-        {
-            let entry = entry.at("read", directory)?;
-            let (name, is_directory) = (
-                entry.file_name().into_vec(),
-                entry.file_type().is_ok_and(|kind| kind.is_dir()),
-            );
-            match is_directory {
-                _ if ignores.leaves_out(&name, is_directory) => {}
-                true if entry.path() == self.root()
-                    || self.mount_points.read().contains(&entry.path()) => {}
-                true => subdirectories.push(name),
-                false => files.push((name, entry)),
-            }
-        }
-        files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    ) -> Result<StoredDirectory> {
+        let on_disk = self.list_directory(directory, ignores)?;
+        let old_cache = StatCache::load(self, directory)?;
+        let mut is_watched = watch.is_some();
+        let mut entries = BTreeMap::new();
+        let mut files = Vec::new();
 
-        let key = &**directory;
-        let entered = self.leases.enter();
-        let before: Option<StatCache> = STAT_CACHE.get(self, key)?;
-        self.leases
-            .hold(before.iter().map(|before| Node::Directory(before.tree)));
-        drop(entered);
-        let known = before.as_ref().map_or(&[][..], |before| &before.files);
-        let (mut entries, mut seen) = (BTreeMap::new(), Vec::new());
-        for (name, entry) in files {
-            is_watched = is_watched
-                && watch.is_some_and(|watch| watch.add(&entry.path(), directory, Role::File));
-            let known = known
-                .binary_search_by(|file| file.0.cmp(&name))
-                .ok()
-                .map(|index| &known[index]);
-            let Some((stamp, node)) =
-                self.snapshot_file(&entry, known.map(|file| (file.1, file.2)))?
-            else {
+        for (name, entry) in on_disk.files {
+            if is_watched && let Some(watch) = watch {
+                is_watched = watch.add_file(&entry.path(), directory);
+            }
+            let seen = old_cache.as_ref().and_then(|cache| cache.file(&name));
+            let Some(StoredFile { node, stat }) = self.snapshot_file(&entry, seen)? else {
                 continue;
             };
-            seen.extend(stamp.map(|stamp| (name.clone(), stamp, node)));
+            if let Some(stat) = stat {
+                let name = name.clone();
+                files.push(SeenFile { name, stat, node });
+            }
             entries.insert(name, node);
         }
-        let below = subdirectories.into_par_iter().map(|name| {
-            let path = directory.join(OsStr::from_bytes(&name));
-            let look = |below: &Arc<Path>, is_watched| {
-                self.snapshot_below(below, &ignores.below(&path, &name)?, watch, is_watched)
-            };
-            self.unless_unchanged(&path, watch, look)
-                .map(|stored| (name, stored))
-        });
-        for (name, (tree, is_all_watched)) in below.collect::<Result<Vec<_>>>()? {
-            is_watched &= is_all_watched;
-            entries.insert(name, Node::Directory(tree));
+        let names = on_disk.subdirectories;
+        for (name, stored) in self.scan_subdirectories(directory, names, ignores, watch)? {
+            is_watched &= stored.is_watched;
+            entries.insert(name, Node::Directory(stored.tree));
         }
 
-        let after = StatCache {
-            tree: self.put_tree(&entries)?,
-            files: seen,
-        };
-        if before.as_ref() != Some(&after) {
-            self.name_by_digest(Node::Directory(after.tree))?;
-            STAT_CACHE.put(self, key, &after)?;
+        let tree = self.put_tree(&entries)?;
+        let new_cache = StatCache { tree, files };
+        if old_cache.as_ref() != Some(&new_cache) {
+            self.name_by_digest(Node::Directory(tree))?;
+            STAT_CACHE.put(self, directory, &new_cache)?;
         }
-        Ok((after.tree, is_watched))
+        Ok(StoredDirectory { tree, is_watched })
     }
 
-    /// The file, and its stamp if that can be trusted next time. `None` if it has just gone, as editors' files do.
+    /// Stores the subdirectories `names` of `parent`, in parallel. `ignores` is the parent's.
+    fn scan_subdirectories(
+        &self,
+        parent: &Path,
+        names: Vec<Vec<u8>>,
+        ignores: &Ignores,
+        watch: Option<&Watch>,
+    ) -> Result<Vec<(Vec<u8>, StoredDirectory)>> {
+        let scan_one = |name: Vec<u8>| {
+            let path = parent.join(OsStr::from_bytes(&name));
+            let stored = self.scan_unless_unchanged(&path, watch, |directory, watch| {
+                self.scan_directory(directory, &ignores.below(&path, &name)?, watch)
+            })?;
+            Ok((name, stored))
+        };
+        names.into_par_iter().map(scan_one).collect()
+    }
+
+    fn list_directory(&self, directory: &Path, ignores: &Ignores) -> Result<DiskEntries> {
+        if ignores.depth() > MAX_TREE_DEPTH {
+            let directory = show_path(directory);
+            let message = format!("{directory} lies more than {MAX_TREE_DEPTH} directories deep");
+            return Err(Error::new(message).hint(LEAVE_IT_OUT));
+        }
+        let listing = fs::read_dir(directory).at("read", directory);
+        let mut entries = DiskEntries::default();
+        for entry in listing.map_err(suggest_ignoring)? {
+            let entry = entry.at("read", directory)?;
+            let name = entry.file_name().into_vec();
+            let entry_type = EntryType::of(&entry);
+            if ignores.leaves_out(&name, entry_type) {
+                continue;
+            }
+            if entry_type != EntryType::Directory {
+                entries.files.push((name, entry));
+            } else if !self.is_own_directory(&entry.path()) {
+                entries.subdirectories.push(name);
+            }
+        }
+        entries.files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        Ok(entries)
+    }
+
+    /// Whether `path` is the repository itself, or a place where it is mounted.
+    fn is_own_directory(&self, path: &Path) -> bool {
+        path == self.root() || self.mount_points.read().iter().any(|point| point == path)
+    }
+
+    /// Stores one file, unless it is as it was last `seen`. Returns `None` if the file has gone
+    /// since it was listed, as editors' temporary files do.
     fn snapshot_file(
         &self,
         entry: &DirEntry,
-        known: Option<(Stamp, Node)>,
-    ) -> Result<Option<(Option<Stamp>, Node)>> {
+        seen: Option<&SeenFile>,
+    ) -> Result<Option<StoredFile>> {
         let metadata = match entry.metadata() {
+            Ok(metadata) => metadata,
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
             Err(cause) => {
-                return Err(cause)
-                    .at("read", &entry.path())
-                    .map_err(offer_to_ignore);
+                let failed = Err(cause).at("read", &entry.path());
+                return failed.map_err(suggest_ignoring);
             }
-            Ok(metadata) => metadata,
         };
-        if let Some((stamp, node)) = known.filter(|(stamp, _)| *stamp == Stamp::of(&metadata)) {
-            return Ok(Some((Some(stamp), node)));
+        if let Some(seen) = seen
+            && seen.stat == FileStat::of(&metadata)
+        {
+            return Ok(Some(StoredFile {
+                node: seen.node,
+                stat: Some(seen.stat),
+            }));
         }
-        let (stamp, path) = (Stamp::settled(&metadata), entry.path());
-        match self.put_file(&path, &metadata) {
-            Err(_)
-                if path
-                    .symlink_metadata()
-                    .is_err_and(|cause| cause.kind() == ErrorKind::NotFound) =>
-            {
-                Ok(None)
-            }
-            Err(error) => Err(offer_to_ignore(error)),
-            Ok(node) => self.name_by_digest(node).map(|()| Some((stamp, node))),
-        }
-    }
-
-    /// Stores the file or link at `path`, whose `metadata` was taken without following links.
-    pub fn put_file(&self, path: &Path, metadata: &Metadata) -> Result<Node> {
-        let special = || {
-            Error::new(format!(
-                "{} is a socket, pipe or device, which a repository cannot hold",
-                show_path(path)
-            ))
+        let stat = FileStat::if_settled(&metadata);
+        let path = entry.path();
+        let node = match self.put_file(&path, &metadata) {
+            Ok(node) => node,
+            Err(_) if has_gone(&path) => return Ok(None),
+            Err(error) => return Err(suggest_ignoring(error)),
         };
-        if file_kind(metadata).ok_or_else(special)? == FileKind::Link {
-            let target = fs::read_link(path).at("read", path)?;
-            return Ok(Node::File(
-                FileKind::Link,
-                self.put_bytes(target.as_os_str().as_bytes())?,
-            ));
-        }
-        for _ in 0..READ_ATTEMPTS {
-            // The flags matter if something else took the file's place a moment ago.
-            let flags = OFlag::O_NOFOLLOW | OFlag::O_NONBLOCK;
-            let file = File::options()
-                .read(true)
-                .custom_flags(flags.bits())
-                .open(path)
-                .at("read", path)?;
-            let before = file.metadata().at("read", path)?;
-            let kind = file_kind(&before).ok_or_else(special)?;
-            let blob = self.put_stream(&file, &show_path(path))?;
-            if Stamp::of(&before) == Stamp::of(&file.metadata().at("read", path)?) {
-                return Ok(Node::File(kind, blob));
-            }
-        }
-        Err(Error::new(format!(
-            "{} keeps changing while it is read",
-            show_path(path)
-        ))
-        .hint(format!("wait until it is written; or, {LEAVE_IT_OUT}")))
+        self.name_by_digest(node)?;
+        Ok(Some(StoredFile { node, stat }))
     }
 }
 
-fn offer_to_ignore(error: Error) -> Error {
+fn has_gone(path: &Path) -> bool {
+    path.symlink_metadata()
+        .is_err_and(|cause| cause.kind() == ErrorKind::NotFound)
+}
+
+/// Adds the hint [`LEAVE_IT_OUT`] to an error that has no better one.
+fn suggest_ignoring(error: Error) -> Error {
     if error.hint.is_some() {
         error
     } else {

@@ -1,8 +1,28 @@
-//! Knowing, without looking, that parts of a working directory have not changed.
+//! Knows from inotify, without looking, that parts of a working directory have not changed.
 //!
-//! The kernel queues an event before the call that caused it returns. So once the queue is emptied, every edit that
-//! was made before the command began has been seen. Files are watched as well as directories, since a write through
-//! another hard link tells only the file. Whatever cannot be watched is looked at each time.
+//! A [`Watch`] keeps a map from directories to the digests that they were last stored under. A
+//! snapshot takes the digest of any directory in that map, and does not enter the directory. No
+//! thread listens for events. They wait in the kernel's queue until the next snapshot begins.
+//!
+//! # Invariants
+//!
+//! **A directory is in the map only if all that its digest depends on was watched before it was
+//! read.** That is the directory, everything in and below it that is not ignored, and the ignore
+//! files in it, below it and above it. So any later change causes an event. Files are watched as
+//! well as directories, since a write through another hard link tells only the file. Whatever
+//! cannot be watched keeps its directory, and all above that, out of the map.
+//!
+//! **Every event is handled before the map is used.** The kernel queues an event before the call
+//! that caused it returns. So once the queue is empty, every edit that was finished before the
+//! command began has been seen. An event takes its directory and all above it out of the map. If it
+//! concerns an ignore file or a whole directory, all below goes too. An edit made during a snapshot
+//! may be missed by that one, but its event is waiting for the next.
+//!
+//! **Where events may be missing, nothing is trusted.** The map is emptied when the queue has
+//! overflowed, when anything was mounted or unmounted, when the top is another directory than
+//! before, and when the working directory comes from other versions. Only local filesystems are
+//! watched. One gap remains: a write through a memory mapping causes no event until the file is
+//! closed. That is why [`crate::WorkingDirectory::snapshot`] uses no watch.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
@@ -14,235 +34,258 @@ use std::sync::{Arc, LazyLock};
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use nix::sys::inotify::{AddWatchFlags as On, InitFlags, Inotify, WatchDescriptor};
-use nix::sys::statfs;
+use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify, InotifyEvent, WatchDescriptor};
+use nix::sys::statfs::{self, FsType};
 use parking_lot::Mutex;
 
+use super::ignores::IGNORE_FILES;
 use crate::Digest;
-use crate::workdir::ignores::IGNORE_FILES;
 
+/// How many working directories are watched at once. Each takes one of the user's inotify
+/// instances and some of the kernel's memory, and a person builds in only a few by turns.
 const MAX_WORKING_DIRECTORIES: usize = 4;
 
-/// The user's editor needs watches too.
-static MAX_WATCHES: LazyLock<usize> = LazyLock::new(|| {
+/// The share of the user's inotify watches that this process may take. It is a round figure, which
+/// leaves plenty to the user's editor.
+const MAX_PERCENT_OF_USER_LIMIT: usize = 60;
+
+/// Once this much of that share is in use, a new working directory displaces all the others. What
+/// is left would probably not cover it.
+const NEARLY_USED_UP_PERCENT: usize = 90;
+
+/// How many inotify watches this process may have. It is 0 if the user's limit is unknown.
+static MAX_DESCRIPTORS: LazyLock<usize> = LazyLock::new(|| {
     let limit = fs::read_to_string("/proc/sys/fs/inotify/max_user_watches").unwrap_or_default();
-    limit.trim().parse().map_or(0, |limit: usize| limit / 5 * 3)
+    let limit: usize = limit.trim().parse().unwrap_or(0);
+    limit * MAX_PERCENT_OF_USER_LIMIT / 100
 });
-static WATCHES: AtomicUsize = AtomicUsize::new(0);
 
-/// The working directories that were built last, the latest last.
-#[derive(Default)]
-pub(crate) struct Watches(Mutex<Vec<(PathBuf, Slot)>>);
-
-type Slot = Arc<Mutex<Option<Watch>>>;
-
-/// Of one working directory.
-pub(crate) struct Watch {
-    inotify: Inotify,
-    /// It becomes ready when anything is mounted or unmounted, of which no event tells.
-    mounts: File,
-    /// The device and inode of the top, and what decides which files are ignored.
-    identity: (u64, u64, Vec<Digest>),
-    state: Mutex<State>,
-}
-
-#[derive(Default)]
-struct State {
-    /// The directories in and below which nothing has happened since they were stored.
-    unchanged: BTreeMap<PathBuf, Digest>,
-    /// The directories that each watch concerns, and how.
-    concerns: HashMap<WatchDescriptor, Vec<(Arc<Path>, Role)>>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
-    Directory,
-    File,
-    IgnoreFile,
-}
+/// How many inotify watches this process has, for all its working directories.
+static DESCRIPTORS_IN_USE: AtomicUsize = AtomicUsize::new(0);
 
 /// On other filesystems, another machine or process may change files without the kernel's knowledge.
-fn reports_changes(directory: &Path) -> bool {
-    use statfs::{
-        BTRFS_SUPER_MAGIC, EXT4_SUPER_MAGIC, F2FS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, TMPFS_MAGIC,
-        XFS_SUPER_MAGIC,
-    };
-    let local = [
-        BTRFS_SUPER_MAGIC,
-        EXT4_SUPER_MAGIC,
-        F2FS_SUPER_MAGIC,
-        OVERLAYFS_SUPER_MAGIC,
-        TMPFS_MAGIC,
-        XFS_SUPER_MAGIC,
-    ];
-    statfs::statfs(directory).is_ok_and(|found| local.contains(&found.filesystem_type()))
-}
+const LOCAL_FILESYSTEMS: [FsType; 6] = [
+    statfs::BTRFS_SUPER_MAGIC,
+    statfs::EXT4_SUPER_MAGIC,
+    statfs::F2FS_SUPER_MAGIC,
+    statfs::OVERLAYFS_SUPER_MAGIC,
+    statfs::TMPFS_MAGIC,
+    statfs::XFS_SUPER_MAGIC,
+];
 
-fn forget_below(unchanged: &mut BTreeMap<PathBuf, Digest>, directory: &Path) {
-    let after = unchanged
-        .range(directory.to_path_buf()..)
-        .map(|(path, _)| path.clone());
-    Vec::from_iter(after.take_while(|path| path.starts_with(directory)))
-        .iter()
-        .for_each(|path| _ = unchanged.remove(path));
-}
+/// Every event that may mean a change to a snapshot.
+const CHANGES: AddWatchFlags = AddWatchFlags::IN_MODIFY
+    .union(AddWatchFlags::IN_ATTRIB)
+    .union(AddWatchFlags::IN_CLOSE_WRITE)
+    .union(AddWatchFlags::IN_CREATE)
+    .union(AddWatchFlags::IN_DELETE)
+    .union(AddWatchFlags::IN_MOVE)
+    .union(AddWatchFlags::IN_MOVE_SELF)
+    .union(AddWatchFlags::IN_DELETE_SELF);
+
+/// The events which say that the watched thing itself is no longer where it was.
+const GONE: AddWatchFlags = AddWatchFlags::IN_MOVE_SELF
+    .union(AddWatchFlags::IN_DELETE_SELF)
+    .union(AddWatchFlags::IN_IGNORED)
+    .union(AddWatchFlags::IN_UNMOUNT);
+
+/// The working directories that were snapshotted last, the most recent at the end.
+#[derive(Default)]
+pub(crate) struct Watches(Mutex<Vec<(PathBuf, WatchSlot)>>);
+
+/// Its lock is held for the whole of a snapshot, so snapshots of one directory take turns.
+type WatchSlot = Arc<Mutex<Option<Watch>>>;
 
 impl Watches {
-    /// Runs `snapshot` with the watch of `top`, brought up to date. The first time, it is not worth having one.
+    /// Runs `snapshot` with the watch of the working directory `top`, brought up to date. `bases`
+    /// are the directories of the versions that it comes from.
+    ///
+    /// The first time, `snapshot` gets no watch. A directory may be built only once, and then
+    /// watching each of its files would be wasted.
     pub(crate) fn with<T>(
         &self,
         top: &Path,
         bases: &[Digest],
         snapshot: impl FnOnce(Option<&Watch>) -> T,
     ) -> T {
-        let mut all = self.0.lock();
-        let known = all
-            .extract_if(.., |(path, _)| path == top)
-            .next()
-            .map(|(_, slot)| slot);
-        // Others make room once the watches are nearly used up.
-        let kept = if WATCHES.load(Relaxed) > *MAX_WATCHES / 10 * 9 && known.is_none() {
-            0
-        } else {
-            MAX_WORKING_DIRECTORIES - 1
-        };
-        let surplus = all.len().saturating_sub(kept);
-        all.drain(..surplus);
-        all.push((top.into(), known.clone().unwrap_or_default()));
-        drop(all);
-        let (Some(slot), Ok(found)) = (known, top.metadata()) else {
+        let (Some(slot), Ok(metadata)) = (self.make_most_recent(top), top.metadata()) else {
             return snapshot(None);
         };
-        let (mut watch, identity) = (slot.lock(), (found.dev(), found.ino(), bases.to_vec()));
-        if !watch
-            .as_mut()
-            .is_some_and(|watch| watch.catch_up(&identity))
-        {
+        let mut watch = slot.lock();
+        let identity = TopIdentity {
+            device: metadata.dev(),
+            inode: metadata.ino(),
+            bases: bases.to_vec(),
+        };
+        let is_usable = match watch.as_mut() {
+            Some(watch) => watch.catch_up(&identity),
+            None => false,
+        };
+        if !is_usable {
+            // The old one goes first, to give back its share of the user's limits.
             *watch = None;
             *watch = Watch::new(identity);
         }
         snapshot(watch.as_ref())
     }
 
+    /// Makes `top` the most recent working directory, and drops the oldest if there are too many.
+    /// Returns its slot if it had one already.
+    fn make_most_recent(&self, top: &Path) -> Option<WatchSlot> {
+        let mut recent = self.0.lock();
+        let position = recent.iter().position(|(path, _)| path == top);
+        let known = position.map(|position| recent.remove(position).1);
+        let nearly_all = *MAX_DESCRIPTORS * NEARLY_USED_UP_PERCENT / 100;
+        let others_kept = if known.is_none() && DESCRIPTORS_IN_USE.load(Relaxed) > nearly_all {
+            0
+        } else {
+            MAX_WORKING_DIRECTORIES - 1
+        };
+        let surplus = recent.len().saturating_sub(others_kept);
+        recent.drain(..surplus);
+        recent.push((top.into(), known.clone().unwrap_or_default()));
+        known
+    }
+
+    /// Forgets all that is known, so that the next snapshot of each directory looks at everything.
     pub(crate) fn clear(&self) {
         self.0.lock().clear();
     }
 }
 
+/// What a snapshot depends on that no event tells of.
+#[derive(Clone, PartialEq)]
+struct TopIdentity {
+    device: u64,
+    inode: u64,
+    /// The versions' directories, which decide what is forced against the ignore files.
+    bases: Vec<Digest>,
+}
+
+/// Watches one working directory.
+pub(crate) struct Watch {
+    inotify: Inotify,
+    /// The table of mounts. Polling it tells whether anything was mounted or unmounted.
+    mounts: File,
+    identity: TopIdentity,
+    state: Mutex<WatchState>,
+}
+
+#[derive(Default)]
+struct WatchState {
+    /// The directories in and below which nothing has happened since they were stored.
+    unchanged: BTreeMap<PathBuf, Digest>,
+    /// The directories that each inotify watch bears on. A watch belongs to an inode, and so bears
+    /// on several if that has hard links, or has been moved.
+    dependents: HashMap<WatchDescriptor, Vec<(Arc<Path>, WatchedAs)>>,
+}
+
+/// What a watched inode is to a directory that depends on it.
+#[derive(Clone, Copy, PartialEq)]
+enum WatchedAs {
+    /// It is that directory itself.
+    Directory,
+    File,
+    IgnoreFile,
+}
+
 impl Watch {
-    fn new(identity: (u64, u64, Vec<Digest>)) -> Option<Watch> {
-        let inotify = Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok()?;
+    /// Returns `None` if the system has no inotify instance to spare, or no `/proc`.
+    fn new(identity: TopIdentity) -> Option<Watch> {
         Some(Watch {
-            inotify,
+            inotify: Inotify::init(InitFlags::IN_CLOEXEC | InitFlags::IN_NONBLOCK).ok()?,
             mounts: File::open("/proc/self/mounts").ok()?,
             identity,
             state: Mutex::default(),
         })
     }
 
-    /// Takes in all that has happened. `false` if the watch is of no more use.
-    fn catch_up(&mut self, identity: &(u64, u64, Vec<Digest>)) -> bool {
+    /// Takes in all that has happened since the last time. Returns `false` if this watch is of no
+    /// more use, because events were lost or the top is another directory.
+    fn catch_up(&mut self, identity: &TopIdentity) -> bool {
+        let mut mounts = [PollFd::new(self.mounts.as_fd(), PollFlags::POLLPRI)];
+        let mounts_changed = poll(&mut mounts, PollTimeout::ZERO) != Ok(0);
         let state = self.state.get_mut();
-        let has_remounted = poll(
-            &mut [PollFd::new(self.mounts.as_fd(), PollFlags::POLLPRI)],
-            PollTimeout::ZERO,
-        ) != Ok(0);
-        if has_remounted || self.identity != *identity {
+        if mounts_changed || self.identity != *identity {
             state.unchanged.clear();
         }
-        let is_same_place = (self.identity.0, self.identity.1) == (identity.0, identity.1);
+        let is_same_top =
+            self.identity.device == identity.device && self.identity.inode == identity.inode;
         self.identity = identity.clone();
         loop {
             let events = match self.inotify.read_events() {
                 Ok(events) => events,
-                Err(cause) => return cause == Errno::EAGAIN && is_same_place,
+                // The queue is empty.
+                Err(Errno::EAGAIN) => return is_same_top,
+                Err(_) => return false,
             };
             for event in events {
-                if event.mask.contains(On::IN_Q_OVERFLOW) {
+                if event.mask.contains(AddWatchFlags::IN_Q_OVERFLOW) {
                     return false;
                 }
-                let names_rules = event
-                    .name
-                    .as_ref()
-                    .is_some_and(|name| IGNORE_FILES.iter().any(|rules| name == *rules));
-                let is_gone = event.mask.intersects(
-                    On::IN_MOVE_SELF | On::IN_DELETE_SELF | On::IN_IGNORED | On::IN_UNMOUNT,
-                );
-                // A deleted directory says so itself only once no process holds it.
-                let subdirectory = event
-                    .name
-                    .as_ref()
-                    .filter(|_| event.mask.contains(On::IN_ISDIR));
-                for (directory, role) in state.concerns.get(&event.wd).into_iter().flatten() {
-                    if names_rules
-                        || *role == Role::IgnoreFile
-                        || (is_gone && *role == Role::Directory)
-                    {
-                        forget_below(&mut state.unchanged, directory);
-                    } else if let Some(name) = subdirectory {
-                        forget_below(&mut state.unchanged, &directory.join(name));
-                    }
-                    directory
-                        .ancestors()
-                        .for_each(|above| _ = state.unchanged.remove(above));
-                }
-                if event.mask.contains(On::IN_IGNORED) && state.concerns.remove(&event.wd).is_some()
-                {
-                    WATCHES.fetch_sub(1, Relaxed);
-                }
+                state.handle(&event);
             }
         }
     }
 
-    /// What `directory` held when it was last stored, if it still does.
+    /// The digest that `directory` was last stored under, if it has not changed since.
     pub(crate) fn unchanged(&self, directory: &Path) -> Option<Digest> {
         self.state.lock().unchanged.get(directory).copied()
     }
 
-    /// All of it must have been watched since before it was read.
-    pub(crate) fn note_stored(&self, directory: &Path, tree: Digest) {
+    /// Notes that `directory` was stored as `tree`. All of it must have been watched since before
+    /// it was read.
+    pub(super) fn note_stored(&self, directory: &Path, tree: Digest) {
         self.state.lock().unchanged.insert(directory.into(), tree);
     }
 
-    /// Watches the directory itself and its rules, and returns whether it could.
-    pub(crate) fn add_directory(&self, directory: &Arc<Path>) -> bool {
-        let mut rules = IGNORE_FILES.iter().map(|name| directory.join(name));
-        // A link may lead anywhere, and by way of anything.
-        let is_watched = |path: PathBuf| {
-            path.symlink_metadata().map_or(true, |found| {
-                !found.is_symlink() && self.add(&path, directory, Role::IgnoreFile)
-            })
-        };
-        let could = reports_changes(directory)
-            && self.add(directory, directory, Role::Directory)
-            && rules.all(is_watched);
-        if !could {
+    /// Watches `directory` itself and its ignore files, and returns whether it could.
+    pub(super) fn add_directory(&self, directory: &Arc<Path>) -> bool {
+        let is_watched = is_on_local_filesystem(directory)
+            && self.add(directory, directory, WatchedAs::Directory)
+            && IGNORE_FILES
+                .iter()
+                .all(|name| self.add_ignore_file(&directory.join(name), directory));
+        if !is_watched {
             forget_below(&mut self.state.lock().unchanged, directory);
         }
-        could
+        is_watched
     }
 
-    pub(crate) fn add(&self, path: &Path, directory: &Arc<Path>, role: Role) -> bool {
-        let changes = On::IN_MODIFY
-            | On::IN_ATTRIB
-            | On::IN_CLOSE_WRITE
-            | On::IN_CREATE
-            | On::IN_DELETE
-            | On::IN_MOVE;
-        let events = changes | On::IN_MOVE_SELF | On::IN_DELETE_SELF | On::IN_DONT_FOLLOW;
-        let Some(Ok(descriptor)) =
-            (WATCHES.load(Relaxed) < *MAX_WATCHES).then(|| self.inotify.add_watch(path, events))
-        else {
+    /// Watches the file at `path` in `directory`, and returns whether it could.
+    pub(super) fn add_file(&self, path: &Path, directory: &Arc<Path>) -> bool {
+        self.add(path, directory, WatchedAs::File)
+    }
+
+    fn add_ignore_file(&self, path: &Path, directory: &Arc<Path>) -> bool {
+        match path.symlink_metadata() {
+            // The directory's own watch will tell if one is made.
+            Err(_) => true,
+            // A link may lead anywhere, and by way of anything.
+            Ok(metadata) if metadata.is_symlink() => false,
+            Ok(_) => self.add(path, directory, WatchedAs::IgnoreFile),
+        }
+    }
+
+    fn add(&self, path: &Path, directory: &Arc<Path>, watched_as: WatchedAs) -> bool {
+        if DESCRIPTORS_IN_USE.load(Relaxed) >= *MAX_DESCRIPTORS {
+            return false;
+        }
+        let flags = CHANGES | AddWatchFlags::IN_DONT_FOLLOW;
+        // An inode that is watched already keeps its descriptor.
+        let Ok(descriptor) = self.inotify.add_watch(path, flags) else {
             return false;
         };
         let mut state = self.state.lock();
-        let concerns = state.concerns.entry(descriptor).or_default();
-        WATCHES.fetch_add(concerns.is_empty().into(), Relaxed);
-        if !concerns
+        let dependents = state.dependents.entry(descriptor).or_default();
+        if dependents.is_empty() {
+            DESCRIPTORS_IN_USE.fetch_add(1, Relaxed);
+        }
+        let is_known = dependents
             .iter()
-            .any(|(other, its_role)| other == directory && *its_role == role)
-        {
-            concerns.push((directory.clone(), role));
+            .any(|(other, other_as)| other == directory && *other_as == watched_as);
+        if !is_known {
+            dependents.push((directory.clone(), watched_as));
         }
         true
     }
@@ -250,6 +293,56 @@ impl Watch {
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        WATCHES.fetch_sub(self.state.get_mut().concerns.len(), Relaxed);
+        DESCRIPTORS_IN_USE.fetch_sub(self.state.get_mut().dependents.len(), Relaxed);
     }
+}
+
+impl WatchState {
+    /// Forgets every directory that `event` may have changed.
+    fn handle(&mut self, event: &InotifyEvent) {
+        let Some(dependents) = self.dependents.get(&event.wd) else {
+            return;
+        };
+        let name = event.name.as_deref();
+        let names_ignore_file =
+            name.is_some_and(|name| IGNORE_FILES.iter().any(|file| name == *file));
+        for (directory, watched_as) in dependents {
+            let changes_rules = names_ignore_file || *watched_as == WatchedAs::IgnoreFile;
+            let is_gone = *watched_as == WatchedAs::Directory && event.mask.intersects(GONE);
+            if changes_rules || is_gone {
+                forget_below(&mut self.unchanged, directory);
+            } else if event.mask.contains(AddWatchFlags::IN_ISDIR)
+                && let Some(subdirectory) = name
+            {
+                // A deleted directory says so itself only once no process has it open.
+                forget_below(&mut self.unchanged, &directory.join(subdirectory));
+            }
+            for above in directory.ancestors() {
+                self.unchanged.remove(above);
+            }
+        }
+        // With this event the kernel says that it has removed the watch.
+        if event.mask.contains(AddWatchFlags::IN_IGNORED) {
+            self.dependents.remove(&event.wd);
+            DESCRIPTORS_IN_USE.fetch_sub(1, Relaxed);
+        }
+    }
+}
+
+/// Removes `directory` and all below it. Paths sort by component, so those lie side by side.
+fn forget_below(unchanged: &mut BTreeMap<PathBuf, Digest>, directory: &Path) {
+    let below: Vec<PathBuf> = unchanged
+        .range(directory.to_path_buf()..)
+        .map(|(path, _)| path)
+        .take_while(|path| path.starts_with(directory))
+        .cloned()
+        .collect();
+    for path in below {
+        unchanged.remove(&path);
+    }
+}
+
+fn is_on_local_filesystem(directory: &Path) -> bool {
+    statfs::statfs(directory)
+        .is_ok_and(|filesystem| LOCAL_FILESYSTEMS.contains(&filesystem.filesystem_type()))
 }
