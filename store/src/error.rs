@@ -8,6 +8,7 @@ use std::{fmt, io};
 
 use crate::text::show_path;
 
+/// The result of anything in the store that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why an operation failed, in words for the user.
@@ -58,6 +59,7 @@ impl Error {
         self
     }
 
+    /// Tells which kind of error this is, from its hint.
     pub fn kind(&self) -> ErrorKind {
         match self.hint.as_deref() {
             Some(DAMAGED_HINT) => ErrorKind::Damaged,
@@ -71,6 +73,7 @@ impl Error {
         self.kind() == ErrorKind::Damaged
     }
 
+    /// An error of the kind [`ErrorKind::Damaged`]. `what` says what is wrong.
     pub(crate) fn damaged(what: impl fmt::Display) -> Self {
         Error::new(format!("the repository is damaged: {what}")).hint(DAMAGED_HINT)
     }
@@ -113,6 +116,7 @@ impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
         self.map_err(|cause| {
             let cause: io::Error = cause.into();
             let text = cause.to_string();
+            // The number of the error means nothing to a user.
             let text = text.split(" (os error").next().unwrap_or_default();
             let message = format!("cannot {action}: {text}");
             match cause.kind() {

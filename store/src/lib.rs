@@ -1,6 +1,45 @@
-//! The repository: contents, directories, UIDs, versions and cache tables.
+//! Vesta's repository: contents, directories, UIDs, versions, and the storage of the caches.
 //!
-//! It knows nothing of FUSE, the model language or the terminal.
+//! Everything starts from a [`Store`], which is one open repository.
+//!
+//! ```
+//! # fn main() -> vesta_store::Result<()> {
+//! # let directory = tempfile::tempdir().unwrap();
+//! use vesta_store::{Draft, Imports, Store, TreeBuilder};
+//!
+//! let store = Store::open(directory.path())?;
+//! let _lease = store.lease();
+//!
+//! let mut sources = TreeBuilder::default();
+//! sources.add(b"src/main.c", store.put_bytes(b"int main() {}")?.into());
+//! let tree = sources.finish(&store)?;
+//!
+//! let draft = Draft::new(tree, Imports::new(), "me".into(), "Begin".into());
+//! let (version, _) = store.advance(&"hello".parse()?, draft, |_| Ok(()))?;
+//! assert_eq!(version.name.to_string(), "hello/1");
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! # The folders
+//!
+//! | Folder | Its job |
+//! |---|---|
+//! | `db` | The database, the declarations of its tables, and the journal |
+//! | `objects` | Contents and directories, stored under their digests |
+//! | `versions` | UIDs, models' records, versions and merges |
+//! | `workdir` | Snapshots of directories on disk, and writing directories out |
+//! | `cache` | The trees of observations that both caches are kept in |
+//! | `upkeep` | Leases, weeding, verifying and repairing |
+//! | `transfer` | `push` and `pull` |
+//!
+//! # What it knows
+//!
+//! It stores the records of models, with their texts and resolved entries, but it never parses or
+//! evaluates a model. It never prints and never reads a terminal. Its errors are worded for users,
+//! though, with hints that name commands, and [`text`] escapes control characters in what they
+//! quote. It knows nothing of FUSE or of networks: a transfer runs over any stream, and shared
+//! caches are reached through [`CacheBackend`] and [`BlobFetcher`].
 
 mod cache;
 pub mod codec;
