@@ -1,61 +1,51 @@
-//! Bytes and names that stored repositories rely on. A failure here means that a migration is needed.
+//! Pins the digests and bytes that stored repositories rely on, as `docs/formats.md` gives them.
+//!
+//! A failure here means that existing repositories would need a migration.
 
 use std::collections::BTreeMap;
 
 use super::new_store;
 use crate::*;
 
+/// Hashes `parts` without any of the store's own code.
+fn hash(domain: &str, parts: &[&[u8]]) -> Digest {
+    let context = format!("vesta 1 {domain}");
+    Digest(blake3::derive_key(&context, &parts.concat()))
+}
+
 #[test]
 fn digests_follow_the_documented_encodings() {
-    let hash = |domain: &str, parts: &[&[u8]]| {
-        Digest(blake3::derive_key(
-            &format!("vesta 1 {domain}"),
-            &parts.concat(),
-        ))
-    };
     let (_directory, store) = new_store();
+    // The length of the contents, of the entry's name and of the input below.
+    let two = 2_u64.to_le_bytes();
+
     let blob = store.put_bytes(b"hi").unwrap();
     assert_eq!(blob.digest, hash("content", &[b"hi"]));
 
-    let (file, two) = (Node::File(FileKind::Executable, blob), 2_u64.to_le_bytes());
-    assert_eq!(
-        file.uid().digest,
-        hash("node", &[b"x", &blob.digest.0, &two])
-    );
-    let tree = store
-        .put_tree(&BTreeMap::from([(b"a".into(), file)]))
-        .unwrap();
-    assert_eq!(tree, hash("directory", &[b"\x01ax", &blob.digest.0, &two]));
-    assert_eq!(
-        Node::Directory(tree).uid().digest,
-        hash("node", &[b"d", &tree.0])
-    );
+    let file = Node::File(FileKind::Executable, blob);
+    let expected = hash("node", &[b"x", &blob.digest.0, &two]);
+    assert_eq!(file.uid().digest, expected);
 
-    let entry = ModelEntry {
-        section: Section::Import,
-        name: b"ab".into(),
-        uid: file.uid(),
-        target: Target::Node(file),
+    let entries = BTreeMap::from([(b"a".into(), file)]);
+    let tree = store.put_tree(&entries).unwrap();
+    assert_eq!(tree, hash("directory", &[b"\x01ax", &blob.digest.0, &two]));
+    let expected = hash("node", &[b"d", &tree.0]);
+    assert_eq!(Node::Directory(tree).uid().digest, expected);
+
+    let model = Model {
+        text: blob,
+        entries: vec![ModelEntry {
+            section: Section::Import,
+            name: b"ab".into(),
+            uid: file.uid(),
+            target: Target::Node(file),
+        }],
     };
-    let expected = hash(
-        "model",
-        &[
-            &blob.digest.0,
-            &u64::from(b'I').to_le_bytes(),
-            &two,
-            b"ab",
-            &file.uid().digest.0,
-        ],
-    );
-    assert_eq!(
-        Model {
-            text: blob,
-            entries: vec![entry]
-        }
-        .uid()
-        .digest,
-        expected
-    );
+    let section = u64::from(b'I').to_le_bytes();
+    let entry_uid = file.uid().digest.0;
+    let parts: [&[u8]; 5] = [&blob.digest.0, &section, &two, b"ab", &entry_uid];
+    assert_eq!(model.uid().digest, hash("model", &parts));
+
     assert_eq!(
         store.name_derived(b"hi").unwrap().to_string(),
         format!("drv-{}", hash("user name", &[&two, b"hi"]))
@@ -63,8 +53,34 @@ fn digests_follow_the_documented_encodings() {
 }
 
 #[test]
+fn objects_have_the_documented_records() {
+    let (_directory, store) = new_store();
+    let record_of = |digest| store.db.object(digest).unwrap().unwrap().to_vec();
+
+    let longest_inline = vec![7; 256 << 10];
+    let blob = store.put_bytes(&longest_inline).unwrap();
+    assert!(record_of(blob.digest) == [b"i", &longest_inline[..]].concat());
+
+    let entries = BTreeMap::from([(b"a".into(), Node::from(blob))]);
+    let tree = store.put_tree(&entries).unwrap();
+    let expected: [&[u8]; 3] = [b"t\x01af", &blob.digest.0, &blob.size.to_le_bytes()];
+    assert_eq!(record_of(tree), expected.concat());
+
+    let shortest_large = [&longest_inline[..], b"!"].concat();
+    let blob = store.put_bytes(&shortest_large).unwrap();
+    let mut expected = [b"l", &blob.size.to_le_bytes()[..]].concat();
+    for chunk in shortest_large.chunks(128 << 10) {
+        expected.extend(&blake3::hash(chunk).as_bytes()[..16]);
+    }
+    assert_eq!(record_of(blob.digest), expected);
+    let across_chunks = store.read_range(blob, (256 << 10) - 1, 5).unwrap();
+    assert_eq!(across_chunks, b"\x07!");
+}
+
+#[test]
 fn records_have_the_documented_bytes() {
-    let (digest, uid) = (Digest([7; 32]), Uid::source(Digest([9; 32])));
+    let digest = Digest([7; 32]);
+    let uid = Uid::source(Digest([9; 32]));
     let version = Version {
         name: "a/b".parse::<PackageName>().unwrap().version(300),
         uid,

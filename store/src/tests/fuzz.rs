@@ -1,10 +1,14 @@
-//! No decoder panics, or lets a name out of its directory, whatever it is given.
+//! Tests that no decoder panics, or lets a name out of its directory, whatever it is given.
+//!
+//! There is a valid sample for each decoder. The samples are damaged at random, and every decoder
+//! gets every result.
 
 use std::collections::BTreeMap;
+use std::fs;
 
 use vesta_tests::mutation::fuzz;
 
-use super::new_store;
+use super::{entry, new_store};
 use crate::db::journal::{self, JournalRecord};
 use crate::db::schema::TOOL_CACHE;
 use crate::objects::encoding::ObjectRecord;
@@ -12,86 +16,92 @@ use crate::workdir::stat_cache::StatCache;
 use crate::workdir::state_file::WorkingState;
 use crate::*;
 
-fn parse_entries(entries: &[u8]) -> Option<Tree> {
+/// Makes a version whose directory has two entries, both of which are `file`.
+fn sample_version(store: &Store, file: Node) -> Version {
+    let entries = BTreeMap::from([(b"a.b".into(), file), (b"z".into(), file)]);
+    let tree = store.put_tree(&entries).unwrap();
+    let imports = BTreeMap::from([("z/1".into(), file.uid())]);
+    let draft = Draft::new(tree, imports, "me".into(), "message".into());
+    let package = "a/b".parse().unwrap();
+    store.advance(&package, draft, |_| Ok(())).unwrap().0
+}
+
+fn sample_cache_record(store: &Store, key: Digest, file: Node) -> Vec<u8> {
+    let observation = Observation {
+        question: b"q".into(),
+        answer: b"a".into(),
+    };
+    let entry = entry(&[observation.clone(), observation], b"r", vec![file]);
+    store.put_entry(Table::ToolCache, key, &entry).unwrap();
+    let record = TOOL_CACHE.get_encoded(store, &key).unwrap();
+    record.unwrap().to_vec()
+}
+
+fn samples(store: &Store, version: &Version, file: Node) -> Vec<Vec<u8>> {
+    let directory_record = store.db.object(version.tree).unwrap().unwrap();
+    let model = Model {
+        text: Blob::of(b""),
+        entries: vec![ModelEntry {
+            section: Section::Import,
+            name: b"e".into(),
+            uid: file.uid(),
+            target: Target::Node(file),
+        }],
+    };
+    let uid = version.uid;
+    let state_file =
+        format!("vesta working directory format 1\n{uid} a/b/1\nmerged {uid}\nconflict 612e63\n");
+    vec![
+        directory_record.strip_prefix(b"t").unwrap().to_vec(),
+        sample_cache_record(store, version.tree, file),
+        codec::encode(version),
+        codec::encode(&Bound::Model(model)),
+        JournalRecord::Version(version.clone().into()).to_frame(),
+        fs::read(store.root().join("journal")).unwrap().repeat(2),
+        state_file.into(),
+        uid.to_string().into(),
+        "a/b/12/c".into(),
+    ]
+}
+
+/// Parses `entries` as the body of a directory's record.
+fn parse_directory(entries: &[u8]) -> Option<Tree> {
     match ObjectRecord::decode(&[b"t", entries].concat())? {
         ObjectRecord::Directory(directory) => directory.parse(),
         _ => None,
     }
 }
 
+/// Decodes `bytes` as each kind of record. Any outcome will do but a panic.
+fn decode_as_records(store: &Store, key: Digest, bytes: &[u8]) {
+    let _ = codec::decode::<Version>(bytes);
+    let _ = codec::decode::<Bound>(bytes);
+    let _ = codec::decode::<StatCache>(bytes);
+    TOOL_CACHE.put_encoded(store, &key, bytes).unwrap();
+    let _ = store.look_up(Table::ToolCache, key, |_| Some(b"a".into()));
+}
+
+fn decode_as_text(store: &Store, bytes: &[u8]) {
+    assert_eq!(text::replace_numbers(bytes, &[]), bytes);
+    assert!(!text::show(bytes).contains(char::is_control));
+    let text = text::decode(bytes).text;
+    let _ = WorkingState::parse(&text);
+    let _ = VersionName::split(&text);
+    let _ = store.find_uid(&text);
+}
+
 #[test]
 fn decoders_take_any_bytes() {
-    let (directory, store) = new_store();
+    let (_directory, store) = new_store();
     let file = Node::from(store.put_bytes(b"text").unwrap());
-    let tree = store
-        .put_tree(&BTreeMap::from([
-            (b"a.b".into(), file),
-            (b"z".into(), file),
-        ]))
-        .unwrap();
-    let draft = Draft::new(
-        tree,
-        BTreeMap::from([("z/1".into(), file.uid())]),
-        "me".into(),
-        "message".into(),
-    );
-    let version = store
-        .advance(&"a/b".parse().unwrap(), draft, |_| Ok(()))
-        .unwrap()
-        .0;
-    let entry = ModelEntry {
-        section: Section::Import,
-        name: b"e".into(),
-        uid: file.uid(),
-        target: Target::Node(file),
-    };
-    let observation = Observation {
-        question: b"q".into(),
-        answer: b"a".into(),
-    };
-    store
-        .put_entry(
-            Table::ToolCache,
-            tree,
-            &super::entry(
-                &[observation.clone(), observation.clone()],
-                b"r",
-                vec![file],
-            ),
-        )
-        .unwrap();
-    let samples = [
-        store.db.object(tree).unwrap().unwrap()[1..].to_vec(),
-        TOOL_CACHE
-            .get_encoded(&store, &tree)
-            .unwrap()
-            .unwrap()
-            .to_vec(),
-        codec::encode(&version),
-        codec::encode(&Bound::Model(Model {
-            text: Blob::of(b""),
-            entries: vec![entry],
-        })),
-        JournalRecord::Version(version.clone().into()).to_frame(),
-        std::fs::read(directory.path().join("journal"))
-            .unwrap()
-            .repeat(2),
-        format!(
-            "vesta working directory format 1\n{0} a/b/1\nmerged {0}\nconflict 612e63\n",
-            version.uid
-        )
-        .into(),
-        version.uid.to_string().into(),
-        "a/b/12/c".into(),
-    ];
+    let version = sample_version(&store, file);
     let mut trees = 0;
-    fuzz(&samples, 20_000, |bytes| {
-        for (name, _) in parse_entries(bytes)
-            .inspect(|_| trees += 1)
-            .iter()
-            .flat_map(Tree::entries)
-        {
-            assert!(!name.contains(&b'/') && !matches!(&name[..], b"" | b"." | b".."));
+    fuzz(&samples(&store, &version, file), 20_000, |bytes| {
+        if let Some(tree) = parse_directory(bytes) {
+            trees += 1;
+            for (name, _) in tree.entries() {
+                assert!(!name.contains(&b'/') && !matches!(&name[..], b"" | b"." | b".."));
+            }
         }
         for frame in journal::parse(bytes) {
             assert!(
@@ -99,21 +109,9 @@ fn decoders_take_any_bytes() {
                 "a damaged frame was taken"
             );
         }
-        let _ = (
-            codec::decode::<Version>(bytes),
-            codec::decode::<Bound>(bytes),
-            codec::decode::<StatCache>(bytes).is_ok(),
-        );
-        TOOL_CACHE.put_encoded(&store, &tree, bytes).unwrap();
-        let _ = store.look_up(Table::ToolCache, tree, |_| Some(b"a".into()));
-        let text = text::decode(bytes).text;
-        assert_eq!(text::replace_numbers(bytes, &[]), bytes);
-        assert!(!text::show(bytes).contains(char::is_control));
-        let _ = (
-            WorkingState::parse(&text),
-            VersionName::split(&text),
-            store.find_uid(&text),
-        );
+        decode_as_records(&store, version.tree, bytes);
+        decode_as_text(&store, bytes);
     });
+    // The check of names means something only if many damaged directories still parse.
     assert!(trees > 100, "{trees}");
 }

@@ -1,94 +1,136 @@
-//! Merges of random directories.
+//! Tests merges of random directories, which two sides have edited at random.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::option;
+use proptest::prelude::*;
 
-use super::new_store;
+use super::{check_property, new_store};
 use crate::versions::merge::Sides;
-use crate::{Digest, FileKind, Node, Store};
+use crate::{Conflict, Digest, FileKind, Node, Store};
 
-/// Like the tree of `seed`, but each entry is drawn anew with some chance, unless `edit` is 0.
-fn random_tree(store: &Store, seed: u64, edit: u64, depth: u32) -> Digest {
-    let mut entries = BTreeMap::new();
-    for name in 0..3_u64 {
-        let seed = seed * 4 + name;
-        let is_edited = edit > 0 && Rng::with_seed(seed ^ edit << 40).u8(..4) == 0;
-        let mut rng = Rng::with_seed(if is_edited { seed ^ edit << 48 } else { seed });
-        let line = store
-            .put_bytes(format!("line {}\n", rng.u32(..)).as_bytes())
-            .unwrap();
-        let node = match rng.u8(..6) {
-            0 => continue,
-            1 | 2 if depth > 0 => Node::Directory(random_tree(store, seed, edit, depth - 1)),
-            3 => Node::File(FileKind::Link, line),
-            _ => line.into(),
-        };
-        entries.insert(name.to_string().into_bytes(), node);
-    }
-    store.put_tree(&entries).unwrap()
+/// Each directory draws on the same few names, so that the two sides often edit the same entry.
+const NAMES: usize = 3;
+
+/// What a directory has under one name. A file or a link holds one line with the number.
+#[derive(Debug, Clone)]
+enum SampleNode {
+    Absent,
+    File(u32),
+    Link(u32),
+    /// The entries are called `0`, `1` and so on.
+    Directory(Vec<SampleEntry>),
 }
 
+/// One name in the ancestor's directory, and what each side has put in its place, if anything.
+#[derive(Debug, Clone)]
+struct SampleEntry {
+    ancestor: SampleNode,
+    ours: Option<SampleNode>,
+    theirs: Option<SampleNode>,
+}
+
+/// `depth` is how many more levels of directories there may be.
+fn any_node(depth: u32) -> BoxedStrategy<SampleNode> {
+    let leaf = prop_oneof![
+        1 => Just(SampleNode::Absent),
+        3 => any::<u32>().prop_map(SampleNode::File),
+        1 => any::<u32>().prop_map(SampleNode::Link),
+    ];
+    if depth == 0 {
+        return leaf.boxed();
+    }
+    let directory = any_directory(depth - 1).prop_map(SampleNode::Directory);
+    prop_oneof![2 => leaf, 1 => directory].boxed()
+}
+
+/// Each side replaces about a quarter of the entries, at every level.
+fn any_directory(depth: u32) -> impl Strategy<Value = Vec<SampleEntry>> {
+    let node = any_node(depth);
+    let edit = option::weighted(0.25, node.clone());
+    let entry = (node, edit.clone(), edit).prop_map(|(ancestor, ours, theirs)| SampleEntry {
+        ancestor,
+        ours,
+        theirs,
+    });
+    vec(entry, NAMES)
+}
+
+/// Stores a directory as one side has it. `edit_of` picks that side's edit of an entry.
+fn store_side(
+    store: &Store,
+    entries: &[SampleEntry],
+    edit_of: fn(&SampleEntry) -> Option<&SampleNode>,
+) -> Digest {
+    let line = |number| store.put_bytes(format!("line {number}\n").as_bytes());
+    let mut stored = BTreeMap::new();
+    for (name, entry) in entries.iter().enumerate() {
+        let node = match edit_of(entry).unwrap_or(&entry.ancestor) {
+            SampleNode::Absent => continue,
+            SampleNode::File(number) => Node::File(FileKind::Plain, line(number).unwrap()),
+            SampleNode::Link(number) => Node::File(FileKind::Link, line(number).unwrap()),
+            SampleNode::Directory(below) => Node::Directory(store_side(store, below, edit_of)),
+        };
+        stored.insert(name.to_string().into_bytes(), node);
+    }
+    store.put_tree(&stored).unwrap()
+}
+
+/// The lines of all the files below `tree`.
 fn lines(store: &Store, tree: Digest) -> HashSet<String> {
-    let text = |(_, node)| {
-        if let Node::File(_, blob) = node {
-            store.read(blob).unwrap()
-        } else {
-            Vec::new()
+    let mut lines = HashSet::new();
+    for (_, node) in store.walk(tree).unwrap() {
+        if let Some(contents) = node.contents() {
+            let text = String::from_utf8(store.read(contents).unwrap()).unwrap();
+            lines.extend(text.lines().map(String::from));
         }
+    }
+    lines
+}
+
+fn merge(store: &Store, ancestor: Digest, ours: Digest, theirs: Digest) -> (Digest, Vec<Conflict>) {
+    let trees = Sides {
+        ancestor: Some(ancestor),
+        ours: Some(ours),
+        theirs: Some(theirs),
     };
-    String::from_utf8(
-        store
-            .walk(tree)
-            .unwrap()
-            .into_iter()
-            .flat_map(text)
-            .collect(),
-    )
-    .unwrap()
-    .lines()
-    .map(String::from)
-    .collect()
+    let labels = Sides {
+        ancestor: "",
+        ours: "",
+        theirs: "",
+    };
+    store.merge(trees, labels).unwrap()
 }
 
 #[test]
 fn a_merge_loses_nobodys_work() {
     let (_directory, store) = new_store();
-    let merge = |trees: [Digest; 3]| {
-        let [ancestor, ours, theirs] = trees.map(Some);
-        store
-            .merge(
-                Sides {
-                    ancestor,
-                    ours,
-                    theirs,
-                },
-                Sides {
-                    ancestor: "",
-                    ours: "",
-                    theirs: "",
-                },
-            )
-            .unwrap()
-    };
-    let mut conflicts = 0;
-    for seed in 1..400 {
-        let [ancestor, ours, theirs] = [0, 1, 2].map(|edit| random_tree(&store, seed, edit, 2));
-        assert_eq!(
-            [
-                merge([ancestor, ancestor, theirs]),
-                merge([ancestor, theirs, theirs])
-            ],
-            [(theirs, vec![]), (theirs, vec![])]
-        );
-        let (merged, found) = merge([ancestor, ours, theirs]);
-        let written = &(&lines(&store, ours) | &lines(&store, theirs)) - &lines(&store, ancestor);
-        assert!(written.is_subset(&lines(&store, merged)), "seed {seed}");
-        assert!(
-            !found.is_empty() || merge([ancestor, theirs, ours]) == (merged, vec![]),
-            "seed {seed}"
-        );
-        conflicts += found.len();
-    }
+    let conflicts = Cell::new(0);
+    check_property(400, any_directory(2), |entries| {
+        let ancestor = store_side(&store, &entries, |_| None);
+        let ours = store_side(&store, &entries, |entry| entry.ours.as_ref());
+        let theirs = store_side(&store, &entries, |entry| entry.theirs.as_ref());
+
+        // If we changed nothing, or just what they did, the result is theirs.
+        prop_assert_eq!(merge(&store, ancestor, ancestor, theirs), (theirs, vec![]));
+        prop_assert_eq!(merge(&store, ancestor, theirs, theirs), (theirs, vec![]));
+
+        // Every line that either side wrote is somewhere in the result.
+        let (merged, found) = merge(&store, ancestor, ours, theirs);
+        let on_either_side = &lines(&store, ours) | &lines(&store, theirs);
+        let written = &on_either_side - &lines(&store, ancestor);
+        prop_assert!(written.is_subset(&lines(&store, merged)));
+
+        // Without conflicts, it does not matter which side is ours.
+        if found.is_empty() {
+            prop_assert_eq!(merge(&store, ancestor, theirs, ours), (merged, vec![]));
+        }
+        conflicts.set(conflicts.get() + found.len());
+        Ok(())
+    });
+    // Edits that seldom clashed would pass the rest too easily.
+    let conflicts = conflicts.get();
     assert!(conflicts > 50, "{conflicts}");
 }

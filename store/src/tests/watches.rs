@@ -1,114 +1,184 @@
-//! A snapshot that trusts its watches is the one that looks at everything.
+//! Tests that a snapshot which trusts its watches equals one that looks at everything.
 
-use std::fs;
+use std::fs::{self, File, Permissions};
+use std::io;
+use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
-use fastrand::Rng;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
 
-use super::new_store;
-use crate::WorkingDirectory;
+use super::{check_property, new_store};
+use crate::{Store, WorkingDirectory};
 
-fn random_path(rng: &mut Rng, top: &Path) -> PathBuf {
-    (0..rng.usize(1..4)).fold(top.to_owned(), |path, _| {
-        path.join(rng.choice(["a", "b", "c"]).unwrap())
-    })
+/// How many series of edits are tried, unless `VESTA_RANDOM_SYSTEMS` says otherwise. They have 80
+/// rounds on average, and this many take a few seconds.
+const SERIES: u32 = 24;
+
+/// The working directory's name, within a scratch directory.
+const TOP: &str = "work";
+
+/// Something that a user may do. Paths are relative to the scratch directory.
+#[derive(Debug, Clone)]
+enum SampleEdit {
+    Write(PathBuf, String),
+    MakeDirectory(PathBuf),
+    Remove(PathBuf),
+    Rename(PathBuf, PathBuf),
+    /// Renames the first to the second, or if that fails, the second to the first.
+    RenameEitherWay(PathBuf, PathBuf),
+    /// Gives the first a second name.
+    HardLink(PathBuf, PathBuf),
+    MakeExecutable(PathBuf),
+    /// Makes the second a symbolic link to the first.
+    SymbolicLink(PathBuf, PathBuf),
 }
 
-/// Many of these fail, and then change nothing.
-fn edit(rng: &mut Rng, top: &Path, outside: &Path) {
-    let (path, other, text) = (
-        random_path(rng, top),
-        random_path(rng, top),
-        rng.u8(..).to_string(),
-    );
-    let away = outside.join(rng.choice(["x", "y"]).unwrap());
-    let _ = match rng.u8(..14) {
-        0..3 => fs::write(path, text),
-        3..5 => fs::create_dir_all(path),
-        5 => fs::remove_file(&path).or_else(|_| fs::remove_dir_all(path)),
-        6 => fs::rename(path, other),
-        7 => fs::rename(&path, &away).or_else(|_| fs::rename(away, path)),
-        8 => fs::hard_link(path, away),
-        9 => fs::write(away, text),
-        10 => fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(0o755)),
-        11 => fs::write(
-            path.with_file_name(".vestaignore"),
-            rng.choice(["a", "b/", ".vestaignore", ""]).unwrap(),
-        ),
-        12 => std::os::unix::fs::symlink(away, path.with_file_name(".gitignore")),
-        _ => fs::write(away, "c"),
-    };
+impl SampleEdit {
+    fn apply(&self, scratch: &Path) -> io::Result<()> {
+        let at = |path: &PathBuf| scratch.join(path);
+        match self {
+            SampleEdit::Write(path, text) => fs::write(at(path), text),
+            SampleEdit::MakeDirectory(path) => fs::create_dir_all(at(path)),
+            SampleEdit::Remove(path) => {
+                fs::remove_file(at(path)).or_else(|_| fs::remove_dir_all(at(path)))
+            }
+            SampleEdit::Rename(from, to) => fs::rename(at(from), at(to)),
+            SampleEdit::RenameEitherWay(one, other) => {
+                fs::rename(at(one), at(other)).or_else(|_| fs::rename(at(other), at(one)))
+            }
+            SampleEdit::HardLink(file, link) => fs::hard_link(at(file), at(link)),
+            SampleEdit::MakeExecutable(path) => {
+                fs::set_permissions(at(path), Permissions::from_mode(0o755))
+            }
+            SampleEdit::SymbolicLink(target, link) => symlink(at(target), at(link)),
+        }
+    }
+}
+
+/// A path in the working directory. There are few, so that edits often meet.
+fn inside() -> impl Strategy<Value = PathBuf> {
+    let names = vec(select(vec!["a", "b", "c"]), 1..4);
+    names.prop_map(|names| Path::new(TOP).join(names.join("/")))
+}
+
+/// A path beside the working directory, where no directory is watched.
+fn outside() -> impl Strategy<Value = PathBuf> {
+    select(vec!["x", "y"]).prop_map(PathBuf::from)
+}
+
+/// The path of the ignore file `name`, at any level.
+fn ignore_file(name: &'static str) -> impl Strategy<Value = PathBuf> {
+    inside().prop_map(move |path| path.with_file_name(name))
+}
+
+fn any_edit() -> impl Strategy<Value = SampleEdit> {
+    use SampleEdit::*;
+    let text = || any::<u8>().prop_map(|number| number.to_string());
+    let rule = select(vec!["a", "b/", ".vestaignore", ""]).prop_map(String::from);
+    prop_oneof![
+        3 => (inside(), text()).prop_map(|(path, text)| Write(path, text)),
+        2 => inside().prop_map(MakeDirectory),
+        1 => inside().prop_map(Remove),
+        1 => (inside(), inside()).prop_map(|(from, to)| Rename(from, to)),
+        1 => (inside(), outside()).prop_map(|(one, other)| RenameEitherWay(one, other)),
+        1 => inside().prop_map(MakeExecutable),
+        1 => (ignore_file(".vestaignore"), rule).prop_map(|(path, rule)| Write(path, rule)),
+        // A file that is changed from outside, through another name.
+        1 => (inside(), outside()).prop_map(|(file, link)| HardLink(file, link)),
+        1 => (outside(), text()).prop_map(|(path, text)| Write(path, text)),
+        // Rules that are changed from outside, behind a symbolic link.
+        1 => (outside(), ignore_file(".gitignore")).prop_map(|(to, link)| SymbolicLink(to, link)),
+        1 => outside().prop_map(|path| Write(path, "c".into())),
+    ]
 }
 
 #[test]
 fn no_edit_is_missed() {
     let (_directory, store) = new_store();
-    for seed in 0..std::env::var("VESTA_RANDOM_SYSTEMS").map_or(20, |count| count.parse().unwrap())
-    {
-        let (scratch, mut rng) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
-        let top = scratch.path().join("work");
+    let series = match std::env::var("VESTA_RANDOM_SYSTEMS") {
+        Ok(count) => count.parse().unwrap(),
+        Err(_) => SERIES,
+    };
+    let any_round = vec(any_edit(), 0..4);
+    check_property(series, vec(any_round, 0..=160), |rounds| {
+        let scratch = tempfile::tempdir().unwrap();
+        let top = scratch.path().join(TOP);
         fs::create_dir(&top).unwrap();
         let directory = WorkingDirectory::open(&top).unwrap();
-        for round in 0..80 {
-            (0..rng.u8(..4)).for_each(|_| edit(&mut rng, &top, scratch.path()));
-            assert_eq!(
-                directory.quick_snapshot(&store).unwrap(),
-                directory.snapshot(&store).unwrap(),
-                "seed {seed}, round {round}"
-            );
+        for (round, edits) in rounds.iter().enumerate() {
+            for edit in edits {
+                // Many edits fail, and then change nothing.
+                let _ = edit.apply(scratch.path());
+            }
+            let quick = directory.quick_snapshot(&store).unwrap();
+            let full = directory.snapshot(&store).unwrap();
+            prop_assert_eq!(quick, full, "round {}", round);
         }
+        Ok(())
+    });
+}
+
+/// A working directory is watched from its second quick snapshot on.
+fn start_watching(directory: &WorkingDirectory, store: &Store) {
+    for _ in 0..2 {
+        directory.quick_snapshot(store).unwrap();
     }
+}
+
+fn assert_snapshots_agree(directory: &WorkingDirectory, store: &Store) {
+    assert_eq!(
+        directory.quick_snapshot(store).unwrap(),
+        directory.snapshot(store).unwrap()
+    );
+}
+
+/// Whether the next quick snapshot would skip the directory `name`.
+fn is_trusted(directory: &WorkingDirectory, store: &Store, name: &str) -> bool {
+    let top = directory.path();
+    store.watches.with(top, &[], |watch| {
+        watch.is_some_and(|watch| watch.unchanged(&top.join(name)).is_some())
+    })
 }
 
 #[test]
 fn an_unchanged_directory_is_not_read_and_an_overflow_loses_nothing() {
-    let ((_directory, store), scratch) = (new_store(), tempfile::tempdir().unwrap());
-    let top = scratch.path().canonicalize().unwrap();
-    ["a", "b"]
-        .iter()
-        .for_each(|name| fs::create_dir(top.join(name)).unwrap());
-    let directory = WorkingDirectory::open(&top).unwrap();
-    let trusted = |name: &str| {
-        store.watches.with(&top, &[], |watch| {
-            watch.is_some_and(|watch| watch.unchanged(&top.join(name)).is_some())
-        })
-    };
-    (0..2).for_each(|_| _ = directory.quick_snapshot(&store));
-    fs::write(top.join("a/file"), "").unwrap();
-    assert_eq!(
-        [trusted(""), trusted("a"), trusted("b")],
-        [false, false, true]
-    );
+    let (_directory, store) = new_store();
+    let scratch = tempfile::tempdir().unwrap();
+    let top = scratch.path();
+    fs::create_dir(top.join("a")).unwrap();
+    fs::create_dir(top.join("b")).unwrap();
+    let directory = WorkingDirectory::open(top).unwrap();
+    start_watching(&directory, &store);
 
-    let queued: usize = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events")
-        .unwrap()
-        .trim()
-        .parse()
-        .unwrap();
-    (0..queued).for_each(|_| fs::write(top.join("a/file"), "").unwrap());
+    fs::write(top.join("a/file"), "").unwrap();
+    let trusted = ["", "a", "b"].map(|name| is_trusted(&directory, &store, name));
+    assert_eq!(trusted, [false, false, true]);
+
+    // Once the queue is full, the kernel drops the event of the one change to `b`.
+    let queue_length = fs::read_to_string("/proc/sys/fs/inotify/max_queued_events").unwrap();
+    for _ in 0..queue_length.trim().parse::<usize>().unwrap() {
+        fs::write(top.join("a/file"), "").unwrap();
+    }
     fs::write(top.join("b/late"), "").unwrap();
-    assert_eq!(
-        directory.quick_snapshot(&store).unwrap(),
-        directory.snapshot(&store).unwrap()
-    );
+    assert_snapshots_agree(&directory, &store);
 }
 
 #[test]
-fn a_directory_that_is_made_anew_while_the_old_one_is_held_is_read() {
-    let ((_directory, store), top) = (new_store(), tempfile::tempdir().unwrap());
-    let (directory, made) = (
-        WorkingDirectory::open(top.path()).unwrap(),
-        top.path().join("made"),
-    );
+fn a_directory_that_is_made_anew_while_the_old_one_is_open_is_read() {
+    let (_directory, store) = new_store();
+    let top = tempfile::tempdir().unwrap();
+    let directory = WorkingDirectory::open(top.path()).unwrap();
+    let made = top.path().join("made");
     fs::create_dir(&made).unwrap();
-    let _held = fs::File::open(&made).unwrap();
-    (0..2).for_each(|_| _ = directory.quick_snapshot(&store));
-    fs::remove_dir(&made)
-        .and_then(|()| fs::create_dir(&made))
-        .and_then(|()| fs::write(made.join("x.h"), ""))
-        .unwrap();
-    assert_eq!(
-        directory.quick_snapshot(&store).unwrap(),
-        directory.snapshot(&store).unwrap()
-    );
+    let _open = File::open(&made).unwrap();
+    start_watching(&directory, &store);
+    // Without a watch, the two snapshots below would agree whatever the code did.
+    assert!(is_trusted(&directory, &store, "made"));
+
+    fs::remove_dir(&made).unwrap();
+    fs::create_dir(&made).unwrap();
+    fs::write(made.join("x.h"), "").unwrap();
+    assert_snapshots_agree(&directory, &store);
 }

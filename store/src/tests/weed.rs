@@ -1,51 +1,44 @@
-//! What a lease keeps from being weeded.
+//! Tests what a lease keeps from being weeded.
 
-use super::new_store;
+use super::{entry, new_store};
 use crate::{Fingerprint, Table, Weeding};
+
+/// Large enough that the contents lie in a file of their own, which weeding must spare too.
+const FILE_BYTES: usize = 300_000;
 
 #[test]
 fn whatever_a_running_command_stored_or_found_stays() {
     let (_directory, store) = new_store();
-    let weed = || {
-        store
-            .weed(Weeding {
-                max_size: Some(0),
-                ..Weeding::default()
-            })
-            .unwrap()
+    let everything = Weeding {
+        max_size: Some(0),
+        ..Weeding::default()
     };
     let key = Fingerprint::new("test").finish();
-    let [cached, stored_again, forgotten] =
-        [1, 2, 3].map(|byte| store.put_bytes(&vec![byte; 300_000]).unwrap());
-    store
-        .put_entry(
-            Table::ToolCache,
-            key,
-            &super::entry(&[], b"", vec![cached.into()]),
-        )
-        .unwrap();
+    let put = |byte| store.put_bytes(&vec![byte; FILE_BYTES]).unwrap();
+    let look_up = || store.look_up(Table::ToolCache, key, |_| None).unwrap();
 
+    // No lease is running yet, so none of these is held.
+    let cached = put(1);
+    let stored_again = put(2);
+    let forgotten = put(3);
+    let entry = entry(&[], b"", vec![cached.into()]);
+    store.put_entry(Table::ToolCache, key, &entry).unwrap();
+
+    // A command finds one and stores another. The end of an older command releases neither.
     let earlier = store.lease();
     let lease = store.lease();
-    store
-        .look_up(Table::ToolCache, key, |_| None)
-        .unwrap()
-        .unwrap();
-    store.put_bytes(&vec![2; 300_000]).unwrap();
+    look_up().unwrap();
+    put(2);
     drop(earlier);
-    assert_eq!(
-        (
-            weed().objects,
-            store.look_up(Table::ToolCache, key, |_| None).unwrap()
-        ),
-        (1, None)
-    );
+    assert_eq!(store.weed(everything).unwrap().objects, 1);
+    assert_eq!(look_up(), None);
     assert_eq!(
         [cached, stored_again, forgotten].map(|blob| store.read(blob).is_ok()),
         [true, true, false]
     );
 
+    // A command that starts later does not prolong the holds.
     let _later = store.lease();
     drop(lease);
-    assert_eq!(weed().objects, 2);
+    assert_eq!(store.weed(everything).unwrap().objects, 2);
 }
