@@ -1,4 +1,4 @@
-//! Turns any bytes into text that is safe to show, by escaping control characters and invalid UTF-8.
+//! Makes any bytes safe to show, by escaping control characters and invalid UTF-8.
 
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;

@@ -1,4 +1,4 @@
-//! Disk space: how much the repository takes, and the reserve that lets it be weeded on a full disk.
+//! Disk space: how much the repository takes, and the reserve for weeding on a full disk.
 //!
 //! Deleting from the database takes space before it frees any, since each deletion is written to a
 //! log, and files must then be rewritten. So a file called the reserve takes up some of the disk,

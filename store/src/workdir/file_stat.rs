@@ -52,8 +52,8 @@ impl FileStat {
     /// Returns the stat only if any later write is sure to alter it.
     ///
     /// A file that was written just now can be written again within the same tick of the
-    /// filesystem's clock, and keep its stat. Call this before reading the file, so that every write
-    /// after the reading began falls in a later tick.
+    /// filesystem's clock, and keep its stat. Call this before reading the file, so that every
+    /// write after the reading began falls in a later tick.
     pub(super) fn if_settled(metadata: &Metadata) -> Option<FileStat> {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).ok()?;
         let one_tick_ago = FileTime {

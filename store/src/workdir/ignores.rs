@@ -3,9 +3,9 @@
 //! The rules are git's, read from the ignore files in the working directory and below it. Those of
 //! the nearest directory that says anything about a path decide.
 //!
-//! There is one exception. A version may hold a file that its own rules ignore, as one imported from
-//! git may. Such a file is *forced*: in a directory that comes from that version it stays in, so
-//! that checking out and advancing again does not lose it.
+//! There is one exception. A version may hold a file that its own rules ignore, as one imported
+//! from git may. Such a file is *forced*: in a directory that comes from that version it stays in,
+//! so that checking out and advancing again does not lose it.
 
 use std::ffi::OsStr;
 use std::fs::{self, DirEntry};

@@ -7,8 +7,8 @@
 //! each file with [`put_file`]. Two things spare it work. [`watches`] knows which directories have
 //! not changed at all, and [`stat_cache`] tells from a [`file_stat`] that one file has not.
 //!
-//! On the way out, [`export`] writes a stored directory as real files, for shipping and for checking
-//! out. [`merging`] brings another version's changes into a working directory.
+//! On the way out, [`export`] writes a stored directory as real files, for shipping and for
+//! checking out. [`merging`] brings another version's changes into a working directory.
 
 pub(crate) mod export;
 mod file_stat;

@@ -17,8 +17,8 @@ use crate::{Context, Error, FileKind, Node, Result, Store};
 const READ_ATTEMPTS: usize = 3;
 
 impl Store {
-    /// Stores the file or link at `path`, whose `metadata` was taken without following links. If the
-    /// file's stat changes while it is read, it is read again.
+    /// Stores the file or link at `path`, whose `metadata` was taken without following links. If
+    /// the file's stat changes while it is read, it is read again.
     pub fn put_file(&self, path: &Path, metadata: &Metadata) -> Result<Node> {
         if storable_kind(path, metadata)? == FileKind::Link {
             let target = fs::read_link(path).at("read", path)?;

@@ -1,4 +1,4 @@
-//! The stat cache: what the last snapshot saw in a directory, so that the next need not read it all.
+//! The stat cache: what the last snapshot saw in a directory, so that the next reads less.
 
 use std::path::Path;
 

@@ -45,25 +45,18 @@ use crate::Digest;
 /// instances and some of the kernel's memory, and a person builds in only a few by turns.
 const MAX_WORKING_DIRECTORIES: usize = 4;
 
-/// The share of the user's inotify watches that this process may take. It is a round figure, which
-/// leaves plenty to the user's editor.
-const MAX_PERCENT_OF_USER_LIMIT: usize = 60;
-
-/// Once this much of that share is in use, a new working directory displaces all the others. What
-/// is left would probably not cover it.
-const NEARLY_USED_UP_PERCENT: usize = 90;
-
-/// How many inotify watches this process may have. It is 0 if the user's limit is unknown.
+/// How many inotify watches this process may have: three fifths of the user's limit, a round figure
+/// that leaves plenty to the user's editor. It is 0 if that limit is unknown.
 static MAX_DESCRIPTORS: LazyLock<usize> = LazyLock::new(|| {
     let limit = fs::read_to_string("/proc/sys/fs/inotify/max_user_watches").unwrap_or_default();
     let limit: usize = limit.trim().parse().unwrap_or(0);
-    limit * MAX_PERCENT_OF_USER_LIMIT / 100
+    limit / 5 * 3
 });
 
 /// How many inotify watches this process has, for all its working directories.
 static DESCRIPTORS_IN_USE: AtomicUsize = AtomicUsize::new(0);
 
-/// On other filesystems, another machine or process may change files without the kernel's knowledge.
+/// On other filesystems, another machine or process may change files unseen by the kernel.
 const LOCAL_FILESYSTEMS: [FsType; 6] = [
     statfs::BTRFS_SUPER_MAGIC,
     statfs::EXT4_SUPER_MAGIC,
@@ -135,7 +128,9 @@ impl Watches {
         let mut recent = self.0.lock();
         let position = recent.iter().position(|(path, _)| path == top);
         let known = position.map(|position| recent.remove(position).1);
-        let nearly_all = *MAX_DESCRIPTORS * NEARLY_USED_UP_PERCENT / 100;
+        // With under a tenth of the watches left, a new directory would probably not get all that
+        // it needs. So it displaces the others.
+        let nearly_all = *MAX_DESCRIPTORS / 10 * 9;
         let others_kept = if known.is_none() && DESCRIPTORS_IN_USE.load(Relaxed) > nearly_all {
             0
         } else {

@@ -59,7 +59,8 @@ impl WorkingDirectory {
         package.map_err(|error| error.hint("name the package with --package NAME"))
     }
 
-    /// Finds its newest base that `store` has. If `package` is given, only a version of that counts.
+    /// Finds its newest base that `store` has. If `package` is given, only a version of that
+    /// counts.
     pub fn base(&self, store: &Store, package: Option<&PackageName>) -> Result<Option<Version>> {
         for (uid, name) in &self.state.bases {
             if package.is_some_and(|package| *package != name.package) {
@@ -84,8 +85,8 @@ impl WorkingDirectory {
         store.snapshot_against(&self.path, &self.base_trees(store)?, None)
     }
 
-    /// Like [`WorkingDirectory::snapshot`], but skips the directories in which the kernel reports no
-    /// change. So it misses a write through a memory mapping that is still open.
+    /// Like [`WorkingDirectory::snapshot`], but skips the directories in which the kernel reports
+    /// no change. So it misses a write through a memory mapping that is still open.
     pub fn quick_snapshot(&self, store: &Store) -> Result<Digest> {
         let bases = self.base_trees(store)?;
         store.watches.with(&self.path, &bases, |watch| {
