@@ -31,21 +31,20 @@ pub enum Table {
     StatCache = b's',
     /// From a directory's path to the manifest of what was shipped there. Declared as `SHIPMENTS`.
     Shipments = b'o',
-    /// From a digest of a model's directory and text to the resolved model. The evaluator declares
-    /// it, where it resolves models.
+    /// From a digest of a model's directory and text to the resolved model. Declared as
+    /// `RESOLUTIONS` in the crate `evaluator`.
     Resolutions = b'm',
     /// From a digest to a cache record about tools' runs. Declared as `TOOL_CACHE`.
     ToolCache = b't',
     /// From a digest to a cache record about calls, or about a check of a model. Declared as
     /// `FUNCTION_CACHE`.
     FunctionCache = b'f',
-    /// From the digest of a step to the step's recent runs, which `vesta why` compares. The crate
-    /// `bridges` declares it.
+    /// From the digest of a step to the step's recent runs, which `vesta why` compares. Declared as
+    /// `LAST_RUNS` in the crate `bridges`.
     LastRuns = b'l',
     /// From the digest of a directory that was snapshotted to nothing. Declared as `SNAPSHOTS`.
     Snapshots = b'n',
-    /// From a result to the build that gave it. It is declared with the history of builds, in a
-    /// crate above the store.
+    /// From a result to the build that gave it. Declared as `RESULT_ORIGINS` in the crate `engine`.
     Builds = b'b',
     /// From the whole key of a disposable record to when that was last used. Declared as `USES`.
     Uses = b'a',
