@@ -79,7 +79,7 @@ fn a_model_that_speaks_of_damage_fails_without_a_repair() {
 
 #[test]
 fn real_damage_is_announced_and_repaired() {
-    let setup = Setup::with_model("DIRECTORY large IN { large }");
+    let setup = Setup::with_model("DIRECTORY large IN { copy = large }");
     let contents = vec![b'x'; 1 << 20];
     fs::write(setup.user.directory.join("large"), &contents).unwrap();
     let repairs = Repairs::default();
@@ -95,7 +95,7 @@ fn real_damage_is_announced_and_repaired() {
     let built = build(&invocation, &request).unwrap();
 
     assert!(built.failure.is_none(), "{:?}", built.failure);
-    assert!(fs::read(built.out.unwrap().join("large")).unwrap() == contents);
+    assert!(fs::read(built.out.unwrap().join("copy")).unwrap() == contents);
     let [message] = &repairs.0.take()[..] else {
         panic!("there was not exactly one repair");
     };
