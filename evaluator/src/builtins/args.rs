@@ -113,14 +113,14 @@ impl<'a> Args<'a> {
 ///
 /// Unlike a function in a model, it refuses names that it does not know, and takes nothing from its
 /// caller's scope. So a misspelt option is an error, and is not silently ignored.
-pub(crate) struct Named<'a> {
+pub(crate) struct NamedArgs<'a> {
     cx: &'a Cx,
     /// The function's name, for messages.
     function: &'static str,
     actual: Binding,
 }
 
-impl<'a> Named<'a> {
+impl<'a> NamedArgs<'a> {
     /// Checks that `actuals` is one binding, with none but the `known` names. There must be at
     /// least two of those, and the first two serve as the example in a hint.
     pub(crate) fn new(
@@ -128,7 +128,7 @@ impl<'a> Named<'a> {
         function: &'static str,
         actuals: &List,
         known: &[&str],
-    ) -> Eval<Named<'a>> {
+    ) -> Eval<NamedArgs<'a>> {
         let [actual] = &actuals[..] else {
             let hint = format!(
                 "write {function}{{ {} = …, {} = …, … }}",
@@ -143,7 +143,7 @@ impl<'a> Named<'a> {
                 return Err(unknown_name(function, name, known).into());
             }
         }
-        Ok(Named {
+        Ok(NamedArgs {
             cx,
             function,
             actual,

@@ -30,8 +30,7 @@ mod texts;
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-pub(crate) use args::{Args, Named};
-pub(crate) use bridges as bridge;
+pub(crate) use args::{Args, NamedArgs};
 pub(crate) use bridges::DECLARE;
 pub(crate) use equality::equal;
 

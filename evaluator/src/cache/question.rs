@@ -11,7 +11,7 @@ use vesta_store::{Blob, Digest, FileKind, Fingerprint, Node, Uid, codec};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::syntax::ast::Signature;
-use crate::values::{Function, Kind, Name, Names, Native, Value};
+use crate::values::{Function, Name, Names, Native, OpaqueKind, Value};
 
 /// A longer answer about an input is replaced by its digest. A digest has 32 bytes, so with this
 /// limit an answer that is kept as it is can never be mistaken for one.
@@ -83,8 +83,8 @@ pub(super) enum Head {
     /// A closure, with its defining model if it is part of a result.
     Closure(Arc<Signature>, Option<Uid>),
     Native(Native),
-    Opaque(Arc<Kind>),
-    Type(Arc<Kind>),
+    Opaque(Arc<OpaqueKind>),
+    Type(Arc<OpaqueKind>),
 }
 
 /// The contents of a text, as a [`Head`] gives them.

@@ -17,7 +17,7 @@ use super::identity::NO_ID;
 use super::scope::{NameLookup, Scope};
 use super::ty::{Declaration, ProcTy, ResolvedTy, Ty, TyKind};
 use crate::diagnostics::failure::Site;
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::ast::{Fallback, Form};
 use crate::values::Name;
 
@@ -111,7 +111,7 @@ impl Checker<'_> {
             return Ok(());
         }
         assumed.push((found_now, wanted_now));
-        let mut outcome = with_room(|| self.compare_kinds(found, wanted, assumed));
+        let mut outcome = with_stack_space(|| self.compare_kinds(found, wanted, assumed));
         assumed.pop();
         if let Err(mismatch) = &mut outcome
             && mismatch.expression.is_none()

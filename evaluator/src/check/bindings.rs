@@ -10,7 +10,7 @@ use super::scope::{NameLookup, Scope};
 use super::ty::{Ty, TyKind};
 use crate::diagnostics::failure::Failure;
 use crate::syntax::Span;
-use crate::syntax::ast::{Expr, Form, Part};
+use crate::syntax::ast::{BlockPart, Expr, Form};
 use crate::values::Name;
 
 /// The longest expression that a message quotes as the owner of a missing name. It is a round
@@ -19,13 +19,13 @@ const MAX_QUOTED_OWNER_BYTES: usize = 40;
 
 impl Checker<'_> {
     /// The type of an expression in braces. Each group, up to a `;`, sees the groups before it.
-    pub(super) fn block(&self, groups: &[Vec<Part>], env: &TypeEnv, id: ValueId) -> Ty {
+    pub(super) fn block(&self, groups: &[Vec<BlockPart>], env: &TypeEnv, id: ValueId) -> Ty {
         if groups.is_empty() {
             return Ty::new(TyKind::Tuple([].into()), id);
         }
         // Braces around a single part without a name only group it.
         if let [group] = groups
-            && let [Part { name: None, value }] = &group[..]
+            && let [BlockPart { name: None, value }] = &group[..]
         {
             return self.infer(value, env);
         }
@@ -37,16 +37,16 @@ impl Checker<'_> {
     }
 
     /// The type of a REC, whose parts all see one another.
-    pub(super) fn recursive_block(&self, parts: &[Part], env: &TypeEnv, id: ValueId) -> Ty {
+    pub(super) fn recursive_block(&self, parts: &[BlockPart], env: &TypeEnv, id: ValueId) -> Ty {
         let names = Scope::recursive(self, |whole| self.group(parts, &env.with(whole)));
         Ty::new(TyKind::Record(names), id)
     }
 
     /// The names that `parts` bind. A part without a name adds all the names of its value.
-    fn group(&self, parts: &[Part], env: &TypeEnv) -> Scope {
+    fn group(&self, parts: &[BlockPart], env: &TypeEnv) -> Scope {
         let mut layers = Vec::new();
         for neighbours in parts.chunk_by(|a, b| a.name.is_some() && b.name.is_some()) {
-            if let [Part { name: None, value }] = neighbours {
+            if let [BlockPart { name: None, value }] = neighbours {
                 layers.push(self.infer_binding(value, env, "a part without a name"));
             } else {
                 layers.push(Scope::of(neighbours.iter().filter_map(|part| {

@@ -14,8 +14,8 @@ use super::identity::{ValueId, id_of};
 use super::scope::Scope;
 use super::ty::{Declaration, DependentExpr, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
-use crate::eval::stack::with_room;
-use crate::syntax::ast::{Expr, Form, Member, Role};
+use crate::eval::stack::with_stack_space;
+use crate::syntax::ast::{Expr, Form, Member, MemberRole};
 use crate::values::Name;
 
 /// What an interface requires of one member of a binding.
@@ -150,7 +150,7 @@ impl Checker<'_> {
         let members = self.members(declarations, self.fresh_id(), "");
         for declaration in declarations {
             let env = env.with(members.clone().only(declaration.sees.clone()));
-            if declaration.role == Role::Constant {
+            if declaration.role == MemberRole::Constant {
                 self.infer(&declaration.code.expr, &env);
             } else {
                 self.evaluate_type(&declaration.code.expr, &env);
@@ -221,7 +221,7 @@ impl Checker<'_> {
     pub(super) fn member_type(&self, declaration: &Declaration, members: &Scope) -> MemberTy {
         let code = &declaration.code;
         let earlier = members.clone().only(declaration.sees.clone());
-        if declaration.role == Role::Constant {
+        if declaration.role == MemberRole::Constant {
             let env = self.env_for(code, earlier);
             let value = self.infer(&code.expr, &env).force(self);
             let declared = Ty::declared(value.kind.clone(), value.id, Some(code.site()));
@@ -229,11 +229,11 @@ impl Checker<'_> {
         }
         let wanted = self.instantiate(code, &earlier);
         match (declaration.role, wanted.kind(self)) {
-            (Role::Typed, _) => MemberTy::Typed(wanted),
+            (MemberRole::Typed, _) => MemberTy::Typed(wanted),
             // The name came from an included interface, which has its real declaration.
             (_, TyKind::Interface(included)) => {
                 match included.iter().find(|inner| inner.name == declaration.name) {
-                    Some(inner) => with_room(|| self.member_type(inner, members)),
+                    Some(inner) => with_stack_space(|| self.member_type(inner, members)),
                     None => MemberTy::Typed(Ty::any()),
                 }
             }

@@ -13,7 +13,7 @@ use super::scope::{NameLookup, Scope};
 use super::ty::{Ty, TyKind};
 use crate::diagnostics::failure::Site;
 use crate::load::models::place_of;
-use crate::syntax::ast::Entry;
+use crate::syntax::ast::HeaderEntry;
 use crate::syntax::{Source, Span};
 use crate::values::Name;
 
@@ -41,7 +41,7 @@ impl Checker<'_> {
     /// The type of one entry of the model whose text is `source`.
     fn entry_type(
         &self,
-        entry: &Entry,
+        entry: &HeaderEntry,
         resolved: &ModelEntry,
         source: &Arc<Source>,
         mode: CheckMode,
@@ -70,7 +70,12 @@ impl Checker<'_> {
 
     /// A type that lists the names in an entry's model or directory. Only USING has need of them,
     /// so only it pays for parsing an unannotated model or reading a directory.
-    fn contents_type(&self, entry: &Entry, resolved: &ModelEntry, source: &Source) -> Option<Ty> {
+    fn contents_type(
+        &self,
+        entry: &HeaderEntry,
+        resolved: &ModelEntry,
+        source: &Source,
+    ) -> Option<Ty> {
         match resolved.target {
             Target::Model => Some(self.model_type(resolved.uid, &place_of(entry, &source.place))),
             Target::Node(Node::Directory(digest)) => {
@@ -86,7 +91,7 @@ impl Checker<'_> {
     /// Reports each name after USING that `contents` is sure to lack.
     fn check_using(
         &self,
-        entry: &Entry,
+        entry: &HeaderEntry,
         using: &[(Name, Span)],
         contents: &Ty,
         source: &Arc<Source>,
@@ -107,7 +112,7 @@ impl Checker<'_> {
 }
 
 /// The type of the file, directory or model that an entry names, before any USING.
-fn target_type(entry: &Entry, resolved: &ModelEntry, source: &Source) -> Ty {
+fn target_type(entry: &HeaderEntry, resolved: &ModelEntry, source: &Source) -> Ty {
     let uid = resolved.uid;
     match resolved.target {
         Target::Node(Node::File(..)) => Ty::new(TyKind::File(entry.name.clone()), id_of(uid)),

@@ -12,7 +12,7 @@ use super::scope::{NameLookup, Scope};
 use super::ty::{Literal, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
 use crate::diagnostics::hints::near_spelling;
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::Span;
 use crate::syntax::ast::{Arm, Expr, ExprKind, Form};
 use crate::values::Name;
@@ -29,7 +29,7 @@ impl Checker<'_> {
             let declared = Ty::declared(kind, id, Some(env.site(expr.span)));
             Ty::new(TyKind::Is(declared), id)
         };
-        with_room(|| match &expr.kind {
+        with_stack_space(|| match &expr.kind {
             ExprKind::Variable(name) => self.variable(name, env, expr.span),
             ExprKind::Int(int) => Ty::literal(Literal::Int(*int)),
             ExprKind::Text(text) => Ty::literal(Literal::Text(Name(text.clone()))),

@@ -11,10 +11,10 @@ use super::identity::id_of;
 use super::ty::Ty;
 use crate::diagnostics::failure::Failure;
 use crate::eval::session::Goal;
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::load::models::place_of;
-use crate::syntax::ast::{Entry, Expr};
-use crate::syntax::{Place, Source, parse_model};
+use crate::syntax::ast::{Expr, HeaderEntry};
+use crate::syntax::{ParsedModel, Place, Source, parse_model};
 
 /// Part of every key in the cache. Raise it whenever the checker may refuse a model that it
 /// accepted before, or else that model is never checked again.
@@ -34,7 +34,7 @@ pub(super) struct ModelStatus {
 pub(super) struct ModelSyntax {
     pub source: Arc<Source>,
     /// Each entry of the DIRECTORY and IMPORT sections, as it is written and as it was resolved.
-    pub entries: Vec<(Entry, ModelEntry)>,
+    pub entries: Vec<(HeaderEntry, ModelEntry)>,
     body: Arc<Expr>,
     declares: bool,
 }
@@ -55,7 +55,7 @@ impl Checker<'_> {
                 status
             }
             None => {
-                let status = with_room(|| self.check_model(uid, place));
+                let status = with_stack_space(|| self.check_model(uid, place));
                 self.cache_status(key, status);
                 status
             }
@@ -135,7 +135,7 @@ impl Checker<'_> {
         let model = self.parse(goal.model, &goal.place).ok()?;
         let text = goal.expression.as_deref().unwrap_or_default();
         let source = Source::new(Place::of_expression(), text);
-        let (_, expression, _) = parse_model(&source).ok()?;
+        let expression = parse_model(&source).ok()?.body;
         Some(self.run_to_completion(&model.source, || {
             let model_type = self.model_type(goal.model, &goal.place);
             let model_env = self.top_level_env(goal.model, &model, CheckMode::Quiet);
@@ -180,7 +180,11 @@ impl Checker<'_> {
         let read_and_parse = || {
             let record = self.store.model(uid)?;
             let source = Source::read(self.store, place.clone(), record.text)?;
-            let (entries, body, declares) = parse_model(&source)?;
+            let ParsedModel {
+                entries,
+                body,
+                declares_types: declares,
+            } = parse_model(&source)?;
             Ok(Rc::new(ModelSyntax {
                 source,
                 entries: entries.into_iter().zip(record.entries).collect(),

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::Checker;
 use super::ty::Ty;
-use crate::eval::stack::{Deep, with_room};
+use crate::eval::stack::{Deep, with_stack_space};
 use crate::values::Name;
 
 #[derive(Clone)]
@@ -149,7 +149,7 @@ impl Scope {
     }
 
     pub(super) fn find(&self, checker: &Checker, name: &Name) -> NameLookup {
-        with_room(|| match self.layer() {
+        with_stack_space(|| match self.layer() {
             ScopeLayer::Listed(names) => match names.get(name) {
                 Some(ty) => NameLookup::Present(ty.clone()),
                 None => NameLookup::Absent,
@@ -176,7 +176,7 @@ impl Scope {
     }
 
     pub(super) fn known_names(&self) -> KnownNames {
-        with_room(|| match self.layer() {
+        with_stack_space(|| match self.layer() {
             ScopeLayer::Listed(names) => KnownNames {
                 names: names.keys().cloned().collect(),
                 is_complete: true,

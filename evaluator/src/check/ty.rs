@@ -14,8 +14,8 @@ use super::env::TypeEnv;
 use super::identity::{NO_ID, ValueId, id_of};
 use super::scope::Scope;
 use crate::diagnostics::failure::Site;
-use crate::eval::stack::{Deep, with_room};
-use crate::syntax::ast::{Expr, Fallback, Form, Lambda, Role};
+use crate::eval::stack::{Deep, with_stack_space};
+use crate::syntax::ast::{Expr, Fallback, Form, Lambda, MemberRole};
 use crate::values::Name;
 
 /// A type, which is worked out when it is first needed. Its clones share the result.
@@ -107,7 +107,7 @@ pub(super) struct DependentExpr {
 pub(super) struct Declaration {
     pub name: Name,
     /// Whether `code` gives the name's type, its value, or another interface that declares it.
-    pub role: Role,
+    pub role: MemberRole,
     pub code: DependentExpr,
     /// The members that `code` may use, which are those before the last `;`.
     pub sees: Arc<BTreeSet<Name>>,
@@ -227,7 +227,7 @@ impl Ty {
     /// gets `ANY`.
     pub(super) fn force(&self, checker: &Checker) -> Rc<ResolvedTy> {
         if let Some(compute) = self.0.computation.take() {
-            let resolved = with_room(|| compute(checker).force(checker));
+            let resolved = with_stack_space(|| compute(checker).force(checker));
             // Only the caller that took the computation gets here, so the cell is empty.
             let _ = self.0.resolved.set(resolved);
         }

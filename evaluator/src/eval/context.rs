@@ -11,7 +11,7 @@ use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::env::Env;
 use crate::eval::scheduler::{TaskGroup, ThreadState};
 use crate::eval::session::Session;
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::Span;
 use crate::values::{Binding, Lazy, Name};
 
@@ -104,7 +104,7 @@ impl Cx {
         }
         self.depth.set(depth + 1);
         // A panic becomes a failure, or other threads would wait for ever for this value.
-        let result = with_room(|| catch_unwind(AssertUnwindSafe(work)));
+        let result = with_stack_space(|| catch_unwind(AssertUnwindSafe(work)));
         self.depth.set(depth);
         result.unwrap_or_else(|_| {
             fail("Vesta met a bug in itself; the repository's log has the details")

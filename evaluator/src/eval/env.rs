@@ -15,7 +15,7 @@ use crate::values::Binding;
 const MAX_CALLEE_NAME_BYTES: usize = 60;
 
 /// The text of a model that is being evaluated.
-pub(crate) struct Model {
+pub(crate) struct LoadedModel {
     /// This is `None` for an expression that is evaluated in a model's scope, as by `vesta eval`.
     pub uid: Option<Uid>,
     pub source: Arc<Source>,
@@ -34,7 +34,7 @@ pub(crate) struct Env {
 impl Env {
     /// Returns an environment for evaluating a function's annotations on behalf of `caller`, apart
     /// from the function's body.
-    pub(crate) fn of_call(model: Arc<Model>, statics: Binding, caller: &Caller) -> Env {
+    pub(crate) fn of_call(model: Arc<LoadedModel>, statics: Binding, caller: &Caller) -> Env {
         let frame = Frame {
             model,
             caller: Some(Deep::new(caller.clone())),
@@ -84,7 +84,7 @@ impl Env {
 /// threads evaluate them, and so give a failure its chain of calls.
 pub(crate) struct Frame {
     /// The model whose text is being evaluated.
-    pub model: Arc<Model>,
+    pub model: Arc<LoadedModel>,
     /// This is `None` at a model's top level.
     pub caller: Option<Deep<Caller>>,
     /// Whether the function has `...`.

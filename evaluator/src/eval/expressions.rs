@@ -11,9 +11,9 @@ use crate::diagnostics::hints;
 use crate::eval::apply::apply;
 use crate::eval::context::Cx;
 use crate::eval::env::{Caller, Env};
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::Span;
-use crate::syntax::ast::{Arm, Expr, ExprKind, Form, Lambda, Part, Sealing};
+use crate::syntax::ast::{Arm, BlockPart, Expr, ExprKind, Form, Lambda, Sealing};
 use crate::types::{self, Cast, Interface, Type};
 use crate::values::{
     Binding, Closure, Code, Function, Identity, Lazy, List, Name, Origin, Text, Thunk, Value,
@@ -27,7 +27,7 @@ const MIN_DELAYED_LIST_ITEMS: usize = 8;
 /// Evaluates `expr`. A failure that has no site yet gets that of `expr`, so each failure points at
 /// the innermost expression around it.
 pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
-    let value = with_room(|| match &expr.kind {
+    let value = with_stack_space(|| match &expr.kind {
         ExprKind::Variable(name) => variable(cx, name, env, expr.span),
         ExprKind::Int(int) => Ok(Value::Int(*int)),
         ExprKind::Text(text) => Ok(Value::Text(Text::new(text.clone()))),
@@ -81,7 +81,7 @@ fn delay(expr: &Arc<Expr>, env: &Env) -> Thunk {
         ExprKind::Int(int) => Thunk::ready(Value::Int(*int)),
         ExprKind::Text(text) => Thunk::ready(Value::Text(Text::new(text.clone()))),
         ExprKind::List(items) if items.len() < MIN_DELAYED_LIST_ITEMS => {
-            with_room(|| Thunk::ready(Value::List(delay_all(items, env))))
+            with_stack_space(|| Thunk::ready(Value::List(delay_all(items, env))))
         }
         _ => {
             let expr = expr.clone();
@@ -117,10 +117,10 @@ fn variable(cx: &Cx, name: &Name, env: &Env, span: Span) -> Eval<Value> {
 }
 
 /// Evaluates `{ a, b; c }`, in which each group sees the groups before it, and lies over them.
-fn block(cx: &Cx, groups: &[Vec<Part>], env: &Env) -> Eval<Value> {
+fn block(cx: &Cx, groups: &[Vec<BlockPart>], env: &Env) -> Eval<Value> {
     // Braces around one expression only group it, so its value need not be a binding.
     if let [group] = groups
-        && let [Part { name: None, value }] = &group[..]
+        && let [BlockPart { name: None, value }] = &group[..]
     {
         return eval(cx, value, env);
     }
@@ -137,11 +137,11 @@ fn block(cx: &Cx, groups: &[Vec<Part>], env: &Env) -> Eval<Value> {
 
 /// Evaluates the parts between two semicolons. Neighbouring parts with names make one layer, and
 /// each part without a name is a layer of its own. Those are evaluated in parallel.
-fn group(cx: &Cx, parts: &[Part], env: &Env) -> Eval<Binding> {
+fn group(cx: &Cx, parts: &[BlockPart], env: &Env) -> Eval<Binding> {
     let mut layers = Vec::new();
     for chunk in parts.chunk_by(|a, b| a.name.is_some() && b.name.is_some()) {
         layers.push(match chunk {
-            [Part { name: None, value }] => unnamed_part(value.clone(), env.clone()),
+            [BlockPart { name: None, value }] => unnamed_part(value.clone(), env.clone()),
             named => Lazy::ready(named_parts(named, env)),
         });
     }
@@ -149,7 +149,7 @@ fn group(cx: &Cx, parts: &[Part], env: &Env) -> Eval<Binding> {
 }
 
 /// Returns the binding of those `parts` that have names, without evaluating them.
-fn named_parts(parts: &[Part], env: &Env) -> Binding {
+fn named_parts(parts: &[BlockPart], env: &Env) -> Binding {
     Binding::written(parts.iter().filter_map(|part| {
         let (name, span) = part.name.as_ref()?;
         Some((name.clone(), delay(&part.value, env), Some(env.site(*span))))
@@ -170,7 +170,7 @@ fn unnamed_part(expr: Arc<Expr>, env: Env) -> Lazy<Binding> {
 }
 
 /// Evaluates `REC { … }`, whose values see the binding that they are part of.
-fn recursive_binding(cx: &Cx, parts: &[Part], env: &Env) -> Value {
+fn recursive_binding(cx: &Cx, parts: &[BlockPart], env: &Env) -> Value {
     let cycles = &cx.session().cycles;
     Value::Binding(cycles.recursive_binding(|whole| named_parts(parts, &env.extended(whole))))
 }
@@ -279,7 +279,7 @@ fn seal(cx: &Cx, value: &Expr, wanted: &Expr, sealing: &Sealing, env: &Env) -> E
             .only(sealing.inputs.clone())
             .without(Arc::new(["SOURCES".into()].into())),
     };
-    let identity = types::stamp(Some(sealing.site), inputs);
+    let identity = types::type_identity(Some(sealing.site), inputs);
     let cast = Cast::hiding(&sealing.subject, identity, env, wanted.span);
     cast.apply(cx, eval(cx, value, env)?, &type_of(cx, wanted, env)?)
 }

@@ -6,7 +6,8 @@
 use std::ops::Deref;
 
 /// The stack grows when less than this is left. It must cover the most that any code uses between
-/// two calls of [`with_room`], the store's included, so the round figure errs on the large side.
+/// two calls of [`with_stack_space`], the store's included, so the round figure errs on the large
+/// side.
 const RED_ZONE_BYTES: usize = 256 << 10;
 
 /// The stack grows by this much at a time. Pages that are never touched take no memory, so a large
@@ -15,12 +16,12 @@ const SEGMENT_BYTES: usize = 8 << 20;
 
 /// Runs `work`, on a new segment of stack if little space is left on this one. Call it at each
 /// level of any recursion whose depth a model controls.
-pub(crate) fn with_room<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn with_stack_space<T>(work: impl FnOnce() -> T) -> T {
     stacker::maybe_grow(RED_ZONE_BYTES, SEGMENT_BYTES, work)
 }
 
 /// A link in a chain of values that may be too long to drop on one stack. It behaves as the `T`
-/// that it holds, but drops it within [`with_room`].
+/// that it holds, but drops it within [`with_stack_space`].
 #[derive(Clone)]
 pub(crate) struct Deep<T>(Option<T>);
 
@@ -40,6 +41,6 @@ impl<T> Deref for Deep<T> {
 
 impl<T> Drop for Deep<T> {
     fn drop(&mut self) {
-        with_room(|| self.0 = None);
+        with_stack_space(|| self.0 = None);
     }
 }

@@ -14,10 +14,10 @@ use crate::cache::{self, Call};
 use crate::diagnostics::failure::{Eval, Failure, Site};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
-use crate::eval::env::{Env, Frame, Model};
+use crate::eval::env::{Env, Frame, LoadedModel};
 use crate::eval::expressions::eval;
-use crate::syntax::ast::{Entry, Reference};
-use crate::syntax::{Place, Root, Source, Span, parse_body, parse_header};
+use crate::syntax::ast::{HeaderEntry, Reference};
+use crate::syntax::{ParsedModel, Place, Root, Source, Span, parse_header, parse_model};
 use crate::values::{Binding, Name, Thunk, Value};
 
 /// The lazy value of the model `uid`.
@@ -49,9 +49,9 @@ fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>)
     let stored = cx.store().model(uid)?;
     let source = Source::read(cx.store(), place.clone(), stored.text)?;
     cx.session().count(|counts| &counts.models_parsed);
-    let (entries, body) = parse_body(&source)?;
+    let ParsedModel { entries, body, .. } = parse_model(&source)?;
     let scope = header_scope(entries, &stored.entries, &source, recorded.as_ref());
-    let model = Model {
+    let model = LoadedModel {
         uid: Some(uid),
         source,
     };
@@ -62,7 +62,11 @@ fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>)
 /// sees the names of the model's value and, under those, the model's entries.
 pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<Value> {
     let source = Source::new(Place::of_expression(), text);
-    let (own_entries, body) = parse_body(&source)?;
+    let ParsedModel {
+        entries: own_entries,
+        body,
+        ..
+    } = parse_model(&source)?;
     if let Some(entry) = own_entries.first() {
         let failure =
             Failure::new("an expression in a model's scope cannot have DIRECTORY or IMPORT")
@@ -80,7 +84,7 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
         .unwrap_or_else(Binding::empty);
 
     let scope = components.over(entries);
-    let env = top_level(Model { uid: None, source }, scope, None);
+    let env = top_level(LoadedModel { uid: None, source }, scope, None);
     eval(cx, &body, &env)
 }
 
@@ -88,14 +92,14 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
 /// has a call to point at like any other.
 pub(crate) fn application(cx: &Cx, name: &str, function: Value) -> Eval<Value> {
     let source = Source::new(Place::of_expression(), format!("{name}()").as_bytes());
-    let (_, body) = parse_body(&source)?;
+    let body = parse_model(&source)?.body;
     let scope = Binding::record([(name.into(), Thunk::ready(function))]);
-    let env = top_level(Model { uid: None, source }, scope, None);
+    let env = top_level(LoadedModel { uid: None, source }, scope, None);
     eval(cx, &body, &env)
 }
 
 /// The environment of a model's body, which has no caller and an empty dynamic scope.
-fn top_level(model: Model, statics: Binding, recorded: Option<Arc<Call>>) -> Env {
+fn top_level(model: LoadedModel, statics: Binding, recorded: Option<Arc<Call>>) -> Env {
     let frame = Frame {
         model: Arc::new(model),
         caller: None,
@@ -115,7 +119,7 @@ fn top_level(model: Model, statics: Binding, recorded: Option<Arc<Call>>) -> Env
 /// `resolved` lines up with `written`, because the resolver stored one entry for each that it
 /// parsed from the same text, in the same order.
 fn header_scope(
-    written: Vec<Entry>,
+    written: Vec<HeaderEntry>,
     resolved: &[ModelEntry],
     source: &Arc<Source>,
     recorded: Option<&Arc<Call>>,
@@ -141,7 +145,7 @@ fn header_scope(
 
 /// The value of one entry: a stored file or directory, or the value of another model.
 fn entry_value(
-    entry: &Entry,
+    entry: &HeaderEntry,
     resolved: &ModelEntry,
     source: &Arc<Source>,
     recorded: Option<&Arc<Call>>,
@@ -178,7 +182,7 @@ fn restrict(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thu
 
 /// Where the model that `entry` names lies, given that the entry is in a model at `naming`. This is
 /// worked out from the entry's text alone, and serves only messages.
-pub(crate) fn place_of(entry: &Entry, naming: &Place) -> Place {
+pub(crate) fn place_of(entry: &HeaderEntry, naming: &Place) -> Place {
     let path = match &entry.reference {
         Reference::Path(path) => path,
         Reference::Uid(uid) => {

@@ -14,7 +14,7 @@ use crate::types::Wrapper;
 use crate::values::Name;
 
 /// An entry of the DIRECTORY or IMPORT section, as it is written.
-pub(crate) struct Entry {
+pub(crate) struct HeaderEntry {
     pub section: Section,
     /// The name that the entry binds in the model's body.
     pub name: Name,
@@ -46,7 +46,7 @@ pub(crate) enum ExprKind {
     /// `(a, b)`.
     List(Vec<Arc<Expr>>),
     /// `{a, b; c}`, or a model's body. Semicolons separate the groups, and commas their parts.
-    Block(Vec<Vec<Part>>),
+    Block(Vec<Vec<BlockPart>>),
     /// `LET binding IN body`, or `body WHERE binding`. The binding is the first field in both.
     Let(Arc<Expr>, Arc<Expr>),
     /// A chain of `IF … ELSE IF …`: each test with its branch, and then the last `ELSE`.
@@ -69,7 +69,7 @@ pub(crate) enum ExprKind {
     /// `value AS type`.
     As(Arc<Expr>, Arc<Expr>, Sealing),
     /// `REC {…}`. The parser sees to it that every part has a name.
-    Rec(Vec<Part>),
+    Rec(Vec<BlockPart>),
     /// `CASE value OF arms END`.
     Case(Arc<Expr>, Vec<Arm>),
     /// `value BUT otherwise`, or `value BUT message IN otherwise`.
@@ -80,7 +80,7 @@ pub(crate) enum ExprKind {
 }
 
 /// A part of a block: `name = value`, or a value alone.
-pub(crate) struct Part {
+pub(crate) struct BlockPart {
     pub name: Option<(Name, Span)>,
     pub value: Arc<Expr>,
 }
@@ -216,14 +216,14 @@ impl Form {
 pub(crate) struct Member {
     /// Every member has a name, except an included interface.
     pub name: Option<(Name, Span)>,
-    pub role: Role,
+    pub role: MemberRole,
     /// The member's type, its constant value, or the interface that it includes.
     pub code: Arc<Lambda>,
 }
 
 /// What a member of an interface declares. The variants' numbers go into the hash of the code.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
+pub(crate) enum MemberRole {
     /// `name: type`.
     Typed,
     /// `name = value`.

@@ -20,7 +20,7 @@ mod summary;
 
 pub use layout::lay_out;
 pub(crate) use lexer::{is_keyword, is_plain_name};
-pub(crate) use parser::{parse_body, parse_header, parse_model};
+pub(crate) use parser::{ParsedModel, parse_header, parse_model};
 pub(crate) use source::{MAX_MODEL_BYTES, Source, Span};
 pub use source::{Place, Root};
 
@@ -29,6 +29,6 @@ pub use source::{Place, Root};
 #[cfg(test)]
 pub(crate) fn code_of(text: &str) -> Option<vesta_store::Digest> {
     let source = Source::new(Place::of_expression(), text.as_bytes());
-    let (_, body) = parse_body(&source).ok()?;
+    let body = parse_model(&source).ok()?.body;
     Some(ast::Lambda::of_declaration(body).signature.code)
 }

@@ -14,8 +14,8 @@ use std::sync::Arc;
 
 use vesta_store::Fingerprint;
 
-use super::ast::{Arm, Expr, ExprKind, Lambda, Member, Part, ProcType};
-use crate::eval::stack::with_room;
+use super::ast::{Arm, BlockPart, Expr, ExprKind, Lambda, Member, ProcType};
+use crate::eval::stack::with_stack_space;
 use crate::values::Name;
 
 /// What has been found in the expressions that were added so far.
@@ -35,7 +35,7 @@ impl Summary {
     }
 
     pub(super) fn add(&mut self, expr: &Expr) {
-        with_room(|| self.add_kind(&expr.kind));
+        with_stack_space(|| self.add_kind(&expr.kind));
     }
 
     /// Adds a node whose kind is `tag`, and which has nothing but these children.
@@ -101,7 +101,7 @@ impl Summary {
         }
     }
 
-    fn add_parts(&mut self, tag: &str, parts: &[Part]) {
+    fn add_parts(&mut self, tag: &str, parts: &[BlockPart]) {
         self.tag(tag, parts.len());
         for part in parts {
             self.add_name(part.name.as_ref().map(|(name, _)| name));

@@ -4,7 +4,7 @@
 use vesta_tests::mutation::fuzz;
 
 use super::repository::TestRepository;
-use crate::syntax::{Source, parse_body};
+use crate::syntax::{Source, parse_model};
 use crate::{Caching, Locations, Place, Reporter};
 
 /// How many inputs each test tries. They are round figures that keep each test to a few seconds.
@@ -36,7 +36,7 @@ fn the_parser_takes_any_bytes() {
         colour: false,
     };
     fuzz(&samples(), PARSER_ROUNDS, |bytes| {
-        if let Err(failure) = parse_body(&Source::new(Place::of_expression(), bytes)) {
+        if let Err(failure) = parse_model(&Source::new(Place::of_expression(), bytes)) {
             let report = reporter.failure(&failure);
             assert!(report.contains("<expression>:"), "{report}");
             // A model must not be able to send control codes to the terminal.
@@ -51,7 +51,7 @@ fn whatever_parses_evaluates_or_fails_with_a_report() {
     let repository = TestRepository::new();
     let mut evaluated = 0;
     fuzz(&samples(), EVALUATOR_ROUNDS, |bytes| {
-        if parse_body(&Source::new(Place::of_expression(), bytes)).is_err() {
+        if parse_model(&Source::new(Place::of_expression(), bytes)).is_err() {
             return;
         }
         repository.write("build.ves", bytes);

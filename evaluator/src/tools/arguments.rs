@@ -9,7 +9,7 @@ use std::time::Duration;
 use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint};
 
-use crate::builtins::Named;
+use crate::builtins::NamedArgs;
 use crate::diagnostics::failure::{Eval, fail};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
@@ -47,7 +47,7 @@ pub(super) struct RunArguments {
 }
 
 impl RunArguments {
-    pub(super) fn evaluate(cx: &Cx, named: &Named, caller: &Caller) -> Eval<RunArguments> {
+    pub(super) fn evaluate(cx: &Cx, named: &NamedArgs, caller: &Caller) -> Eval<RunArguments> {
         let options = &cx.session().options;
         let (tools, files) = prepare_inputs(cx, named)?;
         let command = command(cx, &named.required("command")?.force(cx)?)?;
@@ -97,7 +97,7 @@ impl RunArguments {
 
 /// Evaluates in parallel the three actuals that may take other tools to make: the outermost layer
 /// of `files`, and all of `tools` and `needs`. Returns `tools`, stored, and `files`.
-fn prepare_inputs(cx: &Cx, named: &Named) -> Eval<(Lazy<Digest>, Lazy<Binding>)> {
+fn prepare_inputs(cx: &Cx, named: &NamedArgs) -> Eval<(Lazy<Digest>, Lazy<Binding>)> {
     let needs = named.optional("needs")?;
     let tools = named
         .required("tools")?
@@ -126,7 +126,7 @@ fn command(cx: &Cx, value: &Value) -> Eval<Vec<Vec<u8>>> {
         .collect()
 }
 
-fn environment(cx: &Cx, named: &Named) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
+fn environment(cx: &Cx, named: &NamedArgs) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
     let mut variables = BTreeMap::new();
     let Some(env) = named.value("env")? else {
         return Ok(variables);
@@ -151,7 +151,7 @@ fn c_string(cx: &Cx, value: &Value, user: &str) -> Eval<Vec<u8>> {
 }
 
 /// Returns the boolean actual `name`, if it is given.
-fn flag(named: &Named, name: &str) -> Eval<Option<bool>> {
+fn flag(named: &NamedArgs, name: &str) -> Eval<Option<bool>> {
     match named.value(name)? {
         Some(value) => value.to_bool(&format!("Run's `{name}`")).map(Some),
         None => Ok(None),
@@ -159,7 +159,7 @@ fn flag(named: &Named, name: &str) -> Eval<Option<bool>> {
 }
 
 /// Returns the call's own time-out, if it has one.
-fn timeout(named: &Named) -> Eval<Option<Duration>> {
+fn timeout(named: &NamedArgs) -> Eval<Option<Duration>> {
     let Some(seconds) = named.value("timeout")? else {
         return Ok(None);
     };

@@ -10,7 +10,7 @@ use super::job::Job;
 use super::{
     CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, output,
 };
-use crate::builtins::Named;
+use crate::builtins::NamedArgs;
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
@@ -21,9 +21,9 @@ pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout
 
 /// Applies `Run` to `actuals`.
 pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
-    let named = Named::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
+    let named = NamedArgs::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
     let arguments = RunArguments::evaluate(cx, &named, caller)?;
-    let invocation = Invocation {
+    let invocation = RunCall {
         cx,
         caller,
         arguments: &arguments,
@@ -51,13 +51,13 @@ pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
 }
 
 /// One call of `Run` whose actuals have been evaluated.
-struct Invocation<'a> {
+struct RunCall<'a> {
     cx: &'a Cx,
     caller: &'a Caller,
     arguments: &'a RunArguments,
 }
 
-impl<'a> Invocation<'a> {
+impl<'a> RunCall<'a> {
     fn new_job(&self) -> Job<'a> {
         Job::new(self.cx, &self.arguments.label, self.arguments.files.clone())
     }

@@ -13,7 +13,7 @@ use crate::eval::context::Cx;
 use crate::eval::env::{Caller, Env};
 use crate::eval::expressions::{eval, select};
 use crate::syntax::Span;
-use crate::syntax::ast::{Form, Lambda, Member, Role};
+use crate::syntax::ast::{Form, Lambda, Member, MemberRole};
 use crate::values::{Binding, Closure, Code, Function, Name, Thunk, Value};
 
 /// An interface, as a binding from each name to its [`declaration`]. That is why `union` and the
@@ -32,7 +32,7 @@ pub(super) enum Requirement {
 /// Encodes a declaration as a list of three values: the number of its role, a closure whose body
 /// is its `code`, and those of the `earlier` names that the code uses.
 pub(super) fn declaration(
-    role: Role,
+    role: MemberRole,
     code: &Arc<Lambda>,
     earlier: &BTreeSet<Name>,
     env: &Env,
@@ -153,9 +153,9 @@ impl Interface {
         env: &Env,
     ) -> Eval<Requirement> {
         let (role, value) = instantiate(cx, &select(cx, &self.0, name)?, members, env)?;
-        if role == Role::Typed as i64 {
+        if role == MemberRole::Typed as i64 {
             Ok(Requirement::Typed(Type::of(cx, &value)?))
-        } else if role == Role::Constant as i64 {
+        } else if role == MemberRole::Constant as i64 {
             Ok(Requirement::Constant(value))
         } else {
             // The value is an included interface, which has the name's real declaration.

@@ -32,7 +32,7 @@ use std::sync::Arc;
 
 pub(crate) use self::by_type::{by_type, errors as by_type_errors};
 pub(crate) use self::cast::Cast;
-pub(crate) use self::identity::{fingerprint, type_identity as stamp};
+pub(crate) use self::identity::{fingerprint, type_identity};
 pub(crate) use self::inference::infer;
 pub(crate) use self::interface::Interface;
 pub(crate) use self::membership::has_type;
@@ -42,7 +42,7 @@ pub(crate) use self::wrappers::{Wrapper, curry};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::syntax::ast::Form;
-use crate::values::{Kind, List, Name, Thunk, Value};
+use crate::values::{List, Name, OpaqueKind, Thunk, Value};
 
 /// How many levels of a type's parts a message writes out before it shows `…`. Types may be
 /// recursive, so there must be a limit. This one is a round figure that keeps a message short.
@@ -67,13 +67,14 @@ pub(crate) enum Type {
     /// is looked at.
     Inferred(Thunk),
     /// The type of one kind of a bridge's opaque values.
-    Bridged(Arc<Kind>),
+    Bridged(Arc<OpaqueKind>),
 }
 
-/// The tag of a type or of a sealed value. It is a [`Kind`] whose bridge has the empty name, and
-/// whose version is the number of `form`. No real bridge may have that name, so none can forge it.
-fn tag(form: Form, name: Name) -> Arc<Kind> {
-    Arc::new(Kind {
+/// The tag of a type or of a sealed value. It is an [`OpaqueKind`] whose bridge has the empty name,
+/// and whose version is the number of `form`. No real bridge may have that name, so none can forge
+/// it.
+fn tag(form: Form, name: Name) -> Arc<OpaqueKind> {
+    Arc::new(OpaqueKind {
         bridge: "".into(),
         version: form as i64,
         name,
@@ -81,7 +82,7 @@ fn tag(form: Form, name: Name) -> Arc<Kind> {
 }
 
 /// The form that [`tag`] put into `kind`, or `None` if `kind` belongs to a real bridge.
-fn form_of(kind: &Kind) -> Option<Form> {
+fn form_of(kind: &OpaqueKind) -> Option<Form> {
     if !kind.bridge.is_empty() {
         return None;
     }

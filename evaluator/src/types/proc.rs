@@ -10,7 +10,7 @@ use crate::diagnostics::failure::{Eval, fail};
 use crate::eval::context::Cx;
 use crate::eval::env::Env;
 use crate::eval::expressions::select;
-use crate::syntax::ast::{Fallback, ProcType, Role};
+use crate::syntax::ast::{Fallback, MemberRole, ProcType};
 use crate::values::{Binding, Name, Thunk, Value};
 
 /// The names of the formals, as a list in their order.
@@ -38,23 +38,28 @@ impl Type {
         let mut earlier = BTreeSet::new();
         let mut parameters = Vec::new();
         for (name, code) in &written.formals {
-            parameters.push((name.clone(), declaration(Role::Typed, code, &earlier, env)));
+            parameters.push((
+                name.clone(),
+                declaration(MemberRole::Typed, code, &earlier, env),
+            ));
             earlier.insert(name.clone());
         }
         let formals = Value::list(written.formals.iter().map(|(name, _)| Value::text(name)));
         let fallbacks = Value::text(codec::encode(&written.fallbacks));
         let parameters = Value::Binding(Binding::record(parameters));
-        let result = declaration(Role::Typed, &written.result, &earlier, env);
+        let result = declaration(MemberRole::Typed, &written.result, &earlier, env);
         let parts = [
             (FORMALS.into(), Thunk::ready(formals)),
             (FALLBACKS.into(), Thunk::ready(fallbacks)),
             (PARAMETERS.into(), Thunk::ready(parameters)),
             (RESULT.into(), result),
         ];
-        let needs = written
-            .needs
-            .as_ref()
-            .map(|code| (NEEDS.into(), declaration(Role::Typed, code, &earlier, env)));
+        let needs = written.needs.as_ref().map(|code| {
+            (
+                NEEDS.into(),
+                declaration(MemberRole::Typed, code, &earlier, env),
+            )
+        });
         Type::Proc(Proc(Binding::record(parts.into_iter().chain(needs))))
     }
 }

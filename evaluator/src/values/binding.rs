@@ -13,7 +13,7 @@ use super::algebra::or_else;
 use super::{Name, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
-use crate::eval::stack::{Deep, with_room};
+use crate::eval::stack::{Deep, with_stack_space};
 use crate::tools::input_guess::GuessedEntries;
 
 /// The names of a binding, in byte order and without repeats.
@@ -105,7 +105,7 @@ impl Binding {
     }
 
     pub(crate) fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        with_room(|| self.0.get(cx, name))
+        with_stack_space(|| self.0.get(cx, name))
     }
 
     /// Like [`Binding::get`], but it forces the value.
@@ -117,7 +117,7 @@ impl Binding {
     }
 
     pub(crate) fn names(&self, cx: &Cx) -> Eval<Names> {
-        with_room(|| self.0.names(cx))
+        with_stack_space(|| self.0.names(cx))
     }
 
     /// Returns every name, in byte order, with its value unforced.
@@ -132,15 +132,15 @@ impl Binding {
     }
 
     pub(crate) fn is_empty(&self, cx: &Cx) -> Eval<bool> {
-        with_room(|| self.0.is_empty(cx))
+        with_stack_space(|| self.0.is_empty(cx))
     }
 
     pub(crate) fn tree(&self, cx: &Cx) -> Eval<Option<Digest>> {
-        with_room(|| self.0.tree(cx))
+        with_stack_space(|| self.0.tree(cx))
     }
 
     pub(crate) fn known_names(&self) -> Option<Names> {
-        with_room(|| self.0.known_names())
+        with_stack_space(|| self.0.known_names())
     }
 
     pub(crate) fn known_directory(&self) -> Option<(Digest, Name)> {
@@ -148,11 +148,11 @@ impl Binding {
     }
 
     pub(crate) fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        with_room(|| self.0.guess_entries(store, into));
+        with_stack_space(|| self.0.guess_entries(store, into));
     }
 
     pub(crate) fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        with_room(|| self.0.site(cx, name))
+        with_stack_space(|| self.0.site(cx, name))
     }
 }
 

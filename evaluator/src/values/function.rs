@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use vesta_store::Uid;
 
 use super::{Binding, Lazy, Name};
-use crate::builtins::bridge::{Bridge, Operation};
-use crate::eval::env::{Env, Model};
+use crate::builtins::bridges::{Bridge, Operation};
+use crate::eval::env::{Env, LoadedModel};
 use crate::syntax::ast::{Lambda, Signature};
 
 #[derive(Clone)]
@@ -64,7 +64,7 @@ impl Closure {
 #[derive(Clone)]
 pub(crate) struct Code {
     pub lambda: Arc<Lambda>,
-    pub model: Arc<Model>,
+    pub model: Arc<LoadedModel>,
 }
 
 /// Names a `FUNCTION` that was evaluated at a model's top level, outside any call. A top level has

@@ -51,15 +51,15 @@ pub(crate) enum Value {
     Binding(Binding),
     Function(Function),
     /// A value whose payload only its maker, such as a bridge, can look at.
-    Opaque(Arc<Kind>, Thunk),
+    Opaque(Arc<OpaqueKind>, Thunk),
     /// A type. [`crate::types::Type`] reads the kind and the payload.
-    Type(Arc<Kind>, Thunk),
+    Type(Arc<OpaqueKind>, Thunk),
 }
 
 /// A kind of opaque value, such as the object files of the C bridge. It is stored in the function
 /// cache, so the order of the fields is part of that format.
 #[derive(PartialEq, Serialize, Deserialize)]
-pub(crate) struct Kind {
+pub(crate) struct OpaqueKind {
     /// The bridge that defines the kind. It is empty for the kinds that the type system makes.
     pub bridge: Name,
     /// The version of that bridge. The type system keeps the form of a type here instead.
@@ -67,7 +67,7 @@ pub(crate) struct Kind {
     pub name: Name,
 }
 
-impl std::fmt::Display for Kind {
+impl std::fmt::Display for OpaqueKind {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.bridge.is_empty() {
             self.name.fmt(f)

@@ -12,7 +12,7 @@ use super::Name;
 use crate::cache::Recorder;
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
-use crate::eval::stack::{Deep, with_room};
+use crate::eval::stack::{Deep, with_stack_space};
 
 /// The largest text that a built-in reads or makes. Such a text is held in memory, so this round
 /// figure keeps a runaway model from exhausting the server's. Files that only pass to and from
@@ -97,7 +97,7 @@ impl Text {
             TextContent::Bytes(bytes) => Blob::of(bytes),
             TextContent::Stored(blob) => *blob,
             TextContent::Watched(watched) => *watched.blob.get_or_init(|| {
-                let blob = with_room(|| watched.text.blob());
+                let blob = with_stack_space(|| watched.text.blob());
                 watched.recorder.note_content(blob)
             }),
         }

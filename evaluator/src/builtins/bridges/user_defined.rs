@@ -10,13 +10,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::binding_of;
-use crate::builtins::{Args, Named};
+use crate::builtins::{Args, NamedArgs};
 use crate::diagnostics::failure::{Eval, Failure, fail};
 use crate::eval::apply::apply;
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
 use crate::types::Type;
-use crate::values::{Kind, List, Name, Native, Thunk, Value};
+use crate::values::{List, Name, Native, OpaqueKind, Thunk, Value};
 
 /// The identity of a bridge that a model defines. The function cache stores it, so the order of the
 /// fields is part of the repository's format.
@@ -70,7 +70,7 @@ impl Operation {
 pub(super) fn define(args: &Args) -> Eval<Value> {
     let cx = args.cx;
     let known = ["name", "version", "define", "accepts"];
-    let actuals = Named::new(cx, "bridge", &args.actuals, &known)?;
+    let actuals = NamedArgs::new(cx, "bridge", &args.actuals, &known)?;
     let bridge = Arc::new(Bridge::from_actuals(cx, &actuals)?);
     let define = match actuals.required("define")?.force(cx)? {
         Value::Function(define) => define,
@@ -84,7 +84,7 @@ pub(super) fn define(args: &Args) -> Eval<Value> {
 }
 
 impl Bridge {
-    fn from_actuals(cx: &Cx, actuals: &Named) -> Eval<Bridge> {
+    fn from_actuals(cx: &Cx, actuals: &NamedArgs) -> Eval<Bridge> {
         let accepts = match actuals.value("accepts")? {
             Some(list) => list.to_list(cx, "a bridge's `accepts`")?,
             None => List::default(),
@@ -139,8 +139,8 @@ impl Bridge {
     }
 
     /// This bridge's kind of value that is called `name`.
-    fn kind(&self, name: Name) -> Arc<Kind> {
-        Arc::new(Kind {
+    fn kind(&self, name: Name) -> Arc<OpaqueKind> {
+        Arc::new(OpaqueKind {
             bridge: self.name.clone(),
             version: self.version,
             name,
@@ -148,13 +148,13 @@ impl Bridge {
     }
 
     /// Whether values of `kind` come from this bridge, in a version that it accepts.
-    fn can_open(&self, kind: &Kind) -> bool {
+    fn can_open(&self, kind: &OpaqueKind) -> bool {
         kind.bridge == self.name
             && (kind.version == self.version || self.accepts.contains(&kind.version))
     }
 
     /// Forces what `value` holds, if it is of the `wanted` kind in a version that is accepted.
-    fn unseal(&self, cx: &Cx, wanted: &Kind, value: Value) -> Eval<Value> {
+    fn unseal(&self, cx: &Cx, wanted: &OpaqueKind, value: Value) -> Eval<Value> {
         match value {
             Value::Opaque(kind, payload)
                 if kind.bridge == self.name && kind.name == wanted.name =>
@@ -173,7 +173,7 @@ impl Bridge {
 }
 
 /// The failure for a value of the right kind, which another version of the bridge has made.
-fn wrong_version(wanted: &Kind, found: &Kind) -> Failure {
+fn wrong_version(wanted: &OpaqueKind, found: &OpaqueKind) -> Failure {
     let ours = wanted.version;
     let theirs = found.version;
     let message = format!("expected an opaque {wanted} of version {ours}, not of version {theirs}");

@@ -8,14 +8,14 @@ use crate::diagnostics::failure::Failure;
 use crate::diagnostics::hints::near_spelling;
 use crate::load::paths::{relative_to, steps_down, steps_up};
 use crate::syntax::Root;
-use crate::syntax::ast::{Entry, Reference};
+use crate::syntax::ast::{HeaderEntry, Reference};
 
 impl Resolver<'_> {
     /// Finds what `entry` names, for a model in `directory`. Whatever the entry depends on outside
     /// that directory is added to `reach`.
     pub(super) fn entry(
         &mut self,
-        entry: &Entry,
+        entry: &HeaderEntry,
         directory: &[u8],
         reach: &mut Reach,
     ) -> Result<(Uid, Target), Failure> {

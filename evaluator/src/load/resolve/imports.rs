@@ -10,7 +10,7 @@ use vesta_store::{Blob, Imports, PackageName, Section, Store, Uid, Version, Vers
 use super::{MAIN_MODEL, Resolver, is_model};
 use crate::diagnostics::failure::Failure;
 use crate::load::paths::relative_to;
-use crate::syntax::ast::{Entry, Reference};
+use crate::syntax::ast::{HeaderEntry, Reference};
 use crate::syntax::{Root, Source, parse_header};
 
 /// An import of a version as a model spells it, with what `vesta update` needs to rewrite it.
@@ -105,7 +105,7 @@ impl Resolver<'_> {
 
 /// Describes `entry` if it imports a version by name. One that is spelt with escapes is left out,
 /// since its number cannot be found in the text.
-fn written_import(entry: &Entry, source: &Source) -> Option<WrittenImport> {
+fn written_import(entry: &HeaderEntry, source: &Source) -> Option<WrittenImport> {
     let (Section::Import, Reference::Path(import)) = (entry.section, &entry.reference) else {
         return None;
     };

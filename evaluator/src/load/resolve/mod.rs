@@ -35,9 +35,9 @@ use vesta_store::{
 
 pub use self::imports::WrittenImport;
 use crate::diagnostics::failure::Failure;
-use crate::eval::stack::with_room;
-use crate::syntax::ast::{Entry, Reference};
-use crate::syntax::{MAX_MODEL_BYTES, Place, Root, Source, parse_body, parse_header};
+use crate::eval::stack::with_stack_space;
+use crate::syntax::ast::{HeaderEntry, Reference};
+use crate::syntax::{MAX_MODEL_BYTES, Place, Root, Source, parse_header, parse_model};
 
 /// The name of the model that stands for its directory, when no other is named.
 pub const MAIN_MODEL: &str = "build.ves";
@@ -120,7 +120,7 @@ impl<'a> Resolver<'a> {
     /// Whether a model with this text has a DIRECTORY entry with a path, and so cannot be resolved
     /// without its directory. The answer is no for a header that does not parse.
     pub fn needs_directory(text: &[u8]) -> bool {
-        let is_by_path = |entry: &Entry| {
+        let is_by_path = |entry: &HeaderEntry| {
             entry.section == Section::Directory && matches!(entry.reference, Reference::Path(_))
         };
         let source = Source::new(Place::of_expression(), text);
@@ -160,7 +160,7 @@ impl<'a> Resolver<'a> {
             let fault = if path == MAIN_MODEL.as_bytes() {
                 self.resolve(&path)?;
                 let source = Source::read(self.store, self.place(&path), text)?;
-                parse_body(&source).err()
+                parse_model(&source).err()
             } else {
                 self.resolve(&path).err()
             };
@@ -178,7 +178,7 @@ impl<'a> Resolver<'a> {
         }
         self.check_nesting(path)?;
         self.in_progress.push(path.to_vec());
-        let resolution = with_room(|| self.recall_or_resolve(path));
+        let resolution = with_stack_space(|| self.recall_or_resolve(path));
         self.in_progress.pop();
         let resolution = Arc::new(resolution?);
         self.done.insert(path.to_vec(), resolution.clone());

@@ -12,7 +12,7 @@ mod pieces;
 mod printer;
 mod rules;
 
-use super::{Place, Source, Span, parse_body};
+use super::{Place, Source, Span, parse_model};
 use crate::diagnostics::failure::Failure;
 
 /// Returns the model `text` in the standard layout, as UTF-8 with `\n` line ends.
@@ -23,7 +23,7 @@ pub fn lay_out(place: Place, text: &[u8]) -> Result<String, Failure> {
     Source::check_size(&place, text.len() as u64)?;
     let source = Source::new(place, text);
     // The steps below rely on brackets that match, and on a limit to their nesting.
-    parse_body(&source)?;
+    parse_model(&source)?;
     if let Some(&at) = source.undecodable.first() {
         let character = Span::new(at..at + char::REPLACEMENT_CHARACTER.len_utf8());
         let failure = Failure::new("this character is not in UTF-8, and would be lost")

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::diagnostics::failure::Failure;
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::Source;
 use crate::syntax::lexer::{Lexer, Token};
 
@@ -146,7 +146,7 @@ fn nest<'a>(words: &mut impl Iterator<Item = Word<'a>>) -> Enclosed<'a> {
                     close: word,
                 };
             }
-            "(" | "{" => Some(with_room(|| nest(words))),
+            "(" | "{" => Some(with_stack_space(|| nest(words))),
             _ => None,
         };
         pieces.push(Piece { word, enclosed });

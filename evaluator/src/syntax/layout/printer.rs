@@ -6,7 +6,7 @@
 
 use super::pieces::{Enclosed, Piece, Word};
 use super::rules::{Spacing, clauses, fits, is_fillable, items, padding, spacing};
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 
 /// The length of a line. The manual promises it, and changing it would reformat every model.
 const LINE_WIDTH: usize = 120;
@@ -145,10 +145,10 @@ impl Printer {
             self.word(&piece.word, indentation, before);
             if is_flat {
                 let padding = padding(&piece.word, &enclosed.pieces);
-                with_room(|| self.sequence(&enclosed.pieces, indentation, padding));
+                with_stack_space(|| self.sequence(&enclosed.pieces, indentation, padding));
                 self.word(&enclosed.close, indentation, padding);
             } else {
-                with_room(|| self.open_out(enclosed, indentation));
+                with_stack_space(|| self.open_out(enclosed, indentation));
             }
         }
     }

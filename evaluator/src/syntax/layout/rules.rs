@@ -3,7 +3,7 @@
 //! These are questions about pieces alone. The printer knows how much of the line is left.
 
 use super::pieces::{Piece, Word};
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 
 /// The widest item of a list that is filled like a paragraph. It is a third of a line: wider items
 /// would share their lines with few others, and are easier to read one to a line.
@@ -76,7 +76,7 @@ fn flat_width(pieces: &[Piece], limit: usize) -> Option<usize> {
         width += piece.word.text.chars().count();
         if let Some(enclosed) = &piece.enclosed {
             let columns_left = limit.checked_sub(width)?;
-            width += with_room(|| flat_width(&enclosed.pieces, columns_left))?;
+            width += with_stack_space(|| flat_width(&enclosed.pieces, columns_left))?;
             width += 2 * padding(&piece.word, &enclosed.pieces).width() + ")".len();
         }
         if width > limit {

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{ParseResult, Parser};
-use crate::eval::stack::with_room;
+use crate::eval::stack::with_stack_space;
 use crate::syntax::Span;
-use crate::syntax::ast::{Arm, Expr, ExprKind, Part, Sealing};
+use crate::syntax::ast::{Arm, BlockPart, Expr, ExprKind, Sealing};
 use crate::syntax::lexer::Token;
 use crate::syntax::signature::SealingCause;
 
@@ -20,7 +20,11 @@ pub(super) const EXPECTED_IN_BRACES: &str = "`,`, `;` or `}`";
 impl Parser<'_> {
     /// Parses the groups of a block up to `closer`, and leaves that as the current token.
     /// `expected` says, for a failure's message, what may follow a part.
-    pub(super) fn groups(&mut self, closer: &Token, expected: &str) -> ParseResult<Vec<Vec<Part>>> {
+    pub(super) fn groups(
+        &mut self,
+        closer: &Token,
+        expected: &str,
+    ) -> ParseResult<Vec<Vec<BlockPart>>> {
         let mut groups = Vec::new();
         while self.token != *closer {
             let mut parts = vec![self.part()?];
@@ -36,10 +40,10 @@ impl Parser<'_> {
     }
 
     /// Parses a part. While its value is being parsed, its name is the last one in `within`.
-    fn part(&mut self) -> ParseResult<Part> {
+    fn part(&mut self) -> ParseResult<BlockPart> {
         if !self.is_followed_by("=")? {
             let value = self.expr()?;
-            return Ok(Part { name: None, value });
+            return Ok(BlockPart { name: None, value });
         }
         let (name, span) = self.name()?;
         self.expect("=")?;
@@ -51,7 +55,7 @@ impl Parser<'_> {
         let outer = std::mem::replace(&mut self.within, inner.into());
         let value = self.expr()?;
         self.within = outer;
-        Ok(Part {
+        Ok(BlockPart {
             name: Some((name, span)),
             value,
         })
@@ -112,7 +116,7 @@ impl Parser<'_> {
         let start = self.span;
         let outer_nesting = self.nesting;
         self.deepen()?;
-        let expr = with_room(|| {
+        let expr = with_stack_space(|| {
             let kind = if self.eat("LET")? {
                 let binding = self.expr()?;
                 self.expect("IN")?;
@@ -256,15 +260,15 @@ impl Parser<'_> {
     }
 
     /// Parses from `{` up to `}`, and leaves that as the current token.
-    fn braced_groups(&mut self) -> ParseResult<Vec<Vec<Part>>> {
+    fn braced_groups(&mut self) -> ParseResult<Vec<Vec<BlockPart>>> {
         self.expect("{")?;
         self.groups(&Token::Fixed("}"), EXPECTED_IN_BRACES)
     }
 
     /// Like [`Parser::braced_groups`], for a `REC`. All its parts see one another, so `;` means no
     /// more than `,` and the groups are joined.
-    fn recursive_parts(&mut self) -> ParseResult<Vec<Part>> {
-        let parts: Vec<Part> = self.braced_groups()?.into_iter().flatten().collect();
+    fn recursive_parts(&mut self) -> ParseResult<Vec<BlockPart>> {
+        let parts: Vec<BlockPart> = self.braced_groups()?.into_iter().flatten().collect();
         if let Some(unnamed) = parts.iter().find(|part| part.name.is_none()) {
             let failure = self.refuse(unnamed.value.span, "each part of a REC needs a name");
             return Err(failure.hint("write name = value"));

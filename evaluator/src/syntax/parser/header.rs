@@ -6,7 +6,7 @@ use vesta_store::{Section, Uid};
 
 use super::{ParseResult, Parser};
 use crate::syntax::Span;
-use crate::syntax::ast::{Entry, Reference};
+use crate::syntax::ast::{HeaderEntry, Reference};
 use crate::syntax::lexer::Token;
 use crate::values::Name;
 
@@ -18,7 +18,7 @@ const SECTIONS: [(&str, Section); 2] = [
 
 impl Parser<'_> {
     /// Parses both sections and the `IN` after them. A model without sections may leave that out.
-    pub(super) fn header(&mut self) -> ParseResult<Vec<Entry>> {
+    pub(super) fn header(&mut self) -> ParseResult<Vec<HeaderEntry>> {
         let mut entries = Vec::new();
         let mut has_sections = false;
         for (keyword, section) in SECTIONS {
@@ -40,7 +40,7 @@ impl Parser<'_> {
         &mut self,
         keyword: &str,
         section: Section,
-        entries: &mut Vec<Entry>,
+        entries: &mut Vec<HeaderEntry>,
     ) -> ParseResult<()> {
         let mut names = HashSet::new();
         while !self.at("IN") && !self.at("IMPORT") {
@@ -58,7 +58,7 @@ impl Parser<'_> {
         Ok(())
     }
 
-    fn entry(&mut self, section: Section) -> ParseResult<Entry> {
+    fn entry(&mut self, section: Section) -> ParseResult<HeaderEntry> {
         let (name, start) = self.name()?;
         let reference = if self.eat("=")? {
             self.reference()?
@@ -71,7 +71,7 @@ impl Parser<'_> {
         } else {
             None
         };
-        Ok(Entry {
+        Ok(HeaderEntry {
             section,
             name,
             reference,

@@ -53,7 +53,7 @@ mod types;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::ast::{Entry, Expr, ExprKind};
+use super::ast::{Expr, ExprKind, HeaderEntry};
 use super::lexer::{Lexer, Token};
 use super::{Source, Span};
 use crate::diagnostics::failure::Failure;
@@ -62,19 +62,19 @@ type ParseResult<T> = Result<T, Failure>;
 
 /// Parses only the DIRECTORY and IMPORT entries, which is all that resolving a model needs. Of the
 /// body, no more than the first token is read.
-pub(crate) fn parse_header(source: &Arc<Source>) -> ParseResult<Vec<Entry>> {
+pub(crate) fn parse_header(source: &Arc<Source>) -> ParseResult<Vec<HeaderEntry>> {
     Parser::new(source)?.header()
 }
 
-/// Parses a whole model, and returns its entries and its body.
-pub(crate) fn parse_body(source: &Arc<Source>) -> ParseResult<(Vec<Entry>, Arc<Expr>)> {
-    let (entries, body, _declares_types) = parse_model(source)?;
-    Ok((entries, body))
+/// A whole model's syntax tree.
+pub(crate) struct ParsedModel {
+    pub entries: Vec<HeaderEntry>,
+    pub body: Arc<Expr>,
+    /// Whether it declares anything for the checker: a type, an annotation, an `AS` or a `USING`.
+    pub declares_types: bool,
 }
 
-/// Like [`parse_body`], but also says whether the model declares anything for the checker: a type,
-/// an annotation, an `AS` or a `USING`.
-pub(crate) fn parse_model(source: &Arc<Source>) -> ParseResult<(Vec<Entry>, Arc<Expr>, bool)> {
+pub(crate) fn parse_model(source: &Arc<Source>) -> ParseResult<ParsedModel> {
     let mut parser = Parser::new(source)?;
     let entries = parser.header()?;
     let start = parser.span;
@@ -83,7 +83,11 @@ pub(crate) fn parse_model(source: &Arc<Source>) -> ParseResult<(Vec<Entry>, Arc<
         kind: ExprKind::Block(groups),
         span: start.to(parser.span),
     };
-    Ok((entries, Arc::new(body), parser.declares_types))
+    Ok(ParsedModel {
+        entries,
+        body: Arc::new(body),
+        declares_types: parser.declares_types,
+    })
 }
 
 /// The state of one parse. It is not used again after a failure, so nothing is restored then.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::expressions::EXPECTED_IN_BRACES;
 use super::{ParseResult, Parser};
 use crate::syntax::Span;
-use crate::syntax::ast::{Expr, ExprKind, Form, Lambda, Member, ProcType, Role};
+use crate::syntax::ast::{Expr, ExprKind, Form, Lambda, Member, MemberRole, ProcType};
 use crate::values::Name;
 
 impl Parser<'_> {
@@ -64,13 +64,13 @@ impl Parser<'_> {
     /// Parses a member of an interface, and adds its name to those that are `declared` already.
     fn member(&mut self, declared: &mut HashSet<Name>) -> ParseResult<Member> {
         let role = if self.is_followed_by(":")? {
-            Role::Typed
+            MemberRole::Typed
         } else if self.is_followed_by("=")? {
-            Role::Constant
+            MemberRole::Constant
         } else {
-            Role::Included
+            MemberRole::Included
         };
-        let name = if role == Role::Included {
+        let name = if role == MemberRole::Included {
             None
         } else {
             let (name, span) = self.name()?;
