@@ -62,7 +62,7 @@ pub fn write_compile_commands(
     calls.sort_by(|a, b| (&a.label, &a.target, &a.command).cmp(&(&b.label, &b.target, &b.command)));
     calls.dedup_by(|a, b| a.command == b.command && a.inputs == b.inputs);
 
-    let mut database = Database {
+    let mut database = CompilationDatabase {
         store: invocation.store,
         locations: input.sources.reporter(invocation).locations,
         root,
@@ -161,7 +161,7 @@ impl CompiledFile<'_> {
 }
 
 /// The compilation database of one working directory, while it is being put together.
-struct Database<'a> {
+struct CompilationDatabase<'a> {
     store: &'a Store,
     locations: Locations<'a>,
     /// The working directory.
@@ -171,7 +171,7 @@ struct Database<'a> {
     views: Vec<View>,
 }
 
-impl Database<'_> {
+impl CompilationDatabase<'_> {
     /// Adds an entry for `call`, if that is a compile.
     fn add(&mut self, call: &CallRecord) -> Result<()> {
         let Some(source) = CompiledFile::of(call) else {

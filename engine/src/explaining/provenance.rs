@@ -104,7 +104,7 @@ struct FileRead {
 }
 
 #[derive(Default)]
-struct Findings {
+struct Ingredients {
     /// Indexes of calls.
     calls: BTreeSet<usize>,
     toolchains: BTreeMap<Digest, Option<VersionName>>,
@@ -120,7 +120,7 @@ struct BackwardSearch<'a> {
     /// The indexes of the calls that wrote each blob.
     writers: HashMap<Blob, Vec<usize>>,
     pending: Vec<FileRead>,
-    found: Findings,
+    found: Ingredients,
 }
 
 impl<'a> BackwardSearch<'a> {
@@ -143,7 +143,7 @@ impl<'a> BackwardSearch<'a> {
             calls,
             writers,
             pending: Vec::new(),
-            found: Findings::default(),
+            found: Ingredients::default(),
         })
     }
 

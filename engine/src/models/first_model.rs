@@ -13,7 +13,7 @@ const LIST_WIDTH: usize = 90;
 
 /// The text of the model for the package `package`, which imports `environment` as its `std/c`.
 pub(super) fn first_model(survey: &Survey, package: &[u8], environment: &VersionName) -> String {
-    let writer = ModelWriter {
+    let writer = FirstModel {
         survey,
         package,
         env: unused_name(survey, "env"),
@@ -40,7 +40,7 @@ IN {{
 }
 
 /// Each method gives one part of the model's text.
-struct ModelWriter<'a> {
+struct FirstModel<'a> {
     survey: &'a Survey,
     package: &'a [u8],
     /// The model's names for `std/c` and for the library.
@@ -48,7 +48,7 @@ struct ModelWriter<'a> {
     library: String,
 }
 
-impl ModelWriter<'_> {
+impl FirstModel<'_> {
     fn entries(&self) -> String {
         let names = self
             .survey
