@@ -10,6 +10,7 @@ use crate::input::Sources;
 /// The error of a function that reads or evaluates models. The engine's other functions can only
 /// fail with the store's error, and return that.
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum EngineError {
     /// The request, the repository or the machine is at fault.
     #[error(transparent)]

@@ -1,5 +1,7 @@
 //! How the engine tells a front end what is going on, and learns that the user has lost interest.
 
+use std::fmt;
+
 use vesta_evaluator::{Failure, Reporter, ToolOutput};
 use vesta_store::Error;
 
@@ -27,7 +29,8 @@ pub trait Observer {
 
 /// Something worth telling that does not end the work.
 ///
-/// Where there is a `reporter`, it knows which files the paths in the notice stand for.
+/// Its `Display` puts it into words. Where there is a `reporter`, it knows which files the paths in the notice stand for.
+#[non_exhaustive]
 pub enum Notice<'a> {
     /// A tool succeeded, but printed something, such as a compiler's warning.
     ToolOutput {
@@ -43,6 +46,22 @@ pub enum Notice<'a> {
     Repairing(&'a Error),
     /// Any other warning, in words.
     Warning(&'a str),
+}
+
+impl fmt::Display for Notice<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Notice::ToolOutput { output, reporter } => f.write_str(&reporter.warning(output)),
+            Notice::HarmlessFault { failure, reporter } => f.write_str(&reporter.harmless(failure)),
+            Notice::Repairing(damage) => {
+                write!(
+                    f,
+                    "warning: {damage}\nmending what can be mended, and building again"
+                )
+            }
+            Notice::Warning(message) => write!(f, "warning: {message}"),
+        }
+    }
 }
 
 /// An observer that wants to know nothing, and never cancels.

@@ -3,7 +3,7 @@
 use serde_json::json;
 use vesta::arguments::ImportGitArgs;
 use vesta_engine::Invocation;
-use vesta_engine::importing::{Omission, import_git};
+use vesta_engine::importing::import_git;
 use vesta_store::text::show;
 
 use super::support::CommandResult;
@@ -20,7 +20,7 @@ pub(super) fn run(
     let newest = import.newest.map(|name| name.to_string());
     let omitted = json_array(
         &import.omissions,
-        |(path, omission)| json!({"path": show(path), "kind": json_kind(*omission)}),
+        |(path, omission)| json!({"path": show(path), "kind": omission.name()}),
     );
     let json = json!({
         "ok": true,
@@ -33,7 +33,7 @@ pub(super) fn run(
         client.say(format!(
             "warning: {} {}",
             show(path),
-            explanation(*omission)
+            omission.explanation()
         ));
     }
     if import.faulty_commits > 0 {
@@ -47,27 +47,4 @@ pub(super) fn run(
         counted(import.commits, "new commit")
     ));
     Ok(Exit::SUCCESS)
-}
-
-fn json_kind(omission: Omission) -> &'static str {
-    match omission {
-        Omission::Submodule => "submodule",
-        Omission::LfsPointer => "lfs-pointer",
-        Omission::ReservedName => "reserved-name",
-        Omission::ImpossibleName => "impossible-name",
-    }
-}
-
-/// The rest of a sentence that starts with the path.
-fn explanation(omission: Omission) -> &'static str {
-    match omission {
-        Omission::Submodule => {
-            "is a submodule, and is left empty; import it as a package of its own"
-        }
-        Omission::LfsPointer => {
-            "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the files in"
-        }
-        Omission::ReservedName => "is left out, since no version holds that name",
-        Omission::ImpossibleName => "is left out, since no directory can hold that name",
-    }
 }

@@ -13,7 +13,7 @@ use super::support::{CommandResult, evaluation_options};
 use crate::connection::{ClientConnection, Exit};
 use crate::output::failures::{failures_json, report_failed_evaluation};
 use crate::output::junit::junit;
-use crate::output::wording::{counted, json_array, test_outcome};
+use crate::output::wording::{counted, json_array};
 
 pub(super) fn run(
     invocation: &Invocation,
@@ -98,11 +98,7 @@ fn failure_sections(failed: &[&TestCase]) -> Vec<String> {
         {
             output = format!("as for {}", name_of(earlier));
         }
-        let section = format!(
-            "\n--- {} {}\n{output}",
-            name_of(case),
-            test_outcome(case.outcome)
-        );
+        let section = format!("\n--- {} {}\n{output}", name_of(case), case.outcome);
         sections.push(section.trim_end().to_owned());
     }
     if !sections.is_empty() {
@@ -112,16 +108,10 @@ fn failure_sections(failed: &[&TestCase]) -> Vec<String> {
 }
 
 fn case_json(case: &TestCase) -> Json {
-    let (outcome, status) = match case.outcome {
-        CaseOutcome::Passed => ("passed", Some(0)),
-        CaseOutcome::Failed(status) => ("failed", Some(status)),
-        CaseOutcome::TimedOut => ("timed-out", None),
-        CaseOutcome::Broken => ("broken", None),
-    };
     json!({
         "name": name_of(case),
-        "outcome": outcome,
-        "status": status,
+        "outcome": case.outcome.name(),
+        "status": case.outcome.exit_status(),
         "cached": case.is_cached,
         "seconds": case.time.map(|time| time.as_secs_f64()),
         "output": case.output,

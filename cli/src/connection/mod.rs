@@ -155,14 +155,7 @@ impl Observer for ClientConnection {
     }
 
     fn notice(&self, notice: Notice<'_>) {
-        self.say(match notice {
-            Notice::ToolOutput { output, reporter } => reporter.warning(output),
-            Notice::HarmlessFault { failure, reporter } => reporter.harmless(failure),
-            Notice::Repairing(damage) => {
-                format!("warning: {damage}\nmending what can be mended, and building again")
-            }
-            Notice::Warning(message) => format!("warning: {message}"),
-        });
+        self.say(notice.to_string());
     }
 
     fn is_cancelled(&self) -> bool {

@@ -31,6 +31,7 @@ pub(crate) fn report_engine_error(
             failed,
             &failed.sources.reporter(invocation),
         ),
+        other => report_error(client, command, &Error::new(other.to_string())),
     }
 }
 

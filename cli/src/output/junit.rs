@@ -6,8 +6,6 @@ use quick_junit::{NonSuccessKind, Report, TestCaseStatus, TestSuite};
 use vesta_engine::building::{CaseOutcome, TestCase};
 use vesta_store::text::{show, show_lines};
 
-use super::wording::test_outcome;
-
 /// quick-junit drops tabs along with terminal escapes, which would spoil tables and makefiles in a
 /// test's output. So each tab passes through it as this character, which XML forbids, and which
 /// [`xml_text`] therefore never lets through otherwise.
@@ -33,14 +31,12 @@ fn junit_case(suite: &str, case: &TestCase) -> quick_junit::TestCase {
     let mut status = match case.outcome {
         CaseOutcome::Passed => TestCaseStatus::success(),
         CaseOutcome::Broken => TestCaseStatus::non_success(NonSuccessKind::Error),
-        CaseOutcome::Failed(_) | CaseOutcome::TimedOut => {
-            TestCaseStatus::non_success(NonSuccessKind::Failure)
-        }
+        _ => TestCaseStatus::non_success(NonSuccessKind::Failure),
     };
     let has_passed = case.outcome == CaseOutcome::Passed;
     if !has_passed {
         status
-            .set_message(test_outcome(case.outcome))
+            .set_message(case.outcome.to_string())
             .set_description(&output);
     }
     let name = xml_text(&show(case.name.as_bytes()));

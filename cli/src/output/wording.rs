@@ -1,7 +1,6 @@
 //! Small pieces of wording that many commands need.
 
 use serde_json::Value as Json;
-use vesta_engine::building::CaseOutcome;
 
 /// A number with its noun: "1 tool", "2 tools".
 pub(crate) fn counted(count: u64, noun: &str) -> String {
@@ -21,16 +20,6 @@ pub(crate) fn for_target(target: &str) -> String {
         return String::new();
     }
     format!(", for {}", vesta_store::text::show(target.as_bytes()))
-}
-
-/// What follows a test's name in a sentence about it.
-pub(crate) fn test_outcome(outcome: CaseOutcome) -> String {
-    match outcome {
-        CaseOutcome::Passed => "passed".into(),
-        CaseOutcome::Failed(status) => format!("failed with status {status}"),
-        CaseOutcome::TimedOut => "timed out".into(),
-        CaseOutcome::Broken => "could not be built".into(),
-    }
 }
 
 /// A JSON array of what `describe` makes of each item.

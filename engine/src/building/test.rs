@@ -1,6 +1,7 @@
 //! Runs the tests that a model has under its name `tests`.
 
 use std::ffi::OsString;
+use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -60,6 +61,7 @@ pub struct TestCase {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum CaseOutcome {
     Passed,
     /// With this exit status.
@@ -67,6 +69,39 @@ pub enum CaseOutcome {
     TimedOut,
     /// It could not be built.
     Broken,
+}
+
+impl CaseOutcome {
+    /// A word for programs to read.
+    pub fn name(self) -> &'static str {
+        match self {
+            CaseOutcome::Passed => "passed",
+            CaseOutcome::Failed(_) => "failed",
+            CaseOutcome::TimedOut => "timed-out",
+            CaseOutcome::Broken => "broken",
+        }
+    }
+
+    /// `None` if the test did not end by itself.
+    pub fn exit_status(self) -> Option<i64> {
+        match self {
+            CaseOutcome::Passed => Some(0),
+            CaseOutcome::Failed(status) => Some(status),
+            CaseOutcome::TimedOut | CaseOutcome::Broken => None,
+        }
+    }
+}
+
+/// For people: the rest of a sentence that starts with the test's name.
+impl fmt::Display for CaseOutcome {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            CaseOutcome::Passed => f.write_str("passed"),
+            CaseOutcome::Failed(status) => write!(f, "failed with status {status}"),
+            CaseOutcome::TimedOut => f.write_str("timed out"),
+            CaseOutcome::Broken => f.write_str("could not be built"),
+        }
+    }
 }
 
 /// Runs the tests. One that fails or cannot be built is a case in the report. An `Err` means that

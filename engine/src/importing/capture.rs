@@ -12,6 +12,7 @@ use crate::Invocation;
 use crate::versions::SavedVersion;
 
 /// What to take from the machine.
+#[non_exhaustive]
 pub enum CaptureRequest<'a> {
     /// Programs with all that they need to run, for use as a model's `tools`.
     Tools {

@@ -30,6 +30,7 @@ const EXECUTABLE_BIT: u32 = 0o100;
 
 /// Why a version does not hold a path as git meant it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Omission {
     /// It is an empty directory in the version.
     Submodule,
@@ -39,6 +40,32 @@ pub enum Omission {
     ReservedName,
     /// It is left out, since no directory can hold the name, or holds it twice.
     ImpossibleName,
+}
+
+impl Omission {
+    /// A word for programs to read.
+    pub fn name(self) -> &'static str {
+        match self {
+            Omission::Submodule => "submodule",
+            Omission::LfsPointer => "lfs-pointer",
+            Omission::ReservedName => "reserved-name",
+            Omission::ImpossibleName => "impossible-name",
+        }
+    }
+
+    /// For people: the rest of a sentence that starts with the path.
+    pub fn explanation(self) -> &'static str {
+        match self {
+            Omission::Submodule => {
+                "is a submodule, and is left empty; import it as a package of its own"
+            }
+            Omission::LfsPointer => {
+                "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the files in"
+            }
+            Omission::ReservedName => "is left out, since no version holds that name",
+            Omission::ImpossibleName => "is left out, since no directory can hold that name",
+        }
+    }
 }
 
 /// A git tree that is in the store.

@@ -11,6 +11,7 @@ use crate::{EngineError, EvaluationOptions, Invocation};
 
 /// What to evaluate. A model is named by a directory, its file or a version.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub enum Question<'a> {
     Model(&'a Path),
     /// An expression that is a model by itself.
