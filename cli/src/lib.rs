@@ -1,8 +1,8 @@
-//! What the `vesta` client and the `vestad` server share: the command line, and the protocol between
-//! them.
+//! What the `vesta` client and the `vestad` server share: the command line, and the protocol
+//! between them.
 //!
-//! Nothing here, or in `client`, may use Vesta's other crates. They link RocksDB, and merely loading
-//! that would take the client longer than a whole build in which nothing has changed.
+//! Nothing here, or in `client`, may use Vesta's other crates. They link RocksDB, and merely
+//! loading that would take the client longer than a whole build in which nothing has changed.
 
 #![doc(hidden)]
 

@@ -67,12 +67,12 @@ pub enum Tag {
     Directory = b'd',
     /// From the client: one of [`VARIABLES`], as `NAME=VALUE`.
     Variable = b'v',
-    /// From the client: the end of its request. It holds `t` if standard error is a terminal, `c` if
-    /// that takes colour, and `o` if standard output is a terminal. If standard input is one too,
-    /// its rows and its columns follow, each after a space.
+    /// From the client: the end of its request. It holds `t` if standard error is a terminal, `c`
+    /// if that takes colour, and `o` if standard output is a terminal. If standard input is one
+    /// too, its rows and its columns follow, each after a space.
     Run = b'r',
-    /// From the server, it asks for standard input. From the client, it carries a piece of that, and
-    /// is empty at the end.
+    /// From the server, it asks for standard input. From the client, it carries a piece of that,
+    /// and is empty at the end.
     Input = b'i',
     /// From the server: bytes for standard output.
     Stdout = b'o',
@@ -142,8 +142,8 @@ pub fn receive(from: &mut impl Read) -> io::Result<(Tag, Vec<u8>)> {
     Ok((tag, contents))
 }
 
-/// A path to the socket in the open directory `repository`. A socket's address holds only 108 bytes,
-/// so it goes through the descriptor, which is short however long the real path is.
+/// A path to the socket in the open directory `repository`. A socket's address holds only 108
+/// bytes, so it goes through the descriptor, which is short however long the real path is.
 pub fn socket_path(repository: &File) -> PathBuf {
     format!("/proc/self/fd/{}/{SOCKET}", repository.as_raw_fd()).into()
 }

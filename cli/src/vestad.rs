@@ -3,7 +3,8 @@
 //! A command passes through four modules, each of which uses only those after it:
 //!
 //! 1. `server` accepts the client's connection, and gives it a thread.
-//! 2. `commands` turns the parsed command line into a call of `vesta_engine`, and prints the result.
+//! 2. `commands` turns the parsed command line into a call of `vesta_engine`, and prints the
+//!    result.
 //! 3. `output` has the wording and the file formats that several commands share.
 //! 4. `connection` reads the client's request, and sends it text and progress.
 

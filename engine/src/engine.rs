@@ -10,7 +10,8 @@ use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
 use crate::user::User;
 
-/// An open repository, with the means to run tools and to mount it. Many threads may use it at once.
+/// An open repository, with the means to run tools and to mount it. Many threads may use it at
+/// once.
 pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,

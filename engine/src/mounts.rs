@@ -44,7 +44,8 @@ impl Mounts {
         self.points.lock().clone()
     }
 
-    /// The mount point for messages to name: the first, or else the one that `vesta mount` would use.
+    /// The mount point for messages to name: the first, or else the one that `vesta mount` would
+    /// use.
     pub fn usual_point(&self) -> PathBuf {
         match self.points.lock().first() {
             Some(point) => point.clone(),
@@ -76,7 +77,8 @@ impl Mounts {
         }
     }
 
-    /// Mounts at the absolute path `point`, creating the directory if need be. Returns its real path.
+    /// Mounts at the absolute path `point`, creating the directory if need be. Returns its real
+    /// path.
     pub fn mount(&self, point: &Path) -> Result<PathBuf> {
         let mut points = self.points.lock();
         let point = real_path(point);
@@ -130,7 +132,8 @@ impl Mounts {
         Ok(())
     }
 
-    /// Unmounts the absolute path `only`, or else every mount point. Returns those that it unmounted.
+    /// Unmounts the absolute path `only`, or else every mount point. Returns those that it
+    /// unmounted.
     pub fn unmount(&self, only: Option<&Path>) -> Result<Vec<PathBuf>> {
         let mut points = self.points.lock();
         let chosen = match only.map(real_path) {

@@ -29,7 +29,8 @@ pub trait Observer {
 
 /// Something worth telling that does not end the work.
 ///
-/// Its `Display` puts it into words. Where there is a `reporter`, it knows which files the paths in the notice stand for.
+/// Its `Display` puts it into words. Where there is a `reporter`, it knows which files the paths in
+/// the notice stand for.
 #[non_exhaustive]
 pub enum Notice<'a> {
     /// A tool succeeded, but printed something, such as a compiler's warning.

@@ -13,8 +13,8 @@ use vesta::protocol::{self, Tag};
 
 use crate::error::ClientError;
 
-/// Two attempts do, unless other clients are stopping or replacing the server at the same time. This
-/// allows for many of those, and still ends if two builds of Vesta keep replacing each other.
+/// Two attempts do, unless other clients are stopping or replacing the server at the same time.
+/// This allows for many of those, and still ends if two builds of Vesta keep replacing each other.
 const CONNECTION_ATTEMPTS: usize = 20;
 /// How long a server that has closed its socket may take to be gone. It has nothing left to do, so
 /// this only runs out if its parent does not reap it.
@@ -97,7 +97,8 @@ fn start_server(program: &Path, repository: &Path) -> io::Result<String> {
         .current_dir("/")
         .stdin(Stdio::null());
     command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
-    // The command holds our copies of the pipe's writing end, which would keep the read from ending.
+    // The command holds our copies of the pipe's writing end, which would keep the read from
+    // ending.
     drop(command);
     let mut output = Vec::new();
     reader.read_to_end(&mut output)?;

@@ -120,7 +120,8 @@ fn run_again(more_words: &[u8]) -> io::Error {
         .exec()
 }
 
-/// Replaces this process with `command`, whose words zero bytes part. It returns only if that fails.
+/// Replaces this process with `command`, whose words zero bytes part. It returns only if that
+/// fails.
 fn execute(command: &[u8]) -> io::Error {
     let mut words = command.split(|&byte| byte == 0).map(OsStr::from_bytes);
     let program = words.next().unwrap_or_default();

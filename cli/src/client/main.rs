@@ -1,8 +1,8 @@
 //! `vesta`, the client. It hands its command line to the repository's server, and shows what comes
 //! back.
 //!
-//! `connect` reaches the server, and starts it if need be. `conversation` then sends the command and
-//! acts on each reply, with `terminal` for the output. The few things that need the user's own
+//! `connect` reaches the server, and starts it if need be. `conversation` then sends the command
+//! and acts on each reply, with `terminal` for the output. The few things that need the user's own
 //! terminal or no repository are done here instead: `repl`, `peer` (ssh) and `manuals`.
 
 mod connect;

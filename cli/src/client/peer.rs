@@ -111,7 +111,8 @@ fn ssh_command(args: &TransferArgs) -> OsString {
 fn remote_line(program: &OsStr, path: &[u8], words: &[&str]) -> Vec<u8> {
     let mut line = vec![program.as_bytes().to_vec()];
     if !path.is_empty() {
-        // Quoted, `~/` would not be expanded. It is not needed, as ssh starts in the home directory.
+        // Quoted, `~/` would not be expanded. It is not needed, as ssh starts in the home
+        // directory.
         line.push([b"--repo=", path.strip_prefix(b"~/").unwrap_or(path)].concat());
     }
     line.extend(words.iter().map(|word| word.as_bytes().to_vec()));

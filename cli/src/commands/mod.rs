@@ -1,8 +1,8 @@
 //! The commands, one file each.
 //!
 //! A command turns its arguments into one call of `vesta_engine`, and prints what that returns. It
-//! does no work of its own, and uses no other command. To add one, declare it in `arguments`, give it
-//! a file here, and add a line to [`dispatch`].
+//! does no work of its own, and uses no other command. To add one, declare it in `arguments`, give
+//! it a file here, and add a line to [`dispatch`].
 
 mod advance;
 mod branch;

@@ -1,7 +1,7 @@
 //! `vesta shell`: opens a shell in the sandbox of the tool that last failed.
 //!
-//! The shell runs under the server, so it cannot have the user's terminal. It gets a terminal of its
-//! own, and this command copies keys and output between the two.
+//! The shell runs under the server, so it cannot have the user's terminal. It gets a terminal of
+//! its own, and this command copies keys and output between the two.
 
 use std::fs::File;
 use std::io::{self, Read, Write};

@@ -13,7 +13,8 @@ pub(super) type CommandResult = Result<Exit, EngineError>;
 
 /// The little that commands need of the server that runs them.
 pub(crate) trait ServerControl {
-    /// Cancels the other commands, and takes no more. The server ends when the calling command does.
+    /// Cancels the other commands, and takes no more. The server ends when the calling command
+    /// does.
     fn wind_down(&self);
 
     /// Whether another server is waiting for this one's commands to end.

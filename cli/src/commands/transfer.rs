@@ -1,8 +1,8 @@
 //! `vesta push` and `vesta pull`, and `vesta exchange`, which is their other end.
 //!
-//! The store's exchange talks over any pair of streams. Here both go through the client. On the side
-//! that began, the client passes them to the other repository's `vesta`, which it has started. On
-//! the other side they are that client's standard input and output.
+//! The store's exchange talks over any pair of streams. Here both go through the client. On the
+//! side that began, the client passes them to the other repository's `vesta`, which it has started.
+//! On the other side they are that client's standard input and output.
 
 use std::cell::Cell;
 use std::io::{self, BufWriter, Read, Write};

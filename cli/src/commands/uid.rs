@@ -11,7 +11,8 @@ use vesta_store::{Error, Node, Result, Store, Uid};
 use super::support::CommandResult;
 use crate::connection::{ClientConnection, Exit};
 
-/// JSON has to hold the contents in memory, several times over. Above this it gives only their size.
+/// JSON has to hold the contents in memory, several times over. Above this it gives only their
+/// size.
 const MAX_JSON_BYTES: u64 = 64 << 20;
 
 pub(super) fn run(

@@ -105,7 +105,8 @@ impl ClientConnection {
         poll(&mut descriptors, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
     }
 
-    /// Hands the user's standard input to `each`, piece by piece. It fails unless all of it arrives.
+    /// Hands the user's standard input to `each`, piece by piece. It fails unless all of it
+    /// arrives.
     pub(crate) fn read_input(&self, each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.send(Tag::Input, b"");
         self.listen(each)

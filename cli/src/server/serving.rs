@@ -1,8 +1,8 @@
 //! Takes connections, each on a thread of its own, until the server is stopped or replaced.
 //!
 //! A server ends in one of three ways. `vesta stop` cancels the running commands. A client that
-//! expects another build of the server lets them finish, and then starts its own. And a server whose
-//! repository is deleted ends by itself.
+//! expects another build of the server lets them finish, and then starts its own. And a server
+//! whose repository is deleted ends by itself.
 
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -27,11 +27,11 @@ use crate::output::failures::report_error;
 /// How often the server checks that its repository still exists. A check is one `stat`, and nothing
 /// waits for the server to notice.
 const DELETION_CHECK_INTERVAL: Duration = Duration::from_secs(2);
-/// How long `stop` waits for the commands that it has cancelled. An evaluation ends far sooner. Some
-/// other work cannot be cancelled, but ending in the middle of it is as safe as a crash.
+/// How long `stop` waits for the commands that it has cancelled. An evaluation ends far sooner.
+/// Some other work cannot be cancelled, but ending in the middle of it is as safe as a crash.
 const STOP_TIMEOUT: Duration = Duration::from_secs(10);
-/// The pause after a connection could not be taken, as when descriptors have run out. Without it the
-/// server would spin, and fill its log.
+/// The pause after a connection could not be taken, as when descriptors have run out. Without it
+/// the server would spin, and fill its log.
 const ACCEPT_RETRY_DELAY: Duration = Duration::from_millis(100);
 
 pub(super) struct Server {

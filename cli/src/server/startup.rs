@@ -1,8 +1,8 @@
 //! Makes this process the one server of a repository.
 //!
 //! Several clients may start servers at once. Whichever gets the lock on the repository's directory
-//! serves, and the others end as soon as that one answers. Each tells its client the outcome through
-//! standard output, which the client reads to its end.
+//! serves, and the others end as soon as that one answers. Each tells its client the outcome
+//! through standard output, which the client reads to its end.
 
 use std::fs::{self, File, Permissions, TryLockError};
 use std::os::unix::fs::PermissionsExt;
@@ -24,7 +24,8 @@ use super::serving::Server;
 /// How long to wait for a server that holds the lock but does not answer. It may be replaying its
 /// database's log, or finishing its last commands, so this is generous.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(60);
-/// The pause between tries for the lock. A user is waiting, so it is well below a server's start-up.
+/// The pause between tries for the lock. A user is waiting, so it is well below a server's
+/// start-up.
 const LOCK_RETRY_DELAY: Duration = Duration::from_millis(5);
 
 /// Returns at once if the repository has a server already. Otherwise it only returns an error.
@@ -86,8 +87,8 @@ fn chosen_scratch() -> Result<Scratch> {
     }
 }
 
-/// Takes the repository's lock. Returns `false` if another server holds it, and answers. One that is
-/// starting or ending does not answer, and is waited for.
+/// Takes the repository's lock. Returns `false` if another server holds it, and answers. One that
+/// is starting or ending does not answer, and is waited for.
 fn lock(directory: &File, repository: &Path) -> Result<bool> {
     let deadline = Instant::now() + LOCK_TIMEOUT;
     while Instant::now() < deadline {

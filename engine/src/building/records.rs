@@ -105,8 +105,8 @@ impl BuildRecord {
     }
 }
 
-/// The input of the latest build whose result had a file with these contents. If `version` is given,
-/// only builds of that version count.
+/// The input of the latest build whose result had a file with these contents. If `version` is
+/// given, only builds of that version count.
 pub(crate) fn input_that_gave(
     store: &Store,
     contents: Blob,

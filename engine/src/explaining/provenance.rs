@@ -1,8 +1,8 @@
 //! The sources, toolchains and commands behind a built file.
 //!
 //! Builds do not keep this, since it would be large and is seldom wanted. Instead the build that
-//! gave the file is evaluated once more, with its tools cached, which records each tool's inputs and
-//! outputs. The file's contents lead to the tool that wrote them, that tool's inputs lead to
+//! gave the file is evaluated once more, with its tools cached, which records each tool's inputs
+//! and outputs. The file's contents lead to the tool that wrote them, that tool's inputs lead to
 //! earlier tools, and so on back to the sources.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -165,8 +165,8 @@ impl<'a> BackwardSearch<'a> {
         self.pending.push(FileRead { path, node, reader });
     }
 
-    /// The call that wrote `contents` before the call `reader` ended. Of several that wrote the same
-    /// bytes, it prefers one that ran for the same part of the result.
+    /// The call that wrote `contents` before the call `reader` ended. Of several that wrote the
+    /// same bytes, it prefers one that ran for the same part of the result.
     fn writer_of(&self, contents: Blob, reader: usize) -> Option<usize> {
         let readers_target = self.calls.get(reader).map(|call| &call.target);
         let writers = self.writers.get(&contents)?.iter().copied();

@@ -14,8 +14,8 @@ pub struct LastBuild {
     pub tools: Vec<ToolRecord>,
 }
 
-/// The last build. With a `target`, only the tools that ran for it are listed. That may be a part of
-/// the result, a definition in a model, or a file that a command names.
+/// The last build. With a `target`, only the tools that ran for it are listed. That may be a part
+/// of the result, a definition in a model, or a file that a command names.
 pub fn last_build(invocation: &Invocation, target: Option<&str>) -> Result<LastBuild> {
     let mut record = BuildRecord::last(invocation.store)?;
     if let Some(target) = target {

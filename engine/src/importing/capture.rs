@@ -71,8 +71,8 @@ pub fn capture(
     Ok(store.advance(&package, draft, |_| Ok(()))?.into())
 }
 
-/// Captures the machine's compiler and make, and installs `std/c` and `std/make`, which import them.
-/// Without a `compiler` it takes `cc`, `gcc` or `clang`.
+/// Captures the machine's compiler and make, and installs `std/c` and `std/make`, which import
+/// them. Without a `compiler` it takes `cc`, `gcc` or `clang`.
 pub fn install_standard_packages(
     invocation: &Invocation,
     compiler: Option<&OsStr>,
