@@ -47,21 +47,21 @@ impl Store {
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `get`")]
     pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        TypedTable::<[u8], T>::new(table).get(self, key)
+        TypedTable::<[u8], T>::new(table.id()).get(self, key)
     }
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `put`")]
     pub fn put<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        TypedTable::<[u8], T>::new(table).put(self, key, record)
+        TypedTable::<[u8], T>::new(table.id()).put(self, key, record)
     }
 
     #[deprecated(note = "declare a `TypedTable`, and use its `put_disposable`")]
     pub fn put_disposable<T: Serialize>(&self, table: Table, key: &[u8], record: &T) -> Result<()> {
-        TypedTable::<[u8], T>::new(table).put_disposable(self, key, record)
+        TypedTable::<[u8], T>::new(table.id()).put_disposable(self, key, record)
     }
 
     #[deprecated(note = "declare a `TypedTable`, and use its `recent`")]
     pub fn recent<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>> {
-        TypedTable::<[u8], T>::new(table).recent(self)
+        TypedTable::<[u8], T>::new(table.id()).recent(self)
     }
 }

@@ -62,7 +62,7 @@ mod workdir;
 pub use cache::entry::{CacheBackend, CacheEntry, Observation};
 #[allow(deprecated)]
 pub use compat::{Lender, Shelf, Verdict};
-pub use db::table::Table;
+pub use db::public_table::Table;
 pub use digest::{Digest, Fingerprint};
 pub use error::{Context, Error, ErrorKind, Result};
 pub use objects::blob::Blob;
@@ -94,5 +94,6 @@ pub use workdir::working_directory::WorkingDirectory;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::db::keys::TableKey;
+    pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
 }

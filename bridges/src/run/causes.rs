@@ -7,15 +7,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
-use vesta_store::internal::TypedTable;
+use vesta_store::internal::{TableId, TypedTable};
 use vesta_store::text::show;
-use vesta_store::{Digest, Observation, Result, Store, Table};
+use vesta_store::{Digest, Observation, Result, Store};
 
 use super::key::ToolKey;
 use super::observations::{ABSENT, DIRECTORY, PathQuestion, listed_names};
 
 /// The recent runs of each step, newest first. The key is [`vesta_evaluator::ToolCall::step`].
-const LAST_RUNS: TypedTable<Digest, Vec<RunSummary>> = TypedTable::new(Table::LastRuns);
+const LAST_RUNS: TypedTable<Digest, Vec<RunSummary>> = TypedTable::new(TableId::LastRuns);
 
 /// How many runs of one step are kept. A few are needed, because builds may alternate between
 /// configurations or packages. Each run of the tool rewrites them all, so the number is small.

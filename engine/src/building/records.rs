@@ -5,8 +5,8 @@
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::{Counts, Goal, Session, ToolRecord};
-use vesta_store::internal::{NamedRecord, TypedTable};
-use vesta_store::{Blob, Digest, Error, Result, Store, Table, VersionName, codec};
+use vesta_store::internal::{NamedRecord, TableId, TypedTable};
+use vesta_store::{Blob, Digest, Error, Result, Store, VersionName, codec};
 
 use crate::input::{BuildInput, Sources};
 
@@ -15,7 +15,7 @@ const LAST_FAILED_BUILD: NamedRecord<BuildRecord> = NamedRecord::new("last faile
 const TOTALS: NamedRecord<Totals> = NamedRecord::new("totals");
 /// The key is the encoding of the result, the model's UID and the version. It is never looked up,
 /// and only makes a repeated build replace its own record.
-const RESULT_ORIGINS: TypedTable<[u8], ResultOrigin> = TypedTable::new(Table::Builds);
+const RESULT_ORIGINS: TypedTable<[u8], ResultOrigin> = TypedTable::new(TableId::Builds);
 
 /// One build: what it was of, and which tools it ran.
 #[derive(Serialize, Deserialize)]

@@ -60,7 +60,8 @@ impl Omission {
                 "is a submodule, and is left empty; import it as a package of its own"
             }
             Omission::LfsPointer => {
-                "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the files in"
+                "is an LFS pointer, not the file; `git lfs migrate export` in a clone puts the \
+                 files in"
             }
             Omission::ReservedName => "is left out, since no version holds that name",
             Omission::ImpossibleName => "is left out, since no directory can hold that name",

@@ -76,7 +76,7 @@ impl Store {
     fn local_backend(&self, table: Table, purpose: ReadPurpose) -> LocalBackend<'_> {
         LocalBackend {
             store: self,
-            table: CacheTable::new(table),
+            table: CacheTable::new(table.id()),
             purpose,
         }
     }

@@ -14,8 +14,9 @@ use rocksdb::{ColumnFamily, DB, DBPinnableSlice, WriteBatch};
 use super::keys::RowKey;
 use super::open::{self, OBJECTS_FAMILY};
 use super::salvage;
+use super::table::TableId;
 use crate::format::DATABASE_DIRECTORY;
-use crate::{Digest, Error, Result, Table};
+use crate::{Digest, Error, Result};
 
 /// A value, borrowed from the database's memory.
 pub(crate) type StoredBytes<'a> = DBPinnableSlice<'a>;
@@ -85,7 +86,7 @@ impl Database {
     /// Hands `each` the keys and values of `table`, from the key `start` on.
     pub(super) fn scan(
         &self,
-        table: Table,
+        table: TableId,
         start: &[u8],
         mut each: impl FnMut(&[u8], &[u8]) -> Result<ControlFlow<()>>,
     ) -> Result<()> {

@@ -6,8 +6,9 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
+use super::table::TableId;
 use super::typed_table::Row;
-use crate::{Digest, PackageName, Result, Table, Uid, UidKind, VersionName};
+use crate::{Digest, PackageName, Result, Uid, UidKind, VersionName};
 
 /// What can be the key of a table.
 pub trait TableKey {
@@ -18,7 +19,7 @@ pub trait TableKey {
 pub(crate) struct RowKey(Vec<u8>);
 
 impl RowKey {
-    pub(super) fn new(table: Table, key: &[u8]) -> RowKey {
+    pub(super) fn new(table: TableId, key: &[u8]) -> RowKey {
         RowKey([&[table.letter()], key].concat())
     }
 

@@ -5,6 +5,7 @@
 //!
 //! - [`table`] lists the tables, and [`schema`] declares the key and value types of those that the
 //!   store owns. Start there to find out what is stored.
+//! - [`public_table`] names those tables for programs outside the store.
 //! - [`typed_table`] is how a declared table is read and written. It encodes keys with [`keys`],
 //!   and values with [`crate::codec`].
 //! - [`database`] reads and writes the resulting bytes.
@@ -15,6 +16,7 @@ pub(crate) mod database;
 pub(crate) mod journal;
 pub(crate) mod keys;
 mod open;
+pub(crate) mod public_table;
 pub(crate) mod salvage;
 pub(crate) mod schema;
 pub(crate) mod table;

@@ -11,12 +11,18 @@ use rocksdb::{DB, DBRawIterator, ReadOptions};
 
 use super::open::{FAMILIES, OBJECTS_FAMILY, family, open_at, open_to_read, options};
 use super::schema::JOURNAL_APPLIED;
+use super::table::TableId;
 use crate::files::{readable_entries, sync_directory};
 use crate::format::{DAMAGED_DIRECTORY, DATABASE_DIRECTORY, SALVAGE_FILE, SCRATCH_DIRECTORY};
-use crate::{Context, Result, Table};
+use crate::{Context, Result};
 
 /// The other tables only save time, and one that has lost records might mislead.
-const SALVAGED_TABLES: [Table; 4] = [Table::Uids, Table::Versions, Table::Packages, Table::Server];
+const SALVAGED_TABLES: [TableId; 4] = [
+    TableId::Uids,
+    TableId::Versions,
+    TableId::Packages,
+    TableId::Server,
+];
 
 /// Asks for the database of the repository at `root` to be salvaged when it is next opened.
 pub(crate) fn request(root: &Path) -> Result<()> {

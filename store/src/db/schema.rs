@@ -1,56 +1,57 @@
 //! The tables that the store owns, each with the types of its keys and values.
 //!
 //! These types are the repository's format. Values are serialised by position, so to reorder the
-//! fields or the variants of one of them is to change the format. [`Table`] also lists the tables
+//! fields or the variants of one of them is to change the format. [`TableId`] also lists the tables
 //! that the crates above declare.
 
 use std::path::Path;
 
 use super::keys::RowKey;
+use super::table::TableId;
 use super::typed_table::{NamedRecord, TypedTable};
 use crate::workdir::export::Manifest;
 use crate::workdir::stat_cache::StatCache;
-use crate::{Address, Bound, Digest, PackageName, Results, Table, Uid, Version, VersionName};
+use crate::{Address, Bound, Digest, PackageName, Results, Uid, Version, VersionName};
 
 /// What each UID is bound to. A row lasts as long as the contents that it names.
-pub(crate) const UIDS: TypedTable<Uid, Bound> = TypedTable::new(Table::Uids);
+pub(crate) const UIDS: TypedTable<Uid, Bound> = TypedTable::new(TableId::Uids);
 
 /// Every version, for ever. Only the journal writes here.
-pub(crate) const VERSIONS: TypedTable<VersionName, Version> = TypedTable::new(Table::Versions);
+pub(crate) const VERSIONS: TypedTable<VersionName, Version> = TypedTable::new(TableId::Versions);
 
 /// How many versions each package has. Only the journal writes here.
-pub(crate) const PACKAGES: TypedTable<PackageName, u64> = TypedTable::new(Table::Packages);
+pub(crate) const PACKAGES: TypedTable<PackageName, u64> = TypedTable::new(TableId::Packages);
 
 /// The derived UID of each output of a tool, by the digest of the output's [`crate::Node::uid`].
-pub(crate) const DERIVED_NAMES: TypedTable<Digest, Uid> = TypedTable::new(Table::DerivedNames);
+pub(crate) const DERIVED_NAMES: TypedTable<Digest, Uid> = TypedTable::new(TableId::DerivedNames);
 
 /// What the last build of each version made. Its rows are disposable.
-pub(crate) const RESULTS: TypedTable<VersionName, Results> = TypedTable::new(Table::Results);
+pub(crate) const RESULTS: TypedTable<VersionName, Results> = TypedTable::new(TableId::Results);
 
 /// The directories that were snapshotted. A row is disposable, and keeps its directory from being
 /// weeded, so that work which never became a version can be had back for a while.
-pub(crate) const SNAPSHOTS: TypedTable<Digest, ()> = TypedTable::new(Table::Snapshots);
+pub(crate) const SNAPSHOTS: TypedTable<Digest, ()> = TypedTable::new(TableId::Snapshots);
 
 /// What the last snapshot saw in each directory on disk.
-pub(crate) const STAT_CACHE: TypedTable<Path, StatCache> = TypedTable::new(Table::StatCache);
+pub(crate) const STAT_CACHE: TypedTable<Path, StatCache> = TypedTable::new(TableId::StatCache);
 
 /// What was shipped to each directory on disk.
-pub(crate) const SHIPMENTS: TypedTable<Path, Manifest> = TypedTable::new(Table::Shipments);
+pub(crate) const SHIPMENTS: TypedTable<Path, Manifest> = TypedTable::new(TableId::Shipments);
 
 /// The addresses that were worked out for objects, so that none is hashed with SHA-256 twice.
-pub(crate) const ADDRESSES: TypedTable<Digest, Address> = TypedTable::new(Table::Addresses);
+pub(crate) const ADDRESSES: TypedTable<Digest, Address> = TypedTable::new(TableId::Addresses);
 
 /// Where a shared cache has each remote blob. A row stays after its blob has been fetched.
-pub(crate) const REMOTE_BLOBS: TypedTable<Digest, Address> = TypedTable::new(Table::Promises);
+pub(crate) const REMOTE_BLOBS: TypedTable<Digest, Address> = TypedTable::new(TableId::RemoteBlobs);
 
 /// When each disposable record was last used, in microseconds since 1970.
-pub(crate) const USES: TypedTable<RowKey, u64> = TypedTable::new(Table::Uses);
+pub(crate) const USES: TypedTable<RowKey, u64> = TypedTable::new(TableId::Uses);
 
 /// The entries for tools' runs. Its rows are disposable.
-pub(crate) const TOOL_CACHE: CacheTable = CacheTable::new(Table::ToolCache);
+pub(crate) const TOOL_CACHE: CacheTable = CacheTable::new(TableId::ToolCache);
 
 /// The entries for calls and for checks of models. Its rows are disposable.
-pub(crate) const FUNCTION_CACHE: CacheTable = CacheTable::new(Table::FunctionCache);
+pub(crate) const FUNCTION_CACHE: CacheTable = CacheTable::new(TableId::FunctionCache);
 
 /// How many bytes of the journal the database has applied.
 pub(crate) const JOURNAL_APPLIED: NamedRecord<u64> = NamedRecord::new("journal");

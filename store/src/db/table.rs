@@ -1,10 +1,8 @@
 //! The list of all tables, with the letter that each has in the database.
 //!
-//! To add a table, give it a variant with an unused letter, add it to [`Table::ALL`], and declare
+//! To add a table, give it a variant with an unused letter, add it to [`TableId::ALL`], and declare
 //! its types. Then decide when its rows go: `upkeep/disposable.rs` lists the tables that are weeded
 //! by age, and `upkeep/sweeping.rs` those whose rows go with what they describe.
-
-use crate::{Result, Store};
 
 /// A table of the database. Its letter is the first byte of its rows' keys.
 ///
@@ -12,7 +10,7 @@ use crate::{Result, Store};
 /// value types. Unless a variant says otherwise, that constant is in the store's `db/schema.rs`.
 #[derive(Debug, Clone, Copy)]
 #[repr(u8)]
-pub enum Table {
+pub enum TableId {
     /// From a [`Uid`](crate::Uid) to what it is [`Bound`](crate::Bound) to. Declared as `UIDS`.
     Uids = b'u',
     /// From the digest of a tool output's source UID to its derived [`Uid`](crate::Uid). Declared
@@ -44,7 +42,7 @@ pub enum Table {
     LastRuns = b'l',
     /// From the digest of a directory that was snapshotted to nothing. Declared as `SNAPSHOTS`.
     Snapshots = b'n',
-    /// From a result to the build that gave it. Declared as `RESULT_ORIGINS` in the crate `engine`.
+    /// From a result to the build that gave it. The engine declares it, with its records of builds.
     Builds = b'b',
     /// From the whole key of a disposable record to when that was last used. Declared as `USES`.
     Uses = b'a',
@@ -53,48 +51,34 @@ pub enum Table {
     Addresses = b'h',
     /// From a remote blob's digest to the [`Address`](crate::Address) at which a shared cache has
     /// it. Declared as `REMOTE_BLOBS`.
-    Promises = b'e',
+    RemoteBlobs = b'e',
     /// From a name to a single record, such as the settings. Each is declared as a `NamedRecord`,
     /// by the crate that owns the type of its value.
     Server = b'c',
 }
 
-impl Table {
-    pub(crate) const ALL: [Table; 17] = [
-        Table::Uids,
-        Table::DerivedNames,
-        Table::Versions,
-        Table::Packages,
-        Table::Results,
-        Table::StatCache,
-        Table::Shipments,
-        Table::Resolutions,
-        Table::ToolCache,
-        Table::FunctionCache,
-        Table::LastRuns,
-        Table::Snapshots,
-        Table::Builds,
-        Table::Uses,
-        Table::Addresses,
-        Table::Promises,
-        Table::Server,
+impl TableId {
+    pub(crate) const ALL: [TableId; 17] = [
+        TableId::Uids,
+        TableId::DerivedNames,
+        TableId::Versions,
+        TableId::Packages,
+        TableId::Results,
+        TableId::StatCache,
+        TableId::Shipments,
+        TableId::Resolutions,
+        TableId::ToolCache,
+        TableId::FunctionCache,
+        TableId::LastRuns,
+        TableId::Snapshots,
+        TableId::Builds,
+        TableId::Uses,
+        TableId::Addresses,
+        TableId::RemoteBlobs,
+        TableId::Server,
     ];
 
     pub(super) fn letter(self) -> u8 {
         self as u8
-    }
-}
-
-impl Store {
-    /// Returns how many records `table` has, and the total size of their keys and values.
-    pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
-        let mut count = 0;
-        let mut bytes = 0;
-        table.opaque().for_each(self, |row| {
-            count += 1;
-            bytes += (row.key_bytes().len() + row.value_bytes().len()) as u64;
-            Ok(())
-        })?;
-        Ok((count, bytes))
     }
 }

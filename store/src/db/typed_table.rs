@@ -15,11 +15,12 @@ use serde::de::DeserializeOwned;
 use super::database::{Batch, StoredBytes};
 use super::keys::{RowKey, TableKey};
 use super::schema::CacheTable;
-use crate::{Digest, Result, Store, Table, codec};
+use super::table::TableId;
+use crate::{Digest, Result, Store, codec};
 
 /// A table whose keys are `K` and whose values are `V`.
 pub struct TypedTable<K: ?Sized, V> {
-    table: Table,
+    table: TableId,
     types: PhantomData<fn(&K) -> V>,
 }
 
@@ -33,7 +34,7 @@ impl<K: ?Sized, V> Clone for TypedTable<K, V> {
 }
 
 impl<K: TableKey + ?Sized, V> TypedTable<K, V> {
-    pub const fn new(table: Table) -> Self {
+    pub const fn new(table: TableId) -> Self {
         TypedTable {
             table,
             types: PhantomData,
@@ -140,7 +141,7 @@ impl CacheTable {
 /// The value type of a table whose values the code at hand cannot read or write.
 pub(crate) enum Opaque {}
 
-impl Table {
+impl TableId {
     /// A view of the table for code that only counts or deletes rows, whatever their types. That is
     /// how the store weeds the tables that other crates declare.
     pub(crate) fn opaque(self) -> TypedTable<[u8], Opaque> {
@@ -151,14 +152,14 @@ impl Table {
 /// One row, during a scan. Its key and its value are decoded only on request. The `key` method for
 /// each type of key is in [`super::keys`].
 pub(crate) struct Row<'a, K: ?Sized, V> {
-    table: Table,
+    table: TableId,
     key: &'a [u8],
     value: &'a [u8],
     types: PhantomData<fn(&K) -> V>,
 }
 
 impl<K: ?Sized, V> Row<'_, K, V> {
-    pub(crate) fn table(&self) -> Table {
+    pub(crate) fn table(&self) -> TableId {
         self.table
     }
 
@@ -181,7 +182,7 @@ impl<K: ?Sized, V: DeserializeOwned> Row<'_, K, V> {
     }
 }
 
-/// A single record of [`Table::Server`], in which each name has a value of its own type.
+/// A single record of [`TableId::Server`], in which each name has a value of its own type.
 pub struct NamedRecord<V> {
     name: &'static str,
     table: TypedTable<[u8], V>,
@@ -191,7 +192,7 @@ impl<V: Serialize + DeserializeOwned> NamedRecord<V> {
     pub const fn new(name: &'static str) -> Self {
         NamedRecord {
             name,
-            table: TypedTable::new(Table::Server),
+            table: TypedTable::new(TableId::Server),
         }
     }
 

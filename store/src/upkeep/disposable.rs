@@ -10,8 +10,9 @@ use crate::cache::record::held_nodes;
 use crate::db::database::Batch;
 use crate::db::keys::{RowKey, TableKey};
 use crate::db::schema::{CacheTable, FUNCTION_CACHE, RESULTS, SNAPSHOTS, TOOL_CACHE, USES};
+use crate::db::table::TableId;
 use crate::db::typed_table::{Row, TypedTable};
-use crate::{Digest, Node, Result, Store, Table};
+use crate::{Digest, Node, Result, Store};
 
 /// How many uses may wait in memory. It is a round figure, which keeps both the list and the batch
 /// that writes it under a megabyte.
@@ -27,7 +28,7 @@ pub(crate) struct UnwrittenUse {
 
 /// What weeding and verifying need to know of a disposable record.
 pub(super) struct DisposableRecord {
-    pub table: Table,
+    pub table: TableId,
     key: RowKey,
     /// The objects that the record names. It is `None` if the record cannot be read.
     pub holds: Option<Vec<Node>>,
@@ -101,7 +102,7 @@ impl Store {
         for cache in [TOOL_CACHE, FUNCTION_CACHE] {
             self.list_table(cache, &mut records, |row| held_nodes(row.value_bytes()))?;
         }
-        for table in [Table::LastRuns, Table::Builds] {
+        for table in [TableId::LastRuns, TableId::Builds] {
             self.list_table(table.opaque(), &mut records, |_| Some(Vec::new()))?;
         }
         self.list_table(SNAPSHOTS, &mut records, |row| {

@@ -10,9 +10,10 @@ use std::path::{Path, PathBuf};
 use super::marking::Marks;
 use crate::db::keys::{RowKey, TableKey};
 use crate::db::schema::{ADDRESSES, DERIVED_NAMES, REMOTE_BLOBS, SHIPMENTS, STAT_CACHE, UIDS};
+use crate::db::table::TableId;
 use crate::db::typed_table::{Row, TypedTable};
 use crate::objects::large_files;
-use crate::{Bound, Digest, Model, Result, Store, Table, Target, Uid};
+use crate::{Bound, Digest, Model, Result, Store, Target, Uid};
 
 /// How many rows are deleted in one write. With keys of about 40 bytes that is 2 MB, far less than
 /// the reserve in which weeding may have to work.
@@ -102,7 +103,7 @@ impl Store {
             vanished.contains(row.key())
         })?;
         // The store cannot read a resolution to see which models it names. So if any goes, all do.
-        self.select_rows(Table::Resolutions.opaque(), &mut dead_rows, |_| {
+        self.select_rows(TableId::Resolutions.opaque(), &mut dead_rows, |_| {
             !dead_uids.models.is_empty()
         })?;
         self.select_rows(DERIVED_NAMES, &mut dead_rows, |row| match row.value() {

@@ -10,10 +10,11 @@ use super::losses::Inspection;
 use crate::db::journal::JournalRecord;
 use crate::db::salvage;
 use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, UIDS, VERSIONS};
+use crate::db::table::TableId;
 use crate::format::DAMAGED_DIRECTORY;
 use crate::objects::large_files;
 use crate::workdir::stat_cache::StatCache;
-use crate::{Bound, Context, Digest, Error, Loss, Node, Result, Store, Table};
+use crate::{Bound, Context, Digest, Error, Loss, Node, Result, Store};
 
 /// What [`Store::verify`] found and did.
 #[derive(Default)]
@@ -46,7 +47,7 @@ impl Store {
     fn verify_objects_and_records(&self) -> Result<VerifyReport> {
         let mut report = VerifyReport::default();
         self.set_damaged_objects_aside(&mut report)?;
-        for table in Table::ALL {
+        for table in TableId::ALL {
             // The database checks each row as it reads it.
             table.opaque().for_each(self, |_| Ok(()))?;
         }

@@ -34,8 +34,9 @@ use super::disk_space::release_reserve;
 use super::disposable::{DisposableRecord, microseconds_now};
 use super::marking::{Marks, OBJECT_OVERHEAD_BYTES};
 use crate::db::keys::RowKey;
+use crate::db::table::TableId;
 use crate::objects::encoding::content_size;
-use crate::{Digest, Result, Store, Table};
+use crate::{Digest, Result, Store};
 
 /// Says what to delete. With neither limit, only the objects that nothing refers to go.
 #[derive(Default, Clone, Copy)]
@@ -76,9 +77,9 @@ impl Weeding {
 impl Weeded {
     fn count_record(&mut self, record: &DisposableRecord) {
         match record.table {
-            Table::ToolCache | Table::FunctionCache => self.cache_entries += 1,
-            Table::Snapshots => self.snapshots += 1,
-            Table::Results => self.results += 1,
+            TableId::ToolCache | TableId::FunctionCache => self.cache_entries += 1,
+            TableId::Snapshots => self.snapshots += 1,
+            TableId::Results => self.results += 1,
             _ => {}
         }
         self.freed_bytes += record.bytes;

@@ -26,11 +26,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use vesta_store::internal::TypedTable;
+use vesta_store::internal::{TableId, TypedTable};
 use vesta_store::text::show;
 use vesta_store::{
     Blob, Context, Digest, FileKind, Fingerprint, Imports, Model, ModelEntry, Node, Section, Store,
-    Table, Uid, Version,
+    Uid, Version,
 };
 
 pub use self::imports::WrittenImport;
@@ -47,7 +47,7 @@ pub const MAIN_MODEL: &str = "build.ves";
 const MAX_MODEL_NESTING: usize = 1000;
 
 /// Resolutions, by the key that [`Resolver::recall_or_resolve`] makes.
-const RESOLUTIONS: TypedTable<Digest, Resolution> = TypedTable::new(Table::Resolutions);
+const RESOLUTIONS: TypedTable<Digest, Resolution> = TypedTable::new(TableId::Resolutions);
 
 /// What resolving one model found. The order of the fields is part of the repository's format.
 #[derive(Serialize, Deserialize)]
