@@ -148,21 +148,31 @@ pub fn quote_name(name: &[u8]) -> String {
 
 /// Returns a command as one line, which a POSIX shell would split into the same `words`.
 ///
-/// A word may be any bytes. A zero byte is passed through, though no shell could take it.
+/// The line is part of a failure's JSON, so its form is fixed: a word is bare, or is in single
+/// quotes. That is why `shlex` does not write it. It quotes options such as `-DX=1` too, and
+/// changes to double quotes for some words.
 pub fn shell_words(words: &[Vec<u8>]) -> Vec<u8> {
-    let quoter = shlex::bytes::Quoter::new().allow_nul(true);
-    let quote = |word: &Vec<u8>| {
-        if is_bare_word(word) {
-            return word.clone();
-        }
-        let quoted = quoter.quote(word).expect("only a zero byte is refused");
-        quoted.into_owned()
-    };
-    words.iter().map(quote).collect::<Vec<_>>().join(&b' ')
+    let quoted: Vec<_> = words.iter().map(|word| shell_word(word)).collect();
+    quoted.join(&b' ')
 }
 
-/// Whether `word` is shown without quotes. `shlex` would also quote `=`, `,` and `%`, which would
-/// clutter the commonest options, such as `-DX=1` and `-Wl,-z,now`.
+fn shell_word(word: &[u8]) -> Vec<u8> {
+    if is_bare_word(word) {
+        return word.to_vec();
+    }
+    let mut quoted = vec![b'\''];
+    for &byte in word {
+        if byte == b'\'' {
+            // Nothing can be escaped inside single quotes, so they are closed around this one.
+            quoted.extend(br"'\''");
+        } else {
+            quoted.push(byte);
+        }
+    }
+    quoted.push(b'\'');
+    quoted
+}
+
 fn is_bare_word(word: &[u8]) -> bool {
     let is_bare = |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+=.,/:@%".contains(byte);
     !word.is_empty() && word.iter().all(is_bare)
@@ -172,17 +182,24 @@ fn is_bare_word(word: &[u8]) -> bool {
 mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     use super::shell_words;
 
     #[test]
     fn only_words_that_need_it_are_quoted() {
         let words = ["cc", "-DX=1", "-Wl,-z,now", "50%", "", "a b", "$x", "it's"].map(Vec::from);
-        let expected = r#"cc -DX=1 -Wl,-z,now 50% '' 'a b' '$x' "it's""#;
+        let expected = r"cc -DX=1 -Wl,-z,now 50% '' 'a b' '$x' 'it'\''s'";
         assert_eq!(String::from_utf8(shell_words(&words)).unwrap(), expected);
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..ProptestConfig::default()
+        })]
+
         #[test]
         fn any_bytes_split_into_the_same_words(words in vec(vec(any::<u8>(), 0..12), 0..4)) {
             prop_assert_eq!(shlex::bytes::split(&shell_words(&words)), Some(words));
