@@ -70,7 +70,7 @@ pub(crate) fn system_names() -> SystemNames {
 /// Gives `path`, and not what it may link to, the times that every input has in the sandbox.
 pub(crate) fn set_input_time(path: &Path) -> Result<()> {
     let path = CString::new(path.as_os_str().as_bytes())?;
-    // These are the seconds and nanoseconds of the last access, and of the last change.
+    // These are the seconds and nanoseconds of the last access, and of the last modification.
     let times = [INPUT_TIME, 0, INPUT_TIME, 0];
     // SAFETY: the path is terminated, and `times` is two `timespec`s.
     if unsafe { utimensat(AT_FDCWD, path.as_ptr(), &times, AT_SYMLINK_NOFOLLOW) } != 0 {

@@ -1,7 +1,8 @@
 //! The table of the system calls that the tracer intercepts, and of what each does with paths.
 //!
-//! A call that is not in the table reaches the kernel unseen. So every call that can look a path up
-//! must be here.
+//! A call that is not in the table reaches the kernel unseen. So every call by which a build tool
+//! can learn about a path must be here. A few that take paths, such as `sendto` and
+//! `fanotify_mark`, are left out.
 
 use crate::numbers::*;
 

@@ -7,15 +7,16 @@ use vesta_store::ErrorKind;
 
 use crate::input::Sources;
 
-/// The error of a function that reads or evaluates models. The engine's other functions can only
-/// fail with the store's error, and return that.
+/// The error of a function that a faulty model can stop. The others return the store's error: they
+/// use no model, or put a model's faults in their report, as a build does.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum EngineError {
     /// The request, the repository or the machine is at fault.
     #[error(transparent)]
     System(#[from] vesta_store::Error),
-    /// A model cannot be parsed, or names a file or an import that does not exist.
+    /// A model cannot be parsed, or names a file or an import that does not exist. Functions that
+    /// evaluate report such a fault as [`EngineError::Evaluation`].
     #[error("{}", .0.failure.message())]
     Unresolved(Box<UnresolvedModel>),
     /// An evaluation failed, or was cancelled.

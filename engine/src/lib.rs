@@ -39,7 +39,8 @@
 //! ```
 //!
 //! Requests and results are `#[non_exhaustive]`, so that a later release can add to them without
-//! breaking a front end. Make a request with its `new`, and then set the fields that you need.
+//! breaking a front end. Make a request with its `new` or `default`, and then set the fields that
+//! you need.
 //!
 //! The sandbox starts its helper by running the current program again. So a program that runs tools
 //! must call [`vesta_bridges::helper_main`] when its only argument is

@@ -22,7 +22,8 @@ use vesta_vfs::MOUNT_SOURCE;
 
 const MOUNT_POINTS: NamedRecord<Vec<OsString>> = NamedRecord::new("mounts");
 
-/// Where `vesta mount` mounts the repository unless it is given a directory.
+/// Where `vesta mount` mounts the repository unless it is given a directory. The command line has
+/// its own copy, since the client does not link this crate.
 const DEFAULT_POINT: &str = "/vesta";
 
 /// The places where this process shows the repository as a filesystem.

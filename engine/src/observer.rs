@@ -43,7 +43,8 @@ pub enum Notice<'a> {
         failure: &'a Failure,
         reporter: &'a Reporter<'a>,
     },
-    /// A build met this damage. The repository is now repaired, and the build starts again.
+    /// A build met this damage. The repository is about to be repaired, and the build will then
+    /// start again.
     Repairing(&'a Error),
     /// Any other warning, in words.
     Warning(&'a str),

@@ -49,6 +49,8 @@ use crate::volume::{
 
 /// The time of every file that a tool is given, in seconds since 1970. It is fixed so that results
 /// cannot depend on it, and is the start of 1980 because ZIP archives can store nothing earlier.
+/// `bridges/tracer/` has a copy, which must stay equal. A change also needs a new
+/// `SANDBOX_VERSION`.
 pub const INPUT_TIME: i64 = 315_532_800;
 
 /// Empty directories at the top of every `tools` directory, for the sandbox to mount over. They

@@ -164,6 +164,7 @@ fn honours_source_date_epoch(driver: &Path) -> Result<bool> {
         .env("PATH", SYSTEM_PATH)
         .output()
         .at("run", driver)?;
+    // With an epoch of 0, `__DATE__` is "Jan  1 1970".
     Ok(output.stdout.trim_ascii().ends_with(b"1970\""))
 }
 

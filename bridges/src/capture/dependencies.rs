@@ -133,7 +133,8 @@ impl DynamicLinker {
     /// Fails if `program` would not start for lack of a library.
     pub(super) fn check(&self, program: &Path) -> Result<()> {
         let listing = output_of(&self.0, [Path::new("--list"), program])?;
-        // The status does not tell: the linker also fails for a script, which is fine.
+        // The status does not tell: the linker also fails for a script, which is fine. So its words
+        // must. They are never translated, since `output_of` clears the environment.
         let complaint = show(listing.stderr.trim_ascii());
         if complaint.contains("cannot open shared object file") {
             return Err(Error::new(complaint).hint(

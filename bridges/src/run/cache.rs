@@ -10,8 +10,9 @@
 //! and so is every answer, the tool would start in the same state and be told the same things, so
 //! it would do the same. Absences are answers too, which is why a new header earlier on the include
 //! path is a miss. A file that the tool never looked up cannot have mattered, which is why changing
-//! one is a hit. A tool that reads the clock or random bytes breaks this argument; a hit then gives
-//! one of the results that the tool could have given.
+//! one is a hit. A tool whose output depends on what the sandbox cannot fix, such as the clock (see
+//! [`crate::sandbox`]), breaks this argument; a hit then gives one of the results that the tool
+//! could have given.
 //!
 //! Only runs with status 0 are saved. A failure may be due to the machine, as when memory runs out,
 //! and must not become permanent.

@@ -5,7 +5,8 @@
 //! UID, under which the mount shows the files that the tool looked up.
 //!
 //! That UID is a hash of the outputs, and not of the sources. So an edit that leaves an object
-//! unchanged, such as one to a comment, still leaves it unchanged here, and no link follows.
+//! unchanged, such as one to a comment, still leaves it unchanged here, and no link follows. The
+//! UID then goes on naming the earlier sources.
 
 use std::collections::BTreeMap;
 

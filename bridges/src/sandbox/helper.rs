@@ -31,7 +31,8 @@ const RESOURCE_LIMITS: [(Resource, u64); 3] = [
     (Resource::RLIMIT_NOFILE, 4096),
 ];
 
-/// The usual umask, which gives outputs the modes 644 and 755.
+/// The usual umask, which gives outputs the modes 644 and 755. `bridges/tracer/` has a copy, which
+/// must stay equal. A change also needs a new `SANDBOX_VERSION`.
 const UMASK: libc::mode_t = 0o022;
 
 /// The hint for a sandbox that cannot be set up.

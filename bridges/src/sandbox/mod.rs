@@ -7,10 +7,10 @@
 //!
 //! - The *server* owns the repository and serves the FUSE filesystem from which every sandbox takes
 //!   its files. Its side is this file, `helper_handle.rs` and `supervise.rs`.
-//! - The *helper* (`helper.rs`) is the server's own program, started once with [`HELPER_FLAG`]. It
-//!   exists because a process with several threads can neither enter a new user namespace nor
-//!   safely fork. It mounts the FUSE filesystem, leaves the host's files behind, and gives up the
-//!   privileges that no tool may have.
+//! - The *helper* (`helper.rs`) is the server's own program, started with [`HELPER_FLAG`] for the
+//!   first run, and again if it dies. It exists because a process with several threads can neither
+//!   enter a new user namespace nor safely fork. It mounts the FUSE filesystem, leaves the host's
+//!   files behind, and gives up the privileges that no tool may have.
 //! - An *init* (`init.rs`) is forked from the helper for each run, as the first process of a new
 //!   PID namespace. It makes the remaining namespaces, assembles the root directory (`mounts.rs`),
 //!   starts the tool (`launch.rs`) and reports how the tool ended. No init is used twice.
@@ -26,8 +26,9 @@
 //!
 //! The tool cannot undo any of this. It is not root in its user namespace and the capability
 //! bounding set is empty, so it has no capability after `exec`. It runs under `chroot`, where the
-//! kernel refuses a new user namespace, so it cannot gain one that way either. What it can still
-//! read is the clock, random bytes, the kernel's version and the processor's features.
+//! kernel refuses a new user namespace, so it cannot gain one that way either. It can still learn
+//! some things that no key covers, such as the clock, random bytes, the kernel's version, the
+//! processor's features and number of cores, inode numbers and its own mount table.
 //!
 //! # Every use of an input is observed
 //!
@@ -94,9 +95,11 @@ pub(crate) const SANDBOX_VERSION: u64 = 1;
 /// The name of the user that every tool runs as, and of that user's group.
 pub(crate) const USER: &str = "builder";
 /// The number of that user and of that group. It is the usual one for a first ordinary user, and
-/// must not be 0, since root would keep its capabilities across `exec`.
+/// must not be 0, since root would keep its capabilities across `exec`. `bridges/tracer/` has a
+/// copy, which must stay equal. A change also needs a new `SANDBOX_VERSION`.
 pub(crate) const USER_ID: u32 = 1000;
-/// The host name that every tool sees.
+/// The host name that every tool sees. `bridges/tracer/` has a copy, which must stay equal. A
+/// change also needs a new `SANDBOX_VERSION`.
 pub(crate) const HOST: &str = "vesta";
 
 /// The time slice of a thread that answers a tool's lookups. The tool stands still while that

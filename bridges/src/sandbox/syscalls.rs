@@ -18,7 +18,8 @@ use nix::sys::socket::{
 };
 use nix::unistd::Pid;
 
-/// How many descriptors a message can carry. The most that any has is a tool's three streams.
+/// How many descriptors a message can carry. The most that any has is a tool's three streams, so
+/// there is one to spare.
 const MAX_FDS: usize = 4;
 
 /// The size of an init's stack. Init does not recurse, so this is a generous round figure. It must

@@ -12,6 +12,9 @@ use vesta_evaluator::builtin_names;
 use super::support::{CommandResult, evaluation_options};
 use crate::connection::{ClientConnection, Exit};
 
+/// What the checker calls a type that it knows nothing of.
+const UNKNOWN_TYPE: &str = "ANY";
+
 pub(super) fn run(
     invocation: &Invocation,
     client: &ClientConnection,
@@ -42,7 +45,7 @@ pub(super) fn run(
     } else if args.with_type {
         // Where the checker knows nothing, the value itself still tells something.
         let type_name = match checked_type.as_deref() {
-            None | Some("ANY") => value.type_name(),
+            None | Some(UNKNOWN_TYPE) => value.type_name(),
             Some(name) => name,
         };
         let text = value.to_model_text(store, false)?;

@@ -1,8 +1,9 @@
 //! The commands, one file each.
 //!
 //! A command turns its arguments into one call of `vesta_engine`, and prints what that returns. It
-//! does no work of its own, and uses no other command. To add one, declare it in `arguments`, give
-//! it a file here, and add a line to [`dispatch`].
+//! uses no other command. Only those that mostly carry bytes to and from the client do more here:
+//! `uid` and `transfer` stream through the store, and `shell` relays a terminal. To add one,
+//! declare it in `arguments`, give it a file here, and add a line to [`dispatch`].
 
 mod advance;
 mod branch;

@@ -85,7 +85,11 @@ fn relay(client: &ClientConnection, mut console: &File, label: &str, command: &[
         "this is the sandbox of `{label}`; {RUN_COMMAND} runs that, and nothing written here is \
          kept"
     ));
-    let mut to_type = first_line(client, command);
+    // Without a terminal the input is a script, and must not be added to.
+    let mut to_type = None;
+    if client.terminal.window.is_some() {
+        to_type = Some(first_line(command));
+    }
     std::thread::scope(|scope| {
         scope.spawn(move || {
             let _ = client.read_keys(|keys| console.write_all(keys).doing("write to the shell"));
@@ -107,14 +111,12 @@ fn relay(client: &ClientConnection, mut console: &File, label: &str, command: &[
 }
 
 /// What to type at the first prompt, so that the user need only press Enter to run the command.
-fn first_line<'a>(client: &ClientConnection, command: &'a [u8]) -> Option<&'a [u8]> {
-    // Without a terminal, the input is a script, and must not be added to.
-    client.terminal.window?;
+fn first_line(command: &[u8]) -> &[u8] {
     // A terminal would act on control characters, and not pass them on.
     let has_no_controls = show(command).as_bytes() == command;
     if has_no_controls && command.len() <= MAX_TYPED_BYTES {
-        Some(command)
+        command
     } else {
-        Some(RUN_COMMAND.as_bytes())
+        RUN_COMMAND.as_bytes()
     }
 }

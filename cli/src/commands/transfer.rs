@@ -86,12 +86,12 @@ fn report(client: &ClientConnection, done: &Transferred, verb: &str, destination
     ));
 }
 
-/// Has `play` play one side of an exchange, whose output goes to the client in frames of `tag`.
+/// Gives `run_side` an exchange whose output goes to the client in frames of `tag`.
 fn exchange(
     invocation: &Invocation,
     client: &ClientConnection,
     tag: Tag,
-    play: impl FnOnce(Exchange) -> Result<Transferred>,
+    run_side: impl FnOnce(Exchange) -> Result<Transferred>,
 ) -> Result<Transferred> {
     let mut input = Incoming {
         client,
@@ -114,7 +114,7 @@ fn exchange(
             client.progress(objects, objects + 1, &size(bytes));
         }
     };
-    play(Exchange::new(
+    run_side(Exchange::new(
         invocation.store(),
         &mut input,
         &mut output,

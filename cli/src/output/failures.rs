@@ -68,7 +68,9 @@ pub(crate) fn report_failed_evaluation(
         .map(|failure| reporter.failure(failure))
         .collect();
 
-    // A report names a file of a version by its path in the mount, even if there is no mount.
+    // A report names a file of a version by its path in the mount, even if there is no mount. Such
+    // a path can also be in a tool's output, so only the finished text shows whether the user will
+    // see one.
     let engine = invocation.engine();
     let mount = format!("{}/", engine.mounts().usual_point().display());
     if engine.mounts().points().is_empty() && reports.iter().any(|report| report.contains(&mount)) {

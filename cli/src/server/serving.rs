@@ -1,8 +1,8 @@
 //! Takes connections, each on a thread of its own, until the server is stopped or replaced.
 //!
-//! A server ends in one of three ways. `vesta stop` cancels the running commands. A client that
-//! expects another build of the server lets them finish, and then starts its own. And a server
-//! whose repository is deleted ends by itself.
+//! A server ends in one of four ways. `vesta stop` cancels the running commands. A client that
+//! expects another build of the server lets them finish, and then starts its own. The same happens
+//! after the database has failed a write. And a server whose repository is deleted ends by itself.
 
 use std::io;
 use std::os::unix::fs::MetadataExt;

@@ -121,7 +121,9 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
         .fetching_files()
         .evaluate(options)?;
     let record = BuildRecord::save(invocation.store, &input, &evaluated.session);
-    evaluated.value(&input.sources)?;
+    if evaluated.result.is_err() {
+        return Err(evaluated.failure(&input.sources).into());
+    }
 
     let results = evaluated.session.tests().into_iter();
     let cases = results.map(|result| case_of(result, &record.tools, &reporter));
@@ -134,7 +136,8 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
 
 /// Joins a test's result with the record of its tool, if that ran in this build.
 fn case_of(result: TestResult, tools: &[ToolRecord], reporter: &Reporter) -> TestCase {
-    // The tools that built the test have the same target, but only the test itself may fail.
+    // The tools that built the test have the same target, but only the test's own tool is
+    // unchecked.
     let run = tools
         .iter()
         .rfind(|tool| tool.is_unchecked && tool.target == result.name);

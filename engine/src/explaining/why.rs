@@ -31,6 +31,7 @@ fn ran_for(tool: &ToolRecord, target: &str) -> bool {
     // With slashes around both, only whole names match: `a.c` is not found in `extra.c`.
     let wanted = format!("/{target}/");
     let has_target = |path: &str| format!("/{path}/").contains(&wanted);
+    // A step of the trail is a model and a definition in it: `build.ves: debug/hello`.
     let mut definitions = tool.trail.iter().flat_map(|step| step.split(": "));
     let mut arguments = tool.command.iter().skip(1);
     has_target(&tool.target)

@@ -16,6 +16,7 @@ pub struct MergeReport {
     pub outcome: MergeOutcome,
 }
 
+/// A merge either changes the directory or does not, so this can gain fields but no variant.
 pub enum MergeOutcome {
     /// The directory had all of that version's changes already.
     UpToDate,

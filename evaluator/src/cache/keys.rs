@@ -158,7 +158,8 @@ impl FunctionBody {
     }
 }
 
-/// Puts a call's inputs in one list: the dynamic scope, the kept scope, and then the formals.
+/// Puts a call's inputs in one list: the dynamic scope, the kept scope, and then the formals. That
+/// is the order of [`DYNAMIC_SCOPE`], [`KEPT_SCOPE`] and [`FIRST_FORMAL`].
 fn flatten(inputs: CallInputs, kept: Binding) -> Vec<Thunk> {
     let scopes = [
         Thunk::ready(Value::Binding(inputs.dynamic)),

@@ -37,8 +37,7 @@
 //!
 //! 1. **The key covers whatever is not watched.** `keys.rs` says how each kind of key does so.
 //! 2. **Nothing is learned about an input without being logged.** A watcher logs an answer before
-//!    it returns it, and whatever the answer leaves open is watched in turn. The one way round the
-//!    watchers is the input guess, on which no value depends.
+//!    it returns it, and whatever the answer leaves open is watched in turn. The input guess goes round the watchers, but no value depends on it. A closure's code, and what a function of another model keeps, are not watched either, since the logged signature and origin cover them.
 //! 3. **An entry is consistent whenever it is written.** By (2), all that a part of the result
 //!    depends on is in the inputs' log before the part is in the result's log. [`Call::write`]
 //!    reads the result's log first, so it cannot take a part without that part's dependencies,

@@ -66,6 +66,7 @@ impl CallRequest {
             let call = calls.begin(self, recorder.clone(), None);
             let watched: Vec<Thunk> = recorder.watch_items(&inputs);
             let value = evaluate(cx, &watched, Some(call.clone()))?;
+            // A watcher that is kept would keep its call from becoming unreachable.
             drop(watched);
             return call.watch_result(cx, value);
         };

@@ -181,7 +181,8 @@ pub(super) fn quote_code(env: &TypeEnv, span: Span, max_bytes: usize) -> Option<
     Some(format!("`{code}`"))
 }
 
-/// What a message calls the part of `subject` that `path` leads to.
+/// What a message calls the part of `subject` that `path` leads to. A subject with a space in it is
+/// a phrase, such as "the result", and any other is a name.
 fn name_of_part(subject: &str, path: &str) -> String {
     let is_name = !subject.is_empty() && !subject.contains(' ');
     if is_name {

@@ -39,9 +39,11 @@ pub enum FailureKind {
     /// A fault in a model, a call of `error`, or a tool that failed.
     #[default]
     Model,
-    /// A limit of size or depth was passed. Going on would meet it again without end.
+    /// A recursion is too deep, or a value has too many levels or parts. Going on would meet that
+    /// again without end, so it ends even a build that keeps going.
     LimitExceeded,
-    /// The repository or the machine failed, with an error of this kind.
+    /// It came from an error of the store, of this kind. `Other` includes some faults of a model,
+    /// such as an import that does not exist.
     System(ErrorKind),
 }
 
@@ -126,7 +128,7 @@ impl Failure {
     /// The failure's message and hint, without its site in the model.
     ///
     /// A [`vesta_store::Error`] carries its kind in its hint. So a failure that was made from one
-    /// gives back an error of the same kind.
+    /// gives back an error of the same kind, unless its hint has been replaced.
     pub fn to_error(&self) -> vesta_store::Error {
         vesta_store::Error {
             message: self.0.message.clone(),

@@ -179,7 +179,8 @@ impl Cx {
     }
 
     /// Runs `blocked`, which waits for something, with the thread paused so that others take over
-    /// its work and its slot. Every wait that may be long must go through here.
+    /// its work and its slot. Every wait that may be long must go through here, except the wait for
+    /// a slot, which pauses by itself.
     pub(crate) fn wait<T>(&self, blocked: impl FnOnce() -> T) -> T {
         self.session.scheduler.pause(self);
         let result = blocked();

@@ -269,11 +269,13 @@ fn written_type(form: Form, parts: List) -> Value {
 /// expression's code and from the inputs that it is evaluated with.
 fn seal(cx: &Cx, value: &Expr, wanted: &Expr, sealing: &Sealing, env: &Env) -> Eval<Value> {
     let inputs = match env.frame.caller {
-        // At the top level the model's UID covers all the inputs, so none need be evaluated.
+        // At the top level the model's UID covers all the inputs, so none need be evaluated. It
+        // goes under the empty name, which no input has.
         None => {
             let uid = env.frame.model.uid;
             Binding::record(uid.map(|uid| ("".into(), Thunk::ready(Value::text(uid.to_string())))))
         }
+        // `SOURCES` counts among the inputs of all code, but would make any edit a new type.
         Some(_) => env
             .whole_scope()
             .only(sealing.inputs.clone())

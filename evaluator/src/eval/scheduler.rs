@@ -7,8 +7,8 @@
 //! its unfinished groups. If more tools could be running, a *helper* thread starts on the newest
 //! group. It soon blocks on a tool of its own, which starts the next helper, and so on.
 //!
-//! A tool needs one of `-j` *slots* to run on this machine. A thread is *paused* while it does not
-//! evaluate: while it waits for something, and while its tool runs.
+//! A tool needs one of `-j` *slots* to run on this machine. A thread is *paused* while it waits for
+//! something, and while its tool runs, even when it evaluates what that tool looks up.
 //!
 //! # Why it cannot deadlock
 //!
@@ -21,7 +21,7 @@
 //! 3. **A thread waits for a lazy value only if the value that it is computing needs that one.** A
 //!    helper takes a task only when it has no other, and never while it is blocked. So threads that
 //!    wait for one another in a circle are a value that needs itself, which
-//!    [`cycles`](super::cycles) turns into a failure.
+//!    [`cycles`](super::cycles) turns into a failure. The exception is a speculation, such as a cache lookup, which may wait for a value that nothing needs. It gives up if that closes a circle.
 //!
 //! # How many threads
 //!
@@ -35,8 +35,9 @@
 //! with fewer than `jobs` helpers may go on to `16 * jobs + 128` threads. The difference is enough
 //! for at least twelve such groups, one inside another, to fill all the slots in their turn.
 //!
-//! Both limits are round figures. By (1), one that is too low only costs parallelism. One that is
-//! too high costs a stack for each thread that does nothing.
+//! Both limits are round figures, and grow by the number of remote jobs. By (1), one that is too
+//! low only costs parallelism. One that is too high costs a stack for each thread that does
+//! nothing.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -295,18 +296,20 @@ impl Scheduler {
         state: &mut SchedulerState,
         other_threads: usize,
     ) -> Option<Arc<TaskGroup>> {
-        let evaluating = other_threads - state.paused;
         // One tool more than can run may stand ready, so that a freed slot is filled at once.
         let needs_tools = state.slots_held + state.slots_wanted <= self.jobs;
-        let group = state.newest_group()?;
+        let group = state.newest_group()?.clone();
         let limit = if group.helpers.load(Relaxed) < self.jobs {
             RESERVE_LIMIT
         } else {
             USUAL_LIMIT
         };
         let max_threads = limit.per_job * self.jobs + limit.extra + self.remote_jobs;
-        if needs_tools && evaluating < MAX_EVALUATING && other_threads < max_threads {
-            Some(group.clone())
+        if needs_tools
+            && other_threads - state.paused < MAX_EVALUATING
+            && other_threads < max_threads
+        {
+            Some(group)
         } else {
             None
         }

@@ -91,7 +91,8 @@ impl<'a> RunCall<'a> {
 
     fn tool_record(&self, job: &Job, started: Duration, result: Option<&ToolResult>) -> ToolRecord {
         let arguments = self.arguments;
-        // A tool is over when it gives its slot up, though its outputs are stored after that.
+        // A tool is over when it gives its slot up, though its outputs are stored after that. One
+        // that failed keeps its slot, and one that ran elsewhere had none, so those end now.
         let ended = match job.released {
             Some(released) if released > started => released,
             _ => self.cx.session().began.elapsed(),

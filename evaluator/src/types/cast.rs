@@ -37,7 +37,8 @@ pub(crate) struct Blame {
     pub(super) direction: CastDirection,
 }
 
-/// Which way a value crosses the boundary of the binding whose `AS` made its opaque types.
+/// Which way a value crosses the boundary of the binding whose `AS` made its opaque types. It
+/// matters only for a `Type::Sealing`. Every cast starts outward, and `for_input` reverses it.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum CastDirection {
     /// It leaves the binding, as a member or a result, and is to be sealed.

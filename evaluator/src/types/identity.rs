@@ -111,7 +111,7 @@ fn hash_function(cx: &Cx, hash: &mut Fingerprint, function: &Function, depth: us
         Function::Closure(closure) => {
             hash.digest(closure.signature.code);
             if depth < MAX_DEPTH {
-                // Every closure keeps SOURCES, whether it uses it or not.
+                // Every function that a model writes keeps SOURCES, whether it uses it or not.
                 let sources = Arc::new(["SOURCES".into()].into());
                 let kept = Value::Binding(closure.kept.clone().without(sources));
                 hash_value(cx, hash, &kept, depth + FUNCTION_COST)?;

@@ -126,8 +126,8 @@ impl LayeredBinding {
         if unindexed >= MIN_LISTED_LAYERS {
             let questions = self.questions.fetch_add(unindexed, Relaxed);
             if questions > MAX_QUESTIONS && self.full_index.get().is_none() {
-                // This is not `get_or_init`, which would block other threads behind the scheduler's
-                // back. If two threads build the index, either one will do.
+                // This is not `get_or_init`, which would block other threads without pausing them
+                // or freeing their slots. If two threads build the index, either one will do.
                 let _ = self.full_index.set(self.index_all(cx)?);
             }
         }

@@ -70,6 +70,7 @@ pub(in crate::remote) fn download_blobs(
         stored.insert(address, writer.finish()?);
     }
 
+    // The empty blob is among them, and was not fetched.
     let fetched = stored.len() as u64 - 1;
     connection.status.files_fetched.fetch_add(fetched, Relaxed);
     for (address, blob) in &stored {
