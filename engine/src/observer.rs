@@ -38,6 +38,11 @@ pub enum Notice<'a> {
         output: &'a ToolOutput,
         reporter: &'a Reporter<'a>,
     },
+    /// A model has a fault that makes this work fail. The work goes on to the other models first.
+    Fault {
+        failure: &'a Failure,
+        reporter: &'a Reporter<'a>,
+    },
     /// A model has a fault that does not stand in the way of this work.
     HarmlessFault {
         failure: &'a Failure,
@@ -54,6 +59,7 @@ impl fmt::Display for Notice<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Notice::ToolOutput { output, reporter } => f.write_str(&reporter.warning(output)),
+            Notice::Fault { failure, reporter } => f.write_str(&reporter.failure(failure)),
             Notice::HarmlessFault { failure, reporter } => f.write_str(&reporter.harmless(failure)),
             Notice::Repairing(damage) => {
                 write!(

@@ -25,9 +25,6 @@ pub(super) fn run(
     let report = format(invocation, paths, mode)?;
 
     let reporter = report.sources.reporter(invocation);
-    for failure in &report.failures {
-        client.say(reporter.failure(failure));
-    }
     let changed: Vec<_> = report.changed.iter().map(|path| show_path(path)).collect();
     let needs_formatting = check && !changed.is_empty();
     let is_ok = report.failures.is_empty() && !needs_formatting;

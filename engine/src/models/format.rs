@@ -10,7 +10,7 @@ use vesta_store::{Context, Result};
 
 use super::files::{model_files, replace_contents};
 use crate::input::working_directory;
-use crate::{Invocation, Sources};
+use crate::{Invocation, Notice, Sources};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum FormatMode {
@@ -24,7 +24,8 @@ pub enum FormatMode {
 pub struct FormatReport {
     /// The files that changed or would change, as seen from the user's directory.
     pub changed: Vec<PathBuf>,
-    /// Why some files could not be formatted. Those are left alone.
+    /// Why some files could not be formatted. Those are left alone. The observer has had a notice
+    /// of each.
     pub failures: Vec<Failure>,
     /// For putting the failures into words.
     pub sources: Sources,
@@ -37,6 +38,7 @@ pub fn format(
     mode: FormatMode,
 ) -> Result<FormatReport> {
     let mut report = FormatReport::default();
+    let reporter = &report.sources.reporter(invocation);
     for path in find_models(invocation, paths)? {
         let old = Resolver::read_file(&path)?;
         let name = invocation.user.relative(&path);
@@ -47,6 +49,11 @@ pub fn format(
         let new = match lay_out(place, &old) {
             Ok(text) => encode_like(&old, &text),
             Err(failure) => {
+                // It is told at once, since a later file that cannot be read ends the work.
+                invocation.observer.notice(Notice::Fault {
+                    failure: &failure,
+                    reporter,
+                });
                 report.failures.push(failure);
                 continue;
             }

@@ -199,3 +199,12 @@ fn the_repl_evaluates_in_a_models_scope_and_shows_types() {
         "INT\n(8, \"a\") : TUPLE(INT, TEXT)\nPROC(n: INT) -> INT\n8 : INT"
     );
 }
+
+#[test]
+fn fmt_reports_a_syntax_error_though_a_later_file_is_missing() {
+    let world = World::empty();
+    world.write("a.ves", "((");
+    world
+        .vesta("fmt a.ves z.ves")
+        .fails(&["a.ves:1:", "z.ves", "No such file"]);
+}
