@@ -38,6 +38,7 @@ pub enum ErrorKind {
     Other,
 }
 
+// Do not reword these two. `kind` compares them, and they are sent between releases.
 const DAMAGED_HINT: &str = "`vesta verify` finds all damage, and repairs what it can";
 const DISK_FULL_HINT: &str = "free some space on that disk, as `vesta weed --max-size 0` does on \
     the repository's; then run the command again";

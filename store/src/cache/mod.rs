@@ -27,9 +27,10 @@
 //! no other record. So weeding, a crash or a race between two writers can cause a miss, but never a
 //! wrong hit.
 //!
-//! **A lookup's cost does not grow with history.** However many answers a question has had, the
-//! present answer leads to one key. Only forks are tried without knowing that they will match, and
-//! their number on one path is bounded.
+//! **A lookup's cost does not grow with the number of answers.** However many answers a question
+//! has had, the present answer leads to one key. Only forks are tried without knowing that they
+//! will match. They nest to a bounded depth, but a record may have one at each observation, and a
+//! miss tries each that it passed.
 //!
 //! [`entry`] has the types, and [`record`] the stored form. [`saving`] adds an entry to a tree and
 //! [`lookup`] finds one, both in any [`CacheBackend`]. [`local`] is the backend that uses the

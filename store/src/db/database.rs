@@ -150,7 +150,7 @@ impl Database {
         })
     }
 
-    /// Rewrites the sorted files. Only this gives the space of deleted rows back to the disk.
+    /// Rewrites the sorted files. This gives the space of deleted rows back at once.
     pub(crate) fn compact(&self) {
         let unbounded = None::<&[u8]>;
         self.rocks

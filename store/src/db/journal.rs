@@ -12,7 +12,7 @@
 //! which is harmless. After that moment, the next opening finds the frame. So a version is whole or
 //! absent, and one that was acknowledged is never absent.
 //!
-//! **The database has exactly the frames before its *applied length*.** That length is written in
+//! **The database has at least the frames before its *applied length*.** That length is written in
 //! the same batch as the rows of a frame, so the two are kept or lost together. Opening the
 //! repository replays the frames after it. Applying a frame twice changes nothing, so a salvage
 //! simply drops the length, and the whole journal is replayed.

@@ -58,7 +58,7 @@ impl Store {
     pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
         let mut count = 0;
         let mut bytes = 0;
-        table.id().opaque().for_each(self, |row| {
+        table.id().untyped().for_each(self, |row| {
             count += 1;
             bytes += (row.key_bytes().len() + row.value_bytes().len()) as u64;
             Ok(())

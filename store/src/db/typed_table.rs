@@ -139,12 +139,12 @@ impl CacheTable {
 }
 
 /// The value type of a table whose values the code at hand cannot read or write.
-pub(crate) enum Opaque {}
+pub(crate) enum Unknown {}
 
 impl TableId {
     /// A view of the table for code that only counts or deletes rows, whatever their types. That is
     /// how the store weeds the tables that other crates declare.
-    pub(crate) fn opaque(self) -> TypedTable<[u8], Opaque> {
+    pub(crate) fn untyped(self) -> TypedTable<[u8], Unknown> {
         TypedTable::new(self)
     }
 }

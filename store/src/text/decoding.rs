@@ -66,6 +66,7 @@ impl TextEncoding {
 
 fn utf8_characters(bytes: &[u8]) -> impl Iterator<Item = Option<char>> {
     bytes.utf8_chunks().flat_map(|chunk| {
+        // A whole stretch of invalid bytes becomes one `None`.
         let invalid: &[Option<char>] = match chunk.invalid() {
             [] => &[],
             _ => &[None],

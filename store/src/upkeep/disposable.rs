@@ -103,7 +103,7 @@ impl Store {
             self.list_table(cache, &mut records, |row| held_nodes(row.value_bytes()))?;
         }
         for table in [TableId::LastRuns, TableId::Builds] {
-            self.list_table(table.opaque(), &mut records, |_| Some(Vec::new()))?;
+            self.list_table(table.untyped(), &mut records, |_| Some(Vec::new()))?;
         }
         self.list_table(SNAPSHOTS, &mut records, |row| {
             Some(vec![Node::Directory(row.key()?)])

@@ -178,7 +178,9 @@ impl<'a> Inspection<'a> {
                         }
                     }
                 }
-                // Versions and written contents are checked for their own sake.
+                // Versions and written contents are checked for their own sake. A reserved UID has
+                // no contents, and one for a compile's sources is derived, which no model can
+                // import.
                 Some(_) => {}
             }
         }

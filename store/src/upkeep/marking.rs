@@ -161,7 +161,9 @@ impl<'a> Marks<'a> {
                         }
                     }
                 }
-                // Versions and written contents are marked for their own sake.
+                // Versions and written contents are marked for their own sake. A reserved UID has
+                // no contents, and one for a compile's sources is derived, which no model can
+                // import.
                 Some(_) => {}
             }
         }

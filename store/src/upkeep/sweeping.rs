@@ -1,8 +1,9 @@
 //! The second half of weeding: deleting what is not marked.
 //!
 //! Whatever names something is deleted before the thing that it names, so that a crash at any point
-//! leaves nothing dangling. First go the disposable records and the rows that only describe other
-//! things, then the UIDs of models, then the other UIDs, then objects' records, and last the files.
+//! leaves no row of a table dangling. First go the disposable records and the rows that only
+//! describe other things, then the UIDs of models, then the other UIDs, then objects' records, and
+//! last the files.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -32,6 +33,8 @@ impl DeadUids {
         let mut live_models = Vec::new();
         UIDS.for_each(store, |row| {
             let bound = row.value()?;
+            // Only damage gives a key that is no UID. Nothing can look such a row up, so it is
+            // harmless.
             let Some(uid) = row.key() else {
                 return Ok(());
             };
@@ -103,7 +106,7 @@ impl Store {
             vanished.contains(row.key())
         })?;
         // The store cannot read a resolution to see which models it names. So if any goes, all do.
-        self.select_rows(TableId::Resolutions.opaque(), &mut dead_rows, |_| {
+        self.select_rows(TableId::Resolutions.untyped(), &mut dead_rows, |_| {
             !dead_uids.models.is_empty()
         })?;
         self.select_rows(DERIVED_NAMES, &mut dead_rows, |row| match row.value() {

@@ -49,7 +49,7 @@ impl Store {
         self.set_damaged_objects_aside(&mut report)?;
         for table in TableId::ALL {
             // The database checks each row as it reads it.
-            table.opaque().for_each(self, |_| Ok(()))?;
+            table.untyped().for_each(self, |_| Ok(()))?;
         }
         let permanent = self.complete_journal()?;
         let is_version = |record: &&JournalRecord| matches!(record, JournalRecord::Version(_));

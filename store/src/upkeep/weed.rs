@@ -20,13 +20,16 @@
 //! permanent only grows, and it is marked again behind the gate. A version that is committed later
 //! still is made of objects that its command holds.
 //!
-//! **A crash leaves no record that names a missing object.** Records are deleted before objects,
-//! and the database keeps a prefix of its writes. Large files are deleted only once the deletion of
-//! their records is on disk. What a crash leaves over is mere garbage, for the next weeding.
+//! **A crash leaves no row of a table that names a missing object.** Rows are deleted before
+//! objects, and the database keeps a prefix of its writes. Large files are deleted only once the
+//! deletion of their records is on disk. What a crash leaves over is mere garbage, for the next
+//! weeding. Objects go in no useful order, so that garbage may be a directory whose entries are
+//! gone: that a directory is stored does not prove that all below it is.
 //!
-//! **Damage never makes it delete more.** What lies below a damaged directory is unknown. So if
-//! something permanent leads to damage, weeding fails before it has deleted anything. A disposable
-//! record that leads to damage is simply not kept.
+//! **Damage never costs anything permanent.** What lies below a damaged directory is unknown. So if
+//! something permanent leads to one, or to a damaged record of a UID, weeding fails before it has
+//! deleted anything. A disposable record that leads to damage is simply not kept. Below a held
+//! directory that cannot be read in full, only what is marked for another reason stays.
 
 use std::time::Duration;
 

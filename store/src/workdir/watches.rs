@@ -101,7 +101,10 @@ impl Watches {
         bases: &[Digest],
         snapshot: impl FnOnce(Option<&Watch>) -> T,
     ) -> T {
-        let (Some(slot), Ok(metadata)) = (self.make_most_recent(top), top.metadata()) else {
+        let Some(slot) = self.make_most_recent(top) else {
+            return snapshot(None);
+        };
+        let Ok(metadata) = top.metadata() else {
             return snapshot(None);
         };
         let mut watch = slot.lock();
