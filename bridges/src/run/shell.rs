@@ -1,8 +1,9 @@
 //! `vesta shell`: an interactive shell in the sandbox of a tool that failed.
 //!
 //! A tool's inputs are lazy values, which exist only while a build is evaluating. So the build is
-//! run again with [`Shell`] as its tools. When the same command fails again, a shell starts with
-//! that tool's `tools`, variables and `/build`, and when the shell exits the build is ended.
+//! run again with [`Shell`] as its implementation of [`Tools`]. When the same command fails again,
+//! a shell starts with that tool's root directory, variables and `/build`, and when the shell exits
+//! the build is ended.
 
 use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
@@ -38,10 +39,10 @@ pub struct ShellRequest {
     pub on_start: Box<dyn FnOnce(Vec<u8>) + Send>,
 }
 
-/// The tools of a build that is run in order to open a shell.
+/// Runs the tools of a build whose purpose is to open a shell.
 pub struct Shell {
     runner: Arc<ToolRunner>,
-    /// The ordinary tools, to which every call goes first.
+    /// The ordinary implementation, to which every call goes first.
     tools: Arc<dyn Tools>,
     /// Taken when the shell starts, so that only one ever does.
     request: Mutex<Option<ShellRequest>>,
@@ -125,6 +126,8 @@ impl Tools for Shell {
         Err(job.end_build().into())
     }
 
+    /// It differs from that of ordinary builds, so no entry of the function cache can skip the
+    /// tool.
     fn fingerprint(&self) -> Digest {
         Fingerprint::new("shell").finish()
     }

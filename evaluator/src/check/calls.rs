@@ -274,6 +274,8 @@ impl Checker<'_> {
             return Ty::any();
         };
         let wanted = self.instantiate(result, &inputs.names);
+        // A result that is a type, or has types as members, must be the same for equal calls. So
+        // those two get an identity from the inputs below, and any other result is new each time.
         let computes_type = match wanted.kind(self) {
             TyKind::Simple(Form::Type) => true,
             TyKind::Interface(_) => false,
@@ -302,6 +304,7 @@ impl Checker<'_> {
         id: ValueId,
         caller: Option<&TypeEnv>,
     ) -> Ty {
+        // The parser wraps the body of a function that declares its result in an `AS`.
         let ExprKind::As(body, ..) = &lambda.body.kind else {
             return Ty::any();
         };

@@ -86,8 +86,8 @@ fn find_target(cx: &Cx, goal: &Goal, whole: Value) -> Eval<FoundTarget> {
         names.push(name.to_string());
         found.path = names.join("/");
         cx.target.replace(found.path.as_str().into());
-        let user = format!("the target {}", found.path);
-        let binding = found.value.force(cx)?.to_binding(&user)?;
+        let needed_by = format!("the target {}", found.path);
+        let binding = found.value.force(cx)?.to_binding(&needed_by)?;
         found.value = binding
             .get(cx, &name)?
             .ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;

@@ -1,4 +1,6 @@
-//! Functions that stand for other functions: guards, and those that `curry` makes.
+//! Functions that stand for other functions: guards, and those that `curry` makes. A *guard* checks
+//! the actuals and the result of each call against a `PROC` type. `cast.rs` does that checking, and
+//! its [`Blame`] says whose fault a mismatch is.
 //!
 //! A wrapper is an ordinary closure, so calls and the function cache need no special case for it.
 //! It keeps what it wraps under names that no model can write. Its body is a [`Wrapper`] in place
@@ -86,6 +88,8 @@ impl Wrapper {
                 kind: ExprKind::Wrapper(self),
                 span,
             }),
+            // These are the names that the text uses, and there is no text. The closure is given
+            // its values directly, below.
             kept: Arc::default(),
             annotations: None,
         };

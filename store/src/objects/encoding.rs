@@ -21,13 +21,15 @@
 //!    [`content_size`], at the reading and checking of objects (`reading.rs` and `tree.rs`), and at
 //!    the copying of objects from another repository (`upkeep/repair.rs`).
 //! 3. Choose it where records are made: in `BlobWriter::finish` or `Store::put_tree`. Note that
-//!    `Store::put_object` takes a stored record that differs from the new one for damage, and
-//!    replaces it.
+//!    `Store::put_object` takes a stored record that differs from the new one for damage, and replaces it. So if one object can have two encodings, make that function keep any record that decodes to the right digest.
 //! 4. If a record needs another object, as a delta needs its base, then weeding must mark that
 //!    object too, and verifying must look for it. Both follow only the entries of directories.
-//! 5. Raise `FORMAT` in `format.rs`, because an older Vesta takes an unknown tag for damage. Go on
-//!    opening format 1. Describe the record in `docs/formats.md`, and pin its bytes in
-//!    `tests/formats.rs`.
+//! 5. Raise `FORMAT` in `format.rs`, because an older Vesta takes an unknown tag for damage.
+//!    `check_or_initialise` there accepts only the current number. Make it accept the older ones
+//!    too, and have it rewrite the `format` file, and sync that, before the first new record is
+//!    written.
+//! 6. Describe the record in `docs/formats.md`, and pin its bytes in `store/src/tests/formats.rs`.
+//!    Keep a repository of the new format in `tests/fixtures/`, beside that of format 1.
 //!
 //! `push` and `pull` send contents and entries, never records, so they need no change.
 

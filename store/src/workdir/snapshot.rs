@@ -69,7 +69,7 @@ impl Store {
     }
 
     /// Takes a snapshot of the canonical path `directory`. `bases` are the directories of the
-    /// versions that it comes from, which bear on what is ignored.
+    /// versions that it comes from, whose files are kept even if an ignore rule matches them.
     pub(super) fn snapshot_against(
         &self,
         directory: &Path,
@@ -151,6 +151,7 @@ impl Store {
 
         let tree = self.put_tree(&entries)?;
         let new_cache = StatCache { tree, files };
+        // If nothing differs, the snapshot that wrote the old cache has given the tree its UID.
         if old_cache.as_ref() != Some(&new_cache) {
             self.name_by_digest(Node::Directory(tree))?;
             STAT_CACHE.put(self, directory, &new_cache)?;

@@ -12,8 +12,9 @@ use vesta_store::{Address, Blob, CacheEntry, Digest, Node, Result, Store};
 
 use crate::remote::cas::address_of_blob;
 
-/// Contents up to this size travel inside the entry. Naming a file in the entry and to the server,
-/// and asking for it later, takes about as many bytes, and a request besides.
+/// Contents up to this size travel inside the entry. To send a file apart costs a request, and its
+/// digests are written three times. That is about this many bytes, so a smaller file is cheaper
+/// inline.
 const MAX_INLINE_BYTES: u64 = 256;
 
 /// Servers store this, so the order of its fields is part of the shared cache's format.
@@ -54,6 +55,7 @@ impl RemoteCacheEntry {
             Node::File(_, blob) if blob.size <= MAX_INLINE_BYTES => {
                 self.inline.push(store.read(blob)?.into());
             }
+            // The empty directory may count as a source here, but the receiver need not have it.
             Node::Directory(digest) if store.tree(digest)?.entries().is_empty() => {
                 self.directories.push(BTreeMap::new());
             }

@@ -101,7 +101,8 @@ fn fetch_from(connection: &Connection, store: &Store, wanted: &[(Blob, Address)]
         Err(RemoteError::Local(error)) => return Err(error),
         Err(RemoteError::Server { .. }) => return Ok(false),
     };
-    // The contents match their addresses, but it was an entry that paired those with blobs.
+    // Each download matches its SHA-256. What the cache entry claimed of its BLAKE3 digest has yet
+    // to be checked.
     for (blob, address) in wanted {
         if stored.get(address) != Some(blob) {
             connection.reject_reply();
