@@ -69,7 +69,7 @@ impl Store {
     }
 
     /// Takes a snapshot of the canonical path `directory`. `bases` are the directories of the
-    /// versions that it comes from, whose files are kept even if an ignore rule matches them.
+    /// versions that it comes from, in which `ignores.rs` looks for forced files.
     pub(super) fn snapshot_against(
         &self,
         directory: &Path,
