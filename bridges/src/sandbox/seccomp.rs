@@ -44,8 +44,8 @@ const SOCKETCALL_32: u32 = if cfg!(target_arch = "x86_64") {
 
 /// The filter. [`program`] turns its labels into the distances that the kernel wants.
 const LISTING: &[Line] = {
+    use JumpTarget::*;
     use Line::*;
-    use Target::*;
     &[
         Load(ARCHITECTURE),
         IfBitSet(IS_64_BIT, Next, Is32Bit),
@@ -75,7 +75,7 @@ const LISTING: &[Line] = {
 
 /// Where a conditional jump leads. Classic BPF can only jump forwards.
 #[derive(Clone, Copy, PartialEq)]
-enum Target {
+enum JumpTarget {
     /// The following instruction.
     Next,
     Is32Bit,
@@ -88,14 +88,14 @@ enum Target {
 #[derive(Clone, Copy, PartialEq)]
 enum Line {
     /// Names the next instruction, and is none itself.
-    Label(Target),
+    Label(JumpTarget),
     /// Loads the register from this offset in `seccomp_data`.
     Load(u32),
     And(u32),
     /// Jumps to the first target if the register has this value, and otherwise to the second.
-    IfEqual(u32, Target, Target),
+    IfEqual(u32, JumpTarget, JumpTarget),
     /// Jumps to the first target if the register has this bit, and otherwise to the second.
-    IfBitSet(u32, Target, Target),
+    IfBitSet(u32, JumpTarget, JumpTarget),
     Return(u32),
 }
 
@@ -109,7 +109,8 @@ pub(super) fn program() -> Vec<sock_filter> {
             jf: distance(&LISTING[index + 1..], otherwise),
             k: operand,
         };
-        let statement = |code, operand| instruction(code, operand, Target::Next, Target::Next);
+        let statement =
+            |code, operand| instruction(code, operand, JumpTarget::Next, JumpTarget::Next);
         program.push(match *line {
             Line::Label(_) => continue,
             Line::Load(offset) => statement(BPF_LD | BPF_W | BPF_ABS, offset),
@@ -127,8 +128,8 @@ pub(super) fn program() -> Vec<sock_filter> {
 }
 
 /// How many instructions of `following` a jump must skip in order to reach `target`.
-fn distance(following: &[Line], target: Target) -> u8 {
-    if target == Target::Next {
+fn distance(following: &[Line], target: JumpTarget) -> u8 {
+    if target == JumpTarget::Next {
         return 0;
     }
     let mut skipped = 0;

@@ -1,8 +1,8 @@
 //! Types as they exist while a model is evaluated.
 //!
-//! [`crate::check`] finds what it can before evaluation, but it lets `ANY` stand anywhere. So each
-//! declaration is also enforced on the real value. Types are needed at this stage too because a
-//! model can pass them around, and can ask about them with `CASE` and `by-type`.
+//! [`mod@crate::check`] finds what it can before evaluation, but it lets `ANY` stand anywhere. So
+//! each declaration is also enforced on the real value. Types are needed at this stage too because
+//! a model can pass them around, and can ask about them with `CASE` and `by-type`.
 //!
 //! Nothing here is new to the function cache. A type is a [`Value::Type`]: a tag, and a lazy
 //! payload made of ordinary values. A guarded function is an ordinary closure. The cache therefore

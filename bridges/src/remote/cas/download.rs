@@ -13,7 +13,7 @@ use tonic::{Code, Status};
 use vesta_store::{Address, Blob, Result, Store};
 
 use super::{
-    Batch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
+    BlobBatch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
     from_api_digest, resource_name, to_api_digest,
 };
 use crate::remote::connection::{Connection, rpc};
@@ -46,7 +46,7 @@ pub(in crate::remote) fn download_blobs(
         .filter(|address| **address != empty)
         .partition(|address| address.size > MAX_BATCH_BYTES);
 
-    for Batch { items, bytes } in batches(&small, |address| address.size) {
+    for BlobBatch { items, bytes } in batches(&small, |address| address.size) {
         let request = api::BatchReadBlobsRequest {
             instance_name: connection.instance_name(),
             digests: items.iter().copied().map(to_api_digest).collect(),

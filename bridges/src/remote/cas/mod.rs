@@ -31,14 +31,14 @@ const DIGEST_BYTES: u64 = 100;
 const CHUNK_BYTES: u64 = 1 << 20;
 
 /// Items that fit in one message.
-struct Batch<'a, T> {
+struct BlobBatch<'a, T> {
     items: &'a [T],
     /// About how large that message is.
     bytes: u64,
 }
 
 /// Splits `items` into batches, in order. `size` gives the bytes of contents that an item adds.
-fn batches<T>(mut items: &[T], size: impl Fn(&T) -> u64) -> impl Iterator<Item = Batch<'_, T>> {
+fn batches<T>(mut items: &[T], size: impl Fn(&T) -> u64) -> impl Iterator<Item = BlobBatch<'_, T>> {
     std::iter::from_fn(move || {
         let mut count = 0;
         let mut bytes = 0;
@@ -55,7 +55,7 @@ fn batches<T>(mut items: &[T], size: impl Fn(&T) -> u64) -> impl Iterator<Item =
         }
         let (batch, rest) = items.split_at(count);
         items = rest;
-        Some(Batch {
+        Some(BlobBatch {
             items: batch,
             bytes,
         })

@@ -11,7 +11,7 @@ use tonic::Code;
 use vesta_store::{Address, Blob, Result, Store};
 
 use super::{
-    Batch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
+    BlobBatch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
     from_api_digest, resource_name, to_api_digest,
 };
 use crate::remote::connection::{Connection, rpc};
@@ -70,7 +70,7 @@ pub(in crate::remote) fn upload_missing(
     mut uploads: Vec<Upload>,
 ) -> RemoteResult<()> {
     let mut missing = HashSet::new();
-    for Batch { items, bytes } in batches(&uploads, |_| 0) {
+    for BlobBatch { items, bytes } in batches(&uploads, |_| 0) {
         let digests = items.iter().map(|upload| to_api_digest(upload.address));
         let request = api::FindMissingBlobsRequest {
             instance_name: connection.instance_name(),
@@ -107,8 +107,12 @@ pub(in crate::remote) fn upload_all(
     Ok(())
 }
 
-fn upload_batch(connection: &Connection, store: &Store, batch: Batch<Upload>) -> RemoteResult<()> {
-    let Batch { items, bytes } = batch;
+fn upload_batch(
+    connection: &Connection,
+    store: &Store,
+    batch: BlobBatch<Upload>,
+) -> RemoteResult<()> {
+    let BlobBatch { items, bytes } = batch;
     let mut requests = Vec::new();
     for upload in items {
         requests.push(api::batch_update_blobs_request::Request {
