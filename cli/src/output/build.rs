@@ -4,6 +4,7 @@ use serde_json::{Value as Json, json};
 use vesta::arguments::BuildArgs;
 use vesta_engine::Invocation;
 use vesta_engine::building::{Built, PlainValue};
+use vesta_evaluator::Reporter;
 use vesta_store::text::{show, show_path};
 use vesta_store::{Context, Store};
 
@@ -26,9 +27,11 @@ pub(crate) fn report_build(
             built.fail_with(error);
         }
     }
+    // One reporter serves both forms, since it walks all sources to find a tool's files.
+    let reporter = built.sources.reporter(invocation);
     // The JSON is made only on demand, since it reads files and words each failure.
     let json = if client.wants_json {
-        build_json(invocation, args, &built)
+        build_json(invocation.store(), &reporter, args, &built)
     } else {
         Json::Null
     };
@@ -44,7 +47,6 @@ pub(crate) fn report_build(
         ));
     }
     if let Some(failed) = &built.failure {
-        let reporter = built.sources.reporter(invocation);
         return report_failed_evaluation(invocation, client, failed, &reporter);
     }
     if args.check_reproducible && built.unreproducible.is_empty() {
@@ -53,9 +55,9 @@ pub(crate) fn report_build(
     Exit::success_if(built.unreproducible.is_empty())
 }
 
-fn build_json(invocation: &Invocation, args: &BuildArgs, built: &Built) -> Json {
+fn build_json(store: &Store, reporter: &Reporter, args: &BuildArgs, built: &Built) -> Json {
     let errors = match &built.failure {
-        Some(failed) => failures_json(&built.sources.reporter(invocation), &failed.failures),
+        Some(failed) => failures_json(reporter, &failed.failures),
         None => json!([]),
     };
     let mut json = json!({
@@ -67,7 +69,7 @@ fn build_json(invocation: &Invocation, args: &BuildArgs, built: &Built) -> Json 
         "calls_evaluated": built.counts.calls_evaluated,
         "calls_cached": built.counts.calls_cached,
         "models_parsed": built.counts.models_parsed,
-        "data": values_json(invocation.store(), &built.values),
+        "data": values_json(store, &built.values),
         "errors": errors,
     });
     if args.check_reproducible {
