@@ -24,7 +24,7 @@ const MAX_SHRINK_MILLISECONDS: u32 = 120_000;
 
 /// A runner of `cases` random cases. They are the same each time, so a failure needs no file to
 /// record it.
-fn seeded_runner(cases: u32) -> TestRunner {
+pub(crate) fn seeded_runner(cases: u32) -> TestRunner {
     TestRunner::new(Config {
         cases,
         rng_seed: RngSeed::Fixed(1),

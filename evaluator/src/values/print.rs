@@ -182,9 +182,9 @@ fn is_bare_word(word: &[u8]) -> bool {
 mod tests {
     use proptest::collection::vec;
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::shell_words;
+    use crate::tests::seeded_runner;
 
     #[test]
     fn only_words_that_need_it_are_quoted() {
@@ -193,16 +193,13 @@ mod tests {
         assert_eq!(String::from_utf8(shell_words(&words)).unwrap(), expected);
     }
 
-    proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: RngSeed::Fixed(1),
-            failure_persistence: None,
-            ..ProptestConfig::default()
-        })]
-
-        #[test]
-        fn any_bytes_split_into_the_same_words(words in vec(vec(any::<u8>(), 0..12), 0..4)) {
+    #[test]
+    fn any_bytes_split_into_the_same_words() {
+        let commands = vec(vec(any::<u8>(), 0..12), 0..4);
+        let outcome = seeded_runner(256).run(&commands, |words| {
             prop_assert_eq!(shlex::bytes::split(&shell_words(&words)), Some(words));
-        }
+            Ok(())
+        });
+        outcome.unwrap();
     }
 }
