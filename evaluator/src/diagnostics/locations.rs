@@ -97,6 +97,16 @@ impl<'a> Locations<'a> {
     /// Where to open the file that a tool saw at `path`. That is its source or, if another tool
     /// wrote it, its derived UID in the mounted repository.
     pub(crate) fn locate(&self, path: &[u8], contents: Blob, near: &[&Place]) -> Option<Vec<u8>> {
+        let path = without_steps_up(path);
+        // Most warnings are about a file of the working directory that has kept its path. To find
+        // that one needs no index, which would take longer than a build with no change.
+        if near.is_empty()
+            && let Some((directory, snapshot)) = &self.working_directory
+            && let Ok(Some(node)) = self.store.node_at(*snapshot, path)
+            && node.contents() == Some(contents)
+        {
+            return Some(join_path(directory.as_os_str().as_bytes(), path));
+        }
         if let Some(source) = self.source_of(path, contents, near) {
             return Some(self.path_of(source));
         }
@@ -194,7 +204,7 @@ fn closeness(file: &Place, models: &[&Place]) -> Option<usize> {
 }
 
 /// The stretches of a `line` of a tool's output that may be paths, as in `src/a.c:3:`. Each comes
-/// with that path relative to `/build`.
+/// with that path in its plain form, which is relative to `/build` if it was absolute.
 ///
 /// A stretch ends at a colon. It starts at the start of the line, which allows for spaces in the
 /// path, or else after the last space, as in `In file included from a.h:1`.
@@ -209,8 +219,18 @@ pub(crate) fn mentioned_paths(line: &[u8]) -> impl Iterator<Item = (Range<usize>
     stretches.filter_map(|range| {
         let written = &line[range.clone()];
         let in_build = written.strip_prefix(b"/build/").unwrap_or(written);
-        Some((range, relative_to(b"", in_build)?))
+        let below = without_steps_up(in_build);
+        let steps_up = &in_build[..in_build.len() - below.len()];
+        Some((range, [steps_up, &relative_to(b"", below)?].concat()))
     })
+}
+
+/// Returns `path` without the `../` at its start.
+pub(crate) fn without_steps_up(mut path: &[u8]) -> &[u8] {
+    while let Some(below) = path.strip_prefix(b"../") {
+        path = below;
+    }
+    path
 }
 
 /// Reads as much of a tool's `output` as is shown: all of it, or if it is huge, its start and its

@@ -258,6 +258,15 @@ impl Scheduler {
         }
     }
 
+    /// Runs `work` on a thread that the scheduler did not start, and counts it as a helper meanwhile.
+    pub(crate) fn with_extra_thread<T>(&self, work: impl FnOnce() -> T) -> T {
+        self.state.lock().helpers += 1;
+        let result = work();
+        self.state.lock().helpers -= 1;
+        self.helper_ended.notify_all();
+        result
+    }
+
     /// Returns roughly how many more values are known to be needed, for showing progress.
     pub(crate) fn backlog(&self) -> usize {
         let state = self.state.lock();

@@ -4,6 +4,7 @@
 //! order of the questions in the function cache's entries.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use vesta_store::text::show;
@@ -16,13 +17,27 @@ use crate::eval::env::Caller;
 use crate::eval::session::Caching;
 use crate::syntax::Root;
 use crate::tools::ToolCall;
+use crate::tools::settings::{RunSetting, Variables, path_in_build, set_working_directory};
 use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, Lazy, Value};
 
 /// The names that `Run` takes.
-pub(super) const ARGUMENT_NAMES: [&str; 11] = [
-    "command", "tools", "files", "needs", "env", "stdin", "check", "tools-as", "label", "timeout",
+pub(super) const ARGUMENT_NAMES: [&str; 15] = [
+    "command",
+    "tools",
+    "files",
+    "needs",
+    "env",
+    "stdin",
+    "check",
+    "tools-as",
+    "label",
+    "timeout",
     "stamp",
+    "directory",
+    "stand-ins",
+    "delegate",
+    "hints",
 ];
 
 /// A label that is made from a command is cut to this length, a round figure that leaves space for
@@ -33,8 +48,19 @@ const MAX_LABEL_CHARACTERS: usize = 60;
 /// ordinary model has, and bounds what a deep recursion adds to each record.
 pub(super) const MAX_RECORDED_CALLERS: usize = 32;
 
+/// Finds a hint for a tool that has failed, if it knows one.
+pub(crate) type FailureHints = Arc<dyn Fn(&Cx, &FailedRun) -> Eval<Option<String>> + Send + Sync>;
+
+/// What there is to go by in finding a hint.
+pub(crate) struct FailedRun<'a> {
+    /// The tool's standard output, and then its standard error.
+    pub printed: &'a [u8],
+    /// The paths under `/build` at which the tool found nothing.
+    pub absent: Vec<&'a [u8]>,
+}
+
 /// The actuals of one call of `Run`, evaluated and checked.
-pub(super) struct RunArguments {
+pub(crate) struct RunArguments {
     pub call: ToolCall,
     /// What the tool sees as `/build`. The values in it are still lazy.
     pub files: Binding,
@@ -44,6 +70,7 @@ pub(super) struct RunArguments {
     pub trail: Vec<String>,
     /// Whether a status other than 0 is a failure. It is the actual `check`.
     pub must_succeed: bool,
+    pub hints: Option<FailureHints>,
 }
 
 impl RunArguments {
@@ -53,7 +80,7 @@ impl RunArguments {
         let command = command(cx, &named.required("command")?.force(cx)?)?;
         let label = match named.value("label")? {
             Some(label) => show(&label.to_bytes(cx, "Run's `label`")?),
-            None => shortened(show(&command.join(&b' '))),
+            None => label_of_command(&command),
         };
         let stdin = named.value("stdin")?.unwrap_or_else(|| Value::text(""));
         let stdin = stdin.to_text("Run's `stdin`")?;
@@ -70,8 +97,10 @@ impl RunArguments {
             own => own,
         };
         let trail = trail(caller);
+        let mut env = environment(cx, named)?;
+        add_settings(cx, named, &mut env)?;
         let call = ToolCall {
-            env: environment(cx, named)?,
+            env,
             stdin: stdin.keep(cx.store())?,
             tools: tools.force(cx)?,
             tools_as: store_unless_empty(cx, &tools_as)?,
@@ -91,6 +120,7 @@ impl RunArguments {
             label,
             trail,
             must_succeed,
+            hints: hints(named)?,
         })
     }
 }
@@ -126,7 +156,7 @@ fn command(cx: &Cx, value: &Value) -> Eval<Vec<Vec<u8>>> {
         .collect()
 }
 
-fn environment(cx: &Cx, named: &NamedArgs) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
+pub(crate) fn environment(cx: &Cx, named: &NamedArgs) -> Eval<Variables> {
     let mut variables = BTreeMap::new();
     let Some(env) = named.value("env")? else {
         return Ok(variables);
@@ -139,6 +169,72 @@ fn environment(cx: &Cx, named: &NamedArgs) -> Eval<BTreeMap<Vec<u8>, Vec<u8>>> {
         variables.insert(name.to_vec(), c_string(cx, &value.force(cx)?, &user)?);
     }
     Ok(variables)
+}
+
+/// Adds the actuals that travel among the variables.
+fn add_settings(cx: &Cx, named: &NamedArgs, env: &mut Variables) -> Eval<()> {
+    set_working_directory(env, &directory(cx, named)?);
+    let options = [
+        ("stand-ins", "except", RunSetting::StandInsExcept),
+        ("stand-ins", "unless", RunSetting::StandInsUnless),
+        ("delegate", "programs", RunSetting::Delegate),
+        ("delegate", "options", RunSetting::CompileOptions),
+    ];
+    for (actual, part, setting) in options {
+        let Some(parts) = named.value(actual)? else {
+            continue;
+        };
+        let user = format!("`{part}` in Run's `{actual}`");
+        let parts = parts.to_binding(&format!("Run's `{actual}`"))?;
+        let Some(list) = parts.value(cx, &part.into())? else {
+            return fail(format!("Run's `{actual}` needs `{part}`, which is a list"));
+        };
+        setting.set(env, &c_strings(cx, &list, &user)?);
+    }
+    if RunSetting::Delegate.get(env).is_some() && RunSetting::StandInsExcept.get(env).is_some() {
+        return fail("Run takes `stand-ins` or `delegate`, but not both");
+    }
+    Ok(())
+}
+
+/// Returns the actual `directory`, as a path under `/build` without `.` or `..` in it.
+pub(crate) fn directory(cx: &Cx, named: &NamedArgs) -> Eval<Vec<u8>> {
+    let Some(directory) = named.value("directory")? else {
+        return Ok(Vec::new());
+    };
+    let directory = c_string(cx, &directory, "`directory`")?;
+    match path_in_build(b"", &directory) {
+        Some(directory) => Ok(directory),
+        None => fail(format!(
+            "the directory {} is not in `files`",
+            show(&directory)
+        )),
+    }
+}
+
+/// Makes hints of the actual `hints`: a list of pairs, each a text that a tool may print and the
+/// hint for it. The first that applies is taken. It is evaluated only if a tool fails.
+pub(crate) fn hints(named: &NamedArgs) -> Eval<Option<FailureHints>> {
+    let Some(pairs) = named.optional("hints")? else {
+        return Ok(None);
+    };
+    Ok(Some(Arc::new(move |cx: &Cx, failed: &FailedRun| {
+        for pair in pairs.force(cx)?.to_list(cx, "`hints`")?.iter() {
+            let [sign, hint] = &c_strings(cx, &pair.force(cx)?, "each of `hints`")?[..] else {
+                return fail("each of `hints` is a list of two texts");
+            };
+            if memchr::memmem::find(failed.printed, sign).is_some() {
+                return Ok(Some(show(hint)));
+            }
+        }
+        Ok(None)
+    })))
+}
+
+/// Returns the bytes of each text in the list `value`.
+pub(crate) fn c_strings(cx: &Cx, value: &Value, user: &str) -> Eval<Vec<Vec<u8>>> {
+    let words = cx.force_all(&value.to_list(cx, user)?)?;
+    words.iter().map(|word| c_string(cx, word, user)).collect()
 }
 
 /// Returns the bytes of a text that is passed to `execve`, where a zero byte would cut it short.
@@ -177,7 +273,12 @@ fn store_unless_empty(cx: &Cx, directory: &Binding) -> Eval<Option<Digest>> {
     store_directory(cx, directory, 0).map(Some)
 }
 
-fn shortened(text: String) -> String {
+/// Returns the label for a run that has no better one.
+pub(super) fn label_of_command(command: &[Vec<u8>]) -> String {
+    shortened(show(&command.join(&b' ')))
+}
+
+pub(crate) fn shortened(text: String) -> String {
     match text.char_indices().nth(MAX_LABEL_CHARACTERS) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text,
@@ -186,7 +287,7 @@ fn shortened(text: String) -> String {
 
 /// Returns the definitions that led to `caller`, outermost first. One from another version is named
 /// by its package, without the number, so that a step stays the same when an import is updated.
-fn trail(caller: &Caller) -> Vec<String> {
+pub(crate) fn trail(caller: &Caller) -> Vec<String> {
     let mut callers: Vec<_> = caller.chain().take(MAX_RECORDED_CALLERS).collect();
     callers.reverse();
     let outermost = &callers[0].env.frame.model.source.place.root;
@@ -206,7 +307,7 @@ fn trail(caller: &Caller) -> Vec<String> {
 }
 
 /// Returns the value for [`ToolCall::step`].
-fn step(trail: &[String], name: &[u8]) -> Digest {
+pub(crate) fn step(trail: &[String], name: &[u8]) -> Digest {
     Fingerprint::new("step")
         .bytes(trail.join("\n"))
         .bytes(name)

@@ -19,12 +19,14 @@
 //! one again before it returns the input, so the blocked tool never goes on without one.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 use std::time::Duration;
 
 use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
+use crate::tools::delegation::Delegate;
 use crate::tools::{Interrupted, input_guess};
 use crate::values::{Binding, Lazy, Thunk};
 
@@ -86,6 +88,7 @@ pub struct Job<'a> {
     pub(super) started: Option<ToolStart>,
     /// How long the session had lasted when the job last released its slot.
     pub(super) released: Option<Duration>,
+    pub(super) delegate: Option<Arc<Delegate>>,
 }
 
 impl<'a> Job<'a> {
@@ -101,7 +104,20 @@ impl<'a> Job<'a> {
             ignores_input_failures: false,
             started: None,
             released: None,
+            delegate: None,
         }
+    }
+
+    /// Returns what the user knows the tool by.
+    #[doc(hidden)]
+    pub fn label(&self) -> &str {
+        self.label
+    }
+
+    /// Returns what runs the commands that the tool delegates, if its call says that it does.
+    #[doc(hidden)]
+    pub fn delegate(&self) -> Option<Arc<Delegate>> {
+        self.delegate.clone()
     }
 
     /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in

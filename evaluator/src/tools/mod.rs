@@ -2,21 +2,26 @@
 //!
 //! A model runs a tool by calling `bridge("tool")$Run`, which passes through these files:
 //!
-//! - `arguments.rs` turns the actuals of `Run` into a [`ToolCall`].
+//! - `arguments.rs` turns the actuals of `Run` into a [`ToolCall`], some through `settings.rs`.
 //! - `run.rs` hands that to an implementation of [`Tools`], and turns its result into a value.
 //! - `job.rs` is that implementation's way back into the evaluator, for the tool's lazy inputs and
 //!   for a slot. `input_guess.rs` guesses the inputs for a remote worker, which cannot ask.
+//! - `delegation.rs` runs the commands that a running tool hands over, and `compiler_command.rs`
+//!   understands those that compile.
 //! - `output.rs` makes a warning or a failure of what the tool printed.
 //! - `records.rs` has what the session remembers of each tool, for its reports.
 //!
 //! This file has the interface that another crate implements.
 
-mod arguments;
+pub(crate) mod arguments;
+pub(crate) mod compiler_command;
+pub(crate) mod delegation;
 pub(crate) mod input_guess;
 pub(crate) mod job;
 mod output;
 mod records;
 pub(crate) mod run;
+pub(crate) mod settings;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

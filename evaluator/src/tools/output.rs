@@ -1,15 +1,17 @@
 //! Makes a warning or a failure of what a tool printed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 use vesta_store::text::{show, show_lines};
-use vesta_store::{Blob, Digest, Fingerprint, split_path};
+use vesta_store::{Blob, Digest, Fingerprint, Node, split_path};
 
 use crate::diagnostics::failure::{Eval, Failure};
-use crate::diagnostics::locations::{excerpt, mentioned_paths};
+use crate::diagnostics::locations::{excerpt, mentioned_paths, without_steps_up};
 use crate::eval::context::Cx;
+use crate::tools::arguments::{FailedRun, RunArguments};
 use crate::tools::job::Job;
+use crate::tools::settings::{path_in_build, working_directory};
 use crate::tools::{ToolCall, ToolResult};
 use crate::values::print::shell_words;
 
@@ -31,21 +33,26 @@ pub struct ToolOutput {
     /// The tool's label in a warning, and its whole command in a failure.
     pub(crate) label: String,
     pub(crate) streams: Vec<Blob>,
-    /// The inputs that the streams mention, by their paths under `/build`. A report finds the
-    /// user's own files by these contents.
+    /// The inputs that the streams mention, by the paths that they give. A report finds the user's
+    /// own files by these contents.
     pub(crate) files: BTreeMap<Vec<u8>, Blob>,
 }
 
 impl ToolOutput {
     /// Gathers `streams`, and those of the job's inputs that they mention.
-    pub(super) fn new(cx: &Cx, label: String, job: &Job, streams: Vec<Blob>) -> Eval<ToolOutput> {
+    pub(super) fn new(
+        cx: &Cx,
+        label: String,
+        call: &ToolCall,
+        job: &Job,
+        streams: Vec<Blob>,
+    ) -> Eval<ToolOutput> {
+        let inputs = MentionedInputs::new(call, job);
         let mut files = BTreeMap::new();
         for stream in &streams {
             let text = excerpt(cx.store(), *stream)?;
             for (_, path) in text.split(|&byte| byte == b'\n').flat_map(mentioned_paths) {
-                if let Some(Some(node)) = job.looked_up.get(&path)
-                    && let Some(blob) = node.contents()
-                {
+                if let Some(blob) = inputs.find(&path) {
                     files.insert(path, blob);
                 }
             }
@@ -68,17 +75,68 @@ impl ToolOutput {
     }
 }
 
+/// Finds the input that a tool means by a path in its output.
+struct MentionedInputs<'a> {
+    looked_up: &'a BTreeMap<Vec<u8>, Option<Node>>,
+    directory: &'a [u8],
+    /// For a tool that delegates, the files that it found, by their names. Its commands run in
+    /// directories of their own, and print paths from there.
+    by_name: HashMap<&'a [u8], Vec<(&'a [u8], Blob)>>,
+}
+
+impl<'a> MentionedInputs<'a> {
+    fn new(call: &'a ToolCall, job: &'a Job) -> Self {
+        let mut by_name: HashMap<_, Vec<_>> = HashMap::new();
+        if job.delegate.is_some() {
+            for (path, node) in &job.looked_up {
+                if let Some(blob) = node.and_then(Node::contents) {
+                    let (_, name) = split_path(path);
+                    by_name.entry(name).or_default().push((&path[..], blob));
+                }
+            }
+        }
+        MentionedInputs {
+            looked_up: &job.looked_up,
+            directory: working_directory(&call.env),
+            by_name,
+        }
+    }
+
+    /// `path` is as [`mentioned_paths`] gives it.
+    fn find(&self, path: &[u8]) -> Option<Blob> {
+        let at = |path: &[u8]| self.looked_up.get(path).copied().flatten()?.contents();
+        let from_directory = path_in_build(self.directory, path).and_then(|path| at(&path));
+        from_directory.or_else(|| at(path)).or_else(|| {
+            let ending = [b"/", without_steps_up(path)].concat();
+            let namesakes = self.by_name.get(split_path(path).1)?.iter();
+            let mut fitting =
+                namesakes.filter(|(path, _)| [b"/", *path].concat().ends_with(&ending));
+            let (_, blob) = fitting.next()?;
+            fitting.next().is_none().then_some(*blob)
+        })
+    }
+}
+
 /// Returns the failure of a tool that had to succeed, and gave a status other than 0.
 pub(super) fn failure(
     cx: &Cx,
-    label: &str,
-    call: &ToolCall,
+    arguments: &RunArguments,
     job: &Job,
     result: &ToolResult,
 ) -> Eval<Failure> {
-    let missing = missing_paths(job, &excerpt(cx.store(), result.stderr)?);
+    let RunArguments { call, label, .. } = arguments;
+    let stderr = excerpt(cx.store(), result.stderr)?;
+    let mut hint = None;
+    if let Some(hints) = &arguments.hints {
+        let absent = job.looked_up.iter().filter(|(_, found)| found.is_none());
+        let failed = FailedRun {
+            printed: &[&excerpt(cx.store(), result.stdout)?[..], &stderr].concat(),
+            absent: absent.map(|(path, _)| &path[..]).collect(),
+        };
+        hint = hints(cx, &failed)?;
+    }
     let command = show_lines(&shell_words(&call.command));
-    let output = ToolOutput::new(cx, command, job, vec![result.stdout, result.stderr])?;
+    let output = ToolOutput::new(cx, command, call, job, vec![result.stdout, result.stderr])?;
     let message = if result.timed_out {
         format!("`{label}` timed out")
     } else {
@@ -86,7 +144,10 @@ pub(super) fn failure(
     };
     Ok(Failure::new(message).with(|details| {
         details.output = Some(output);
-        details.missing = missing;
+        if hint.is_none() {
+            details.missing = missing_paths(job, &stderr);
+        }
+        details.hint = hint;
     }))
 }
 

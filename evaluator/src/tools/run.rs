@@ -1,17 +1,23 @@
 //! The function `bridge("tool")$Run`, which runs a tool and returns its result as a binding.
 
+use std::borrow::Cow;
+use std::sync::Arc;
 use std::time::Duration;
 
+use memchr::memmem;
 use vesta_store::text::show;
 use vesta_store::{FileKind, Node};
 
 use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
+use super::delegation::Delegate;
 use super::job::Job;
+use super::settings::RunSetting;
 use super::{
     CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, output,
 };
 use crate::builtins::NamedArgs;
 use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::diagnostics::locations::excerpt;
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
 use crate::values::{Binding, List, Name, Text, Thunk, Value};
@@ -23,31 +29,76 @@ pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout
 pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
     let named = NamedArgs::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
     let arguments = RunArguments::evaluate(cx, &named, caller)?;
+    let (result, _) = execute(cx, &arguments, caller)?;
+    Ok(to_value(&result))
+}
+
+/// Gets the result of a call of `Run`, and the warning that the user has been given about it.
+pub(crate) fn execute(
+    cx: &Cx,
+    arguments: &RunArguments,
+    caller: &Caller,
+) -> Eval<(ToolResult, Option<ToolOutput>)> {
     let invocation = RunCall {
         cx,
         caller,
-        arguments: &arguments,
+        arguments,
     };
-    let options = &cx.session().options;
-
     // The job lives to the end of this function, and until then it may still hold its slot.
     let mut job = invocation.new_job();
-    let result = invocation.attempt(&arguments.call, &mut job);
-    if options.records_calls {
-        invocation.record_call(&job, result.as_ref().ok());
-    }
-    let result = result?;
-    if options.repeats_tools && result.status == 0 {
+    let result = invocation.attempt_and_record(&mut job)?;
+    if cx.session().options.repeats_tools && result.status == 0 {
         invocation.repeat_and_compare(&result)?;
     }
     if arguments.must_succeed && result.status != 0 {
-        let failure = output::failure(cx, &arguments.label, &arguments.call, &job, &result)?;
+        let failure = match invocation.delegated_cause(&job, &result)? {
+            Some(failure) => failure,
+            None => output::failure(cx, arguments, &job, &result)?,
+        };
         // This stops the build before the slot is free, so that no other tool starts in vain.
         cx.session().note_failure(failure.clone());
         return Err(failure.into());
     }
-    invocation.note_result(&job, &result)?;
-    Ok(to_value(&result))
+    // The standard error of a tool with `check = FALSE` is the model's business, and no warning.
+    let mut warning = None;
+    if arguments.must_succeed && result.stderr.size > 0 {
+        let label = arguments.label.clone();
+        let streams = vec![result.stderr];
+        warning = Some(ToolOutput::new(cx, label, &arguments.call, &job, streams)?);
+    }
+    note_result(cx, caller, result.status, warning.as_ref());
+    Ok((result, warning))
+}
+
+/// Gets the result of a command that a running tool has delegated, and a failure for it if its
+/// status is not 0. That tool decides whether it matters, and passes on what the command printed.
+pub(super) fn run_delegated(
+    cx: &Cx,
+    arguments: &RunArguments,
+    caller: &Caller,
+) -> Eval<(ToolResult, Option<Failure>)> {
+    let invocation = RunCall {
+        cx,
+        caller,
+        arguments,
+    };
+    let mut job = invocation.new_job();
+    let result = invocation.attempt_and_record(&mut job)?;
+    let mut failure = None;
+    if result.status != 0 {
+        failure = Some(output::failure(cx, arguments, &job, &result)?);
+    }
+    Ok((result, failure))
+}
+
+/// Tells the function cache about a result that the model gets, and the user about any warning.
+pub(crate) fn note_result(cx: &Cx, caller: &Caller, status: i64, warning: Option<&ToolOutput>) {
+    if let Some(call) = &caller.env.frame.recorded {
+        call.note_tool(cx, status, warning);
+    }
+    if let Some(warning) = warning {
+        cx.session().warn(warning.clone());
+    }
 }
 
 /// One call of `Run` whose actuals have been evaluated.
@@ -67,10 +118,32 @@ impl<'a> RunCall<'a> {
         self.cx.target.borrow().to_string()
     }
 
+    fn attempt_and_record(&self, job: &mut Job) -> Eval<ToolResult> {
+        let result = self.attempt(&self.arguments.call, job);
+        if self.cx.session().options.records_calls {
+            self.record_call(job, result.as_ref().ok());
+        }
+        result
+    }
+
     /// Gets the result of `call` from the session's tools, and logs whether the tool had to run.
     fn attempt(&self, call: &ToolCall, job: &mut Job) -> Eval<ToolResult> {
         let session = self.cx.session();
-        let outcome = session.tools.run(call, job);
+        let mut call = Cow::Borrowed(call);
+        if RunSetting::Delegate.get(&call.env).is_some() {
+            let delegate = Delegate::new(self.cx, self.caller, self.arguments, &call);
+            job.delegate = Some(Arc::new(delegate));
+            // A hit would hide the commands that the tool delegates.
+            if session.options.records_calls {
+                call.to_mut().use_cache = false;
+            }
+        }
+        let outcome = session.tools.run(&call, job);
+        if let Some(delegate) = &job.delegate
+            && let Some(halt) = delegate.halt.lock().take()
+        {
+            job.halt = Some(halt);
+        }
         if let Some(start) = job.started {
             let mut log = session.log.lock();
             let record = self.tool_record(job, start.time, outcome.as_ref().ok());
@@ -165,21 +238,29 @@ impl<'a> RunCall<'a> {
         Ok(())
     }
 
-    /// Tells the function cache about a result that the model gets, and the user about any warning.
-    /// The standard error of a tool with `check = FALSE` is the model's business, and no warning.
-    fn note_result(&self, job: &Job, result: &ToolResult) -> Eval<()> {
-        let mut warning = None;
-        if self.arguments.must_succeed && result.stderr.size > 0 {
-            let label = self.arguments.label.clone();
-            warning = Some(ToolOutput::new(self.cx, label, job, vec![result.stderr])?);
+    /// Returns the failure of a delegated command, if that is why the delegating tool failed.
+    ///
+    /// A Makefile may also try commands that it expects to fail. It hides what those print, so the
+    /// cause is a command whose standard error the tool has passed on.
+    fn delegated_cause(&self, job: &Job, result: &ToolResult) -> Eval<Option<Failure>> {
+        let Some(delegate) = &job.delegate else {
+            return Ok(None);
+        };
+        let store = self.cx.store();
+        let printed = excerpt(store, result.stderr)?;
+        for (failure, stderr) in delegate.failures.lock().iter() {
+            if stderr.size > 0 && memmem::find(&printed, &excerpt(store, *stderr)?).is_some() {
+                // `vesta shell` opens the sandbox of the last tool that failed.
+                let tools = &mut self.cx.session().log.lock().tools;
+                let is_cause =
+                    |tool: &ToolRecord| !tool.succeeded && failure.message().contains(&tool.label);
+                if let Some(position) = tools.iter().position(is_cause) {
+                    tools[position..].rotate_left(1);
+                }
+                return Ok(Some(failure.clone()));
+            }
         }
-        if let Some(call) = &self.caller.env.frame.recorded {
-            call.note_tool(self.cx, result.status, warning.as_ref());
-        }
-        if let Some(warning) = warning {
-            self.cx.session().warn(warning);
-        }
-        Ok(())
+        Ok(None)
     }
 }
 

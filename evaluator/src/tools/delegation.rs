@@ -1,0 +1,353 @@
+//! Runs the commands that a running tool delegates, each as a call of `Run` of its own.
+//!
+//! make has no graph that could be trusted, so it always starts from the sources alone. But each
+//! compiler that it starts is only a stub, which asks for the real command to be run. That run sees
+//! `/build` as it is in make's sandbox at that moment, and is cached like any other.
+//!
+//! # Why the caches stay right
+//!
+//! A delegated run observes its inputs as any run does, so its own entry is right. The delegating
+//! tool's result depends on those runs, and so on whatever they learnt of its inputs. Each question
+//! that reaches those inputs is therefore logged here, and becomes an observation of the delegating
+//! tool too. What that tool wrote itself needs no such care, since it follows from the rest.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use vesta_store::{Blob, FileKind, Node, Result, Store, join_path, split_path};
+
+use super::arguments::{FailureHints, RunArguments, label_of_command, step};
+use super::compiler_command::CompilerCommand;
+use super::input_guess::GuessedEntries;
+use super::run::run_delegated;
+use super::settings::{RunSetting, Variables, path_in_build, set_working_directory};
+use super::{Interrupted, ToolCall, ToolResult};
+use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
+use crate::eval::session::Session;
+use crate::values::{Binding, Lookup, Name, Names, Thunk, Value};
+
+/// Variables that tell of the make or the shell that starts a command. They mean nothing to a
+/// compiler, and would make it miss whenever `-j` or the goal differs.
+const NEEDLESS_VARIABLES: [&str; 11] = [
+    "DESTDIR",
+    "MAKEFLAGS",
+    "MAKELEVEL",
+    "MAKEOVERRIDES",
+    "MAKE_TERMERR",
+    "MAKE_TERMOUT",
+    "MFLAGS",
+    "OLDPWD",
+    "SHLVL",
+    JOBS_VARIABLE,
+    "_",
+];
+
+/// Tells a delegating tool how many commands it should start at once. It is in no key.
+pub const JOBS_VARIABLE: &str = "VESTA_JOBS";
+
+/// What a running tool has written under `/build` so far.
+pub trait WrittenFiles: Send + Sync {
+    /// Tells what is at `path`. A file's contents are stored.
+    fn at(&self, path: &[u8]) -> Result<Written>;
+
+    /// Lists the directory at `path`, with the names that were deleted from it.
+    fn names(&self, path: &[u8]) -> Result<Vec<Vec<u8>>>;
+}
+
+/// What a tool has done at one path.
+pub enum Written {
+    Nothing,
+    Deleted,
+    File(FileKind, Blob),
+    /// A directory, which shows the input at the same path too unless it has replaced that.
+    Directory {
+        replaces_input: bool,
+    },
+}
+
+/// A command as the delegating tool wanted to start it.
+pub struct DelegatedCommand {
+    pub words: Vec<Vec<u8>>,
+    pub env: BTreeMap<Vec<u8>, Vec<u8>>,
+    /// The absolute path of its working directory.
+    pub directory: Vec<u8>,
+}
+
+/// A question that a delegated run asked of the delegating tool's inputs.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum InputQuestion {
+    LookUp(Vec<u8>),
+    List(Vec<u8>),
+}
+
+/// Runs commands on behalf of one running tool. Any thread may use it.
+pub struct Delegate {
+    session: Arc<Session>,
+    caller: Caller,
+    target: Arc<str>,
+    call: ToolCall,
+    files: Binding,
+    trail: Vec<String>,
+    hints: Option<FailureHints>,
+    questions: Arc<QuestionLog>,
+    /// Why a command gave no result. The delegating tool's own result is then worthless.
+    pub(super) halt: Mutex<Option<Halt>>,
+    /// The commands that gave a status other than 0, each with its standard error.
+    pub(super) failures: Mutex<Vec<(Failure, Blob)>>,
+}
+
+/// Each question once, in the order of asking, which has a directory before what is in it.
+#[derive(Default)]
+struct QuestionLog(Mutex<(Vec<InputQuestion>, HashSet<InputQuestion>)>);
+
+impl QuestionLog {
+    fn add(&self, question: InputQuestion) {
+        let (ordered, seen) = &mut *self.0.lock();
+        if seen.insert(question.clone()) {
+            ordered.push(question);
+        }
+    }
+}
+
+impl Delegate {
+    pub(super) fn new(
+        cx: &Cx,
+        caller: &Caller,
+        arguments: &RunArguments,
+        call: &ToolCall,
+    ) -> Delegate {
+        Delegate {
+            session: cx.session().clone(),
+            caller: caller.clone(),
+            target: cx.target.borrow().clone(),
+            call: call.clone(),
+            files: arguments.files.clone(),
+            trail: arguments.trail.clone(),
+            hints: arguments.hints.clone(),
+            questions: Arc::default(),
+            halt: Mutex::default(),
+            failures: Mutex::default(),
+        }
+    }
+
+    /// The value for [`JOBS_VARIABLE`].
+    pub fn jobs(&self) -> usize {
+        let options = &self.session.options;
+        options.jobs.max(1) + options.remote_jobs
+    }
+
+    /// Runs `command` on `written`, laid over the delegating tool's inputs.
+    ///
+    /// Returns `None` if the command needs something that only the delegating tool's sandbox has,
+    /// and so must run there.
+    pub fn run(
+        &self,
+        command: DelegatedCommand,
+        written: Arc<dyn WrittenFiles>,
+    ) -> Result<Option<ToolResult>, Interrupted> {
+        let Some(arguments) = self.arguments_for(command, written) else {
+            return Ok(None);
+        };
+        let outcome = self.session.scheduler.with_extra_thread(|| {
+            let cx = Cx::new(self.session.clone());
+            cx.target.replace(self.target.clone());
+            cx.deeper(|| run_delegated(&cx, &arguments, &self.caller))
+        });
+        match outcome {
+            Ok((result, failure)) => {
+                let failure = failure.map(|failure| (failure, result.stderr));
+                self.failures.lock().extend(failure);
+                Ok(Some(result))
+            }
+            Err(halt) => {
+                self.halt.lock().get_or_insert(halt);
+                Err(Interrupted)
+            }
+        }
+    }
+
+    /// Returns what the runs so far have asked of the delegating tool's inputs. Fails if one of them
+    /// gave no result.
+    pub fn questions(&self) -> Result<Vec<InputQuestion>, Interrupted> {
+        if self.halt.lock().is_some() {
+            return Err(Interrupted);
+        }
+        Ok(self.questions.0.lock().0.clone())
+    }
+
+    fn arguments_for(
+        &self,
+        command: DelegatedCommand,
+        written: Arc<dyn WrittenFiles>,
+    ) -> Option<RunArguments> {
+        let directory = path_in_build(b"", &command.directory)?;
+        let DelegatedCommand { words, mut env, .. } = command;
+        env.retain(|name, _| {
+            let is_needless = NEEDLESS_VARIABLES.iter().any(|n| n.as_bytes() == name);
+            !is_needless && !RunSetting::is_named(name) && name != b"PWD"
+        });
+        if !is_self_contained(&words, &env) {
+            return None;
+        }
+        set_working_directory(&mut env, &directory);
+
+        let mut label = label_of_archiver(&words, &directory);
+        let mut output = Vec::new();
+        let mut stamps = false;
+        let words = match CompilerCommand::new(&words, &directory) {
+            Some(mut compiler) => {
+                label = compiler.label();
+                output = compiler.output().unwrap_or_default().into();
+                let options = RunSetting::CompileOptions.get(&self.call.env);
+                compiler.add_compile_options(&options.unwrap_or_default());
+                stamps = compiler.make_reproducible();
+                let library_path = env.get(&b"LIBRARY_PATH"[..]).cloned();
+                compiler.add_relative_run_path(&library_path.unwrap_or_default());
+                compiler.into_words()
+            }
+            None => words,
+        };
+        let label = label.unwrap_or_else(|| label_of_command(&words));
+        let top = LiveDirectory {
+            path: Vec::new(),
+            written: Some(written),
+            input: Some(self.files.clone()),
+            questions: self.questions.clone(),
+        };
+        Some(RunArguments {
+            call: ToolCall {
+                command: words,
+                env,
+                stdin: self.session.store.put_bytes(b"").ok()?,
+                stamps,
+                timeout: None,
+                step: step(&self.trail, &[label.as_bytes(), &output].join(&0)),
+                ..self.call.clone()
+            },
+            files: Binding::new(top).memoised(),
+            label,
+            trail: self.trail.clone(),
+            must_succeed: true,
+            hints: self.hints.clone(),
+        })
+    }
+}
+
+/// Whether a command works on files under `/build`, and on nothing else of the sandbox that it was
+/// started in, such as its standard input or a temporary file.
+fn is_self_contained(words: &[Vec<u8>], env: &Variables) -> bool {
+    let is_private = |text: &Vec<u8>| {
+        let has = |part: &str| memchr::memmem::find(text, part.as_bytes()).is_some();
+        has("/tmp/") || has("/proc/") || (has("/dev/") && !text.ends_with(b"/dev/null"))
+    };
+    let is_temporary = |word: &Vec<u8>| is_private(word) || word.ends_with(b"/tmp");
+    let arguments = words.get(1..).unwrap_or_default();
+    arguments.iter().any(|word| !word.starts_with(b"-"))
+        && !arguments
+            .iter()
+            .any(|word| word == b"-" || is_temporary(word))
+        && !env.values().any(is_private)
+}
+
+/// Says what `ar` or `ranlib` does, as in "archive src/liblua.a".
+fn label_of_archiver(words: &[Vec<u8>], directory: &[u8]) -> Option<String> {
+    let (_, program) = split_path(&words[0]);
+    let verb = match program.rsplit(|&byte| byte == b'-').next()? {
+        b"ar" => "archive",
+        b"ranlib" => "index",
+        _ => return None,
+    };
+    let archive = words.iter().find(|word| word.ends_with(b".a"))?;
+    let archive = Name::from(&path_in_build(directory, archive)?[..]);
+    Some(format!("{verb} {archive}"))
+}
+
+/// A directory under the `/build` of a tool that is still running.
+struct LiveDirectory {
+    path: Vec<u8>,
+    /// `None` if the tool has written nothing in it.
+    written: Option<Arc<dyn WrittenFiles>>,
+    /// The tool's input at this path, if that is a directory and still shows.
+    input: Option<Binding>,
+    questions: Arc<QuestionLog>,
+}
+
+impl LiveDirectory {
+    fn input_at(&self, cx: &Cx, name: &Name, path: &[u8]) -> Eval<Option<Value>> {
+        let Some(input) = &self.input else {
+            return Ok(None);
+        };
+        self.questions.add(InputQuestion::LookUp(path.into()));
+        input.value(cx, name)
+    }
+
+    fn below(&self, path: Vec<u8>, is_written: bool, input: Option<Binding>) -> Value {
+        let directory = LiveDirectory {
+            path,
+            written: self.written.clone().filter(|_| is_written),
+            input,
+            questions: self.questions.clone(),
+        };
+        // The memo lets the cache lookups and the run share one reading of each file.
+        Value::Binding(Binding::new(directory).memoised())
+    }
+}
+
+impl Lookup for LiveDirectory {
+    fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
+        let path = join_path(&self.path, name);
+        let written = match &self.written {
+            Some(written) => written.at(&path)?,
+            None => Written::Nothing,
+        };
+        let value = match written {
+            Written::Deleted => None,
+            Written::File(kind, blob) => Some(Value::stored(Node::File(kind, blob), name.clone())),
+            Written::Directory {
+                replaces_input: true,
+            } => Some(self.below(path, true, None)),
+            Written::Directory { .. } => {
+                let input = self.input_at(cx, name, &path)?;
+                Some(self.below(path, true, input.and_then(|input| input.as_binding())))
+            }
+            Written::Nothing => {
+                let input = self.input_at(cx, name, &path)?;
+                match input.as_ref().and_then(Value::as_binding) {
+                    Some(directory) => Some(self.below(path, false, Some(directory))),
+                    None => input,
+                }
+            }
+        };
+        Ok(value.map(Thunk::ready))
+    }
+
+    fn names(&self, cx: &Cx) -> Eval<Names> {
+        let mut names = BTreeSet::new();
+        if let Some(input) = &self.input {
+            self.questions.add(InputQuestion::List(self.path.clone()));
+            names.extend(input.names(cx)?.iter().cloned());
+        }
+        if let Some(written) = &self.written {
+            let written = written.names(&self.path)?;
+            names.extend(written.iter().map(|name| Name::from(&name[..])));
+        }
+        let mut present = Vec::new();
+        for name in names {
+            if self.get(cx, &name)?.is_some() {
+                present.push(name);
+            }
+        }
+        Ok(present.into())
+    }
+
+    /// What the tool has written is left out. Most of that is objects, and those that a command
+    /// needs it names.
+    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
+        if let Some(input) = &self.input {
+            input.guess_entries(store, into);
+        }
+    }
+}
