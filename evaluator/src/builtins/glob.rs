@@ -112,7 +112,7 @@ impl<'a> GlobPattern<'a> {
 /// The name must start with what comes before the first star, and end with what follows the last.
 /// Each piece between is taken at its first occurrence. That leaves the most for the pieces after
 /// it, so there is never a reason to go back.
-fn segment_matches(segment: &[u8], name: &[u8]) -> bool {
+pub fn segment_matches(segment: &[u8], name: &[u8]) -> bool {
     let mut pieces = segment.split(|&b| b == b'*');
     let prefix = pieces.next().unwrap_or_default();
     let Some(mut rest) = name.strip_prefix(prefix) else {

@@ -33,6 +33,7 @@ use std::sync::LazyLock;
 pub(crate) use args::{Args, NamedArgs};
 pub(crate) use bridges::DECLARE;
 pub(crate) use equality::equal;
+pub use glob::segment_matches as name_matches;
 
 use crate::diagnostics::failure::{Eval, fail};
 use crate::eval::context::Cx;

@@ -105,7 +105,7 @@ impl CallRegistry {
     }
 
     /// Starts a key of the given kind, to which the caller adds what identifies the call.
-    pub(super) fn key(&self, kind: &str) -> Fingerprint {
+    pub(crate) fn key(&self, kind: &str) -> Fingerprint {
         let mut key = self.key_prefix.clone();
         key.bytes(kind);
         key
@@ -116,7 +116,7 @@ impl CallRegistry {
     }
 
     /// Returns the key under which this repository keeps the entries for `key`.
-    pub(super) fn local_key(&self, key: Digest) -> Digest {
+    pub(crate) fn local_key(&self, key: Digest) -> Digest {
         match &self.shared {
             Some(shared) => shared.local_key(key),
             None => key,

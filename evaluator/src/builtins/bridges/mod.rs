@@ -2,7 +2,8 @@
 //!
 //! A bridge is a binding of functions that connects models to something outside the language.
 //! `bridge("name")` gives a built-in or *native* one, which is written in Rust and listed in
-//! [`NATIVE_BRIDGES`]: [`tool`] runs a program, and [`check`] speaks to the checker.
+//! [`NATIVE_BRIDGES`]: [`tool`] runs a program, [`ninja`] builds a manifest, [`files`] works on
+//! whole directories, and [`check`] speaks to the checker.
 //! `bridge{ name = …, … }` makes one that is written in a model, and that is in [`user_defined`].
 //!
 //! # Adding a native bridge
@@ -21,11 +22,15 @@
 //!    not see those inputs. Write it in a model on top of `bridge("tool")`, the way that the
 //!    standard models in `bridges/std/` at the top of the workspace drive compilers.
 //! 4. The checker needs nothing either: it gives a bridge that it does not know the type `ANY`. For
-//!    more exact types, add a case beside that for `"check"` in `check/builtins/bridges.rs`, and raise `CHECKER_VERSION` in `check/models.rs`, so that models which have passed are checked again.
+//!    more exact types, add a case beside that for `"check"` in `check/builtins/bridges.rs`, and
+//!    raise `CHECKER_VERSION` in `check/models.rs`, so that models which have passed are checked
+//!    again.
 //! 5. Add cases to `tests/cases/`, which run with the cache off, cold and warm, and describe the
 //!    bridge in `docs/bridges.md`.
 
 mod check;
+mod files;
+mod ninja;
 mod tool;
 mod user_defined;
 
@@ -37,7 +42,8 @@ use crate::diagnostics::failure::{Eval, Failure};
 use crate::values::{Binding, Function, Name, Native, Thunk, Value};
 
 /// Every native bridge, in the order that a hint lists them.
-const NATIVE_BRIDGES: &[NativeBridge] = &[tool::BRIDGE, check::BRIDGE];
+const NATIVE_BRIDGES: &[NativeBridge] =
+    &[tool::BRIDGE, ninja::BRIDGE, files::BRIDGE, check::BRIDGE];
 
 /// A bridge that is written in Rust.
 struct NativeBridge {

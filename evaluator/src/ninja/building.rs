@@ -1,0 +1,285 @@
+//! Makes each planned edge a lazy value, and forces those that were asked for.
+
+use std::sync::{Arc, OnceLock};
+
+use foldhash::HashMap;
+use vesta_store::{Digest, codec};
+
+use super::edge::EdgeRun;
+use super::groups::{self, EdgeOutputs, Membership};
+use super::layer::Layer;
+use super::manifest::{Action, Dyndeps, EdgeId, Graph, PathId, canonical, parse_dyndeps};
+use super::plan::{NeedsId, Plan, PlannedEdge};
+use super::pool::Pool;
+use super::view::View;
+use super::{loading, targets};
+use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
+use crate::eval::context::Cx;
+use crate::eval::env::Caller;
+use crate::eval::session::Caching;
+use crate::tools::ToolCall;
+use crate::tools::arguments::FailureHints;
+use crate::tools::run::note_result;
+use crate::tools::settings::path_in_build;
+use crate::values::{Lazy, Name};
+
+/// What to build.
+pub(crate) struct NinjaRequest {
+    /// The stored directory that every edge sees as `/build`, beneath what others have written.
+    pub files: Digest,
+    /// Where in that the manifest lies, and the commands run.
+    pub directory: Vec<u8>,
+    /// If there are none, the manifest's defaults are built.
+    pub targets: Vec<Vec<u8>>,
+    /// Further targets, which the manifest need not have.
+    pub also: Vec<Vec<u8>>,
+    /// The targets that all others come after.
+    pub first: Vec<Vec<u8>>,
+    /// What the calls of all edges have in common.
+    pub call: ToolCall,
+    pub trail: Vec<String>,
+    pub hints: Option<FailureHints>,
+    pub caller: Caller,
+}
+
+/// What a build gave. Its paths are under `/build`.
+pub(crate) struct NinjaResult {
+    pub written: Arc<Layer>,
+    /// The targets' own paths.
+    pub targets: Vec<Vec<u8>>,
+    /// The one program that the targets stand for, if there is one.
+    pub program: Option<Vec<u8>>,
+}
+
+/// What an edge leaves for those that need it.
+///
+/// The two layers are not merged here. A thousand compiles may each add one file to the same large
+/// directory, and the link that needs them all then merges it only once.
+#[derive(Clone)]
+struct BuiltEdge {
+    seen: Arc<Layer>,
+    written: Arc<Layer>,
+}
+
+/// One build of one manifest. Its lazy values are made when they are first wanted.
+struct GraphBuild {
+    request: Arc<NinjaRequest>,
+    graph: Arc<Graph>,
+    plan: Plan,
+    memberships: Vec<Option<Membership>>,
+    pools: Vec<Pool>,
+    edges: Vec<OnceLock<Lazy<BuiltEdge>>>,
+    /// For each of the plan's lists, all that its edges have seen and written.
+    merged_needs: Vec<OnceLock<Lazy<Arc<Layer>>>>,
+    dyndeps: HashMap<PathId, OnceLock<Lazy<Arc<Dyndeps>>>>,
+}
+
+pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
+    let files = View {
+        stored: Some(request.files),
+        written: None,
+    };
+    let graph = loading::load(cx.store(), &files, &request.directory)?;
+    let all_named = |names: &[Vec<u8>]| -> Eval<Vec<PathId>> {
+        let found = names.iter().map(|name| targets::named(&graph, name));
+        Ok(found.collect::<Eval<Vec<_>>>()?.concat())
+    };
+    let mut wanted = all_named(&request.targets)?;
+    if request.targets.is_empty() {
+        wanted = graph.default_targets();
+    }
+    let also = request.also.iter();
+    wanted.extend(also.filter_map(|name| targets::made_path(&graph, name)));
+    let plan = Plan::new(&graph, &all_named(&request.first)?, &wanted)?;
+
+    let build = GraphBuild::new(cx, request, graph, plan);
+    let written = build.merge(cx, &build.plan.goals)?;
+    let directory = &build.request.directory;
+    let place = |path: &PathId| path_in_build(directory, &build.graph.paths[*path]);
+    Ok(NinjaResult {
+        targets: wanted.iter().filter_map(place).collect(),
+        program: targets::program(&build.graph, directory, &wanted, &written),
+        written,
+    })
+}
+
+impl GraphBuild {
+    fn new(cx: &Cx, request: NinjaRequest, graph: Arc<Graph>, plan: Plan) -> Arc<GraphBuild> {
+        let mut memberships = vec![None; graph.edges.len()];
+        if cx.session().options.caching == Caching::All {
+            let mut common = cx.session().calls.key("ninja edges");
+            common.digest(request.call.tools);
+            common.bytes(codec::encode(&request.call.env));
+            memberships = groups::divide(&graph, &plan, &common);
+        }
+        let planned = graph.edge_ids().filter(|edge| plan.steps[*edge].is_some());
+        let dyndep_files = planned.filter_map(|edge| graph.edges[edge].action.as_ref()?.dyndep);
+        Arc::new(GraphBuild {
+            request: Arc::new(request),
+            memberships,
+            pools: graph.pool_depths.iter().copied().map(Pool::new).collect(),
+            edges: graph.edge_ids().map(|_| OnceLock::new()).collect(),
+            merged_needs: plan.need_lists.iter().map(|_| OnceLock::new()).collect(),
+            dyndeps: dyndep_files.map(|file| (file, OnceLock::new())).collect(),
+            graph,
+            plan,
+        })
+    }
+
+    /// Returns the lazy value in `cell`, which `recipe` computes.
+    ///
+    /// The build holds its lazy values, so they may hold it only weakly, or one that is never forced
+    /// would keep it in memory for ever.
+    fn lazy<T: Clone + Send + Sync + 'static>(
+        self: &Arc<Self>,
+        cell: &OnceLock<Lazy<T>>,
+        recipe: impl Fn(&Arc<Self>, &Cx) -> Eval<T> + Send + Sync + 'static,
+    ) -> Lazy<T> {
+        let make = || {
+            let build = Arc::downgrade(self);
+            Lazy::new(move |cx| recipe(&build.upgrade().ok_or(Halt::Stopped)?, cx))
+        };
+        cell.get_or_init(make).clone()
+    }
+
+    /// Builds `edges` in parallel, and merges all that they have seen and written.
+    fn merge(self: &Arc<Self>, cx: &Cx, edges: &[EdgeId]) -> Eval<Arc<Layer>> {
+        let lazy = |&edge: &EdgeId| {
+            self.lazy(&self.edges[edge], move |build, cx| {
+                let caller = &build.request.caller;
+                // A helper thread reports a failure before the call of the bridge can place it.
+                let built = build.build_edge(cx, edge);
+                built.map_err(|halt| halt.at(&caller.env, caller.span))
+            })
+        };
+        let built = cx.force_all(&edges.iter().map(lazy).collect::<Vec<_>>())?;
+        let layers = built.iter().flat_map(|edge| [&edge.seen, &edge.written]);
+        Ok(Layer::merged(layers))
+    }
+
+    fn merged_needs(self: &Arc<Self>, cx: &Cx, needs: NeedsId) -> Eval<Arc<Layer>> {
+        let merged = self.lazy(&self.merged_needs[needs], move |build, cx| {
+            build.merge(cx, &build.plan.need_lists[needs])
+        });
+        merged.force(cx)
+    }
+
+    fn view(&self, written: &Arc<Layer>) -> View {
+        View {
+            stored: Some(self.request.files),
+            written: Some(written.clone()),
+        }
+    }
+
+    fn build_edge(self: &Arc<Self>, cx: &Cx, edge: EdgeId) -> Eval<BuiltEdge> {
+        let Some(PlannedEdge { needs, rank }) = self.plan.steps[edge] else {
+            let name = Name::from(self.graph.name_of(edge));
+            return fail(format!(
+                "a dyndep file needs {name}, which no target leads to"
+            ));
+        };
+        let mut seen = self.merged_needs(cx, needs)?;
+        let Some(action) = &self.graph.edges[edge].action else {
+            let written = Arc::default();
+            return Ok(BuiltEdge { seen, written });
+        };
+
+        let mut further_outputs = Vec::new();
+        if let Some(file) = action.dyndep {
+            let dyndeps = self.dyndeps(cx, file)?;
+            further_outputs = dyndeps.outputs.get(&edge).cloned().unwrap_or_default();
+            let inputs = dyndeps.inputs.get(&edge).map_or(&[][..], Vec::as_slice);
+            let found = self.merge(cx, &self.producers_of(cx, inputs, &seen)?)?;
+            seen = Layer::merged([&seen, &found].into_iter());
+        }
+        let outputs = self.outputs_of(cx, edge, action, &further_outputs, self.view(&seen))?;
+        let written = Arc::new(Layer::of_files(&outputs.files, rank));
+        Ok(BuiltEdge { seen, written })
+    }
+
+    /// Takes the outputs of `edge` from its group's entry, or else has its command run.
+    fn outputs_of(
+        &self,
+        cx: &Cx,
+        edge: EdgeId,
+        action: &Action,
+        further_outputs: &[Vec<u8>],
+        view: View,
+    ) -> Eval<EdgeOutputs> {
+        let membership = self.memberships[edge].as_ref();
+        if let Some((group, position)) = membership
+            && let Some(outputs) = group.cached(cx, &view, *position)
+        {
+            cx.session().count(|counts| &counts.tools_cached);
+            note_result(cx, &self.request.caller, 0, outputs.warning.as_ref());
+            return Ok(outputs.clone());
+        }
+
+        let _place = action.pool.map(|pool| self.pools[pool].enter(cx));
+        let run = EdgeRun {
+            request: &self.request,
+            graph: &self.graph,
+            edge,
+            action,
+            further_outputs,
+        };
+        let questions = membership.map(|(group, _)| group.questions.clone());
+        let outputs = run.run(cx, view.clone().into_binding(questions))?;
+        if let Some((group, position)) = membership {
+            group.finish(cx, &view, *position, &outputs);
+        }
+        Ok(outputs)
+    }
+
+    /// Builds the dyndep file `file`, and parses it.
+    fn dyndeps(self: &Arc<Self>, cx: &Cx, file: PathId) -> Eval<Arc<Dyndeps>> {
+        let parsed = self.lazy(&self.dyndeps[&file], move |build, cx| {
+            let name = &build.graph.paths[file];
+            let written = build.merge(cx, build.graph.producers[file].as_slice())?;
+            let path = path_in_build(&build.request.directory, name).unwrap_or_default();
+            let node = build.view(&written).file_at(cx.store(), &path)?;
+            let Some(text) = loading::read(cx.store(), node)? else {
+                return fail(format!("there is no dyndep file {}", Name(name.clone())));
+            };
+            let dyndeps = parse_dyndeps(&build.graph, name, &text);
+            Ok(Arc::new(dyndeps.map_err(Failure::from)?))
+        });
+        parsed.force(cx)
+    }
+
+    /// Finds the edges that make `inputs`, which a dyndep file names.
+    ///
+    /// One may be an output that only another dyndep file names. Only those files count that are
+    /// among what the edge has `seen`, so that the answer does not depend on what else is built.
+    fn producers_of(
+        self: &Arc<Self>,
+        cx: &Cx,
+        inputs: &[Vec<u8>],
+        seen: &Arc<Layer>,
+    ) -> Eval<Vec<EdgeId>> {
+        let view = self.view(seen);
+        let mut files: Vec<_> = self.dyndeps.keys().copied().collect();
+        files.sort_unstable();
+        let mut known = Vec::new();
+        for file in files {
+            if let Some(path) = path_in_build(&self.request.directory, &self.graph.paths[file])
+                && view.file_at(cx.store(), &path)?.is_some()
+            {
+                known.push(self.dyndeps(cx, file)?);
+            }
+        }
+        let producer = |input: &Vec<u8>| {
+            let declared = self
+                .graph
+                .find(input)
+                .and_then(|path| self.graph.producers[path]);
+            let input = canonical(input);
+            declared.or_else(|| {
+                known
+                    .iter()
+                    .find_map(|file| file.producers.get(&input).copied())
+            })
+        };
+        Ok(inputs.iter().filter_map(producer).collect())
+    }
+}

@@ -1,0 +1,31 @@
+//! Builds a Ninja manifest, with one call of `Run` for each edge.
+//!
+//! An edge sees the files that the build started from, and all that the edges before it in the
+//! graph have written, declared or not. It never sees its own outputs or another edge's, so its
+//! result cannot depend on the order in which edges happen to run. What it really depends on is
+//! observed, as for any tool. So depfiles, `restat` and time stamps play no part.
+//!
+//! A build passes through these files:
+//!
+//! 1. `loading.rs` reads the manifest, with the parser in `manifest/`.
+//! 2. `targets.rs` finds what was asked for, and `plan.rs` the edges that this takes.
+//! 3. `building.rs` makes each edge a lazy value. What edges write is kept in `layer.rs`, and
+//!    `view.rs` shows that to a tool.
+//! 4. `groups.rs` finds the results of many edges with one cache lookup.
+//! 5. On a miss, `edge.rs` runs the edge's command, within the limit of its pool (`pool.rs`).
+
+mod building;
+mod edge;
+mod groups;
+mod layer;
+mod loading;
+mod manifest;
+mod plan;
+mod pool;
+mod targets;
+#[cfg(test)]
+mod tests;
+mod view;
+
+pub(crate) use building::{NinjaRequest, build};
+pub(crate) use layer::Layer;
