@@ -18,6 +18,7 @@
 //! | `types`       | Has types as values, and tests values against them during evaluation    |
 //! | `cache`       | Records what each call depends on, and skips calls made before          |
 //! | `tools`       | Turns a call of `Run` into a request to [`Tools`]                       |
+//! | `ninja`       | Builds a Ninja manifest, with a call of `Run` for each edge             |
 //! | `diagnostics` | Describes failures, with their places in the text and hints             |
 
 mod builtins;
@@ -27,6 +28,7 @@ mod compat;
 mod diagnostics;
 mod eval;
 mod load;
+mod ninja;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -53,3 +55,17 @@ pub use tools::{
 pub use values::data::Data;
 pub use values::print::{quote_name, quote_text, shell_words};
 pub use values::shipment::Shipment;
+
+/// What only Vesta's own crates need. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::builtins::name_matches;
+    pub use crate::eval::project::ProjectTarget;
+    pub use crate::eval::testing::SKIPPED_STATUS;
+    pub use crate::load::resolve::ADOPTED_PREFIX;
+    pub use crate::tools::compiler_command::CompilerCommand;
+    pub use crate::tools::delegation::{
+        Delegate, DelegatedCommand, InputQuestion, JOBS_VARIABLE, Written, WrittenFiles,
+    };
+    pub use crate::tools::settings::{RunSetting, path_in_build, working_directory};
+}

@@ -14,6 +14,7 @@ use vesta_store::text::{show, show_lines};
 use crate::diagnostics::failure::{Details, Failure, Site};
 use crate::diagnostics::locations::{Locations, excerpt, mentioned_paths};
 use crate::eval::session::NameUse;
+use crate::load::resolve::ADOPTED_PREFIX;
 use crate::syntax::{Place, Root};
 use crate::tools::ToolOutput;
 use crate::values::print::{quote_name, quote_text};
@@ -281,7 +282,10 @@ fn models_in(trace: &[TraceStep]) -> Vec<&Place> {
 /// Whether `site` is in one of the packages that come with Vesta.
 fn is_standard(site: &Site) -> bool {
     match &site.source.place.root {
-        Root::Version(version) => version.package.as_str().starts_with("std/"),
+        Root::Version(version) => {
+            let package = version.package.as_str();
+            package.starts_with("std/") || package.starts_with(ADOPTED_PREFIX)
+        }
         Root::WorkingDirectory | Root::Nowhere => false,
     }
 }

@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use vesta_store::Uid;
+use vesta_store::text::show;
 
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
-use crate::eval::testing;
+use crate::eval::{project, testing};
 use crate::load::models;
 use crate::syntax::Place;
+use crate::tools::compiler_command::is_shared_library;
 use crate::values::data::{Data, settle};
 use crate::values::{Binding, Name, Thunk, Value};
 
@@ -80,14 +82,29 @@ fn find_target(cx: &Cx, goal: &Goal, whole: Value) -> Eval<FoundTarget> {
         path: String::new(),
         program: None,
     };
-    let mut names = Vec::new();
-    for name in &goal.target {
-        let name = Name::from(&name[..]);
-        names.push(name.to_string());
-        found.path = names.join("/");
+    let mut depth = 0;
+    while depth < goal.target.len() {
+        let mut name = Name::from(&goal.target[depth][..]);
+        found.path = show(&goal.target[..=depth].join(&b'/'));
         cx.target.replace(found.path.as_str().into());
         let needed_by = format!("the target {}", found.path);
         let binding = found.value.force(cx)?.to_binding(&needed_by)?;
+
+        // The names of a project's targets and tests may have slashes in them.
+        let rest = Name::from(&goal.target[depth..].join(&b'/')[..]);
+        if goal.wanted != Wanted::Tests && project::has_target(cx, &binding, &name)? {
+            cx.target.replace(show(&goal.target.join(&b'/')).into());
+            let files = project::target(cx, &binding, &rest, depth, goal.wanted)?;
+            found.value = Thunk::ready(files);
+            found.program = None;
+            break;
+        }
+        depth += 1;
+        if goal.wanted == Wanted::Tests && binding.get(cx, &rest)?.is_some() {
+            name = rest;
+            depth = goal.target.len();
+            found.path = show(&goal.target.join(&b'/'));
+        }
         found.value = binding
             .get(cx, &name)?
             .ok_or_else(|| hints::no_such_name(cx, &name, &binding))?;
@@ -104,10 +121,4 @@ fn program_with_libraries(cx: &Cx, directory: Binding, program: Name) -> Eval<Bi
     let libraries = names.iter().filter(|name| is_shared_library(name));
     let wanted = libraries.cloned().chain([program]).collect();
     Ok(directory.only(Arc::new(wanted)))
-}
-
-/// Whether `name` is like `libz.so` or `libz.so.1`.
-fn is_shared_library(name: &Name) -> bool {
-    let mut suffixes = name.split(|&byte| byte == b'.').skip(1);
-    suffixes.any(|suffix| suffix == b"so")
 }

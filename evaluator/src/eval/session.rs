@@ -15,6 +15,7 @@ use crate::eval::cycles::Cycles;
 use crate::eval::goal;
 pub use crate::eval::goal::{Goal, Wanted};
 pub use crate::eval::options::{Caching, Options};
+use crate::eval::project::ProjectTarget;
 use crate::eval::scheduler::Scheduler;
 use crate::eval::session_log::SessionLog;
 pub use crate::eval::session_log::{Counts, NameUse, Progress};
@@ -151,6 +152,12 @@ impl Session {
         let mut tests = self.log.lock().tests.clone();
         tests.sort_by(|a, b| a.name.cmp(&b.name));
         tests
+    }
+
+    /// Returns where the result belongs, if the goal's target was one of an adopted project's.
+    #[doc(hidden)]
+    pub fn project_target(&self) -> Option<ProjectTarget> {
+        self.log.lock().project_target.clone()
     }
 
     /// Removes and returns the uses of [`Options::traced_name`].

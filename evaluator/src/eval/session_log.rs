@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use vesta_store::Digest;
 
 use crate::diagnostics::failure::{Failure, Site};
+use crate::eval::project::ProjectTarget;
 use crate::eval::testing::TestResult;
 use crate::syntax::Place;
 use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord};
@@ -64,6 +65,7 @@ pub(crate) struct SessionLog {
     pub calls: Vec<CallRecord>,
     pub differences: Vec<Difference>,
     pub tests: Vec<TestResult>,
+    pub project_target: Option<ProjectTarget>,
     /// The warnings that the user has not been shown yet.
     pub(super) warnings: Vec<ToolOutput>,
     /// The [`ToolOutput::id`] of every warning so far, so that each is shown once.

@@ -12,6 +12,9 @@ use crate::load::models;
 use crate::tools::run::RESULT_NAMES;
 use crate::values::{Binding, Lazy, Thunk, Value, data};
 
+/// The status by which a model says that a test chose not to run. No tool can give it.
+pub const SKIPPED_STATUS: i64 = -1;
+
 /// One test of a model, and how it ended.
 #[derive(Clone)]
 pub struct TestResult {
@@ -40,7 +43,7 @@ pub(super) fn of_model(cx: &Cx, model: Value) -> Eval<Value> {
         None => None,
     };
     match tests {
-        Some(function @ Value::Function(_)) => models::application(cx, "tests", function),
+        Some(function @ Value::Function(_)) => models::application(cx, "tests", function, &[]),
         Some(tests) => Ok(tests),
         None => Err(Failure::new("the model has no `tests`")
             .hint("add: tests = FUNCTION IN LET env$default() IN { name = C$Test(program) }")

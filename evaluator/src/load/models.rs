@@ -88,12 +88,20 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
     eval(cx, &body, &env)
 }
 
-/// Calls `function` with no actuals. It does so by evaluating the text `name()`, so that a failure
-/// has a call to point at like any other.
-pub(crate) fn application(cx: &Cx, name: &str, function: Value) -> Eval<Value> {
-    let source = Source::new(Place::of_expression(), format!("{name}()").as_bytes());
+/// Calls `function` with the named `actuals`. It does so by evaluating a text such as `name(a, b)`,
+/// so that a failure has a call to point at like any other.
+pub(crate) fn application(
+    cx: &Cx,
+    name: &str,
+    function: Value,
+    actuals: &[(&str, Value)],
+) -> Eval<Value> {
+    let names: Vec<_> = actuals.iter().map(|(name, _)| *name).collect();
+    let text = format!("{name}({})", names.join(", "));
+    let source = Source::new(Place::of_expression(), text.as_bytes());
     let body = parse_model(&source)?.body;
-    let scope = Binding::record([(name.into(), Thunk::ready(function))]);
+    let values = actuals.iter().cloned().chain([(name, function)]);
+    let scope = Binding::record(values.map(|(name, value)| (name.into(), Thunk::ready(value))));
     let env = top_level(LoadedModel { uid: None, source }, scope, None);
     eval(cx, &body, &env)
 }

@@ -11,6 +11,7 @@ use vesta_store::{Digest, Error, MAX_TREE_DEPTH, Node, Store, join_path};
 
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::eval::context::Cx;
+use crate::eval::project;
 use crate::types::Type;
 use crate::values::{Binding, Lazy, Name, Text, Thunk, Value};
 
@@ -125,6 +126,13 @@ impl Settling {
             return Ok(DataTree::Directory(digest));
         }
         let entries = binding.entries(cx)?;
+        if entries.iter().any(|(name, _)| project::is_mark(name)) {
+            let inner = Settling {
+                depth: self.depth + 1,
+                parts: self.parts.clone(),
+            };
+            return inner.tree_of(cx, project::default_files(cx, binding)?);
+        }
         let member = |(name, value): &(Name, Thunk)| {
             let target = join_path(cx.target.borrow().as_bytes(), name);
             self.part(value, String::from_utf8_lossy(&target).into())

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use vesta_store::{Blob, Imports, PackageName, Section, Store, Uid, Version, VersionName};
 
-use super::{MAIN_MODEL, Resolver, is_model};
+use super::{ADOPTED_PREFIX, MAIN_MODEL, Resolver, is_model};
 use crate::diagnostics::failure::Failure;
 use crate::load::paths::relative_to;
 use crate::syntax::ast::{HeaderEntry, Reference};
@@ -80,7 +80,14 @@ impl Resolver<'_> {
             let failure = Failure::new("an import names an exact version, never `latest`");
             return Err(failure.hint(hint));
         };
-        let version = self.store.version(&package.version(number))?;
+        let name = package.version(number);
+        if package.as_str().starts_with(ADOPTED_PREFIX) && self.store.find_version(&name)?.is_none()
+        {
+            let message = format!("this project's tools, {name}, have not been captured here");
+            let hint = "run `vesta adopt`, which takes what vesta.lock lists from this machine";
+            return Err(Failure::new(message).hint(hint));
+        }
+        let version = self.store.version(&name)?;
         Resolver::of_version(self.store, &version).exported(below)
     }
 

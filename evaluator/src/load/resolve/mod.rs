@@ -42,6 +42,9 @@ use crate::syntax::{MAX_MODEL_BYTES, Place, Root, Source, parse_header, parse_mo
 /// The name of the model that stands for its directory, when no other is named.
 pub const MAIN_MODEL: &str = "build.ves";
 
+/// How the names of the packages that `vesta adopt` captures start.
+pub const ADOPTED_PREFIX: &str = "adopted/";
+
 /// How long a chain of models that name one another may be. It is a round figure, far beyond any
 /// real system, that bounds the resolver's stack and its search for cycles.
 const MAX_MODEL_NESTING: usize = 1000;
