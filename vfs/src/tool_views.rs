@@ -35,17 +35,21 @@
 //! A `tools` directory is not observed at all, since the tool cache's key covers the whole of it.
 //! All runs share its inodes, so the kernel soon stops asking about it.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+use std::sync::{Arc, Weak};
 
-use vesta_store::{Digest, Node, Store, Tree, join_path};
+use parking_lot::Mutex;
+use vesta_store::{Blob, Digest, Node, Store, Tree, join_path};
 
 use crate::inodes::InodeTable;
+use crate::machine_view::{self, MachineView, TRIAL_MARK};
 use crate::traced_runs::{LookupResult, TracedRuns, TracedView, ViewRequest};
 use crate::volume::{
     Attributes, DirectoryEntry, Inode, Listing, NodeKind, Responder, Volume, VolumeError, blob_of,
     listing_of,
 };
+use crate::watched_files::{PADDING, WatchedFiles};
 
 /// The time of every file that a tool is given, in seconds since 1970. It is fixed so that results
 /// cannot depend on it, and is the start of 1980 because ZIP archives can store nothing earlier.
@@ -82,6 +86,26 @@ enum ViewItem {
         path: Vec<u8>,
         node: Node,
     },
+    /// Such a file whose reads are watched, and which is shown with `size`.
+    WatchedFile {
+        run: u64,
+        path: Vec<u8>,
+        node: Node,
+        size: u64,
+    },
+    /// A directory of a trial's `tools`, beneath which the machine's shows.
+    TrialDirectory {
+        /// The inode of that `tools` directory, and the contents of its mark.
+        trial: (Inode, Blob),
+        path: PathBuf,
+        stored: Option<Digest>,
+    },
+    /// One of the machine's files, in the directory with the inode `parent`.
+    MachineFile {
+        parent: Inode,
+        path: PathBuf,
+        attributes: Attributes,
+    },
 }
 
 impl ViewItem {
@@ -102,6 +126,11 @@ impl ViewItem {
             ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. } => {
                 Attributes::of(*node, INPUT_TIME)
             }
+            ViewItem::WatchedFile { node, size, .. } => Attributes {
+                size: *size,
+                ..Attributes::of(*node, INPUT_TIME)
+            },
+            ViewItem::MachineFile { attributes, .. } => *attributes,
             _ => Attributes::directory(INPUT_TIME),
         }
     }
@@ -112,6 +141,8 @@ pub struct ToolViews {
     store: Arc<Store>,
     inodes: Arc<InodeTable<ViewItem>>,
     runs: TracedRuns,
+    /// The views of the trials that are under way, by the contents of their marks.
+    trials: Mutex<HashMap<Blob, Weak<MachineView>>>,
 }
 
 impl ToolViews {
@@ -120,6 +151,7 @@ impl ToolViews {
             store,
             inodes: Arc::new(InodeTable::new(ViewItem::Root)),
             runs: TracedRuns::new(),
+            trials: Mutex::default(),
         }
     }
 
@@ -133,7 +165,29 @@ impl ToolViews {
     /// The handler is called on the threads that serve all runs, so it must not block. It should
     /// pass any request that may take time to another thread.
     pub fn trace(&self, handler: impl Fn(ViewRequest) + Send + Sync + 'static) -> TracedView<'_> {
-        self.runs.start(Box::new(handler))
+        self.trace_watching(handler, Arc::default())
+    }
+
+    /// Like [`ToolViews::trace`]. The handler may add to `watched` before it answers a lookup.
+    #[doc(hidden)]
+    pub fn trace_watching(
+        &self,
+        handler: impl Fn(ViewRequest) + Send + Sync + 'static,
+        watched: Arc<WatchedFiles>,
+    ) -> TracedView<'_> {
+        self.runs.start(Box::new(handler), watched)
+    }
+
+    /// Shows `machine` beneath each `tools` directory that has `mark`, for as long as it lives.
+    #[doc(hidden)]
+    pub fn show_machine(&self, mark: Blob, machine: &Arc<MachineView>) {
+        let mut trials = self.trials.lock();
+        trials.retain(|_, view| view.strong_count() > 0);
+        trials.insert(mark, Arc::downgrade(machine));
+    }
+
+    fn machine_for(&self, mark: Blob) -> Option<Arc<MachineView>> {
+        self.trials.lock().get(&mark)?.upgrade()
     }
 
     /// Asks a run's handler what is at `path` under its `/build`.
@@ -151,9 +205,15 @@ impl ToolViews {
                 LookupResult::Directory => Some(ViewItem::BuildDirectory { run: number, path }),
                 LookupResult::File(kind, blob) => {
                     asking_run.add_input(blob);
-                    Some(ViewItem::BuildFile {
-                        path,
-                        node: Node::File(kind, blob),
+                    let node = Node::File(kind, blob);
+                    Some(match asking_run.watched.shown_size(&path) {
+                        Some(size) => ViewItem::WatchedFile {
+                            run: number,
+                            path,
+                            node,
+                            size,
+                        },
+                        None => ViewItem::BuildFile { path, node },
                     })
                 }
             };
@@ -186,7 +246,46 @@ impl ToolViews {
                 if let Some(point) = MOUNT_POINTS.iter().find(|point| **point == name) {
                     return Ok(Some(ViewItem::MountPoint(parent, point)));
                 }
+                if let Some(top) = self.top_of_trial(parent, *digest)? {
+                    return self.look_up_outside_build(parent, &top, name);
+                }
                 digest
+            }
+            ViewItem::TrialDirectory {
+                trial,
+                path,
+                stored,
+            } => {
+                let path = machine_view::path_below(path, name);
+                let stored = match stored {
+                    Some(stored) => self.tools_tree(*stored)?.get(name),
+                    None => None,
+                };
+                let on_machine = || self.machine_for(trial.1)?.look_up(&path);
+                return Ok(match stored {
+                    Some(node @ Node::File(..)) => Some(ViewItem::InTools {
+                        parent,
+                        name: name.to_vec(),
+                        node,
+                    }),
+                    Some(Node::Directory(stored)) => Some(ViewItem::TrialDirectory {
+                        trial: *trial,
+                        path,
+                        stored: Some(stored),
+                    }),
+                    None => on_machine().map(|attributes| match attributes.kind {
+                        NodeKind::Directory => ViewItem::TrialDirectory {
+                            trial: *trial,
+                            path,
+                            stored: None,
+                        },
+                        NodeKind::File(_) => ViewItem::MachineFile {
+                            parent,
+                            path,
+                            attributes,
+                        },
+                    }),
+                });
             }
             ViewItem::InTools {
                 node: Node::Directory(digest),
@@ -202,8 +301,34 @@ impl ToolViews {
         }))
     }
 
+    /// Returns what the `tools` directory with the inode `top` stands for, if it has a trial's mark.
+    fn top_of_trial(&self, top: Inode, tools: Digest) -> Result<Option<ViewItem>, VolumeError> {
+        let mark = self.tools_tree(tools)?.get(TRIAL_MARK);
+        Ok(mark
+            .and_then(Node::contents)
+            .map(|mark| ViewItem::TrialDirectory {
+                trial: (top, mark),
+                path: "/".into(),
+                stored: Some(tools),
+            }))
+    }
+
     fn list_outside_build(&self, directory: &ViewItem) -> Result<Listing, VolumeError> {
         match directory {
+            ViewItem::TrialDirectory {
+                trial,
+                path,
+                stored,
+            } => {
+                let mut names = BTreeMap::new();
+                if let Some(machine) = self.machine_for(trial.1) {
+                    names.extend(machine.list(path));
+                }
+                if let Some(stored) = stored {
+                    names.extend(listing_of(&*self.tools_tree(*stored)?));
+                }
+                Ok(names.into_iter().collect())
+            }
             ViewItem::Root | ViewItem::MountPoint(..) => Ok(Listing::default()),
             ViewItem::Tools(digest) => {
                 let mut names: BTreeMap<_, _> = listing_of(&*self.tools_tree(*digest)?).collect();
@@ -279,18 +404,39 @@ impl Volume for ToolViews {
 
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError> {
         let item = self.inodes.get(inode)?;
-        let (ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. }) = *item else {
-            return Err(VolumeError::Stale);
+        let node = match &*item {
+            ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. } => node,
+            ViewItem::WatchedFile {
+                run, path, node, ..
+            } => {
+                let run = self.runs.get(*run).ok_or(VolumeError::Stale)?;
+                run.watched.note_read(path);
+                node
+            }
+            ViewItem::MachineFile {
+                path, attributes, ..
+            } => {
+                let bytes = machine_view::read(path, attributes.kind, offset, length);
+                return bytes.map_err(|_| VolumeError::Unreadable);
+            }
+            _ => return Err(VolumeError::Stale),
         };
-        let blob = blob_of(node)?;
+        let blob = blob_of(*node)?;
         let bytes = self.store.read_range(blob, offset, length);
         if let Err(error) = &bytes {
             match *item {
-                ViewItem::BuildFile { .. } => self.runs.note_unreadable_input(blob, error),
-                _ => self.runs.note_unreadable_tools(error),
+                ViewItem::InTools { .. } => self.runs.note_unreadable_tools(error),
+                _ => self.runs.note_unreadable_input(blob, error),
             }
         }
-        Ok(bytes?)
+        let mut bytes = bytes?;
+        if let ViewItem::WatchedFile { size, .. } = *item {
+            bytes.resize(
+                size.saturating_sub(offset).min(length as u64) as usize,
+                PADDING,
+            );
+        }
+        Ok(bytes)
     }
 }
 

@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 use vesta_store::{Blob, Error, FileKind};
 
 use crate::volume::Listing;
+use crate::watched_files::WatchedFiles;
 
 /// A question about a path under `/build`, and the function that takes the answer.
 ///
@@ -43,6 +44,7 @@ pub(crate) struct TracedRun {
     inputs: Mutex<HashSet<Blob>>,
     /// The first failure of the store that may have affected the tool.
     store_error: OnceLock<Error>,
+    pub watched: Arc<WatchedFiles>,
 }
 
 impl TracedRun {
@@ -72,12 +74,17 @@ impl TracedRuns {
     }
 
     /// Adds a run, which lasts until the result is dropped.
-    pub(crate) fn start(&self, handler: Box<dyn Fn(ViewRequest) + Send + Sync>) -> TracedView<'_> {
+    pub(crate) fn start(
+        &self,
+        handler: Box<dyn Fn(ViewRequest) + Send + Sync>,
+        watched: Arc<WatchedFiles>,
+    ) -> TracedView<'_> {
         let number = self.next_number.fetch_add(1, Ordering::Relaxed);
         let run = TracedRun {
             handler,
             inputs: Mutex::default(),
             store_error: OnceLock::new(),
+            watched,
         };
         self.by_number.lock().insert(number, Arc::new(run));
         TracedView { runs: self, number }

@@ -71,7 +71,7 @@ pub(crate) struct DirectoryEntry {
 }
 
 /// Whether something is a directory or a file, and if a file, of which kind.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum NodeKind {
     Directory,
     /// A plain file, an executable file or a symbolic link.
@@ -88,7 +88,7 @@ impl NodeKind {
 }
 
 /// The part of what `stat` reports that differs from one inode to another.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Attributes {
     pub kind: NodeKind,
     /// In bytes. A directory's size is always 0.

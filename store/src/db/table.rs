@@ -40,6 +40,9 @@ pub enum TableId {
     /// From the digest of a step to the step's recent runs, which `vesta why` compares. Declared as
     /// `LAST_RUNS` in the crate `bridges`.
     LastRuns = b'l',
+    /// From the digest of a label to the files that its tool last read in spite of stand-ins.
+    /// Declared as `READ_INPUTS` in the crate `bridges`.
+    ReadInputs = b'i',
     /// From the digest of a directory that was snapshotted to nothing. Declared as `SNAPSHOTS`.
     Snapshots = b'n',
     /// From a result to the build that gave it. The engine declares it, with its records of builds.
@@ -58,7 +61,7 @@ pub enum TableId {
 }
 
 impl TableId {
-    pub(crate) const ALL: [TableId; 17] = [
+    pub(crate) const ALL: [TableId; 18] = [
         TableId::Uids,
         TableId::DerivedNames,
         TableId::Versions,
@@ -70,6 +73,7 @@ impl TableId {
         TableId::ToolCache,
         TableId::FunctionCache,
         TableId::LastRuns,
+        TableId::ReadInputs,
         TableId::Snapshots,
         TableId::Builds,
         TableId::Uses,

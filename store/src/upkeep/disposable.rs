@@ -102,7 +102,7 @@ impl Store {
         for cache in [TOOL_CACHE, FUNCTION_CACHE] {
             self.list_table(cache, &mut records, |row| held_nodes(row.value_bytes()))?;
         }
-        for table in [TableId::LastRuns, TableId::Builds] {
+        for table in [TableId::LastRuns, TableId::ReadInputs, TableId::Builds] {
             self.list_table(table.untyped(), &mut records, |_| Some(Vec::new()))?;
         }
         self.list_table(SNAPSHOTS, &mut records, |row| {
