@@ -1,7 +1,7 @@
-//! Compiles the program in `tracer/`, which the library embeds and sends to remote workers.
+//! Compiles the programs in `tracer/` and `stub/`, which the library embeds.
 //!
-//! It is linked statically, since it runs among whatever libraries a model's `tools` has. It uses
-//! no crate, so a single call of `rustc` is enough.
+//! They are linked statically, since they run among whatever libraries a model's `tools` has. They
+//! use no crate, so a single call of `rustc` is enough for each.
 
 use std::process::Command;
 
@@ -15,18 +15,23 @@ const CODEGEN_OPTIONS: [&str; 4] = [
 ];
 
 fn main() {
-    println!("cargo::rerun-if-changed=tracer");
-    let output = format!("{}/tracer", cargo_variable("OUT_DIR"));
+    compile("tracer");
+    compile("stub");
+}
+
+fn compile(program: &str) {
+    println!("cargo::rerun-if-changed={program}");
+    let output = format!("{}/{program}", cargo_variable("OUT_DIR"));
     let status = Command::new(cargo_variable("RUSTC"))
         .arg("--edition=2024")
         .args(["--target", &cargo_variable("TARGET")])
-        .arg("tracer/main.rs")
+        .arg(format!("{program}/main.rs"))
         .args(["-o", &output])
         .args(CODEGEN_OPTIONS)
         .status();
     assert!(
         status.is_ok_and(|status| status.success()),
-        "cannot compile the tracer; is the static C library installed?"
+        "cannot compile the {program}; is the static C library installed?"
     );
 }
 

@@ -6,8 +6,8 @@
 //!
 //! # What it reads and writes
 //!
-//! In `/.vesta` it finds `id`, `command`, `env` and `stdin`. `command` has the tool's words, and
-//! `env` has names and values in turn, each ending in a zero byte.
+//! In `/.vesta` it finds `id`, `command`, `directory`, `env` and `stdin`. `command` has the tool's
+//! words, and `env` has names and values in turn, each ending in a zero byte.
 //!
 //! In `/.vesta/out` it leaves `stdout`, `stderr`, the directory `files` and `report`. The report is
 //! a series of records that each end in a zero byte. The first is the `id`. The others start with:
@@ -125,7 +125,8 @@ fn read_command() -> io::Result<Command> {
     let env_file = fs::read(".vesta/env")?;
     let mut words = split_words(&command_file);
     let mut command = Command::new(words.next().unwrap_or_default());
-    command.args(words).current_dir("/build").env_clear();
+    command.args(words).env_clear();
+    command.current_dir(OsStr::from_bytes(&fs::read(".vesta/directory")?));
 
     let mut env = split_words(&env_file);
     while let Some(name) = env.next()

@@ -41,7 +41,9 @@ impl Tools for BuildTools {
         }
 
         if let Some(remote) = &self.remote {
-            if let Some(executor) = remote.usable_executor() {
+            if let Some(executor) = remote.usable_executor()
+                && !local::must_run_here(call)
+            {
                 let last_paths = causes::last_looked_up(&self.runner.store, call.step)?;
                 if let Some(run) = executor.run(call, job, &last_paths)? {
                     let local_key = remote.cache.local_key(digest);
@@ -77,7 +79,7 @@ impl BuildTools {
     fn prefetch_named_inputs(&self, call: &ToolCall, job: &mut Job) -> vesta_store::Result<()> {
         let mut blobs = Vec::new();
         for path in observations::paths_in_command(call) {
-            observations::probe(job, path, |_, found| {
+            observations::probe(job, &path, |_, found| {
                 blobs.extend(found.and_then(Input::contents));
             });
         }
@@ -134,7 +136,7 @@ impl BuildTools {
         let digest = key.digest();
         let succeeded = run.status == 0;
         if succeeded && call.stamps {
-            run.files = debug_paths::fill_in(store, run.files, &run.observations)?;
+            run.files = debug_paths::fill_in(store, call, run.files, &run.observations)?;
         }
         let mut result = ToolResult {
             status: run.status,

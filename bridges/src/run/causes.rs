@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde::{Deserialize, Serialize};
+use vesta_evaluator::internal::RunSetting;
 use vesta_store::internal::{TableId, TypedTable};
 use vesta_store::text::show;
 use vesta_store::{Digest, Observation, Result, Store};
@@ -99,7 +100,9 @@ impl RunSummary {
                 && before != answer
             {
                 match PathQuestion::decode(question) {
-                    PathQuestion::LookUp(path) => changes.push(file_change(path, before, answer)),
+                    PathQuestion::LookUp(path) | PathQuestion::StandIn(path) => {
+                        changes.push(file_change(path, before, answer))
+                    }
                     PathQuestion::List(path) => {
                         changes.extend(listing_changes(path, before, answer));
                     }
@@ -136,6 +139,15 @@ fn key_changes(before: &ToolKey, after: &ToolKey) -> Vec<String> {
 
 /// Describes the words that differ, leaving out those that both commands start or end with.
 fn command_change(mut before: &[Vec<u8>], mut after: &[Vec<u8>]) -> Option<String> {
+    // A line of shell is one word, of which mostly a small part has changed.
+    if let ([_, option, old], [_, _, new]) = (before, after)
+        && option == b"-c"
+        && before[..2] == after[..2]
+    {
+        let words =
+            |line: &[u8]| -> Vec<_> { line.split(|&byte| byte == b' ').map(Vec::from).collect() };
+        return command_change(&words(old), &words(new));
+    }
     while !before.is_empty() && before.first() == after.first() {
         before = &before[1..];
         after = &after[1..];
@@ -169,7 +181,9 @@ fn variable_changes(
     for name in names {
         let old = before.get(name);
         let new = after.get(name);
-        if old != new {
+        if old != new && RunSetting::is_named(name) {
+            changes.push(format!("its `{}` changed", show(&name[1..])));
+        } else if old != new {
             changes.push(format!(
                 "the variable {} changed from {} to {}",
                 show(name),

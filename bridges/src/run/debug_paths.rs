@@ -11,6 +11,8 @@
 use std::collections::BTreeMap;
 
 use memchr::memmem;
+use vesta_evaluator::ToolCall;
+use vesta_evaluator::internal::working_directory;
 use vesta_store::{Blob, Digest, FileKind, Node, Observation, Result, Store, TreeBuilder, Uid};
 
 use super::observations::PathQuestion;
@@ -21,10 +23,13 @@ const BLANK_UID: &[u8] = b"drv-0000000000000000000000000000000000000000000000000
 /// Names the run's sources, and returns the directory `outputs` with that name in each blank.
 pub(super) fn fill_in(
     store: &Store,
+    call: &ToolCall,
     outputs: Digest,
     observations: &[Observation],
 ) -> Result<Digest> {
     let mut sources = TreeBuilder::default();
+    // The compiler may have recorded paths such as `../a.c`, which start from there.
+    sources.directory(working_directory(&call.env));
     for Observation { question, answer } in observations {
         // Only the answer for a file is a node.
         if let PathQuestion::LookUp(path) = PathQuestion::decode(question)

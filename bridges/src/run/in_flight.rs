@@ -65,6 +65,8 @@ pub(super) struct InFlightRun {
 #[derive(Default)]
 struct LeaderProgress {
     observations: Vec<Observation>,
+    /// How many of those are from attempts that were thrown away.
+    discarded: usize,
     /// The question whose answer is being evaluated.
     pending_question: Option<Vec<u8>>,
     has_ended: bool,
@@ -134,12 +136,18 @@ impl Leader<'_> {
         Ok(reply)
     }
 
+    /// Leaves the observations so far out of [`Leader::observations`], for a tool that starts again.
+    pub(super) fn start_again(&self) {
+        let mut progress = self.run.progress.lock();
+        progress.discarded = progress.observations.len();
+    }
+
     /// The observations so far: each question once, in the order in which they first came.
     pub(super) fn observations(&self) -> Vec<Observation> {
         let progress = self.run.progress.lock();
         let mut asked = HashSet::new();
         let mut distinct = Vec::new();
-        for observation in &progress.observations {
+        for observation in &progress.observations[progress.discarded..] {
             if asked.insert(&observation.question) {
                 distinct.push(observation.clone());
             }
@@ -203,6 +211,7 @@ impl InFlightRun {
         let progress = self.progress.lock();
         LeaderProgress {
             observations: progress.observations[known..].to_vec(),
+            discarded: 0,
             pending_question: progress.pending_question.clone(),
             has_ended: progress.has_ended,
         }

@@ -9,7 +9,7 @@
 //! 3. On a miss, [`crate::remote`] may run the tool on a worker.
 //! 4. Otherwise `in_flight.rs` waits for an equal run, if one is under way.
 //! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`], and `outputs.rs` stores what it
-//!    wrote.
+//!    wrote. A call may ask for `stand_ins.rs` or `delegation/` to take part.
 //! 6. `debug_paths.rs` points the outputs' debugging information at their sources, `cache.rs` saves
 //!    the result, and `causes.rs` works out why the tool had to run.
 //!
@@ -19,12 +19,14 @@ mod build_tools;
 mod cache;
 mod causes;
 mod debug_paths;
+pub(crate) mod delegation;
 mod in_flight;
 mod key;
 mod local;
 pub(crate) mod observations;
 pub(crate) mod outputs;
 pub(crate) mod shell;
+mod stand_ins;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -40,7 +42,7 @@ use crate::sandbox::{Sandbox, Scratch};
 /// Runs the tools of all builds in one repository.
 pub struct ToolRunner {
     store: Arc<Store>,
-    sandbox: Sandbox,
+    pub(crate) sandbox: Sandbox,
     in_flight: InFlightRuns,
     fetcher: Arc<RemoteBlobFetcher>,
     next_build: AtomicU64,

@@ -4,16 +4,21 @@
 //! |---|---|---|
 //! | What is at this path? | `?` and the path | [`ABSENT`], [`DIRECTORY`], or the file's node |
 //! | What is in this directory? | `*` and the path | For each entry: a letter, its name, a zero |
+//! | What stands in for this? | `~` and the path | The stand-in's size, or else as for `?` |
 //!
 //! Paths are relative to `/build`, which is itself the empty path. These bytes are part of the
 //! repository's format, and the tracer writes its questions in the same way.
 
+use vesta_evaluator::internal::{path_in_build, working_directory};
 use vesta_evaluator::{Input, Interrupted, Job, ToolCall};
 use vesta_store::{Digest, FileKind, Node, Store, check_file_name, split_path};
 use vesta_vfs::{Listing, LookupResult, NodeKind};
 
+use super::stand_ins;
+
 const LOOK_UP_TAG: u8 = b'?';
 const LIST_TAG: u8 = b'*';
+const STAND_IN_TAG: u8 = b'~';
 
 /// The answer to a lookup that found nothing.
 pub(crate) const ABSENT: &[u8] = b"";
@@ -26,6 +31,8 @@ pub(crate) const DIRECTORY: &[u8] = b"d";
 pub(crate) enum PathQuestion<'a> {
     LookUp(&'a [u8]),
     List(&'a [u8]),
+    /// A lookup by a tool that was shown a stand-in for any file there, and did not read it.
+    StandIn(&'a [u8]),
 }
 
 /// One answer in its two forms.
@@ -41,13 +48,15 @@ impl<'a> PathQuestion<'a> {
         match self {
             PathQuestion::LookUp(path) => [&[LOOK_UP_TAG], path].concat(),
             PathQuestion::List(path) => [&[LIST_TAG], path].concat(),
+            PathQuestion::StandIn(path) => [&[STAND_IN_TAG], path].concat(),
         }
     }
 
-    /// This cannot fail: whatever is not a listing is taken for a lookup.
+    /// This cannot fail: whatever has no other tag is taken for a lookup.
     pub(crate) fn decode(bytes: &'a [u8]) -> PathQuestion<'a> {
         match bytes {
             [LIST_TAG, path @ ..] => PathQuestion::List(path),
+            [STAND_IN_TAG, path @ ..] => PathQuestion::StandIn(path),
             [_, path @ ..] => PathQuestion::LookUp(path),
             [] => PathQuestion::LookUp(b""),
         }
@@ -55,7 +64,9 @@ impl<'a> PathQuestion<'a> {
 
     pub(crate) fn path(self) -> &'a [u8] {
         match self {
-            PathQuestion::LookUp(path) | PathQuestion::List(path) => path,
+            PathQuestion::LookUp(path) | PathQuestion::List(path) | PathQuestion::StandIn(path) => {
+                path
+            }
         }
     }
 
@@ -64,6 +75,7 @@ impl<'a> PathQuestion<'a> {
         match self {
             PathQuestion::LookUp(path) => Ok(look_up(job, path)?.answer),
             PathQuestion::List(path) => Ok(list(job, path)?.answer),
+            PathQuestion::StandIn(path) => Ok(stand_ins::look_up(job, path)?.answer),
         }
     }
 
@@ -135,13 +147,14 @@ pub(crate) fn listed_names(answer: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 /// The words of the command that may name inputs, as paths under `/build`. This is only a guess.
-pub(crate) fn paths_in_command(call: &ToolCall) -> impl Iterator<Item = &[u8]> {
-    let operands = call.command.iter().filter(|word| !word.starts_with(b"-"));
-    operands.map(|word| {
-        word.strip_prefix(b"./")
-            .or(word.strip_prefix(b"/build/"))
-            .unwrap_or(word)
-    })
+pub(crate) fn paths_in_command(call: &ToolCall) -> impl Iterator<Item = Vec<u8>> {
+    let words = match &call.command[..] {
+        [_, option, line] if option == b"-c" => line.split(u8::is_ascii_whitespace).collect(),
+        words => words.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+    };
+    let directory = working_directory(&call.env);
+    let operands = words.into_iter().filter(|word| !word.starts_with(b"-"));
+    operands.filter_map(|word| path_in_build(directory, word))
 }
 
 /// Tells `note` what lies at `path` and at each directory on the way there.

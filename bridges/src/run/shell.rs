@@ -16,7 +16,7 @@ use vesta_store::{Digest, Fingerprint, Node, Result, Store};
 use vesta_vfs::ViewRequest;
 
 use super::{ToolRunner, observations};
-use crate::sandbox::InputProvider;
+use crate::sandbox::{Extras, InputProvider};
 
 /// The longest command that is passed in `$COMMAND`. Linux starts no program with a variable of
 /// more than 128 KiB, and this round figure leaves a margin.
@@ -98,7 +98,11 @@ impl Shell {
         job.ignore_input_failures();
         (request.on_start)(command);
         let sandbox = &self.runner.sandbox;
-        let finished = sandbox.run(&call, &mut UnobservedInputs(job), Some(request.console))?;
+        let extras = Extras {
+            console: Some(request.console),
+            ..Extras::default()
+        };
+        let finished = sandbox.run(&call, &mut UnobservedInputs(job), extras)?;
         Ok(finished.status)
     }
 }

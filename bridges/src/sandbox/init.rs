@@ -4,9 +4,10 @@
 //! kills all other processes of the sandbox.
 
 use std::fs::File;
-use std::io::IsTerminal;
+use std::io::{self, IsTerminal};
 use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::net::UnixStream;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -21,6 +22,7 @@ use vesta_store::{Context, Error, Result};
 use super::helper::with_namespace_hint;
 use super::messages::{self, RunSpec, Termination};
 use super::{HOST, launch, mounts, syscalls};
+use crate::run::delegation::wire;
 
 /// Serves one run for the server at the other end of `control`. Returns init's exit status.
 pub(super) fn main(control: &UnixStream) -> isize {
@@ -41,12 +43,18 @@ fn run(control: &UnixStream) -> Result<(Termination, File)> {
         .doing("make the sandbox's namespaces")
         .map_err(with_namespace_hint)?;
 
-    let (spec, streams) = messages::receive::<RunSpec>(control).doing("hear from the server")?;
+    let (spec, mut streams) =
+        messages::receive::<RunSpec>(control).doing("hear from the server")?;
+    let delegation = streams.split_off(streams.len().min(3)).pop();
     let streams = <[OwnedFd; 3]>::try_from(streams)
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
     let written = mounts::enter_tool_root(&spec).map_err(with_namespace_hint)?;
     if spec.command.is_empty() {
         return Ok((Termination::Exited(0), written));
+    }
+
+    if let Some(server) = delegation {
+        listen_for_stubs(&server.into(), &written).doing("listen in the sandbox")?;
     }
 
     let [stdin, _, _] = &streams;
@@ -56,6 +64,14 @@ fn run(control: &UnixStream) -> Result<(Termination, File)> {
     let tool = launch::start_tool(&spec, streams)?;
     let termination = wait_for_tool(control, tool).doing("wait for the tool")?;
     Ok((termination, written))
+}
+
+/// Gives the server a socket on which the tool's stubs reach it, and the tool's outputs so far.
+///
+/// An abstract address belongs to its network namespace, so only this sandbox can connect.
+fn listen_for_stubs(server: &UnixStream, written: &File) -> io::Result<()> {
+    let listener = UnixListener::bind_addr(&SocketAddr::from_abstract_name(wire::ADDRESS)?)?;
+    messages::send(server, &(), &[listener.as_fd(), written.as_fd()])
 }
 
 /// Enters the namespaces that each run has to itself. The fork has made the PID namespace already.

@@ -18,6 +18,14 @@ use super::messages::RunSpec;
 ///
 /// The tool is not root in its user namespace, so `exec` takes all of init's capabilities from it.
 pub(super) fn start_tool(spec: &RunSpec, streams: [OwnedFd; 3]) -> Result<Pid> {
+    if !spec.directory.is_empty() {
+        std::env::set_current_dir(OsStr::from_bytes(&spec.directory))
+            .doing(format_args!(
+                "enter the directory {}",
+                show(&spec.directory)
+            ))
+            .map_err(|error| error.hint("Run's `directory` must be one of its `files`"))?;
+    }
     let program = program_name(spec);
     // Given a bare name, the standard library forks this whole process in order to search for it.
     // Given a path, it has a cheaper way. If that fails, its own search has the last word.

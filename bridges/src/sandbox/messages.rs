@@ -6,7 +6,8 @@
 //! |---|---|---|---|
 //! | helper | server | a [`Greeting`] or a [`SetupError`], once | the FUSE device |
 //! | server | helper | `()`, to have an init forked | that init's socket |
-//! | server | init | a [`RunSpec`] | the tool's standard input, output and error |
+//! | server | init | a [`RunSpec`] | the tool's standard input, output and error, and perhaps a socket for delegation |
+//! | init | server | `()`, on that socket | a listener for the tool's stubs, and the directory of its outputs |
 //! | init | server | a [`Termination`] | the directory of the tool's outputs |
 
 use std::collections::BTreeMap;
@@ -34,6 +35,8 @@ pub(super) struct RunSpec {
     /// If this is empty, init sets the sandbox up and runs nothing.
     pub command: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
+    /// Where the tool starts, as a path under `/build`.
+    pub directory: Vec<u8>,
     /// The directory of the FUSE filesystem that becomes the tool's `/`.
     pub tools_view: String,
     /// The directory of the FUSE filesystem that becomes the tool's `/build`.

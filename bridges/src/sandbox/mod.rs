@@ -42,6 +42,12 @@
 //! run's result. If the repository fails to give a file that the tool may have read, the run fails,
 //! whatever the tool's status.
 //!
+//! # Two ways in which a call may ask for more
+//!
+//! A tool that delegates can reach the server through one socket, and have commands run. Those get
+//! a sandbox with the same `tools` and `/build`, so they reach nothing more than the tool does. The
+//! trial build of `vesta adopt` also sees parts of the machine, read-only; see [`crate::adoption`].
+//!
 //! # Nothing outlives a run
 //!
 //! Once the tool has ended, init kills and reaps every other process of its PID namespace, and only
@@ -74,8 +80,10 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use parking_lot::Mutex;
 use tempfile::TempDir;
+use vesta_evaluator::internal::{RunSetting, working_directory};
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
 use vesta_store::{Blob, Context, Result, Store};
+use vesta_vfs::internal::{MachineView, WatchedFiles};
 use vesta_vfs::{INPUT_TIME, ToolViews, TracedView, ViewRequest};
 
 pub use self::helper::{ALLOW_FUSE, helper_main};
@@ -83,6 +91,7 @@ use self::helper_handle::HelperHandle;
 use self::messages::RunSpec;
 pub(crate) use self::supervise::InputProvider;
 use self::supervise::{OutputStream, RequestQueue};
+pub(crate) use self::syscalls::is_opaque;
 use crate::run::outputs;
 
 /// The first argument with which the server's own program must call [`helper_main`].
@@ -125,6 +134,23 @@ pub(crate) struct Sandbox {
     helper: Mutex<Option<HelperHandle>>,
 }
 
+/// What only some runs need.
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// The tool reads and writes this, and what it prints is not kept.
+    pub console: Option<OwnedFd>,
+    pub watched: Arc<WatchedFiles>,
+    /// For a tool that delegates. [`receive_delegation`] takes the other end.
+    pub delegation: Option<UnixStream>,
+}
+
+/// Waits until a delegating tool's sandbox is ready, and returns the socket at which its stubs call
+/// and the directory of what it writes. There are none if the sandbox could not be set up.
+pub(crate) fn receive_delegation(socket: &UnixStream) -> Option<[OwnedFd; 2]> {
+    let ((), fds) = messages::receive(socket).ok()?;
+    fds.try_into().ok()
+}
+
 /// A run whose processes have all ended.
 pub(crate) struct SandboxResult {
     pub status: i64,
@@ -150,12 +176,16 @@ impl Drop for ScratchDirectory {
 /// All the variables that the tool gets: fixed ones, and the call's own on top of them.
 pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
     let time = INPUT_TIME.to_string();
+    let mut directory = b"/build".to_vec();
+    if let below @ [_, ..] = working_directory(&call.env) {
+        directory = [&directory, below].join(&b'/');
+    }
+    let own = call.env.clone().into_iter();
     let fixed = [
         ("HOME", "/tmp"),
         ("LANG", "C"),
         ("LOGNAME", USER),
         ("PATH", "/usr/bin:/bin"),
-        ("PWD", "/build"),
         ("SOURCE_DATE_EPOCH", &time),
         ("TMPDIR", "/tmp"),
         ("TZ", "UTC"),
@@ -164,7 +194,8 @@ pub(crate) fn environment(call: &ToolCall) -> BTreeMap<Vec<u8>, Vec<u8>> {
     fixed
         .iter()
         .map(|(name, value)| (name.as_bytes().to_vec(), value.as_bytes().to_vec()))
-        .chain(call.env.clone())
+        .chain([(b"PWD".into(), directory)])
+        .chain(own.filter(|(name, _)| !RunSetting::is_named(name)))
         .collect()
 }
 
@@ -194,39 +225,49 @@ impl Sandbox {
             use_cache: false,
             step: tools,
         };
-        match self.run(&call, &mut NoInputs, None) {
+        match self.run(&call, &mut NoInputs, Extras::default()) {
             Err(ToolError::Failed(error)) => Err(error),
             _ => Ok(()),
         }
     }
 
+    /// Shows `machine` to the tools whose `tools` have `mark`, for as long as it lives.
+    pub(crate) fn show_machine(&self, mark: Blob, machine: &Arc<MachineView>) {
+        self.views.show_machine(mark, machine);
+    }
+
     /// Runs the tool, and answers its requests from `inputs` on this thread until it has ended.
-    ///
-    /// With a `console`, the tool reads and writes that, and what it prints is not kept.
     pub(crate) fn run(
         &self,
         call: &ToolCall,
         inputs: &mut dyn InputProvider,
-        console: Option<OwnedFd>,
+        extras: Extras,
     ) -> Result<SandboxResult, ToolError> {
         syscalls::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
-        let (output_pipes, tool_streams) = self.make_streams(call.stdin, console)?;
+        let (output_pipes, tool_streams) = self.make_streams(call.stdin, extras.console)?;
         let (control, scratch) = self.take_init()?;
         let on_disk = self.make_scratch_directory(scratch)?;
-        let (queue, view) = self.make_view()?;
+        let (queue, view) = self.make_view(extras.watched)?;
 
         let disk_name = on_disk.as_ref().and_then(|made| made.0.path().file_name());
         let spec = RunSpec {
             command: call.command.clone(),
             env: environment(call),
+            directory: working_directory(&call.env).into(),
             tools_view: ToolViews::tools_name(call.tools),
             build_view: view.name(),
             on_disk: disk_name.map(Into::into),
         };
+        let mut fds = Vec::from(tool_streams);
+        fds.extend(extras.delegation.map(OwnedFd::from));
         // If this fails, init has given up already, and `receive_outcome` learns why.
-        let _ = messages::send(&control, &spec, &tool_streams.each_ref().map(AsFd::as_fd));
+        let _ = messages::send(
+            &control,
+            &spec,
+            &fds.iter().map(AsFd::as_fd).collect::<Vec<_>>(),
+        );
         // The pipes end only once nobody has them open for writing, and that includes the server.
-        drop(tool_streams);
+        drop(fds);
 
         let mut streams = output_pipes.map(|pipe| OutputStream::new(pipe, &self.store));
         let supervised = supervise::supervise(&control, &queue, &mut streams, call.timeout, inputs);
@@ -311,7 +352,7 @@ impl Sandbox {
     }
 
     /// Makes one run's `/build`, and the queue on which the tool's requests about it arrive.
-    fn make_view(&self) -> Result<(RequestQueue, TracedView<'_>)> {
+    fn make_view(&self, watched: Arc<WatchedFiles>) -> Result<(RequestQueue, TracedView<'_>)> {
         let wakeup = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
         let (sender, requests) = mpsc::channel();
         let queue = RequestQueue {
@@ -319,12 +360,12 @@ impl Sandbox {
             wakeup: wakeup.clone(),
         };
         // This runs on a thread of the filesystem, which all runs share, so it must not block.
-        let view = self.views.trace(move |request| {
+        let enqueue = move |request| {
             if sender.send(request).is_ok() {
                 let _ = wakeup.write(1);
             }
-        });
-        Ok((queue, view))
+        };
+        Ok((queue, self.views.trace_watching(enqueue, watched)))
     }
 }
 

@@ -204,6 +204,16 @@ pub(super) fn supports_user_xattrs(path: &CStr) -> bool {
     result == 0
 }
 
+/// Whether `directory`, in an overlay's upper layer, hides the lower layer's of the same path.
+pub(crate) fn is_opaque(directory: BorrowedFd) -> bool {
+    let name = c"user.overlay.opaque";
+    let mut value = 0_u8;
+    let buffer = (&raw mut value).cast();
+    // SAFETY: the name is terminated, and the buffer is as long as it is said to be.
+    let length = unsafe { libc::fgetxattr(directory.as_raw_fd(), name.as_ptr(), buffer, 1) };
+    length == 1 && value == b'y'
+}
+
 /// Makes `terminal` the session's controlling terminal, so that Ctrl-C reaches what a shell runs.
 pub(super) fn set_controlling_terminal(terminal: BorrowedFd) -> Result<()> {
     // SAFETY: this request takes an integer.

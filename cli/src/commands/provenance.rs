@@ -5,6 +5,7 @@ use std::path::Path;
 use serde_json::{Map, Value as Json, json};
 use vesta_engine::Invocation;
 use vesta_engine::explaining::{Provenance, Toolchain, provenance};
+use vesta_evaluator::internal::RunSetting;
 use vesta_evaluator::{CallRecord, shell_words};
 use vesta_store::Node;
 use vesta_store::text::{show, show_path};
@@ -82,7 +83,11 @@ fn provenance_json(found: &Provenance) -> Json {
 
 fn call_json(call: &CallRecord) -> Json {
     let mut env = Map::new();
-    for (name, value) in &call.env {
+    for (name, value) in call
+        .env
+        .iter()
+        .filter(|(name, _)| !RunSetting::is_named(name))
+    {
         env.insert(show(name), String::from_utf8_lossy(value).into());
     }
     let mut inputs = Map::new();

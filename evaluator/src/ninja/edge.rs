@@ -42,6 +42,9 @@ impl EdgeRun<'_> {
             Some(mut compiler) => {
                 label = compiler.label();
                 stamps = compiler.make_reproducible();
+                if let Some(library_path) = request.call.env.get(&b"LIBRARY_PATH"[..]) {
+                    compiler.add_relative_run_path(library_path);
+                }
                 compiler.into_words()
             }
             None => vec!["/bin/sh".into(), "-c".into(), self.action.command.clone()],

@@ -97,7 +97,7 @@ impl KnownDirectory {
         for (index, encoded) in questions.iter().enumerate() {
             let question = PathQuestion::decode(encoded);
             let directory = match question {
-                PathQuestion::LookUp(path) => split_path(path).0,
+                PathQuestion::LookUp(path) | PathQuestion::StandIn(path) => split_path(path).0,
                 PathQuestion::List(path) => path,
             };
             // What lies in a directory that the tool made itself is no input.

@@ -125,7 +125,7 @@ impl RemoteExecutor {
         job.check_wanted()?;
         let mut known = KnownDirectory::default();
         for path in observations::paths_in_command(call) {
-            known.probe(job, path);
+            known.probe(job, &path);
         }
         for path in last_paths {
             known.probe(job, path);

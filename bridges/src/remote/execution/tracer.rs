@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashMap};
 use parking_lot::Mutex;
 use tonic::Code;
 use vesta_evaluator::ToolCall;
+use vesta_evaluator::internal::working_directory;
 use vesta_store::text::show;
 use vesta_store::{Blob, Digest, FileKind, Fingerprint, Node, Result, Store, codec};
 
@@ -55,13 +56,22 @@ impl RootBuilder {
         guess: Digest,
     ) -> Result<WorkerRoot> {
         let env = environment(call);
-        let identity = codec::encode(&(&call.command, &env, call.stdin, call.tools, guess));
+        let directory = [b"/build/", working_directory(&call.env)].concat();
+        let identity = codec::encode(&(
+            &call.command,
+            &env,
+            &directory,
+            call.stdin,
+            call.tools,
+            guess,
+        ));
         let run_id = Fingerprint::new("action").bytes(identity).finish();
         let run_id = run_id.to_string();
 
         let env_words = env.iter().flat_map(|(name, value)| [name, value]);
         let tracer_files = BTreeMap::from([
             ("command".into(), put_words(store, &call.command)?.into()),
+            ("directory".into(), store.put_bytes(&directory)?.into()),
             ("env".into(), put_words(store, env_words)?.into()),
             ("id".into(), store.put_bytes(run_id.as_bytes())?.into()),
             ("stdin".into(), call.stdin.into()),
