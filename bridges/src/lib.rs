@@ -11,7 +11,9 @@
 //!
 //! - `capture/` copies programs and libraries from this machine.
 //! - `install/` makes the standard packages from such programs and from the models in `std/`.
+//! - `adoption/` finds out what an existing project needs, and makes a package of that.
 
+mod adoption;
 mod capture;
 mod compat;
 mod install;
@@ -27,3 +29,12 @@ pub use remote::{Access, Remote, RemoteSession, Traffic};
 pub use run::ToolRunner;
 pub use run::shell::{Shell, ShellRequest};
 pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
+
+/// What only Vesta's own crates need. Any release may change it.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::adoption::{
+        BuildSystem, LOCK_FILE, Lock, Taken, TakenKind, Trial, Visibility, package_with,
+    };
+    pub use crate::capture::ProjectMachine;
+}

@@ -106,6 +106,19 @@ impl<'a> Collector<'a> {
         self.add_except(path, &|_| false)
     }
 
+    /// Like [`Collector::add`], but a directory comes without what is in it.
+    pub(super) fn add_one(&mut self, path: &Path) -> Result<()> {
+        match self.add_way_to(path)? {
+            Some(real) if real.is_file() => self.add(&real),
+            _ => Ok(()),
+        }
+    }
+
+    /// The real paths of what has been added so far.
+    pub(super) fn added(&self) -> Vec<PathBuf> {
+        self.added.iter().cloned().collect()
+    }
+
     /// Like [`Collector::add`], but leaves out the directory's own entries that are `unwanted`.
     pub(super) fn add_except(
         &mut self,

@@ -13,7 +13,7 @@ use vesta_store::{Context, Error, Result};
 pub(super) const SYSTEM_PATH: &str = "/usr/bin:/bin";
 
 /// These pose as a compiler on `PATH`, and would be of no use in a sandbox.
-const COMPILER_WRAPPERS: [&str; 4] = ["ccache", "sccache", "distcc", "icecc"];
+pub(crate) const COMPILER_WRAPPERS: [&str; 4] = ["ccache", "sccache", "distcc", "icecc"];
 
 /// The names under which the default C compiler is sought, in order.
 const DEFAULT_COMPILERS: [&str; 3] = ["cc", "gcc", "clang"];

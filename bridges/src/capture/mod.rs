@@ -10,6 +10,8 @@
 //!
 //! `library.rs` is apart from those: it makes a package of a system library, from what
 //! `pkg_config.rs` reports. Both it and `compiler.rs` ask `dpkg.rs` which headers belong together.
+//!
+//! `project.rs` takes whole system packages, for an adopted project.
 
 mod collector;
 mod companions;
@@ -19,6 +21,7 @@ mod dpkg;
 mod library;
 mod machine;
 mod pkg_config;
+mod project;
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
@@ -27,8 +30,10 @@ use vesta_store::{Digest, Result, Store};
 
 use self::collector::Collector;
 pub use self::library::capture_library;
+pub(crate) use self::machine::COMPILER_WRAPPERS;
 pub use self::machine::Machine;
 use self::machine::system_program;
+pub use self::project::ProjectMachine;
 
 /// A shell, and the utilities that scripts take for granted.
 const SHELL_AND_UTILITIES: &str = "sh bash [ awk base64 basename cat chmod cksum cmp comm cp cut \
