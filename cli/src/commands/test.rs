@@ -43,22 +43,29 @@ pub(super) fn run(
 
     let failed: Vec<_> = cases
         .iter()
-        .filter(|case| case.outcome != CaseOutcome::Passed)
+        .filter(|case| case.outcome.is_failure())
         .collect();
-    let passed = cases.len() - failed.len();
+    let is_skipped = |case: &&TestCase| case.outcome == CaseOutcome::Skipped;
+    let skipped = cases.iter().filter(is_skipped).count();
+    let passed = cases.len() - failed.len() - skipped;
     let cached = cases.iter().filter(|case| case.is_cached).count();
     let json = json!({
         "ok": failed.is_empty(),
         "passed": passed,
         "failed": failed.len(),
+        "skipped": skipped,
         "cached": cached,
         "tools_run": report.tools_run,
         "tests": json_array(cases, case_json),
     });
     let mut lines: Vec<_> = cases.iter().map(case_line).collect();
     lines.extend(failure_sections(&failed));
+    let skipped = match skipped {
+        0 => String::new(),
+        count => format!(", {count} skipped"),
+    };
     lines.push(format!(
-        "{}: {passed} passed ({cached} from the cache), {} failed, {:.2} s",
+        "{}: {passed} passed ({cached} from the cache), {} failed{skipped}, {:.2} s",
         counted(cases.len() as u64, "test"),
         failed.len(),
         began.elapsed().as_secs_f64()
@@ -72,10 +79,10 @@ fn name_of(case: &TestCase) -> String {
 }
 
 fn case_line(case: &TestCase) -> String {
-    let mark = if case.outcome == CaseOutcome::Passed {
-        "pass"
-    } else {
-        "FAIL"
+    let mark = match case.outcome {
+        CaseOutcome::Passed => "pass",
+        CaseOutcome::Skipped => "skip",
+        _ => "FAIL",
     };
     let name = name_of(case);
     match case.time {

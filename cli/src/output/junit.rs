@@ -30,6 +30,7 @@ fn junit_case(suite: &str, case: &TestCase) -> quick_junit::TestCase {
     let output = xml_text(&case.output);
     let mut status = match case.outcome {
         CaseOutcome::Passed => TestCaseStatus::success(),
+        CaseOutcome::Skipped => TestCaseStatus::skipped(),
         CaseOutcome::Broken => TestCaseStatus::non_success(NonSuccessKind::Error),
         _ => TestCaseStatus::non_success(NonSuccessKind::Failure),
     };

@@ -5,6 +5,7 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use vesta_evaluator::internal::SKIPPED_STATUS;
 use vesta_evaluator::{Options, Reporter, TestOutcome, TestResult, ToolRecord, Wanted};
 use vesta_store::Result;
 
@@ -69,6 +70,8 @@ pub enum CaseOutcome {
     TimedOut,
     /// It could not be built.
     Broken,
+    /// It is disabled, or it found that it cannot run here.
+    Skipped,
 }
 
 impl CaseOutcome {
@@ -79,7 +82,13 @@ impl CaseOutcome {
             CaseOutcome::Failed(_) => "failed",
             CaseOutcome::TimedOut => "timed-out",
             CaseOutcome::Broken => "broken",
+            CaseOutcome::Skipped => "skipped",
         }
+    }
+
+    /// Whether it makes the whole run fail.
+    pub fn is_failure(self) -> bool {
+        !matches!(self, CaseOutcome::Passed | CaseOutcome::Skipped)
     }
 
     /// `None` if the test did not end by itself.
@@ -87,7 +96,7 @@ impl CaseOutcome {
         match self {
             CaseOutcome::Passed => Some(0),
             CaseOutcome::Failed(status) => Some(status),
-            CaseOutcome::TimedOut | CaseOutcome::Broken => None,
+            CaseOutcome::TimedOut | CaseOutcome::Broken | CaseOutcome::Skipped => None,
         }
     }
 }
@@ -100,6 +109,7 @@ impl fmt::Display for CaseOutcome {
             CaseOutcome::Failed(status) => write!(f, "failed with status {status}"),
             CaseOutcome::TimedOut => f.write_str("timed out"),
             CaseOutcome::Broken => f.write_str("could not be built"),
+            CaseOutcome::Skipped => f.write_str("was skipped"),
         }
     }
 }
@@ -146,6 +156,8 @@ fn case_of(result: TestResult, tools: &[ToolRecord], reporter: &Reporter) -> Tes
         TestOutcome::Ran(status, streams) => {
             let outcome = if *status == 0 {
                 CaseOutcome::Passed
+            } else if *status == SKIPPED_STATUS {
+                CaseOutcome::Skipped
             } else if run.is_some_and(|run| run.timed_out) {
                 CaseOutcome::TimedOut
             } else {
