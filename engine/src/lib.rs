@@ -9,6 +9,7 @@
 //!
 //! | Module | What a user does with it |
 //! |---|---|
+//! | [`adopting`] | Lets a project be built from the CMake, Meson or make files that it has |
 //! | [`building`] | Builds, tests and runs; watches a directory; writes `compile_commands.json` |
 //! | [`explaining`] | Asks why tools ran, where a name was bound, and what a file was made from |
 //! | [`versions`] | Advances, branches, merges and compares versions |
@@ -46,6 +47,7 @@
 //! must call [`vesta_bridges::helper_main`] when its only argument is
 //! [`vesta_bridges::HELPER_FLAG`].
 
+pub mod adopting;
 pub mod building;
 mod engine;
 mod error;

@@ -53,6 +53,8 @@ pub enum Notice<'a> {
     Repairing(&'a Error),
     /// Any other warning, in words.
     Warning(&'a str),
+    /// Something that the user should know, and that is no cause for worry.
+    Note(&'a str),
 }
 
 impl fmt::Display for Notice<'_> {
@@ -68,6 +70,7 @@ impl fmt::Display for Notice<'_> {
                 )
             }
             Notice::Warning(message) => write!(f, "warning: {message}"),
+            Notice::Note(message) => write!(f, "note: {message}"),
         }
     }
 }

@@ -9,6 +9,25 @@ use clap::Args;
 use super::RemoteArgs;
 
 #[derive(Args)]
+#[non_exhaustive]
+pub struct AdoptArgs {
+    #[arg(default_value = ".")]
+    pub dir: PathBuf,
+    /// The build system [default: the first of these that the project has files for]
+    #[arg(long, value_name = "SYSTEM", value_parser = ["cmake", "meson", "configure", "make", "ninja"])]
+    pub using: Option<String>,
+    /// Let the project use what this version of an adopted package installs
+    #[arg(long = "with", value_name = "VERSION")]
+    pub packages: Vec<String>,
+    /// Let the project use what is in this directory, besides /usr and /opt
+    #[arg(long = "path", value_name = "DIR")]
+    pub paths: Vec<PathBuf>,
+    /// For the configure step, or for make
+    #[arg(last = true)]
+    pub arguments: Vec<OsString>,
+}
+
+#[derive(Args)]
 pub struct BuildArgs {
     #[arg(value_name = "DIR|VERSION", default_value = ".")]
     pub subject: PathBuf,

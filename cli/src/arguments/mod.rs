@@ -15,7 +15,8 @@ use std::path::PathBuf;
 use clap::{Parser, Subcommand};
 
 pub use self::building::{
-    BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs, TestArgs, UpdateArgs,
+    AdoptArgs, BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs, TestArgs,
+    UpdateArgs,
 };
 pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
 pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
@@ -60,6 +61,8 @@ pub enum Command {
     Stop,
     /// Start the server if need be, and describe it
     Server,
+    /// Write a build.ves for a project that CMake, Meson, configure or make builds
+    Adopt(AdoptArgs),
     /// Write a build.ves, for the sources in DIR if there are any
     New { dir: PathBuf },
     /// Make the next version of a package from a working directory

@@ -5,6 +5,7 @@
 //! `uid` and `transfer` stream through the store, and `shell` relays a terminal. To add one,
 //! declare it in `arguments`, give it a file here, and add a line to [`dispatch`].
 
+mod adopt;
 mod advance;
 mod branch;
 mod build;
@@ -82,6 +83,7 @@ fn dispatch(
     command: &Command,
 ) -> CommandResult {
     match command {
+        Command::Adopt(args) => adopt::run(invocation, client, args),
         Command::Advance(args) => advance::run(invocation, client, args),
         Command::Branch { name, from } => branch::run(invocation, client, name, from),
         Command::Build(args) => build::run(invocation, client, args),

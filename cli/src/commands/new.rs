@@ -4,6 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 use vesta_engine::Invocation;
+use vesta_engine::adopting::build_file_in;
 use vesta_engine::models::new_model;
 use vesta_evaluator::MAIN_MODEL;
 use vesta_store::text::show_path;
@@ -23,5 +24,10 @@ pub(super) fn run(
         show_path(&directory.join(MAIN_MODEL)),
         show_path(directory)
     ));
+    if let Some(file) = model.parent().and_then(build_file_in) {
+        client.say(format!(
+            "note: the project has a {file}. To build from that instead, delete {MAIN_MODEL} and run `vesta adopt`"
+        ));
+    }
     Ok(Exit::SUCCESS)
 }

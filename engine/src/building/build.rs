@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use vesta_bridges::Traffic;
-use vesta_evaluator::{Caching, Counts, Data, Difference, MAIN_MODEL, Options, ToolRecord, Wanted};
+use vesta_evaluator::{
+    Caching, Counts, Data, Difference, MAIN_MODEL, Options, Session, ToolRecord, Wanted,
+};
 use vesta_store::text::show_path;
 use vesta_store::{Error, ErrorKind, Result};
 
@@ -161,7 +163,15 @@ fn build_once(invocation: &Invocation, request: &BuildRequest) -> Result<Built> 
     let record = BuildRecord::save(invocation.store, &input, &evaluated.session);
     let mut values = Vec::new();
     if let Ok(data) = &evaluated.result {
-        match ship(invocation, &input, data.clone(), &record, out.as_deref()) {
+        let place = ResultPlace::of(&input, &evaluated.session);
+        match ship(
+            invocation,
+            &input,
+            &place,
+            data.clone(),
+            &record,
+            out.as_deref(),
+        ) {
             Ok(unshipped) => values = unshipped,
             Err(error) => evaluated.result = Err(vec![error.into()]),
         }
@@ -186,16 +196,42 @@ fn build_once(invocation: &Invocation, request: &BuildRequest) -> Result<Built> 
     })
 }
 
+/// Where in the output directory the value of a build's target belongs.
+pub(super) struct ResultPlace<'a> {
+    pub names: &'a [Vec<u8>],
+    /// The path at or below which the value takes the place of what was shipped earlier.
+    pub replaces: Vec<u8>,
+}
+
+impl<'a> ResultPlace<'a> {
+    pub(super) fn of(input: &'a BuildInput, session: &Session) -> Self {
+        let names = input.target();
+        match session.project_target() {
+            // The files of an adopted project's target lie among those of its other targets. No
+            // path has a zero byte in it, so this one replaces nothing.
+            Some(target) => ResultPlace {
+                names: &names[..target.depth],
+                replaces: vec![0],
+            },
+            None => ResultPlace {
+                names,
+                replaces: names.join(&b'/'),
+            },
+        }
+    }
+}
+
 /// Keeps the result's files in the repository, and writes them to `out`. Returns the rest of it.
 fn ship(
     invocation: &Invocation,
     input: &BuildInput,
+    place: &ResultPlace,
     result: Data,
     record: &BuildRecord,
     out: Option<&Path>,
 ) -> Result<Vec<PlainValue>> {
     let store = invocation.store;
-    let shipment = result.into_shipment(store, input.target())?;
+    let shipment = result.into_shipment(store, place.names)?;
     record.note_result(store, shipment.tree);
 
     // The mount shows the result of a version's main model, under `out`.
@@ -209,7 +245,7 @@ fn ship(
             let message = format!("{} lies inside the repository", show_path(out));
             return Err(Error::new(message).hint("ship elsewhere with -o"));
         }
-        store.ship(shipment.tree, &input.target().join(&b'/'), out)?;
+        store.ship(shipment.tree, &place.replaces, out)?;
     }
 
     let mut values = Vec::new();

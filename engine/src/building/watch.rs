@@ -16,6 +16,7 @@ use vesta_evaluator::MAIN_MODEL;
 use vesta_store::text::show_path;
 use vesta_store::{Digest, Error, Result, Store};
 
+use crate::adopting::hint_for_missing_model;
 use crate::input::working_directory;
 use crate::{Invocation, User};
 
@@ -49,8 +50,7 @@ impl DirectoryWatcher {
         let root = user.path(directory);
         if !root.join(MAIN_MODEL).is_file() {
             let message = format!("there is no {MAIN_MODEL} in {}", show_path(&root));
-            return Err(Error::new(message)
-                .hint("name a working directory; `vesta new DIR` writes a model"));
+            return Err(Error::new(message).hint(hint_for_missing_model(&root)));
         }
         Ok(DirectoryWatcher {
             root,

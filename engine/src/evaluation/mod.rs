@@ -8,7 +8,7 @@ mod options;
 pub(crate) mod threads;
 
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use vesta_bridges::{Remote, RemoteSession, Traffic};
 use vesta_evaluator::{Data, Failure, Goal, Options, Reporter, Session, Tools};
@@ -66,6 +66,7 @@ pub(crate) struct Supervisor<'a> {
     /// Without one, what successful tools print is not passed on.
     reporter: Option<&'a Reporter<'a>>,
     fetches_files: bool,
+    deadline: Option<Instant>,
 }
 
 impl<'a> Supervisor<'a> {
@@ -75,6 +76,7 @@ impl<'a> Supervisor<'a> {
             input,
             reporter: None,
             fetches_files: false,
+            deadline: None,
         }
     }
 
@@ -88,6 +90,12 @@ impl<'a> Supervisor<'a> {
     /// stay there until something reads them.
     pub(crate) fn fetching_files(mut self) -> Self {
         self.fetches_files = true;
+        self
+    }
+
+    /// Cancels the evaluation once `limit` has passed from now, if there is one.
+    pub(crate) fn cancelling_after(mut self, limit: Option<Duration>) -> Self {
+        self.deadline = limit.map(|limit| Instant::now() + limit);
         self
     }
 
@@ -222,7 +230,10 @@ impl<'a> Supervisor<'a> {
     }
 
     fn is_unwanted(&self) -> bool {
-        self.invocation.observer.is_cancelled() || self.invocation.engine.is_stopping()
+        let is_late = self
+            .deadline
+            .is_some_and(|deadline| Instant::now() > deadline);
+        is_late || self.invocation.observer.is_cancelled() || self.invocation.engine.is_stopping()
     }
 
     fn pass_on_warnings(&self, session: &Session, servers: Option<&RemoteSession>) {

@@ -12,6 +12,7 @@ use vesta_store::{WorkingDirectory, join_path};
 use super::argument::{Argument, working_directory};
 use super::sources::Sources;
 use crate::Invocation;
+use crate::adopting::hint_for_missing_model;
 
 /// A model with all of its files in the repository, ready to be evaluated.
 #[derive(Clone)]
@@ -63,6 +64,18 @@ impl BuildInput {
             ..Sources::default()
         };
         Ok(BuildInput { sources, goal })
+    }
+
+    /// The model `text`, as if it were the main model of the directory `root`.
+    pub(crate) fn of_text_in(
+        invocation: &Invocation,
+        root: &Path,
+        text: &[u8],
+    ) -> Result<BuildInput> {
+        Self::from_snapshot(invocation, root, |resolver| {
+            let place = resolver.place(MAIN_MODEL.as_bytes());
+            goal_for(resolver.loose_model(place.clone(), text), place)
+        })
     }
 
     /// Narrows the goal to one part of the result. `target` is a path, such as `debug/hello`.
@@ -143,7 +156,7 @@ impl BuildInput {
         // somebody's home directory before it failed.
         if root.join(model).symlink_metadata().is_err() {
             let message = format!("there is no {} in {}", show_path(model), show_path(root));
-            return Err(Error::new(message).hint("`vesta new DIR` writes one"));
+            return Err(Error::new(message).hint(hint_for_missing_model(root)));
         }
         let model = model.as_os_str().as_bytes();
         Self::from_snapshot(invocation, root, |resolver| {

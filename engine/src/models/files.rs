@@ -25,7 +25,7 @@ pub(super) fn model_files(store: &Store, tree: Digest) -> Result<Vec<(Vec<u8>, B
 
 /// Changes the file at `path` from `old` to `new`, all at once. If it no longer holds `old`, the
 /// user has edited it meanwhile, and it is left alone.
-pub(super) fn replace_contents(path: &Path, old: &[u8], new: &[u8]) -> Result<()> {
+pub(crate) fn replace_contents(path: &Path, old: &[u8], new: &[u8]) -> Result<()> {
     if std::fs::read(path).at("read", path)? != old {
         let message = format!("{} was edited meanwhile", show_path(path));
         return Err(Error::new(message).hint("run the command again"));

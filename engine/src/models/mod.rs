@@ -12,6 +12,7 @@ mod update;
 
 pub use check::{CheckReport, check};
 pub use evaluate::{PreparedQuestion, Question, evaluate};
+pub(crate) use files::replace_contents;
 pub use format::{FormatMode, FormatReport, format};
 pub use new::new_model;
 pub use update::{ImportMove, UpdateReport, UpdateRequest, update_imports};

@@ -1,0 +1,395 @@
+//! Adopts a project that CMake, Meson, a configure script, make or Ninja builds.
+//!
+//! `project_files.rs` reads and writes the project's model and its lock file, and `model_text.rs`
+//! words a new model. `trial.rs` builds the project once, to find out what it needs of the machine.
+//! This file decides what to do, and saves those needs as the package that the model imports.
+
+mod model_text;
+mod project_files;
+mod trial;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+pub use vesta_bridges::internal::{BuildSystem, TakenKind};
+use vesta_bridges::internal::{Lock, ProjectMachine, Taken, Visibility, package_with};
+use vesta_evaluator::internal::ADOPTED_PREFIX;
+use vesta_evaluator::{MAIN_MODEL, Resolver};
+use vesta_store::text::show_path;
+use vesta_store::{Digest, Draft, Error, Fingerprint, Imports, Result, VersionName};
+
+use self::model_text::{ModelText, NewModel};
+use self::project_files::ProjectFiles;
+use crate::building::{BuildRequest, build};
+use crate::input::working_directory;
+use crate::{FailedEvaluation, Invocation};
+
+/// How many hex digits of a hash tell one project's packages apart. A clash is noticed and avoided.
+const NAME_DIGITS: usize = 8;
+
+/// How much of a directory's name goes into its package's, which has a limit of its own.
+const MAX_NAME_CHARACTERS: usize = 40;
+
+/// Which project to adopt, and how.
+#[non_exhaustive]
+pub struct AdoptRequest {
+    pub directory: PathBuf,
+    /// Without one, the project's files decide.
+    pub using: Option<BuildSystem>,
+    /// For the configure step, or for make.
+    pub arguments: Vec<OsString>,
+    /// Versions of adopted packages, whose installed trees the project may use.
+    pub packages: Vec<String>,
+    /// Directories of the machine that the project may use, besides the system's own.
+    pub paths: Vec<PathBuf>,
+}
+
+impl AdoptRequest {
+    pub fn new(directory: impl Into<PathBuf>) -> AdoptRequest {
+        AdoptRequest {
+            directory: directory.into(),
+            using: None,
+            arguments: Vec::new(),
+            packages: Vec::new(),
+            paths: Vec::new(),
+        }
+    }
+
+    /// Whether it has something that goes into the model.
+    fn describes_model(&self) -> bool {
+        self.using.is_some() || !self.arguments.is_empty() || !self.packages.is_empty()
+    }
+}
+
+/// What adopting a project did.
+#[non_exhaustive]
+pub struct Adopted {
+    pub system: BuildSystem,
+    /// The further systems that the project has files for, if this one was chosen among them.
+    pub alternatives: Vec<BuildSystem>,
+    /// The version that holds what was taken from the machine.
+    pub tools: VersionName,
+    pub taken: Vec<TakenItem>,
+    /// The project's files that were written, which are at most its model and its lock file.
+    pub written: Vec<PathBuf>,
+    /// If the project came with a lock file, how this machine differs from that, a line for each.
+    pub differences: Vec<String>,
+    /// Why the project does not build, if it does not. It has been adopted all the same.
+    pub failure: Option<Box<FailedEvaluation>>,
+}
+
+/// One thing that was taken from the machine.
+#[non_exhaustive]
+pub struct TakenItem {
+    pub kind: TakenKind,
+    pub name: String,
+    /// A package's version, or a file's hash.
+    pub version: String,
+}
+
+/// What is being adopted.
+struct Adoption<'a> {
+    invocation: &'a Invocation<'a>,
+    files: ProjectFiles,
+    system: BuildSystem,
+    machine: ProjectMachine,
+}
+
+/// A package's directory, and what went into it.
+struct Captured {
+    root: Digest,
+    package: Digest,
+    taken: Taken,
+}
+
+/// Captures what the project in a directory needs, and writes its model and its lock file.
+///
+/// If it has both already, and only its tools are not in this repository, neither is changed.
+pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted> {
+    let store = invocation.store;
+    store.keep_reserve()?;
+    let directory = working_directory(invocation, &invocation.user.path(&request.directory))?;
+    let files = ProjectFiles::read(directory.path())?;
+    if request.describes_model() {
+        files.check_model_is_unedited()?;
+    }
+    let (system, alternatives) = choose_system(&files, request)?;
+    let visibility = visibility(invocation, request, &files.directory)?;
+    let adoption = Adoption {
+        invocation,
+        machine: ProjectMachine::new(&invocation.user.machine(), system, visibility)?,
+        files,
+        system,
+    };
+
+    let mut adopted = match &adoption.files.model {
+        Some(model) if !request.describes_model() => {
+            let is_locked = adoption.files.lock.tools.0 == model.import().to_string();
+            if is_locked && store.find_version(model.import())?.is_none() {
+                adoption.follow_lock(model)?
+            } else {
+                adoption.update(Some(model), request)?
+            }
+        }
+        _ => adoption.update(None, request)?,
+    };
+    adopted.alternatives = alternatives;
+    Ok(adopted)
+}
+
+/// The hint for a directory that has no model. `directory` is absolute.
+pub(crate) fn hint_for_missing_model(directory: &Path) -> String {
+    match build_file_in(directory) {
+        Some(file) => format!("`vesta adopt` writes one that builds the project from its {file}"),
+        None => "`vesta new DIR` writes one".into(),
+    }
+}
+
+/// The name of a file from which the project in `directory` could be adopted, if it has one.
+pub fn build_file_in(directory: &Path) -> Option<&'static str> {
+    let names = BuildSystem::ALL.into_iter().flat_map(BuildSystem::files);
+    names.copied().find(|name| directory.join(name).is_file())
+}
+
+fn choose_system(
+    files: &ProjectFiles,
+    request: &AdoptRequest,
+) -> Result<(BuildSystem, Vec<BuildSystem>)> {
+    let directory = show_path(&files.directory);
+    let mut found = BuildSystem::found(|name| files.directory.join(name).is_file());
+    let of_model = files.model.as_ref().and_then(ModelText::system);
+    match request.using.or(of_model).or(files.lock.system) {
+        // Arguments may say where the build files are.
+        Some(system) if found.contains(&system) || files.model.is_some() || !request.arguments.is_empty() => {
+            Ok((system, Vec::new()))
+        }
+        Some(system) => Err(Error::new(format!("there is no {} in {directory}", system.files()[0]))
+            .hint("if it is in a subdirectory, say so after `--`, as in: vesta adopt --using cmake -- -S build/cmake")),
+        None if found.is_empty() => Err(Error::new(format!(
+            "there is no CMakeLists.txt, meson.build, configure, Makefile or build.ninja in {directory}"
+        ))
+        .hint("name the project's top directory; for bare sources, `vesta new DIR` writes a model")),
+        None => Ok((found.remove(0), found)),
+    }
+}
+
+/// The system's directories, and those that the user has named on the command line.
+fn visibility(
+    invocation: &Invocation,
+    request: &AdoptRequest,
+    project: &Path,
+) -> Result<Visibility> {
+    let home = invocation.user.variable("HOME").unwrap_or_default();
+    let mut visibility =
+        Visibility::of_system(&[Path::new(home), invocation.store.root(), project]);
+    for path in &request.paths {
+        if !visibility.show(&invocation.user.path(path)) {
+            let message = format!("the project cannot be given {}", show_path(path));
+            return Err(Error::new(message).hint(
+                "name a directory that exists, and that does not hold your home directory, the project or the repository",
+            ));
+        }
+    }
+    let pieces = request
+        .arguments
+        .iter()
+        .flat_map(|word| word.as_bytes().split(|byte| b"=:;, ".contains(byte)));
+    for piece in pieces {
+        let path = piece.strip_prefix(b"-I").or(piece.strip_prefix(b"-L"));
+        let path = Path::new(OsStr::from_bytes(path.unwrap_or(piece)));
+        // A prefix such as /etc or /var says where to install, and is no reason to show that.
+        if path.is_absolute() && path.components().count() > 2 && !path.starts_with(project) {
+            visibility.show(path);
+        }
+    }
+    Ok(visibility)
+}
+
+impl Adoption<'_> {
+    fn capture(&self, wanted: &Taken) -> Result<Captured> {
+        self.invocation
+            .observer
+            .progress(0, 1, "capturing the machine's programs");
+        let store = self.invocation.store;
+        let (root, taken) = self.machine.capture(store, wanted)?;
+        let package = package_with(store, root)?;
+        Ok(Captured {
+            root,
+            package,
+            taken,
+        })
+    }
+
+    /// Builds the model that `text_for` gives as a trial, and captures `known` with all else that it needed.
+    fn capture_with_trial(
+        &self,
+        known: Captured,
+        model: &mut TrialModel,
+    ) -> Result<(Captured, bool)> {
+        let outcome = trial::run(self, known.root, model)?;
+        let mut wanted = known.taken;
+        self.machine.add_found(&mut wanted, &outcome.found);
+        Ok((self.capture(&wanted)?, outcome.has_built))
+    }
+
+    /// For a teammate: fills the import of `model` from this machine, and changes no file.
+    fn follow_lock(&self, model: &ModelText) -> Result<Adopted> {
+        let lock = &self.files.lock;
+        let mut captured = self.capture(&lock.taken)?;
+        let mut has_built = true;
+        let mut differences = Vec::new();
+        // Other versions of the programs may need other files.
+        if captured.package.to_string() != lock.tools.1 {
+            (captured, has_built) =
+                self.capture_with_trial(captured, &mut TrialModel::Written(model))?;
+            differences = lock.differences(&captured.taken);
+            if differences.is_empty() && captured.package.to_string() != lock.tools.1 {
+                differences
+                    .push("every version is the same, but Vesta's or some file is not".into());
+            }
+        }
+        self.save(model.import(), captured.package)?;
+        Ok(Adopted {
+            differences,
+            ..self.report(model.import().clone(), captured.taken, has_built)?
+        })
+    }
+
+    /// For the author: adds to the lock file, and makes the model import what that lists. Without a
+    /// `model`, one is written.
+    fn update(&self, model: Option<&ModelText>, request: &AdoptRequest) -> Result<Adopted> {
+        let mut trial_model = match model {
+            Some(model) => TrialModel::Written(model),
+            None => TrialModel::New(NewModel::new(self, request)?),
+        };
+        let known = self.capture(&self.files.lock.taken)?;
+        let (captured, has_built) = self.capture_with_trial(known, &mut trial_model)?;
+        let name = match model {
+            Some(model) if self.holds(model.import(), captured.package)? == Some(true) => {
+                model.import().clone()
+            }
+            _ => self.free_name(captured.package)?,
+        };
+        self.save(&name, captured.package)?;
+
+        let text = trial_model.text(&model_text::quoted(&name));
+        let lock = Lock {
+            system: Some(self.system),
+            tools: (name.to_string(), captured.package.to_string()),
+            model: match model {
+                Some(_) => self.files.lock.model.clone(),
+                None => ModelText::parse(&text)
+                    .map(|model| model.hash())
+                    .unwrap_or_default(),
+            },
+            taken: captured.taken,
+        };
+        let written = self.files.write(&text, &lock)?;
+        Ok(Adopted {
+            written,
+            ..self.report(name, lock.taken, has_built)?
+        })
+    }
+
+    /// What the project is called. A model keeps the name that it was first given.
+    fn name(&self) -> String {
+        if let Some(model) = &self.files.model {
+            let package = &model.import().package.as_str()[ADOPTED_PREFIX.len()..];
+            return package
+                .rsplit_once('-')
+                .map_or(package, |(name, _)| name)
+                .into();
+        }
+        let name = self
+            .files
+            .directory
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
+        let plain = |c: char| {
+            if c.is_alphanumeric() || "+._".contains(c) {
+                c
+            } else {
+                '-'
+            }
+        };
+        name.chars().take(MAX_NAME_CHARACTERS).map(plain).collect()
+    }
+
+    /// Whether the version `name` has the directory `package`, if there is such a version.
+    fn holds(&self, name: &VersionName, package: Digest) -> Result<Option<bool>> {
+        let version = self.invocation.store.find_version(name)?;
+        Ok(version.map(|version| version.tree == package))
+    }
+
+    /// Returns a first version for `package`. Its name follows from its contents, so that a model
+    /// which imports it stops building for a teammate whenever the author has taken something new.
+    fn free_name(&self, package: Digest) -> Result<VersionName> {
+        let mut hash = package;
+        loop {
+            let digits = &hash.to_string()[..NAME_DIGITS];
+            let name = format!("{ADOPTED_PREFIX}{}-{digits}", self.name());
+            let name = name.parse::<vesta_store::PackageName>()?.version(1);
+            if self.holds(&name, package)? != Some(false) {
+                return Ok(name);
+            }
+            hash = Fingerprint::new("another name").digest(hash).finish();
+        }
+    }
+
+    fn save(&self, name: &VersionName, package: Digest) -> Result<()> {
+        let invocation = self.invocation;
+        invocation.check_still_wanted()?;
+        let mut resolver = Resolver::of_snapshot(invocation.store, package, None);
+        resolver
+            .model(MAIN_MODEL.as_bytes())
+            .map_err(|failure| failure.to_error())?;
+        let message = format!("The programs and libraries for {}", self.name());
+        let draft = Draft::new(package, Imports::new(), invocation.user.author(), message);
+        let refuse = |_: &_| {
+            Err(Error::new(format!("{name} was made meanwhile")).hint("run the command again"))
+        };
+        invocation.store.advance(&name.package, draft, refuse)?;
+        Ok(())
+    }
+
+    /// If the trial has not built, a real build says why. Its messages name the project's model,
+    /// and `vesta shell` can open its sandbox.
+    fn report(&self, tools: VersionName, taken: Taken, has_built: bool) -> Result<Adopted> {
+        let mut failure = None;
+        if !has_built {
+            failure = build(self.invocation, &BuildRequest::new(&self.files.directory))?.failure;
+        }
+        let item = |((kind, name), version)| TakenItem {
+            kind,
+            name,
+            version,
+        };
+        Ok(Adopted {
+            system: self.system,
+            alternatives: Vec::new(),
+            tools,
+            taken: taken.into_iter().map(item).collect(),
+            written: Vec::new(),
+            differences: Vec::new(),
+            failure,
+        })
+    }
+}
+
+/// The model that a trial builds.
+enum TrialModel<'a> {
+    Written(&'a ModelText),
+    New(NewModel),
+}
+
+impl TrialModel<'_> {
+    /// Its text, with `import` as what its import of the machine's tools names.
+    fn text(&self, import: &str) -> String {
+        match self {
+            TrialModel::Written(model) => model.with_import(import),
+            TrialModel::New(model) => model.text(import),
+        }
+    }
+}
