@@ -96,4 +96,5 @@ pub mod internal {
     pub use crate::db::keys::TableKey;
     pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
+    pub use crate::workdir::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};
 }

@@ -2,15 +2,14 @@
 //!
 //! Each line is a keyword, a name, and mostly a version or a hash. `docs/formats.md` has the details.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
 
+use vesta_store::internal::{KEPT_FILE_PREFIX, LOCK_FILE};
 use vesta_store::text::{decode, show};
 use vesta_store::{Error, Result};
 
 use super::BuildSystem;
-
-pub const LOCK_FILE: &str = "vesta.lock";
 
 const HEADING: &str = "\
 # What this project takes from the machine. `vesta adopt` writes this file; keep it in git.
@@ -62,17 +61,19 @@ pub struct Lock {
     pub tools: (String, String),
     /// A hash of the model as `vesta adopt` wrote it, by which it can tell an edited one.
     pub model: String,
+    /// The project's files that a build sees although an ignore file names them.
+    pub kept_files: BTreeSet<String>,
     pub taken: Taken,
 }
 
 impl Lock {
-    /// A real one has a line for each of some hundred packages, or at worst for each file of a
-    /// library. This round figure is far above that.
-    pub const MAX_BYTES: u64 = 16 << 20;
-
     pub fn parse(bytes: &[u8]) -> Result<Lock> {
         let mut lock = Lock::default();
         for (index, line) in decode(bytes).text.lines().enumerate() {
+            if let Some(path) = line.strip_prefix(KEPT_FILE_PREFIX) {
+                lock.kept_files.insert(path.into());
+                continue;
+            }
             lock.add_line(line.trim()).map_err(|problem| {
                 Error::new(format!("{LOCK_FILE}:{}: {problem}", index + 1)).hint(format!(
                     "mend that line; or delete {LOCK_FILE}, and `vesta adopt` writes it anew"
@@ -174,6 +175,9 @@ impl fmt::Display for Lock {
         for ((kind, name), version) in &self.taken {
             line(kind.keyword(), &[name, version])?;
         }
+        for path in &self.kept_files {
+            writeln!(f, "{KEPT_FILE_PREFIX}{path}")?;
+        }
         Ok(())
     }
 }
@@ -182,8 +186,7 @@ impl fmt::Display for Lock {
 mod tests {
     use super::*;
 
-    const TEXT: &str =
-        "using meson\ntools adopted/p-1/1 ab\npackage libz 1:1.2~3\nfile '/opt/it'\\''s a' 12\n";
+    const TEXT: &str = "using meson\ntools adopted/p-1/1 ab\npackage libz 1:1.2~3\nfile '/opt/it'\\''s a' 12\nsource it's here\n";
 
     #[test]
     fn a_lock_reads_back_as_it_was_written_however_it_is_saved() {

@@ -37,6 +37,7 @@ pub(super) fn run(
             json!({"kind": item.kind.keyword(), "name": item.name, "version": item.version})
         }),
         "written": json_array(&adopted.written, |path| json!(path.to_string_lossy())),
+        "kept": adopted.kept_files,
         "differences": adopted.differences,
         "errors": failed.as_ref().map_or(json!([]), |(failed, reporter)| failures_json(reporter, &failed.failures)),
     });
@@ -100,6 +101,13 @@ fn taken_lines(adopted: &Adopted) -> Vec<String> {
         lines.push(format!(
             "and       {}, which vesta.lock lists",
             counted(files, "further file")
+        ));
+    }
+    if let Some(first) = adopted.kept_files.first() {
+        let files = counted(adopted.kept_files.len() as u64, "file");
+        let first = show(first.as_bytes());
+        lines.push(format!(
+            "kept      {files} that the project has although it ignores them, such as {first}"
         ));
     }
     lines.push(format!("saved as  {}", adopted.tools));

@@ -1,13 +1,15 @@
 //! Adopts a project that CMake, Meson, a configure script, make or Ninja builds.
 //!
 //! `project_files.rs` reads and writes the project's model and its lock file, and `model_text.rs`
-//! words a new model. `trial.rs` builds the project once, to find out what it needs of the machine.
+//! words a new model. `kept_files.rs` finds sources that would be left out. `trial.rs` builds the project once, to find out what it needs of the machine.
 //! This file decides what to do, and saves those needs as the package that the model imports.
 
+mod kept_files;
 mod model_text;
 mod project_files;
 mod trial;
 
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -16,8 +18,11 @@ pub use vesta_bridges::internal::{BuildSystem, TakenKind};
 use vesta_bridges::internal::{Lock, ProjectMachine, Taken, Visibility, package_with};
 use vesta_evaluator::internal::ADOPTED_PREFIX;
 use vesta_evaluator::{MAIN_MODEL, Resolver};
+use vesta_store::internal::LOCK_FILE;
 use vesta_store::text::show_path;
-use vesta_store::{Digest, Draft, Error, Fingerprint, Imports, Result, VersionName};
+use vesta_store::{
+    Digest, Draft, Error, Fingerprint, Imports, Result, VersionName, WorkingDirectory,
+};
 
 use self::model_text::{ModelText, NewModel};
 use self::project_files::ProjectFiles;
@@ -71,6 +76,8 @@ pub struct Adopted {
     /// The version that holds what was taken from the machine.
     pub tools: VersionName,
     pub taken: Vec<TakenItem>,
+    /// The project's own files that builds see although its ignore files name them.
+    pub kept_files: Vec<String>,
     /// The project's files that were written, which are at most its model and its lock file.
     pub written: Vec<PathBuf>,
     /// If the project came with a lock file, how this machine differs from that, a line for each.
@@ -91,6 +98,9 @@ pub struct TakenItem {
 /// What is being adopted.
 struct Adoption<'a> {
     invocation: &'a Invocation<'a>,
+    /// The project's directory, which keeps the files that the lock file is going to list.
+    directory: WorkingDirectory,
+    kept_files: BTreeSet<String>,
     files: ProjectFiles,
     system: BuildSystem,
     machine: ProjectMachine,
@@ -109,15 +119,27 @@ struct Captured {
 pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted> {
     let store = invocation.store;
     store.keep_reserve()?;
-    let directory = working_directory(invocation, &invocation.user.path(&request.directory))?;
+    let mut directory = working_directory(invocation, &invocation.user.path(&request.directory))?;
     let files = ProjectFiles::read(directory.path())?;
     if request.describes_model() {
         files.check_model_is_unedited()?;
     }
     let (system, alternatives) = choose_system(&files, request)?;
     let visibility = visibility(invocation, request, &files.directory)?;
+    let mut kept_files = kept_files::find(store, directory.path(), directory.snapshot(store)?)?;
+    directory.keep(kept_files.clone());
+    kept_files.extend(
+        files
+            .lock
+            .kept_files
+            .iter()
+            .filter(|path| directory.path().join(path).symlink_metadata().is_ok())
+            .cloned(),
+    );
     let adoption = Adoption {
         invocation,
+        directory,
+        kept_files,
         machine: ProjectMachine::new(&invocation.user.machine(), system, visibility)?,
         files,
         system,
@@ -283,9 +305,15 @@ impl Adoption<'_> {
                     .map(|model| model.hash())
                     .unwrap_or_default(),
             },
+            kept_files: self.kept_files.clone(),
             taken: captured.taken,
         };
         let written = self.files.write(&text, &lock)?;
+        for name in kept_files::ignored_by_git(&self.files.directory, &[MAIN_MODEL, LOCK_FILE]) {
+            self.invocation.warn(&format!(
+                "git ignores {name}; to share it, run: git add -f {name}"
+            ));
+        }
         Ok(Adopted {
             written,
             ..self.report(name, lock.taken, has_built)?
@@ -371,6 +399,7 @@ impl Adoption<'_> {
             alternatives: Vec::new(),
             tools,
             taken: taken.into_iter().map(item).collect(),
+            kept_files: self.kept_files.iter().cloned().collect(),
             written: Vec::new(),
             differences: Vec::new(),
             failure,

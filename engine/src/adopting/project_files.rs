@@ -4,8 +4,9 @@ use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use vesta_bridges::internal::{LOCK_FILE, Lock};
+use vesta_bridges::internal::Lock;
 use vesta_evaluator::MAIN_MODEL;
+use vesta_store::internal::{LOCK_FILE, MAX_LOCK_BYTES};
 use vesta_store::text::{decode, encode_like, show_path};
 use vesta_store::{Context, Error, Result};
 
@@ -28,7 +29,7 @@ fn read_if_there(path: &Path) -> Result<Option<Vec<u8>>> {
         Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
         other => other.at("read", path)?,
     };
-    if !metadata.is_file() || metadata.len() > Lock::MAX_BYTES {
+    if !metadata.is_file() || metadata.len() > MAX_LOCK_BYTES {
         let message = format!("{} is not a plain file of at most 16 MiB", show_path(path));
         return Err(Error::new(message).hint("move it away, and run the command again"));
     }

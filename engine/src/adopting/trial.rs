@@ -44,7 +44,8 @@ pub(super) fn run(
     let import = import.map_err(|failure| failure.to_error())?.to_string();
 
     let directory = &adoption.files.directory;
-    let input_for = |text: &str| BuildInput::of_text_in(invocation, directory, text.as_bytes());
+    let input_for =
+        |text: &str| BuildInput::of_text_in(invocation, &adoption.directory, text.as_bytes());
     let of_machine = |call: &str| {
         input_for(&format!(
             "DIRECTORY source = \".\" IMPORT machine = {import} IN machine${call}"

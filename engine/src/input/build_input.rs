@@ -53,7 +53,8 @@ impl BuildInput {
             goal_for(model, Place::of_expression())
         };
         if Resolver::needs_directory(text) {
-            return Self::from_snapshot(invocation, &invocation.user.directory, resolve);
+            let directory = working_directory(invocation, &invocation.user.directory)?;
+            return Self::from_snapshot(invocation, &directory, resolve);
         }
         let store = invocation.store;
         let mut resolver = Resolver::of_snapshot(store, empty_tree(store)?, None);
@@ -66,13 +67,13 @@ impl BuildInput {
         Ok(BuildInput { sources, goal })
     }
 
-    /// The model `text`, as if it were the main model of the directory `root`.
+    /// The model `text`, as if it were the main model of `directory`.
     pub(crate) fn of_text_in(
         invocation: &Invocation,
-        root: &Path,
+        directory: &WorkingDirectory,
         text: &[u8],
     ) -> Result<BuildInput> {
-        Self::from_snapshot(invocation, root, |resolver| {
+        Self::from_snapshot(invocation, directory, |resolver| {
             let place = resolver.place(MAIN_MODEL.as_bytes());
             goal_for(resolver.loose_model(place.clone(), text), place)
         })
@@ -159,25 +160,26 @@ impl BuildInput {
             return Err(Error::new(message).hint(hint_for_missing_model(root)));
         }
         let model = model.as_os_str().as_bytes();
-        Self::from_snapshot(invocation, root, |resolver| {
-            goal_for(resolver.model(model), resolver.place(model))
-        })
+        Self::from_snapshot(
+            invocation,
+            &working_directory(invocation, root)?,
+            |resolver| goal_for(resolver.model(model), resolver.place(model)),
+        )
     }
 
-    /// Snapshots the directory `root`, and has `resolve` find the goal in it.
+    /// Snapshots `directory`, and has `resolve` find the goal in it.
     fn from_snapshot(
         invocation: &Invocation,
-        root: &Path,
+        directory: &WorkingDirectory,
         resolve: impl FnOnce(&mut Resolver) -> Result<Goal, Failure>,
     ) -> Result<BuildInput> {
         let store = invocation.store;
-        let directory = working_directory(invocation, root)?;
         let snapshot = directory.quick_snapshot(store)?;
         let base = directory.base(store, None)?;
         let mut resolver = Resolver::of_snapshot(store, snapshot, base.as_ref());
         let goal = resolve(&mut resolver);
 
-        let mut sources = Sources::of_directory(&directory, snapshot);
+        let mut sources = Sources::of_directory(directory, snapshot);
         sources.imports = resolver.imports().clone();
         if let Some(base) = base
             && base.tree == snapshot

@@ -7,6 +7,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::kept_files;
 use super::state_file::{self, WorkingState};
 use crate::text::show_path;
 use crate::{Context, Digest, Error, Node, PackageName, Result, Store, Uid, Version};
@@ -19,6 +20,8 @@ const MAX_BASES: usize = 32;
 pub struct WorkingDirectory {
     path: PathBuf,
     pub(super) state: WorkingState,
+    /// Files to keep in snapshots, besides those that its lock file lists.
+    also_kept: Vec<String>,
 }
 
 impl WorkingDirectory {
@@ -30,7 +33,17 @@ impl WorkingDirectory {
             return Err(Error::new(message).hint("name the directory it is in"));
         }
         let state = WorkingState::load(&path)?;
-        Ok(WorkingDirectory { path, state })
+        Ok(WorkingDirectory {
+            path,
+            state,
+            also_kept: Vec::new(),
+        })
+    }
+
+    /// Keeps the files at `paths` in its snapshots, whatever the ignore files say.
+    #[doc(hidden)]
+    pub fn keep(&mut self, paths: impl IntoIterator<Item = String>) {
+        self.also_kept.extend(paths);
     }
 
     /// Finds the nearest directory at or above `path` that was advanced or checked out.
@@ -94,7 +107,8 @@ impl WorkingDirectory {
         })
     }
 
-    /// The directories of its base, and of the versions that were merged into it.
+    /// The directories of its base, and of the versions that were merged into it. One more
+    /// stands for its kept files.
     fn base_trees(&self, store: &Store) -> Result<Vec<Digest>> {
         let mut trees = Vec::new();
         if let Some(base) = self.base(store, None)? {
@@ -104,6 +118,11 @@ impl WorkingDirectory {
             if let Ok(Some(Node::Directory(tree))) = store.read_uid(*uid) {
                 trees.push(tree);
             }
+        }
+        let mut kept = kept_files::listed_in(&self.path);
+        kept.extend_from_slice(&self.also_kept);
+        if !kept.is_empty() {
+            trees.push(kept_files::as_base(store, &kept)?);
         }
         Ok(trees)
     }
