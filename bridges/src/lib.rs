@@ -34,7 +34,7 @@ pub use sandbox::{ALLOW_FUSE, HELPER_FLAG, Scratch, helper_main};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::adoption::{
-        BuildSystem, LOCK_FILE, Lock, Taken, TakenKind, Trial, Visibility, package_with,
+        BuildSystem, Lock, Taken, TakenKind, Trial, Visibility, package_with,
     };
     pub use crate::capture::ProjectMachine;
 }

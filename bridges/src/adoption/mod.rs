@@ -14,20 +14,22 @@ mod lock;
 mod trial;
 mod visibility;
 
-use vesta_store::{Digest, Node, Result, Store, TreeBuilder};
+use vesta_store::{Digest, FileKind, Node, Result, Store, TreeBuilder};
 
 pub use self::build_system::BuildSystem;
-pub use self::lock::{LOCK_FILE, Lock, Taken, TakenKind};
+pub use self::lock::{Lock, Taken, TakenKind};
 pub use self::trial::Trial;
 pub use self::visibility::Visibility;
 
-macro_rules! models {
-    ($($name:literal),*) => {
-        [$(($name, include_str!(concat!("../../std/adopted/", $name)))),*]
+/// Pairs the name of each file in a directory of `std/adopted/` with its text.
+macro_rules! embedded {
+    ($directory:literal: $($name:literal),*) => {
+        [$(($name, include_str!(concat!("../../std/adopted/", $directory, $name)))),*]
     };
 }
 
-const MODELS: [(&str, &str); 8] = models![
+const MODELS: [(&str, &str); 8] = embedded![
+    "":
     "build.ves",
     "cmake.ves",
     "configure.ves",
@@ -38,8 +40,38 @@ const MODELS: [(&str, &str); 8] = models![
     "project.ves"
 ];
 
+const SCRIPTS: [(&str, &str); 10] = embedded![
+    "scripts/":
+    "autoreconf",
+    "cmake-configure",
+    "cmake-list-tests",
+    "cmake-test",
+    "configure",
+    "install",
+    "make",
+    "make-list-targets",
+    "meson-configure",
+    "meson-test"
+];
+
+/// Where in `tools` the models expect those scripts.
+const SCRIPT_DIRECTORY: &[u8] = b"usr/lib/vesta";
+
 /// Stores the directory of the package that an adopted project imports. `root` has its tools.
 pub fn package_with(store: &Store, root: Digest) -> Result<Digest> {
+    let mut scripts = TreeBuilder::default();
+    for (name, text) in SCRIPTS {
+        scripts.add(
+            name.as_bytes(),
+            Node::File(FileKind::Executable, store.put_bytes(text.as_bytes())?),
+        );
+    }
+    let root = store.with_file(
+        root,
+        SCRIPT_DIRECTORY,
+        Node::Directory(scripts.finish(store)?),
+    )?;
+
     let mut package = TreeBuilder::default();
     for (name, text) in MODELS {
         package.add(name.as_bytes(), store.put_bytes(text.as_bytes())?.into());

@@ -31,6 +31,9 @@ const SHOWN_IN_ETC: [&str; 12] = [
 /// `share` has the user's own data.
 const SHOWN_IN_PREFIX: [&str; 6] = ["bin", "include", "lib", "lib64", "libexec", "pyvenv.cfg"];
 
+/// `ar` and `nm` load every plug-in here, and so would bring in any other compiler that is installed.
+const LINKER_PLUGINS: &str = "/usr/lib/bfd-plugins";
+
 /// The parts of the machine that show.
 #[derive(Clone)]
 pub struct Visibility {
@@ -94,7 +97,9 @@ impl Visibility {
             let hides = |private: &PathBuf| path.starts_with(private) && !root.starts_with(private);
             path.starts_with(root) && !self.private.iter().any(hides)
         };
-        !path.components().any(is_hidden) && (self.roots.iter().any(shows) || is_shown_in_etc(path))
+        !path.starts_with(LINKER_PLUGINS)
+            && !path.components().any(is_hidden)
+            && (self.roots.iter().any(shows) || is_shown_in_etc(path))
     }
 
     /// Whether `path` shows, if only as the way to something else.

@@ -9,6 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use vesta_store::internal::LOCK_FILE;
 use vesta_store::text::show_path;
 use vesta_store::{Blob, Context, Digest, Error, FileKind, Result, Store};
 use vesta_vfs::INPUT_TIME;
@@ -17,7 +18,7 @@ use super::collector::Collector;
 use super::dpkg::PackageDatabase;
 use super::machine::{SYSTEM_PATH, system_program};
 use super::{Machine, SHELL_AND_UTILITIES, add_system_programs, companions, compiler};
-use crate::adoption::{BuildSystem, LOCK_FILE, Taken, TakenKind, Visibility};
+use crate::adoption::{BuildSystem, Taken, TakenKind, Visibility};
 
 /// Small programs that build files may come to use, and that are taken in case they do.
 const USUAL_PROGRAMS: &str = "gzip pkg-config tar which";
@@ -34,6 +35,9 @@ const NEEDLESS_DIRECTORIES: [&str; 6] = [
 
 /// aclocal reads every file here, and that does not mean that a project uses their packages.
 const SHARED_MACROS: &str = "/usr/share/aclocal";
+
+/// Whatever reads the time looks here for the sandbox's zone, and knows it just as well without.
+const TIME_ZONE_FILES: [&str; 2] = ["/usr/share/zoneinfo/UTC", "/usr/share/zoneinfo/Etc/UTC"];
 
 /// The model sets `PYTHONUSERBASE` from this file, for programs that `pip --user` has installed.
 const PYTHON_USER_BASE_FILE: &str = "/python-user-base";
@@ -80,7 +84,10 @@ impl ProjectMachine {
     /// Adds to `wanted` the packages of the files that a trial has `found`, or else those files.
     pub fn add_found(&self, wanted: &mut Taken, found: &BTreeSet<PathBuf>) {
         // A compiled module comes with its source.
-        for path in found.iter().filter(|path| !is_compiled_module(path)) {
+        let is_needless = |path: &Path| {
+            is_compiled_module(path) || TIME_ZONE_FILES.map(Path::new).contains(&path)
+        };
+        for path in found.iter().filter(|path| !is_needless(path)) {
             let package = self
                 .packages
                 .owner(path)

@@ -35,6 +35,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use parking_lot::Mutex;
+use vesta_evaluator::internal::working_directory;
 use vesta_evaluator::{Interrupted, Job, ToolCall};
 use vesta_store::{Digest, Node, Observation, Result, Store};
 
@@ -124,6 +125,7 @@ impl RemoteExecutor {
     ) -> Result<Option<ObservedRun>, Interrupted> {
         job.check_wanted()?;
         let mut known = KnownDirectory::default();
+        known.probe(job, working_directory(&call.env));
         for path in observations::paths_in_command(call) {
             known.probe(job, &path);
         }
