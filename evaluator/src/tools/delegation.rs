@@ -45,6 +45,14 @@ const NEEDLESS_VARIABLES: [&str; 11] = [
     "_",
 ];
 
+/// The variables that name a compiler's files, besides those whose names end in `PATH`.
+const PATH_VARIABLES: [&str; 4] = [
+    "DEPENDENCIES_OUTPUT",
+    "GCC_EXEC_PREFIX",
+    "LD_PRELOAD",
+    "SUNPRO_DEPENDENCIES",
+];
+
 /// Tells a delegating tool how many commands it should start at once. It is in no key.
 pub const JOBS_VARIABLE: &str = "VESTA_JOBS";
 
@@ -239,17 +247,34 @@ impl Delegate {
 /// Whether a command works on files under `/build`, and on nothing else of the sandbox that it was
 /// started in, such as its standard input or a temporary file.
 fn is_self_contained(words: &[Vec<u8>], env: &Variables) -> bool {
-    let is_private = |text: &Vec<u8>| {
-        let has = |part: &str| memchr::memmem::find(text, part.as_bytes()).is_some();
-        has("/tmp/") || has("/proc/") || (has("/dev/") && !text.ends_with(b"/dev/null"))
+    // Only such variables send a compiler to a file. A definition of a macro never does.
+    let is_read = |name: &[u8]| {
+        name.ends_with(b"PATH") || PATH_VARIABLES.iter().any(|known| known.as_bytes() == name)
     };
-    let is_temporary = |word: &Vec<u8>| is_private(word) || word.ends_with(b"/tmp");
+    let mut variables = env.iter().filter(|(name, _)| is_read(name));
+    let is_private =
+        |word: &Vec<u8>| word == b"-" || (!word.starts_with(b"-D") && has_private_path(word));
     let arguments = words.get(1..).unwrap_or_default();
     arguments.iter().any(|word| !word.starts_with(b"-"))
-        && !arguments
+        && !arguments.iter().any(is_private)
+        && !variables.any(|(_, value)| has_private_path(value))
+}
+
+/// Whether `text` names a place of which each sandbox has its own, as `-I/tmp/x` does.
+fn has_private_path(text: &[u8]) -> bool {
+    text.split(|byte| b"=,:@ ".contains(byte)).any(|piece| {
+        let option = piece
             .iter()
-            .any(|word| word == b"-" || is_temporary(word))
-        && !env.values().any(is_private)
+            .take_while(|byte| **byte == b'-' || byte.is_ascii_alphabetic());
+        let path = if piece.starts_with(b"-") {
+            &piece[option.count()..]
+        } else {
+            piece
+        };
+        let is_at_or_below =
+            |top: &str| matches!(path.strip_prefix(top.as_bytes()), Some([] | [b'/', ..]));
+        path != b"/dev/null" && ["/tmp", "/proc", "/dev"].into_iter().any(is_at_or_below)
+    })
 }
 
 /// Says what `ar` or `ranlib` does, as in "archive src/liblua.a".
@@ -349,5 +374,35 @@ impl Lookup for LiveDirectory {
         if let Some(input) = &self.input {
             input.guess_entries(store, into);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_command_that_needs_its_own_sandbox_stays_there() {
+        let is_delegated = |line: &str, name: &str| {
+            let words: Vec<_> = line.split(' ').map(Vec::from).collect();
+            is_self_contained(&words, &[(name.into(), "/a:/tmp/b".into())].into())
+        };
+        for line in [
+            "cc -c src/dev/a.c",
+            "cc -DS=/tmp/s a.c -o /dev/null",
+            "cc /build/tmp/a.c",
+        ] {
+            assert!(is_delegated(line, "TEST_CONFIG"), "{line}");
+        }
+        for line in [
+            "cc --version",
+            "cc -xc -E - -o a",
+            "cc -I/tmp a.c",
+            "cc a.c -Wl,-Map=/dev/stdout",
+            "ar @/tmp/list",
+        ] {
+            assert!(!is_delegated(line, "TEST_CONFIG"), "{line}");
+        }
+        assert!(!is_delegated("cc a.c", "CPATH"));
     }
 }
