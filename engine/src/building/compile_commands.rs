@@ -4,12 +4,17 @@
 //! gets a *view*: a real directory under `.vesta/views` with the files that the compiler found. A
 //! file from the working directory is a link to it there, so that the editor follows edits.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
+use regex::bytes::Regex;
 use serde_json::{Value as Json, json};
+use vesta_evaluator::internal::{
+    CompilerCommand, path_in_build, working_directory as working_directory_of,
+};
 use vesta_evaluator::{CallRecord, Locations, Options, Root, Wanted};
 use vesta_store::{Context, Error, FileKind, Node, Result, Store, TreeBuilder};
 use vesta_store::{join_path, split_path};
@@ -19,9 +24,14 @@ use crate::input::{BuildInput, working_directory};
 use crate::{EngineError, Invocation};
 
 const VIEWS: &str = ".vesta/views";
-const COMPILERS: [&str; 6] = ["cc", "c++", "gcc", "g++", "clang", "clang++"];
 /// Flags that only matter to the bytes of an object.
 const NEEDLESS_FLAGS: [&str; 2] = ["-frandom-seed=", "-fdebug-prefix-map="];
+
+/// A word that is an absolute path under `/build`, perhaps after an option such as `-I`.
+static PATH_IN_BUILD: LazyLock<Regex> = LazyLock::new(|| {
+    Regex::new(r"(?s-u)^(?<option>(-[a-zA-Z]+)?)/build(?<below>(/.*)?)$")
+        .expect("the pattern is valid")
+});
 
 /// A `compile_commands.json` that has been written.
 #[non_exhaustive]
@@ -68,6 +78,7 @@ pub fn write_compile_commands(
         root,
         entries: Vec::new(),
         views: Vec::new(),
+        working_directories: BTreeSet::new(),
     };
     for call in &calls {
         database.add(call)?;
@@ -135,28 +146,35 @@ fn add_precompiled_inputs(store: &Store, calls: &mut [CallRecord]) {
 type View = BTreeMap<Vec<u8>, Option<Node>>;
 
 /// The file that a compile compiles.
-struct CompiledFile<'a> {
+struct CompiledFile {
     /// As the command has it.
-    word: &'a [u8],
+    word: Vec<u8>,
     /// Its path under `/build`.
-    path: &'a [u8],
+    path: Vec<u8>,
     node: Node,
 }
 
-impl CompiledFile<'_> {
-    /// The first input that follows `-c`. `None` if `call` is not a compile.
-    fn of(call: &CallRecord) -> Option<CompiledFile<'_>> {
-        let (_, program) = split_path(&call.command[0]);
-        if !COMPILERS.iter().any(|name| name.as_bytes() == program) {
-            return None;
-        }
-        for word in call.command.iter().skip_while(|word| *word != b"-c") {
-            let path = word.strip_prefix(b"./").unwrap_or(word);
-            if let Some(&Some(node)) = call.inputs.get(path) {
-                return Some(CompiledFile { word, path, node });
-            }
-        }
-        None
+impl CompiledFile {
+    /// There are none if `call` is not a compile.
+    fn all_of(call: &CallRecord) -> Vec<CompiledFile> {
+        let directory = working_directory_of(&call.env);
+        let Some(command) = CompilerCommand::new(&call.command, directory) else {
+            return Vec::new();
+        };
+        let among_inputs = |word: &[u8]| {
+            let path = path_in_build(directory, word)?;
+            let node = (*call.inputs.get(&path)?)?;
+            Some(CompiledFile {
+                word: word.into(),
+                path,
+                node,
+            })
+        };
+        command
+            .sources()
+            .into_iter()
+            .filter_map(among_inputs)
+            .collect()
     }
 }
 
@@ -169,50 +187,66 @@ struct CompilationDatabase<'a> {
     entries: Vec<Json>,
     /// A view's directory is named after its index here.
     views: Vec<View>,
+    /// Where among the views the commands run. Those must exist even if nothing was read there.
+    working_directories: BTreeSet<Vec<u8>>,
 }
 
 impl CompilationDatabase<'_> {
-    /// Adds an entry for `call`, if that is a compile.
+    /// Adds an entry for each file that `call` compiles.
     fn add(&mut self, call: &CallRecord) -> Result<()> {
-        let Some(source) = CompiledFile::of(call) else {
-            return Ok(());
-        };
-        let view = self.view_for(call)?;
-        let directory = self.root.join(VIEWS).join(view.to_string());
-        let file = match self.editable_path(call, source.path, source.node) {
-            Some(editable) => editable,
-            None => directory.join(OsStr::from_bytes(source.path)),
-        };
-        self.entries.push(json!({
-            "directory": directory.to_string_lossy(),
-            "file": file.to_string_lossy(),
-            "arguments": self.arguments(call, &source, &file),
-        }));
+        for source in CompiledFile::all_of(call) {
+            let index = self.view_for(call)?;
+            let view = self.root.join(VIEWS).join(index.to_string());
+            let file = match self.editable_path(call, &source.path, source.node) {
+                Some(editable) => editable,
+                None => view.join(OsStr::from_bytes(&source.path)),
+            };
+            let below = working_directory_of(&call.env);
+            self.working_directories
+                .insert(join_path(index.to_string().as_bytes(), below));
+            let directory: PathBuf = view.join(OsStr::from_bytes(below)).components().collect();
+            self.entries.push(json!({
+                "directory": directory.to_string_lossy(),
+                "file": file.to_string_lossy(),
+                "arguments": self.arguments(call, &source, &file, &view),
+            }));
+        }
         Ok(())
     }
 
-    /// The command of `call`, changed to compile `file` where it really lies.
-    fn arguments(&self, call: &CallRecord, source: &CompiledFile, file: &Path) -> Vec<String> {
+    /// The command of `call`, changed to compile `file` where it really lies, with `view` as its `/build`.
+    fn arguments(
+        &self,
+        call: &CallRecord,
+        source: &CompiledFile,
+        file: &Path,
+        view: &Path,
+    ) -> Vec<String> {
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let file = file.as_os_str().as_bytes();
+        let view = view.as_os_str().as_bytes();
         let mut words = Vec::new();
         for word in &call.command {
-            if !NEEDLESS_FLAGS
+            if *word == source.word {
+                words.push(text(file));
+            } else if let Some(found) = PATH_IN_BUILD.captures(word) {
+                words.push(text(&[&found["option"], view, &found["below"]].concat()));
+            } else if !NEEDLESS_FLAGS
                 .iter()
                 .any(|flag| word.starts_with(flag.as_bytes()))
             {
-                words.push(text(if word == source.word { file } else { word }));
+                words.push(text(word));
             }
         }
 
         // What lay beside the source in /build need not lie beside it here, so search the view.
-        let (source_directory, _) = split_path(source.path);
-        let beside = text(&join_path(b".", source_directory));
+        let (source_directory, _) = split_path(&source.path);
+        let beside = text(&[view, source_directory].join(&b'/'));
         words.splice(1..1, ["-iquote".into(), beside]);
 
         // The view has only the headers that were read. So that one which the user is about to
         // include is found too, the real include directories are searched last.
-        let top = match file.strip_suffix(source.path) {
+        let top = match file.strip_suffix(&source.path[..]) {
             Some(top) => Path::new(OsStr::from_bytes(top)),
             None => self.root,
         };
@@ -221,7 +255,9 @@ impl CompilationDatabase<'_> {
             .iter()
             .filter_map(|word| word.strip_prefix(b"-I"))
         {
-            let real = top.join(OsStr::from_bytes(searched));
+            let searched =
+                path_in_build(working_directory_of(&call.env), searched).unwrap_or(searched.into());
+            let real = top.join(OsStr::from_bytes(&searched));
             if real.is_dir() {
                 words.extend(["-idirafter".into(), real.to_string_lossy().into()]);
             }
@@ -282,6 +318,9 @@ impl CompilationDatabase<'_> {
                     directory.add(path, *node);
                 }
             }
+        }
+        for directory in &self.working_directories {
+            all_views.directory(directory);
         }
         let tree = all_views.finish(self.store)?;
         self.store.ship(tree, b"", &self.root.join(VIEWS))?;
