@@ -26,6 +26,7 @@ const COMMAND_DIRECTORY: &str = "/usr/bin";
 /// How many links one path may lead through. It is Linux's own limit, and ends a cycle.
 const MAX_LINKS: usize = 40;
 
+#[derive(Clone)]
 pub(super) struct Collector<'a> {
     store: &'a Store,
     machine: &'a Machine,

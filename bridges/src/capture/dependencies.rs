@@ -93,6 +93,7 @@ fn absolute_paths_in(linker_script: &[u8]) -> Vec<PathBuf> {
 }
 
 /// The system's `ld.so`. Asking it is more exact than imitating its search.
+#[derive(Clone)]
 pub(super) struct DynamicLinker(PathBuf);
 
 /// The shared libraries that a program loads, directly or not.

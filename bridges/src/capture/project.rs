@@ -8,6 +8,7 @@ use std::fs::{self, File};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 
 use vesta_store::internal::LOCK_FILE;
 use vesta_store::text::show_path;
@@ -19,6 +20,7 @@ use super::dpkg::PackageDatabase;
 use super::machine::{SYSTEM_PATH, system_program};
 use super::{Machine, SHELL_AND_UTILITIES, add_system_programs, companions, compiler};
 use crate::adoption::{BuildSystem, Taken, TakenKind, Visibility};
+use crate::sandbox::HOST;
 
 /// Small programs that build files may come to use, and that are taken in case they do.
 const USUAL_PROGRAMS: &str = "gzip pkg-config tar which";
@@ -45,17 +47,29 @@ const PYTHON_USER_BASE_FILE: &str = "/python-user-base";
 /// How many hex digits of a file's hash stand in a lock. They only serve to show a difference.
 const HASH_DIGITS: usize = 16;
 
+/// The interpreter of a system's script is the system's own, whatever the user's `PATH` has.
+static SYSTEM: LazyLock<Machine> = LazyLock::new(|| Machine {
+    search_path: SYSTEM_PATH.into(),
+    working_directory: "/".into(),
+    pkg_config_variables: Vec::new(),
+});
+
 /// This machine, as the source of one project's tools.
-pub struct ProjectMachine {
-    /// The compiler, as `cc`, and then the build system's programs.
-    programs: Vec<(&'static str, PathBuf)>,
+pub struct ProjectMachine<'a> {
+    /// What every capture starts from: the compiler, and the build system's programs.
+    with_programs: (Collector<'a>, Taken),
     packages: PackageDatabase,
     pub visibility: Visibility,
 }
 
-impl ProjectMachine {
-    /// Finds the programs of `system` as the user's shell would, and makes them visible.
-    pub fn new(machine: &Machine, system: BuildSystem, mut visibility: Visibility) -> Result<Self> {
+impl<'a> ProjectMachine<'a> {
+    /// Finds the programs of `system` as the user's shell would, stores them and makes them visible.
+    pub fn new(
+        store: &'a Store,
+        machine: &Machine,
+        system: BuildSystem,
+        mut visibility: Visibility,
+    ) -> Result<Self> {
         let mut programs = vec![("cc", machine.compiler(None)?)];
         for (name, package) in system.programs() {
             // A version manager's shim works only in its user's shell.
@@ -74,9 +88,12 @@ impl ProjectMachine {
         for (_, path) in &programs {
             visibility.show_prefix_of(path);
         }
+        let packages = PackageDatabase::read()?;
+        let mut collector = Collector::new(store, &SYSTEM)?;
+        let taken = add_programs(&mut collector, &programs, &packages)?;
         Ok(ProjectMachine {
-            programs,
-            packages: PackageDatabase::read()?,
+            with_programs: (collector, taken),
+            packages,
             visibility,
         })
     }
@@ -105,15 +122,8 @@ impl ProjectMachine {
 
     /// Stores the programs, and those packages and files of `wanted` that the machine has. Returns
     /// the directory, and all that went into it.
-    pub fn capture(&self, store: &Store, wanted: &Taken) -> Result<(Digest, Taken)> {
-        // The interpreter of a system's script is the system's own, whatever the user's PATH has.
-        let system = Machine {
-            search_path: SYSTEM_PATH.into(),
-            working_directory: "/".into(),
-            pkg_config_variables: Vec::new(),
-        };
-        let mut collector = Collector::new(store, &system)?;
-        let mut taken = self.add_programs(&mut collector)?;
+    pub fn capture(&self, wanted: &Taken) -> Result<(Digest, Taken)> {
+        let (mut collector, mut taken) = self.with_programs.clone();
         for key @ (kind, name) in wanted.keys() {
             let version = match kind {
                 TakenKind::Package => self.add_package(&mut collector, name)?,
@@ -134,39 +144,6 @@ impl ProjectMachine {
             add_compiled_modules(&mut collector, &path)?;
         }
         Ok((collector.finish()?, taken))
-    }
-
-    fn add_programs(&self, collector: &mut Collector) -> Result<Taken> {
-        let mut taken = Taken::new();
-        for (name, path) in &self.programs {
-            if *name == "cc" {
-                compiler::add(collector, path)?;
-            } else {
-                collector.add_program(path, name.as_ref())?;
-                companions::add(collector, path)?;
-            }
-            let real = path.canonicalize().at("read", path)?;
-            let version = match self.packages.owner(&real) {
-                Some(package) => format!("{}={}", package.name, package.version),
-                None => hash_of(&real)?,
-            };
-            taken.insert((TakenKind::Program, name.to_string()), version);
-            if let Some(prefix) = path
-                .ancestors()
-                .nth(2)
-                .filter(|prefix| prefix.ends_with(".local"))
-            {
-                let prefix = prefix.as_os_str().as_bytes();
-                collector.add_contents(
-                    Path::new(PYTHON_USER_BASE_FILE),
-                    FileKind::Plain,
-                    prefix,
-                )?;
-            }
-        }
-        add_system_programs(collector, SHELL_AND_UTILITIES)?;
-        add_system_programs(collector, USUAL_PROGRAMS)?;
-        Ok(taken)
     }
 
     /// Returns its version, if it is installed.
@@ -213,6 +190,43 @@ impl ProjectMachine {
         }
         Ok(is_visible)
     }
+}
+
+/// Adds `programs`, a shell and the utilities, and returns what a lock file says of the programs.
+fn add_programs(
+    collector: &mut Collector,
+    programs: &[(&str, PathBuf)],
+    packages: &PackageDatabase,
+) -> Result<Taken> {
+    let mut taken = Taken::new();
+    for (name, path) in programs {
+        if *name == "cc" {
+            compiler::add(collector, path)?;
+        } else {
+            collector.add_program(path, name.as_ref())?;
+            companions::add(collector, path)?;
+        }
+        let real = path.canonicalize().at("read", path)?;
+        let version = match packages.owner(&real) {
+            Some(package) => format!("{}={}", package.name, package.version),
+            None => hash_of(&real)?,
+        };
+        taken.insert((TakenKind::Program, name.to_string()), version);
+        if let Some(prefix) = path
+            .ancestors()
+            .nth(2)
+            .filter(|prefix| prefix.ends_with(".local"))
+        {
+            let prefix = prefix.as_os_str().as_bytes();
+            collector.add_contents(Path::new(PYTHON_USER_BASE_FILE), FileKind::Plain, prefix)?;
+        }
+    }
+    add_system_programs(collector, SHELL_AND_UTILITIES)?;
+    add_system_programs(collector, USUAL_PROGRAMS)?;
+    // A project's tests may use either loopback address.
+    let hosts = format!("127.0.0.1 localhost {HOST}\n::1 localhost ip6-localhost\n");
+    collector.add_contents(Path::new("/etc/hosts"), FileKind::Plain, hosts.as_bytes())?;
+    Ok(taken)
 }
 
 fn hash_of(path: &Path) -> Result<String> {

@@ -103,7 +103,7 @@ struct Adoption<'a> {
     kept_files: BTreeSet<String>,
     files: ProjectFiles,
     system: BuildSystem,
-    machine: ProjectMachine,
+    machine: ProjectMachine<'a>,
 }
 
 /// A package's directory, and what went into it.
@@ -136,11 +136,14 @@ pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted>
             .filter(|path| directory.path().join(path).symlink_metadata().is_ok())
             .cloned(),
     );
+    invocation
+        .observer
+        .progress(0, 1, "capturing the machine's programs");
     let adoption = Adoption {
         invocation,
         directory,
         kept_files,
-        machine: ProjectMachine::new(&invocation.user.machine(), system, visibility)?,
+        machine: ProjectMachine::new(store, &invocation.user.machine(), system, visibility)?,
         files,
         system,
     };
@@ -232,9 +235,9 @@ impl Adoption<'_> {
     fn capture(&self, wanted: &Taken) -> Result<Captured> {
         self.invocation
             .observer
-            .progress(0, 1, "capturing the machine's programs");
+            .progress(0, 1, "capturing what the project uses");
         let store = self.invocation.store;
-        let (root, taken) = self.machine.capture(store, wanted)?;
+        let (root, taken) = self.machine.capture(wanted)?;
         let package = package_with(store, root)?;
         Ok(Captured {
             root,

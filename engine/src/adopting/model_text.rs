@@ -88,7 +88,7 @@ impl NewModel {
     pub(super) fn new(adoption: &Adoption, request: &AdoptRequest) -> Result<NewModel> {
         // The project lies at /build in a sandbox, wherever it is on this machine.
         let directory = regex::escape(&adoption.files.directory.to_string_lossy());
-        let in_project = BytesRegex::new(&format!("(^|[=:;, ]|-[IL]){directory}($|/)"));
+        let in_project = BytesRegex::new(&format!("(?-u:(^|[=:;, ]|-[IL])){directory}($|/)"));
         let in_project = in_project.expect("the path is escaped");
         let arguments = request.arguments.iter();
         let arguments = arguments.map(|word| {

@@ -9,7 +9,7 @@ use super::path::components;
 use crate::{Digest, Node, Result, Store, split_path};
 
 /// A directory in memory, to which files can be added in any order before it is stored.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct TreeBuilder {
     files: BTreeMap<Vec<u8>, Node>,
     directories: BTreeMap<Vec<u8>, TreeBuilder>,
