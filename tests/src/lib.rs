@@ -8,6 +8,7 @@
 //! | [`casd`] | A real server for shared caches and remote execution |
 //! | [`disk`] | A disk that can lose power, fill up, or kill the process that writes to it |
 //! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones |
+//! | [`upstream`] | Real projects with their own build files, to adopt |
 //! | [`cases`], [`random_models`] | Models to evaluate: fixed ones with their values, random ones |
 //! | [`mutation`] | Damaged inputs for parsers and decoders |
 
@@ -20,6 +21,7 @@ pub mod mutation;
 pub mod random_models;
 pub mod real_code;
 pub mod synthetic;
+pub mod upstream;
 mod world;
 
 pub use world::{Outcome, World, programs, server_program, wait_until, workspace};

@@ -98,6 +98,22 @@ impl Synthetic {
         fs::write(root.join("build.ves"), umbrella).unwrap();
     }
 
+    /// Writes a `CMakeLists.txt` for each library, and one at the top.
+    pub fn write_cmake_lists(&self, root: &Path) {
+        let mut top = "cmake_minimum_required(VERSION 3.16)\nproject(synthetic C)\n".to_owned();
+        top += "add_executable(program main.c)\n";
+        for index in 0..self.libraries {
+            let name = Self::library(index);
+            let mut text = format!("add_library({name} {})\n", self.sources(index).join(" "));
+            for used in self.uses(index) {
+                text += &format!("target_include_directories({name} PRIVATE ../lib{used})\n");
+            }
+            fs::write(root.join(&name).join("CMakeLists.txt"), text).unwrap();
+            top += &format!("add_subdirectory({name})\ntarget_link_libraries(program {name})\n");
+        }
+        fs::write(root.join("CMakeLists.txt"), top).unwrap();
+    }
+
     /// Writes the sources and the models, and `count` more files that are the same in every
     /// library. Each of those is compiled only once, but is evaluated in every library. That gives
     /// the evaluator a large system without a long first build.

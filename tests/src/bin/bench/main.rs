@@ -1,12 +1,13 @@
 //! The benchmark. It runs Vesta and its peers in turns, and prints Markdown tables.
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
-//! it: `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They time commands
+//! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They time commands
 //! with `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
 
+mod adopted;
 mod build_files;
 mod building;
 mod history;
@@ -20,6 +21,7 @@ mod workloads;
 
 use clap::{Parser, ValueEnum};
 use vesta_tests::synthetic::Synthetic;
+use vesta_tests::upstream::{UPSTREAM, Upstream};
 
 use crate::peers::Peer;
 use crate::workloads::Workload;
@@ -32,6 +34,9 @@ struct Arguments {
     /// The build systems to compare Vesta with
     #[arg(long, value_delimiter = ',', default_value = "ninja,make,ccache,bazel")]
     peers: Vec<Peer>,
+    /// The projects for the part `adopted` [default: all]
+    #[arg(long, value_delimiter = ',', value_parser = UPSTREAM.map(|project| project.name))]
+    projects: Vec<String>,
     /// How often to measure what takes seconds. Quicker things are measured more often
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
@@ -39,6 +44,10 @@ struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Part {
+    /// Real projects by CMake, Meson, configure and make, against their own builds
+    Adopted,
+    /// A generated CMake project of 10,000 files, against CMake and ninja
+    AdoptedLarge,
     /// Lua at -O2
     Lua,
     /// 1,000 small files at -O0
@@ -65,10 +74,24 @@ fn main() {
         &arguments.parts
     };
 
+    let mut projects: Vec<_> = arguments
+        .projects
+        .iter()
+        .map(|name| Upstream::named(name))
+        .collect();
+    if projects.is_empty() {
+        projects = UPSTREAM.into();
+    }
+
     println!("{}", measure::machine());
     println!("\n{}", table::LEGEND);
     for part in parts {
         match part {
+            Part::Adopted => adopted::compare(&projects, rounds),
+            Part::AdoptedLarge => adopted::compare_generated(Synthetic {
+                libraries: 100,
+                files: 100,
+            }),
             Part::Lua => building::compare(&Workload::lua(), peers, rounds),
             Part::Small => building::compare(&libraries_of_100_files(10), peers, rounds),
             Part::Large => building::compare(&libraries_of_100_files(100), peers, 1),

@@ -71,10 +71,27 @@ pub(crate) fn mebibytes(bytes: u64) -> String {
 /// The ratio is taken within each pair because a machine's speed drifts, and two runs made one
 /// after the other share most of that drift.
 pub(crate) fn comparison(times: &[f64], baseline: &[f64]) -> String {
-    let pairs = times.iter().zip(baseline);
-    let ratios: Vec<_> = pairs.map(|(ours, theirs)| ours / theirs).collect();
-    let ratio = median(&ratios);
-    let decimals = if ratio < 0.1 { 3 } else { 2 };
     let time = duration(median(baseline));
-    format!("{time} (paired ratio **{ratio:.decimals$}**)")
+    format!("{time} (paired ratio {})", ratio_in_bold(times, baseline))
+}
+
+/// Writes a cell with both median times, and their paired ratio.
+pub(crate) fn short_comparison(times: &[f64], baseline: &[f64]) -> String {
+    let [ours, theirs] = [times, baseline].map(median).map(duration);
+    format!("{ours} / {theirs}: {}", ratio_in_bold(times, baseline))
+}
+
+pub(crate) fn paired_ratio(times: &[f64], baseline: &[f64]) -> f64 {
+    let pairs = times.iter().zip(baseline);
+    median(
+        &pairs
+            .map(|(ours, theirs)| ours / theirs)
+            .collect::<Vec<_>>(),
+    )
+}
+
+fn ratio_in_bold(times: &[f64], baseline: &[f64]) -> String {
+    let ratio = paired_ratio(times, baseline);
+    let decimals = if ratio < 0.1 { 3 } else { 2 };
+    format!("**{ratio:.decimals$}**")
 }
