@@ -10,12 +10,14 @@
 //! | `versions` | Making, reading and merging versions |
 //! | `language` | Evaluating, checking and formatting models |
 //! | `building` | Compiling, caching, testing, shipping, and explaining a build |
+//! | `adopting` | Building projects from their own CMake, Meson, configure, make and Ninja files |
 //! | `sandbox` | What a tool can and cannot do |
 //! | `remote` | Push and pull, shared caches and remote execution |
 //! | `durability` | Crashes, damage, weeding, and many clients at once |
 //! | `compatibility` | That what worked with a released Vesta still works |
 //! | `manual` | That the manual says what the programs do |
 
+mod adopting;
 mod building;
 mod cli;
 mod compatibility;
