@@ -301,7 +301,8 @@ impl ToolViews {
         }))
     }
 
-    /// Returns what the `tools` directory with the inode `top` stands for, if it has a trial's mark.
+    /// Returns what the `tools` directory with the inode `top` stands for, if it has a trial's
+    /// mark.
     fn top_of_trial(&self, top: Inode, tools: Digest) -> Result<Option<ViewItem>, VolumeError> {
         let mark = self.tools_tree(tools)?.get(TRIAL_MARK);
         Ok(mark

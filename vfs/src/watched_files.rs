@@ -3,8 +3,8 @@
 //! A configure step looks at every source, but reads few. If it is shown a size that says next to
 //! nothing, and it does not read the file, then it has learnt nothing of the file's contents.
 //!
-//! Each such file has an inode of that run's own, so the kernel has none of its pages, and the first
-//! read of any kind has to come here.
+//! Each such file has an inode of that run's own, so the kernel has none of its pages, and the
+//! first read of any kind has to come here.
 
 use std::collections::{BTreeSet, HashMap};
 

@@ -1,6 +1,7 @@
 //! `vesta.lock`: what a project takes from the machine, in a form that git can hold and merge.
 //!
-//! Each line is a keyword, a name, and mostly a version or a hash. `docs/formats.md` has the details.
+//! Each line is a keyword, a name, and mostly a version or a hash. `docs/formats.md` has the
+//! details.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
@@ -186,7 +187,8 @@ impl fmt::Display for Lock {
 mod tests {
     use super::*;
 
-    const TEXT: &str = "using meson\ntools adopted/p-1/1 ab\npackage libz 1:1.2~3\nfile '/opt/it'\\''s a' 12\nsource it's here\n";
+    const TEXT: &str = "using meson\ntools adopted/p-1/1 ab\npackage libz 1:1.2~3\nfile \
+        '/opt/it'\\''s a' 12\nsource it's here\n";
 
     #[test]
     fn a_lock_reads_back_as_it_was_written_however_it_is_saved() {

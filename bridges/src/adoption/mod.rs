@@ -1,5 +1,5 @@
-//! What `vesta adopt` needs of this crate: to find out what a project takes from the machine, and to
-//! freeze that as a package.
+//! What `vesta adopt` needs of this crate: to find out what a project takes from the machine, and
+//! to freeze that as a package.
 //!
 //! No list could say what a build file will look for. So the project is built once as a *trial*, in
 //! the usual sandbox, but with the machine's programs and libraries showing read-only beneath its

@@ -31,7 +31,8 @@ const SHOWN_IN_ETC: [&str; 12] = [
 /// `share` has the user's own data.
 const SHOWN_IN_PREFIX: [&str; 6] = ["bin", "include", "lib", "lib64", "libexec", "pyvenv.cfg"];
 
-/// `ar` and `nm` load every plug-in here, and so would bring in any other compiler that is installed.
+/// `ar` and `nm` load every plug-in here, and so would bring in any other compiler that is
+/// installed.
 const LINKER_PLUGINS: &str = "/usr/lib/bfd-plugins";
 
 /// The parts of the machine that show.

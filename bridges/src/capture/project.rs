@@ -1,7 +1,8 @@
 //! Captures what an adopted project takes from the machine.
 //!
-//! The result depends only on the machine and on what a lock file lists. So a teammate whose machine
-//! has the same packages gets the very same directory, and can use the author's cached results.
+//! The result depends only on the machine and on what a lock file lists. So a teammate whose
+//! machine has the same packages gets the very same directory, and can use the author's cached
+//! results.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -63,7 +64,8 @@ pub struct ProjectMachine<'a> {
 }
 
 impl<'a> ProjectMachine<'a> {
-    /// Finds the programs of `system` as the user's shell would, stores them and makes them visible.
+    /// Finds the programs of `system` as the user's shell would, stores them and makes them
+    /// visible.
     pub fn new(
         store: &'a Store,
         machine: &Machine,
@@ -170,8 +172,14 @@ impl<'a> ProjectMachine<'a> {
         if !self.add_if_visible(collector, path)? && path.is_file() {
             let real = path.canonicalize().at("read", path)?;
             let (path, directory) = (show_path(path), show_path(real.parent().unwrap_or(&real)));
-            return Err(Error::new(format!("{LOCK_FILE} lists {path}, which is not one of the system's files"))
-                .hint(format!("if the project may have it, allow that: vesta adopt --path {directory}; or delete that line")));
+            return Err(Error::new(format!(
+                "{LOCK_FILE} lists {path}, which is not one of the \
+                system's files"
+            ))
+            .hint(format!(
+                "if the project may have it, allow that: vesta adopt --path \
+                    {directory}; or delete that line"
+            )));
         }
         Ok(Some(if path.is_file() && !path.is_symlink() {
             hash_of(path)?

@@ -136,7 +136,8 @@ impl Leader<'_> {
         Ok(reply)
     }
 
-    /// Leaves the observations so far out of [`Leader::observations`], for a tool that starts again.
+    /// Leaves the observations so far out of [`Leader::observations`], for a tool that starts
+    /// again.
     pub(super) fn start_again(&self) {
         let mut progress = self.run.progress.lock();
         progress.discarded = progress.observations.len();

@@ -1,9 +1,9 @@
 //! Runs a tool so that it does not depend on the contents of files that it only looks at.
 //!
 //! CMake checks that each source exists. A lookup gives a file's size, and lets the tool read it
-//! unobserved, so every edit would make CMake run again. Here it is shown a *stand-in*: a file whose
-//! size is made up, and whose reads are watched. If it reads none, it has learnt only that a plain
-//! file of some rough size is there, and that is what the cache records.
+//! unobserved, so every edit would make CMake run again. Here it is shown a *stand-in*: a file
+//! whose size is made up, and whose reads are watched. If it reads none, it has learnt only that a
+//! plain file of some rough size is there, and that is what the cache records.
 //!
 //! If it does read one, the run is thrown away, and made again with that file real. Which files
 //! those were is remembered, so that next time one run is enough. No result depends on that record.

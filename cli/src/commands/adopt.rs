@@ -43,7 +43,10 @@ pub(super) fn run(
     });
     client.report(json, taken_lines(&adopted));
     if !adopted.differences.is_empty() {
-        client.say("warning: this machine differs from the one that vesta.lock comes from, so its results may too");
+        client.say(
+            "warning: this machine differs from the one that vesta.lock comes from, so its \
+            results may too",
+        );
         for difference in &adopted.differences {
             client.say(format!("  {difference}"));
         }

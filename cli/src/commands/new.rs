@@ -26,7 +26,8 @@ pub(super) fn run(
     ));
     if let Some(file) = model.parent().and_then(build_file_in) {
         client.say(format!(
-            "note: the project has a {file}. To build from that instead, delete {MAIN_MODEL} and run `vesta adopt`"
+            "note: the project has a {file}. To build from that instead, delete {MAIN_MODEL} and \
+             run `vesta adopt`"
         ));
     }
     Ok(Exit::SUCCESS)

@@ -1,29 +1,32 @@
 //! Adopts a project that CMake, Meson, a configure script, make or Ninja builds.
 //!
-//! `project_files.rs` reads and writes the project's model and its lock file, and `model_text.rs`
-//! words a new model. `kept_files.rs` finds sources that would be left out. `trial.rs` builds the project once, to find out what it needs of the machine.
+//! `choosing.rs` finds the build system. `project_files.rs` reads and writes the project's model
+//! and its lock file, and `model_text.rs` words a new model. `kept_files.rs` finds sources that
+//! would be left out. `trial.rs` builds the project once, to find out what it needs of the machine.
 //! This file decides what to do, and saves those needs as the package that the model imports.
 
+mod choosing;
 mod kept_files;
 mod model_text;
 mod project_files;
 mod trial;
 
 use std::collections::BTreeSet;
-use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::ffi::OsString;
+use std::path::PathBuf;
 
 pub use vesta_bridges::internal::{BuildSystem, TakenKind};
-use vesta_bridges::internal::{Lock, ProjectMachine, Taken, Visibility, package_with};
+use vesta_bridges::internal::{Lock, ProjectMachine, Taken, package_with};
 use vesta_evaluator::internal::ADOPTED_PREFIX;
 use vesta_evaluator::{MAIN_MODEL, Resolver};
 use vesta_store::internal::LOCK_FILE;
-use vesta_store::text::show_path;
 use vesta_store::{
     Digest, Draft, Error, Fingerprint, Imports, Result, VersionName, WorkingDirectory,
 };
 
+pub use self::choosing::build_file_in;
+use self::choosing::choose_system;
+pub(crate) use self::choosing::hint_for_missing_model;
 use self::model_text::{ModelText, NewModel};
 use self::project_files::ProjectFiles;
 use crate::building::{BuildRequest, build};
@@ -125,7 +128,7 @@ pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted>
         files.check_model_is_unedited()?;
     }
     let (system, alternatives) = choose_system(&files, request)?;
-    let visibility = visibility(invocation, request, &files.directory)?;
+    let visibility = trial::visibility(invocation, request, &files.directory)?;
     let mut kept_files = kept_files::find(store, directory.path(), directory.snapshot(store)?)?;
     directory.keep(kept_files.clone());
     kept_files.extend(
@@ -163,74 +166,6 @@ pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted>
     Ok(adopted)
 }
 
-/// The hint for a directory that has no model. `directory` is absolute.
-pub(crate) fn hint_for_missing_model(directory: &Path) -> String {
-    match build_file_in(directory) {
-        Some(file) => format!("`vesta adopt` writes one that builds the project from its {file}"),
-        None => "`vesta new DIR` writes one".into(),
-    }
-}
-
-/// The name of a file from which the project in `directory` could be adopted, if it has one.
-pub fn build_file_in(directory: &Path) -> Option<&'static str> {
-    let names = BuildSystem::ALL.into_iter().flat_map(BuildSystem::files);
-    names.copied().find(|name| directory.join(name).is_file())
-}
-
-fn choose_system(
-    files: &ProjectFiles,
-    request: &AdoptRequest,
-) -> Result<(BuildSystem, Vec<BuildSystem>)> {
-    let directory = show_path(&files.directory);
-    let mut found = BuildSystem::found(|name| files.directory.join(name).is_file());
-    let of_model = files.model.as_ref().and_then(ModelText::system);
-    match request.using.or(of_model).or(files.lock.system) {
-        // Arguments may say where the build files are.
-        Some(system) if found.contains(&system) || files.model.is_some() || !request.arguments.is_empty() => {
-            Ok((system, Vec::new()))
-        }
-        Some(system) => Err(Error::new(format!("there is no {} in {directory}", system.files()[0]))
-            .hint("if it is in a subdirectory, say so after `--`, as in: vesta adopt --using cmake -- -S build/cmake")),
-        None if found.is_empty() => Err(Error::new(format!(
-            "there is no CMakeLists.txt, meson.build, configure, Makefile or build.ninja in {directory}"
-        ))
-        .hint("name the project's top directory; for bare sources, `vesta new DIR` writes a model")),
-        None => Ok((found.remove(0), found)),
-    }
-}
-
-/// The system's directories, and those that the user has named on the command line.
-fn visibility(
-    invocation: &Invocation,
-    request: &AdoptRequest,
-    project: &Path,
-) -> Result<Visibility> {
-    let home = invocation.user.variable("HOME").unwrap_or_default();
-    let mut visibility =
-        Visibility::of_system(&[Path::new(home), invocation.store.root(), project]);
-    for path in &request.paths {
-        if !visibility.show(&invocation.user.path(path)) {
-            let message = format!("the project cannot be given {}", show_path(path));
-            return Err(Error::new(message).hint(
-                "name a directory that exists, and that does not hold your home directory, the project or the repository",
-            ));
-        }
-    }
-    let pieces = request
-        .arguments
-        .iter()
-        .flat_map(|word| word.as_bytes().split(|byte| b"=:;, ".contains(byte)));
-    for piece in pieces {
-        let path = piece.strip_prefix(b"-I").or(piece.strip_prefix(b"-L"));
-        let path = Path::new(OsStr::from_bytes(path.unwrap_or(piece)));
-        // A prefix such as /etc or /var says where to install, and is no reason to show that.
-        if path.is_absolute() && path.components().count() > 2 && !path.starts_with(project) {
-            visibility.show(path);
-        }
-    }
-    Ok(visibility)
-}
-
 impl Adoption<'_> {
     fn capture(&self, wanted: &Taken) -> Result<Captured> {
         self.invocation
@@ -246,7 +181,7 @@ impl Adoption<'_> {
         })
     }
 
-    /// Builds the model that `text_for` gives as a trial, and captures `known` with all else that it needed.
+    /// Builds `model` as a trial, and captures `known` with all else that it needed.
     fn capture_with_trial(
         &self,
         known: Captured,

@@ -139,17 +139,23 @@ impl NewModel {
         }
         if let Some(hash) = &self.script_is_for {
             settings.push(format!(
-                "// Once configure.ac or a Makefile.am no longer has this hash, autoreconf runs first.\nscript-is-for = \"{hash}\""
+                "// Once configure.ac or a Makefile.am no longer has this hash, autoreconf runs \
+                 first.\nscript-is-for = \"{hash}\""
             ));
         }
         if self.system == BuildSystem::Ninja {
             settings.push("// Where that build.ninja is.\ndirectory = \"\"".into());
         } else {
             settings.push("debug = FALSE".into());
-            settings.push("// For another, such as \"clang\", run `vesta adopt` again afterwards.\ncompiler = \"cc\"".into());
+            settings.push(
+                "// For another, such as \"clang\", run `vesta adopt` again \
+                afterwards.\ncompiler = \"cc\""
+                    .into(),
+            );
         }
         let text = format!(
-            "// Builds this project from its own build files. `vesta adopt` wrote it, and you may edit it.\n\n\
+            "// Builds this project from its own build files. `vesta adopt` wrote it, and you may \
+             edit it.\n\n\
              DIRECTORY source = \".\"\nIMPORT {}\nIN machine${}({{\n{}\n}})\n",
             imports.join(", "),
             self.system.function(),

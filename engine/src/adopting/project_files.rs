@@ -71,8 +71,13 @@ impl ProjectFiles {
             .as_ref()
             .is_some_and(|model| model.hash() != self.lock.model)
         {
-            return Err(Error::new(format!("{MAIN_MODEL} has been edited, and a new one would lose that")).hint(format!(
-                "make the change in {MAIN_MODEL}, and run `vesta adopt` with nothing after it; or delete that file first"
+            return Err(Error::new(format!(
+                "{MAIN_MODEL} has been edited, and a new one would lose \
+                that"
+            ))
+            .hint(format!(
+                "make the change in {MAIN_MODEL}, and run `vesta adopt` with nothing after it; or \
+                 delete that file first"
             )));
         }
         Ok(())

@@ -1,20 +1,23 @@
 //! Builds, installs and tests a project once, while its tools can see the machine.
 //!
-//! Only the list of what they found there is kept. Nothing is shipped, and nothing goes to a server.
+//! Only the list of what they found there is kept. Nothing is shipped, and nothing goes to a
+//! server.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
-use std::path::PathBuf;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use vesta_bridges::internal::{Trial, package_with};
+use vesta_bridges::internal::{Trial, Visibility, package_with};
 use vesta_evaluator::{MAIN_MODEL, Options, Resolver, Wanted};
-use vesta_store::{Digest, Result};
+use vesta_store::text::show_path;
+use vesta_store::{Digest, Error, Result};
 
-use super::{Adoption, BuildSystem, TrialModel};
+use super::{AdoptRequest, Adoption, BuildSystem, TrialModel};
 use crate::evaluation::{Evaluated, Supervisor};
 use crate::input::BuildInput;
-use crate::{EvaluationOptions, Notice};
+use crate::{EvaluationOptions, Invocation, Notice};
 
 /// The tests get this long, or as long as the build took if that is more. A test mostly starts all
 /// the programs that it needs at once, so its end is not worth a long wait.
@@ -26,6 +29,39 @@ pub(super) struct TrialOutcome {
     pub has_built: bool,
 }
 
+/// The system's directories, and those that the user has named on the command line.
+pub(super) fn visibility(
+    invocation: &Invocation,
+    request: &AdoptRequest,
+    project: &Path,
+) -> Result<Visibility> {
+    let home = invocation.user.variable("HOME").unwrap_or_default();
+    let mut visibility =
+        Visibility::of_system(&[Path::new(home), invocation.store.root(), project]);
+    for path in &request.paths {
+        if !visibility.show(&invocation.user.path(path)) {
+            let message = format!("the project cannot be given {}", show_path(path));
+            return Err(Error::new(message).hint(
+                "name a directory that exists, and that does not hold your home directory, the \
+                 project or the repository",
+            ));
+        }
+    }
+    let pieces = request
+        .arguments
+        .iter()
+        .flat_map(|word| word.as_bytes().split(|byte| b"=:;, ".contains(byte)));
+    for piece in pieces {
+        let path = piece.strip_prefix(b"-I").or(piece.strip_prefix(b"-L"));
+        let path = Path::new(OsStr::from_bytes(path.unwrap_or(piece)));
+        // A prefix such as /etc or /var says where to install, and is no reason to show that.
+        if path.is_absolute() && path.components().count() > 2 && !path.starts_with(project) {
+            visibility.show(path);
+        }
+    }
+    Ok(visibility)
+}
+
 /// `root` has what has been captured so far. A new `model` is completed on the way.
 pub(super) fn run(
     adoption: &Adoption,
@@ -35,7 +71,8 @@ pub(super) fn run(
     let invocation = adoption.invocation;
     let store = invocation.store;
     invocation.observer.notice(Notice::Note(
-        "building once, in a sandbox that shows this machine's programs and libraries, to find what the project needs",
+        "building once, in a sandbox that shows this machine's programs and libraries, to find \
+         what the project needs",
     ));
     let visibility = adoption.machine.visibility.clone();
     let trial = Trial::start(store, &invocation.engine.tool_runner, root, visibility)?;
@@ -85,7 +122,8 @@ pub(super) fn run(
         {
             let seconds = time_for_tests.as_secs();
             invocation.observer.notice(Notice::Note(&format!(
-                "the tests were stopped after {seconds} s; if one turns out to lack a program, add its package to vesta.lock"
+                "the tests were stopped after {seconds} s; if one turns out to lack a program, \
+                 add its package to vesta.lock"
             )));
         }
     }

@@ -214,7 +214,8 @@ impl CompilationDatabase<'_> {
         Ok(())
     }
 
-    /// The command of `call`, changed to compile `file` where it really lies, with `view` as its `/build`.
+    /// The command of `call`, changed to compile `file` where it really lies, with `view` as its
+    /// `/build`.
     fn arguments(
         &self,
         call: &CallRecord,

@@ -21,7 +21,9 @@
 //! 3. **A thread waits for a lazy value only if the value that it is computing needs that one.** A
 //!    helper takes a task only when it has no other, and never while it is blocked. So threads that
 //!    wait for one another in a circle are a value that needs itself, which
-//!    [`cycles`](super::cycles) turns into a failure. The exception is a speculation, such as a cache lookup, which may wait for a value that nothing needs. It gives up if that closes a circle.
+//!    [`cycles`](super::cycles) turns into a failure. The exception is a speculation, such as a
+//!    cache lookup, which may wait for a value that nothing needs. It gives up if that closes a
+//!    circle.
 //!
 //! # How many threads
 //!
@@ -258,7 +260,8 @@ impl Scheduler {
         }
     }
 
-    /// Runs `work` on a thread that the scheduler did not start, and counts it as a helper meanwhile.
+    /// Runs `work` on a thread that the scheduler did not start, and counts it as a helper
+    /// meanwhile.
     pub(crate) fn with_extra_thread<T>(&self, work: impl FnOnce() -> T) -> T {
         self.state.lock().helpers += 1;
         let result = work();

@@ -128,8 +128,8 @@ impl GraphBuild {
 
     /// Returns the lazy value in `cell`, which `recipe` computes.
     ///
-    /// The build holds its lazy values, so they may hold it only weakly, or one that is never forced
-    /// would keep it in memory for ever.
+    /// The build holds its lazy values, so they may hold it only weakly, or one that is never
+    /// forced would keep it in memory for ever.
     fn lazy<T: Clone + Send + Sync + 'static>(
         self: &Arc<Self>,
         cell: &OnceLock<Lazy<T>>,

@@ -18,7 +18,8 @@ const FILES: [(&str, &str); 3] = [
          flags = $flags -g\n\
          pool one\n  depth = 1\n\
          rule cc\n  command = cc ${flags} $extra $in -o $out $$HOME\n  pool = one\n\
-         rule link\n  command = ld @$rspfile $in_newline\n  rspfile = $out.rsp\n  rspfile_content = $in\n\
+         rule link\n  command = ld @$rspfile $in_newline\n  rspfile = $out.rsp\n  rspfile_content \
+         = $in\n\
          build a$ b.o | a.map: cc ./x/../a$:.c | a.h || stamp |@ lint\n  extra = -D$flags\n\
          build lint: cc it's.c\n\
          build stamp: phony\n\
@@ -99,7 +100,8 @@ fn random_values_and_paths_expand_as_they_do_in_ninja() {
     let accepted = std::cell::Cell::new(0);
     let outcome = crate::tests::seeded_runner(300).run(&proptest::array::uniform6(text), |[a, b, c, d, e, f]| {
         let manifest = format!(
-            "a = {a}\nb = {b}\nrule r\n  command = <$in|$out|{c}>\nbuild o{d}: r i{e}\n  a = {f}\nb = later\n"
+            "a = {a}\nb = {b}\nrule r\n  command = <$in|$out|{c}>\nbuild o{d}: r i{e}\n  a = {f}\n\
+             b = later\n"
         );
         let files = [("build.ninja", manifest.as_bytes())];
         if let Some(expected) = ninjas_commands(&files) {

@@ -177,8 +177,8 @@ impl Delegate {
         }
     }
 
-    /// Returns what the runs so far have asked of the delegating tool's inputs. Fails if one of them
-    /// gave no result.
+    /// Returns what the runs so far have asked of the delegating tool's inputs. Fails if one of
+    /// them gave no result.
     pub fn questions(&self) -> Result<Vec<InputQuestion>, Interrupted> {
         if self.halt.lock().is_some() {
             return Err(Interrupted);

@@ -1,4 +1,5 @@
-//! `bridge("files")`, whose functions work on whole directories, and on what kind of file a text is.
+//! `bridge("files")`, whose functions work on whole directories, and on what kind of file a text
+//! is.
 //!
 //! The language could do most of this too, but only file by file, and an adopted project has to do
 //! it on every build. Each function depends on all of the directory that it is given.
@@ -148,8 +149,8 @@ fn programs(args: &Args) -> Eval<Value> {
     Ok(text_list(paths))
 }
 
-/// `Follow(directory, path)` lists `path`, and then each path that links lead to from there, up to a
-/// file. The list is empty if there is no such file in the directory.
+/// `Follow(directory, path)` lists `path`, and then each path that links lead to from there, up to
+/// a file. The list is empty if there is no such file in the directory.
 fn follow(args: &Args) -> Eval<Value> {
     let store = args.cx.store();
     let directory = stored_actual(args, 0)?;

@@ -241,8 +241,8 @@ impl Parser<'_, '_> {
         Ok(())
     }
 
-    /// Reads an edge's own variables. As in Ninja, they do not see one another, and an edge that has
-    /// none shares the scope of its file.
+    /// Reads an edge's own variables. As in Ninja, they do not see one another, and an edge that
+    /// has none shares the scope of its file.
     fn edge_scope(&mut self, scanner: &mut Scanner, file_scope: ScopeId) -> Parsed<ScopeId> {
         let mut scope = file_scope;
         while let Some((name, value)) = scanner.indented_variable()? {

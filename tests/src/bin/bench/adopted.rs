@@ -149,7 +149,12 @@ impl Pair {
         self.world.sh("vesta stop && mv repo adopted").ok();
         let mut times = Times::default();
         for round in 0..rounds {
-            self.world.sh("vesta stop; rm -rf repo theirs ours/vesta-out && cp -a adopted repo && vesta server").ok();
+            self.world
+                .sh(
+                    "vesta stop; rm -rf repo theirs ours/vesta-out && cp -a adopted repo && \
+                vesta server",
+                )
+                .ok();
             unpack("theirs");
             let mut commands = [self.vesta_build("ours"), self.own_full_build("theirs")];
             for side in order_of_two(round) {

@@ -1,8 +1,8 @@
 //! The benchmark. It runs Vesta and its peers in turns, and prints Markdown tables.
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
-//! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They time commands
-//! with `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
+//! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They
+//! time commands with `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.

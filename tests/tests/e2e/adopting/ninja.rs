@@ -37,7 +37,8 @@ default user both unrelated
 #[test]
 fn an_edge_sees_all_that_comes_before_it_and_nothing_else() {
     let world = World::new();
-    let body = "LET { made = bridge(\"ninja\")$Build{ files = SOURCES, tools = C-Tools, directory = \"out\" } } IN made$products";
+    let body = "LET { made = bridge(\"ninja\")$Build{ files = SOURCES, tools = C-Tools, directory \
+        = \"out\" } } IN made$products";
     package(
         &world,
         &[("out/build.ninja", MANIFEST), ("seed", "A\n")],
@@ -66,9 +67,12 @@ fn an_edge_sees_all_that_comes_before_it_and_nothing_else() {
 #[test]
 fn a_stand_in_never_reaches_a_result() {
     let world = World::new();
-    let body = "map-binding(FUNCTION name, script IN bridge(\"tool\")$Run{ label = name, tools = C-Tools, files = SOURCES, \
-                command = (\"sh\", \"-c\", script), stand-ins = { except = (), unless = (\"SIZE\") } }$stdout, { \
-                looks = \"test -s data && echo there\", reads = \"cat data\", measures = \"stat -c %s data\", \
+    let body = "map-binding(FUNCTION name, script IN bridge(\"tool\")$Run{ label = name, tools = \
+        C-Tools, files = SOURCES, \
+                command = (\"sh\", \"-c\", script), stand-ins = { except = (), unless = \
+                (\"SIZE\") } }$stdout, { \
+                looks = \"test -s data && echo there\", reads = \"cat data\", measures = \"stat \
+                -c %s data\", \
                 computes = \"cat sign; expr $(stat -c %s data) + 1\" })";
     package(&world, &[("data", "one"), ("sign", "SIZE ")], body);
     let results = || {

@@ -132,7 +132,8 @@ impl Sample {
             "src/main.c",
             format!(
                 "#include <stdio.h>\n#include \"base.h\"\n#include \"table.h\"\n{declarations}\
-                 int main(void) {{\n  printf(\"%d\\n\", BASE + NUMBER + TABLE + OPTION{calls});\n}}\n/* {comment} */\n"
+                 int main(void) {{\n  printf(\"%d\\n\", BASE + NUMBER + TABLE + OPTION{calls});\n\
+                 }}\n/* {comment} */\n"
             ),
         );
 

@@ -39,7 +39,8 @@ fn a_teammate_needs_one_command_and_learns_how_their_machine_differs() {
 
     // This lock comes from a machine with another make, and with a library that this one lacks.
     let other = clone();
-    let change = "sed -i -e 's/^program make .*/program make make=9/' -e '/^tools /s/.$/x/' -e 's/$/\\r/' w/vesta.lock";
+    let change = "sed -i -e 's/^program make .*/program make make=9/' -e '/^tools /s/.$/x/' -e \
+        's/$/\\r/' w/vesta.lock";
     other
         .sh(&format!(
             "{change} && echo 'package libnone-dev 1.0' >>w/vesta.lock"
@@ -76,7 +77,8 @@ fn a_trial_sees_the_system_and_nothing_of_the_user() {
         world.path("secret").display()
     );
     let rule = format!(
-        "all:\n\ttest -f /usr/include/zlib.h\n\t! touch /usr/include/new\n\tfor p in {hidden}; do ! test -e $$p || exit 1; done\n"
+        "all:\n\ttest -f /usr/include/zlib.h\n\t! touch /usr/include/new\n\tfor p in {hidden}; do \
+         ! test -e $$p || exit 1; done\n"
     );
     world.write("w/Makefile", rule);
     assert!(world.vesta("adopt w").ok().contains("zlib1g-dev"));
@@ -160,9 +162,11 @@ fn an_installed_tree_is_found_by_pkg_config_and_linked_by_a_native_model() {
     let rule = "user: main.c\n\t$(CC) main.c $$(pkg-config --cflags --libs six) -o $@\n";
     check_adopted_user(&world, "by-make", ("Makefile", rule));
 
-    let model = "DIRECTORY main.c IMPORT env = \"std/c/1\", six = \"six/1\" IN LET env$default() IN LET { \
+    let model = "DIRECTORY main.c IMPORT env = \"std/c/1\", six = \"six/1\" IN LET env$default() \
+        IN LET { \
                  libsix.so.1 = six$library(\"six\") } IN \
-                 { libsix.so.1 = libsix.so.1, user = C$Prog((C$Compile(main.c, six$installed$include), libsix.so.1)) }";
+                 { libsix.so.1 = libsix.so.1, user = C$Prog((C$Compile(main.c, \
+                 six$installed$include), libsix.so.1)) }";
     world.write_all("native", &[("main.c", USER), ("build.ves", model)]);
     assert_eq!(world.vesta("run --in native user").status, Some(6));
 }
@@ -171,7 +175,8 @@ fn an_installed_tree_is_found_by_pkg_config_and_linked_by_a_native_model() {
 #[ignore = "slow: it adopts three projects"]
 fn an_installed_tree_is_found_by_cmake_and_meson() {
     let world = world_with_library();
-    let lists = "cmake_minimum_required(VERSION 3.16)\nproject(user C)\nfind_package(Six REQUIRED)\n\
+    let lists = "cmake_minimum_required(VERSION 3.16)\nproject(user C)\nfind_package(Six \
+        REQUIRED)\n\
                  add_executable(user main.c)\ntarget_link_libraries(user six)\n";
     check_adopted_user(&world, "by-cmake", ("CMakeLists.txt", lists));
     let meson =

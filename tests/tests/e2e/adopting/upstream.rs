@@ -5,7 +5,8 @@ use vesta_tests::upstream::Upstream;
 
 use crate::support::printed_json;
 
-/// Builds the project as the directory `w`, and checks that `script` prints `expected` in its `vesta-out`.
+/// Builds the project as the directory `w`, and checks that `script` prints `expected` in its
+/// `vesta-out`.
 fn build_and_run(project: Upstream, script: &str, expected: &str) -> World {
     let world = World::empty();
     project.adopt(&world, "w");
