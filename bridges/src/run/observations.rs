@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | What is at this path? | `?` and the path | [`ABSENT`], [`DIRECTORY`], or the file's node |
 //! | What is in this directory? | `*` and the path | For each entry: a letter, its name, a zero |
-//! | What stands in for this? | `~` and the path | The stand-in's size, or else as for `?` |
+//! | What stands in for this? | `~` and the path | `~`, its kind and size; or as for `?` |
 //!
 //! Paths are relative to `/build`, which is itself the empty path. These bytes are part of the
 //! repository's format, and the tracer writes its questions in the same way.

@@ -3,7 +3,7 @@
 //! CMake checks that each source exists. A lookup gives a file's size, and lets the tool read it
 //! unobserved, so every edit would make CMake run again. Here it is shown a *stand-in*: a file
 //! whose size is made up, and whose reads are watched. If it reads none, it has learnt only that a
-//! plain file of some rough size is there, and that is what the cache records.
+//! file of some rough size is there, and that is what the cache records.
 //!
 //! If it does read one, the run is thrown away, and made again with that file real. Which files
 //! those were is remembered, so that next time one run is enough. No result depends on that record.
@@ -55,10 +55,12 @@ pub(super) struct StandIns<'a> {
 }
 
 /// Returns the contents of what was `found`, if that can have a stand-in. An empty file cannot,
-/// since a tool may test for that.
+/// since a tool may test for that. An executable one can, since starting it reads it.
 fn replaceable(found: LookupResult) -> Option<Blob> {
     match found {
-        LookupResult::File(FileKind::Plain, contents) if contents.size > 0 => Some(contents),
+        LookupResult::File(FileKind::Plain | FileKind::Executable, contents) => {
+            Some(contents).filter(|contents| contents.size > 0)
+        }
         _ => None,
     }
 }
@@ -75,7 +77,9 @@ fn size_for(contents: Blob) -> u64 {
 pub(super) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<LookupResult>, Interrupted> {
     let mut found = observations::look_up(job, path)?;
     if let Some(contents) = replaceable(found.reply) {
-        found.answer = [&[ANSWER_TAG], size_for(contents).to_string().as_bytes()].concat();
+        // A node starts with the letter of its kind.
+        let start = [ANSWER_TAG, found.answer[0]];
+        found.answer = [&start, size_for(contents).to_string().as_bytes()].concat();
     }
     Ok(found)
 }
@@ -168,7 +172,7 @@ fn may_have_used_a_size(store: &Store, call: &ToolCall, run: &ObservedRun) -> Re
     let mut real_inputs = Vec::new();
     for observation in &run.observations {
         match &observation.answer[..] {
-            [ANSWER_TAG, size @ ..] => _ = sizes.insert(size),
+            [ANSWER_TAG, _kind, size @ ..] => _ = sizes.insert(size),
             answer => real_inputs.extend(Node::parse(answer).and_then(|(file, _)| file.contents())),
         }
     }

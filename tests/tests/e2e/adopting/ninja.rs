@@ -64,28 +64,45 @@ fn an_edge_sees_all_that_comes_before_it_and_nothing_else() {
         .fails(&["in a cycle: both -> b -> both"]);
 }
 
+const WITH_STAND_INS: &str = r#"map-binding(
+  FUNCTION name, script IN bridge("tool")$Run{
+    label = name, tools = C-Tools, files = SOURCES, command = ("sh", "-c", script),
+    stand-ins = { except = (), unless = ("SIZE") }
+  }$stdout,
+  {
+    looks = "test -s data && test -x program && echo there",
+    reads = "cat data",
+    starts = "./program",
+    measures = "stat -c %s data",
+    computes = "cat sign; expr $(stat -c %s data) + 1"
+  }
+)"#;
+
 #[test]
 fn a_stand_in_never_reaches_a_result() {
     let world = World::new();
-    let body = "map-binding(FUNCTION name, script IN bridge(\"tool\")$Run{ label = name, tools = \
-        C-Tools, files = SOURCES, \
-                command = (\"sh\", \"-c\", script), stand-ins = { except = (), unless = \
-                (\"SIZE\") } }$stdout, { \
-                looks = \"test -s data && echo there\", reads = \"cat data\", measures = \"stat \
-                -c %s data\", \
-                computes = \"cat sign; expr $(stat -c %s data) + 1\" })";
-    package(&world, &[("data", "one"), ("sign", "SIZE ")], body);
+    let files = [
+        ("data", "one"),
+        ("sign", "SIZE "),
+        ("program", "#!/bin/sh\necho a"),
+    ];
+    package(&world, &files, WITH_STAND_INS);
     let results = || {
         world
-            .sh("cd w/vesta-out && cat looks reads measures computes")
+            .sh("cd w/vesta-out && cat looks reads starts measures computes")
             .stdout
     };
-    world.build("w");
-    assert_eq!(results(), "there\none3\nSIZE 4\n");
+    world.sh("chmod +x w/program && vesta build w").ok();
+    assert_eq!(results(), "there\nonea\n3\nSIZE 4\n");
 
-    world.write("w/data", "three");
-    assert_eq!(world.tools_for("w"), ["computes", "measures", "reads"]);
-    assert_eq!(results(), "there\nthree5\nSIZE 6\n");
-    world.write("w/data", "");
-    world.vesta("build w").fails(&["`looks` failed"]);
+    world.sh("printf three >w/data && echo b >>w/program").ok();
+    assert_eq!(
+        world.tools_for("w"),
+        ["computes", "measures", "reads", "starts"]
+    );
+    assert_eq!(results(), "there\nthreeab\n5\nSIZE 6\n");
+    for edit in ["chmod -x w/program", "chmod +x w/program && : >w/data"] {
+        world.sh(edit).ok();
+        world.vesta("build w -t looks").fails(&["`looks` failed"]);
+    }
 }
