@@ -8,6 +8,7 @@ use vesta_store::{Digest, codec};
 use super::edge::EdgeRun;
 use super::groups::{self, EdgeOutputs, Membership};
 use super::layer::Layer;
+use super::linking::SharedLibraries;
 use super::manifest::{Action, Dyndeps, EdgeId, Graph, PathId, canonical, parse_dyndeps};
 use super::plan::{NeedsId, Plan, PlannedEdge};
 use super::pool::Pool;
@@ -68,6 +69,7 @@ struct GraphBuild {
     plan: Plan,
     memberships: Vec<Option<Membership>>,
     pools: Vec<Pool>,
+    libraries: SharedLibraries,
     edges: Vec<OnceLock<Lazy<BuiltEdge>>>,
     /// For each of the plan's lists, all that its edges have seen and written.
     merged_needs: Vec<OnceLock<Lazy<Arc<Layer>>>>,
@@ -115,6 +117,7 @@ impl GraphBuild {
         let planned = graph.edge_ids().filter(|edge| plan.steps[*edge].is_some());
         let dyndep_files = planned.filter_map(|edge| graph.edges[edge].action.as_ref()?.dyndep);
         Arc::new(GraphBuild {
+            libraries: SharedLibraries::new(&graph, &request.directory),
             request: Arc::new(request),
             memberships,
             pools: graph.pool_depths.iter().copied().map(Pool::new).collect(),
@@ -192,7 +195,7 @@ impl GraphBuild {
             let found = self.merge(cx, &self.producers_of(cx, inputs, &seen)?)?;
             seen = Layer::merged([&seen, &found].into_iter());
         }
-        let outputs = self.outputs_of(cx, edge, action, &further_outputs, self.view(&seen))?;
+        let outputs = self.outputs_of(cx, edge, action, &further_outputs, &seen)?;
         let written = Arc::new(Layer::of_files(&outputs.files, rank));
         Ok(BuiltEdge { seen, written })
     }
@@ -204,9 +207,14 @@ impl GraphBuild {
         edge: EdgeId,
         action: &Action,
         further_outputs: &[Vec<u8>],
-        view: View,
+        seen: &Arc<Layer>,
     ) -> Eval<EdgeOutputs> {
-        let membership = self.memberships[edge].as_ref();
+        let own = self
+            .libraries
+            .with_copies(cx.store(), &self.graph, edge, seen)?;
+        let view = self.view(own.as_ref().unwrap_or(seen));
+        // A group's members must all see the same files.
+        let membership = self.memberships[edge].as_ref().filter(|_| own.is_none());
         if let Some((group, position)) = membership
             && let Some(outputs) = group.cached(cx, &view, *position)
         {

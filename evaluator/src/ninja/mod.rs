@@ -10,7 +10,7 @@
 //! 1. `loading.rs` reads the manifest, with the parser in `manifest/`.
 //! 2. `targets.rs` finds what was asked for, and `plan.rs` the edges that this takes.
 //! 3. `building.rs` makes each edge a lazy value. What edges write is kept in `layer.rs`, and
-//!    `view.rs` shows that to a tool.
+//!    `view.rs` shows that to a tool. `linking.rs` hides a shared library's code from some links.
 //! 4. `groups.rs` finds the results of many edges with one cache lookup.
 //! 5. On a miss, `edge.rs` runs the edge's command, within the limit of its pool (`pool.rs`).
 
@@ -18,10 +18,12 @@ mod building;
 mod edge;
 mod groups;
 mod layer;
+mod linking;
 mod loading;
 mod manifest;
 mod plan;
 mod pool;
+mod symbols_only;
 mod targets;
 #[cfg(test)]
 mod tests;

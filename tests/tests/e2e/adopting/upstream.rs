@@ -35,6 +35,15 @@ fn tinyxml2_by_meson() {
     world
         .sh("vesta build w -t installed && test -f w/vesta-out/installed/include/tinyxml2.h")
         .ok();
+
+    // As under ninja, an edit inside the library does not link its user again.
+    world.edit("w/tinyxml2.cpp", "Error=%s ErrorID", "Error is %s, ErrorID");
+    let tools = world.tools_for("w");
+    assert_eq!(tools.len(), 3, "{tools:?}");
+    assert!(
+        !tools.iter().any(|label| label.ends_with("xmltest")),
+        "{tools:?}"
+    );
 }
 
 #[test]
