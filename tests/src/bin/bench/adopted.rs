@@ -58,6 +58,7 @@ pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
             cell(&back),
             cell(&cloned),
         ];
+        eprintln!("  {}", cells.join(" | "));
         table.add_row(&format!("{} ({})", project.name, project.system), cells);
     }
     table.print("Adopted projects: Vesta's time / theirs, and the paired ratio");
