@@ -374,7 +374,7 @@ mod tests {
             assert_eq!(link("copy.so"), link("libl.so"), "{linker}");
         }
 
-        let longer = "static volatile int more[99] = {1}; for (int i = 0; i < 99; i++) more[i]++";
+        let longer = "static volatile char more[9] = {1}; for (int i = 0; i < 9; i++) more[i]++";
         assert!(copy(&library(directory, longer)).unwrap() == made);
         assert!(copy(&library(directory, "puts(\"\")")).unwrap() != made);
     }
