@@ -124,7 +124,8 @@ impl Pair {
     fn own_full_build(&self, directory: &str) -> Command {
         let script = match self.system {
             "cmake" => "cmake -G Ninja -B own-build && ninja -C own-build",
-            "meson" => "meson setup own-build && ninja -C own-build",
+            // Unless it is told the compilers, Meson puts ccache before them.
+            "meson" => "CC=cc CXX=c++ meson setup own-build && ninja -C own-build",
             "configure" => "./configure && make",
             _ => "make",
         };
