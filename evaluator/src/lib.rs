@@ -67,5 +67,6 @@ pub mod internal {
     pub use crate::tools::delegation::{
         Delegate, DelegatedCommand, InputQuestion, JOBS_VARIABLE, Written, WrittenFiles,
     };
+    pub use crate::tools::job::KnownInputs;
     pub use crate::tools::settings::{RunSetting, path_in_build, working_directory};
 }

@@ -32,8 +32,12 @@ pub(super) fn run(
     if RunSetting::StandInsExcept.get(&call.env).is_some() {
         return stand_ins::run(runner, call, job, leader);
     }
+    let extras = Extras {
+        known_inputs: job.known_inputs(),
+        ..Extras::default()
+    };
     let mut inputs = ObservedInputs::new(job, leader);
-    let finished = runner.sandbox.run(call, &mut inputs, Extras::default())?;
+    let finished = runner.sandbox.run(call, &mut inputs, extras)?;
     // The next tool can start while these outputs are stored. After a failure the slot is kept,
     // since the build may be about to stop.
     if finished.status == 0 {

@@ -97,20 +97,22 @@ impl<'a> PathQuestion<'a> {
 
 /// Evaluates the input at `path`.
 pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<LookupResult>, Interrupted> {
-    Ok(match job.look_up(path)? {
-        None => Answered {
-            reply: LookupResult::Absent,
-            answer: ABSENT.into(),
-        },
-        Some(Input::Directory) => Answered {
-            reply: LookupResult::Directory,
-            answer: DIRECTORY.into(),
-        },
-        Some(Input::File(kind, blob)) => Answered {
-            reply: LookupResult::File(kind, blob),
-            answer: Node::File(kind, blob).to_bytes(),
-        },
-    })
+    let reply = reply_for(job.look_up(path)?);
+    let answer = match reply {
+        LookupResult::Absent => ABSENT.into(),
+        LookupResult::Directory => DIRECTORY.into(),
+        LookupResult::File(kind, blob) => Node::File(kind, blob).to_bytes(),
+    };
+    Ok(Answered { reply, answer })
+}
+
+/// What a tool is told when its lookup has `found` this.
+pub(crate) fn reply_for(found: Option<Input>) -> LookupResult {
+    match found {
+        None => LookupResult::Absent,
+        Some(Input::Directory) => LookupResult::Directory,
+        Some(Input::File(kind, blob)) => LookupResult::File(kind, blob),
+    }
 }
 
 /// Evaluates the entries of the directory at `path`, as far as it takes to know their types.

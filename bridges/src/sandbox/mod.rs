@@ -6,7 +6,7 @@
 //! # Which process does what
 //!
 //! - The *server* owns the repository and serves the FUSE filesystem from which every sandbox takes
-//!   its files. Its side is this file, `helper_handle.rs` and `supervise.rs`.
+//!   its files. Its side is this file, `helper_handle.rs`, `requests.rs` and `supervise.rs`.
 //! - The *helper* (`helper.rs`) is the server's own program, started with [`HELPER_FLAG`] for the
 //!   first run, and again if it dies. It exists because a process with several threads can neither
 //!   enter a new user namespace nor safely fork. It mounts the FUSE filesystem, leaves the host's
@@ -64,6 +64,7 @@ mod init;
 mod launch;
 mod messages;
 mod mounts;
+mod requests;
 mod seccomp;
 mod supervise;
 mod syscalls;
@@ -73,24 +74,24 @@ use std::fs::File;
 use std::io::{Seek, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 
 use nix::fcntl::OFlag;
-use nix::sys::eventfd::{EfdFlags, EventFd};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use parking_lot::Mutex;
 use tempfile::TempDir;
-use vesta_evaluator::internal::{RunSetting, working_directory};
+use vesta_evaluator::internal::{KnownInputs, RunSetting, working_directory};
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
 use vesta_store::{Blob, Context, Result, Store};
 use vesta_vfs::internal::{MachineView, WatchedFiles};
-use vesta_vfs::{INPUT_TIME, ToolViews, TracedView, ViewRequest};
+use vesta_vfs::{INPUT_TIME, ToolViews, ViewRequest};
 
 pub use self::helper::{ALLOW_FUSE, helper_main};
 use self::helper_handle::HelperHandle;
 use self::messages::RunSpec;
+use self::requests::RequestQueue;
 pub(crate) use self::supervise::InputProvider;
-use self::supervise::{OutputStream, RequestQueue};
+use self::supervise::OutputStream;
 pub(crate) use self::syscalls::is_opaque;
 use crate::run::outputs;
 
@@ -140,6 +141,7 @@ pub(crate) struct Extras {
     /// The tool reads and writes this, and what it prints is not kept.
     pub console: Option<OwnedFd>,
     pub watched: Arc<WatchedFiles>,
+    pub known_inputs: Option<KnownInputs>,
     /// For a tool that delegates. [`receive_delegation`] takes the other end.
     pub delegation: Option<UnixStream>,
 }
@@ -247,7 +249,8 @@ impl Sandbox {
         let (output_pipes, tool_streams) = self.make_streams(call.stdin, extras.console)?;
         let (control, scratch) = self.take_init()?;
         let on_disk = self.make_scratch_directory(scratch)?;
-        let (queue, view) = self.make_view(extras.watched)?;
+        let (queue, enqueue) = RequestQueue::new(extras.known_inputs)?;
+        let view = self.views.trace_watching(enqueue, extras.watched);
 
         let disk_name = on_disk.as_ref().and_then(|made| made.0.path().file_name());
         let spec = RunSpec {
@@ -349,23 +352,6 @@ impl Sandbox {
         let parent = self.store.scratch();
         let directory = TempDir::new_in(&parent).at("write in", &parent)?;
         Ok(Some(ScratchDirectory(directory)))
-    }
-
-    /// Makes one run's `/build`, and the queue on which the tool's requests about it arrive.
-    fn make_view(&self, watched: Arc<WatchedFiles>) -> Result<(RequestQueue, TracedView<'_>)> {
-        let wakeup = Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC).doing("make an eventfd")?);
-        let (sender, requests) = mpsc::channel();
-        let queue = RequestQueue {
-            requests,
-            wakeup: wakeup.clone(),
-        };
-        // This runs on a thread of the filesystem, which all runs share, so it must not block.
-        let enqueue = move |request| {
-            if sender.send(request).is_ok() {
-                let _ = wakeup.write(1);
-            }
-        };
-        Ok((queue, self.views.trace_watching(enqueue, watched)))
     }
 }
 

@@ -6,17 +6,16 @@ use std::io::Read;
 use std::net::Shutdown;
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, poll};
-use nix::sys::eventfd::EventFd;
 use nix::sys::signal::Signal;
 use vesta_evaluator::{Interrupted, ToolError};
 use vesta_store::{Blob, BlobWriter, Context, Error, Result, Store};
 use vesta_vfs::ViewRequest;
 
 use super::messages::{self, Termination};
+use super::requests::RequestQueue;
 
 /// How often a silent tool's cancellation and time limit are checked. A user does not notice this
 /// delay after Ctrl-C, and 40 wakeups a second cost next to nothing.
@@ -52,13 +51,6 @@ pub(crate) trait InputProvider {
 
     /// Fails if the tool is to be killed.
     fn check_cancelled(&mut self) -> Result<(), Interrupted>;
-}
-
-/// The requests that the filesystem has passed on for one run.
-pub(super) struct RequestQueue {
-    pub requests: mpsc::Receiver<ViewRequest>,
-    /// Becomes readable when a request is queued. `poll` cannot wait for the channel itself.
-    pub wakeup: Arc<EventFd>,
 }
 
 /// A tool's standard output or error, which goes into the store as it is printed.
@@ -126,14 +118,16 @@ pub(super) fn supervise(
             continue;
         };
         if ready.has_requests {
-            queue.wakeup.read().doing("wait for a tool")?;
-            let asked = Instant::now();
-            for request in queue.requests.try_iter() {
-                inputs.answer(request)?;
-            }
-            spent_on_inputs += asked.elapsed();
+            queue.note_wakeup()?;
         }
+        // Lookups that have had an early answer wake nobody, and are recorded in passing.
+        let asked = Instant::now();
+        for request in queue.take() {
+            inputs.answer(request)?;
+        }
+        spent_on_inputs += asked.elapsed();
         if ready.has_ended {
+            queue.check_early_answers()?;
             return Ok(timed_out);
         }
         for (stream, has_output) in streams.iter_mut().zip(ready.has_output) {
@@ -160,7 +154,7 @@ fn wait_for_events(
     streams: &[OutputStream; 2],
 ) -> Result<Option<Readiness>> {
     let readable = |fd| PollFd::new(fd, PollFlags::POLLIN);
-    let mut fds = vec![readable(queue.wakeup.as_fd())];
+    let mut fds = vec![readable(queue.wakeup())];
     for stream in streams {
         if let Some(pipe) = &stream.pipe {
             fds.push(readable(pipe.as_fd()));

@@ -232,7 +232,7 @@ impl GraphBuild {
             further_outputs,
         };
         let questions = membership.map(|(group, _)| group.questions.clone());
-        let outputs = run.run(cx, view.clone().into_binding(questions))?;
+        let outputs = run.run(cx, &view, questions)?;
         if let Some((group, position)) = membership {
             group.finish(cx, &view, *position, &outputs);
         }

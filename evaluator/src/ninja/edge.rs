@@ -10,7 +10,7 @@ use super::building::NinjaRequest;
 use super::groups::EdgeOutputs;
 use super::layer::Layer;
 use super::manifest::{Action, EdgeId, Graph};
-use super::view::View;
+use super::view::{Questions, View};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::ToolCall;
@@ -31,8 +31,14 @@ pub(super) struct EdgeRun<'a> {
 }
 
 impl EdgeRun<'_> {
-    /// Runs the command on `files`, or finds its result in a cache.
-    pub(super) fn run(&self, cx: &Cx, files: Binding) -> Eval<EdgeOutputs> {
+    /// Runs the command on `view`, or finds its result in a cache. What it asks of `view` is added
+    /// to `questions`.
+    pub(super) fn run(
+        &self,
+        cx: &Cx,
+        view: &View,
+        questions: Option<Arc<Questions>>,
+    ) -> Eval<EdgeOutputs> {
         let request = self.request;
         let name = self.graph.name_of(self.edge);
         let mut label = None;
@@ -53,6 +59,16 @@ impl EdgeRun<'_> {
             b"" => format!("make {}", show(name)),
             description => shortened(show(description)),
         });
+        let prepared = self.prepared_files(cx)?;
+        let files = vec![
+            view.clone().into_binding(questions),
+            prepared.clone().into_binding(None),
+        ];
+        let (view, store) = (view.clone(), cx.session().store.clone());
+        let input_at = move |path: &[u8]| match prepared.input_at(&store, path)? {
+            None => view.input_at(&store, path),
+            found => Ok(found),
+        };
         let arguments = RunArguments {
             call: ToolCall {
                 command,
@@ -60,7 +76,8 @@ impl EdgeRun<'_> {
                 step: step(&request.trail, name),
                 ..request.call.clone()
             },
-            files: Binding::merging(vec![files, self.prepared_files(cx)?]),
+            files: Binding::merging(files),
+            known_inputs: Some(Arc::new(input_at)),
             label,
             trail: request.trail.clone(),
             must_succeed: true,
@@ -78,7 +95,7 @@ impl EdgeRun<'_> {
     }
 
     /// Returns what Ninja makes for a command: its outputs' directories, and its response file.
-    fn prepared_files(&self, cx: &Cx) -> Eval<Binding> {
+    fn prepared_files(&self, cx: &Cx) -> Eval<View> {
         let place = |path: &[u8]| path_in_build(&self.request.directory, path);
         let mut prepared = Layer::default();
         prepared.make_directory(&self.request.directory);
@@ -95,11 +112,10 @@ impl EdgeRun<'_> {
         {
             prepared.add(&path, Node::from(cx.store().put_bytes(contents)?), 0);
         }
-        let view = View {
+        Ok(View {
             stored: None,
             written: Some(Arc::new(prepared)),
-        };
-        Ok(view.into_binding(None))
+        })
     }
 
     /// A dependency that the graph lacks is a surer cause than any that the model's hints know.

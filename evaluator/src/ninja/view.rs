@@ -10,6 +10,7 @@ use super::layer::{Layer, LayerEntry, names_in};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
+use crate::tools::job::Input;
 use crate::values::{Binding, Lookup, Name, Names, Thunk, Value};
 
 /// The first byte of a question says what it asks, and the rest is a path.
@@ -68,6 +69,13 @@ impl View {
             Some(ViewEntry::File(node)) => Ok(Some(node)),
             _ => Ok(None),
         }
+    }
+
+    pub(super) fn input_at(&self, store: &Store, path: &[u8]) -> Result<Option<Input>> {
+        Ok(self.at(store, path)?.map(|entry| match entry {
+            ViewEntry::File(Node::File(kind, contents)) => Input::File(kind, contents),
+            _ => Input::Directory,
+        }))
     }
 
     fn names(&self, store: &Store) -> Result<Names> {

@@ -236,6 +236,7 @@ impl Delegate {
                 ..self.call.clone()
             },
             files: Binding::new(top).memoised(),
+            known_inputs: None,
             label,
             trail: self.trail.clone(),
             must_succeed: true,

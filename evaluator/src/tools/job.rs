@@ -47,6 +47,10 @@ impl Input {
     }
 }
 
+/// Tells what [`Job::look_up`] is going to find at a path. It evaluates nothing, records nothing,
+/// and may be called on any thread.
+pub type KnownInputs = Arc<dyn Fn(&[u8]) -> vesta_store::Result<Option<Input>> + Send + Sync>;
+
 /// A name in a directory, with its kind of file, or `None` if it is a directory itself.
 type ListedName = (Vec<u8>, Option<FileKind>);
 
@@ -89,6 +93,7 @@ pub struct Job<'a> {
     /// How long the session had lasted when the job last released its slot.
     pub(super) released: Option<Duration>,
     pub(super) delegate: Option<Arc<Delegate>>,
+    pub(super) known_inputs: Option<KnownInputs>,
 }
 
 impl<'a> Job<'a> {
@@ -105,6 +110,7 @@ impl<'a> Job<'a> {
             started: None,
             released: None,
             delegate: None,
+            known_inputs: None,
         }
     }
 
@@ -118,6 +124,12 @@ impl<'a> Job<'a> {
     #[doc(hidden)]
     pub fn delegate(&self) -> Option<Arc<Delegate>> {
         self.delegate.clone()
+    }
+
+    /// Returns a quick way to the tool's inputs, if none of them is lazy.
+    #[doc(hidden)]
+    pub fn known_inputs(&self) -> Option<KnownInputs> {
+        self.known_inputs.clone()
     }
 
     /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in

@@ -110,7 +110,9 @@ struct RunCall<'a> {
 
 impl<'a> RunCall<'a> {
     fn new_job(&self) -> Job<'a> {
-        Job::new(self.cx, &self.arguments.label, self.arguments.files.clone())
+        let mut job = Job::new(self.cx, &self.arguments.label, self.arguments.files.clone());
+        job.known_inputs = self.arguments.known_inputs.clone();
+        job
     }
 
     /// Returns the part of the build's result that the tool is for.
