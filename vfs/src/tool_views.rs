@@ -33,9 +33,11 @@
 //! its own run, and the answer to that lookup already fixed the contents.
 //!
 //! A `tools` directory is not observed at all, since the tool cache's key covers the whole of it.
-//! All runs share its inodes, so the kernel soon stops asking about it.
+//! All runs share its inodes, so the kernel soon stops asking about it. Its files too are identified
+//! by path and contents, so projects that have the same compiler share one copy of it in memory.
 
 use std::collections::{BTreeMap, HashMap};
+use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
@@ -69,10 +71,15 @@ enum ViewItem {
     Tools(Digest),
     /// One of the [`MOUNT_POINTS`], in the `tools` directory with this inode.
     MountPoint(Inode, &'static [u8]),
-    /// Any other file or directory in a `tools` directory.
-    InTools {
+    /// Any other directory in a `tools` directory. The kernel lets a directory have only one parent.
+    ToolsDirectory {
         parent: Inode,
-        name: Vec<u8>,
+        path: Vec<u8>,
+        stored: Digest,
+    },
+    /// A file in any `tools` directory.
+    ToolsFile {
+        path: Vec<u8>,
         node: Node,
     },
     /// The `/build` of the run with this number, or a directory under it.
@@ -123,7 +130,7 @@ impl ViewItem {
 
     fn attributes(&self) -> Attributes {
         match self {
-            ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. } => {
+            ViewItem::ToolsFile { node, .. } | ViewItem::BuildFile { node, .. } => {
                 Attributes::of(*node, INPUT_TIME)
             }
             ViewItem::WatchedFile { node, size, .. } => Attributes {
@@ -239,7 +246,7 @@ impl ToolViews {
         directory: &ViewItem,
         name: &[u8],
     ) -> Result<Option<ViewItem>, VolumeError> {
-        let digest = match directory {
+        let (above, digest) = match directory {
             ViewItem::Root => return Ok(ViewItem::at_top(name)),
             ViewItem::MountPoint(..) => return Ok(None),
             ViewItem::Tools(digest) => {
@@ -249,7 +256,7 @@ impl ToolViews {
                 if let Some(top) = self.top_of_trial(parent, *digest)? {
                     return self.look_up_outside_build(parent, &top, name);
                 }
-                digest
+                (&[][..], digest)
             }
             ViewItem::TrialDirectory {
                 trial,
@@ -263,9 +270,8 @@ impl ToolViews {
                 };
                 let on_machine = || self.machine_for(trial.1)?.look_up(&path);
                 return Ok(match stored {
-                    Some(node @ Node::File(..)) => Some(ViewItem::InTools {
-                        parent,
-                        name: name.to_vec(),
+                    Some(node @ Node::File(..)) => Some(ViewItem::ToolsFile {
+                        path: path.as_os_str().as_bytes()[1..].to_vec(),
                         node,
                     }),
                     Some(Node::Directory(stored)) => Some(ViewItem::TrialDirectory {
@@ -287,17 +293,18 @@ impl ToolViews {
                     }),
                 });
             }
-            ViewItem::InTools {
-                node: Node::Directory(digest),
-                ..
-            } => digest,
+            ViewItem::ToolsDirectory { path, stored, .. } => (&path[..], stored),
             _ => return Err(VolumeError::Stale),
         };
         let found = self.tools_tree(*digest)?.get(name);
-        Ok(found.map(|node| ViewItem::InTools {
-            parent,
-            name: name.to_vec(),
-            node,
+        let path = join_path(above, name);
+        Ok(found.map(|node| match node {
+            Node::Directory(stored) => ViewItem::ToolsDirectory {
+                parent,
+                path,
+                stored,
+            },
+            Node::File(..) => ViewItem::ToolsFile { path, node },
         }))
     }
 
@@ -338,10 +345,9 @@ impl ToolViews {
                 }
                 Ok(names.into_iter().collect())
             }
-            ViewItem::InTools {
-                node: Node::Directory(digest),
-                ..
-            } => Ok(listing_of(&*self.tools_tree(*digest)?).collect()),
+            ViewItem::ToolsDirectory { stored, .. } => {
+                Ok(listing_of(&*self.tools_tree(*stored)?).collect())
+            }
             _ => Err(VolumeError::Stale),
         }
     }
@@ -406,7 +412,7 @@ impl Volume for ToolViews {
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError> {
         let item = self.inodes.get(inode)?;
         let node = match &*item {
-            ViewItem::InTools { node, .. } | ViewItem::BuildFile { node, .. } => node,
+            ViewItem::ToolsFile { node, .. } | ViewItem::BuildFile { node, .. } => node,
             ViewItem::WatchedFile {
                 run, path, node, ..
             } => {
@@ -426,7 +432,7 @@ impl Volume for ToolViews {
         let bytes = self.store.read_range(blob, offset, length);
         if let Err(error) = &bytes {
             match *item {
-                ViewItem::InTools { .. } => self.runs.note_unreadable_tools(error),
+                ViewItem::ToolsFile { .. } => self.runs.note_unreadable_tools(error),
                 _ => self.runs.note_unreadable_input(blob, error),
             }
         }
@@ -489,6 +495,26 @@ mod tests {
         let ended = format!("{}/a", one.name());
         drop(one);
         assert_eq!(resolve(&views, &ended), None);
+    }
+
+    #[test]
+    fn tools_share_files_by_path_and_never_share_directories() {
+        let directory = tempfile::tempdir().unwrap();
+        let store = Arc::new(Store::open(directory.path()).unwrap());
+        let views = ToolViews::new(store.clone());
+        let tree = |names: [&str; 2], node: Node| {
+            let entries = names.map(|name| (name.into(), node));
+            store.put_tree(&entries.into()).unwrap()
+        };
+        let programs = Node::Directory(tree(["cc", "gcc"], Blob::of(b"program").into()));
+        let (one, two) = (tree(["bin", "a"], programs), tree(["bin", "b"], programs));
+        let find = |tools, path| {
+            resolve(&views, &format!("{}/{path}", ToolViews::tools_name(tools))).unwrap()
+        };
+        assert_eq!(find(one, "bin/cc"), find(two, "bin/cc"));
+        assert_ne!(find(one, "bin/cc"), find(one, "bin/gcc"));
+        assert_ne!(find(one, "bin/cc"), find(one, "a/cc"));
+        assert_ne!(find(one, "bin"), find(two, "bin"));
     }
 
     #[test]
