@@ -41,7 +41,6 @@ pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
             world: World::empty(),
             system: project.system,
         };
-        project.adopt(&pair.world, "ours");
         let full = pair.full_builds(rounds, |name| project.unpack(&pair.world, name));
         let unchanged = pair.turns(QUICK_TURNS, |_, _| {});
         let (edited, tools) = pair.edits(project.source);
@@ -80,8 +79,6 @@ pub(crate) fn compare_generated(project: Synthetic) {
         project.write_sources(&pair.world.path(name));
         project.write_cmake_lists(&pair.world.path(name));
     };
-    write("ours");
-    pair.world.vesta("adopt ours").ok();
     let full = pair.full_builds(1, write);
     let unchanged = pair.turns(QUICK_TURNS, |_, _| {});
     let (edited, tools) = pair.edits("lib5/lib5_0.c");
@@ -146,18 +143,15 @@ impl Pair {
         command
     }
 
-    /// Each round starts from the repository as `vesta adopt` left it, where nothing is cached.
+    /// Each round adopts the project into a new repository, and then builds it for the first time.
     fn full_builds(&self, rounds: usize, unpack: impl Fn(&str)) -> Times {
-        self.world.sh("vesta stop && mv repo adopted").ok();
         let mut times = Times::default();
         for round in 0..rounds {
+            self.world.sh("vesta stop; rm -rf repo ours theirs").ok();
+            ["ours", "theirs"].into_iter().for_each(&unpack);
             self.world
-                .sh(
-                    "vesta stop; rm -rf repo theirs ours/vesta-out && cp -a adopted repo && \
-                vesta server",
-                )
+                .vesta(&format!("adopt ours --using {}", self.system))
                 .ok();
-            unpack("theirs");
             let mut commands = [self.vesta_build("ours"), self.own_full_build("theirs")];
             for side in order_of_two(round) {
                 settle();
