@@ -10,7 +10,9 @@ use std::iter::once;
 use std::ops::Range;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
+use regex::bytes::Regex;
 use vesta_store::{Blob, Digest, FileKind, Imports, Node, Store, VersionName, join_path};
 
 use crate::load::paths::relative_to;
@@ -235,7 +237,15 @@ pub(crate) fn without_steps_up(mut path: &[u8]) -> &[u8] {
 
 /// Reads as much of a tool's `output` as is shown: all of it, or if it is huge, its start and its
 /// end with a note between them.
+///
+/// Colours are left out. Many projects force them on, since Ninja hides the terminal from a compiler.
 pub(crate) fn excerpt(store: &Store, output: Blob) -> vesta_store::Result<Vec<u8>> {
+    static COLOUR: LazyLock<Regex> =
+        LazyLock::new(|| Regex::new(r"\x1b\[[0-9;]*[mK]").expect("it is a valid pattern"));
+    Ok(COLOUR.replace_all(&both_ends(store, output)?, b"").into())
+}
+
+fn both_ends(store: &Store, output: Blob) -> vesta_store::Result<Vec<u8>> {
     if output.size <= MAX_OUTPUT_BYTES {
         return store.read(output);
     }

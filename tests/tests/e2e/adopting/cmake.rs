@@ -166,7 +166,7 @@ fn editors_and_debuggers_find_the_sources(world: &World) {
     world.edit(
         "w/build.ves",
         "arguments = ()",
-        "arguments = (\"-DCMAKE_C_FLAGS=-Wall\")",
+        "arguments = (\"-DCMAKE_C_FLAGS=-Wall -fdiagnostics-color=always\")",
     );
     world
         .vesta("adopt w -- -DX=1")
