@@ -63,7 +63,7 @@ pub mod internal {
     pub use crate::eval::project::ProjectTarget;
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::load::resolve::ADOPTED_PREFIX;
-    pub use crate::tools::compiler_command::CompilerCommand;
+    pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
     pub use crate::tools::delegation::{
         Delegate, DelegatedCommand, InputQuestion, JOBS_VARIABLE, Written, WrittenFiles,
     };

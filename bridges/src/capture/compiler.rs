@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::NamedTempFile;
+use vesta_evaluator::internal::FIXED_DATE_OPTIONS;
 use vesta_store::text::{show_lines, show_path};
 use vesta_store::{Context, Error, FileKind, Result};
 
@@ -57,10 +58,6 @@ const C_LIBRARY_HEADERS: [&str; 2] = ["/usr/include/stdio.h", "/usr/include/linu
 
 /// `std/c` adds the options in this file to every compile, if the toolchain has it.
 const OPTIONS_FILE: &str = "/c-options.json";
-
-/// Options that fix the date for a compiler that ignores `SOURCE_DATE_EPOCH`, as clang before 16.
-const FIXED_DATE_OPTIONS: &str =
-    r#"["-Wno-builtin-macro-redefined", "-D__DATE__=\"Jan  1 1980\"", "-D__TIME__=\"00:00:00\""]"#;
 
 /// A driver's file name in its parts. The examples are for `x86_64-linux-gnu-g++-12`.
 struct DriverName<'a> {
@@ -112,8 +109,10 @@ pub(super) fn add(collector: &mut Collector, driver: &Path) -> Result<()> {
     let include_directories = include_directories(driver)?;
     add_drivers(collector, driver)?;
     if !honours_source_date_epoch(driver)? {
-        let options = FIXED_DATE_OPTIONS.as_bytes();
-        collector.add_contents(Path::new(OPTIONS_FILE), FileKind::Plain, options)?;
+        // The file's bytes are part of a toolchain's UID, so its spacing must stay as it is.
+        let options = FIXED_DATE_OPTIONS.map(|option| format!("{option:?}"));
+        let options = format!("[{}]", options.join(", "));
+        collector.add_contents(Path::new(OPTIONS_FILE), FileKind::Plain, options.as_bytes())?;
     }
     add_passes_and_utilities(collector, driver)?;
     add_libraries(collector, driver)?;

@@ -32,6 +32,13 @@ const PRECOMPILED_SUFFIXES: [&str; 3] = [".gch", ".pch", ".pcm"];
 const DEBUG_PATH_OPTION: &str = "-fdebug-prefix-map=/build=/vesta/uid/drv-\
     0000000000000000000000000000000000000000000000000000000000000000";
 
+/// Options that fix the date for a compiler that ignores `SOURCE_DATE_EPOCH`, as clang before 16.
+pub const FIXED_DATE_OPTIONS: [&str; 3] = [
+    "-Wno-builtin-macro-redefined",
+    "-D__DATE__=\"Jan  1 1980\"",
+    "-D__TIME__=\"00:00:00\"",
+];
+
 /// A command whose program is a compiler's driver.
 pub struct CompilerCommand {
     words: Vec<Vec<u8>>,
@@ -140,6 +147,12 @@ impl CompilerCommand {
         let is_precompiled = |suffix: &&str| output.ends_with(suffix.as_bytes());
         let stamps =
             self.words.iter().any(is_debug) && !PRECOMPILED_SUFFIXES.iter().any(is_precompiled);
+
+        // clang warns of a macro's definition that it has no use for, as with plain assembly.
+        let is_clang = String::from_utf8_lossy(split_path(&self.words[0]).1).contains("clang");
+        if is_clang && !self.sources().iter().all(|source| source.ends_with(b".s")) {
+            self.words.splice(1..1, FIXED_DATE_OPTIONS.map(Vec::from));
+        }
 
         // These go first, so that the project's own options win.
         if is_seeded_by_clock {

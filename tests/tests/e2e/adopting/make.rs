@@ -106,3 +106,20 @@ fn a_script_that_comes_with_the_project_is_made_again_once_its_inputs_change() {
         .says(&["the same result twice"])
         .ok();
 }
+
+#[test]
+fn another_compiler_is_one_line_away_and_does_not_see_the_date() {
+    let world = World::empty();
+    let source = "#include <stdio.h>\nint main(void) { printf(\"%d %s\", __clang__, __DATE__); }\n";
+    let rules = "CFLAGS = -Wall -Werror\ndate: date.o empty.o\n%.o: %.s\n\t$(CC) $(CFLAGS) -c $<\n";
+    world.write_all(
+        "w",
+        &[("date.c", source), ("empty.s", ""), ("Makefile", rules)],
+    );
+    world.vesta("adopt w").fails(&["__clang__"]);
+
+    world.edit("w/build.ves", "compiler = \"cc\"", "compiler = \"clang\"");
+    world.vesta("build w").fails(&["run `vesta adopt` again"]);
+    world.vesta("adopt w").ok();
+    assert_eq!(world.vesta("run --in w date").ok(), "1 Jan  1 1980");
+}
