@@ -3,8 +3,6 @@
 use vesta_tests::World;
 use vesta_tests::upstream::Upstream;
 
-use crate::support::printed_json;
-
 /// Builds the project as the directory `w`, and checks that `script` prints `expected` in its
 /// `vesta-out`.
 fn build_and_run(project: Upstream, script: &str, expected: &str) -> World {
@@ -145,15 +143,14 @@ fn lz4_by_make() {
 #[test]
 #[ignore = "slow: a real project"]
 fn hiredis_by_make() {
-    let world = build_and_run(
-        Upstream::named("hiredis"),
-        "nm -D libhiredis.so",
-        "redisConnect",
-    );
-    // Its tests start a Redis server, and so pass just if the machine has one.
-    let has_server = world.sh("test -x /usr/bin/redis-server").status == Some(0);
-    assert_eq!(
-        printed_json(&world.vesta("test w --json"))["ok"],
-        has_server
-    );
+    let world = World::empty();
+    Upstream::named("hiredis").unpack(&world, "w");
+    // Its tests start a server. Debian's redis-tools has that under another name, and no service.
+    world
+        .sh("ln -s /usr/bin/redis-check-rdb w/redis-server")
+        .ok();
+    world.vesta("adopt w -- REDIS_SERVER=./redis-server").ok();
+    let symbols = world.sh("vesta build w && nm -D w/vesta-out/libhiredis.so");
+    assert!(symbols.ok().contains("redisConnect"));
+    assert_eq!(world.vesta("test w --json").json()["passed"], 1);
 }
