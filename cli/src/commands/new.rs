@@ -17,14 +17,21 @@ pub(super) fn run(
     client: &ClientConnection,
     directory: &Path,
 ) -> CommandResult {
-    let model = new_model(invocation, directory)?;
+    let build_file = build_file_in(&invocation.user().path(directory));
+    let model = new_model(invocation, directory).inspect_err(|_| {
+        if let Some(file) = build_file {
+            client.say(format!(
+                "note: the project has a {file}, from which `vesta adopt` builds it"
+            ));
+        }
+    })?;
     client.report_json(json!({"ok": true, "model": model.to_string_lossy()}));
     client.say(format!(
         "wrote {}; `vesta build {}` builds it",
         show_path(&directory.join(MAIN_MODEL)),
         show_path(directory)
     ));
-    if let Some(file) = model.parent().and_then(build_file_in) {
+    if let Some(file) = build_file {
         client.say(format!(
             "note: the project has a {file}. To build from that instead, delete {MAIN_MODEL} and \
              run `vesta adopt`"

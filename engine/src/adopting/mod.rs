@@ -128,6 +128,8 @@ pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted>
         files.check_model_is_unedited()?;
     }
     let (system, alternatives) = choose_system(&files, request)?;
+    // A trial that could run nothing would leave a lock file that lacks what the project needs.
+    invocation.engine.tool_runner.check_sandbox()?;
     let visibility = trial::visibility(invocation, request, &files.directory)?;
     let mut kept_files = kept_files::find(store, directory.path(), directory.snapshot(store)?)?;
     directory.keep(kept_files.clone());

@@ -102,10 +102,17 @@ fn what_cannot_be_adopted_is_refused_and_left_as_it_is() {
     world
         .vesta("adopt w")
         .fails(&["vesta.lock:2: a merge has left a conflict here"]);
-    assert_eq!(
-        world.sh("rm w/vesta.lock && ls -A w").ok(),
-        "Makefile\nmain.c"
-    );
+    let without_sandbox = "rm w/vesta.lock; vesta stop; unshare -rm sh -c \
+        'echo 0 >/proc/sys/user/max_user_namespaces; \
+        vesta adopt w; status=$?; vesta stop; exit $status'";
+    world
+        .sh(without_sandbox)
+        .fails(&["denies the user namespace"]);
+    world
+        .vesta("new w --repo bare")
+        .fails(&["no package `std/c`", "`vesta adopt` builds it"]);
+    world.vesta("stop --repo bare").ok();
+    assert_eq!(world.sh("ls -A w").ok(), "Makefile\nmain.c");
 
     world
         .vesta("new w")
