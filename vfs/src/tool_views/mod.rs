@@ -2,7 +2,8 @@
 //!
 //! Its top directory has two kinds of name, which can be looked up but are not listed:
 //!
-//! - `tools-DIGEST` is a stored directory of programs, which a sandbox mounts as `/`.
+//! - `tools-DIGEST` is a stored directory of programs, which a sandbox mounts as `/`. `tools.rs`
+//!   serves it.
 //! - `run-NUMBER` is the `/build` of one run. Its contents come from that run's handler, in
 //!   `traced_runs`.
 //!
@@ -33,23 +34,23 @@
 //! its own run, and the answer to that lookup already fixed the contents.
 //!
 //! A `tools` directory is not observed at all, since the tool cache's key covers the whole of it.
-//! All runs share its inodes, so the kernel soon stops asking about it. Its files too are identified
-//! by path and contents, so projects that have the same compiler share one copy of it in memory.
+//! All runs share its inodes, so the kernel soon stops asking about it. Its files too are
+//! identified by path and contents, so projects with the same compiler share one copy in memory.
 
-use std::collections::{BTreeMap, HashMap};
-use std::os::unix::ffi::OsStrExt;
+mod tools;
+
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use vesta_store::{Blob, Digest, Node, Store, Tree, join_path};
+use vesta_store::{Blob, Digest, Node, Store, join_path};
 
 use crate::inodes::InodeTable;
-use crate::machine_view::{self, MachineView, TRIAL_MARK};
+use crate::machine_view::{self, MachineView};
 use crate::traced_runs::{LookupResult, TracedRuns, TracedView, ViewRequest};
 use crate::volume::{
-    Attributes, DirectoryEntry, Inode, Listing, NodeKind, Responder, Volume, VolumeError, blob_of,
-    listing_of,
+    Attributes, DirectoryEntry, Inode, Listing, Responder, Volume, VolumeError, blob_of,
 };
 use crate::watched_files::{PADDING, WatchedFiles};
 
@@ -59,19 +60,15 @@ use crate::watched_files::{PADDING, WatchedFiles};
 /// `SANDBOX_VERSION`.
 pub const INPUT_TIME: i64 = 315_532_800;
 
-/// Empty directories at the top of every `tools` directory, for the sandbox to mount over. They
-/// hide anything that the stored directory has under these names.
-const MOUNT_POINTS: [&[u8]; 4] = [b"build", b"dev", b"proc", b"tmp"];
-
 /// A file or a directory of this filesystem. Equal items share an inode.
 #[derive(PartialEq, Eq, Hash)]
 enum ViewItem {
     Root,
     /// The top of a `tools` directory.
     Tools(Digest),
-    /// One of the [`MOUNT_POINTS`], in the `tools` directory with this inode.
+    /// An empty directory for the sandbox to mount over, in the `tools` directory with this inode.
     MountPoint(Inode, &'static [u8]),
-    /// Any other directory in a `tools` directory. The kernel lets a directory have only one parent.
+    /// Any other directory in a `tools` directory. A directory can have only one parent.
     ToolsDirectory {
         parent: Inode,
         path: Vec<u8>,
@@ -193,10 +190,6 @@ impl ToolViews {
         trials.insert(mark, Arc::downgrade(machine));
     }
 
-    fn machine_for(&self, mark: Blob) -> Option<Arc<MachineView>> {
-        self.trials.lock().get(&mark)?.upgrade()
-    }
-
     /// Asks a run's handler what is at `path` under its `/build`.
     fn look_up_in_build(&self, number: u64, path: Vec<u8>, respond: Responder<DirectoryEntry>) {
         // If the run has ended, dropping `respond` gives the caller an I/O error.
@@ -237,128 +230,6 @@ impl ToolViews {
         };
         let take_listing = |listing| respond(Ok(listing));
         run.ask(ViewRequest::List(path.to_vec(), Box::new(take_listing)));
-    }
-
-    /// Looks `name` up in `directory`, which has the inode `parent` and is not part of a `/build`.
-    fn look_up_outside_build(
-        &self,
-        parent: Inode,
-        directory: &ViewItem,
-        name: &[u8],
-    ) -> Result<Option<ViewItem>, VolumeError> {
-        let (above, digest) = match directory {
-            ViewItem::Root => return Ok(ViewItem::at_top(name)),
-            ViewItem::MountPoint(..) => return Ok(None),
-            ViewItem::Tools(digest) => {
-                if let Some(point) = MOUNT_POINTS.iter().find(|point| **point == name) {
-                    return Ok(Some(ViewItem::MountPoint(parent, point)));
-                }
-                if let Some(top) = self.top_of_trial(parent, *digest)? {
-                    return self.look_up_outside_build(parent, &top, name);
-                }
-                (&[][..], digest)
-            }
-            ViewItem::TrialDirectory {
-                trial,
-                path,
-                stored,
-            } => {
-                let path = machine_view::path_below(path, name);
-                let stored = match stored {
-                    Some(stored) => self.tools_tree(*stored)?.get(name),
-                    None => None,
-                };
-                let on_machine = || self.machine_for(trial.1)?.look_up(&path);
-                return Ok(match stored {
-                    Some(node @ Node::File(..)) => Some(ViewItem::ToolsFile {
-                        path: path.as_os_str().as_bytes()[1..].to_vec(),
-                        node,
-                    }),
-                    Some(Node::Directory(stored)) => Some(ViewItem::TrialDirectory {
-                        trial: *trial,
-                        path,
-                        stored: Some(stored),
-                    }),
-                    None => on_machine().map(|attributes| match attributes.kind {
-                        NodeKind::Directory => ViewItem::TrialDirectory {
-                            trial: *trial,
-                            path,
-                            stored: None,
-                        },
-                        NodeKind::File(_) => ViewItem::MachineFile {
-                            parent,
-                            path,
-                            attributes,
-                        },
-                    }),
-                });
-            }
-            ViewItem::ToolsDirectory { path, stored, .. } => (&path[..], stored),
-            _ => return Err(VolumeError::Stale),
-        };
-        let found = self.tools_tree(*digest)?.get(name);
-        let path = join_path(above, name);
-        Ok(found.map(|node| match node {
-            Node::Directory(stored) => ViewItem::ToolsDirectory {
-                parent,
-                path,
-                stored,
-            },
-            Node::File(..) => ViewItem::ToolsFile { path, node },
-        }))
-    }
-
-    /// Returns what the `tools` directory with the inode `top` stands for, if it has a trial's
-    /// mark.
-    fn top_of_trial(&self, top: Inode, tools: Digest) -> Result<Option<ViewItem>, VolumeError> {
-        let mark = self.tools_tree(tools)?.get(TRIAL_MARK);
-        Ok(mark
-            .and_then(Node::contents)
-            .map(|mark| ViewItem::TrialDirectory {
-                trial: (top, mark),
-                path: "/".into(),
-                stored: Some(tools),
-            }))
-    }
-
-    fn list_outside_build(&self, directory: &ViewItem) -> Result<Listing, VolumeError> {
-        match directory {
-            ViewItem::TrialDirectory {
-                trial,
-                path,
-                stored,
-            } => {
-                let mut names = BTreeMap::new();
-                if let Some(machine) = self.machine_for(trial.1) {
-                    names.extend(machine.list(path));
-                }
-                if let Some(stored) = stored {
-                    names.extend(listing_of(&*self.tools_tree(*stored)?));
-                }
-                Ok(names.into_iter().collect())
-            }
-            ViewItem::Root | ViewItem::MountPoint(..) => Ok(Listing::default()),
-            ViewItem::Tools(digest) => {
-                let mut names: BTreeMap<_, _> = listing_of(&*self.tools_tree(*digest)?).collect();
-                for name in MOUNT_POINTS {
-                    names.insert(name.to_vec(), NodeKind::Directory);
-                }
-                Ok(names.into_iter().collect())
-            }
-            ViewItem::ToolsDirectory { stored, .. } => {
-                Ok(listing_of(&*self.tools_tree(*stored)?).collect())
-            }
-            _ => Err(VolumeError::Stale),
-        }
-    }
-
-    /// Reads a stored directory that is part of a `tools` directory.
-    fn tools_tree(&self, digest: Digest) -> Result<Arc<Tree>, VolumeError> {
-        let tree = self.store.tree(digest);
-        if let Err(error) = &tree {
-            self.runs.note_unreadable_tools(error);
-        }
-        Ok(tree?)
     }
 }
 
