@@ -64,9 +64,8 @@ pub mod internal {
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
-    pub use crate::tools::delegation::{
-        Delegate, DelegatedCommand, InputQuestion, JOBS_VARIABLE, Written, WrittenFiles,
-    };
+    pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};
     pub use crate::tools::job::KnownInputs;
+    pub use crate::tools::live_files::{InputQuestion, Written, WrittenFiles};
     pub use crate::tools::settings::{RunSetting, path_in_build, working_directory};
 }

@@ -8,26 +8,27 @@
 //!
 //! A delegated run observes its inputs as any run does, so its own entry is right. The delegating
 //! tool's result depends on those runs, and so on whatever they learnt of its inputs. Each question
-//! that reaches those inputs is therefore logged here, and becomes an observation of the delegating
-//! tool too. What that tool wrote itself needs no such care, since it follows from the rest.
+//! that reaches those inputs is therefore logged (`live_files.rs`), and becomes an observation of
+//! the delegating tool too. What that tool wrote itself needs no such care, since it follows from
+//! the rest.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use vesta_store::{Blob, FileKind, Node, Result, Store, join_path, split_path};
+use vesta_store::{Blob, split_path};
 
 use super::arguments::{FailureHints, RunArguments, label_of_command, step};
 use super::compiler_command::CompilerCommand;
-use super::input_guess::GuessedEntries;
+use super::live_files::{self, InputQuestion, QuestionLog, WrittenFiles};
 use super::run::run_delegated;
 use super::settings::{RunSetting, Variables, path_in_build, set_working_directory};
 use super::{Interrupted, ToolCall, ToolResult};
-use crate::diagnostics::failure::{Eval, Failure, Halt};
+use crate::diagnostics::failure::{Failure, Halt};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
 use crate::eval::session::Session;
-use crate::values::{Binding, Lookup, Name, Names, Thunk, Value};
+use crate::values::{Binding, Name};
 
 /// Variables that tell of the make or the shell that starts a command. They mean nothing to a
 /// compiler, and would make it miss whenever `-j` or the goal differs.
@@ -56,39 +57,12 @@ const PATH_VARIABLES: [&str; 4] = [
 /// Tells a delegating tool how many commands it should start at once. It is in no key.
 pub const JOBS_VARIABLE: &str = "VESTA_JOBS";
 
-/// What a running tool has written under `/build` so far.
-pub trait WrittenFiles: Send + Sync {
-    /// Tells what is at `path`. A file's contents are stored.
-    fn at(&self, path: &[u8]) -> Result<Written>;
-
-    /// Lists the directory at `path`, with the names that were deleted from it.
-    fn names(&self, path: &[u8]) -> Result<Vec<Vec<u8>>>;
-}
-
-/// What a tool has done at one path.
-pub enum Written {
-    Nothing,
-    Deleted,
-    File(FileKind, Blob),
-    /// A directory, which shows the input at the same path too unless it has replaced that.
-    Directory {
-        replaces_input: bool,
-    },
-}
-
 /// A command as the delegating tool wanted to start it.
 pub struct DelegatedCommand {
     pub words: Vec<Vec<u8>>,
     pub env: BTreeMap<Vec<u8>, Vec<u8>>,
     /// The absolute path of its working directory.
     pub directory: Vec<u8>,
-}
-
-/// A question that a delegated run asked of the delegating tool's inputs.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum InputQuestion {
-    LookUp(Vec<u8>),
-    List(Vec<u8>),
 }
 
 /// Runs commands on behalf of one running tool. Any thread may use it.
@@ -105,19 +79,6 @@ pub struct Delegate {
     pub(super) halt: Mutex<Option<Halt>>,
     /// The commands that gave a status other than 0, each with its standard error.
     pub(super) failures: Mutex<Vec<(Failure, Blob)>>,
-}
-
-/// Each question once, in the order of asking, which has a directory before what is in it.
-#[derive(Default)]
-struct QuestionLog(Mutex<(Vec<InputQuestion>, HashSet<InputQuestion>)>);
-
-impl QuestionLog {
-    fn add(&self, question: InputQuestion) {
-        let (ordered, seen) = &mut *self.0.lock();
-        if seen.insert(question.clone()) {
-            ordered.push(question);
-        }
-    }
 }
 
 impl Delegate {
@@ -183,7 +144,7 @@ impl Delegate {
         if self.halt.lock().is_some() {
             return Err(Interrupted);
         }
-        Ok(self.questions.0.lock().0.clone())
+        Ok(self.questions.to_vec())
     }
 
     fn arguments_for(
@@ -219,12 +180,6 @@ impl Delegate {
             None => words,
         };
         let label = label.unwrap_or_else(|| label_of_command(&words));
-        let top = LiveDirectory {
-            path: Vec::new(),
-            written: Some(written),
-            input: Some(self.files.clone()),
-            questions: self.questions.clone(),
-        };
         Some(RunArguments {
             call: ToolCall {
                 command: words,
@@ -235,7 +190,7 @@ impl Delegate {
                 step: step(&self.trail, &[label.as_bytes(), &output].join(&0)),
                 ..self.call.clone()
             },
-            files: Binding::new(top).memoised(),
+            files: live_files::binding(self.files.clone(), written, self.questions.clone()),
             known_inputs: None,
             label,
             trail: self.trail.clone(),
@@ -289,93 +244,6 @@ fn label_of_archiver(words: &[Vec<u8>], directory: &[u8]) -> Option<String> {
     let archive = words.iter().find(|word| word.ends_with(b".a"))?;
     let archive = Name::from(&path_in_build(directory, archive)?[..]);
     Some(format!("{verb} {archive}"))
-}
-
-/// A directory under the `/build` of a tool that is still running.
-struct LiveDirectory {
-    path: Vec<u8>,
-    /// `None` if the tool has written nothing in it.
-    written: Option<Arc<dyn WrittenFiles>>,
-    /// The tool's input at this path, if that is a directory and still shows.
-    input: Option<Binding>,
-    questions: Arc<QuestionLog>,
-}
-
-impl LiveDirectory {
-    fn input_at(&self, cx: &Cx, name: &Name, path: &[u8]) -> Eval<Option<Value>> {
-        let Some(input) = &self.input else {
-            return Ok(None);
-        };
-        self.questions.add(InputQuestion::LookUp(path.into()));
-        input.value(cx, name)
-    }
-
-    fn below(&self, path: Vec<u8>, is_written: bool, input: Option<Binding>) -> Value {
-        let directory = LiveDirectory {
-            path,
-            written: self.written.clone().filter(|_| is_written),
-            input,
-            questions: self.questions.clone(),
-        };
-        // The memo lets the cache lookups and the run share one reading of each file.
-        Value::Binding(Binding::new(directory).memoised())
-    }
-}
-
-impl Lookup for LiveDirectory {
-    fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let path = join_path(&self.path, name);
-        let written = match &self.written {
-            Some(written) => written.at(&path)?,
-            None => Written::Nothing,
-        };
-        let value = match written {
-            Written::Deleted => None,
-            Written::File(kind, blob) => Some(Value::stored(Node::File(kind, blob), name.clone())),
-            Written::Directory {
-                replaces_input: true,
-            } => Some(self.below(path, true, None)),
-            Written::Directory { .. } => {
-                let input = self.input_at(cx, name, &path)?;
-                Some(self.below(path, true, input.and_then(|input| input.as_binding())))
-            }
-            Written::Nothing => {
-                let input = self.input_at(cx, name, &path)?;
-                match input.as_ref().and_then(Value::as_binding) {
-                    Some(directory) => Some(self.below(path, false, Some(directory))),
-                    None => input,
-                }
-            }
-        };
-        Ok(value.map(Thunk::ready))
-    }
-
-    fn names(&self, cx: &Cx) -> Eval<Names> {
-        let mut names = BTreeSet::new();
-        if let Some(input) = &self.input {
-            self.questions.add(InputQuestion::List(self.path.clone()));
-            names.extend(input.names(cx)?.iter().cloned());
-        }
-        if let Some(written) = &self.written {
-            let written = written.names(&self.path)?;
-            names.extend(written.iter().map(|name| Name::from(&name[..])));
-        }
-        let mut present = Vec::new();
-        for name in names {
-            if self.get(cx, &name)?.is_some() {
-                present.push(name);
-            }
-        }
-        Ok(present.into())
-    }
-
-    /// What the tool has written is left out. Most of that is objects, and those that a command
-    /// needs it names.
-    fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
-        if let Some(input) = &self.input {
-            input.guess_entries(store, into);
-        }
-    }
 }
 
 #[cfg(test)]
