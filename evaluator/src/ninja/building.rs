@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
-use vesta_store::{Digest, codec};
+use vesta_store::codec;
 
 use super::edge::EdgeRun;
 use super::groups::{self, EdgeOutputs, Membership};
@@ -12,36 +12,15 @@ use super::linking::SharedLibraries;
 use super::manifest::{Action, Dyndeps, EdgeId, Graph, PathId, canonical, parse_dyndeps};
 use super::plan::{NeedsId, Plan, PlannedEdge};
 use super::pool::Pool;
+use super::request::NinjaRequest;
 use super::view::View;
 use super::{loading, targets};
 use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::context::Cx;
-use crate::eval::env::Caller;
 use crate::eval::session::Caching;
-use crate::tools::ToolCall;
-use crate::tools::arguments::FailureHints;
 use crate::tools::run::note_result;
 use crate::tools::settings::path_in_build;
 use crate::values::{Lazy, Name};
-
-/// What to build.
-pub(crate) struct NinjaRequest {
-    /// The stored directory that every edge sees as `/build`, beneath what others have written.
-    pub files: Digest,
-    /// Where in that the manifest lies, and the commands run.
-    pub directory: Vec<u8>,
-    /// If there are none, the manifest's defaults are built.
-    pub targets: Vec<Vec<u8>>,
-    /// Further targets, which the manifest need not have.
-    pub also: Vec<Vec<u8>>,
-    /// The targets that all others come after.
-    pub first: Vec<Vec<u8>>,
-    /// What the calls of all edges have in common.
-    pub call: ToolCall,
-    pub trail: Vec<String>,
-    pub hints: Option<FailureHints>,
-    pub caller: Caller,
-}
 
 /// What a build gave. Its paths are under `/build`.
 pub(crate) struct NinjaResult {

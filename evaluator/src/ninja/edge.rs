@@ -6,10 +6,10 @@ use memchr::memmem;
 use vesta_store::text::show;
 use vesta_store::{Node, split_path};
 
-use super::building::NinjaRequest;
 use super::groups::EdgeOutputs;
 use super::layer::Layer;
 use super::manifest::{Action, EdgeId, Graph};
+use super::request::NinjaRequest;
 use super::view::{Questions, View};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;

@@ -23,11 +23,13 @@ mod loading;
 mod manifest;
 mod plan;
 mod pool;
+mod request;
 mod symbols_only;
 mod targets;
 #[cfg(test)]
 mod tests;
 mod view;
 
-pub(crate) use building::{NinjaRequest, build};
+pub(crate) use building::build;
 pub(crate) use layer::Layer;
+pub(crate) use request::NinjaRequest;
