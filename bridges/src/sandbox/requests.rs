@@ -1,9 +1,9 @@
-//! Carries a tool's lookups and listings from the filesystem's threads to the one that supervises it.
+//! Carries a tool's lookups and listings from the filesystem's threads to its supervisor.
 //!
 //! The tool stands still until it has an answer, and waking a second thread for each lookup leaves
 //! its core idle for longer than the answer takes. So where the inputs are known beforehand, the
-//! filesystem's thread replies at once. It still queues the lookup, and the supervisor later answers
-//! that as any other, which records it. If the two answers ever differed, the run would fail.
+//! filesystem's thread replies at once. It still queues the lookup, and the supervisor later
+//! answers that as any other, which records it. If the two answers differed, the run would fail.
 
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -14,7 +14,8 @@ pub struct AdoptArgs {
     #[arg(default_value = ".")]
     pub dir: PathBuf,
     /// The build system [default: the first of these that the project has files for]
-    #[arg(long, value_name = "SYSTEM", value_parser = ["cmake", "meson", "configure", "make", "ninja"])]
+    #[arg(long, value_name = "SYSTEM")]
+    #[arg(value_parser = ["cmake", "meson", "configure", "make", "ninja"])]
     pub using: Option<String>,
     /// Let the project use what this version of an adopted package installs
     #[arg(long = "with", value_name = "VERSION")]

@@ -29,6 +29,9 @@ pub(super) fn run(
         .failure
         .as_ref()
         .map(|failed| (failed, failed.sources.reporter(invocation)));
+    let errors = failed.as_ref().map_or(json!([]), |(failed, reporter)| {
+        failures_json(reporter, &failed.failures)
+    });
     let json = json!({
         "ok": failed.is_none(),
         "using": adopted.system.name(),
@@ -39,7 +42,7 @@ pub(super) fn run(
         "written": json_array(&adopted.written, |path| json!(path.to_string_lossy())),
         "kept": adopted.kept_files,
         "differences": adopted.differences,
-        "errors": failed.as_ref().map_or(json!([]), |(failed, reporter)| failures_json(reporter, &failed.failures)),
+        "errors": errors,
     });
     client.report(json, taken_lines(&adopted));
     if !adopted.differences.is_empty() {

@@ -238,7 +238,7 @@ pub(crate) fn without_steps_up(mut path: &[u8]) -> &[u8] {
 /// Reads as much of a tool's `output` as is shown: all of it, or if it is huge, its start and its
 /// end with a note between them.
 ///
-/// Colours are left out. Many projects force them on, since Ninja hides the terminal from a compiler.
+/// Colours are left out. Many projects force them on, since Ninja hides the terminal from tools.
 pub(crate) fn excerpt(store: &Store, output: Blob) -> vesta_store::Result<Vec<u8>> {
     static COLOUR: LazyLock<Regex> =
         LazyLock::new(|| Regex::new(r"\x1b\[[0-9;]*[mK]").expect("it is a valid pattern"));

@@ -8,7 +8,7 @@
 //! |---|---|
 //! | `/project` | Marks the binding. No file can have this name |
 //! | `built` | The directory of the default targets, which stands for the project in a result |
-//! | `target` | A function that gives the `files` of a named target, and the path of its `program` |
+//! | `target` | A function from a target's name to its `files`, and the path of its `program` |
 //! | `installed` | The installed tree |
 
 use crate::diagnostics::failure::{Eval, Failure};

@@ -47,7 +47,7 @@ const KEPT_TAGS: [i64; 12] = [
     elf::DT_VERNEEDNUM,
 ];
 
-/// A larger copy would save nothing. The round figure also keeps a damaged file from filling memory.
+/// A larger copy would save nothing. The limit also keeps a damaged file from filling memory.
 const MAX_COPY_BYTES: u64 = 64 << 20;
 
 /// Reads a number of bytes at an offset of the library, or fewer if it ends before that.

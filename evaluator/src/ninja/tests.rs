@@ -98,7 +98,8 @@ fn random_values_and_paths_expand_as_they_do_in_ninja() {
     );
     let text = proptest::collection::vec(piece, 0..5).prop_map(|pieces| pieces.concat());
     let accepted = std::cell::Cell::new(0);
-    let outcome = crate::tests::seeded_runner(300).run(&proptest::array::uniform6(text), |[a, b, c, d, e, f]| {
+    let texts = proptest::array::uniform6(text);
+    let outcome = crate::tests::seeded_runner(300).run(&texts, |[a, b, c, d, e, f]| {
         let manifest = format!(
             "a = {a}\nb = {b}\nrule r\n  command = <$in|$out|{c}>\nbuild o{d}: r i{e}\n  a = {f}\n\
              b = later\n"

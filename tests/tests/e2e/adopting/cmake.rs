@@ -153,8 +153,8 @@ fn editors_and_debuggers_find_the_sources(world: &World) {
     world.edit("w/build.ves", "debug = FALSE", "debug = TRUE");
     world.sh("vesta build w && vesta mount mnt").ok();
     let listed = world.sh(
-        "gdb -batch -nx -iex \"set substitute-path /vesta $PWD/mnt\" -ex 'list \
-        main' w/vesta-out/sum",
+        "gdb -batch -nx -iex \"set substitute-path /vesta $PWD/mnt\" \
+        -ex 'list main' w/vesta-out/sum",
     );
     assert!(listed.ok().contains("BASE + NUMBER"), "{listed:?}");
 
@@ -186,9 +186,9 @@ fn failures_say_what_to_do(world: &World) {
     let shell = world.vesta_with(&["shell"], b"pwd; cat ../table.txt");
     assert_eq!(shell.ok(), "/build/vesta-out\n3");
 
-    let download = "include(FetchContent)\nFetchContent_Declare(fmt URL \
-        http://localhost:1/fmt.zip)\n\
-                    FetchContent_MakeAvailable(fmt)\n";
+    let download = "include(FetchContent)\n\
+        FetchContent_Declare(fmt URL http://localhost:1/fmt.zip)\n\
+        FetchContent_MakeAvailable(fmt)\n";
     rewrite(world, download);
     world
         .vesta("build w")

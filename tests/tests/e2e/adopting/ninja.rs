@@ -37,8 +37,8 @@ default user both unrelated
 #[test]
 fn an_edge_sees_all_that_comes_before_it_and_nothing_else() {
     let world = World::new();
-    let body = "LET { made = bridge(\"ninja\")$Build{ files = SOURCES, tools = C-Tools, directory \
-        = \"out\" } } IN made$products";
+    let body =
+        r#"bridge("ninja")$Build{ files = SOURCES, tools = C-Tools, directory = "out" }$products"#;
     package(
         &world,
         &[("out/build.ninja", MANIFEST), ("seed", "A\n")],

@@ -169,11 +169,11 @@ fn an_installed_tree_is_found_by_pkg_config_and_linked_by_a_native_model() {
     let rule = "user: main.c\n\t$(CC) main.c $$(pkg-config --cflags --libs six) -o $@\n";
     check_adopted_user(&world, "by-make", ("Makefile", rule));
 
-    let model = "DIRECTORY main.c IMPORT env = \"std/c/1\", six = \"six/1\" IN LET env$default() \
-        IN LET { \
-                 libsix.so.1 = six$library(\"six\") } IN \
-                 { libsix.so.1 = libsix.so.1, user = C$Prog((C$Compile(main.c, \
-                 six$installed$include), libsix.so.1)) }";
+    let model = r#"DIRECTORY main.c IMPORT env = "std/c/1", six = "six/1"
+        IN LET { env$default(); libsix.so.1 = six$library("six") } IN {
+          libsix.so.1 = libsix.so.1,
+          user = C$Prog((C$Compile(main.c, six$installed$include), libsix.so.1))
+        }"#;
     world.write_all("native", &[("main.c", USER), ("build.ves", model)]);
     assert_eq!(world.vesta("run --in native user").status, Some(6));
 }
@@ -182,9 +182,9 @@ fn an_installed_tree_is_found_by_pkg_config_and_linked_by_a_native_model() {
 #[ignore = "slow: it adopts three projects"]
 fn an_installed_tree_is_found_by_cmake_and_meson() {
     let world = world_with_library();
-    let lists = "cmake_minimum_required(VERSION 3.16)\nproject(user C)\nfind_package(Six \
-        REQUIRED)\n\
-                 add_executable(user main.c)\ntarget_link_libraries(user six)\n";
+    let lists = "cmake_minimum_required(VERSION 3.16)\nproject(user C)\n\
+        find_package(Six REQUIRED)\n\
+        add_executable(user main.c)\ntarget_link_libraries(user six)\n";
     check_adopted_user(&world, "by-cmake", ("CMakeLists.txt", lists));
     let meson =
         "project('user', 'c')\nexecutable('user', 'main.c', dependencies: dependency('six'))\n";
