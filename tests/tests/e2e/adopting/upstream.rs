@@ -73,7 +73,7 @@ fn libuv_by_cmake() {
     // Its one test program also has cases that need a network, so a case is run by its name.
     build_and_run(
         Upstream::named("libuv"),
-        "./uv_run_tests timer",
+        "UV_RUN_AS_ROOT=1 ./uv_run_tests timer",
         "ok 1 - timer",
     );
 }
@@ -140,16 +140,23 @@ fn lz4_by_make() {
     );
 }
 
+/// Starts a server for hiredis's tests, and waits until it listens. Debian's redis-tools has the
+/// program under another name, and unlike redis-server it starts no service on the machine.
+const REDIS_SERVER: &str = "set -e
+ln -s /usr/bin/redis-check-rdb /tmp/redis-server
+/tmp/redis-server --enable-debug-command yes -
+until test -S /tmp/hiredis-test-redis.sock; do sleep 0.1; done
+";
+
 #[test]
 #[ignore = "slow: a real project"]
 fn hiredis_by_make() {
     let world = World::empty();
     Upstream::named("hiredis").unpack(&world, "w");
-    // Its tests start a server. Debian's redis-tools has that under another name, and no service.
+    world.write("w/server", REDIS_SERVER);
     world
-        .sh("ln -s /usr/bin/redis-check-rdb w/redis-server")
+        .vesta_with(&["adopt", "w", "--", "REDIS_SERVER=sh server"], b"")
         .ok();
-    world.vesta("adopt w -- REDIS_SERVER=./redis-server").ok();
     let symbols = world.sh("vesta build w && nm -D w/vesta-out/libhiredis.so");
     assert!(symbols.ok().contains("redisConnect"));
     assert_eq!(world.vesta("test w --json").json()["passed"], 1);
