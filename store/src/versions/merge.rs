@@ -5,8 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use similar::{ConflictStyle, TextMerge};
-
+use super::line_merge::merge_texts;
 use crate::objects::tree::names_in_any;
 use crate::{Blob, Digest, FileKind, Node, Result, Store, join_path};
 
@@ -51,7 +50,7 @@ pub(crate) struct Sides<T> {
 }
 
 impl<T> Sides<T> {
-    fn map<U>(self, convert: impl Fn(T) -> U) -> Sides<U> {
+    pub(super) fn map<U>(self, convert: impl Fn(T) -> U) -> Sides<U> {
         Sides {
             ancestor: convert(self.ancestor),
             ours: convert(self.ours),
@@ -221,17 +220,15 @@ impl Merger<'_> {
         if ancestor.contains(&0) || ours.contains(&0) || theirs.contains(&0) {
             return Ok(None);
         }
-        let labels = self.labels;
-        let mut merge = TextMerge::from_lines(&ancestor[..], &ours[..], &theirs[..]);
-        merge.conflict_style(ConflictStyle::Diff3);
-        merge.labels(labels.ancestor, labels.ours, labels.theirs);
-        if merge.is_conflicted() {
+        let texts = Sides {
+            ancestor: &ancestor[..],
+            ours: &ours[..],
+            theirs: &theirs[..],
+        };
+        let (merged, is_conflicted) = merge_texts(texts, self.labels);
+        if is_conflicted {
             self.note_conflict(path, ConflictKind::Lines);
         }
-        let mut merged = Vec::new();
-        merge
-            .to_writer(&mut merged)
-            .expect("memory takes every write");
         Ok(Some(self.store.put_bytes(&merged)?))
     }
 

@@ -9,6 +9,7 @@
 //!   directories that both come from it.
 
 mod ancestry;
+mod line_merge;
 pub(crate) mod merge;
 pub(crate) mod model;
 pub(crate) mod names;

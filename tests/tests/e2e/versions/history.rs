@@ -215,3 +215,22 @@ fn a_checkout_that_cannot_finish_changes_nothing() {
         .fails(&["q/x/mine.o is in the way"]);
     assert_eq!(world.vesta("status q --json").json()["changes"], json!([]));
 }
+
+#[test]
+fn conflict_markers_end_as_the_lines_do() {
+    for end in ["\n", "\r\n", "\r"] {
+        let world = World::empty();
+        // The last line has no end, so the marker after it must bring one.
+        let write = |path: &str, last: &str| world.write(path, format!("a{end}{last}"));
+        write("p/f", "old");
+        world.sh("vesta advance p && vesta checkout p/1 q").ok();
+        write("p/f", "theirs");
+        write("q/f", "ours");
+        world
+            .sh("vesta advance p && cd q && vesta merge")
+            .fails(&["conflict"]);
+        let expected = "a\n<<<<<<< working directory\nours\n||||||| p/1\nold\n=======\ntheirs\n\
+                        >>>>>>> p/2\n";
+        assert_eq!(world.read("q/f"), expected.replace('\n', end));
+    }
+}
