@@ -65,7 +65,7 @@ pub enum Tag {
     Argument = b'a',
     /// From the client: its current directory.
     Directory = b'd',
-    /// From the client: one of [`VARIABLES`], as `NAME=VALUE`.
+    /// From the client: one of [`VARIABLES`] or of those for git's settings, as `NAME=VALUE`.
     Variable = b'v',
     /// From the client: the end of its request. It holds `t` if standard error is a terminal, `c`
     /// if that takes colour, and `o` if standard output is a terminal. If standard input is one

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use vesta_bridges::{Scratch, ToolRunner};
-use vesta_store::{Error, Lease, Result, Store};
+use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
 use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
@@ -94,6 +94,13 @@ impl<'a> Invocation<'a> {
             return Err(Error::new("interrupted; nothing was changed"));
         }
         Ok(())
+    }
+
+    /// Passes on what the last snapshot of `directory` could not find out.
+    pub(crate) fn warn_about(&self, directory: &WorkingDirectory) {
+        for warning in directory.warnings(self.store) {
+            self.warn(&warning);
+        }
     }
 
     pub(crate) fn warn(&self, message: &str) {

@@ -5,6 +5,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use vesta_bridges::Machine;
+use vesta_store::internal::GitEnvironment;
 
 use crate::settings::Setting;
 
@@ -58,6 +59,11 @@ impl User {
     pub(crate) fn variables_among(&self, names: &[&str]) -> Vec<(String, OsString)> {
         let set = |name: &&str| Some((name.to_string(), self.variable(name)?.to_owned()));
         names.iter().filter_map(set).collect()
+    }
+
+    pub(crate) fn git_environment(&self) -> GitEnvironment {
+        let variables = self.variables.iter();
+        GitEnvironment::among(variables.map(|(name, value)| (name.into(), value.clone())))
     }
 
     /// The name that the user's versions are recorded under.

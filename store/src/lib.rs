@@ -86,7 +86,7 @@ pub use versions::results::Results;
 pub use versions::uid::{Uid, UidKind};
 pub use versions::uid_table::Bound;
 pub use versions::version::{Draft, Imports, Version};
-pub use workdir::ignores::is_never_versioned;
+pub use workdir::ignoring::is_never_versioned;
 pub use workdir::merging::Merged;
 pub use workdir::working_directory::WorkingDirectory;
 
@@ -96,5 +96,7 @@ pub mod internal {
     pub use crate::db::keys::TableKey;
     pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
-    pub use crate::workdir::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};
+    pub use crate::workdir::ignoring::RuleLocation;
+    pub use crate::workdir::ignoring::asking_git::GitEnvironment;
+    pub use crate::workdir::ignoring::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};
 }

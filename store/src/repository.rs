@@ -18,6 +18,7 @@ use crate::objects::tree::TreeCache;
 use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::disposable::UnwrittenUse;
 use crate::upkeep::leases::Leases;
+use crate::workdir::ignoring::git_checkout::GitCheckouts;
 use crate::workdir::watches::Watches;
 use crate::{BlobFetcher, Context, ErrorKind, Result};
 
@@ -39,6 +40,7 @@ pub struct Store {
     pub(crate) unwritten_uses: Mutex<Vec<UnwrittenUse>>,
     pub(crate) blob_fetcher: OnceLock<Arc<dyn BlobFetcher>>,
     pub(crate) watches: Watches,
+    pub(crate) git_checkouts: GitCheckouts,
     /// See [`Store::growth`].
     pub(crate) growth: AtomicU64,
     /// See [`Store::set_mount_points`].
@@ -77,6 +79,7 @@ impl Store {
             unwritten_uses: Mutex::default(),
             blob_fetcher: OnceLock::new(),
             watches: Watches::default(),
+            git_checkouts: GitCheckouts::default(),
             growth: AtomicU64::new(0),
             mount_points: RwLock::default(),
         };

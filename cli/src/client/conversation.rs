@@ -92,8 +92,12 @@ fn encode_request(directory: &Path, terminal: &Terminal) -> io::Result<Vec<u8>> 
     for argument in std::env::args_os() {
         protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
     }
-    for name in protocol::VARIABLES {
-        if let Some(value) = std::env::var_os(name) {
+    for (name, value) in std::env::vars_os() {
+        // git finds the user's settings by these, and so which files it ignores.
+        let is_for_git = name.to_str().is_some_and(|name| {
+            name.starts_with("GIT_CONFIG_") || ["SUDO_UID", "XDG_CONFIG_HOME"].contains(&name)
+        });
+        if is_for_git || protocol::VARIABLES.iter().any(|wanted| name == *wanted) {
             let assignment = [name.as_bytes(), b"=", value.as_bytes()].concat();
             protocol::send(&mut request, Tag::Variable, &assignment)?;
         }

@@ -4,9 +4,10 @@ use std::collections::{BTreeSet, HashSet};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
-use std::process::{Command, Stdio};
 
-use vesta_store::{Digest, Result, Store, is_never_versioned};
+use vesta_store::{Digest, Result, is_never_versioned};
+
+use crate::{Invocation, User};
 
 /// An archive's files are all made within this many seconds of one another. The round figure allows
 /// for a large archive and a slow disk.
@@ -15,20 +16,34 @@ const UNPACKING_SECONDS: u64 = 20;
 /// If more files than this are ignored outside git, they are taken for a build's.
 const MAX_UNPACKED_FILES: usize = 2000;
 
-/// Returns the paths of those of the project's own files that are not in its `snapshot`.
-pub(super) fn find(store: &Store, directory: &Path, snapshot: Digest) -> Result<BTreeSet<String>> {
-    let present: HashSet<_> = store
+/// Returns the paths of those of the project's own files that a `.gitignore` matches. In a git
+/// checkout they are in its `snapshot` anyway, but a copy without `.git` needs the list.
+pub(super) fn find(
+    invocation: &Invocation,
+    directory: &Path,
+    snapshot: Digest,
+) -> Result<BTreeSet<String>> {
+    let present: HashSet<_> = invocation
+        .store
         .walk(snapshot)?
         .into_iter()
         .map(|(path, _)| path)
         .collect();
-    let mut paths = list_with_git(directory, &["--recurse-submodules"]);
-    if paths.is_empty() {
+    let user = invocation.user;
+    let mut paths;
+    if list_with_git(user, directory, &[]).is_empty() {
         paths = unpacked_with_ignore_file(directory, &present).unwrap_or_default();
+    } else {
+        let ignored = [
+            "--cached",
+            "--ignored",
+            "--exclude-per-directory=.gitignore",
+        ];
+        paths = list_with_git(user, directory, &ignored);
+        paths.retain(|path| present.contains(path.as_bytes()));
     }
     paths.retain(|path| {
-        !present.contains(path.as_bytes())
-            && !path.contains(char::is_control)
+        !path.contains(char::is_control)
             && !path
                 .split('/')
                 .any(|name| is_never_versioned(name.as_bytes()))
@@ -41,21 +56,22 @@ pub(super) fn find(store: &Store, directory: &Path, snapshot: Digest) -> Result<
 }
 
 /// Those of `names` that git would leave out of the user's next commit.
-pub(super) fn ignored_by_git(directory: &Path, names: &[&str]) -> BTreeSet<String> {
+pub(super) fn ignored_by_git(user: &User, directory: &Path, names: &[&str]) -> BTreeSet<String> {
     list_with_git(
+        user,
         directory,
         &[&["--others", "--ignored", "--exclude-standard"], names].concat(),
     )
 }
 
 /// The list is empty outside a git repository, and on a machine without git.
-fn list_with_git(directory: &Path, arguments: &[&str]) -> BTreeSet<String> {
-    // A repository's own settings could otherwise name a program for git to run.
-    let listing = Command::new("git")
-        .args(["-c", "core.fsmonitor=false", "ls-files", "-z"])
+fn list_with_git(user: &User, directory: &Path, arguments: &[&str]) -> BTreeSet<String> {
+    let listing = user
+        .git_environment()
+        .git()
+        .args(["ls-files", "-z"])
         .args(arguments)
         .current_dir(directory)
-        .stdin(Stdio::null())
         .output();
     let listing = listing.map(|output| output.stdout).unwrap_or_default();
     let paths = listing

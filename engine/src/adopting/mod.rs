@@ -131,7 +131,8 @@ pub fn adopt(invocation: &Invocation, request: &AdoptRequest) -> Result<Adopted>
     // A trial that could run nothing would leave a lock file that lacks what the project needs.
     invocation.engine.tool_runner.check_sandbox()?;
     let visibility = trial::visibility(invocation, request, &files.directory)?;
-    let mut kept_files = kept_files::find(store, directory.path(), directory.snapshot(store)?)?;
+    let mut kept_files =
+        kept_files::find(invocation, directory.path(), directory.snapshot(store)?)?;
     directory.keep(kept_files.clone());
     kept_files.extend(
         files
@@ -249,7 +250,11 @@ impl Adoption<'_> {
             taken: captured.taken,
         };
         let written = self.files.write(&text, &lock)?;
-        for name in kept_files::ignored_by_git(&self.files.directory, &[MAIN_MODEL, LOCK_FILE]) {
+        for name in kept_files::ignored_by_git(
+            self.invocation.user,
+            &self.files.directory,
+            &[MAIN_MODEL, LOCK_FILE],
+        ) {
             self.invocation.warn(&format!(
                 "git ignores {name}; to share it, run: git add -f {name}"
             ));

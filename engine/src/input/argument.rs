@@ -65,7 +65,9 @@ pub(crate) fn working_directory(invocation: &Invocation, path: &Path) -> Result<
         let message = format!("{path} is part of the repository, not a working directory");
         return Err(Error::new(message).hint("`vesta checkout VERSION DIR` makes one"));
     }
-    WorkingDirectory::open(&real)
+    let mut directory = WorkingDirectory::open(&real)?;
+    directory.set_git_environment(invocation.user.git_environment());
+    Ok(directory)
 }
 
 /// Opens the working directory at or above the absolute `path`. If there is none, it is `path`.

@@ -175,6 +175,7 @@ impl BuildInput {
     ) -> Result<BuildInput> {
         let store = invocation.store;
         let snapshot = directory.quick_snapshot(store)?;
+        invocation.warn_about(directory);
         let base = directory.base(store, None)?;
         let mut resolver = Resolver::of_snapshot(store, snapshot, base.as_ref());
         let goal = resolve(&mut resolver);

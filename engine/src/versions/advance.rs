@@ -51,6 +51,7 @@ pub fn advance(
         (None, None) => directory.package()?,
     };
     let tree = directory.snapshot(store)?;
+    invocation.warn_about(&directory);
     // The version that the directory last came from, which may be of another package.
     let origin = directory.base(store, None)?;
     refuse_conflicts(store, &directory, tree)?;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use vesta_store::{Draft, Error, PackageName, Result, Version, WorkingDirectory};
+use vesta_store::{Context, Draft, Error, PackageName, Result, Version, WorkingDirectory};
 
 use super::SavedVersion;
 use crate::Invocation;
@@ -49,6 +49,10 @@ pub fn branch(invocation: &Invocation, name: &str, from: &Path) -> Result<SavedV
 /// Makes `directory` a working directory with the files of the version `name`, which it returns.
 pub fn check_out(invocation: &Invocation, name: &str, directory: &Path) -> Result<Version> {
     let version = whole_version(invocation.store, name)?;
-    WorkingDirectory::check_out(invocation.store, &version, &invocation.user.path(directory))?;
+    let path = invocation.user.path(directory);
+    std::fs::create_dir_all(&path).at("create", &path)?;
+    let mut directory = WorkingDirectory::open(&path)?;
+    directory.set_git_environment(invocation.user.git_environment());
+    directory.switch_to(invocation.store, &version)?;
     Ok(version)
 }

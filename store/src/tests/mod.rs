@@ -3,6 +3,7 @@
 mod cache;
 mod formats;
 mod fuzz;
+mod ignoring;
 mod merge;
 mod watches;
 mod weed;

@@ -137,7 +137,8 @@ fn assert_snapshots_agree(directory: &WorkingDirectory, store: &Store) {
 /// Whether the next quick snapshot would skip the directory `name`.
 fn is_trusted(directory: &WorkingDirectory, store: &Store, name: &str) -> bool {
     let top = directory.path();
-    store.watches.with(top, &[], |watch| {
+    let context = directory.ignore_context(store).unwrap();
+    store.watches.with(top, &context, |watch| {
         watch.is_some_and(|watch| watch.unchanged(&top.join(name)).is_some())
     })
 }

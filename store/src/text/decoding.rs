@@ -86,6 +86,10 @@ fn utf16_characters(
         .chain(odd_byte.iter().map(|_| None))
 }
 
+pub(crate) fn is_utf16(bytes: &[u8]) -> bool {
+    !matches!(TextEncoding::of(bytes), TextEncoding::Utf8)
+}
+
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
 pub fn decode(bytes: &[u8]) -> Decoded {
     let characters = TextEncoding::of(bytes).characters(bytes);

@@ -106,8 +106,7 @@ impl<'a> CopySearch<'a> {
         if place.join(FORMAT_FILE).is_file() && place.join(DATABASE_DIRECTORY).is_dir() {
             return self.try_repository(place);
         }
-        let mut walk = ignore::WalkBuilder::new(place);
-        for entry in walk.standard_filters(false).build().flatten() {
+        for entry in walkdir::WalkDir::new(place).into_iter().flatten() {
             self.try_file(entry.path());
         }
         self.try_directory(place);

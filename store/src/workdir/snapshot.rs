@@ -12,13 +12,18 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
+use nix::sys::statfs::{FsType, statfs};
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::file_stat::FileStat;
-use super::ignores::{EntryType, Ignores};
+use super::ignoring::asking_git::GitEnvironment;
+use super::ignoring::rules::EntryType;
+use super::ignoring::surroundings::Surroundings;
+use super::ignoring::{Decision, IgnoreContext, Ignores, RuleLocation, is_never_versioned};
 use super::stat_cache::{SeenFile, StatCache};
 use super::watches::Watch;
+use super::writers::{Writers, notes_mapped_writes};
 use crate::db::schema::{SNAPSHOTS, STAT_CACHE};
 use crate::text::show_path;
 use crate::{Context, Digest, Error, MAX_TREE_DEPTH, Node, Result, Store};
@@ -51,6 +56,8 @@ struct StoredFile {
     node: Node,
     /// The file's stat, if the next snapshot can trust it.
     stat: Option<FileStat>,
+    /// Whether somebody may write to it without causing an event.
+    has_writer: bool,
 }
 
 /// The entries of a directory on disk that belong in the snapshot.
@@ -58,27 +65,41 @@ struct StoredFile {
 struct DiskEntries {
     /// All that is not a directory, in order of name.
     files: Vec<(Vec<u8>, DirEntry)>,
-    subdirectories: Vec<Vec<u8>>,
+    subdirectories: Vec<Subdirectory>,
+    /// Whether one of the entries that do not belong is `.git`.
+    has_git: bool,
+}
+
+struct Subdirectory {
+    name: Vec<u8>,
+    /// If a rule ignores it, it is in the snapshot only for the sake of what stays in below it.
+    ignored_by: Option<RuleLocation>,
 }
 
 impl Store {
     /// Stores `directory` without what is ignored, and gives everything in it a source UID.
     pub fn snapshot(&self, directory: &Path) -> Result<Digest> {
         let directory = directory.canonicalize().at("read", directory)?;
-        self.snapshot_against(&directory, &[], None)
+        let user = GitEnvironment::among(std::env::vars_os());
+        let context = IgnoreContext {
+            store: self,
+            user: &user,
+            bases: Vec::new(),
+            surroundings: Surroundings::of_top(self, &directory, &user)?,
+        };
+        self.snapshot_with(&directory, &context, None)
     }
 
-    /// Takes a snapshot of the canonical path `directory`. `bases` are the directories of the
-    /// versions that it comes from, in which `ignores.rs` looks for forced files.
-    pub(super) fn snapshot_against(
+    /// Takes a snapshot of the canonical path `directory`.
+    pub(super) fn snapshot_with(
         &self,
         directory: &Path,
-        bases: &[Digest],
+        context: &IgnoreContext,
         watch: Option<&Watch>,
     ) -> Result<Digest> {
         let stored = self.scan_unless_unchanged(directory, watch, |top, watch| {
-            let ignores = Ignores::at_top(self, directory, bases)?;
-            WALKERS.install(|| self.scan_directory(top, &ignores, watch))
+            let ignores = Ignores::at_top(context, directory)?;
+            WALKERS.install(|| self.scan_directory(top, &ignores, watch, &Writers::default()))
         })?;
         SNAPSHOTS.put_disposable(self, &stored.tree, &())?;
         Ok(stored.tree)
@@ -122,8 +143,15 @@ impl Store {
         directory: &Arc<Path>,
         ignores: &Ignores,
         watch: Option<&Watch>,
+        writers: &Writers,
     ) -> Result<StoredDirectory> {
         let on_disk = self.list_directory(directory, ignores)?;
+        if let Some(watch) = watch.filter(|_| on_disk.has_git && ignores.depth() > 0) {
+            watch.note_inner_checkout(directory, ignores.inner_checkout());
+        }
+        let filesystem = statfs(&**directory)
+            .ok()
+            .map(|found| found.filesystem_type());
         let old_cache = StatCache::load(self, directory)?;
         let mut is_watched = watch.is_some();
         let mut entries = BTreeMap::new();
@@ -134,19 +162,34 @@ impl Store {
                 is_watched = watch.add_file(&entry.path(), directory);
             }
             let seen = old_cache.as_ref().and_then(|cache| cache.file(&name));
-            let Some(StoredFile { node, stat }) = self.snapshot_file(&entry, seen)? else {
+            let Some(file) = self.snapshot_file(&entry, seen, writers, filesystem)? else {
                 continue;
             };
+            let StoredFile { node, stat, .. } = file;
+            is_watched &= !file.has_writer;
             if let Some(stat) = stat {
                 let name = name.clone();
                 files.push(SeenFile { name, stat, node });
             }
             entries.insert(name, node);
         }
-        let names = on_disk.subdirectories;
-        for (name, stored) in self.scan_subdirectories(directory, names, ignores, watch)? {
+        let scan_one = |below: Subdirectory| {
+            let path = directory.join(OsStr::from_bytes(&below.name));
+            let stored = self.scan_unless_unchanged(&path, watch, |directory, watch| {
+                let ignores = ignores.below(&path, below.ignored_by.clone())?;
+                self.scan_directory(directory, &ignores, watch, writers)
+            })?;
+            Ok((below, stored))
+        };
+        let scanned = on_disk.subdirectories.into_par_iter().map(scan_one);
+        for (below, stored) in scanned.collect::<Result<Vec<_>>>()? {
             is_watched &= stored.is_watched;
-            entries.insert(name, Node::Directory(stored.tree));
+            let has_nothing_kept = below.ignored_by.is_some()
+                && self.tree(stored.tree)?.entries().is_empty()
+                && !ignores.base_has_empty(&below.name);
+            if !has_nothing_kept {
+                entries.insert(below.name, Node::Directory(stored.tree));
+            }
         }
 
         let tree = self.put_tree(&entries)?;
@@ -157,24 +200,6 @@ impl Store {
             STAT_CACHE.put(self, directory, &new_cache)?;
         }
         Ok(StoredDirectory { tree, is_watched })
-    }
-
-    /// Stores the subdirectories `names` of `parent`, in parallel. `ignores` is the parent's.
-    fn scan_subdirectories(
-        &self,
-        parent: &Path,
-        names: Vec<Vec<u8>>,
-        ignores: &Ignores,
-        watch: Option<&Watch>,
-    ) -> Result<Vec<(Vec<u8>, StoredDirectory)>> {
-        let scan_one = |name: Vec<u8>| {
-            let path = parent.join(OsStr::from_bytes(&name));
-            let stored = self.scan_unless_unchanged(&path, watch, |directory, watch| {
-                self.scan_directory(directory, &ignores.below(&path, &name)?, watch)
-            })?;
-            Ok((name, stored))
-        };
-        names.into_par_iter().map(scan_one).collect()
     }
 
     fn list_directory(&self, directory: &Path, ignores: &Ignores) -> Result<DiskEntries> {
@@ -188,14 +213,25 @@ impl Store {
         for entry in listing.map_err(suggest_ignoring)? {
             let entry = entry.at("read", directory)?;
             let name = entry.file_name().into_vec();
-            let entry_type = EntryType::of(&entry);
-            if ignores.leaves_out(&name, entry_type) {
+            if is_never_versioned(&name) {
+                entries.has_git |= name == b".git";
                 continue;
             }
+            let entry_type = match entry.file_type() {
+                Ok(file_type) if file_type.is_dir() => EntryType::Directory,
+                _ => EntryType::Other,
+            };
+            let ignored_by = match ignores.decide(&name, entry_type) {
+                Decision::Keep => None,
+                Decision::Search(rule) => Some(rule),
+                Decision::LeaveOut(_) => continue,
+            };
             if entry_type != EntryType::Directory {
                 entries.files.push((name, entry));
             } else if !self.is_own_directory(&entry.path()) {
-                entries.subdirectories.push(name);
+                entries
+                    .subdirectories
+                    .push(Subdirectory { name, ignored_by });
             }
         }
         entries.files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
@@ -213,6 +249,8 @@ impl Store {
         &self,
         entry: &DirEntry,
         seen: Option<&SeenFile>,
+        writers: &Writers,
+        filesystem: Option<FsType>,
     ) -> Result<Option<StoredFile>> {
         let metadata = match entry.metadata() {
             Ok(metadata) => metadata,
@@ -228,17 +266,24 @@ impl Store {
             return Ok(Some(StoredFile {
                 node: seen.node,
                 stat: Some(seen.stat),
+                has_writer: false,
             }));
         }
-        let stat = FileStat::if_settled(&metadata);
         let path = entry.path();
+        let settled = FileStat::if_settled(&metadata);
+        let has_writer = metadata.is_file() && writers.may_write(&path, filesystem);
+        let stat = settled.filter(|_| !has_writer && notes_mapped_writes(filesystem));
         let node = match self.put_file(&path, &metadata) {
             Ok(node) => node,
             Err(_) if has_gone(&path) => return Ok(None),
             Err(error) => return Err(suggest_ignoring(error)),
         };
         self.name_by_digest(node)?;
-        Ok(Some(StoredFile { node, stat }))
+        Ok(Some(StoredFile {
+            node,
+            stat,
+            has_writer,
+        }))
     }
 }
 

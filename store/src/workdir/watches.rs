@@ -20,9 +20,10 @@
 //!
 //! **Where events may be missing, nothing is trusted.** The map is emptied when the queue has
 //! overflowed, when anything was mounted or unmounted, when the top is another directory than
-//! before, and when the working directory comes from other versions. Only local filesystems are
-//! watched. One gap remains: a write through a memory mapping causes no event until the file is
-//! closed. That is why [`crate::WorkingDirectory::snapshot`] uses no watch.
+//! before, and when the working directory comes from other versions. What git knows outside the
+//! working directory is not watched, but compared each time. Only local filesystems are watched. One
+//! gap remains: a write through a memory mapping that was made since the last snapshot causes no
+//! event until the file is closed. That is why [`crate::WorkingDirectory::snapshot`] uses no watch.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
@@ -38,7 +39,8 @@ use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify, InotifyEvent, WatchDe
 use nix::sys::statfs::{self, FsType};
 use parking_lot::Mutex;
 
-use super::ignores::IGNORE_FILES;
+use super::ignoring::surroundings::Surroundings;
+use super::ignoring::{IGNORE_FILES, IgnoreContext};
 use crate::Digest;
 
 /// How many working directories are watched at once. Each takes one of the user's inotify
@@ -90,15 +92,14 @@ pub(crate) struct Watches(Mutex<Vec<(PathBuf, WatchSlot)>>);
 type WatchSlot = Arc<Mutex<Option<Watch>>>;
 
 impl Watches {
-    /// Runs `snapshot` with the watch of the working directory `top`, brought up to date. `bases`
-    /// are the directories of the versions that it comes from.
+    /// Runs `snapshot` with the watch of the working directory `top`, brought up to date.
     ///
     /// The first time, `snapshot` gets no watch. A directory may be built only once, and then
     /// watching each of its files would be wasted.
     pub(crate) fn with<T>(
         &self,
         top: &Path,
-        bases: &[Digest],
+        context: &IgnoreContext,
         snapshot: impl FnOnce(Option<&Watch>) -> T,
     ) -> T {
         let Some(slot) = self.make_most_recent(top) else {
@@ -111,7 +112,8 @@ impl Watches {
         let identity = TopIdentity {
             device: metadata.dev(),
             inode: metadata.ino(),
-            bases: bases.to_vec(),
+            bases: context.bases.clone(),
+            surroundings: context.surroundings.as_ref().map(|outside| outside.digest),
         };
         let is_usable = match watch.as_mut() {
             Some(watch) => watch.catch_up(&identity),
@@ -121,6 +123,9 @@ impl Watches {
             // The old one goes first, to give back its share of the user's limits.
             *watch = None;
             *watch = Watch::new(identity);
+        }
+        if let Some(watch) = watch.as_mut() {
+            watch.state.get_mut().check_inner_checkouts(context);
         }
         snapshot(watch.as_ref())
     }
@@ -156,8 +161,10 @@ impl Watches {
 struct TopIdentity {
     device: u64,
     inode: u64,
-    /// The versions' directories, which decide what is forced against the ignore files.
+    /// The versions' directories, whose files stay in against the ignore files.
     bases: Vec<Digest>,
+    /// The hash of the top's [`Surroundings`].
+    surroundings: Option<Digest>,
 }
 
 /// Watches one working directory.
@@ -176,6 +183,9 @@ struct WatchState {
     /// The directories that each inotify watch bears on. A watch belongs to an inode, and so bears
     /// on several if that has hard links, or has been moved.
     dependents: HashMap<WatchDescriptor, Vec<(Arc<Path>, WatchedAs)>>,
+    /// The directories below the top that have a `.git`, with the hashes that their [`Surroundings`]
+    /// had. One that git is still setting up has none.
+    inner_checkouts: HashMap<PathBuf, Option<Digest>>,
 }
 
 /// What a watched inode is to a directory that depends on it.
@@ -237,6 +247,12 @@ impl Watch {
         self.state.lock().unchanged.insert(directory.into(), tree);
     }
 
+    /// Notes what `directory`, which has a `.git`, was read with.
+    pub(super) fn note_inner_checkout(&self, directory: &Path, surroundings: Option<Digest>) {
+        let mut state = self.state.lock();
+        state.inner_checkouts.insert(directory.into(), surroundings);
+    }
+
     /// Watches `directory` itself and its ignore files, and returns whether it could.
     pub(super) fn add_directory(&self, directory: &Arc<Path>) -> bool {
         let is_watched = is_on_local_filesystem(directory)
@@ -296,14 +312,29 @@ impl Drop for Watch {
 }
 
 impl WatchState {
+    /// Forgets each inner checkout of which git now says something else.
+    fn check_inner_checkouts(&mut self, context: &IgnoreContext) {
+        self.inner_checkouts.retain(|directory, before| {
+            let now = Surroundings::of_inner(context.store, directory, context.user);
+            let is_same = now.is_ok_and(|now| now.map(|outside| outside.digest) == *before);
+            if !is_same {
+                forget_below(&mut self.unchanged, directory);
+                for above in directory.ancestors() {
+                    self.unchanged.remove(above);
+                }
+            }
+            is_same
+        });
+    }
+
     /// Forgets every directory that `event` may have changed.
     fn handle(&mut self, event: &InotifyEvent) {
         let Some(dependents) = self.dependents.get(&event.wd) else {
             return;
         };
         let name = event.name.as_deref();
-        let names_ignore_file =
-            name.is_some_and(|name| IGNORE_FILES.iter().any(|file| name == *file));
+        let names_ignore_file = name
+            .is_some_and(|name| name == ".git" || IGNORE_FILES.iter().any(|file| name == *file));
         for (directory, watched_as) in dependents {
             let changes_rules = names_ignore_file || *watched_as == WatchedAs::IgnoreFile;
             let is_gone = *watched_as == WatchedAs::Directory && event.mask.intersects(GONE);

@@ -4,10 +4,11 @@
 //! it remembers several bases, each with its UID. The UID tells whether `hello/3` in the repository
 //! at hand is the `hello/3` that the directory came from.
 
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::kept_files;
+use super::ignoring::asking_git::GitEnvironment;
+use super::ignoring::surroundings::Surroundings;
+use super::ignoring::{IgnoreContext, Ignores, RuleLocation, kept_files};
 use super::state_file::{self, WorkingState};
 use crate::text::show_path;
 use crate::{Context, Digest, Error, Node, PackageName, Result, Store, Uid, Version};
@@ -22,6 +23,7 @@ pub struct WorkingDirectory {
     pub(super) state: WorkingState,
     /// Files to keep in snapshots, besides those that its lock file lists.
     also_kept: Vec<String>,
+    git_environment: GitEnvironment,
 }
 
 impl WorkingDirectory {
@@ -37,6 +39,7 @@ impl WorkingDirectory {
             path,
             state,
             also_kept: Vec::new(),
+            git_environment: GitEnvironment::among(std::env::vars_os()),
         })
     }
 
@@ -44,6 +47,12 @@ impl WorkingDirectory {
     #[doc(hidden)]
     pub fn keep(&mut self, paths: impl IntoIterator<Item = String>) {
         self.also_kept.extend(paths);
+    }
+
+    /// Has git's settings read for another user than this process's.
+    #[doc(hidden)]
+    pub fn set_git_environment(&mut self, environment: GitEnvironment) {
+        self.git_environment = environment;
     }
 
     /// Finds the nearest directory at or above `path` that was advanced or checked out.
@@ -95,15 +104,36 @@ impl WorkingDirectory {
 
     /// Stores the directory without what is ignored. It looks at every file's stat.
     pub fn snapshot(&self, store: &Store) -> Result<Digest> {
-        store.snapshot_against(&self.path, &self.base_trees(store)?, None)
+        store.snapshot_with(&self.path, &self.ignore_context(store)?, None)
     }
 
     /// Like [`WorkingDirectory::snapshot`], but skips the directories in which the kernel reports
-    /// no change. So it misses a write through a memory mapping that is still open.
+    /// no change. So it can miss a write through a memory mapping, until that is closed.
     pub fn quick_snapshot(&self, store: &Store) -> Result<Digest> {
-        let bases = self.base_trees(store)?;
-        store.watches.with(&self.path, &bases, |watch| {
-            store.snapshot_against(&self.path, &bases, watch)
+        let context = self.ignore_context(store)?;
+        store.watches.with(&self.path, &context, |watch| {
+            store.snapshot_with(&self.path, &context, watch)
+        })
+    }
+
+    /// Finds the rule that keeps what lies at the relative `path` out of its snapshots.
+    #[doc(hidden)]
+    pub fn rule_against(&self, store: &Store, path: &Path) -> Result<Option<RuleLocation>> {
+        Ignores::at_top(&self.ignore_context(store)?, &self.path)?.rule_against(path)
+    }
+
+    /// What the user should know about its last snapshot.
+    #[doc(hidden)]
+    pub fn warnings(&self, store: &Store) -> Vec<String> {
+        store.git_checkouts.troubles(&self.path)
+    }
+
+    pub(crate) fn ignore_context<'a>(&'a self, store: &'a Store) -> Result<IgnoreContext<'a>> {
+        Ok(IgnoreContext {
+            store,
+            user: &self.git_environment,
+            bases: self.base_trees(store)?,
+            surroundings: Surroundings::of_top(store, &self.path, &self.git_environment)?,
         })
     }
 
@@ -145,31 +175,5 @@ impl WorkingDirectory {
         bases.insert(0, (version.uid, version.name.clone()));
         bases.truncate(MAX_BASES);
         self.state.save(&self.path)
-    }
-
-    /// Makes `path` a working directory of `version`. It must be new, or empty, or have no work
-    /// that is not saved in a version. Ignored files stay as they are.
-    pub fn check_out(store: &Store, version: &Version, path: &Path) -> Result<()> {
-        fs::create_dir_all(path).at("create", path)?;
-        let mut directory = WorkingDirectory::open(path)?;
-        let current = directory.snapshot(store)?;
-        let base = directory.base(store, None)?;
-        let is_saved =
-            current == version.tree || base.as_ref().is_some_and(|base| base.tree == current);
-        if !is_saved && !store.tree(current)?.entries().is_empty() {
-            return Err(unsaved_work(&directory.path, base));
-        }
-        store.switch(&directory.path, current, version.tree)?;
-        directory.set_base(store, version)
-    }
-}
-
-fn unsaved_work(path: &Path, base: Option<Version>) -> Error {
-    let path = show_path(path);
-    match base {
-        Some(base) => Error::new(format!("{path} has unsaved changes since {}", base.name))
-            .hint("save them with `vesta advance`, or check out into a new directory"),
-        None => Error::new(format!("{path} is not empty, and holds unsaved files"))
-            .hint("check out into a new or empty directory"),
     }
 }

@@ -6,6 +6,7 @@
 
 mod advancing;
 mod history;
+mod ignoring;
 mod import_git;
 mod imports;
 mod mount;

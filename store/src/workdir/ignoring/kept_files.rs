@@ -20,7 +20,7 @@ pub const MAX_LOCK_BYTES: u64 = 16 << 20;
 pub const KEPT_FILE_PREFIX: &str = "source ";
 
 /// The paths that the lock file in `directory` lists. One that cannot be read lists none.
-pub(super) fn listed_in(directory: &Path) -> Vec<String> {
+pub(crate) fn listed_in(directory: &Path) -> Vec<String> {
     let path = directory.join(LOCK_FILE);
     let is_usable = path
         .metadata()
@@ -37,11 +37,11 @@ pub(super) fn listed_in(directory: &Path) -> Vec<String> {
 }
 
 /// Stores a directory that has `paths` in spite of its own rules. As a base of a working directory,
-/// it makes them forced there.
-pub(super) fn as_base(store: &Store, paths: &[String]) -> Result<Digest> {
+/// it keeps them in there.
+pub(crate) fn as_base(store: &Store, paths: &[String]) -> Result<Digest> {
     let mut base = TreeBuilder::default();
     let ignore_all = Node::from(store.put_bytes(b"*\n")?);
-    base.add(b".gitignore", ignore_all);
+    base.add(super::VESTA_IGNORE.as_bytes(), ignore_all);
     for path in paths {
         let names = || path.split('/');
         let is_plain = names().all(|name| check_file_name(name.as_bytes()).is_ok());
