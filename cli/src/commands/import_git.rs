@@ -3,7 +3,7 @@
 use serde_json::json;
 use vesta::arguments::ImportGitArgs;
 use vesta_engine::Invocation;
-use vesta_engine::importing::import_git;
+use vesta_engine::importing::{MissingHistory, import_git};
 use vesta_store::text::show;
 
 use super::support::CommandResult;
@@ -27,6 +27,7 @@ pub(super) fn run(
         "version": newest,
         "imported": import.commits,
         "omitted": omitted,
+        "whole_history": import.missing_history.is_none(),
     });
     client.report(json, newest);
     for (path, omission) in &import.omissions {
@@ -35,6 +36,17 @@ pub(super) fn run(
             show(path),
             omission.explanation()
         ));
+    }
+    match import.missing_history {
+        Some(MissingHistory::Shallow) => client.say(
+            "warning: this is a shallow clone, and its older commits can never join this package; \
+             for all of them, run `git fetch --unshallow` and import into another package",
+        ),
+        Some(_) => client.say(
+            "warning: this package was begun from a shallow clone, and lacks the older commits; \
+             for all of them, import into another package",
+        ),
+        None => {}
     }
     if import.faulty_commits > 0 {
         let commits = counted(import.faulty_commits, "commit");

@@ -24,6 +24,7 @@ const MAX_POINTER_BYTES: u64 = 1024;
 /// The bits of a tree entry's mode that give its type, and their values.
 const TYPE_BITS: u32 = 0o170000;
 const DIRECTORY: u32 = 0o040000;
+const FILE: u32 = 0o100000;
 const LINK: u32 = 0o120000;
 const SUBMODULE: u32 = 0o160000;
 const EXECUTABLE_BIT: u32 = 0o100;
@@ -74,7 +75,13 @@ pub(super) struct ImportedTree {
     pub digest: Digest,
     /// By their paths below this tree.
     pub omissions: Vec<(Vec<u8>, Omission)>,
+    pub attribute_files: AttributeFiles,
 }
+
+/// The paths and the contents of `.gitattributes` files.
+pub(super) type AttributeFiles = Vec<(Vec<u8>, Blob)>;
+
+const ATTRIBUTES_FILE: &[u8] = b".gitattributes";
 
 #[derive(Clone, Copy)]
 struct ImportedBlob {
@@ -90,18 +97,14 @@ pub(super) struct GitObjects<'a> {
     /// What has been copied, by git's IDs.
     trees: HashMap<String, Rc<ImportedTree>>,
     blobs: HashMap<String, ImportedBlob>,
+    /// The IDs of those blobs.
+    blob_ids: HashMap<Digest, String>,
 }
 
 /// `git`, set up to work on the repository in `directory`.
 pub(super) fn git_command(user: &User, directory: &Path) -> Command {
-    let mut command = Command::new("git");
-    // This process has the environment of whoever started it, whose `GIT_DIR` may name another
-    // repository.
-    command
-        .env_clear()
-        .envs(user.variables_among(&["PATH", "HOME"]))
-        .env("LC_ALL", "C");
-    command.arg("-C").arg(directory).stdin(Stdio::null());
+    let mut command = user.git_environment().git();
+    command.arg("-C").arg(directory);
     command
 }
 
@@ -120,12 +123,83 @@ impl<'a> GitObjects<'a> {
             process,
             trees: HashMap::new(),
             blobs: HashMap::new(),
+            blob_ids: HashMap::new(),
         })
     }
 
-    /// Copies a commit's top directory, with all that is in it.
+    /// Copies a directory, with all that is in it.
     pub(super) fn import_tree(&mut self, id: &str) -> Result<Rc<ImportedTree>> {
         self.import_tree_at(id, 0)
+    }
+
+    /// Finds the ID of the directory at `path` below the tree `id`, and the attribute files on the
+    /// way there. `path` is empty, or ends in a slash.
+    pub(super) fn find_directory(
+        &mut self,
+        id: &str,
+        path: &[u8],
+    ) -> Result<Option<(String, AttributeFiles)>> {
+        let mut id = id.to_string();
+        let mut above = Vec::new();
+        let mut attribute_files = Vec::new();
+        for name in path
+            .split(|&byte| byte == b'/')
+            .filter(|name| !name.is_empty())
+        {
+            let mut next = None;
+            for entry in self.list(&id)? {
+                match entry.mode & TYPE_BITS {
+                    DIRECTORY if entry.name == name => next = Some(entry.id),
+                    FILE if entry.name == ATTRIBUTES_FILE => {
+                        let contents = self.import_blob(&entry.id)?.contents;
+                        attribute_files.push((join_path(&above, ATTRIBUTES_FILE), contents));
+                    }
+                    _ => {}
+                }
+            }
+            let Some(next) = next else {
+                return Ok(None);
+            };
+            id = next;
+            above = join_path(&above, name);
+        }
+        Ok(Some((id, attribute_files)))
+    }
+
+    /// git's ID for contents that have been copied.
+    pub(super) fn id_of(&self, contents: Blob) -> &str {
+        &self.blob_ids[&contents.digest]
+    }
+
+    /// Whether the commit `id` names a parent, even one that a shallow clone lacks.
+    pub(super) fn has_parent(&mut self, id: &str) -> Result<bool> {
+        let commit = self.read_whole(id, "commit")?;
+        // The first line names the tree, and the parents follow it.
+        let second_line = commit.split(|&byte| byte == b'\n').nth(1);
+        Ok(second_line.is_some_and(|line| line.starts_with(b"parent ")))
+    }
+
+    fn read_whole(&mut self, id: &str, kind: &str) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.read(id, kind, |object| {
+            object.read_to_end(&mut bytes).doing("read git's output")
+        })?;
+        Ok(bytes)
+    }
+
+    fn list(&mut self, id: &str) -> Result<Vec<GitTreeEntry>> {
+        let listing = self.read_whole(id, "tree")?;
+        let mut entries = Vec::new();
+        let mut rest = &listing[..];
+        while !rest.is_empty() {
+            // IDs are SHA-1 or SHA-256. The tree's own, in hex, shows how long they are.
+            let Some(entry) = GitTreeEntry::take(&mut rest, id.len() / 2) else {
+                let message = format!("git's tree {id} is malformed");
+                return Err(Error::new(message).hint("`git fsck` may say how"));
+            };
+            entries.push(entry);
+        }
+        Ok(entries)
     }
 
     fn import_tree_at(&mut self, id: &str, depth: usize) -> Result<Rc<ImportedTree>> {
@@ -136,20 +210,10 @@ impl<'a> GitObjects<'a> {
             let message = format!("the history has directories more than {MAX_TREE_DEPTH} deep");
             return Err(Error::new(message));
         }
-        let mut listing = Vec::new();
-        self.read(id, "tree", |object| {
-            object.read_to_end(&mut listing).doing("read git's output")
-        })?;
-
         let mut entries = BTreeMap::new();
         let mut omissions = Vec::new();
-        let mut rest = &listing[..];
-        while !rest.is_empty() {
-            // IDs are SHA-1 or SHA-256. The tree's own, in hex, shows how long they are.
-            let Some(entry) = GitTreeEntry::take(&mut rest, id.len() / 2) else {
-                let message = format!("git's tree {id} is malformed");
-                return Err(Error::new(message).hint("`git fsck` may say how"));
-            };
+        let mut attribute_files = Vec::new();
+        for entry in self.list(id)? {
             let name = entry.name.to_vec();
             if check_file_name(&name).is_err() || entries.contains_key(&name) {
                 omissions.push((name, Omission::ImpossibleName));
@@ -157,11 +221,27 @@ impl<'a> GitObjects<'a> {
                 // The case is ignored because some filesystems take `.GIT` for `.git`.
                 omissions.push((name, Omission::ReservedName));
             } else {
-                entries.insert(name, self.import_entry(&entry, depth, &mut omissions)?);
+                let node = self.import_entry(&entry, depth, &mut omissions)?;
+                match (entry.mode & TYPE_BITS, node) {
+                    (DIRECTORY, _) => {
+                        for (path, contents) in &self.trees[&entry.id].attribute_files {
+                            attribute_files.push((join_path(&name, path), *contents));
+                        }
+                    }
+                    (FILE, Node::File(_, contents)) if name == ATTRIBUTES_FILE => {
+                        attribute_files.push((name.clone(), contents));
+                    }
+                    _ => {}
+                }
+                entries.insert(name, node);
             }
         }
         let digest = self.store.put_source_tree(&entries)?;
-        let tree = Rc::new(ImportedTree { digest, omissions });
+        let tree = Rc::new(ImportedTree {
+            digest,
+            omissions,
+            attribute_files,
+        });
         self.trees.insert(id.into(), tree.clone());
         Ok(tree)
     }
@@ -181,7 +261,7 @@ impl<'a> GitObjects<'a> {
             DIRECTORY => {
                 let tree = self.import_tree_at(&entry.id, depth + 1)?;
                 for (path, omission) in &tree.omissions {
-                    omissions.push((join_path(entry.name, path), *omission));
+                    omissions.push((join_path(&entry.name, path), *omission));
                 }
                 Ok(Node::Directory(tree.digest))
             }
@@ -219,6 +299,7 @@ impl<'a> GitObjects<'a> {
             is_lfs_pointer,
         };
         self.blobs.insert(id.into(), blob);
+        self.blob_ids.insert(contents.digest, id.into());
         Ok(blob)
     }
 
@@ -259,21 +340,21 @@ impl Drop for GitObjects<'_> {
     }
 }
 
-struct GitTreeEntry<'a> {
+struct GitTreeEntry {
     mode: u32,
-    name: &'a [u8],
+    name: Vec<u8>,
     /// In hex.
     id: String,
 }
 
-impl<'a> GitTreeEntry<'a> {
+impl GitTreeEntry {
     /// Takes the first entry off `listing`. An entry is an octal mode, a space, a name, a zero byte
     /// and an ID of `id_bytes` bytes.
-    fn take(listing: &mut &'a [u8], id_bytes: usize) -> Option<Self> {
+    fn take(listing: &mut &[u8], id_bytes: usize) -> Option<Self> {
         let space = listing.iter().position(|&byte| byte == b' ')?;
         let zero = listing.iter().position(|&byte| byte == 0)?;
         let mode = u32::from_str_radix(str::from_utf8(&listing[..space]).ok()?, 8).ok()?;
-        let name = listing.get(space + 1..zero)?;
+        let name = listing.get(space + 1..zero)?.into();
         let (id, rest) = listing[zero + 1..].split_at_checked(id_bytes)?;
         *listing = rest;
         let id = id.iter().map(|byte| format!("{byte:02x}")).collect();

@@ -151,3 +151,97 @@ fn what_a_version_cannot_hold_is_reported_and_never_written() {
         "big sub twice"
     );
 }
+
+#[test]
+fn a_subdirectory_is_imported_alone() {
+    let world = World::empty();
+    let commit = |file: &str| {
+        let script =
+            format!("mkdir -p l/z && echo 1 >>{file} && git add . && git commit -qm {file}");
+        git(&world, &script)
+    };
+    for file in ["top", "l/z/a", "top", "l/z/b", "l/other"] {
+        commit(file);
+    }
+    assert_eq!(world.vesta("import-git g/l/z --package z").ok(), "z/2");
+    assert_eq!(world.sh("vesta checkout z/2 c && ls c | xargs").ok(), "a b");
+    commit("l/z/a");
+    world
+        .vesta("import-git g/l/z --package z")
+        .says(&["1 new commit"])
+        .ok();
+
+    world.vesta("import-git g --package whole").ok();
+    world
+        .vesta("import-git g/l/z --package whole")
+        .fails(&["holds the whole git repository"]);
+    world
+        .sh("mkdir g/new && vesta import-git g/new --package n")
+        .fails(&["no commit of HEAD has new/"]);
+}
+
+#[test]
+fn a_branch_wins_over_a_tag_and_a_shallow_clone_is_reported() {
+    let world = World::empty();
+    git(
+        &world,
+        "for n in 1 2 3; do git commit -q --allow-empty -m $n; done && git tag main HEAD~2 && \
+         git clone -q --depth 1 file://$PWD ../shallow",
+    );
+    assert_eq!(
+        world.vesta("import-git g --package p --branch main").ok(),
+        "p/3"
+    );
+
+    let shallow = world.vesta("import-git shallow --package s --json");
+    assert_eq!(
+        shallow.says(&["shallow clone", "--unshallow"]).json()["whole_history"],
+        false
+    );
+    world
+        .sh("git -C shallow fetch -q --unshallow && vesta import-git shallow --package s")
+        .says(&["begun from a shallow clone"])
+        .ok();
+}
+
+#[test]
+fn files_are_as_git_checks_them_out() {
+    let world = World::empty();
+    git(
+        &world,
+        r"mkdir d && echo '*.bat eol=crlf filter=own' >.gitattributes &&
+        printf '*.rc working-tree-encoding=UTF-16LE\nid ident\n' >d/.gitattributes &&
+        printf 'a\nb\n' | tee d/run.bat >d/plain && printf 'a\0\n\0' >d/x.rc && echo '$Id$' >d/id &&
+        git add . && git commit -qm One && git clone -q . ../one &&
+        echo 'plain eol=crlf' >.gitattributes && git commit -qam Two && git clone -q . ../two &&
+        git config filter.own.smudge 'echo ran'",
+    );
+    let script = "vesta import-git g --package p && vesta import-git g/d --package d && \
+        same() { vesta checkout $1 c/$1 && diff -r -x .git -x .vesta c/$1 $2; } && \
+        same p/1 one && same p/2 two && same d/1 one/d && same d/2 two/d";
+    world.sh(script).ok();
+    assert_eq!(world.read("c/p/1/d/run.bat"), "a\r\nb\r\n");
+}
+
+#[test]
+fn the_users_git_settings_are_read() {
+    let world = World::empty();
+    git(&world, "git commit -q --allow-empty -m One");
+    // Only root could give the repository away, so git is told to act as if that had happened.
+    world.write(
+        "bin/git",
+        "#!/bin/sh\nGIT_TEST_ASSUME_DIFFERENT_OWNER=1 exec /usr/bin/git \"$@\"",
+    );
+    world.set_mode("bin/git", 0o755);
+    world.write("settings/git/config", "[safe]\ndirectory = *\n");
+    let import = "HOME=$PWD PATH=$PWD/bin:$PATH vesta import-git g --package p";
+    world
+        .sh(import)
+        .fails(&["safe.directory", "another user owns it"]);
+    assert_eq!(
+        world
+            .sh(&format!("XDG_CONFIG_HOME=$PWD/settings {import}"))
+            .ok(),
+        "p/1"
+    );
+}
