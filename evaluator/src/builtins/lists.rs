@@ -132,7 +132,9 @@ fn sort(args: &Args) -> Eval<Value> {
 fn range(args: &Args) -> Eval<Value> {
     let from = args.int(0)?;
     let to = args.int(1)?;
-    check_length(to.saturating_sub(from).max(0) as usize)?;
+    let length = to.saturating_sub(from).max(0) as usize;
+    check_length(length)?;
+    args.cx.take_steps(length / super::ITEMS_PER_STEP)?;
     Ok(Value::list((from..to).map(Value::Int)))
 }
 

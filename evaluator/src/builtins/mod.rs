@@ -43,6 +43,10 @@ use crate::values::{Function, List, Name, Native, Value};
 /// The names of the built-ins that are not functions. [`named`] gives their values.
 const CONSTANTS: [&str; 4] = ["TRUE", "FALSE", "NIL", "ERR"];
 
+/// About how much a built-in makes in the time of one application.
+const ITEMS_PER_STEP: usize = 8;
+const BYTES_PER_STEP: usize = 1024;
+
 /// The tables of the functions that any model can name.
 const GLOBAL_TABLES: [&[Builtin]; 5] = [
     general::BUILTINS,
@@ -115,7 +119,16 @@ pub(crate) fn call(cx: &Cx, name: &Name, actuals: List, caller: &Caller) -> Eval
         return fail(format!("`{name}` is no built-in"));
     };
     let args = Args::new(cx, builtin.name, builtin.arity, actuals, caller)?;
-    (builtin.body)(&args)
+    let value = (builtin.body)(&args)?;
+    // Making a long list or text is much work too. It is counted afterwards, so the value is kept.
+    let _ = cx.take_steps(match &value {
+        Value::List(list) if builtin.name != "tail" => list.len() / ITEMS_PER_STEP,
+        Value::Text(text) => text
+            .in_memory()
+            .map_or(0, |bytes| bytes.len() / BYTES_PER_STEP),
+        _ => 0,
+    });
+    Ok(value)
 }
 
 /// How many actuals the function `name` takes. It is `None` for any number, and for an unknown

@@ -1,15 +1,15 @@
 //! One call that is being recorded: what happens during it, and the entry that it becomes.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 
 use parking_lot::Mutex;
-use vesta_store::{CacheEntry, Observation, Store, Table, codec};
+use vesta_store::{CacheEntry, Observation, Store, Table, Uid, codec};
 
 use super::entry::CachedResult;
 use super::request::{CallKind, CallRequest};
-use super::{CallRegistry, Recorder};
+use super::{CallRegistry, Circumstance, Recorder, Work};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::ToolOutput;
@@ -18,6 +18,10 @@ use crate::values::Value;
 /// A call that applies this many functions is worth an entry, though it runs no tool. It is a round
 /// figure for the point at which evaluating costs more than writing an entry and looking it up.
 const COSTLY_STEPS: usize = 200;
+
+/// An entry with logs up to this size is written early whenever it has something new. A larger one
+/// must have grown by a quarter, or a large result that is used bit by bit would take quadratic time.
+const CHEAP_ENTRY_BYTES: usize = 16 << 10;
 
 /// A call whose dependencies are being recorded.
 ///
@@ -33,14 +37,15 @@ pub(crate) struct Call {
     /// Roughly how many functions the call has applied.
     steps: AtomicUsize,
     reached_tool: AtomicBool,
-    /// Whether the call depends on something that no observation expresses.
-    is_uncacheable: AtomicBool,
+    circumstances: Mutex<BTreeSet<Circumstance>>,
     /// Whether the registry has taken the call on, and so will write its entry.
     pub(super) is_registered: AtomicBool,
     /// Whether the entry is to be written before the call's key is next looked up.
     pub(super) is_due: AtomicBool,
     /// How long the result's log was when the entry was last written.
     written_length: AtomicUsize,
+    /// How long both logs were then.
+    written_size: AtomicUsize,
     /// The entry that was last written, if the shared cache is to get it.
     pub(super) unpublished: Mutex<Option<CacheEntry>>,
 }
@@ -53,16 +58,17 @@ impl Call {
     ) -> Call {
         Call {
             request,
+            result: inputs.for_result(),
             inputs,
-            result: Recorder::for_result(),
             hit,
             warnings: Mutex::default(),
             steps: AtomicUsize::new(0),
             reached_tool: AtomicBool::new(false),
-            is_uncacheable: AtomicBool::new(false),
+            circumstances: Mutex::default(),
             is_registered: AtomicBool::new(false),
             is_due: AtomicBool::new(false),
             written_length: AtomicUsize::new(0),
+            written_size: AtomicUsize::new(0),
             unpublished: Mutex::new(None),
         }
     }
@@ -110,10 +116,8 @@ impl Call {
             }
             if status != 0 {
                 call.mark_uncacheable();
-                if call.request.kind == CallKind::TopLevel
-                    && let Some(model) = call.request.model
-                {
-                    calls.taint(model);
+                if let Some(model) = call.top_level_of() {
+                    calls.note_top_level(model, |top_level| top_level.is_tainted = true);
                 }
             }
             if !call.reached_tool.swap(true, SeqCst) {
@@ -121,6 +125,23 @@ impl Call {
             }
         }
         calls.mark_due(self);
+    }
+
+    /// Notes that this call, and those around it, have reached a tool that depends on this.
+    pub(crate) fn note_circumstance(self: &Arc<Self>, cx: &Cx, circumstance: Circumstance) {
+        for call in self.and_ancestors() {
+            call.circumstances.lock().insert(circumstance);
+            if let Some(model) = call.top_level_of() {
+                cx.session().calls.note_top_level(model, |top_level| {
+                    top_level.circumstances.insert(circumstance);
+                });
+            }
+        }
+    }
+
+    fn top_level_of(&self) -> Option<Uid> {
+        let is_top_level = self.request.kind == CallKind::TopLevel;
+        self.request.model.filter(|_| is_top_level)
     }
 
     /// Notes that a `BUT` caught a failure. No observation says that an input fails, so neither
@@ -131,16 +152,16 @@ impl Call {
         }
     }
 
-    /// Keeps the entry from being written from here on. An entry that was written earlier stays
-    /// true, since its parts were computed before this.
+    /// Notes that the call depends on something that no observation expresses.
     pub(super) fn mark_uncacheable(&self) {
-        self.is_uncacheable.store(true, SeqCst);
+        self.inputs.budget().abandon();
     }
 
     /// Does for a hit what its tools would have done: it tells the calls around it that a tool was
     /// reached, and shows the warnings.
     pub(super) fn repeat_effects(self: &Arc<Self>, cx: &Cx, cached: &CachedResult) {
         if cached.reached_tool {
+            cx.session().calls.earn(Work::Tool { inputs: 0 });
             self.note_tool(cx, 0, None);
         }
         for warning in &cached.warnings {
@@ -149,13 +170,26 @@ impl Call {
         }
     }
 
+    /// Whether the logs have grown enough to repay writing the entry before the call has ended.
+    pub(super) fn is_worth_writing_early(&self) -> bool {
+        let written = self.written_size.load(SeqCst);
+        written <= CHEAP_ENTRY_BYTES || self.size() >= written + written / 4
+    }
+
+    fn size(&self) -> usize {
+        let inputs = self.inputs.log().length();
+        inputs + self.result.log().length()
+    }
+
     /// Writes the entry as the logs stand, unless no more of the result has been used since the
     /// last time. Other threads may be adding to the logs meanwhile.
     pub(super) fn write(&self, calls: &CallRegistry, store: &Store) -> vesta_store::Result<()> {
         let length = self.result.log().length();
-        if self.written_length.swap(length, SeqCst) == length {
+        let budget = self.inputs.budget();
+        if self.written_length.swap(length, SeqCst) == length || budget.is_abandoned() {
             return Ok(());
         }
+        self.written_size.store(self.size(), SeqCst);
         // The parts must be read first. Whatever a part depends on was logged, and any reason not
         // to store it was noted, before the part itself was logged.
         let parts = self.result.log().observations();
@@ -164,9 +198,17 @@ impl Call {
         let observations = calls.sabotaged(observations);
         let models = self.inputs.log().models.clone();
         let models = models.into_iter().chain(self.request.model);
-        if self.is_uncacheable.load(SeqCst) || calls.is_any_tainted(store, models)? {
+        let mut relied_on = calls.top_levels_behind(store, models)?;
+        if budget.is_abandoned() || relied_on.is_tainted {
             return Ok(());
         }
+        relied_on.circumstances.extend(&*self.circumstances.lock());
+        // These come first, since they are the cheapest to ask.
+        let circumstances = relied_on.circumstances.iter();
+        let observations = circumstances
+            .map(|one| calls.observe(*one))
+            .chain(observations)
+            .collect();
 
         let result = self.cached_result(parts);
         let entry = CacheEntry {
@@ -176,6 +218,8 @@ impl Call {
         };
         let key = calls.local_key(self.request.key);
         store.put_entry(Table::FunctionCache, key, &entry)?;
+        #[cfg(test)]
+        calls.count_written(self.size());
         let is_worth_sharing = self.request.kind.is_always_cached() && result.reached_tool;
         *self.unpublished.lock() = (is_worth_sharing && calls.has_shared_cache()).then_some(entry);
         Ok(())

@@ -12,7 +12,7 @@ use crate::tools::ToolOutput;
 
 /// This number is part of every key. Raise it whenever entries change their layout or their
 /// meaning, so that the old ones are never found.
-pub(super) const ENTRY_FORMAT: u64 = 1;
+pub(super) const ENTRY_FORMAT: u64 = 2;
 
 /// The parts of a call's result that were used, and the call's effects. The order of the fields is
 /// part of the stored format.

@@ -16,8 +16,8 @@ use std::sync::Arc;
 
 use vesta_store::{Digest, Uid};
 
-use super::Call;
 use super::request::{CallKind, CallRequest};
+use super::{Call, Work};
 use crate::diagnostics::failure::Eval;
 use crate::eval::apply::{CallInputs, evaluate_body};
 use crate::eval::context::Cx;
@@ -44,6 +44,9 @@ pub(crate) fn apply(
     if cx.session().options.caching != Caching::All {
         let kept = closure.kept.clone();
         return evaluate_body(cx, &closure.code, kept, inputs, caller, None);
+    }
+    if !cx.is_speculating() {
+        cx.session().calls.earn(Work::Call);
     }
     let parent = caller.env.frame.recorded.clone();
     let body = FunctionBody {

@@ -37,13 +37,16 @@
 //!
 //! 1. **The key covers whatever is not watched.** `keys.rs` says how each kind of key does so.
 //! 2. **Nothing is learned about an input without being logged.** A watcher logs an answer before
-//!    it returns it, and whatever the answer leaves open is watched in turn. The input guess goes round the watchers, but no value depends on it. A closure's code, and what a function of another model keeps, are not watched either, since the logged signature and origin cover them.
+//!    it returns it, and whatever the answer leaves open is watched in turn. The input guess
+//!    goes round the watchers, but no value depends on it. A closure's code, and what a function of
+//!    another model keeps, are not watched either, since the logged signature and origin cover them.
+//!    What a tool learns apart from its inputs is logged too, as one of the `circumstances.rs`.
 //! 3. **An entry is consistent whenever it is written.** By (2), all that a part of the result
 //!    depends on is in the inputs' log before the part is in the result's log. [`Call::write`]
 //!    reads the result's log first, so it cannot take a part without that part's dependencies,
 //!    even while other threads add to both logs.
 //! 4. **What no observation can express is not stored.** A call gets no further entry once it has
-//!    caught a failure with `BUT`, or run a tool whose status was not 0.
+//!    caught a failure with `BUT`, run a tool whose status was not 0, or stopped watching.
 //!
 //! The store returns an entry only if every one of its observations holds. To log too much
 //! therefore costs a miss, and only to log too little could give a wrong hit. The tests compare
@@ -79,9 +82,12 @@
 //! - After a miss, `watch.rs` wraps the inputs and the result in watchers, which fill `log.rs`.
 //! - `call.rs` gathers what happens during one call, and writes its entry (`entry.rs`).
 //! - `registry.rs` decides which calls are recorded, and when their entries are written.
+//!   `budget.rs` gives up on those that cost too much.
 //! - After a hit, `rebuild.rs` turns the entry back into a value.
 
+mod budget;
 mod call;
+mod circumstances;
 mod entry;
 mod keys;
 mod log;
@@ -92,7 +98,10 @@ mod replay;
 mod request;
 mod watch;
 
+pub(crate) use budget::Work;
 pub(crate) use call::Call;
+pub(crate) use circumstances::Circumstance;
+pub use circumstances::processor_kind;
 pub(crate) use keys::{apply, model};
 #[cfg(test)]
 pub(crate) use question::Step;

@@ -8,6 +8,7 @@ use std::sync::{Arc, LazyLock};
 use serde::{Deserialize, Serialize};
 use vesta_store::{Blob, Digest, FileKind, Fingerprint, Node, Uid, codec};
 
+use super::Circumstance;
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::syntax::ast::Signature;
@@ -48,6 +49,8 @@ pub(crate) enum Step<'a> {
     Content,
     /// Asks for a closure's origin, if it has one.
     Identity,
+    /// Is a whole question by itself, and asks about no value.
+    Circumstance(Circumstance),
 }
 
 impl Step<'_> {

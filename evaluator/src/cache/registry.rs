@@ -4,18 +4,20 @@
 //! is *registered*, and the registry holds it until it is *retired*: its entry is written for the
 //! last time, and published if there is a shared cache.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use vesta_store::{Digest, Fingerprint, Store, Table, Target, Uid};
+use vesta_store::{Digest, Fingerprint, Observation, Store, Table, Target, Uid};
 
+use super::budget::{Allowance, KeyAccount, Work};
 use super::entry::{CachedResult, ENTRY_FORMAT};
 use super::request::{CallKind, CallRequest};
-use super::{Call, Recorder};
+use super::{Call, Circumstance, Recorder};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
+use crate::eval::options::Options;
 use crate::tools::{SharedCalls, Tools};
 
 /// A key that misses this often in a build without reaching a tool is no longer looked up or
@@ -38,8 +40,8 @@ const MAX_NESTING: usize = 1000;
 const MIN_CALLS_PER_SEARCH: usize = if cfg!(test) { 1 } else { 1000 };
 
 /// What this evaluation has seen of the calls with one key.
-#[derive(Default)]
 struct KeyHistory {
+    account: Arc<KeyAccount>,
     misses: usize,
     reaches_tools: bool,
     /// The calls that have reached a tool or done much work since their entries were written. The
@@ -47,16 +49,33 @@ struct KeyHistory {
     due: Vec<Weak<Call>>,
 }
 
+/// What the top levels of some models have met, and their UIDs therefore do not cover.
+#[derive(Clone, Default)]
+pub(super) struct TopLevels {
+    /// Whether one saw a status other than 0, and so may have another value in the next build.
+    pub is_tainted: bool,
+    pub circumstances: BTreeSet<Circumstance>,
+}
+
+/// The leave to look a call up.
+pub(super) struct Admission {
+    pub account: Arc<KeyAccount>,
+    /// Whether a call with this key has reached a tool. A lookup is then worth any price.
+    pub reaches_tools: bool,
+}
+
 #[derive(Default)]
 struct RegistryState {
+    allowance: Arc<Allowance>,
     keys: HashMap<Digest, KeyHistory>,
     /// The calls that are worth an entry, and have not been retired.
     registered: Vec<Arc<Call>>,
     /// How many of those were left by the last search for unreachable calls.
     survivors: usize,
-    /// The models whose top level saw a status other than 0. Such a model may have another value in
-    /// the next build, so its UID does not cover what its functions keep.
-    tainted_models: HashSet<Uid>,
+    top_levels: HashMap<Uid, TopLevels>,
+    /// The size of all entries that were written, counting each time.
+    #[cfg(test)]
+    written_bytes: usize,
     /// The kind of observation that a test wants left out of entries.
     #[cfg(test)]
     is_dropped: Option<fn(&super::Step) -> bool>,
@@ -64,7 +83,12 @@ struct RegistryState {
 
 impl RegistryState {
     fn history(&mut self, key: Digest) -> &mut KeyHistory {
-        self.keys.entry(key).or_default()
+        self.keys.entry(key).or_insert_with(|| KeyHistory {
+            account: Arc::new(KeyAccount::new(self.allowance.clone())),
+            misses: 0,
+            reaches_tools: false,
+            due: Vec::new(),
+        })
     }
 
     /// Removes and returns the unreachable calls. It searches only once the list has doubled, so
@@ -87,20 +111,25 @@ pub(crate) struct CallRegistry {
     /// What every key covers: the format of entries, Vesta's version, and how tools are run.
     key_prefix: Fingerprint,
     shared: Option<Arc<dyn SharedCalls>>,
+    options: Options,
+    allowance: Arc<Allowance>,
     state: Mutex<RegistryState>,
 }
 
 impl CallRegistry {
-    pub(crate) fn new(tools: &dyn Tools) -> CallRegistry {
+    pub(crate) fn new(tools: &dyn Tools, options: &Options) -> CallRegistry {
         let mut key_prefix = Fingerprint::new("function cache");
         key_prefix
             .number(ENTRY_FORMAT)
             .bytes(env!("CARGO_PKG_VERSION"))
             .digest(tools.fingerprint());
+        let state = RegistryState::default();
         CallRegistry {
             key_prefix,
             shared: tools.shared_calls(),
-            state: Mutex::default(),
+            options: options.clone(),
+            allowance: state.allowance.clone(),
+            state: Mutex::new(state),
         }
     }
 
@@ -128,12 +157,17 @@ impl CallRegistry {
     /// On the way it retires unreachable calls, and writes the entries that are due for the same
     /// key, so that the lookup can find them. Without that, a library that is reached by many paths
     /// would be evaluated once for each.
-    pub(super) fn admit(&self, cx: &Cx, request: &CallRequest) -> bool {
+    pub(super) fn admit(&self, cx: &Cx, request: &CallRequest) -> Option<Admission> {
         let mut state = self.state.lock();
         let history = state.history(request.key);
-        if history.misses >= MAX_CHEAP_MISSES && !history.reaches_tools {
-            return false;
+        let is_wasteful = history.misses >= MAX_CHEAP_MISSES || history.account.is_overspent();
+        if is_wasteful && !history.reaches_tools {
+            return None;
         }
+        let admission = Admission {
+            account: history.account.clone(),
+            reaches_tools: history.reaches_tools,
+        };
         let due = std::mem::take(&mut history.due);
         let unreachable = state.take_unreachable();
         drop(state);
@@ -143,9 +177,11 @@ impl CallRegistry {
         }
         for call in due.iter().filter_map(Weak::upgrade) {
             call.is_due.store(false, SeqCst);
-            self.write(cx.store(), &call);
+            if call.is_worth_writing_early() {
+                self.write(cx.store(), &call);
+            }
         }
-        request.kind == CallKind::TopLevel || !is_nested_too_deeply(request)
+        (request.kind == CallKind::TopLevel || !is_nested_too_deeply(request)).then_some(admission)
     }
 
     /// Returns the encoded result of an entry whose observations `ask` confirms. The shared cache
@@ -204,29 +240,39 @@ impl CallRegistry {
         self.state.lock().history(key).reaches_tools = true;
     }
 
-    /// Notes that the top level of `model` saw a status other than 0.
-    pub(super) fn taint(&self, model: Uid) {
-        self.state.lock().tainted_models.insert(model);
+    pub(crate) fn earn(&self, work: Work) {
+        self.allowance.earn(work);
     }
 
-    /// Whether any of `models` is tainted, or names a tainted model, directly or through others.
-    pub(super) fn is_any_tainted(
+    pub(super) fn observe(&self, circumstance: Circumstance) -> Observation {
+        circumstance.observe(&self.options)
+    }
+
+    /// Notes something that the top level of `model` has met.
+    pub(super) fn note_top_level(&self, model: Uid, note: impl FnOnce(&mut TopLevels)) {
+        note(self.state.lock().top_levels.entry(model).or_default());
+    }
+
+    /// What the top levels of `models` have met, and of those that they name, directly or not.
+    pub(super) fn top_levels_behind(
         &self,
         store: &Store,
         models: impl Iterator<Item = Uid>,
-    ) -> vesta_store::Result<bool> {
-        let tainted = self.state.lock().tainted_models.clone();
-        if tainted.is_empty() {
-            return Ok(false);
+    ) -> vesta_store::Result<TopLevels> {
+        let noted = self.state.lock().top_levels.clone();
+        let mut all = TopLevels::default();
+        if noted.is_empty() {
+            return Ok(all);
         }
         let mut pending: Vec<_> = models.collect();
         let mut seen = HashSet::new();
         while let Some(model) = pending.pop() {
-            if tainted.contains(&model) {
-                return Ok(true);
-            }
             if !seen.insert(model) {
                 continue;
+            }
+            if let Some(one) = noted.get(&model) {
+                all.is_tainted |= one.is_tainted;
+                all.circumstances.extend(&one.circumstances);
             }
             for entry in store.model(model)?.entries {
                 if entry.target == Target::Model {
@@ -234,7 +280,7 @@ impl CallRegistry {
                 }
             }
         }
-        Ok(false)
+        Ok(all)
     }
 
     /// Retires every call that is left. It is called when the evaluation ends, even in failure,
@@ -280,6 +326,14 @@ fn is_nested_too_deeply(request: &CallRequest) -> bool {
 /// These let the tests prove that they would notice a missing dependency.
 #[cfg(test)]
 impl CallRegistry {
+    pub(super) fn count_written(&self, bytes: usize) {
+        self.state.lock().written_bytes += bytes;
+    }
+
+    pub(crate) fn written_bytes(&self) -> usize {
+        self.state.lock().written_bytes
+    }
+
     /// Makes entries leave out each observation that has a step for which `is_dropped` holds.
     pub(crate) fn drop_observations(&self, is_dropped: fn(&super::Step) -> bool) {
         self.state.lock().is_dropped = Some(is_dropped);

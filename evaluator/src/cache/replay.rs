@@ -2,13 +2,18 @@
 //!
 //! The answers must be encoded just as `watch.rs` logs them, or nothing would ever hit. A question
 //! comes from an earlier call, and this one may never need the value that it is about. So it is
-//! answered by speculation, which starts no tool and reports no failure.
+//! answered by speculation, which starts no tool, reports no failure and does little work.
 
 use vesta_store::codec;
 
+use super::Circumstance;
 use super::question::{Head, Step, input_answer};
-use crate::eval::context::Cx;
+use crate::eval::context::{Cx, SPECULATION_STEPS};
 use crate::values::{Function, Thunk, Value};
+
+/// Each answer adds this many steps to what the lookup may take. It is a round figure, well above
+/// what an ordinary input takes, so that a large entry does not run out for its size alone.
+const STEPS_PER_ANSWER: usize = 50;
 
 /// Answers a series of questions about one call's inputs.
 pub(super) struct Replay<'a> {
@@ -21,6 +26,10 @@ pub(super) struct Replay<'a> {
     visited: Vec<(usize, Value)>,
     /// Every question that has been answered, one after another.
     pub answered: Vec<u8>,
+    pub circumstances: Vec<Circumstance>,
+    /// The number of questions, and of steps that it took to answer them.
+    pub cost: usize,
+    steps_left: usize,
 }
 
 impl<'a> Replay<'a> {
@@ -31,13 +40,20 @@ impl<'a> Replay<'a> {
             previous: Vec::new(),
             visited: Vec::new(),
             answered: Vec::new(),
+            circumstances: Vec::new(),
+            cost: 0,
+            steps_left: SPECULATION_STEPS,
         }
     }
 
-    /// Returns the encoded answer to `question`. There is none if evaluating the input fails or
-    /// would start a tool, or if the question does not fit the value that it leads to.
+    /// Returns the encoded answer to `question`. There is none if evaluating the input fails, takes
+    /// too long or would start a tool, or if the question does not fit the value that it leads to.
     pub(super) fn answer(&mut self, question: &[u8]) -> Option<Vec<u8>> {
-        let answer = self.cx.speculate(|| self.follow(question))?;
+        let steps = self.steps_left;
+        let (answer, taken) = self.cx.speculate_within(steps, || self.follow(question));
+        self.cost += 1 + taken;
+        self.steps_left = steps.saturating_sub(taken) + STEPS_PER_ANSWER;
+        let answer = answer?;
         self.answered.extend(question);
         Some(answer)
     }
@@ -68,6 +84,10 @@ impl<'a> Replay<'a> {
             let next = match (step, self.visited.last()) {
                 (Step::Index(input), None) => {
                     self.inputs.get(input as usize)?.force(self.cx).ok()?
+                }
+                (Step::Circumstance(circumstance), None) => {
+                    self.circumstances.push(circumstance);
+                    return Some(self.cx.session().calls.observe(circumstance).answer);
                 }
                 (_, None) => return None,
                 (_, Some((_, value))) if step.is_part_of_path() => enter(self.cx, step, value)?,

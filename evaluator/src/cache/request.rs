@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use vesta_store::{Digest, Uid, codec};
 
+use super::budget::CallBudget;
 use super::entry::CachedResult;
 use super::replay::Replay;
 use super::{Call, Recorder, rebuild};
@@ -52,14 +53,17 @@ impl CallRequest {
         evaluate: impl Fn(&Cx, &[Thunk], Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
     ) -> Eval<Value> {
         let calls = &cx.session().calls;
-        if !calls.admit(cx, &self) {
+        let Some(admission) = calls.admit(cx, &self) else {
             return evaluate(cx, &inputs, self.parent);
-        }
+        };
         // The inputs may be watched by the calls around this one. The lookup's questions then reach
         // those calls' logs, so they depend on all that a hit depends on.
         let mut replay = Replay::new(cx, &inputs);
-        let recorder = Recorder::for_inputs();
         let found = calls.look_up(cx, &self, |question| replay.answer(question))?;
+        if !admission.reaches_tools {
+            admission.account.spend(replay.cost);
+        }
+        let recorder = Recorder::for_inputs(CallBudget::new(admission.account));
         let questions = replay.answered;
 
         let Some(found) = found else {
@@ -76,6 +80,9 @@ impl CallRequest {
             cx.session().count(|counters| &counters.calls_cached);
         }
         let call = calls.begin(self, recorder.clone(), Some(cached.clone()));
+        for circumstance in replay.circumstances {
+            call.note_circumstance(cx, circumstance);
+        }
         call.repeat_effects(cx, &cached);
         let real = Thunk::new(move |cx| {
             // The new entry will hold the old entry's parts too, so it must depend on all that they

@@ -10,12 +10,21 @@ use parking_lot::{Mutex, MutexGuard};
 use serde::Serialize;
 use vesta_store::{Blob, Digest, Node, Store, codec};
 
+use super::budget::CallBudget;
 use super::log::ObservationLog;
 use super::question::{Head, Step, input_answer};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
+
+/// A value that lies deeper than this is not watched, since every question repeats its whole path.
+/// The round figure leaves room for deep directories.
+const MAX_PATH_STEPS: u8 = 48;
+
+/// A function that lies deeper than this is known by its origin, if it has one. A recursive function
+/// reaches itself through what it keeps, two steps further down for each call.
+const MAX_FUNCTION_STEPS: u8 = 16;
 
 /// Which of a call's two logs this is.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +39,7 @@ enum LogKind {
 struct SharedLog {
     kind: LogKind,
     log: Mutex<ObservationLog>,
+    budget: Arc<CallBudget>,
 }
 
 /// Logs the questions about one value among a call's inputs, or in its result.
@@ -38,25 +48,31 @@ pub(crate) struct Recorder {
     shared: Arc<SharedLog>,
     /// The encoded steps that lead to the value.
     path: Arc<[u8]>,
+    steps: u8,
 }
 
 impl Recorder {
-    fn new(kind: LogKind) -> Recorder {
+    fn new(kind: LogKind, budget: Arc<CallBudget>) -> Recorder {
         let log = Mutex::default();
         Recorder {
-            shared: Arc::new(SharedLog { kind, log }),
+            shared: Arc::new(SharedLog { kind, log, budget }),
             path: Arc::default(),
+            steps: 0,
         }
     }
 
     /// Starts the log of a call's inputs.
-    pub(super) fn for_inputs() -> Recorder {
-        Recorder::new(LogKind::Inputs)
+    pub(super) fn for_inputs(budget: CallBudget) -> Recorder {
+        Recorder::new(LogKind::Inputs, Arc::new(budget))
     }
 
-    /// Starts the log of a call's result.
-    pub(super) fn for_result() -> Recorder {
-        Recorder::new(LogKind::Result)
+    /// Starts the log of the same call's result.
+    pub(super) fn for_result(&self) -> Recorder {
+        Recorder::new(LogKind::Result, self.shared.budget.clone())
+    }
+
+    pub(super) fn budget(&self) -> &CallBudget {
+        &self.shared.budget
     }
 
     /// Returns a recorder, with the same log, for the value that `step` leads to.
@@ -64,6 +80,7 @@ impl Recorder {
         Recorder {
             shared: self.shared.clone(),
             path: step.after(&self.path).into(),
+            steps: self.steps + 1,
         }
     }
 
@@ -90,6 +107,9 @@ impl Recorder {
 
     /// Logs the answer to `question` about this value, and hands the answer back.
     fn note<T: Serialize>(&self, question: Step, answer: T) -> T {
+        if !self.budget().allows(1) {
+            return answer;
+        }
         let encoded = match self.shared.kind {
             LogKind::Inputs => input_answer(&answer),
             LogKind::Result => codec::encode(&answer),
@@ -111,6 +131,16 @@ impl Recorder {
 
     /// Logs the head of `value`, and returns the value with all that lies inside it watched.
     pub(super) fn watch_value(&self, cx: &Cx, value: Value) -> Eval<Value> {
+        let items = match &value {
+            Value::List(list) => list.len(),
+            _ => 0,
+        };
+        if !self.budget().allows(items) {
+            return Ok(value);
+        }
+        if !self.is_to_watch(cx, &value)? {
+            return Ok(value);
+        }
         let head = match self.shared.kind {
             LogKind::Inputs => Head::of_input(&value),
             LogKind::Result => Head::of_result(cx, &value)?,
@@ -137,6 +167,27 @@ impl Recorder {
             // The head says all that there is to know about any other value.
             (_, value) => value,
         })
+    }
+
+    /// Returns `false` for a value that lies too deep. A result's entry then just lacks it, but an
+    /// input must be accounted for in another way, or else the call is abandoned.
+    fn is_to_watch(&self, cx: &Cx, value: &Value) -> Eval<bool> {
+        let is_too_deep = self.steps > MAX_PATH_STEPS;
+        if self.shared.kind == LogKind::Result {
+            return Ok(!is_too_deep);
+        }
+        // A function's origin covers its code and all that it keeps.
+        if self.steps > MAX_FUNCTION_STEPS
+            && let Value::Function(Function::Closure(closure)) = value
+            && closure.defining_model.is_some()
+            && self.watch_closure(closure).identity.force(cx)?.is_some()
+        {
+            return Ok(false);
+        }
+        if is_too_deep {
+            self.budget().abandon();
+        }
+        Ok(!is_too_deep)
     }
 
     /// Wraps each of `items` in a watcher, under its index.
@@ -192,6 +243,9 @@ struct WatchedBinding {
 impl Lookup for WatchedBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
         let found = self.binding.get(cx, name)?;
+        if self.recorder.budget().is_abandoned() {
+            return Ok(found);
+        }
         if self.logged_names.is_none() {
             self.recorder.note(Step::Has(name), found.is_some());
         }
@@ -221,6 +275,10 @@ impl Lookup for WatchedBinding {
         let tree = self.binding.tree(cx)?;
         self.recorder.hold(tree.map(Node::Directory));
         Ok(self.recorder.note(Step::Tree, tree))
+    }
+
+    fn is_worth_remembering(&self) -> bool {
+        !self.recorder.budget().is_abandoned()
     }
 
     fn known_names(&self) -> Option<Names> {

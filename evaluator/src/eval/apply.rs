@@ -35,6 +35,7 @@ pub(crate) fn apply(cx: &Cx, function: &Function, actual: Thunk, caller: &Caller
         call.count_steps(cx, 1);
     }
     let value = cx.deeper(|| {
+        cx.take_steps(1)?;
         let actual = actual.force(cx)?;
         match function {
             Function::Closure(closure) => apply_closure(cx, closure, actual, caller),

@@ -9,6 +9,7 @@ use vesta_store::Store;
 
 use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::env::Env;
+use crate::eval::memory::MemoryAccount;
 use crate::eval::scheduler::{TaskGroup, ThreadState};
 use crate::eval::session::Session;
 use crate::eval::stack::with_stack_space;
@@ -28,6 +29,11 @@ const SHARING_DELAY: Duration = Duration::from_millis(2);
 /// reading the clock at all.
 const MIN_SHARED_VALUES: usize = 32;
 
+/// How many steps a speculation may take. A step is an application, or a piece of a list or a
+/// text that a built-in makes. The round figure is about ten milliseconds, which is all that a needless input
+/// can then cost. An input that takes longer and is needed after all only makes its lookup miss.
+pub(crate) const SPECULATION_STEPS: usize = 20_000;
+
 /// The context in which one thread evaluates: the session, and that thread's own state.
 ///
 /// A lazy value is computed with the context of whichever thread forces it, so it never keeps one.
@@ -37,8 +43,9 @@ pub(crate) struct Cx {
     depth: Cell<u32>,
     /// The part of the result that the thread is working towards, such as `debug/hello`.
     pub(crate) target: RefCell<Arc<str>>,
-    /// Whether the thread is within [`Cx::speculate`].
-    speculating: Cell<bool>,
+    /// How many more steps the thread may take, if it is within [`Cx::speculate`].
+    speculation: Cell<Option<usize>>,
+
     /// Whether a `BUT` will catch what `error` raises.
     catching: Cell<bool>,
     pub(crate) thread: ThreadState,
@@ -49,11 +56,12 @@ pub(crate) struct Cx {
 
 impl Cx {
     pub(crate) fn new(session: Arc<Session>) -> Cx {
+        MemoryAccount::start_thread();
         Cx {
             session,
             depth: Cell::new(0),
             target: RefCell::default(),
-            speculating: Cell::new(false),
+            speculation: Cell::new(None),
             catching: Cell::new(false),
             thread: ThreadState::default(),
             unshared: RefCell::default(),
@@ -94,6 +102,15 @@ impl Cx {
         if self.session.is_stopping() {
             return Err(Halt::Stopped);
         }
+        #[cfg(test)]
+        self.session
+            .steps
+            .fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+        if let Err(failure) = self.session.memory.check() {
+            // A speculation would hide the failure, and other threads would go on allocating.
+            self.session.note_failure(failure.clone());
+            return Err(failure.into());
+        }
         if depth >= MAX_DEPTH {
             let failure = Failure::limit_exceeded(format!(
                 "the recursion is too deep: more than {MAX_DEPTH} calls and values"
@@ -112,17 +129,37 @@ impl Cx {
     }
 
     /// Runs `work` as a *speculation*: it evaluates something that the build may not need, such as
-    /// an input that a cache entry asks about. It halts where it would start a tool, and no lazy
-    /// value remembers a failure from it.
+    /// an input that a cache entry asks about. It halts where it would start a tool or has taken
+    /// too many steps, and no lazy value remembers a failure from it.
     pub(crate) fn speculate<T>(&self, work: impl FnOnce() -> T) -> T {
-        let before = self.speculating.replace(true);
+        self.speculate_within(SPECULATION_STEPS, work).0
+    }
+
+    /// Like [`Cx::speculate`], with a limit of `steps`. It also returns how many were taken. They
+    /// count towards any speculation around this one, too.
+    pub(crate) fn speculate_within<T>(&self, steps: usize, work: impl FnOnce() -> T) -> (T, usize) {
+        let outer = self.speculation.get();
+        let allowed = outer.map_or(steps, |outer| outer.min(steps));
+        self.speculation.set(Some(allowed));
         let result = work();
-        self.speculating.set(before);
-        result
+        let taken = allowed - self.speculation.get().unwrap_or(0);
+        self.speculation.set(outer.map(|outer| outer - taken));
+        (result, taken)
+    }
+
+    /// Counts `steps` of work that is about to be done. Halts a speculation that has too few left.
+    pub(crate) fn take_steps(&self, steps: usize) -> Eval<()> {
+        if let Some(left) = self.speculation.get() {
+            self.speculation.set(Some(left.saturating_sub(steps)));
+            if steps > left {
+                return Err(Halt::NotNeededYet);
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn is_speculating(&self) -> bool {
-        self.speculating.get()
+        self.speculation.get().is_some()
     }
 
     /// Forces all of `values`, and returns their results, or the halt of the first that has none.

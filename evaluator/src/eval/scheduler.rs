@@ -119,7 +119,7 @@ impl TaskGroup {
             Ok(()) => return,
             Err(Halt::Failed(failure)) if cx.will_catch(&failure) => return self.abandon(),
             Err(Halt::Failed(failure)) => cx.session().note_failure(failure),
-            Err(Halt::Stopped | Halt::NeedsTool) => {}
+            Err(Halt::Stopped | Halt::NotNeededYet) => {}
         }
         if cx.session().is_stopping() {
             self.abandon();

@@ -211,8 +211,9 @@ impl GraphBuild {
             further_outputs,
         };
         let questions = membership.map(|(group, _)| group.questions.clone());
-        let outputs = run.run(cx, &view, questions)?;
-        if let Some((group, position)) = membership {
+        let (outputs, is_portable) = run.run(cx, &view, questions)?;
+        // A group's entry cannot say which processor it is for.
+        if let Some((group, position)) = membership.filter(|_| is_portable) {
             group.finish(cx, &view, *position, &outputs);
         }
         Ok(outputs)

@@ -32,13 +32,13 @@ pub(super) struct EdgeRun<'a> {
 
 impl EdgeRun<'_> {
     /// Runs the command on `view`, or finds its result in a cache. What it asks of `view` is added
-    /// to `questions`.
+    /// to `questions`. It also returns whether the outputs hold for any kind of processor.
     pub(super) fn run(
         &self,
         cx: &Cx,
         view: &View,
         questions: Option<Arc<Questions>>,
-    ) -> Eval<EdgeOutputs> {
+    ) -> Eval<(EdgeOutputs, bool)> {
         let request = self.request;
         let name = self.graph.name_of(self.edge);
         let mut label = None;
@@ -81,17 +81,22 @@ impl EdgeRun<'_> {
             label,
             trail: request.trail.clone(),
             must_succeed: true,
+            takes_test_timeout: false,
             hints: Some(self.hints()),
         };
-        let (result, warning) = execute(cx, &arguments, &request.caller)?;
+        let executed = execute(cx, &arguments, &request.caller)?;
 
-        let mut files = cx.store().walk(result.files)?;
+        let mut files = cx.store().walk(executed.result.files)?;
         // Ninja itself reads the depfile, and the next command would not find it there.
         let depfile = path_in_build(&request.directory, &self.action.depfile);
         if self.graph.find(&self.action.depfile).is_none() {
             files.retain(|(path, _)| Some(path) != depfile.as_ref());
         }
-        Ok(EdgeOutputs { files, warning })
+        let warning = executed.warning;
+        Ok((
+            EdgeOutputs { files, warning },
+            !executed.depends_on_processor,
+        ))
     }
 
     /// Returns what Ninja makes for a command: its outputs' directories, and its response file.

@@ -29,6 +29,10 @@ pub(super) struct TestBuild {
     /// Each script that the tool ran, with what it printed.
     pub runs: BTreeSet<String>,
     pub warnings: usize,
+    /// How many calls and lazy values were started.
+    pub session_steps: u64,
+    /// The size of the function cache's entries that were written.
+    pub written_bytes: u64,
 }
 
 impl TestRepository {
@@ -68,7 +72,9 @@ impl TestRepository {
         let goal = self.goal(self.snapshot(), None).ok().unwrap();
         let uses_cache = true;
         let describes = false;
-        let checked = crate::check(&self.store, &goal, uses_cache, describes);
+        let review = crate::check::review(&self.store, &goal, uses_cache, describes);
+        let mut checked = review.checked;
+        checked.contradictions.extend(review.new_errors);
         if let Some(failure) = checked.unreadable.first() {
             panic!("{}", failure.message());
         }
@@ -110,8 +116,24 @@ impl TestRepository {
             result,
             counts: session.counts(),
             runs: shell.runs(),
+            session_steps: session.steps.load(std::sync::atomic::Ordering::Relaxed),
+            written_bytes: session.calls.written_bytes() as u64,
             warnings: session.take_warnings().len(),
         }
+    }
+
+    /// Makes `model` the main model, and returns every failure in evaluating it.
+    pub(super) fn failures(&self, model: &str) -> Vec<Failure> {
+        self.write(MAIN_MODEL, model);
+        let options = Options {
+            keep_going: true,
+            caching: Caching::None,
+            ..Options::default()
+        };
+        let shell = Arc::new(FakeShell::new(self.store.clone()));
+        let session = Session::new(self.store.clone(), shell, options);
+        let goal = self.goal(self.snapshot(), None).ok().unwrap();
+        session.evaluate(&goal).err().unwrap_or_default()
     }
 
     fn snapshot(&self) -> Digest {

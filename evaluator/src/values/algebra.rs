@@ -204,7 +204,9 @@ impl Lookup for MemoisedBinding {
             return Ok(answer.clone());
         }
         let answer = self.binding.get(cx, name)?;
-        self.answers.lock().insert(name.clone(), answer.clone());
+        if self.binding.is_worth_remembering() {
+            self.answers.lock().insert(name.clone(), answer.clone());
+        }
         Ok(answer)
     }
 

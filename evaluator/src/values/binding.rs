@@ -62,6 +62,12 @@ pub(crate) trait Lookup: Send + Sync {
         }
     }
 
+    /// Whether a memo around the binding should keep its answers. It need not, once the binding
+    /// only passes questions on.
+    fn is_worth_remembering(&self) -> bool {
+        true
+    }
+
     /// Returns where the text of a model binds `name`, for `vesta where`.
     fn site(&self, _: &Cx, _: &Name) -> Eval<Option<Site>> {
         Ok(None)
@@ -149,6 +155,10 @@ impl Binding {
 
     pub(crate) fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         with_stack_space(|| self.0.guess_entries(store, into));
+    }
+
+    pub(super) fn is_worth_remembering(&self) -> bool {
+        self.0.is_worth_remembering()
     }
 
     pub(crate) fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {

@@ -126,7 +126,7 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
             }
             let mut work = cell.work.lock();
             if work.speculation_gave_up && cx.is_speculating() && cell.outcome.get().is_none() {
-                return Err(Halt::NeedsTool);
+                return Err(Halt::NotNeededYet);
             }
             if let Some(recipe) = work.recipe.take() {
                 work.owner = cx.id();

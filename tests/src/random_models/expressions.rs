@@ -36,6 +36,21 @@ const RECOVERY_TEMPLATE: &str =
 const INSPECTION_TEMPLATE: &str =
     "{ t = type-of(<0B), i = IF defined(<1B, \"t\") THEN 1 ELSE 2 END, d = <2B }";
 
+/// Templates that only a scaled system has. They hand a value down a recursion, along a fold, through
+/// a chain of functions and along a shared structure, `#` times.
+const REPEATING_TEMPLATES: [&str; 5] = [
+    "{REC { down = FUNCTION n, v IN IF lt(n, 1) THEN v ELSE down(minus(n, 1), v) }$down(#, <0=)}",
+    "fold(FUNCTION v, n IN v, <0=, range(0, #))",
+    "fold(FUNCTION g, n IN FUNCTION v IN g(v), FUNCTION v IN v, range(0, #))(<0=)",
+    "fold(FUNCTION s, n IN { v = s$v, left = s, right = s }, { v = <0= }, range(0, #))$left$right$v",
+    "{LET { v = <0= } IN nth(reverse(filter(FUNCTION p IN ne(type-of(p$v), \"\"), \
+     map(FUNCTION n IN { v = v }, range(0, #)))), 0)$v}",
+];
+
+/// Above this depth, which only scaled systems reach, one part of an expression is deep and the
+/// others are shallow. The text would otherwise grow exponentially.
+const MAX_BUSHY_DEPTH: usize = 5;
+
 /// Where an expression is being written, and what it may use there.
 #[derive(Clone, Copy)]
 pub(super) struct ExprContext {
@@ -50,6 +65,15 @@ pub(super) struct ExprContext {
 }
 
 impl ExprContext {
+    /// Like [`ExprContext::child`], for one of several parts, of which one `is_deep`.
+    fn part(self, which: impl Hash, is_deep: bool) -> ExprContext {
+        let mut part = self.child(which);
+        if self.depth > MAX_BUSHY_DEPTH && !is_deep {
+            part.depth = 2;
+        }
+        part
+    }
+
     /// The context of a part of this expression. `which` tells it from the other parts.
     pub(super) fn child(self, which: impl Hash) -> ExprContext {
         ExprContext {
@@ -166,7 +190,17 @@ impl ModelWriter<'_> {
         }
         self.expressions.push(context.id);
         let mut rng = self.choose(context);
-        let form = if context.depth == 0 { 0 } else { rng.u8(..18) };
+        let scale = self.system.scale;
+        let form = match context.depth {
+            0 => 0,
+            1..=MAX_BUSHY_DEPTH => rng.u8(..18),
+            _ if rng.u8(..4) == 0 => {
+                let template = REPEATING_TEMPLATES[rng.usize(..REPEATING_TEMPLATES.len())];
+                let times = rng.usize(2..=40 * scale).to_string();
+                return self.fill(&template.replace('#', &times), ty, context);
+            }
+            _ => rng.u8(4..18),
+        };
         if (1..=3).contains(&form)
             && let Some(call) = self.call(ty, context.child("call"))
         {
@@ -176,11 +210,11 @@ impl ModelWriter<'_> {
         let (any_name, _) = VARIABLES[rng.usize(..VARIABLES.len())];
         let template = match (form, ty) {
             // These forms suit every type.
-            (0..=3, _) => return leaf(ty, context, &mut rng),
+            (0..=3, _) => return leaf(ty, context, scale, &mut rng),
             (4, _) if rng.bool() => "{IF lt(<0I, <1I) THEN <2= ELSE <3= END}".into(),
             (4, _) => "{IF eq(NIL, <0B) THEN <2= ELSE <3= END}".into(),
             (5, _) => {
-                let names = self.record(context.child("let"), &mut rng);
+                let names = self.record(context.part("let", false), &mut rng);
                 format!("{{LET {names} IN <0=}}")
             }
             (6, _) => "{LET <0B IN <1=}".into(),
@@ -206,7 +240,7 @@ impl ModelWriter<'_> {
             (10, Text) => "to-json(path-of(<0T))".into(),
             (11, Text) => ["executable(<0T)", "file(\"a.h\", <0T)"][rng.usize(..2)].into(),
             (_, Text) => return self.tool_run(context, &mut rng),
-            (8..=10, List) => "(<0I, <1I)".into(),
+            (8..=10, List) => format!("(<0I, <1I{})", ", 1, 2".repeat(scale - 1)),
             (_, List) => "map(<0C, <1L)".into(),
             (8, Binding) => "merge(<0B, <1B)".into(),
             (9, Binding) => "override(<0B, <1B)".into(),
@@ -225,7 +259,8 @@ impl ModelWriter<'_> {
     fn fill(&mut self, template: &str, whole: ValueType, context: ExprContext) -> String {
         let mut pieces = template.split('<');
         let mut text = pieces.next().unwrap_or_default().to_owned();
-        for piece in pieces {
+        let deep_hole = template.matches('<').count() - 1;
+        for (index, piece) in pieces.enumerate() {
             let (hole, rest) = piece.split_at(2);
             let ty = match &hole[1..] {
                 "I" => Int,
@@ -236,7 +271,7 @@ impl ModelWriter<'_> {
                 "=" => whole,
                 letter => panic!("no type has the letter {letter}"),
             };
-            text += &self.expression(ty, context.child(hole));
+            text += &self.expression(ty, context.part(hole, index == deep_hole));
             text += rest;
         }
         text
@@ -248,10 +283,15 @@ impl ModelWriter<'_> {
         let functions = FUNCTIONS[..context.callable].iter().map(|one| one.name);
         let names = rng.choose_multiple(variables.chain(functions), 4);
         let mut parts = Vec::new();
-        for name in &names[..rng.usize(1..=4)] {
+        for number in 1..self.system.scale {
+            parts.push(format!(
+                "n{number} = {number}, m{number} = (), t{number} = \"\", b{number} = NIL"
+            ));
+        }
+        for (index, name) in names[..rng.usize(1..=4)].iter().enumerate() {
             parts.push(match rng.u8(..12) {
                 0 if context.bound.is_none() => format!("{name} = ERR"),
-                _ => self.definition(name, context.child(name)),
+                _ => self.definition(name, context.part(name, index == 0)),
             });
         }
         // After `;` a part sees those before it, and after `,` it does not.
@@ -291,7 +331,7 @@ fn variables_of(ty: ValueType) -> Vec<&'static str> {
 }
 
 /// Writes an expression without holes. It is most often a variable, if any is bound.
-fn leaf(ty: ValueType, context: ExprContext, rng: &mut Rng) -> String {
+fn leaf(ty: ValueType, context: ExprContext, scale: usize, rng: &mut Rng) -> String {
     let mut variables = variables_of(ty);
     if let Some(bound) = context.bound {
         variables.retain(|name| bound.contains(name));
@@ -305,7 +345,7 @@ fn leaf(ty: ValueType, context: ExprContext, rng: &mut Rng) -> String {
         Int if rng.bool() => rng.u8(..4).to_string(),
         Int => "{FUNCTION ... IN IF defined(caller-scope(), \"u\") THEN 1 ELSE 2}()".into(),
         Text => format!("\"{}\"", "y".repeat(rng.usize(..3))),
-        List => format!("range(0, {})", rng.u8(..4)),
+        List => format!("range(0, {})", usize::from(rng.u8(..4)) * scale),
         Binding => {
             let bindings = [
                 "NIL",

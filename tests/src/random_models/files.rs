@@ -32,7 +32,7 @@ pub(super) fn render(system: &System) -> RenderedSystem {
         id: 0,
         // Some systems are shallow. Their calls observe little, so that if the cache forgets one
         // observation, no other is likely to cover for it.
-        depth: 3 + (system.seed % 3) as usize,
+        depth: (3 + (system.seed % 3) as usize) * system.scale,
         callable: FUNCTIONS.len(),
         bound: None,
     };

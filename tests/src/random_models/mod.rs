@@ -38,6 +38,8 @@ type ChoiceId = u64;
 #[derive(Clone)]
 pub struct System {
     seed: u64,
+    /// How many times as deep and as wide as usual its expressions are.
+    scale: usize,
     /// The expression that gives a tool run its `tools`.
     tools: &'static str,
     /// The IMPORT section that `tools` needs, which may be empty.
@@ -56,12 +58,18 @@ impl System {
     pub fn new(seed: u64, (tools, imports): (&'static str, &'static str)) -> System {
         System {
             seed,
+            scale: 1,
             tools,
             imports,
             edits: BTreeMap::new(),
             pruned: BTreeSet::new(),
             target: None,
         }
+    }
+
+    /// The system of the same seed with expressions that are `scale` times as deep and as wide.
+    pub fn scaled(self, scale: usize) -> System {
+        System { scale, ..self }
     }
 
     /// This state, then `count` more. Each is a small edit of the one before it or, one time in
