@@ -16,10 +16,6 @@ mod server;
 use std::path::Path;
 use std::process::ExitCode;
 
-/// Evaluating makes and frees small values on many threads, which suits this allocator.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// The exit status for a wrong command line, as clap has it.
 const USAGE_ERROR: u8 = 2;
 

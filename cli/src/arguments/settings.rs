@@ -29,6 +29,10 @@ pub enum Setting {
     TlsCertificate,
     TlsClientCertificate,
     TlsClientKey,
+    /// The most that evaluating models may take, such as 16G [default: half of the memory]
+    MaxEvaluationMemory,
+    /// The most that tools may take side by side [default: three quarters of the memory]
+    MaxToolMemory,
 }
 
 impl Setting {

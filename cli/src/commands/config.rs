@@ -46,6 +46,8 @@ fn engine_setting(setting: arguments::Setting) -> Setting {
         arguments::Setting::TlsCertificate => Setting::TlsCertificate,
         arguments::Setting::TlsClientCertificate => Setting::TlsClientCertificate,
         arguments::Setting::TlsClientKey => Setting::TlsClientKey,
+        arguments::Setting::MaxEvaluationMemory => Setting::MaxEvaluationMemory,
+        arguments::Setting::MaxToolMemory => Setting::MaxToolMemory,
     }
 }
 

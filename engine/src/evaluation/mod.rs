@@ -139,7 +139,9 @@ impl<'a> Supervisor<'a> {
             session.continue_from(&evaluated.session);
             evaluated = self.supervise(session, Some(&servers))?;
         }
+        servers.publish_backlog()?;
         self.wait_until_published(&servers);
+        servers.save_backlog()?;
         self.pass_on_warnings(&evaluated.session, Some(&servers));
         evaluated.traffic = Some(servers.traffic());
         Ok(evaluated)
@@ -179,6 +181,9 @@ impl<'a> Supervisor<'a> {
                 });
             }
         };
+        let (for_evaluating, for_tools) = crate::settings::memory_limits(self.invocation.store);
+        session.limit_memory(for_evaluating);
+        self.invocation.engine.tool_runner.limit_memory(for_tools);
         let (send_result, results) = mpsc::channel();
         let (release, released) = mpsc::channel();
         let its_session = session.clone();
@@ -238,6 +243,10 @@ impl<'a> Supervisor<'a> {
 
     fn pass_on_warnings(&self, session: &Session, servers: Option<&RemoteSession>) {
         if let Some(reporter) = self.reporter {
+            for failure in &session.take_findings() {
+                let notice = Notice::HarmlessFault { failure, reporter };
+                self.invocation.observer.notice(notice);
+            }
             for output in &session.take_warnings() {
                 let notice = Notice::ToolOutput { output, reporter };
                 self.invocation.observer.notice(notice);

@@ -7,9 +7,12 @@ pub(crate) mod remote;
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::LazyLock;
 use std::time::Duration;
 
+use nix::sys::resource::{Resource, getrlimit};
 use vesta_bridges::Access;
+use vesta_bridges::internal::machine_memory;
 use vesta_store::internal::NamedRecord;
 use vesta_store::{Error, Result, Store};
 
@@ -41,6 +44,8 @@ pub enum Setting {
     TlsCertificate,
     TlsClientCertificate,
     TlsClientKey,
+    MaxEvaluationMemory,
+    MaxToolMemory,
 }
 
 impl Setting {
@@ -59,6 +64,8 @@ impl Setting {
             Setting::TlsCertificate => "tls-certificate",
             Setting::TlsClientCertificate => "tls-client-certificate",
             Setting::TlsClientKey => "tls-client-key",
+            Setting::MaxEvaluationMemory => "max-evaluation-memory",
+            Setting::MaxToolMemory => "max-tool-memory",
         }
     }
 
@@ -74,7 +81,7 @@ impl Setting {
             Err(Error::new(format!("{name} takes {wanted}, not {value:?}")))
         };
         match self {
-            Setting::MaxSize => {
+            Setting::MaxSize | Setting::MaxEvaluationMemory | Setting::MaxToolMemory => {
                 parse_size(value)?;
             }
             Setting::RemoteCache | Setting::RemoteExec => {
@@ -119,6 +126,16 @@ pub fn set(invocation: &Invocation, setting: Setting, value: Option<&str>) -> Re
         None => None,
     };
     let mut values = stored_values(store)?;
+    if matches!(setting, Setting::RemoteCache | Setting::RemoteExec)
+        && values.contains_key(Setting::RemoteHeader.name())
+        && let (Some(old), Some(new)) = (values.get(setting.name()), &checked)
+        && old != new
+    {
+        invocation.warn(
+            "the stored remote-header will now go to this server; if it is not meant to, run \
+             `vesta config remote-header --unset`",
+        );
+    }
     match checked {
         Some(value) => values.insert(setting.name().into(), value),
         None => values.remove(setting.name()),
@@ -149,8 +166,24 @@ fn stored_values(store: &Store) -> Result<SettingValues> {
 
 /// The size in bytes that the repository is to be kept under, if one is set and can be read.
 pub(crate) fn max_size(store: &Store) -> Option<u64> {
-    let values = stored_values(store).ok()?;
-    parse_size(values.get(Setting::MaxSize.name())?).ok()
+    size_of(store, Setting::MaxSize)
+}
+
+/// How many bytes of memory evaluating may take, and how many the tools may.
+pub(crate) fn memory_limits(store: &Store) -> (u64, u64) {
+    static MEMORY: LazyLock<u64> = LazyLock::new(machine_memory);
+    // Under a limit on its addresses, the server's threads and libraries take much of that.
+    let own_limits = [Resource::RLIMIT_AS, Resource::RLIMIT_DATA].map(getrlimit);
+    let own_limit = own_limits.iter().flatten().map(|(soft, _)| soft / 4).min();
+    let for_evaluating = own_limit.unwrap_or(u64::MAX).min(*MEMORY / 2);
+    (
+        size_of(store, Setting::MaxEvaluationMemory).unwrap_or(for_evaluating),
+        size_of(store, Setting::MaxToolMemory).unwrap_or(*MEMORY / 4 * 3),
+    )
+}
+
+fn size_of(store: &Store, setting: Setting) -> Option<u64> {
+    parse_size(stored_values(store).ok()?.get(setting.name())?).ok()
 }
 
 /// Reads a size such as `20G`, as the command line does for `--max-size`. Units are powers of 1024.

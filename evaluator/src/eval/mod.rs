@@ -14,7 +14,7 @@
 //! - `context.rs` has one thread's state, the `cx` that nearly every function takes.
 //! - `scheduler.rs` starts further threads, and limits how many tools run at once.
 //! - `cycles.rs` makes recursive bindings, and finds a value that needs itself.
-//! - `stack.rs` grows the stack for deep recursion.
+//! - `stack.rs` grows the stack for deep recursion, and `memory.rs` limits the heap.
 
 pub(crate) mod apply;
 pub(crate) mod context;
@@ -22,6 +22,7 @@ pub(crate) mod cycles;
 pub(crate) mod env;
 pub(crate) mod expressions;
 pub(crate) mod goal;
+pub(crate) mod memory;
 pub(crate) mod options;
 pub(crate) mod project;
 pub(crate) mod scheduler;

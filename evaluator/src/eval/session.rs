@@ -14,13 +14,14 @@ use crate::eval::context::Cx;
 use crate::eval::cycles::Cycles;
 use crate::eval::goal;
 pub use crate::eval::goal::{Goal, Wanted};
+use crate::eval::memory::MemoryAccount;
 pub use crate::eval::options::{Caching, Options};
 use crate::eval::project::ProjectTarget;
 use crate::eval::scheduler::Scheduler;
 use crate::eval::session_log::SessionLog;
 pub use crate::eval::session_log::{Counts, NameUse, Progress};
 use crate::eval::testing::TestResult;
-use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord, Tools};
+use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
 use crate::values::Thunk;
 use crate::values::data::Data;
 
@@ -35,6 +36,10 @@ pub struct Session {
     pub(crate) scheduler: Scheduler,
     pub(crate) calls: CallRegistry,
     pub(crate) cycles: Cycles,
+    pub(crate) memory: MemoryAccount,
+    /// How many calls and lazy values have been started, for tests of growth.
+    #[cfg(test)]
+    pub(crate) steps: AtomicU64,
     /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
@@ -51,11 +56,14 @@ impl Session {
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
         Arc::new(Session {
             scheduler: Scheduler::new(options.jobs, options.remote_jobs),
-            calls: CallRegistry::new(&*tools),
+            calls: CallRegistry::new(&*tools, &options),
             store,
             tools,
             options,
             cycles: Cycles::default(),
+            memory: MemoryAccount::new(),
+            #[cfg(test)]
+            steps: AtomicU64::new(0),
             models: Mutex::default(),
             log: Mutex::default(),
             began: Instant::now(),
@@ -71,9 +79,10 @@ impl Session {
     pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
         let uses_cache = self.options.caching != Caching::None;
         let describes_type = false;
-        let checked = crate::check::check(&self.store, goal, uses_cache, describes_type);
-        if !checked.contradictions.is_empty() {
-            return Err(checked.contradictions);
+        let review = crate::check::review(&self.store, goal, uses_cache, describes_type);
+        self.log.lock().findings = [review.new_errors, review.warnings].concat();
+        if !review.checked.contradictions.is_empty() {
+            return Err(review.checked.contradictions);
         }
         let cx = Cx::new(self.clone());
         let result = cx.deeper(|| goal::evaluate(&cx, goal));
@@ -86,6 +95,12 @@ impl Session {
         self.calls.finish(&self.store);
         self.cycles.release_bindings();
         result.map_err(|_| self.log.lock().take_failures())
+    }
+
+    /// Has the evaluation fail once all evaluations in this process hold more than `bytes`.
+    #[doc(hidden)]
+    pub fn limit_memory(&self, bytes: u64) {
+        self.memory.set_limit(bytes);
     }
 
     /// Makes this session a second attempt at the build that `earlier` began. The tools that ran
@@ -131,6 +146,12 @@ impl Session {
         std::mem::take(&mut self.log.lock().warnings)
     }
 
+    /// Removes and returns what the checker has found that does not stop the build.
+    #[doc(hidden)]
+    pub fn take_findings(&self) -> Vec<Failure> {
+        std::mem::take(&mut self.log.lock().findings)
+    }
+
     /// Returns the tools that ran, in the order in which they ended.
     pub fn tools_run(&self) -> Vec<ToolRecord> {
         self.log.lock().tools.clone()
@@ -139,7 +160,8 @@ impl Session {
     /// Removes and returns the calls of tools, whether they ran or were cached, in the order in
     /// which they ended. They are kept only with [`Options::records_calls`].
     pub fn take_calls(&self) -> Vec<CallRecord> {
-        std::mem::take(&mut self.log.lock().calls)
+        let calls = take_ended_calls(self).into_iter();
+        calls.map(|ended| ended.call).collect()
     }
 
     /// Returns the tools that gave something else when [`Options::repeats_tools`] ran them again.
@@ -152,6 +174,12 @@ impl Session {
         let mut tests = self.log.lock().tests.clone();
         tests.sort_by(|a, b| a.name.cmp(&b.name));
         tests
+    }
+
+    /// Returns what there is to go by in finding a hint for the test `name`, if its tool failed.
+    #[doc(hidden)]
+    pub fn failure_of_test(&self, name: &str) -> Option<Failure> {
+        self.log.lock().failed_tests.get(name).cloned()
     }
 
     /// Returns where the result belongs, if the goal's target was one of an adopted project's.
@@ -191,4 +219,9 @@ impl Session {
     pub(crate) fn note_use(&self, used: Site, bound: Option<Site>) {
         self.log.lock().name_uses.push(NameUse { used, bound });
     }
+}
+
+/// Like [`Session::take_calls`], with how each tool ended.
+pub fn take_ended_calls(session: &Session) -> Vec<EndedCall> {
+    std::mem::take(&mut session.log.lock().calls)
 }

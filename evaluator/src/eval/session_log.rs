@@ -11,7 +11,7 @@ use crate::diagnostics::failure::{Failure, Site};
 use crate::eval::project::ProjectTarget;
 use crate::eval::testing::TestResult;
 use crate::syntax::Place;
-use crate::tools::{CallRecord, Difference, ToolOutput, ToolRecord};
+use crate::tools::{Difference, EndedCall, ToolOutput, ToolRecord};
 
 /// How much work an evaluation did, and how much the caches saved it.
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -59,12 +59,15 @@ pub struct NameUse {
 #[derive(Default)]
 pub(crate) struct SessionLog {
     failures: Vec<Failure>,
+    pub(super) findings: Vec<Failure>,
     /// The labels of the running tools, by the order in which they started.
     pub running: BTreeMap<u64, String>,
     pub tools: Vec<ToolRecord>,
-    pub calls: Vec<CallRecord>,
+    pub calls: Vec<EndedCall>,
     pub differences: Vec<Difference>,
     pub tests: Vec<TestResult>,
+    /// For each test whose tool gave a status other than 0, what that would have been as a failure.
+    pub failed_tests: BTreeMap<String, Failure>,
     pub project_target: Option<ProjectTarget>,
     /// The warnings that the user has not been shown yet.
     pub(super) warnings: Vec<ToolOutput>,
