@@ -3,20 +3,20 @@
 use std::sync::Arc;
 
 use vesta_evaluator::{Input, Job, SharedCalls, ToolCall, ToolError, ToolResult, Tools};
-use vesta_store::{Digest, Fingerprint};
+use vesta_store::{Digest, Fingerprint, Observation};
 
 use super::cache::{self, ToolCache};
 use super::causes::{self, RunSummary};
 use super::in_flight::{BuildId, Role};
 use super::key::ToolKey;
-use super::{ObservedRun, ToolRunner, debug_paths, local, observations};
+use super::{ObservedRun, ToolRunner, conditions, debug_paths, local, observations};
 use crate::remote::{RemoteSession, SharedFunctionCache};
 use crate::sandbox::SANDBOX_VERSION;
 
 pub(super) struct BuildTools {
     pub runner: Arc<ToolRunner>,
     pub build: BuildId,
-    /// What is being built. It only appears in explanations.
+    /// What is being built. Earlier runs count for explanations only if they were for the same.
     pub package: String,
     pub remote: Option<Arc<RemoteSession>>,
 }
@@ -44,10 +44,14 @@ impl Tools for BuildTools {
             if let Some(executor) = remote.usable_executor()
                 && !local::must_run_here(call)
             {
-                let last_paths = causes::last_looked_up(&self.runner.store, call.step)?;
-                if let Some(run) = executor.run(call, job, &last_paths)? {
-                    let local_key = remote.cache.local_key(digest);
-                    return self.record(call, key, run, local_key);
+                let last_paths =
+                    causes::last_looked_up(&self.runner.store, self.history_key(call))?;
+                // What a worker compiles for its own processor is of no use here.
+                if let Some(run) = executor.run(call, job, &last_paths)?
+                    && !self.is_native(call, &run)?
+                {
+                    let local_key = remote.cache.local_key(conditions::cache_key(call, digest));
+                    return self.record(call, key, run, local_key, None);
                 }
             }
             job.check_wanted()?;
@@ -72,6 +76,21 @@ impl BuildTools {
             store: &self.runner.store,
             shared: self.remote.as_ref().map(|remote| &remote.cache),
         }
+    }
+
+    /// Where the earlier runs of a step are kept. Unrelated packages have steps that look alike.
+    fn history_key(&self, call: &ToolCall) -> Digest {
+        let mut key = Fingerprint::new("a package's step");
+        key.digest(call.step).bytes(&self.package).finish()
+    }
+
+    fn is_native(&self, call: &ToolCall, run: &ObservedRun) -> vesta_store::Result<bool> {
+        let ToolRunner {
+            store,
+            native_flags,
+            ..
+        } = &*self.runner;
+        native_flags.are_in(store, call, &run.observations)
     }
 
     /// Fetches in one go the remote blobs that the command names. A linker would otherwise fetch
@@ -116,8 +135,17 @@ impl BuildTools {
                 }
             }
         };
-        let run = local::run(&self.runner, call, job, &leader)?;
-        let result = self.record(call, key, run, digest);
+        let run = local::run(&self.runner, call, job, &leader, &self.package)?;
+        let processor = self
+            .is_native(call, &run)?
+            .then(|| conditions::observe_processor(job));
+        let result = self.record(
+            call,
+            key,
+            run,
+            conditions::cache_key(call, digest),
+            processor,
+        );
         // This wakes the followers, so it must wait until they can find the result in the cache.
         drop(leader);
         result
@@ -131,6 +159,7 @@ impl BuildTools {
         key: ToolKey,
         mut run: ObservedRun,
         local_key: Digest,
+        processor: Option<Observation>,
     ) -> Result<ToolResult, ToolError> {
         let store = &self.runner.store;
         let digest = key.digest();
@@ -147,7 +176,11 @@ impl BuildTools {
             timed_out: run.timed_out,
             causes: Vec::new(),
         };
-        let entry = cache::entry_of(run);
+        let inputs = run.observations.len();
+        run.observations.extend(processor);
+        run.observations
+            .extend(conditions::observe_duration(call, run.took));
+        let mut entry = cache::entry_of(run);
         if succeeded {
             cache::name_outputs(store, digest, &entry)?;
         }
@@ -157,15 +190,16 @@ impl BuildTools {
         }
 
         if succeeded {
-            self.cache().save(digest, local_key, &entry)?;
+            self.cache()
+                .save(conditions::cache_key(call, digest), local_key, &entry)?;
         }
+        entry.observations.truncate(inputs);
         let summary = RunSummary {
             key,
             observations: entry.observations,
             succeeded,
-            package: self.package.clone(),
         };
-        result.causes = summary.explain_and_record(store, call.step)?;
+        result.causes = summary.explain_and_record(store, self.history_key(call))?;
         Ok(result)
     }
 }

@@ -31,8 +31,8 @@ use vesta_store::{
     Blob, CacheEntry, Digest, Fingerprint, Node, Observation, Result, Store, Table, Uid, codec,
 };
 
-use super::ObservedRun;
 use super::observations::PathQuestion;
+use super::{ObservedRun, conditions};
 use crate::remote::SharedCache;
 
 const TABLE: Table = Table::ToolCache;
@@ -75,14 +75,19 @@ impl ToolCache<'_> {
         if !call.use_cache {
             return Ok(None);
         }
-        match self.find_local_result(key, job)? {
+        match self.find_local_result(call, conditions::cache_key(call, key), job)? {
             Some(encoded) => Ok(Some(decode_result(call, &encoded)?)),
             None => Ok(None),
         }
     }
 
-    fn find_local_result(&self, key: Digest, job: &mut Job) -> Result<Option<Vec<u8>>> {
-        let mut ask = |question: &[u8]| replay(question, job);
+    fn find_local_result(
+        &self,
+        call: &ToolCall,
+        key: Digest,
+        job: &mut Job,
+    ) -> Result<Option<Vec<u8>>> {
+        let mut ask = |question: &[u8]| replay(question, call, job);
         let Some(shared) = self.shared else {
             return self.store.look_up(TABLE, key, ask);
         };
@@ -109,7 +114,9 @@ impl ToolCache<'_> {
         if !call.use_cache || !shared.is_reachable() {
             return Ok(None);
         }
-        let found = job.wait(|job| shared.find(TABLE, key, |question| replay(question, job)))?;
+        let cache_key = conditions::cache_key(call, key);
+        let found =
+            job.wait(|job| shared.find(TABLE, cache_key, |question| replay(question, call, job)))?;
         let Some(entry) = found else {
             return Ok(None);
         };
@@ -132,8 +139,8 @@ impl ToolCache<'_> {
 }
 
 /// Asks a stored question of this job's inputs. If evaluating them fails, there is no answer.
-fn replay(question: &[u8], job: &mut Job) -> Option<Vec<u8>> {
-    PathQuestion::decode(question).ask(job).ok()
+fn replay(question: &[u8], call: &ToolCall, job: &mut Job) -> Option<Vec<u8>> {
+    conditions::answer(question, call, job).or_else(|| PathQuestion::decode(question).ask(job).ok())
 }
 
 /// The entry that stands for `run`, should it have succeeded.
@@ -188,6 +195,7 @@ pub(super) fn name_outputs(store: &Store, key: Digest, entry: &CacheEntry) -> Re
 fn run_identity(key: Digest, observations: &[Observation]) -> Digest {
     let mut sorted: Vec<_> = observations
         .iter()
+        .filter(|observation| !conditions::is_duration(observation))
         .map(|observation| (&observation.question, &observation.answer))
         .collect();
     sorted.sort();

@@ -15,11 +15,11 @@ use vesta_store::{Digest, Observation, Result, Store};
 use super::key::ToolKey;
 use super::observations::{ABSENT, DIRECTORY, PathQuestion, listed_names};
 
-/// The recent runs of each step, newest first. The key is [`vesta_evaluator::ToolCall::step`].
+/// The recent runs of each step, newest first. The key is a hash of the step and the package.
 const LAST_RUNS: TypedTable<Digest, Vec<RunSummary>> = TypedTable::new(TableId::LastRuns);
 
 /// How many runs of one step are kept. A few are needed, because builds may alternate between
-/// configurations or packages. Each run of the tool rewrites them all, so the number is small.
+/// configurations. Each run of the tool rewrites them all, so the number is small.
 const RUNS_KEPT: usize = 6;
 
 /// How many words of a command a cause quotes, so that it mostly fits on a line.
@@ -31,8 +31,6 @@ pub(super) struct RunSummary {
     pub key: ToolKey,
     pub observations: Vec<Observation>,
     pub succeeded: bool,
-    /// What was being built.
-    pub package: String,
 }
 
 /// The paths that the last run of `step` looked up. The next run will probably want the same.
@@ -62,29 +60,23 @@ impl RunSummary {
     }
 
     fn explain(&self, recent: &[RunSummary]) -> Vec<String> {
-        // A run for the same package is preferred, then one with few changes, then a newer one.
+        // A run with few changes is preferred, and then a newer one.
         let closest = recent
             .iter()
             .map(|earlier| (earlier, self.changes_since(earlier)))
-            .min_by_key(|(earlier, changes)| (earlier.package != self.package, changes.len()));
+            .min_by_key(|(_, changes)| changes.len());
         let Some((earlier, changes)) = closest else {
-            return vec!["it had not run before".into()];
+            return vec!["it had not run before for this package".into()];
         };
         if changes.is_empty() {
             let cause = if earlier.succeeded {
-                "nothing changed, but its last run is not in the cache"
+                "nothing changed, but its last run is not in the cache, or is not for this processor or time limit"
             } else {
                 "it failed last time, and a failure is never cached"
             };
             return vec![cause.into()];
         }
-        if earlier.package == self.package {
-            return changes;
-        }
         changes
-            .into_iter()
-            .map(|change| format!("{change}, against its run for {}", earlier.package))
-            .collect()
     }
 
     /// A question that only one of the runs asked is left out: it follows from some other change.

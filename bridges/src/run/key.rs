@@ -10,7 +10,7 @@ use crate::sandbox::SANDBOX_VERSION;
 
 /// The parts of a [`ToolCall`] that decide its result, apart from `/build`.
 ///
-/// The time limit is not among them, since a run that reaches it is never cached. Both the cache
+/// The time limit is not among them, but is one of a run's `conditions.rs`. Both the cache
 /// and the explanation of a miss use this one type, so they cannot disagree on what matters. It is
 /// stored, so the order of its fields is part of the repository's format.
 #[derive(Serialize, Deserialize)]

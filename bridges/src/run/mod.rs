@@ -5,11 +5,12 @@
 //!
 //! 1. `build_tools.rs` decides where the result comes from, and drives all the other steps.
 //! 2. `cache.rs` looks for an earlier run with the same key (`key.rs`), whose questions about
-//!    `/build` (`observations.rs`) still get the same answers.
+//!    `/build` (`observations.rs`) still get the same answers, and whose `conditions.rs` hold.
 //! 3. On a miss, [`crate::remote`] may run the tool on a worker.
 //! 4. Otherwise `in_flight.rs` waits for an equal run, if one is under way.
-//! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`], and `outputs.rs` stores what it
-//!    wrote. A call may ask for `stand_ins.rs` or `delegation/` to take part.
+//! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`] once there is `memory.rs` for it,
+//!    and `outputs.rs` stores what it wrote.
+//!    A call may ask for `stand_ins.rs` or `delegation/` to take part.
 //! 6. `debug_paths.rs` points the outputs' debugging information at their sources, `cache.rs` saves
 //!    the result, and `causes.rs` works out why the tool had to run.
 //!
@@ -18,11 +19,13 @@
 mod build_tools;
 mod cache;
 mod causes;
+mod conditions;
 mod debug_paths;
 pub(crate) mod delegation;
 mod in_flight;
 mod key;
 mod local;
+pub(crate) mod memory;
 pub(crate) mod observations;
 pub(crate) mod outputs;
 pub(crate) mod shell;
@@ -30,12 +33,15 @@ mod stand_ins;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use vesta_evaluator::Tools;
 use vesta_store::{Blob, Digest, Observation, Result, Store};
 
 use self::build_tools::BuildTools;
+use self::conditions::NativeFlags;
 use self::in_flight::{BuildId, InFlightRuns};
+use self::memory::MemoryGate;
 use crate::remote::{Access, Remote, RemoteBlobFetcher, RemoteSession};
 use crate::sandbox::{Sandbox, Scratch};
 
@@ -44,6 +50,8 @@ pub struct ToolRunner {
     store: Arc<Store>,
     pub(crate) sandbox: Sandbox,
     in_flight: InFlightRuns,
+    memory: MemoryGate,
+    native_flags: NativeFlags,
     fetcher: Arc<RemoteBlobFetcher>,
     next_build: AtomicU64,
 }
@@ -52,6 +60,8 @@ pub struct ToolRunner {
 pub(crate) struct ObservedRun {
     pub status: i64,
     pub timed_out: bool,
+    /// How long it ran, in the sense of its time limit.
+    pub took: Duration,
     pub stdout: Blob,
     pub stderr: Blob,
     /// The directory of what it created or changed under `/build`.
@@ -70,6 +80,8 @@ impl ToolRunner {
             store,
             sandbox,
             in_flight: InFlightRuns::default(),
+            memory: MemoryGate::default(),
+            native_flags: NativeFlags::default(),
             fetcher,
             next_build: AtomicU64::new(0),
         })
@@ -78,6 +90,21 @@ impl ToolRunner {
     /// Sets a sandbox up and runs nothing in it, to find out whether this machine allows that.
     pub fn check_sandbox(&self) -> Result<()> {
         self.sandbox.check()
+    }
+
+    pub(crate) fn try_command(
+        &self,
+        tools: Digest,
+        command: &[&[u8]],
+        stdin: &[u8],
+    ) -> Result<(i64, Vec<u8>)> {
+        self.sandbox.try_command(tools, command, stdin)
+    }
+
+    /// Sets how much memory the tools that run side by side may take, by their recorded peaks.
+    #[doc(hidden)]
+    pub fn limit_memory(&self, bytes: u64) {
+        self.memory.set_capacity(bytes);
     }
 
     /// Prepares one command's use of `remote`.

@@ -13,6 +13,7 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::prctl;
+use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::signalfd::{SfdFlags, SignalFd};
 use nix::sys::wait::{WaitPidFlag, WaitStatus, waitpid};
@@ -50,7 +51,7 @@ fn run(control: &UnixStream) -> Result<(Termination, File)> {
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
     let written = mounts::enter_tool_root(&spec).map_err(with_namespace_hint)?;
     if spec.command.is_empty() {
-        return Ok((Termination::Exited(0), written));
+        return Ok((Termination::Exited(0, 0), written));
     }
 
     if let Some(server) = delegation {
@@ -102,7 +103,8 @@ fn wait_for_tool(control: &UnixStream, tool: Pid) -> nix::Result<Termination> {
         // This comes before any wait, in case the tool ended before the signal was blocked.
         match waitpid(None, Some(WaitPidFlag::WNOHANG))? {
             WaitStatus::Exited(pid, status) if pid == tool => {
-                return Ok(Termination::Exited(status));
+                let kibibytes = getrusage(UsageWho::RUSAGE_CHILDREN)?.max_rss();
+                return Ok(Termination::Exited(status, (kibibytes as u64) << 10));
             }
             WaitStatus::Signaled(pid, signal, _) if pid == tool => {
                 return Ok(Termination::Signalled(signal as i32));

@@ -48,7 +48,8 @@ pub(super) struct RunSpec {
 /// How a tool ended.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Termination {
-    Exited(i32),
+    /// With its status, and the most bytes of memory that one of its processes took.
+    Exited(i32, u64),
     Signalled(i32),
     /// The sandbox could not be set up, or could not start the tool or wait for it.
     Failed(SetupError),

@@ -91,7 +91,7 @@ impl<'a> OutputStream<'a> {
 
 /// Serves the tool until its streams have ended and init has something to say on `control`.
 ///
-/// Returns whether the tool ran out of time. The time spent on its inputs does not count, since
+/// Returns how long the tool ran, and whether it ran out of time. The time spent on its inputs does not count, since
 /// that depends on what happens to be cached.
 pub(super) fn supervise(
     control: &UnixStream,
@@ -99,7 +99,7 @@ pub(super) fn supervise(
     streams: &mut [OutputStream; 2],
     timeout: Option<Duration>,
     inputs: &mut dyn InputProvider,
-) -> Result<bool, ToolError> {
+) -> Result<(Duration, bool), ToolError> {
     let mut buffer = vec![0; PIPE_BUFFER_BYTES];
     let started = Instant::now();
     let mut spent_on_inputs = Duration::ZERO;
@@ -128,7 +128,7 @@ pub(super) fn supervise(
         spent_on_inputs += asked.elapsed();
         if ready.has_ended {
             queue.check_early_answers()?;
-            return Ok(timed_out);
+            return Ok((started.elapsed().saturating_sub(spent_on_inputs), timed_out));
         }
         for (stream, has_output) in streams.iter_mut().zip(ready.has_output) {
             if has_output {
@@ -192,28 +192,32 @@ pub(super) fn abort(control: &UnixStream) {
     let _ = messages::receive::<Termination>(control);
 }
 
-/// Reads init's report. Returns the tool's status, and the directory of what it wrote.
-pub(super) fn receive_outcome(control: &UnixStream, timed_out: bool) -> Result<(i64, OwnedFd)> {
+/// Reads init's report. Returns the tool's status, its peak of memory, and the directory of what it
+/// wrote.
+pub(super) fn receive_outcome(
+    control: &UnixStream,
+    timed_out: bool,
+) -> Result<(i64, u64, OwnedFd)> {
     let Ok((termination, mut fds)) = messages::receive::<Termination>(control) else {
         return Err(killed("with its sandbox"));
     };
-    let status = match termination {
+    let (status, peak_memory) = match termination {
         Termination::Failed(error) => return Err(error.into()),
-        _ if timed_out => TIMED_OUT_STATUS,
-        Termination::Exited(status) => status,
+        _ if timed_out => (TIMED_OUT_STATUS, 0),
+        Termination::Exited(status, peak_memory) => (status, peak_memory),
         Termination::Signalled(number) => {
             if let Ok(signal) = Signal::try_from(number)
                 && OUTSIDE_SIGNALS.contains(&signal)
             {
                 return Err(killed(&format!("by {signal}")));
             }
-            SIGNAL_STATUS_BASE + number
+            (SIGNAL_STATUS_BASE + number, 0)
         }
     };
     let written = fds
         .pop()
         .ok_or_else(|| Error::new("the sandbox sent no outputs; are too many files open?"))?;
-    Ok((status.into(), written))
+    Ok((status.into(), peak_memory, written))
 }
 
 fn killed(how: &str) -> Error {

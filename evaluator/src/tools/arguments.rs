@@ -45,6 +45,9 @@ pub(super) const ARGUMENT_NAMES: [&str; 15] = [
 /// the rest of a line of progress.
 const MAX_LABEL_CHARACTERS: usize = 60;
 
+/// In a label, this stands for the name that the user's model gives to the result.
+const DEFINITION_PLACEHOLDER: &str = "{name}";
+
 /// How many of the innermost callers are recorded for a tool. The round figure is more than an
 /// ordinary model has, and bounds what a deep recursion adds to each record.
 pub(super) const MAX_RECORDED_CALLERS: usize = 32;
@@ -72,6 +75,8 @@ pub(crate) struct RunArguments {
     pub trail: Vec<String>,
     /// Whether a status other than 0 is a failure. It is the actual `check`.
     pub must_succeed: bool,
+    /// Whether its time limit is the session's, and not its own.
+    pub takes_test_timeout: bool,
     pub hints: Option<FailureHints>,
 }
 
@@ -94,11 +99,13 @@ impl RunArguments {
             Some(tools) => tools.to_binding("Run's `tools-as`")?,
             None => Binding::empty(),
         };
-        let timeout = match timeout(named)? {
-            None if !must_succeed => options.test_timeout,
-            own => own,
-        };
+        let mut timeout = timeout(named)?;
+        let takes_test_timeout = timeout.is_none() && !must_succeed;
+        if takes_test_timeout {
+            timeout = options.test_timeout;
+        }
         let trail = trail(caller);
+        let shown_label = label.replace(DEFINITION_PLACEHOLDER, &definition(caller));
         let mut env = environment(cx, named)?;
         add_settings(cx, named, &mut env)?;
         let call = ToolCall {
@@ -120,9 +127,10 @@ impl RunArguments {
             known_inputs: None,
             call,
             files: files.force(cx)?,
-            label,
+            label: shown_label,
             trail,
             must_succeed,
+            takes_test_timeout,
             hints: hints(named)?,
         })
     }
@@ -307,6 +315,19 @@ pub(crate) fn trail(caller: &Caller) -> Vec<String> {
     let mut names: Vec<_> = callers.iter().map(name).collect();
     names.dedup();
     names
+}
+
+/// Returns the innermost definition around the nearest call from another model: `hello`, for a run
+/// that `std/c` makes for `hello = C$Prog(…)`.
+fn definition(caller: &Caller) -> String {
+    let own_model = &caller.env.frame.model;
+    let mut callers = caller.chain().take(MAX_RECORDED_CALLERS);
+    let outside =
+        callers.find(|outer| !Arc::ptr_eq(&outer.env.frame.model.source, &own_model.source));
+    match outside.unwrap_or(caller).within.rsplit('/').next() {
+        Some("") | None => "the result".into(),
+        Some(name) => show(name.as_bytes()),
+    }
 }
 
 /// Returns the value for [`ToolCall::step`].

@@ -195,6 +195,7 @@ impl Delegate {
             label,
             trail: self.trail.clone(),
             must_succeed: true,
+            takes_test_timeout: false,
             hints: self.hints.clone(),
         })
     }

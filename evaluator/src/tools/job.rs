@@ -94,6 +94,8 @@ pub struct Job<'a> {
     pub(super) released: Option<Duration>,
     pub(super) delegate: Option<Arc<Delegate>>,
     pub(super) known_inputs: Option<KnownInputs>,
+    pub(super) depends_on_processor: bool,
+    pub(super) is_repeat: bool,
 }
 
 impl<'a> Job<'a> {
@@ -111,6 +113,8 @@ impl<'a> Job<'a> {
             released: None,
             delegate: None,
             known_inputs: None,
+            is_repeat: false,
+            depends_on_processor: false,
         }
     }
 
@@ -130,6 +134,18 @@ impl<'a> Job<'a> {
     #[doc(hidden)]
     pub fn known_inputs(&self) -> Option<KnownInputs> {
         self.known_inputs.clone()
+    }
+
+    /// Whether the tool is run only to see if it gives the same result again.
+    #[doc(hidden)]
+    pub fn is_repeat(&self) -> bool {
+        self.is_repeat
+    }
+
+    /// Says that the tool may give another result on another kind of processor.
+    #[doc(hidden)]
+    pub fn depend_on_processor(&mut self) {
+        self.depends_on_processor = true;
     }
 
     /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in
@@ -221,7 +237,7 @@ impl<'a> Job<'a> {
     /// part of a speculation, whose result the build may not need.
     pub fn check_wanted(&mut self) -> Result<(), Interrupted> {
         if self.cx.is_speculating() {
-            self.halt = Some(Halt::NeedsTool);
+            self.halt = Some(Halt::NotNeededYet);
             return Err(Interrupted);
         }
         if self.cx.session().is_stopping() {

@@ -29,7 +29,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use output::ToolOutput;
-pub use records::{CallRecord, Difference, ToolRecord};
+pub use records::{CallRecord, Difference, EndedCall, ToolRecord};
 use vesta_store::{Blob, CacheEntry, Digest};
 
 use crate::tools::job::Job;

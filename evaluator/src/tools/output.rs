@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use serde::{Deserialize, Serialize};
 use vesta_store::text::{show, show_lines};
-use vesta_store::{Blob, Digest, Fingerprint, Node, split_path};
+use vesta_store::{Blob, Digest, FileKind, Fingerprint, Node, split_path};
 
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::diagnostics::locations::{excerpt, mentioned_paths, without_steps_up};
@@ -117,7 +117,7 @@ impl<'a> MentionedInputs<'a> {
     }
 }
 
-/// Returns the failure of a tool that had to succeed, and gave a status other than 0.
+/// Returns the failure of a tool that gave a status other than 0.
 pub(super) fn failure(
     cx: &Cx,
     arguments: &RunArguments,
@@ -135,6 +135,15 @@ pub(super) fn failure(
         };
         hint = hints(cx, &failed)?;
     }
+    let mut missing = suspect_paths(job, &stderr, arguments.must_succeed);
+    let link_hint = link_hint(cx, job, &missing);
+    // Of a link within the sources, it is the target that may be missing.
+    for path in &mut missing {
+        if let Some(target) = link_target(cx, job, path) {
+            *path = path_in_build(split_path(path).0, &target).unwrap_or_default();
+        }
+    }
+    missing.retain(|path| job.looked_up.get(path) == Some(&None));
     let command = show_lines(&shell_words(&call.command));
     let output = ToolOutput::new(cx, command, call, job, vec![result.stdout, result.stderr])?;
     let message = if result.timed_out {
@@ -145,15 +154,39 @@ pub(super) fn failure(
     Ok(Failure::new(message).with(|details| {
         details.output = Some(output);
         if hint.is_none() {
-            details.missing = missing_paths(job, &stderr);
+            details.missing = missing;
         }
-        details.hint = hint;
+        details.hint = hint.or(link_hint);
     }))
 }
 
-/// Returns the paths that the tool looked for in vain, and then complained of in `stderr`. A
-/// compiler tries many paths that it does not need, so absence alone means little.
-fn missing_paths(job: &Job, stderr: &[u8]) -> Vec<Vec<u8>> {
+/// The hint for one of `paths` that is a link to somewhere outside `/build`.
+fn link_hint(cx: &Cx, job: &Job, paths: &[Vec<u8>]) -> Option<String> {
+    paths.iter().find_map(|path| {
+        let target = link_target(cx, job, path)?;
+        path_in_build(split_path(path).0, &target).is_none().then(|| {
+            format!(
+                "{} is a symbolic link to {}, outside the sources, where no tool can follow it; copy \
+                 that in, or make it a package with `vesta advance` and IMPORT that",
+                show(path),
+                show(&target)
+            )
+        })
+    })
+}
+
+fn link_target(cx: &Cx, job: &Job, path: &[u8]) -> Option<Vec<u8>> {
+    match job.looked_up.get(path)? {
+        Some(Node::File(FileKind::Link, target)) => cx.store().read(*target).ok(),
+        _ => None,
+    }
+}
+
+/// Returns the paths at which the tool found nothing, or a link.
+///
+/// A compiler tries many paths that it does not need, so with `needs_complaint` only those count
+/// that `stderr` complains of. A test tries few, and often fails without a word.
+fn suspect_paths(job: &Job, stderr: &[u8], needs_complaint: bool) -> Vec<Vec<u8>> {
     let complaints: Vec<String> = stderr
         .split(|&byte| byte == b'\n')
         .filter(|line| line.len() < MAX_COMPLAINT_BYTES)
@@ -167,7 +200,8 @@ fn missing_paths(job: &Job, stderr: &[u8]) -> Vec<Vec<u8>> {
     };
     job.looked_up
         .iter()
-        .filter(|(path, found)| found.is_none() && is_complained_of(path))
+        .filter(|(_, found)| matches!(found, None | Some(Node::File(FileKind::Link, _))))
+        .filter(|(path, _)| !needs_complaint || is_complained_of(path))
         .map(|(path, _)| path.clone())
         .take(MAX_MISSING_PATHS)
         .collect()

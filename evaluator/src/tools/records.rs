@@ -49,6 +49,13 @@ pub struct CallRecord {
     pub outputs: Option<(Blob, Digest)>,
 }
 
+/// A recorded call, and how its tool ended.
+pub struct EndedCall {
+    pub call: CallRecord,
+    /// The exit status and the standard error, if the tool gave a result.
+    pub ending: Option<(i64, Blob)>,
+}
+
 /// A tool that gave two different results for the same inputs.
 #[derive(Clone)]
 pub struct Difference {

@@ -13,9 +13,11 @@ use super::delegation::Delegate;
 use super::job::Job;
 use super::settings::RunSetting;
 use super::{
-    CallRecord, Difference, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult, output,
+    CallRecord, Difference, EndedCall, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult,
+    output,
 };
 use crate::builtins::NamedArgs;
+use crate::cache::{Circumstance, Work};
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::diagnostics::locations::excerpt;
 use crate::eval::context::Cx;
@@ -29,16 +31,19 @@ pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout
 pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
     let named = NamedArgs::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
     let arguments = RunArguments::evaluate(cx, &named, caller)?;
-    let (result, _) = execute(cx, &arguments, caller)?;
-    Ok(to_value(&result))
+    Ok(to_value(&execute(cx, &arguments, caller)?.result))
 }
 
-/// Gets the result of a call of `Run`, and the warning that the user has been given about it.
-pub(crate) fn execute(
-    cx: &Cx,
-    arguments: &RunArguments,
-    caller: &Caller,
-) -> Eval<(ToolResult, Option<ToolOutput>)> {
+/// What came of one call of `Run`.
+pub(crate) struct Executed {
+    pub result: ToolResult,
+    /// The warning that the user has been given about it.
+    pub warning: Option<ToolOutput>,
+    pub depends_on_processor: bool,
+}
+
+/// Gets the result of a call of `Run`.
+pub(crate) fn execute(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> Eval<Executed> {
     let invocation = RunCall {
         cx,
         caller,
@@ -59,6 +64,16 @@ pub(crate) fn execute(
         cx.session().note_failure(failure.clone());
         return Err(failure.into());
     }
+    if result.status != 0 && cx.session().options.test_timeout.is_some() {
+        let failure = Halt::from(output::failure(cx, arguments, &job, &result)?);
+        if let Halt::Failed(failure) = failure.at(&caller.env, caller.span) {
+            cx.session()
+                .log
+                .lock()
+                .failed_tests
+                .insert(invocation.target(), failure);
+        }
+    }
     // The standard error of a tool with `check = FALSE` is the model's business, and no warning.
     let mut warning = None;
     if arguments.must_succeed && result.stderr.size > 0 {
@@ -67,7 +82,11 @@ pub(crate) fn execute(
         warning = Some(ToolOutput::new(cx, label, &arguments.call, &job, streams)?);
     }
     note_result(cx, caller, result.status, warning.as_ref());
-    Ok((result, warning))
+    Ok(Executed {
+        result,
+        warning,
+        depends_on_processor: job.depends_on_processor,
+    })
 }
 
 /// Gets the result of a command that a running tool has delegated, and a failure for it if its
@@ -141,6 +160,18 @@ impl<'a> RunCall<'a> {
             }
         }
         let outcome = session.tools.run(&call, job);
+        if outcome.is_ok() {
+            let inputs = job.looked_up.len();
+            session.calls.earn(Work::Tool { inputs });
+        }
+        if let Some(recorded) = &self.caller.env.frame.recorded {
+            if job.depends_on_processor {
+                recorded.note_circumstance(self.cx, Circumstance::Processor);
+            }
+            if self.arguments.takes_test_timeout {
+                recorded.note_circumstance(self.cx, Circumstance::TestTimeout);
+            }
+        }
         if let Some(delegate) = &job.delegate
             && let Some(halt) = delegate.halt.lock().take()
         {
@@ -207,7 +238,10 @@ impl<'a> RunCall<'a> {
             inputs: job.looked_up.clone(),
             outputs: result.map(|result| (result.stdout, result.files)),
         };
-        self.cx.session().log.lock().calls.push(record);
+        self.cx.session().log.lock().calls.push(EndedCall {
+            call: record,
+            ending: result.map(|result| (result.status, result.stderr)),
+        });
     }
 
     /// Runs the tool again without the cache, and logs whatever differs from its `first` result.
@@ -216,7 +250,9 @@ impl<'a> RunCall<'a> {
             use_cache: false,
             ..self.arguments.call.clone()
         };
-        let second = self.attempt(&uncached, &mut self.new_job())?;
+        let mut job = self.new_job();
+        job.is_repeat = true;
+        let second = self.attempt(&uncached, &mut job)?;
 
         let changes = self.cx.store().changes(first.files, second.files)?;
         let mut outputs: Vec<String> = changes.iter().map(|change| show(&change.path)).collect();

@@ -115,3 +115,15 @@ fn stats_and_the_timeline_agree_with_the_build() {
         (3 + 6, 2)
     );
 }
+
+#[test]
+fn why_compares_with_no_run_of_another_package() {
+    let world = built_hello();
+    world
+        .sh("mkdir other && cp hello/*.[ch] hello/build.ves other && echo >>other/main.c")
+        .ok();
+    world.build("other");
+    world
+        .vesta("why")
+        .prints(&["it had not run before for this package"]);
+}

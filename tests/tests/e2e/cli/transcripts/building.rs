@@ -24,11 +24,11 @@ fn a_rebuild_runs_only_the_tools_that_a_change_reaches() {
     $ vesta why
     3 tools ran in the last build, of hello
     compile greet.c, for release/hello
-      it had not run before
+      it had not run before for this package
     compile main.c, for release/hello
-      it had not run before
-    link a.out, for release/hello
-      it had not run before
+      it had not run before for this package
+    link hello, for release/hello
+      it had not run before for this package
     ");
 
     let no_change = ["vesta build hello -t release", "vesta why"];
@@ -55,7 +55,7 @@ fn a_rebuild_runs_only_the_tools_that_a_change_reaches() {
     2 tools ran in the last build, of hello
     compile greet.c, for release/hello
       greet.c changed
-    link a.out, for release/hello
+    link hello, for release/hello
       .in/0/greet.o changed
     ");
 
