@@ -71,12 +71,16 @@ impl Casd {
         kill(Pid::from_raw(self.process.id() as i32), signal).unwrap();
     }
 
+    /// The directory in which each blob lies under its hash, with a slash after two digits.
+    pub fn objects(&self) -> PathBuf {
+        self.directory.path().join("data/cas/objects")
+    }
+
     /// Returns the files of the small blobs whose bytes `is_wanted` accepts. Deleting such a file
     /// evicts the blob.
     pub fn blobs(&self, is_wanted: impl Fn(&[u8]) -> bool) -> Vec<PathBuf> {
-        let objects = self.directory.path().join("data/cas/objects");
         let mut wanted = Vec::new();
-        for shard in fs::read_dir(objects).unwrap().flatten() {
+        for shard in fs::read_dir(self.objects()).unwrap().flatten() {
             for entry in fs::read_dir(shard.path()).unwrap().flatten() {
                 let path = entry.path();
                 let is_small = path.metadata().unwrap().len() < LARGE_BLOB_SIZE;

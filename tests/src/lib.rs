@@ -17,6 +17,7 @@
 pub mod casd;
 pub mod cases;
 pub mod disk;
+pub mod grpc_proxy;
 pub mod mutation;
 pub mod random_models;
 pub mod real_code;

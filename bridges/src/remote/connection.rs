@@ -1,14 +1,14 @@
 //! One session's connection to one server, with blocking calls.
 //!
-//! Two rules keep a bad server from holding a build up. No call waits for ever. And the first
-//! failure that concerns the whole server gives it up: the user gets one warning, the calls under
+//! Two rules keep a bad server from holding a build up. No call waits for ever. And a
+//! lasting failure of the whole server gives it up: the user gets one warning, the calls under
 //! way return, and every later call fails at once.
 
 use std::error::Error as _;
 use std::future::Future;
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -68,6 +68,11 @@ pub(super) struct Connection {
     channel: Channel,
     headers: MetadataMap,
     is_given_up: AtomicBool,
+    has_answered: AtomicBool,
+    /// Whether it was given up because an answer did not come in time.
+    pub was_silent: AtomicBool,
+    /// See [`super::cas`], which asks the server for this when it first matters.
+    pub max_message_bytes: OnceLock<u64>,
 }
 
 impl Connection {
@@ -98,11 +103,19 @@ impl Connection {
             channel,
             headers,
             is_given_up: AtomicBool::new(false),
+            has_answered: AtomicBool::new(false),
+            was_silent: AtomicBool::new(false),
+            max_message_bytes: OnceLock::new(),
         })
     }
 
     pub(super) fn is_usable(&self) -> bool {
         !self.is_given_up.load(Relaxed) && !self.status.is_cancelled.load(Relaxed)
+    }
+
+    /// Whether any reply has come, even if only an error from a proxy.
+    pub(super) fn has_answered(&self) -> bool {
+        self.has_answered.load(Relaxed)
     }
 
     /// The instance name, which almost every request must carry.
@@ -160,27 +173,39 @@ impl Connection {
     }
 
     /// Turns a failed call's status into an error. It gives the server up, unless the status
-    /// concerns only that one request.
+    /// may pass, or concerns only that one request.
     pub(super) fn handle_failure(&self, status: &Status) -> RemoteError {
         let reason = match status.source() {
             Some(source) => self.quote(&root_cause(source)),
-            None => self.quote(status.message()),
+            None => {
+                self.has_answered.store(true, Relaxed);
+                self.quote(status.message())
+            }
         };
         match status.code() {
             Code::Unauthenticated => {
                 self.give_up(&format!("does not accept the credentials ({reason})"))
             }
-            Code::DeadlineExceeded => {
-                let seconds = self.access.timeout.as_secs_f64();
-                self.give_up(&format!("does not answer within {seconds} s"))
-            }
             Code::Unavailable
             | Code::Unknown
             | Code::Cancelled
             | Code::Internal
-            | Code::DataLoss => self.give_up(&format!("fails ({reason})")),
+            | Code::DeadlineExceeded
+            | Code::ResourceExhausted
+            | Code::Aborted => RemoteError::Passing {
+                code: status.code(),
+                reason,
+            },
+            Code::DataLoss => self.give_up(&format!("fails ({reason})")),
             code => RemoteError::server(code, format!("{code:?}: {reason}")),
         }
+    }
+
+    /// Gives the server up because an answer has not come in time.
+    pub(super) fn give_up_waiting(&self) -> RemoteError {
+        self.was_silent.store(true, Relaxed);
+        let seconds = self.access.timeout.as_secs_f64();
+        self.give_up(&format!("does not answer within {seconds} s"))
     }
 
     /// How long a transfer of so many `bytes` may take.
@@ -219,12 +244,22 @@ impl Connection {
         match self.wait_at_most(self.time_limit(bytes), reply)? {
             Some(Ok(reply)) => Ok(reply),
             Some(Err(status)) => Err(self.handle_failure(&status)),
-            None => Err(self.handle_failure(&Status::deadline_exceeded(""))),
+            None => Err(self.give_up_waiting()),
         }
     }
 
-    /// Sends `message` by `method`, with the user's headers. `bytes` is about how many go or come.
-    /// Most callers use [`rpc!`].
+    /// Makes a request of `message`, with the user's headers, and counts it as sent.
+    pub(super) fn request<M>(&self, message: M) -> (Channel, Request<M>) {
+        let mut request = Request::new(message);
+        *request.metadata_mut() = self.headers.clone();
+        if self.is_usable() {
+            self.status.requests.fetch_add(1, Relaxed);
+        }
+        (self.channel.clone(), request)
+    }
+
+    /// Sends `message` by `method`, once. `bytes` is about how many go or come. Callers use
+    /// [`rpc!`], within [`Connection::retrying`].
     pub(super) fn call<M, T, F>(
         &self,
         message: M,
@@ -234,12 +269,9 @@ impl Connection {
     where
         F: Future<Output = Result<tonic::Response<T>, Status>>,
     {
-        let mut request = Request::new(message);
-        *request.metadata_mut() = self.headers.clone();
-        if self.is_usable() {
-            self.status.requests.fetch_add(1, Relaxed);
-        }
-        let response = self.wait_for_reply(bytes, method(self.channel.clone(), request))?;
+        let (channel, request) = self.request(message);
+        let response = self.wait_for_reply(bytes, method(channel, request))?;
+        self.has_answered.store(true, Relaxed);
         Ok(response.into_inner())
     }
 }

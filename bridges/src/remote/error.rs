@@ -10,6 +10,9 @@ pub(super) enum RemoteError {
     /// The server refused, failed, or is no longer in use. The message is fit to be shown.
     #[error("{message}")]
     Server { code: Code, message: String },
+    /// The server failed in a way that may be over in a moment. `retry.rs` deals with it.
+    #[error("{reason}")]
+    Passing { code: Code, reason: String },
     /// The repository failed, or this one piece of work is not suited to a server.
     #[error(transparent)]
     Local(#[from] vesta_store::Error),
@@ -31,7 +34,7 @@ impl RemoteError {
     /// The gRPC status code, if it is the server that failed.
     pub(super) fn code(&self) -> Option<Code> {
         match self {
-            RemoteError::Server { code, .. } => Some(*code),
+            RemoteError::Server { code, .. } | RemoteError::Passing { code, .. } => Some(*code),
             RemoteError::Local(_) => None,
         }
     }
@@ -41,8 +44,8 @@ impl RemoteError {
 impl From<RemoteError> for vesta_store::Error {
     fn from(error: RemoteError) -> vesta_store::Error {
         match error {
-            RemoteError::Server { message, .. } => vesta_store::Error::new(message),
             RemoteError::Local(error) => error,
+            other => vesta_store::Error::new(other.to_string()),
         }
     }
 }

@@ -19,6 +19,7 @@ mod cas;
 mod connection;
 mod error;
 mod execution;
+mod retry;
 mod session;
 
 pub use self::access::Access;

@@ -27,7 +27,7 @@ pub struct Remote {
 
 /// One command's connections to the servers of a [`Remote`].
 ///
-/// A server that fails is given up for the rest of the session. The next command tries it again.
+/// A server that keeps failing is given up for the rest of the session. The next command tries it again.
 pub struct RemoteSession {
     pub(crate) cache: Arc<SharedCache>,
     executor: Option<RemoteExecutor>,
@@ -100,6 +100,18 @@ impl RemoteSession {
     /// the session drops them.
     pub fn unpublished(&self) -> u64 {
         self.cache.unpublished.load(Relaxed)
+    }
+
+    /// Starts to publish what earlier sessions could not.
+    #[doc(hidden)]
+    pub fn publish_backlog(&self) -> Result<()> {
+        self.cache.publish_backlog()
+    }
+
+    /// Remembers what this session could not publish. Call it once none is [`Self::unpublished`].
+    #[doc(hidden)]
+    pub fn save_backlog(&self) -> Result<()> {
+        self.cache.save_backlog()
     }
 
     /// Whether the build must be evaluated again, because a remote blob could not be fetched.

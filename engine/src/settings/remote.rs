@@ -28,18 +28,30 @@ pub(crate) fn chosen_servers(invocation: &Invocation) -> Result<Option<Remote>> 
         );
     }
 
-    // A stored header holds a token for the stored servers, which no other server may see.
-    let stored_urls = urls_in(&values);
-    let names_other_server = urls_in(&given).iter().any(|url| !stored_urls.contains(url));
-    if !stored_urls.is_empty() && names_other_server {
-        values.remove(Setting::RemoteHeader.name());
-    }
-    values.extend(given);
-
     if user.no_remote {
         return Ok(None);
     }
-    servers_in(&values)
+    let header = Setting::RemoteHeader.name();
+    let has_stored_header = values.contains_key(header) && !given.contains_key(header);
+    let stored_urls: Vec<String> = urls_in(&values).into_iter().cloned().collect();
+    values.extend(given);
+    let Some(mut remote) = servers_in(&values)? else {
+        return Ok(None);
+    };
+
+    // A stored header holds a token for the stored servers, which no other server may see.
+    for access in std::iter::once(&mut remote.cache).chain(&mut remote.execution) {
+        if has_stored_header && !stored_urls.contains(&access.url) {
+            access.headers.clear();
+        }
+    }
+    if has_stored_header && stored_urls.is_empty() {
+        invocation.warn(
+            "the stored remote-header goes only to a server that the settings name; name it with \
+             `vesta config remote-cache URL`, or set VESTA_REMOTE_HEADER",
+        );
+    }
+    Ok(Some(remote))
 }
 
 /// Lets the store download remote blobs from the cache in the settings. The mount needs this to

@@ -11,15 +11,14 @@ use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use prost::Message;
 use serde_bytes::{ByteBuf, Bytes};
 use tonic::Code;
-use vesta_store::{CacheBackend, Digest, Result, Store, codec};
+use vesta_store::{Address, Blob, Digest, Result, Store, codec};
 
-use super::entry::RemoteCacheEntry;
 use crate::remote::cas::{self, Upload, address_of_bytes, from_api_digest, to_api_digest};
 use crate::remote::connection::{Connection, rpc};
 use crate::remote::error::RemoteResult;
 
 /// The command of every such action. Change it whenever the layout of a record or of a
-/// [`RemoteCacheEntry`] changes, so that releases that share a server never read each other's.
+/// `RemoteCacheEntry` changes, so that releases that share a server never read each other's.
 const FORMAT: &str = "vesta shared cache 1";
 
 /// How many of an entry's files are named as the action's outputs. The server keeps those as long
@@ -30,6 +29,14 @@ const MAX_FILES_NAMED: usize = 10_000;
 pub(super) struct ActionCache<'a> {
     pub connection: &'a Connection,
     pub store: &'a Arc<Store>,
+}
+
+/// A cache record, as the server has it.
+#[derive(Clone)]
+pub(super) struct ServerRecord {
+    pub bytes: Vec<u8>,
+    /// Whether the server knows which files the record's result needs.
+    pub names_files: bool,
 }
 
 /// The encoded messages that stand for one key.
@@ -60,7 +67,19 @@ impl KeyAction {
 }
 
 impl ActionCache<'_> {
-    fn read(&self, key: Digest) -> RemoteResult<Vec<u8>> {
+    /// Any failure but the lack of the record gives the server up.
+    pub(super) fn read(&self, key: Digest) -> Result<Option<ServerRecord>> {
+        match self.fetch(key) {
+            Ok(record) => Ok(Some(record)),
+            Err(error) if error.code() == Some(Code::NotFound) => Ok(None),
+            Err(error) => {
+                let problem = format!("refuses lookups ({error})");
+                Err(self.connection.give_up(&problem).into())
+            }
+        }
+    }
+
+    fn fetch(&self, key: Digest) -> RemoteResult<ServerRecord> {
         let connection = self.connection;
         let request = api::GetActionResultRequest {
             instance_name: connection.instance_name(),
@@ -68,7 +87,8 @@ impl ActionCache<'_> {
             inline_stdout: true,
             ..Default::default()
         };
-        let result = rpc!(connection, Client::get_action_result, request, 0)?;
+        let result = connection
+            .retrying(|| rpc!(connection, Client::get_action_result, request.clone(), 0))?;
         connection.count_received(result.encoded_len() as u64);
 
         let Some(address) = from_api_digest(result.stdout_digest.as_ref()) else {
@@ -82,19 +102,27 @@ impl ActionCache<'_> {
         };
         // The record comes with its key, so that the answer to another request cannot pass for it.
         match codec::decode::<(Digest, ByteBuf)>(&stdout) {
-            Ok((its_key, record)) if its_key == key => Ok(record.into_vec()),
+            Ok((its_key, record)) if its_key == key => Ok(ServerRecord {
+                bytes: record.into_vec(),
+                names_files: !result.output_files.is_empty(),
+            }),
             _ => Err(connection.reject_reply()),
         }
     }
 
-    /// Stores `record` under `key`. `entry` is the result that the record ends in.
-    fn write(&self, key: Digest, record: &[u8], entry: &RemoteCacheEntry) -> RemoteResult<()> {
+    /// Stores `record` under `key`. The server is told that it is of no use without `files`.
+    pub(super) fn write(
+        &self,
+        key: Digest,
+        record: &[u8],
+        files: &[(Blob, Address)],
+    ) -> RemoteResult<()> {
         let connection = self.connection;
         let KeyAction { action, command } = KeyAction::of(key);
         let stdout = Upload::of_bytes(codec::encode(&(key, Bytes::new(record))));
 
         let mut output_files = Vec::new();
-        for (number, (_, address)) in entry.files.iter().take(MAX_FILES_NAMED).enumerate() {
+        for (number, (_, address)) in files.iter().take(MAX_FILES_NAMED).enumerate() {
             output_files.push(api::OutputFile {
                 path: number.to_string(),
                 digest: Some(to_api_digest(*address)),
@@ -116,24 +144,14 @@ impl ActionCache<'_> {
 
         cas::upload_all(connection, self.store, vec![action, command, stdout])?;
         connection.count_sent(bytes);
-        rpc!(connection, Client::update_action_result, request, bytes)?;
+        connection.retrying(|| {
+            rpc!(
+                connection,
+                Client::update_action_result,
+                request.clone(),
+                bytes
+            )
+        })?;
         Ok(())
-    }
-}
-
-impl CacheBackend for ActionCache<'_> {
-    fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
-        match self.read(key) {
-            Ok(record) => Ok(Some(record)),
-            Err(error) if error.code() == Some(Code::NotFound) => Ok(None),
-            Err(error) => {
-                let problem = format!("refuses lookups ({error})");
-                Err(self.connection.give_up(&problem).into())
-            }
-        }
-    }
-
-    fn put(&self, key: Digest, record: &[u8], result: &[u8]) -> Result<()> {
-        Ok(self.write(key, record, &codec::decode(result)?)?)
     }
 }

@@ -102,7 +102,10 @@ fn is_source(store: &Store, node: Node) -> Result<bool> {
 }
 
 /// Whether each of `nodes` is in the store, or is a remote blob.
-fn are_available<'a>(store: &Store, nodes: impl IntoIterator<Item = &'a Node>) -> Result<bool> {
+pub(super) fn are_available<'a>(
+    store: &Store,
+    nodes: impl IntoIterator<Item = &'a Node>,
+) -> Result<bool> {
     for node in nodes {
         if !store.has(*node)? && store.remote_blob_address(node.digest())?.is_none() {
             return Ok(false);

@@ -99,7 +99,7 @@ fn fetch_from(connection: &Connection, store: &Store, wanted: &[(Blob, Address)]
     let stored = match cas::download_blobs(connection, store, addresses) {
         Ok(stored) => stored,
         Err(RemoteError::Local(error)) => return Err(error),
-        Err(RemoteError::Server { .. }) => return Ok(false),
+        Err(_) => return Ok(false),
     };
     // Each download matches its SHA-256. What the cache entry claimed of its BLAKE3 digest has yet
     // to be checked.

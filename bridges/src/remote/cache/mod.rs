@@ -3,7 +3,7 @@
 //! The shared cache holds the same tree of observations as the repository's own caches do, so the
 //! same search finds an entry in it. `action_cache.rs` stores the tree's records on the server, and
 //! `entry.rs` is the form in which a result travels. This file looks entries up, and `publisher.rs`
-//! sends them in the background.
+//! sends them in the background, by way of `saving.rs`. What it cannot send goes in `backlog.rs`.
 //!
 //! # Remote blobs
 //!
@@ -18,10 +18,13 @@
 //! if its files can be fetched straight away, so that the same loss cannot recur.
 
 mod action_cache;
+mod backlog;
 mod entry;
 mod fetcher;
 mod publisher;
+mod saving;
 
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -33,12 +36,12 @@ use vesta_store::{
     CacheBackend, CacheEntry, Digest, Fingerprint, Observation, Result, Store, Table, codec,
 };
 
-use self::action_cache::ActionCache;
+use self::action_cache::{ActionCache, ServerRecord};
 use self::entry::RemoteCacheEntry;
 pub(crate) use self::fetcher::RemoteBlobFetcher;
 use self::publisher::Publishers;
 use super::connection::Connection;
-use super::{Access, Remote};
+use super::{Access, Remote, cas};
 
 /// How often a remote blob could not be fetched, from any server.
 const LOSSES: NamedRecord<u64> = NamedRecord::new("shared cache losses");
@@ -53,7 +56,7 @@ pub(crate) struct SharedCache {
     fetches_eagerly: AtomicBool,
     /// The records that lookups have asked for, including those that the server lacks. Many lookups
     /// start at the same key, and this saves them a request each.
-    known_records: Mutex<HashMap<Digest, Option<Vec<u8>>>>,
+    known_records: Mutex<HashMap<Digest, Option<ServerRecord>>>,
     publishers: Publishers,
     pub(super) unpublished: AtomicU64,
     pub(super) published: AtomicU64,
@@ -175,27 +178,53 @@ impl SharedCache {
         key: Digest,
         ask: impl FnMut(&[u8]) -> Option<Vec<u8>>,
     ) -> Result<Option<(RemoteCacheEntry, Vec<Observation>)>> {
-        let Some(found) = CacheEntry::find(self, key, ask)? else {
+        let lookup = Lookup {
+            cache: self,
+            all_name_files: Cell::new(true),
+        };
+        let Some(found) = CacheEntry::find(&lookup, key, ask)? else {
             return Ok(None);
         };
-        Ok(Some((codec::decode(&found.result)?, found.observations)))
+        let entry: RemoteCacheEntry = codec::decode(&found.result)?;
+        // The server vouches only for the files that a record names; see `saving.rs`.
+        if !lookup.all_name_files.get() {
+            let addresses: Vec<_> = entry.files.iter().map(|(_, address)| *address).collect();
+            let missing = cas::find_missing(&self.connection, &addresses);
+            if !missing.is_ok_and(|missing| missing.is_empty()) {
+                return Ok(None);
+            }
+        }
+        Ok(Some((entry, found.observations)))
     }
 }
 
-/// The action cache as lookups see it. Publishing goes to the server directly instead, since it
+/// The action cache as one lookup sees it. Publishing goes to the server directly instead, since it
 /// rewrites records, and must not start from an old copy.
-impl CacheBackend for SharedCache {
+struct Lookup<'a> {
+    cache: &'a SharedCache,
+    /// Whether each record that was read names its files.
+    all_name_files: Cell<bool>,
+}
+
+impl CacheBackend for Lookup<'_> {
     fn get(&self, key: Digest) -> Result<Option<Vec<u8>>> {
-        if let Some(known) = self.known_records.lock().get(&key) {
-            return Ok(known.clone());
+        let known = self.cache.known_records.lock().get(&key).cloned();
+        let record = match known {
+            Some(record) => record,
+            None => {
+                let record = self.cache.action_cache().read(key)?;
+                self.cache.known_records.lock().insert(key, record.clone());
+                record
+            }
+        };
+        if record.as_ref().is_some_and(|record| !record.names_files) {
+            self.all_name_files.set(false);
         }
-        let record = self.action_cache().get(key)?;
-        self.known_records.lock().insert(key, record.clone());
-        Ok(record)
+        Ok(record.map(|record| record.bytes))
     }
 
-    fn put(&self, key: Digest, record: &[u8], result: &[u8]) -> Result<()> {
-        self.action_cache().put(key, record, result)
+    fn put(&self, _: Digest, _: &[u8], _: &[u8]) -> Result<()> {
+        Err(vesta_store::Error::new("a lookup writes nothing"))
     }
 }
 

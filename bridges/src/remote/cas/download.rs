@@ -9,12 +9,12 @@ use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use bazel_remote_apis::google::bytestream::ReadRequest;
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use sha2::{Digest as _, Sha256};
-use tonic::{Code, Status};
+use tonic::Code;
 use vesta_store::{Address, Blob, Result, Store};
 
 use super::{
-    BlobBatch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
-    from_api_digest, resource_name, to_api_digest,
+    BlobBatch, CHUNK_BYTES, DIGEST_BYTES, address_of_bytes, batch_limit, batches,
+    check_item_status, from_api_digest, resource_name, to_api_digest,
 };
 use crate::remote::connection::{Connection, rpc};
 use crate::remote::error::{RemoteError, RemoteResult};
@@ -41,20 +41,31 @@ pub(in crate::remote) fn download_blobs(
     // The empty blob needs no request.
     let empty = address_of_bytes(b"");
     let mut stored = HashMap::from([(empty, store.put_bytes(b"")?)]);
+    let limit = batch_limit(connection, wanted.iter().map(|address| address.size));
     let (large, small): (Vec<Address>, Vec<Address>) = wanted
         .iter()
         .filter(|address| **address != empty)
-        .partition(|address| address.size > MAX_BATCH_BYTES);
+        .partition(|address| address.size + DIGEST_BYTES > limit);
 
-    for BlobBatch { items, bytes } in batches(&small, |address| address.size) {
+    for BlobBatch { items, bytes } in batches(&small, limit, |address| address.size) {
         let request = api::BatchReadBlobsRequest {
             instance_name: connection.instance_name(),
             digests: items.iter().copied().map(to_api_digest).collect(),
             ..Default::default()
         };
-        let reply = rpc!(connection, CasClient::batch_read_blobs, request, bytes)?;
-        for response in reply.responses {
-            check_item_status(connection, response.status.as_ref())?;
+        let responses = connection.retrying(|| {
+            let reply = rpc!(
+                connection,
+                CasClient::batch_read_blobs,
+                request.clone(),
+                bytes
+            )?;
+            for response in &reply.responses {
+                check_item_status(connection, response.status.as_ref())?;
+            }
+            Ok(reply.responses)
+        })?;
+        for response in responses {
             let actual = address_of_bytes(&response.data);
             let claimed = from_api_digest(response.digest.as_ref());
             if !wanted.contains(&actual) || claimed != Some(actual) {
@@ -93,27 +104,41 @@ fn download_stream(
     wanted: Address,
     mut consume: impl FnMut(&[u8]) -> Result<()>,
 ) -> RemoteResult<()> {
-    let request = ReadRequest {
-        resource_name: resource_name(connection, "", wanted),
-        ..Default::default()
-    };
-    let mut stream = rpc!(connection, ByteStreamClient::read, request, 0)?;
     let deadline = Instant::now() + connection.time_limit(wanted.size);
     let chunk_bytes = CHUNK_BYTES.min(wanted.size);
     let mut hash = Sha256::new();
     let mut size = 0;
-    while let Some(response) = connection.wait_for_reply(chunk_bytes, stream.message())? {
-        // These two checks stop a server that sends without end, or a little at a time.
-        if size > wanted.size {
-            break;
+    // After a failure it goes on from the bytes that have come.
+    connection.retrying(|| {
+        if size > 0 && size == wanted.size {
+            return Ok(());
         }
-        if Instant::now() > deadline {
-            return Err(connection.handle_failure(&Status::deadline_exceeded("")));
+        let request = ReadRequest {
+            resource_name: resource_name(connection, "", wanted),
+            read_offset: size as i64,
+            ..Default::default()
+        };
+        let mut stream = rpc!(connection, ByteStreamClient::read, request, 0)?;
+        while let Some(response) = connection.wait_for_reply(chunk_bytes, stream.message())? {
+            // These two checks stop a server that sends without end, or a little at a time.
+            if size > wanted.size {
+                break;
+            }
+            if Instant::now() > deadline {
+                return Err(connection.give_up_waiting());
+            }
+            hash.update(&response.data);
+            size += response.data.len() as u64;
+            consume(&response.data)?;
         }
-        hash.update(&response.data);
-        size += response.data.len() as u64;
-        consume(&response.data)?;
-    }
+        if size < wanted.size {
+            return Err(RemoteError::Passing {
+                code: Code::Unavailable,
+                reason: "it sends only a part of a file".into(),
+            });
+        }
+        Ok(())
+    })?;
     connection.count_received(size);
 
     let sha256 = hash.finalize().into();

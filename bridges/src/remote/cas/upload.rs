@@ -11,8 +11,8 @@ use tonic::Code;
 use vesta_store::{Address, Blob, Result, Store};
 
 use super::{
-    BlobBatch, CHUNK_BYTES, MAX_BATCH_BYTES, address_of_bytes, batches, check_item_status,
-    from_api_digest, resource_name, to_api_digest,
+    BlobBatch, CHUNK_BYTES, DIGEST_BYTES, address_of_bytes, batch_limit, batches,
+    check_item_status, from_api_digest, resource_name, to_api_digest,
 };
 use crate::remote::connection::{Connection, rpc};
 use crate::remote::error::{RemoteError, RemoteResult};
@@ -69,22 +69,39 @@ pub(in crate::remote) fn upload_missing(
     store: &Arc<Store>,
     mut uploads: Vec<Upload>,
 ) -> RemoteResult<()> {
+    let addresses: Vec<_> = uploads.iter().map(|upload| upload.address).collect();
+    let mut missing = find_missing(connection, &addresses)?;
+    uploads.retain(|upload| missing.remove(&upload.address));
+    upload_all(connection, store, uploads)
+}
+
+/// Asks the server which of `addresses` it lacks. It then keeps the others for longer.
+pub(in crate::remote) fn find_missing(
+    connection: &Connection,
+    addresses: &[Address],
+) -> RemoteResult<HashSet<Address>> {
     let mut missing = HashSet::new();
-    for BlobBatch { items, bytes } in batches(&uploads, |_| 0) {
-        let digests = items.iter().map(|upload| to_api_digest(upload.address));
+    let limit = batch_limit(connection, addresses.iter().map(|_| 0));
+    for BlobBatch { items, bytes } in batches(addresses, limit, |_| 0) {
         let request = api::FindMissingBlobsRequest {
             instance_name: connection.instance_name(),
-            blob_digests: digests.collect(),
+            blob_digests: items.iter().copied().map(to_api_digest).collect(),
             ..Default::default()
         };
         connection.count_sent(bytes);
-        let reply = rpc!(connection, CasClient::find_missing_blobs, request, bytes)?;
+        let reply = connection.retrying(|| {
+            rpc!(
+                connection,
+                CasClient::find_missing_blobs,
+                request.clone(),
+                bytes
+            )
+        })?;
         for digest in &reply.missing_blob_digests {
             missing.extend(from_api_digest(Some(digest)));
         }
     }
-    uploads.retain(|upload| missing.remove(&upload.address));
-    upload_all(connection, store, uploads)
+    Ok(missing)
 }
 
 /// Sends `uploads` without asking first, which saves a request if they are small.
@@ -95,14 +112,17 @@ pub(in crate::remote) fn upload_all(
 ) -> RemoteResult<()> {
     // Some may be remote blobs, whose contents are not here yet.
     store.fetch(uploads.iter().filter_map(Upload::stored_blob))?;
+    let limit = batch_limit(connection, uploads.iter().map(|upload| upload.address.size));
     let (large, small): (Vec<_>, Vec<_>) = uploads
         .into_iter()
-        .partition(|upload| upload.address.size > MAX_BATCH_BYTES);
-    for batch in batches(&small, |upload| upload.address.size) {
-        upload_batch(connection, store, batch)?;
+        .partition(|upload| upload.address.size + DIGEST_BYTES > limit);
+    for batch in batches(&small, limit, |upload| upload.address.size) {
+        connection.retrying(|| upload_batch(connection, store, &batch))?;
     }
-    for upload in large {
-        upload_stream(connection, store.clone(), upload)?;
+    for upload in large.into_iter().map(Arc::new) {
+        let chunk_bytes = CHUNK_BYTES.min(limit);
+        connection
+            .retrying(|| upload_stream(connection, store.clone(), upload.clone(), chunk_bytes))?;
     }
     Ok(())
 }
@@ -110,9 +130,9 @@ pub(in crate::remote) fn upload_all(
 fn upload_batch(
     connection: &Connection,
     store: &Store,
-    batch: BlobBatch<Upload>,
+    batch: &BlobBatch<Upload>,
 ) -> RemoteResult<()> {
-    let BlobBatch { items, bytes } = batch;
+    let BlobBatch { items, bytes } = *batch;
     let mut requests = Vec::new();
     for upload in items {
         requests.push(api::batch_update_blobs_request::Request {
@@ -135,19 +155,24 @@ fn upload_batch(
 }
 
 /// Sends one large blob, reading each chunk only when the connection is ready for it.
-fn upload_stream(connection: &Connection, store: Arc<Store>, upload: Upload) -> RemoteResult<()> {
+fn upload_stream(
+    connection: &Connection,
+    store: Arc<Store>,
+    upload: Arc<Upload>,
+    chunk_bytes: u64,
+) -> RemoteResult<()> {
     let size = upload.address.size;
     let prefix = format!("uploads/{}/", uuid::Uuid::new_v4());
     let mut name = resource_name(connection, &prefix, upload.address);
-    let offsets = (0..size).step_by(CHUNK_BYTES as usize);
+    let offsets = (0..size).step_by(chunk_bytes as usize);
     let chunks = offsets.map_while(move |offset| {
         // A request stream cannot fail. It ends early instead, and the upload fails for that.
-        let data = upload.read(&store, offset, CHUNK_BYTES).ok()?;
+        let data = upload.read(&store, offset, chunk_bytes).ok()?;
         Some(WriteRequest {
             // Only the first message needs the name.
             resource_name: std::mem::take(&mut name),
             write_offset: offset as i64,
-            finish_write: offset + CHUNK_BYTES >= size,
+            finish_write: offset + chunk_bytes >= size,
             data,
         })
     });

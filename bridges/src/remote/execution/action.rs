@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use api::capabilities_client::CapabilitiesClient;
 use api::execution_client::ExecutionClient;
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
-use bazel_remote_apis::google::longrunning::{Operation, operation};
+use bazel_remote_apis::google::longrunning::operation;
 use bazel_remote_apis::google::{protobuf, rpc::Status};
 use parking_lot::{Condvar, Mutex};
 use prost::Message;
-use tonic::{Code, Streaming};
+use tonic::Code;
 use vesta_store::{Address, Digest, Error};
 
 use super::RemoteExecutor;
@@ -25,9 +25,22 @@ use crate::remote::error::{RemoteError, RemoteResult};
 /// the default time-out that is ten minutes, and one option scales both.
 const TIMEOUTS_PER_ACTION: u32 = 30;
 
-/// How many streams of updates are read for one action. A server or a proxy may end a long-lived
-/// stream now and then; this small round figure only stops one that always does.
-const MAX_UPDATE_STREAMS: usize = 5;
+/// How often one action is sent, if it is lost on the way: by a worker, or by a proxy that cuts the
+/// stream before the server has named the operation. The round figure stops one that always is.
+const MAX_STARTS: usize = 4;
+
+/// A stream that ends sooner than this without an update has failed. One that ends later was cut for
+/// being quiet. It is also the pause before a stream that the server ended early is opened again.
+const SHORTEST_STREAM: Duration = Duration::from_millis(250);
+
+/// What is known of one action that has been sent.
+struct Following {
+    request: api::ExecuteRequest,
+    /// The server's name for it, once an update has given that.
+    operation: Option<String>,
+    starts: usize,
+    deadline: Instant,
+}
 
 /// How the server may use its own action cache for an action.
 #[derive(Clone, Copy)]
@@ -82,6 +95,13 @@ impl RemoteExecutor {
             };
             result = self.execute_once(root, afresh, timeout);
         }
+        for _ in 1..MAX_STARTS {
+            if !result.as_ref().is_err_and(may_be_lost_worker) {
+                break;
+            }
+            let paused = self.scheduler.pause(SHORTEST_STREAM);
+            result = paused.and_then(|()| self.execute_once(root, caching, timeout));
+        }
         self.slots.release();
         result
     }
@@ -106,10 +126,17 @@ impl RemoteExecutor {
         };
         self.actions.fetch_add(1, Relaxed);
 
-        let deadline = Instant::now() + limit;
-        let updates = self.submit(request, deadline)?;
-        let response = self.wait_for_response(updates, deadline)?;
-        self.outputs_of(response)
+        let mut following = Following {
+            request,
+            operation: None,
+            starts: 0,
+            deadline: Instant::now() + limit,
+        };
+        loop {
+            if let Some(response) = self.scheduler.retrying(|| self.follow(&mut following))? {
+                return self.outputs_of(response);
+            }
+        }
     }
 
     fn upload_action(
@@ -140,64 +167,81 @@ impl RemoteExecutor {
         self.uploader.upload_action(action, &command, root)
     }
 
-    /// Sends the action to the scheduler, and returns the stream of updates about it.
-    fn submit(
-        &self,
-        request: api::ExecuteRequest,
-        deadline: Instant,
-    ) -> RemoteResult<Streaming<Operation>> {
-        let scheduler = &self.scheduler;
-        // A server may send nothing at all until a worker is done, which is longer than a call may
-        // take. So the call only starts a task, which ends early if nobody waits for it any more.
-        let pending = scheduler.call(request, 0, |channel, request| async move {
-            let (mut sender, receiver) = tokio::sync::oneshot::channel();
-            tokio::spawn(async move {
-                let mut client = ExecutionClient::new(channel);
-                tokio::select! {
-                    () = sender.closed() => {}
-                    reply = client.execute(request) => drop(sender.send(reply)),
-                }
-            });
-            Ok(tonic::Response::new(receiver))
-        })?;
-        match self.wait_while_alive(deadline, pending)? {
-            Ok(Ok(response)) => Ok(response.into_inner()),
-            Ok(Err(status)) => Err(scheduler.handle_failure(&status)),
-            Err(_) => Err(scheduler.reject_reply()),
+    /// Reads one stream of updates. Returns `None` if it was cut before the action was done, as
+    /// proxies do to a stream that is quiet for a minute.
+    fn follow(&self, following: &mut Following) -> RemoteResult<Option<api::ExecuteResponse>> {
+        let opened = Instant::now();
+        let mut has_update = false;
+        let error = match self.read_updates(following, &mut has_update) {
+            Ok(response) => return Ok(Some(response)),
+            Err(error) => error,
+        };
+        let is_cut = matches!(error, RemoteError::Passing { .. })
+            && (has_update || opened.elapsed() > SHORTEST_STREAM);
+        // A server that has restarted no longer knows the operation.
+        let is_forgotten = matches!(error.code(), Some(Code::NotFound | Code::Unimplemented))
+            && !has_update
+            && following.operation.take().is_some();
+        if !is_cut && !is_forgotten {
+            return Err(error);
         }
+        if following.operation.is_none() {
+            following.starts += 1;
+        }
+        if following.starts == MAX_STARTS {
+            return Err(RemoteError::Local(Error::new(
+                "it keeps being lost on the way",
+            )));
+        }
+        self.scheduler
+            .pause(SHORTEST_STREAM.saturating_sub(opened.elapsed()))?;
+        Ok(None)
     }
 
-    /// Reads updates until the action is done. If they end early, it asks for more.
-    fn wait_for_response(
+    fn read_updates(
         &self,
-        mut updates: Streaming<Operation>,
-        deadline: Instant,
+        following: &mut Following,
+        has_update: &mut bool,
     ) -> RemoteResult<api::ExecuteResponse> {
         let scheduler = &self.scheduler;
-        let mut operation_name = String::new();
-        for _ in 0..MAX_UPDATE_STREAMS {
-            while let Some(update) = self
-                .wait_while_alive(deadline, updates.message())?
-                .map_err(|status| scheduler.handle_failure(&status))?
-            {
-                match update.result {
-                    Some(operation::Result::Response(encoded)) if update.done => {
-                        return api::ExecuteResponse::decode(&encoded.value[..])
-                            .map_err(|_| scheduler.reject_reply());
-                    }
-                    Some(operation::Result::Error(status)) if update.done => {
-                        return Err(self.action_error(&status));
-                    }
-                    _ => operation_name = update.name,
-                }
+        let deadline = following.deadline;
+        let failed = |status| scheduler.handle_failure(&status);
+        // A server may send nothing at all until a worker is done, which is longer than an ordinary
+        // call may take.
+        let opened = match following.operation.clone() {
+            Some(name) => {
+                let (channel, request) = scheduler.request(api::WaitExecutionRequest { name });
+                self.wait_while_alive(
+                    deadline,
+                    ExecutionClient::new(channel).wait_execution(request),
+                )?
             }
-            let request = api::WaitExecutionRequest {
-                name: operation_name.clone(),
-            };
-            updates = rpc!(scheduler, ExecutionClient::wait_execution, request, 0)?;
+            None => {
+                let (channel, request) = scheduler.request(following.request.clone());
+                self.wait_while_alive(deadline, ExecutionClient::new(channel).execute(request))?
+            }
+        };
+        let mut updates = opened.map_err(failed)?.into_inner();
+        while let Some(update) = self
+            .wait_while_alive(deadline, updates.message())?
+            .map_err(failed)?
+        {
+            *has_update = true;
+            match update.result {
+                Some(operation::Result::Response(encoded)) if update.done => {
+                    return api::ExecuteResponse::decode(&encoded.value[..])
+                        .map_err(|_| scheduler.reject_reply());
+                }
+                Some(operation::Result::Error(status)) if update.done => {
+                    return Err(self.action_error(&status));
+                }
+                _ => following.operation = Some(update.name).filter(|name| !name.is_empty()),
+            }
         }
-        let message = "it keeps ending its replies early";
-        Err(RemoteError::server(Code::Aborted, message))
+        Err(RemoteError::Passing {
+            code: Code::Unavailable,
+            reason: "it ends its replies early".into(),
+        })
     }
 
     /// Blocks on `future` until `deadline`, for as long as the scheduler answers other requests.
@@ -218,7 +262,15 @@ impl RemoteExecutor {
             let request = api::GetCapabilitiesRequest {
                 instance_name: scheduler.instance_name(),
             };
-            let _ = rpc!(scheduler, CapabilitiesClient::get_capabilities, request, 0);
+            let ask = || {
+                rpc!(
+                    scheduler,
+                    CapabilitiesClient::get_capabilities,
+                    request.clone(),
+                    0
+                )
+            };
+            let _ = scheduler.retrying(ask);
         }
         let message = "no worker finished one in time";
         Err(RemoteError::server(Code::DeadlineExceeded, message))
@@ -254,6 +306,14 @@ impl RemoteExecutor {
     fn action_error(&self, status: &Status) -> RemoteError {
         RemoteError::server(status.code.into(), self.scheduler.quote(&status.message))
     }
+}
+
+/// Whether the server says that another try at the action may succeed.
+fn may_be_lost_worker(error: &RemoteError) -> bool {
+    matches!(
+        error.code(),
+        Some(Code::Unavailable | Code::ResourceExhausted | Code::Aborted)
+    )
 }
 
 /// Whether an input may have been evicted since it was sent. Servers report that in different ways.

@@ -32,6 +32,7 @@ mod tracer;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
 use parking_lot::Mutex;
@@ -134,6 +135,7 @@ impl RemoteExecutor {
         }
 
         for _ in 0..MAX_GUESSES {
+            let sent = Instant::now();
             job.check_wanted()?;
             job.start();
             let Some(run) = self.unless_failed(self.run_on_guess(call, job, &known)) else {
@@ -147,7 +149,9 @@ impl RemoteExecutor {
             if !run.report.succeeded || !run.report.is_reliable {
                 return Ok(None);
             }
-            let accepted = job.wait(|_| self.accept(run.outputs, observations));
+            // The worker took no longer than this, which is all that a time limit needs to know.
+            let took = sent.elapsed();
+            let accepted = job.wait(|_| self.accept(run.outputs, observations, took));
             return Ok(self.unless_failed(accepted));
         }
         Ok(None)
@@ -181,6 +185,7 @@ impl RemoteExecutor {
         &self,
         outputs: OutputTree,
         observations: Vec<Observation>,
+        took: Duration,
     ) -> RemoteResult<ObservedRun> {
         let stored = outputs.store_without(tracer::REPORT_FILE, &self.storage, &self.store)?;
         let stored = self.store.tree(stored)?;
@@ -196,6 +201,7 @@ impl RemoteExecutor {
         let run = ObservedRun {
             status: 0,
             timed_out: false,
+            took,
             stdout: stream(b"stdout")?,
             stderr: stream(b"stderr")?,
             files,
@@ -213,7 +219,7 @@ impl RemoteExecutor {
         match result {
             Ok(value) => return Some(value),
             Err(RemoteError::Local(error)) => tracing::info!(%error, "a tool cannot be sent away"),
-            Err(RemoteError::Server { message, .. }) => self.give_up(&message),
+            Err(error) => self.give_up(&error.to_string()),
         }
         None
     }

@@ -4,5 +4,7 @@
 //! through a server, and `execution` runs tools on that server's workers.
 
 mod execution;
+mod nginx;
 mod push_pull;
 mod shared_cache;
+mod unreliable;

@@ -4,13 +4,12 @@
 //! read. A server that misbehaves must cost a warning and some time, and never a wrong result.
 
 use std::fs;
-use std::net::{TcpListener, TcpStream};
 
 use nix::sys::signal::Signal;
 use serde_json::Value as Json;
 use vesta_tests::casd::Casd;
 use vesta_tests::real_code::{copy_sources, lua_sources};
-use vesta_tests::{Outcome, World, server_program, wait_until};
+use vesta_tests::{Outcome, World};
 
 use crate::support::Daemon;
 
@@ -290,37 +289,14 @@ fn make_certificates(world: &World) {
 /// Puts nginx before `casd`, on a free local port. It admits only clients that have both a
 /// certificate and [`SECRET`]. Returns the process and the port.
 fn start_tls_proxy(world: &World, casd: &Casd) -> (Daemon, u16) {
-    let port = TcpListener::bind("127.0.0.1:0")
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port();
-    let temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-        .map(|kind| format!("{kind}_temp_path nginx;"))
-        .concat();
     let settings = format!(
-        "daemon off; master_process off; pid nginx.pid; events {{}}
-         http {{ access_log off; {temporary} server {{
-           listen 127.0.0.1:{port} ssl http2;
-           ssl_certificate server.pem; ssl_certificate_key server.key;
-           ssl_client_certificate ca.pem; ssl_verify_client on;
-           location / {{ if ($http_authorization != 'Bearer {SECRET}') {{ return 401; }}
-                         grpc_pass unix:{}; }} }} }}",
-        casd.socket().display()
+        "ssl_certificate server.pem; ssl_certificate_key server.key;
+         ssl_client_certificate ca.pem; ssl_verify_client on;
+         location / {{ if ($http_authorization != 'Bearer {SECRET}') {{ return 401; }}
+                       grpc_pass {}; }}",
+        casd.url()
     );
-    world.write("nginx.conf", settings);
-    let nginx = Daemon(
-        world
-            .command(server_program("usr/sbin/nginx"))
-            .args(["-e", "stderr", "-c", "nginx.conf", "-p"])
-            .arg(world.path(""))
-            .spawn()
-            .unwrap(),
-    );
-    wait_until("nginx listens", || {
-        TcpStream::connect(("127.0.0.1", port)).is_ok()
-    });
-    (nginx, port)
+    super::nginx::start(world, "ssl", &settings)
 }
 
 #[test]
@@ -384,6 +360,9 @@ fn tls_and_tokens_work_and_no_secret_is_kept_or_shown() {
     ));
     assert!(shown.ok().contains("remote-header = authorization=…") && !shown.ok().contains(SECRET));
     world.edit("hello/greet.c", "Hullo", "Hiya");
+    world
+        .vesta(&format!("config remote-cache grpcs://127.0.0.1:{port}"))
+        .ok();
     let stored = build(tls);
     assert!(
         stored.json()["remote"]["published"].as_u64() > Some(0)
