@@ -22,7 +22,16 @@ pub struct Case {
 
 /// Every case, in the order of the files.
 pub fn all() -> Vec<Case> {
-    let mut lines = FILES
+    parse(&FILES)
+}
+
+/// The cases of `exact.txt`, which says how they differ from the others.
+pub fn for_the_exact_checker() -> Vec<Case> {
+    parse(&[include_str!("../cases/exact.txt")])
+}
+
+fn parse(files: &[&'static str]) -> Vec<Case> {
+    let mut lines = files
         .iter()
         .flat_map(|file| file.lines())
         .filter(|line| !line.is_empty() && !line.starts_with('#'));

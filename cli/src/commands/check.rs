@@ -22,6 +22,9 @@ pub(super) fn run(
     let report = check(invocation, input, &options)?;
 
     let reporter = report.sources.reporter(invocation);
+    for warning in &report.warnings {
+        client.say(reporter.harmless(warning));
+    }
     for failure in &report.failures {
         client.say(reporter.failure(failure));
     }
@@ -31,6 +34,7 @@ pub(super) fn run(
         "models_cached": report.models_cached,
         "steps": report.steps,
         "errors": failures_json(&reporter, &report.failures),
+        "warnings": failures_json(&reporter, &report.warnings),
     }));
     let state = match report.failures.len() {
         0 => "checks".into(),

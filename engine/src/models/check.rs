@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use vesta_evaluator::internal::{Review, review};
 use vesta_evaluator::{Checked, Failure};
 use vesta_store::Result;
 
@@ -13,6 +14,8 @@ pub struct CheckReport {
     pub sources: Sources,
     /// First the models that cannot be read, then the contradictions. It is empty if all is well.
     pub failures: Vec<Failure>,
+    /// Probable misspellings, and errors in stored models that earlier releases let pass.
+    pub warnings: Vec<Failure>,
     pub models_checked: u64,
     /// How many more were known from the cache to be sound.
     pub models_cached: u64,
@@ -30,16 +33,25 @@ pub fn check(
     let BuildInput { sources, goal } = BuildInput::named(invocation, input)?;
     let uses_cache = !options.no_cache;
     let wants_type = false;
-    let checked = match goal {
-        Ok(goal) => vesta_evaluator::check(invocation.store, &goal, uses_cache, wants_type),
-        Err(failure) => Checked {
-            unreadable: vec![failure],
-            ..Checked::default()
+    let Review {
+        checked,
+        new_errors,
+        warnings,
+    } = match goal {
+        Ok(goal) => review(invocation.store, &goal, uses_cache, wants_type),
+        Err(failure) => Review {
+            checked: Checked {
+                unreadable: vec![failure],
+                ..Checked::default()
+            },
+            new_errors: Vec::new(),
+            warnings: Vec::new(),
         },
     };
     Ok(CheckReport {
         sources,
-        failures: [checked.unreadable, checked.contradictions].concat(),
+        failures: [checked.unreadable, checked.contradictions, new_errors].concat(),
+        warnings,
         models_checked: checked.models_checked,
         models_cached: checked.models_cached,
         steps: checked.steps,

@@ -29,9 +29,13 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("without", 2, without),
 ];
 
-/// `names(binding)` lists the names in byte order.
+/// `names(binding)` lists the names in byte order. Of an interface, it lists those that it declares.
 fn names(args: &Args) -> Eval<Value> {
-    let names = args.binding(0)?.names(args.cx)?;
+    let binding = match args.value(0)? {
+        interface @ Value::Type(..) => Interface::of(args.cx, &interface)?.0,
+        other => other.to_binding(args.function)?,
+    };
+    let names = binding.names(args.cx)?;
     Ok(Value::list(names.iter().map(Value::text)))
 }
 

@@ -28,6 +28,9 @@ const MAX_COMPARISON_DEPTH: usize = 200;
 /// makes new types each time, so the very same pair may never come up again. Once would be too few,
 /// since one declaration gives different types for different actuals.
 const MAX_UNFOLDINGS: usize = 2;
+/// How many unfoldings beyond that one whole comparison may make. They tell apart types that apply
+/// one function to itself some times over, and the bound keeps a branching recursion cheap.
+const MAX_FURTHER_UNFOLDINGS: usize = 48;
 /// A union that is made of more types than this is treated as `ANY`. A computed union may have no
 /// end. The figure is a round one, far above what a model could usefully list.
 const MAX_ALTERNATIVES: usize = 10_000;
@@ -46,8 +49,12 @@ pub(super) struct Mismatch {
 
 type Assignable = Result<(), Box<Mismatch>>;
 
-/// The pairs of a found and a wanted type that are being compared, the outermost first.
-type Assumptions = Vec<(Rc<ResolvedTy>, Rc<ResolvedTy>)>;
+/// The state of one whole comparison.
+struct Assumptions {
+    /// The pairs of a found and a wanted type that are being compared, the outermost first.
+    pairs: Vec<(Rc<ResolvedTy>, Rc<ResolvedTy>)>,
+    unfoldings_left: usize,
+}
 
 impl Mismatch {
     fn new(found: &Ty, wanted: &Ty, reason: Option<String>) -> Box<Mismatch> {
@@ -70,7 +77,15 @@ impl Mismatch {
 impl Checker<'_> {
     /// Whether a value of type `found` may stand where `wanted` is declared. Nothing is reported.
     pub(super) fn assignable(&self, found: &Ty, wanted: &Ty) -> Assignable {
-        self.compare(found, wanted, &mut Vec::new())
+        let mut assumed = Assumptions {
+            pairs: Vec::new(),
+            unfoldings_left: if self.is_exact() {
+                MAX_FURTHER_UNFOLDINGS
+            } else {
+                0
+            },
+        };
+        self.compare(found, wanted, &mut assumed)
     }
 
     /// The types that `ty` allows, in their written order. Nested unions are flattened, and the
@@ -110,9 +125,9 @@ impl Checker<'_> {
         {
             return Ok(());
         }
-        assumed.push((found_now, wanted_now));
+        assumed.pairs.push((found_now, wanted_now));
         let mut outcome = with_stack_space(|| self.compare_kinds(found, wanted, assumed));
-        assumed.pop();
+        assumed.pairs.pop();
         if let Err(mismatch) = &mut outcome
             && mismatch.expression.is_none()
         {
@@ -148,7 +163,10 @@ impl Checker<'_> {
             (Literal(a), Literal(b)) => only_if(a == b),
             // A computed value may turn out to be the constant. Evaluation checks that it does.
             (Simple(form), Literal(literal)) => only_if(is_evident && literal.form() == form),
-            (File(_), Simple(Form::Text) | File(_) | Literal(_)) => Ok(()),
+            (File(_), Literal(literal)) => {
+                only_if(!self.is_exact() || literal.form() == Form::Text)
+            }
+            (File(_), Simple(Form::Text) | File(_)) => Ok(()),
 
             (Is(_), Simple(Form::Type)) => Ok(()),
             // A type that is declared as a constant must be that very type, and not a subtype.
@@ -177,6 +195,9 @@ impl Checker<'_> {
             }
 
             (Proc(a), Proc(b)) => self.compare_procs(found, &a, wanted, &b, assumed),
+            (Builtin(name), Proc(proc)) if self.is_exact() => {
+                self.compare_builtin(found, &name, wanted, &proc, assumed)
+            }
             (Builtin(_) | BridgeOperation { .. }, Proc(_)) => Ok(()),
             (Abstract(a, _), Abstract(b, _)) => only_if(a == b),
             (Bridged(a), Bridged(b)) => only_if(a == b),
@@ -314,6 +335,33 @@ impl Checker<'_> {
             .map_err(|mismatch| mismatch.inside("(…)"))
     }
 
+    /// The same test for the built-in `name`.
+    fn compare_builtin(
+        &self,
+        found: &Ty,
+        name: &Name,
+        wanted: &Ty,
+        wanted_proc: &ProcTy,
+        assumed: &mut Assumptions,
+    ) -> Assignable {
+        let Some(declared_result) = &wanted_proc.result else {
+            return Ok(());
+        };
+        let (formals, actuals) = self.imagined_actuals(wanted_proc);
+        let result = self
+            .imagine_builtin_call(name, actuals, declared_result)
+            .map_err(|fault| {
+                let reason = format!("is declared as {}, but {fault}", self.describe(wanted));
+                Mismatch::new(found, wanted, Some(reason))
+            })?;
+        self.compare(
+            &result,
+            &self.instantiate(declared_result, &formals),
+            assumed,
+        )
+        .map_err(|mismatch| mismatch.inside("(…)"))
+    }
+
     /// An unknown value of the declared type for each formal of `proc`, by name and in order.
     fn imagined_actuals(&self, proc: &ProcTy) -> (Scope, Vec<Ty>) {
         let mut by_name = Scope::default();
@@ -337,18 +385,22 @@ impl Checker<'_> {
 }
 
 /// Whether `found` may be taken for assignable to `wanted`, given the comparisons in progress.
-fn is_assumed(found: &Rc<ResolvedTy>, wanted: &Rc<ResolvedTy>, assumed: &Assumptions) -> bool {
-    if assumed.len() > MAX_COMPARISON_DEPTH {
+fn is_assumed(found: &Rc<ResolvedTy>, wanted: &Rc<ResolvedTy>, assumed: &mut Assumptions) -> bool {
+    if assumed.pairs.len() > MAX_COMPARISON_DEPTH {
         return true;
     }
     let mut unfoldings = 0;
-    for (outer_found, outer_wanted) in assumed {
+    for (outer_found, outer_wanted) in &assumed.pairs {
         if Rc::ptr_eq(outer_found, found) && Rc::ptr_eq(outer_wanted, wanted) {
             return true;
         }
         if is_same_declaration(outer_found, found) && is_same_declaration(outer_wanted, wanted) {
             unfoldings += 1;
         }
+    }
+    if unfoldings >= MAX_UNFOLDINGS && assumed.unfoldings_left > 0 {
+        assumed.unfoldings_left -= 1;
+        return false;
     }
     unfoldings >= MAX_UNFOLDINGS
 }

@@ -44,6 +44,7 @@ impl Checker<'_> {
 
     /// The names that `parts` bind. A part without a name adds all the names of its value.
     fn group(&self, parts: &[BlockPart], env: &TypeEnv) -> Scope {
+        self.check_setting_names(parts, env);
         let mut layers = Vec::new();
         for neighbours in parts.chunk_by(|a, b| a.name.is_some() && b.name.is_some()) {
             if let [BlockPart { name: None, value }] = neighbours {
@@ -102,6 +103,10 @@ impl Checker<'_> {
         let opaque_types_differ = scopes
             .windows(2)
             .any(|pair| self.opaque_types(&pair[0]) != self.opaque_types(&pair[1]));
+        if opaque_types_differ && let Some(interface) = self.common_interface(union) {
+            // Whichever it is, its opaque types are its own.
+            return self.scope_of(&self.instance_of(&interface, self.value_identity(union), ""));
+        }
         let member_type = |name: &Name| {
             if opaque_types_differ {
                 return Ty::any();
@@ -128,6 +133,36 @@ impl Checker<'_> {
         } else {
             Some(common.over(Scope::open()))
         }
+    }
+
+    /// The interface that every alternative of `union` is an instance of, if there is one.
+    fn common_interface(&self, union: &Ty) -> Option<Ty> {
+        let interface_of = |alternative: &Ty| {
+            let id = alternative.force(self).id;
+            self.interfaces.borrow().get(&id).cloned()
+        };
+        let alternatives = self.alternatives(union);
+        let first = interface_of(alternatives.first()?)?;
+        let is_same = |other: Ty| {
+            self.assignable(&other, &first).is_ok() && self.assignable(&first, &other).is_ok()
+        };
+        let all_are = alternatives
+            .iter()
+            .all(|alternative| interface_of(alternative).is_some_and(is_same));
+        (self.is_exact() && all_are).then_some(first)
+    }
+
+    /// The names of an alternative of `ty` that is sure to lack `name`. Under an IF there is none,
+    /// since its test may have ruled that alternative out.
+    fn alternative_without(&self, ty: &Ty, name: &Name, env: &TypeEnv) -> Option<Scope> {
+        if !self.is_exact() || env.is_hypothetical || !matches!(ty.kind(self), TyKind::Union(_)) {
+            return None;
+        }
+        let alternatives = self.alternatives(ty);
+        let mut scopes = alternatives
+            .iter()
+            .filter_map(|alternative| self.scope_of(alternative));
+        scopes.find(|scope| matches!(scope.find(self, name), NameLookup::Absent))
     }
 
     /// The identities of the opaque types that are members of `scope`.
@@ -162,7 +197,12 @@ impl Checker<'_> {
             _ => (self.expect_binding(ty, "`$`", env, operand), ty.clone()),
         };
         let found = scope.find(self, name);
-        if let NameLookup::Absent = found {
+        let lacking = match found {
+            NameLookup::Absent => Some(scope),
+            NameLookup::Unknown => self.alternative_without(ty, name, env),
+            NameLookup::Present(_) => None,
+        };
+        if let Some(scope) = lacking {
             self.report_misuse(&owner, env, span, || {
                 let quoted = quote_code(env, operand, MAX_QUOTED_OWNER_BYTES);
                 self.no_such_name(quoted.as_deref().unwrap_or("the binding"), name, &scope)

@@ -7,7 +7,7 @@ use super::Checker;
 use super::declarations::declared_names;
 use super::env::TypeEnv;
 use super::errors::quote_code;
-use super::identity::{ValueId, id_of};
+use super::identity::{NO_ID, ValueId, id_of};
 use super::scope::{NameLookup, Scope};
 use super::ty::{DependentExpr, Parameter, ProcTy, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
@@ -26,6 +26,10 @@ const MAX_HYPOTHETICAL_DEPTH: u32 = 2;
 /// that leaves room on one line for the rest of the message.
 const MAX_QUOTED_CALLEE_BYTES: usize = 60;
 
+/// A call whose list of actuals has a union type is checked for each alternative, if there are no
+/// more than this. It is a small round figure, since such calls may nest.
+const MAX_ACTUALS_TRIED: usize = 4;
+
 /// Where a call is written.
 pub(super) struct CallSyntax<'a> {
     pub env: &'a TypeEnv,
@@ -39,7 +43,7 @@ pub(super) struct CallSyntax<'a> {
 
 impl CallSyntax<'_> {
     /// What messages call the function.
-    fn callee_name(&self) -> String {
+    pub(super) fn callee_name(&self) -> String {
         quote_code(self.env, self.callee, MAX_QUOTED_CALLEE_BYTES)
             .unwrap_or_else(|| "the function".into())
     }
@@ -87,6 +91,12 @@ impl BoundInputs {
 impl Checker<'_> {
     /// The type of the result of applying a value of type `function` to one of type `actual`.
     pub(super) fn apply(&self, function: &Ty, actual: &Ty, call: &CallSyntax) -> Ty {
+        if self.is_exact() && matches!(actual.kind(self), TyKind::Union(_)) {
+            let actuals = self.alternatives(actual);
+            if !actuals.is_empty() && actuals.len() <= MAX_ACTUALS_TRIED {
+                return self.union_of(actuals.iter().map(|one| self.apply(function, one, call)));
+            }
+        }
         match function.kind(self) {
             TyKind::Proc(proc) => self.apply_proc(function, &proc, actual, call),
             TyKind::Builtin(name) => self.apply_builtin(&name, actual, call),
@@ -128,7 +138,11 @@ impl Checker<'_> {
     ) -> GivenActuals {
         let by_position = match actual.kind(self) {
             TyKind::Tuple(items) => items,
+            TyKind::List(element) if self.is_exact() && actual.force(self).id != NO_ID => {
+                return self.actuals_from_list(proc, &element, call);
+            }
             TyKind::Record(names) => {
+                self.check_actual_names(proc, actual, &names, call);
                 return GivenActuals {
                     names,
                     is_by_name: true,
@@ -160,6 +174,27 @@ impl Checker<'_> {
         let formals = proc.remaining_parameters().map(|one| one.name.clone());
         GivenActuals {
             names: Scope::of(formals.zip(by_position.iter().cloned())),
+            is_by_name: false,
+        }
+    }
+
+    /// A list of unknown length gives at least the first formal, and each that has no other source.
+    fn actuals_from_list(&self, proc: &ProcTy, element: &Ty, call: &CallSyntax) -> GivenActuals {
+        let scope = call.env.whole_scope();
+        let is_given = |(index, parameter): &(usize, &Parameter)| {
+            *index == 0
+                || matches!(parameter.fallback, Fallback::None)
+                    && matches!(scope.find(self, &parameter.name), NameLookup::Absent)
+        };
+        let given = proc.remaining_parameters().enumerate().filter(is_given);
+        let names = given.map(|(_, one)| {
+            (
+                one.name.clone(),
+                self.fresh_instance_of(element, "an element"),
+            )
+        });
+        GivenActuals {
+            names: Scope::of(names).over(Scope::open()),
             is_by_name: false,
         }
     }
@@ -220,6 +255,7 @@ impl Checker<'_> {
     ) -> Ty {
         let name = &parameter.name;
         if let Fallback::Default = parameter.fallback {
+            self.check_default_is_meant(name, call);
             let id = id_of((function.force(self).id, name));
             return self.instance_of(wanted, id, &name.to_string());
         }
@@ -231,7 +267,8 @@ impl Checker<'_> {
             let message = format!("{callee} needs `{name}`, which is neither given nor in scope");
             let failure =
                 Failure::new(message).with(|details| details.hint = for_standard_name(name));
-            self.report(
+            self.report_in(
+                call.env,
                 failure,
                 &call.env.site(call.span),
                 Some(&declaration.site()),

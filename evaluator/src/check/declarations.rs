@@ -171,6 +171,7 @@ impl Checker<'_> {
                     TyKind::Is(Ty::declared(opaque, id, resolved.declared.clone()))
                 }
                 TyKind::Interface(declarations) => {
+                    checker.interfaces.borrow_mut().insert(id, ty.clone());
                     TyKind::Record(checker.members(declarations, id, &name))
                 }
                 TyKind::Tuple(parts) => {

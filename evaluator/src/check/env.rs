@@ -1,5 +1,7 @@
 //! The environment in which an expression is checked: the names in scope, and how strict to be.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use super::identity::ValueId;
@@ -39,6 +41,8 @@ pub(super) struct TypeEnv {
     /// Whether the expression is inside a function with annotations, where it is an error to
     /// misuse even a type that is merely evident.
     pub is_strict: bool,
+    /// In a call that is only imagined, this takes the first fault, and nothing is reported.
+    pub imagined_fault: Option<Rc<RefCell<Option<String>>>>,
 }
 
 impl TypeEnv {
@@ -59,6 +63,7 @@ impl TypeEnv {
             is_hypothetical: false,
             mode,
             is_strict: false,
+            imagined_fault: None,
         }
     }
 

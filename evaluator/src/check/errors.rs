@@ -29,15 +29,7 @@ impl Checker<'_> {
     /// Records an error in the code at `used`, which contradicts the declaration at `declared`.
     /// Nothing is recorded past the budget of steps, where types are no longer worked out.
     pub(super) fn report(&self, failure: Failure, used: &Site, declared: Option<&Site>) {
-        if self.is_past_budget() {
-            return;
-        }
-        let is_new = self.reported.borrow_mut().insert(ReportKey {
-            place: used.source.place.clone(),
-            offset: used.span.start,
-            message: failure.message().into(),
-        });
-        if is_new {
+        if !self.is_past_budget() && self.is_new_report(&failure, used) {
             let failure = failure
                 .in_source(&used.source, used.span)
                 .with(|details| details.declared = declared.cloned());
@@ -55,8 +47,39 @@ impl Checker<'_> {
     ) {
         let declared = found.declared_at(self);
         if env.reports() && (env.is_strict || declared.is_some()) {
-            self.report(failure(), &env.site(span), declared.as_ref());
+            self.report_in(env, failure(), &env.site(span), declared.as_ref());
         }
+    }
+
+    /// Like [`Checker::report`], for a fault that a call in `env` may have.
+    pub(super) fn report_in(
+        &self,
+        env: &TypeEnv,
+        failure: Failure,
+        used: &Site,
+        declared: Option<&Site>,
+    ) {
+        match &env.imagined_fault {
+            Some(fault) => _ = fault.borrow_mut().get_or_insert(failure.message().into()),
+            None => self.report(failure, used, declared),
+        }
+    }
+
+    /// Records a warning about the code at `site`.
+    pub(super) fn warn(&self, failure: Failure, site: &Site) {
+        if self.is_new_report(&failure, site) {
+            self.warnings
+                .borrow_mut()
+                .push(failure.in_source(&site.source, site.span));
+        }
+    }
+
+    fn is_new_report(&self, failure: &Failure, site: &Site) -> bool {
+        self.reported.borrow_mut().insert(ReportKey {
+            place: site.source.place.clone(),
+            offset: site.span.start,
+            message: failure.message().into(),
+        })
     }
 
     /// Checks an operand of `user`, which is a built-in or a construct such as IF. An operand that
@@ -106,7 +129,7 @@ impl Checker<'_> {
         };
         let declared = mismatch.wanted.declared_at(self);
         let declared = declared.or_else(|| wanted.declared_at(self));
-        self.report(failure, used, declared.as_ref());
+        self.report_in(env, failure, used, declared.as_ref());
     }
 
     /// Like [`Checker::check_declared`], but put off until the types are no longer in progress.

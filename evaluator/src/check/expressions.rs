@@ -41,7 +41,9 @@ impl Checker<'_> {
             ExprKind::Rec(parts) => self.recursive_block(parts, env, id),
             ExprKind::Let(binding, body) => {
                 let names = self.infer_binding(binding, env, "LET");
-                self.infer(body, &env.with(names))
+                let body_env = env.with(names);
+                self.check_let_names(binding, &body_env);
+                self.infer(body, &body_env)
             }
             ExprKind::If(arms, otherwise) => self.conditional(arms, otherwise, env, id),
             ExprKind::Function(lambda) => self.function(lambda, env, id),
@@ -60,7 +62,12 @@ impl Checker<'_> {
                     within,
                 };
                 let function = self.infer(function, env);
-                self.apply(&function, &self.infer_lazily(actual, env), &call)
+                let is_guard = matches!(function.kind(self), TyKind::Builtin(name)
+                    if matches!(&name[..], b"and" | b"or" | b"assert"));
+                // These evaluate their later actuals only if the first says so.
+                let mut actual_env = env.clone();
+                actual_env.is_hypothetical |= is_guard && self.is_exact();
+                self.apply(&function, &self.infer_lazily(actual, &actual_env), &call)
             }
             ExprKind::Type(form, parts) => written_type(self.written_form(*form, parts, env)),
             ExprKind::Interface(groups) => written_type(self.written_interface(groups, env)),
@@ -180,9 +187,16 @@ impl Checker<'_> {
             .map(|arm| self.evaluate_type_lazily(&arm.wanted, env))
             .collect();
         let mut branches = Vec::new();
-        for (arm, wanted) in arms.iter().zip(arm_types.iter()) {
+        for (index, arm) in arms.iter().enumerate() {
             let arm_id = id_of((id, arm.wanted.span.start));
-            let narrowed = self.instance_of(wanted, arm_id, &arm.name.to_string());
+            let (found, arm_types) = (found.clone(), arm_types.clone());
+            let taken = Ty::lazy(move |checker| {
+                let exact = checker
+                    .is_exact()
+                    .then(|| checker.taken_by_last(&found, &arm_types[..=index]));
+                exact.flatten().unwrap_or_else(|| arm_types[index].clone())
+            });
+            let narrowed = self.instance_of(&taken, arm_id, &arm.name.to_string());
             let arm_env = env.with(Scope::single(arm.name.clone(), narrowed));
             branches.push(self.infer_lazily(&arm.body, &arm_env));
         }

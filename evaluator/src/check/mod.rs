@@ -18,8 +18,9 @@
 //! - Types are optional. Whatever the checker cannot know has the type `ANY`, which is assignable
 //!   to and from every type. [`crate::types`] checks such values while the model is evaluated.
 //! - It refuses what contradicts a declaration and, inside a function with annotations, any
-//!   evident misuse. A model is not examined at all if neither it nor a model that it names
+//!   evident misuse. It refuses nothing in a model if neither that nor a model that it names
 //!   declares anything.
+//! - A model that an earlier release built still builds. [`review`](mod@review) says how.
 //! - It ends. Each model has a budget of steps, and to use that up is an error.
 //! - It does not prove that evaluation succeeds. Besides `ANY`, it gives recursive types the
 //!   benefit of the doubt beyond a certain depth.
@@ -37,9 +38,11 @@
 //! - [`ty`], [`scope`] and [`mod@env`] hold the data: types, sets of names, and environments.
 //! - [`models`] walks the imports and keeps the cache. [`entries`] makes a model's first scope.
 //! - [`expressions`] finds the type of an expression, with [`bindings`], [`declarations`],
-//!   [`functions`], [`calls`], [`type_arguments`] and [`builtins`] for the larger cases.
+//!   [`functions`], [`calls`], [`type_arguments`], [`narrowing`] and [`builtins`] for the larger
+//!   cases.
 //! - [`assignable`] compares two types, and [`identity`] says when two opaque types are the same.
-//! - [`errors`] reports what is wrong, and [`describe`] puts types into words.
+//! - [`errors`] reports what is wrong, and [`describe`] puts types into words. [`spelling`] warns of
+//!   names that nothing asks for.
 
 mod assignable;
 mod bindings;
@@ -54,7 +57,10 @@ mod expressions;
 mod functions;
 mod identity;
 mod models;
+mod narrowing;
+mod review;
 mod scope;
+mod spelling;
 mod ty;
 mod type_arguments;
 
@@ -68,10 +74,11 @@ use self::env::TypeEnv;
 use self::errors::ReportKey;
 use self::identity::{ValueId, id_of};
 use self::models::{ModelStatus, ModelSyntax};
+pub use self::review::{Review, check, review};
 use self::scope::Scope;
+use self::spelling::NameCounts;
 use self::ty::Ty;
 use crate::diagnostics::failure::{Failure, Site};
-use crate::eval::session::Goal;
 use crate::syntax::Source;
 
 /// The steps that any model may take, however short it is. This is the allowance for computing
@@ -98,14 +105,29 @@ pub struct Checked {
     pub type_name: Option<String>,
 }
 
-/// The state of one call of [`check`]. The other files of this folder add its methods.
+/// Which rules a check goes by.
+#[derive(Clone, Copy, PartialEq)]
+enum Rules {
+    /// Those of the first release. They know less about some forms and built-ins.
+    Released,
+    Exact,
+}
+
+/// The state of one check. The other files of this folder add its methods.
 ///
 /// Forcing a lazy type enters the checker again, so the state is in cells, and no borrow of one
 /// may be held while a type is forced.
 struct Checker<'a> {
     store: &'a Store,
     uses_cache: bool,
+    rules: Rules,
     outcome: RefCell<Checked>,
+    /// What is probably a slip, and stops nothing.
+    warnings: RefCell<Vec<Failure>>,
+    /// For each model's text, by its address.
+    name_counts: RefCell<HashMap<usize, Rc<NameCounts>>>,
+    /// The interface that each binding is an instance of.
+    interfaces: RefCell<HashMap<ValueId, Ty>>,
     statuses: RefCell<HashMap<Uid, ModelStatus>>,
     parsed: RefCell<HashMap<Uid, Result<Rc<ModelSyntax>, Failure>>>,
     /// The types of models, and of the calls of functions that compute types.
@@ -126,29 +148,16 @@ struct Checker<'a> {
     step_limit: Cell<u64>,
 }
 
-/// Checks the goal's model, all that it imports, and the goal's expression if there is one.
-///
-/// With `uses_cache`, models that have passed before are skipped, and those that pass are
-/// recorded. With `describes`, the result has a [`Checked::type_name`].
-pub fn check(store: &Store, goal: &Goal, uses_cache: bool, describes: bool) -> Checked {
-    let checker = Checker::new(store, uses_cache);
-    checker.model_status(goal.model, &goal.place);
-    if describes {
-        let ty = checker.check_goal(goal);
-        let name = ty.map(|ty| checker.describe_type(&ty));
-        checker.outcome.borrow_mut().type_name = name;
-    } else if goal.expression.is_some() {
-        checker.check_goal(goal);
-    }
-    checker.finish()
-}
-
 impl Checker<'_> {
-    fn new(store: &Store, uses_cache: bool) -> Checker<'_> {
+    fn new(store: &Store, uses_cache: bool, rules: Rules) -> Checker<'_> {
         Checker {
             store,
             uses_cache,
+            rules,
             outcome: RefCell::default(),
+            warnings: RefCell::default(),
+            name_counts: RefCell::default(),
+            interfaces: RefCell::default(),
             statuses: RefCell::default(),
             parsed: RefCell::default(),
             memoised: RefCell::default(),
@@ -170,6 +179,11 @@ impl Checker<'_> {
             steps: self.steps.get(),
             ..self.outcome.take()
         }
+    }
+
+    /// Every rule that can refuse more than the first release did must be behind this test.
+    fn is_exact(&self) -> bool {
+        self.rules == Rules::Exact
     }
 
     /// Returns an identity that no other value has.
@@ -212,6 +226,9 @@ impl Checker<'_> {
     /// Puts a check off, so that it cannot need a type that is still being worked out. In a quiet
     /// environment the check is never made.
     fn defer(&self, env: &TypeEnv, check: impl FnOnce(&Checker) + 'static) {
+        if env.imagined_fault.is_some() {
+            return check(self);
+        }
         let deferred = Ty::lazy(|checker| {
             check(checker);
             Ty::any()

@@ -16,9 +16,9 @@ use crate::load::models::place_of;
 use crate::syntax::ast::{Expr, HeaderEntry};
 use crate::syntax::{ParsedModel, Place, Source, parse_model};
 
-/// Part of every key in the cache. Raise it whenever the checker may refuse a model that it
-/// accepted before, or else that model is never checked again.
-const CHECKER_VERSION: u64 = 1;
+/// Part of every key in the cache. Raise it whenever the exact rules may refuse a model that they
+/// accepted before, or else that model is never checked again. The released rules have the number 1.
+const CHECKER_VERSION: u64 = 2;
 
 /// What a model's importers need to know about the check of that model.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub(super) struct ModelStatus {
     /// Whether the model has any annotation or type in it. If not, its importers give it the type
     /// `ANY`, and need not parse it.
     declares: bool,
-    /// Whether the model passed, along with all that it imports.
+    /// Whether the model passed without a warning, along with all that it imports.
     is_sound: bool,
 }
 
@@ -46,7 +46,7 @@ impl Checker<'_> {
             return *status;
         }
         let key = Fingerprint::new("verdict")
-            .number(CHECKER_VERSION)
+            .number(if self.is_exact() { CHECKER_VERSION } else { 1 })
             .digest(uid.digest)
             .finish();
         let status = match self.cached_status(key) {
@@ -111,7 +111,9 @@ impl Checker<'_> {
         }
 
         let earlier_errors = self.outcome.borrow().contradictions.len();
-        if model.declares || imports.iter().any(|import| import.declares) {
+        let earlier_warnings = self.warnings.borrow().len();
+        let has_declarations = model.declares || imports.iter().any(|import| import.declares);
+        if has_declarations || self.is_exact() {
             self.run_to_completion(&model.source, || {
                 let env = self.top_level_env(uid, &model, CheckMode::Reporting);
                 self.infer(&model.body, &env)
@@ -120,12 +122,18 @@ impl Checker<'_> {
 
         let mut outcome = self.outcome.borrow_mut();
         outcome.models_checked += 1;
+        if !has_declarations {
+            outcome.contradictions.truncate(earlier_errors);
+        }
+        let has_warnings = self.warnings.borrow().len() > earlier_warnings;
         // Lazy checks find errors in no useful order, so put them in the order of the text.
         let errors = &mut outcome.contradictions[earlier_errors..];
         errors.sort_by_key(|failure| failure.0.site.as_ref().map(|site| site.span.start));
         ModelStatus {
             declares: model.declares,
-            is_sound: errors.is_empty() && imports.iter().all(|import| import.is_sound),
+            is_sound: errors.is_empty()
+                && !has_warnings
+                && imports.iter().all(|import| import.is_sound),
         }
     }
 

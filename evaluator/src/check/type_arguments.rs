@@ -106,7 +106,11 @@ impl Checker<'_> {
             | TyKind::BridgeOperation { .. }
                 if is_evident =>
             {
-                TyKind::Simple(Form::Any)
+                match self.is_exact() {
+                    // Other actuals of this type may be anything, but a result may be this one.
+                    true => TyKind::Union([Ty::any(), ty.clone()].into()),
+                    false => TyKind::Simple(Form::Any),
+                }
             }
             _ => return ty.clone(),
         };

@@ -4,16 +4,20 @@
 //! - [`language`] and [`cache`] have fixed examples.
 //! - [`random`] tests the function cache against no cache, on random systems under random edits.
 //! - [`typing`] tests the checker, and [`layout`] the formatter, on the random [`typed_models`].
+//! - [`builtin_types`] compares what the checker and the evaluator make of each built-in.
 //! - [`fuzz`] gives damaged models to the parser and the evaluator.
 
+mod builtin_types;
 mod cache;
 mod fuzz;
+mod growth;
 mod language;
 mod layout;
 mod random;
 mod repository;
 mod shell;
 mod typed_models;
+mod typed_templates;
 mod typing;
 
 use proptest::test_runner::{Config, RngAlgorithm, RngSeed, TestRunner};

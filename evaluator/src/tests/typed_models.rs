@@ -11,6 +11,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use self::ModelType::*;
+use super::typed_templates::{FOR_ANY, FOR_BOOL, FOR_INT, FOR_LIST, FOR_RECORD, FOR_TEXT};
 
 /// Optional annotations stand between these marks, so that a test can take them out.
 const MARKS: [char; 2] = ['⟦', '⟧'];
@@ -68,6 +69,10 @@ enum Construct {
     Polymorphic,
     Case,
     As,
+    /// One of the [templates](super::typed_templates) for any type.
+    Template,
+    /// One of those for the wanted type, if it has its own.
+    OwnTemplate,
 }
 
 /// The constructs to choose from, the simplest first. One that is repeated is more likely.
@@ -75,8 +80,6 @@ const CONSTRUCTS: &[Construct] = {
     use Construct::*;
     &[
         Constant,
-        Builtin,
-        Builtin,
         Builtin,
         Builtin,
         ModuleCall,
@@ -90,6 +93,16 @@ const CONSTRUCTS: &[Construct] = {
         Apply,
         If,
         Case,
+        Template,
+        Template,
+        Template,
+        Template,
+        OwnTemplate,
+        OwnTemplate,
+        OwnTemplate,
+        OwnTemplate,
+        OwnTemplate,
+        OwnTemplate,
     ]
 };
 
@@ -104,6 +117,8 @@ struct ExprPlan {
     free_type: ModelType,
     /// Whether to use a variable of the right type, if there is one, in place of making a value.
     prefers_variable: bool,
+    /// Which template to take, counting round those that there are.
+    template: usize,
     /// The plans of the operands. There are none at the lowest level.
     operands: Vec<ExprPlan>,
 }
@@ -169,9 +184,11 @@ fn plan(depth: u32) -> BoxedStrategy<ExprPlan> {
     };
     let mistake = (1..=MISTAKE_ODDS, model_type())
         .prop_map(|(roll, ty)| (roll == MISTAKE_ODDS).then_some(ty));
-    (construct, mistake, model_type(), any::<bool>(), operands)
+    let details = (model_type(), any::<bool>(), 0..10_000_usize);
+    (construct, mistake, details, operands)
         .prop_map(
-            |(construct, mistake, free_type, prefers_variable, operands)| ExprPlan {
+            |(construct, mistake, (free_type, prefers_variable, template), operands)| ExprPlan {
+                template,
                 construct,
                 mistake,
                 free_type,
@@ -224,6 +241,7 @@ impl ExprPlan {
                 body(2, &Text)
             ),
             Construct::As => format!("{{{} AS {wanted}}}", operand(0, wanted)),
+            Construct::Template | Construct::OwnTemplate => self.fill_template(wanted, scope),
             _ => match scope.iter().rposition(|ty| ty == wanted) {
                 Some(index) if self.prefers_variable => format!("v{index}"),
                 _ => self.make_value(wanted, scope),
@@ -262,6 +280,52 @@ impl ExprPlan {
                 let formal = format!("v{}", scope.len());
                 format!("{{FUNCTION {formal}⟦: {from}⟧⟦ -> {to}⟧ IN {body}}}")
             }
+        }
+    }
+
+    fn fill_template(&self, wanted: &ModelType, scope: &[ModelType]) -> String {
+        let (templates, element) = match wanted {
+            _ if self.construct == Construct::Template => (FOR_ANY, wanted),
+            Int => (FOR_INT, wanted),
+            Text => (FOR_TEXT, wanted),
+            Bool => (FOR_BOOL, wanted),
+            List(element) => (FOR_LIST, &**element),
+            Record(member) => (FOR_RECORD, &**member),
+            _ => (FOR_ANY, wanted),
+        };
+        let mut rest = templates[self.template % templates.len()].chars();
+        let mut text = String::new();
+        let mut holes = 0..;
+        while let Some(character) = rest.next() {
+            let mut its_type = || self.read_type(&mut rest, element);
+            match character {
+                '@' => {
+                    let index = holes.next().unwrap_or_default() % MAX_OPERANDS;
+                    text += &self.operand(index, &its_type(), scope);
+                }
+                '#' => text += &its_type().to_string(),
+                _ => text.push(character),
+            }
+        }
+        text
+    }
+
+    /// Reads a type in the notation of the templates.
+    fn read_type(&self, letters: &mut std::str::Chars, element: &ModelType) -> ModelType {
+        let letter = letters.next();
+        let mut next = || Box::new(self.read_type(letters, element));
+        match letter {
+            Some('i') => Int,
+            Some('t') => Text,
+            Some('b') => Bool,
+            Some('u') => IntOrText,
+            Some('e') => element.clone(),
+            Some('x') => self.free_type.clone(),
+            Some('L') => List(next()),
+            Some('R') => Record(next()),
+            Some('P') => Pair(next(), next()),
+            Some('F') => Function(next(), next()),
+            _ => panic!("no type has the letter {letter:?}"),
         }
     }
 

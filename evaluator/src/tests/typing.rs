@@ -1,6 +1,7 @@
 //! Tests of the checker's general properties. Its single rules have cases in `tests/cases/`.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::HashSet;
 
 use proptest::collection::vec;
 use proptest::prop_assert;
@@ -17,10 +18,15 @@ const RANKS: u8 = 4;
 /// How many ranks are drawn. Few models have more annotations, and for those the ranks repeat.
 const RANKED_ANNOTATIONS: usize = 32;
 
+/// The keywords of all forms of expression and of type.
+const FORMS: &str = "LET WHERE IF FUNCTION REC CASE BUT AS ANY BOOL INT TEXT TYPE LIST TUPLE UNION \
+                     INTERFACE PROC";
+
 #[test]
 fn what_checks_never_fails_and_still_checks_with_fewer_annotations() {
     let repository = TestRepository::new();
     let sound = Cell::new(0);
+    let used = RefCell::new(HashSet::new());
     let cases = (typed_model(), vec(0..RANKS, RANKED_ANNOTATIONS));
     let outcome = seeded_runner(MODELS).run(&cases, |(model, ranks)| {
         let checked = repository.check(&model.fully_annotated());
@@ -30,6 +36,9 @@ fn what_checks_never_fails_and_still_checks_with_fewer_annotations() {
         sound.set(sound.get() + 1);
         let value = repository.build(Caching::All, None).result;
         prop_assert!(value.is_ok(), "{}", value.unwrap_err());
+        let text = model.fully_annotated();
+        let words = text.split(|c: char| !(c.is_alphanumeric() || c == '-'));
+        used.borrow_mut().extend(words.map(String::from));
 
         // Keep none of the annotations, then about half, then about three quarters.
         for lowest_kept in [RANKS, RANKS / 2, RANKS / 4] {
@@ -46,6 +55,10 @@ fn what_checks_never_fails_and_still_checks_with_fewer_annotations() {
     let sound = sound.get();
     let expected = MODELS / 2..MODELS * 9 / 10;
     assert!(expected.contains(&sound), "{sound} are sound");
+    let mut unused = crate::builtin_names();
+    unused.extend(FORMS.split(' ').map(String::from));
+    unused.retain(|word| !used.borrow().contains(word));
+    assert!(unused.is_empty(), "no sound model has {unused:?}");
 }
 
 /// How many libraries each import the one before them, before a new chain starts from the base.

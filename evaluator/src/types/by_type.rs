@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::guard::guarded_type;
+use super::membership::has_declared_type;
 use super::wrappers::{FUNCTION, GIVEN, closure_actual};
 use super::{Type, Wrapper, has_type};
 use crate::builtins::Args;
-use crate::diagnostics::failure::Eval;
+use crate::diagnostics::failure::{Eval, Failure};
 use crate::eval::apply::apply;
 use crate::eval::context::Cx;
 use crate::eval::env::{Caller, Env};
@@ -17,10 +18,26 @@ use crate::values::{Binding, Closure, Function, Name, Thunk, Value};
 /// The built-in `by-type(function, values)`. A formal that takes none of the values is left to the
 /// caller's scope or to its default, as in any call by name.
 pub(crate) fn by_type(args: &Args) -> Eval<Value> {
+    let closure = closure_actual(args)?;
+    let values = args.cx.force_all(&args.list(1)?)?;
+    // What functions declare only settles a doubt, so a call without one means what it always did.
+    let mut matched = match_values(args, &closure, &values, has_type)?;
+    if matched.is_err() {
+        matched = match_values(args, &closure, &values, has_declared_type)?;
+    }
+    let actual = Thunk::ready(Value::Binding(matched?));
+    apply(args.cx, &Function::Closure(closure), actual, args.caller)
+}
+
+/// Returns `values` under the names of the formals that take them, or else why they do not match.
+fn match_values(
+    args: &Args,
+    closure: &Closure,
+    values: &[Value],
+    has_type: fn(&Cx, &Value, &Type, &Env) -> Eval<bool>,
+) -> Eval<Result<Binding, Failure>> {
     let cx = args.cx;
     let caller = args.caller;
-    let closure = closure_actual(args)?;
-    let values = cx.force_all(&args.list(1)?)?;
     let formals = &closure.signature.formals;
 
     // For each value, this has the formal that has taken it.
@@ -29,8 +46,8 @@ pub(crate) fn by_type(args: &Args) -> Eval<Value> {
         // This formal's type may use those before it, which have a value or come from the scope.
         let earlier_names = Arc::new(formals[..index].iter().cloned().collect());
         let from_scope = caller.env.whole_scope().only(earlier_names);
-        let earlier = taken_values(&takers, &values).over(from_scope);
-        let Some(wanted) = formal_type(cx, &closure, index, &earlier, caller)? else {
+        let earlier = taken_values(&takers, values).over(from_scope);
+        let Some(wanted) = formal_type(cx, closure, index, &earlier, caller)? else {
             continue;
         };
         for (position, value) in values.iter().enumerate() {
@@ -38,19 +55,21 @@ pub(crate) fn by_type(args: &Args) -> Eval<Value> {
                 continue;
             }
             if let Some(other) = &takers[position] {
-                return Err(errors::two_formals(position, other, name).into());
+                return Ok(Err(errors::two_formals(position, other, name)));
             }
             if takers.contains(&Some(name.clone())) {
-                return Err(errors::two_values(name).into());
+                return Ok(Err(errors::two_values(name)));
             }
             takers[position] = Some(name.clone());
         }
     }
     if let Some(position) = takers.iter().position(Option::is_none) {
-        return Err(errors::no_formal(position, &values[position].describe()).into());
+        return Ok(Err(errors::no_formal(
+            position,
+            &values[position].describe(),
+        )));
     }
-    let actual = Thunk::ready(Value::Binding(taken_values(&takers, &values)));
-    apply(cx, &Function::Closure(closure), actual, caller)
+    Ok(Ok(taken_values(&takers, values)))
 }
 
 /// The `values` that have been taken, each under the name of its formal.
@@ -62,7 +81,7 @@ fn taken_values(takers: &[Option<Name>], values: &[Value]) -> Binding {
 }
 
 /// The declared type of the formal `index` of `closure`, given the `earlier` formals' values.
-fn formal_type(
+pub(super) fn formal_type(
     cx: &Cx,
     closure: &Closure,
     index: usize,

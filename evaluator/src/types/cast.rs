@@ -159,6 +159,7 @@ impl Cast {
     /// Checks the outermost level of `value`, and returns it with lazy casts on its parts.
     pub(crate) fn apply(&self, cx: &Cx, value: Value, wanted: &Type) -> Eval<Value> {
         let test = TypeTest {
+            compares_signatures: false,
             cx,
             env: &self.env,
             direction: self.blame.direction,

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::cast::CastDirection;
 use super::interface::Requirement;
+use super::signatures::Signatures;
 use super::{Interface, Type};
 use crate::builtins::equal;
 use crate::diagnostics::failure::Eval;
@@ -22,13 +23,35 @@ const MAX_DEPTH_COMPARED: usize = 8;
 /// Whether `value` has the type `wanted`, as `CASE` and `by-type` ask. This evaluates as much of
 /// `value` as the answer takes. A function has any `PROC` type that it has enough formals for.
 pub(crate) fn has_type(cx: &Cx, value: &Value, wanted: &Type, env: &Env) -> Eval<bool> {
+    test_type(cx, value, wanted, env, false)
+}
+
+/// Like [`has_type`], but a function must not declare anything that rules the type out.
+pub(super) fn has_declared_type(cx: &Cx, value: &Value, wanted: &Type, env: &Env) -> Eval<bool> {
+    test_type(cx, value, wanted, env, true)
+}
+
+fn test_type(
+    cx: &Cx,
+    value: &Value,
+    wanted: &Type,
+    env: &Env,
+    compares_signatures: bool,
+) -> Eval<bool> {
     if let Type::Inferred(inferred) = wanted {
-        return has_type(cx, value, &Type::force(cx, inferred)?, env);
+        return test_type(
+            cx,
+            value,
+            &Type::force(cx, inferred)?,
+            env,
+            compares_signatures,
+        );
     }
     let test = TypeTest {
         cx,
         env,
         direction: CastDirection::Outward,
+        compares_signatures,
     };
     test.matches(value, wanted)
 }
@@ -40,6 +63,7 @@ pub(super) struct TypeTest<'a> {
     pub env: &'a Env,
     /// Says whether a value of a [`Type::Sealing`] is yet to be sealed, or is sealed already.
     pub direction: CastDirection,
+    pub compares_signatures: bool,
 }
 
 impl TypeTest<'_> {
@@ -110,6 +134,8 @@ impl TypeTest<'_> {
             },
             (Type::Proc(proc), Value::Function(Function::Closure(closure))) => {
                 closure.signature.formals.len() >= proc.formals(cx)?.len()
+                    && (!self.compares_signatures
+                        || Signatures { cx, env: self.env }.may_have_type(closure, proc)?)
             }
             (Type::Sealing(_, hidden), _) if self.direction == CastDirection::Outward => {
                 !among(hidden)?.is_empty()

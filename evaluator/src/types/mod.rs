@@ -26,6 +26,7 @@ mod interface;
 mod membership;
 mod opaque;
 mod proc;
+mod signatures;
 mod wrappers;
 
 use std::sync::Arc;

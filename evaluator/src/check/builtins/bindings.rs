@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use crate::check::Checker;
 use crate::check::calls::CallSyntax;
+use crate::check::declarations::declared_names;
 use crate::check::scope::Scope;
-use crate::check::ty::{Declaration, Ty, TyKind};
+use crate::check::ty::{Declaration, Literal, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
 use crate::syntax::ast::Form;
 use crate::values::Name;
@@ -24,6 +25,78 @@ impl Checker<'_> {
     pub(super) fn bind(&self, name: &Ty, value: &Ty) -> Option<Ty> {
         let names = Scope::single(name.as_text(self)?, value.clone());
         Some(self.evident(TyKind::Record(names)))
+    }
+
+    /// The members of a binding that is sure to have no others. One that is declared may have more.
+    fn all_members(&self, binding: &Ty) -> Option<Vec<(Name, Ty)>> {
+        let TyKind::Record(members) = binding.kind(self) else {
+            return None;
+        };
+        let known = members.known_names();
+        let with_type = |name: Name| (name.clone(), members.find(self, &name).or_any());
+        let is_whole = known.is_complete && !binding.is_declared(self);
+        is_whole.then(|| known.names.into_iter().map(with_type).collect())
+    }
+
+    /// The rule for `names` of an interface, whose result can select from another interface.
+    pub(super) fn names_of(&self, whole: &Ty) -> Option<Ty> {
+        let names = declared_names(&self.as_interface(whole)?).into_iter();
+        let texts = names.map(|name| Ty::literal(Literal::Text(name)));
+        Some(self.evident(TyKind::Tuple(texts.collect())))
+    }
+
+    pub(super) fn values_of(&self, binding: &Ty) -> Option<Ty> {
+        if let Some(members) = self.all_members(binding) {
+            let values = members.into_iter().map(|(_, value)| value);
+            return Some(self.evident(TyKind::Tuple(values.collect())));
+        }
+        let members = self.scope_of(binding)?;
+        let known = members.known_names().names;
+        let types = known.iter().map(|name| members.find(self, name).or_any());
+        Some(Ty::anonymous(TyKind::List(
+            self.union_of(types.chain([Ty::any()])),
+        )))
+    }
+
+    pub(super) fn map_binding(&self, function: &Ty, binding: &Ty, call: &CallSyntax) -> Option<Ty> {
+        let members = self.scope_of(binding)?;
+        let mut mapped = Vec::new();
+        for name in members.known_names().names {
+            let actuals = [
+                Ty::literal(Literal::Text(name.clone())),
+                members.find(self, &name).or_any(),
+            ];
+            mapped.push((name, self.call_back(function, actuals, call)));
+        }
+        let mut names = Scope::of(mapped);
+        if self.all_members(binding).is_none() {
+            self.call_back(
+                function,
+                [self.evident(TyKind::Simple(Form::Text)), Ty::any()],
+                call,
+            );
+            names = names.over(Scope::open());
+        }
+        Some(self.evident(TyKind::Record(names)))
+    }
+
+    /// The rule for `merge`. A binding is merged with whatever lies below it, and so has more names.
+    pub(super) fn merge(&self, operands: &[Ty]) -> Option<Ty> {
+        fn open_up(checker: &Checker, ty: Ty) -> Ty {
+            match (ty.kind(checker), checker.scope_of(&ty)) {
+                (TyKind::Record(_) | TyKind::Interface(_), Some(members)) => {
+                    checker.evident(TyKind::Record(members.mapped(open_up).over(Scope::open())))
+                }
+                (TyKind::Union(parts), _) => checker.union_of(parts.iter().map(|part| {
+                    let part = part.clone();
+                    Ty::lazy(move |checker| open_up(checker, part))
+                })),
+                (_, Some(_)) => Ty::any(),
+                (_, None) => ty,
+            }
+        }
+        let scopes: Option<Vec<_>> = operands.iter().map(|one| self.scope_of(one)).collect();
+        Some(self.evident(TyKind::Record(Scope::stacked(scopes?).mapped(open_up))))
     }
 
     /// The rule for `union` and `override`. Later operands win, but `union` refuses a name that

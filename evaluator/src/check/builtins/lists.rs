@@ -1,8 +1,9 @@
 //! The rules for the built-ins on lists.
 //!
-//! A list that is written out has a tuple type, with a type for each element. `cons`, `append` and
-//! `map` keep that precision. The others give a list type, whose elements have one type in common.
+//! A list that is written out has a tuple type, with a type for each element. Most built-ins keep
+//! that precision. `filter` and `sort` give a list type, whose elements have one type in common.
 
+use std::collections::HashSet;
 use std::rc::Rc;
 use std::slice;
 
@@ -12,10 +13,15 @@ use crate::check::calls::CallSyntax;
 use crate::check::identity::{NO_ID, id_of};
 use crate::check::ty::{Literal, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
+use crate::syntax::ast::Form;
+
+/// How many types `flatten` and `fold` go through one by one. A type may be recursive, and the round
+/// figure is more than a list that is written by hand has.
+const MAX_ITEMS_FOLLOWED: usize = 200;
 
 impl Checker<'_> {
     /// The type of an arbitrary element of `list`.
-    fn element_of(&self, list: &Ty) -> Ty {
+    pub(super) fn element_of(&self, list: &Ty) -> Ty {
         let mut types = Vec::new();
         for alternative in self.alternatives(list) {
             match alternative.kind(self) {
@@ -82,6 +88,92 @@ impl Checker<'_> {
         }
     }
 
+    /// Like [`Checker::nth`], for each alternative of a union by itself.
+    pub(super) fn nth_of_each(&self, list: &Ty, index: i64, call: &CallSyntax) -> Option<Ty> {
+        let TyKind::Union(_) = list.kind(self) else {
+            return None;
+        };
+        // One that is too short may have been ruled out by a test of its length.
+        let is_too_short = |one: &Ty| {
+            one.as_tuple(self)
+                .is_some_and(|items| items.len() as i64 <= index)
+        };
+        let alternatives = self.alternatives(list);
+        let items = alternatives.iter().filter(|one| !is_too_short(one));
+        Some(self.union_of(items.filter_map(|one| self.nth(one, index, call))))
+    }
+
+    /// The rule for `tail`, where every alternative of `list` is a tuple.
+    pub(super) fn tail(&self, list: &Ty, call: &CallSyntax) -> Option<Ty> {
+        let mut tails = Vec::new();
+        for alternative in self.alternatives(list) {
+            if let Some((_, rest)) = alternative.as_tuple(self)?.split_first() {
+                let declared = alternative.declared_at(self);
+                tails.push(Ty::declared(
+                    TyKind::Tuple(rest.into()),
+                    self.fresh_id(),
+                    declared,
+                ));
+            }
+        }
+        match tails.len() {
+            0 => self.nth(list, 0, call),
+            1 => tails.pop(),
+            _ => Some(self.union_of(tails)),
+        }
+    }
+
+    pub(super) fn flatten(&self, list: &Ty) -> Ty {
+        let mut leaves = Vec::new();
+        let mut is_tuple = true;
+        let mut is_known = true;
+        let mut seen = HashSet::new();
+        let mut pending = vec![list.clone()];
+        for _ in 0..MAX_ITEMS_FOLLOWED {
+            let Some(next) = pending.pop() else { break };
+            let resolved = next.force(self);
+            match &resolved.kind {
+                TyKind::Tuple(items) => pending.extend(items.iter().rev().cloned()),
+                TyKind::List(_) | TyKind::Union(_) if !seen.insert(Rc::as_ptr(&resolved)) => {}
+                TyKind::List(element) => {
+                    is_known &= resolved.id != NO_ID;
+                    pending.push(self.fresh_instance_of(element, "an element"));
+                }
+                TyKind::Union(parts) => pending.extend(parts.iter().cloned()),
+                TyKind::Simple(Form::Any) => is_known = false,
+                _ => leaves.push(next.clone()),
+            }
+            // A binding that may be empty may also be the empty list, and so leave nothing.
+            is_tuple &= match &resolved.kind {
+                TyKind::Record(members) => !members.known_names().names.is_empty(),
+                other => !matches!(other, TyKind::List(_) | TyKind::Union(_)),
+            };
+        }
+        if !is_known || !pending.is_empty() {
+            leaves.push(Ty::any());
+            return Ty::anonymous(TyKind::List(self.union_of(leaves)));
+        }
+        match is_tuple {
+            true => self.evident(TyKind::Tuple(leaves.into())),
+            false => self.evident(TyKind::List(self.union_of(leaves))),
+        }
+    }
+
+    /// The rule for `fold` over a tuple, which makes the very calls that evaluation does.
+    pub(super) fn fold_each(
+        &self,
+        function: &Ty,
+        start: &Ty,
+        list: &Ty,
+        call: &CallSyntax,
+    ) -> Option<Ty> {
+        let items = list
+            .as_tuple(self)
+            .filter(|items| items.len() <= MAX_ITEMS_FOLLOWED)?;
+        let step = |so_far, item: &Ty| self.call_back(function, [so_far, item.clone()], call);
+        Some(items.iter().fold(start.clone(), step))
+    }
+
     pub(super) fn sort(&self, list: &Ty, call: &CallSyntax) -> Ty {
         let texts = BuiltinTy::TextList.to_ty(self);
         let ints = BuiltinTy::IntList.to_ty(self);
@@ -135,7 +227,12 @@ impl Checker<'_> {
     }
 
     /// Checks a call that a built-in makes of the `function` that it was given.
-    fn call_back(&self, function: &Ty, actuals: impl Into<Rc<[Ty]>>, call: &CallSyntax) -> Ty {
+    pub(super) fn call_back(
+        &self,
+        function: &Ty,
+        actuals: impl Into<Rc<[Ty]>>,
+        call: &CallSyntax,
+    ) -> Ty {
         self.apply(function, &self.evident(TyKind::Tuple(actuals.into())), call)
     }
 }

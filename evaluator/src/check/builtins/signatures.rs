@@ -1,8 +1,12 @@
 //! The fixed signatures of the built-in functions.
 
 use crate::check::Checker;
+use crate::check::scope::Scope;
 use crate::check::ty::{Ty, TyKind};
 use crate::syntax::ast::Form;
+
+/// What the checker calls `bridge("tool")$Run`. No model can name it so.
+pub(super) const RUN: &str = "Run";
 
 /// The types that occur in the signatures.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,6 +26,50 @@ pub(super) enum BuiltinTy {
     Ordered,
     /// What `to-text` takes: an integer, a boolean or a text.
     Printable,
+    /// A binding or an interface.
+    Named,
+    /// One name, or a list of names.
+    Names,
+    /// What `bridge` takes: a text or a binding.
+    Definition,
+    /// A list or a binding of which nothing more is known, as a result.
+    SomeList,
+    SomeBinding,
+    ToolResult,
+    // No type stands for these three. See [`BuiltinTy::unmet_by`].
+    Function,
+    /// A function with named formals.
+    Closure,
+    /// Anything but a function.
+    Data,
+}
+
+/// Like [`signature`], with what the first release did not know.
+pub(super) fn exact_signature(name: &str) -> (&'static [BuiltinTy], BuiltinTy) {
+    use BuiltinTy::*;
+    match name {
+        "eq" | "ne" => (&[Data], Bool),
+        "fingerprint" | "to-json" => (&[Data], Text),
+        // It may also be ERR, which has no type of its own.
+        "path-of" => (&[Text], Text),
+        "tail" | "append" | "reverse" | "flatten" | "sort" => (&[List], SomeList),
+        "cons" => (&[Any, List], SomeList),
+        "map" | "filter" => (&[Function, List], SomeList),
+        "fold" => (&[Function, Any, List], Any),
+        "names" => (&[Named], TextList),
+        "values" => (&[Binding], SomeList),
+        "merge" => (&[Binding], SomeBinding),
+        "glob" => (&[Binding, Text], SomeBinding),
+        "bind" => (&[Text, Any], SomeBinding),
+        "map-binding" => (&[Function, Binding], SomeBinding),
+        "union" | "override" => (&[Named], Any),
+        "only" | "without" => (&[Named, Names], Any),
+        "curry" => (&[Closure, Binding], Any),
+        "by-type" => (&[Closure, List], Any),
+        "bridge" => (&[Definition], Any),
+        RUN => (&[Binding], ToolResult),
+        _ => signature(name),
+    }
 }
 
 /// The types of the actuals and of the result of the built-in `name`. If there are more actuals
@@ -61,6 +109,19 @@ pub(super) fn signature(name: &str) -> (&'static [BuiltinTy], BuiltinTy) {
 }
 
 impl BuiltinTy {
+    /// For the sorts that no type stands for: what is needed, if a value of `kind` is not that.
+    pub(super) fn unmet_by(self, kind: &TyKind) -> Option<&'static str> {
+        let is_native = matches!(kind, TyKind::Builtin(_) | TyKind::BridgeOperation { .. });
+        let is_closure = matches!(kind, TyKind::Proc(_));
+        match self {
+            _ if matches!(kind, TyKind::Simple(Form::Any)) => None,
+            BuiltinTy::Function if !is_closure && !is_native => Some("a function"),
+            BuiltinTy::Closure if !is_closure => Some("a function with named formals"),
+            BuiltinTy::Data if is_closure || is_native => Some("a value that is no function"),
+            _ => None,
+        }
+    }
+
     /// The evident type of a new value of this sort.
     pub(super) fn to_ty(self, checker: &Checker) -> Ty {
         use BuiltinTy::*;
@@ -68,7 +129,29 @@ impl BuiltinTy {
             TyKind::Union(parts.iter().map(|part| part.to_ty(checker)).collect())
         };
         checker.evident(match self {
-            Any => TyKind::Simple(Form::Any),
+            Any | Function | Closure | Data => TyKind::Simple(Form::Any),
+            SomeList => return Ty::anonymous(TyKind::List(Ty::any())),
+            SomeBinding => TyKind::Record(Scope::open()),
+            ToolResult => {
+                let parts = [
+                    ("files", SomeBinding),
+                    ("status", Int),
+                    ("stderr", Text),
+                    ("stdout", Text),
+                ];
+                TyKind::Record(Scope::of(
+                    parts.map(|(name, part)| (name.into(), part.to_ty(checker))),
+                ))
+            }
+            Named => TyKind::Union(
+                [
+                    Binding.to_ty(checker),
+                    checker.evident(TyKind::Simple(Form::Type)),
+                ]
+                .into(),
+            ),
+            Names => union(&[Text, TextList]),
+            Definition => union(&[Text, Binding]),
             Bool => TyKind::Simple(Form::Bool),
             Int => TyKind::Simple(Form::Int),
             Text => TyKind::Simple(Form::Text),

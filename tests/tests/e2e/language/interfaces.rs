@@ -208,3 +208,23 @@ fn fmt_reports_a_syntax_error_though_a_later_file_is_missing() {
         .vesta("fmt a.ves z.ves")
         .fails(&["a.ves:1:", "z.ves", "No such file"]);
 }
+
+#[test]
+fn what_the_first_checker_missed_is_refused_by_check_and_still_builds() {
+    let world = World::empty();
+    for case in vesta_tests::cases::for_the_exact_checker() {
+        world.write("p/build.ves", case.expression);
+        let checked = world.vesta("check p");
+        let evaluated = world.vesta("eval p --json");
+        if checked.status == Some(0) {
+            case.check(Ok(evaluated.json()));
+        } else {
+            case.check(Err(checked.stderr));
+            assert_eq!(evaluated.says(&["warning"]).json(), 0);
+        }
+    }
+    // Nobody can mend a stored model, so there the finding stops no check either.
+    world.vesta("advance p").ok();
+    world.write("q/build.ves", "IMPORT p = \"p/1\" IN p");
+    world.vesta("check q").says(&["warning", "p/1"]).ok();
+}
