@@ -60,9 +60,15 @@ pub use values::shipment::Shipment;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::builtins::name_matches;
+    pub use crate::cache::processor_kind;
+    pub use crate::check::{Review, review};
+    pub use crate::diagnostics::missing::{Lacking, OutsideWorld, missing_header};
+    pub use crate::eval::memory::note_allocated;
     pub use crate::eval::project::ProjectTarget;
+    pub use crate::eval::session::take_ended_calls;
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::load::resolve::ADOPTED_PREFIX;
+    pub use crate::tools::EndedCall;
     pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
     pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};
     pub use crate::tools::job::KnownInputs;

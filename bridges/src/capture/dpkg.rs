@@ -14,9 +14,20 @@ use super::machine::{output_of, system_program};
 
 pub(super) const SYSTEM_HEADERS: &str = "/usr/include";
 
-/// All headers of the packages that hold `files`. Returns `None` if the machine has no dpkg, or one
-/// of the files is in no package.
+/// The headers among [`files_packaged_with`].
 pub(super) fn headers_packaged_with(files: &[&OsStr]) -> Result<Option<Vec<PathBuf>>> {
+    let mut all = files_packaged_with(files)?;
+    if let Some(all) = &mut all {
+        all.retain(|path| {
+            path.starts_with(SYSTEM_HEADERS) && (path.is_symlink() || path.is_file())
+        });
+    }
+    Ok(all)
+}
+
+/// All paths of the packages that hold `files`. Returns `None` if the machine has no dpkg, or one
+/// of the files is in no package.
+pub(super) fn files_packaged_with(files: &[&OsStr]) -> Result<Option<Vec<PathBuf>>> {
     let Some(dpkg) = system_program("dpkg-query") else {
         return Ok(None);
     };
@@ -32,14 +43,10 @@ pub(super) fn headers_packaged_with(files: &[&OsStr]) -> Result<Option<Vec<PathB
     if !search.status.success() || !listing.status.success() {
         return Ok(None);
     }
-    let mut headers = Vec::new();
-    for line in listing.stdout.split(|&byte| byte == b'\n') {
-        let path = Path::new(OsStr::from_bytes(line));
-        if path.starts_with(SYSTEM_HEADERS) && (path.is_symlink() || path.is_file()) {
-            headers.push(path.to_owned());
-        }
-    }
-    Ok(Some(headers))
+    let lines = listing.stdout.split(|&byte| byte == b'\n');
+    Ok(Some(
+        lines.map(|line| OsStr::from_bytes(line).into()).collect(),
+    ))
 }
 
 /// One installed package.

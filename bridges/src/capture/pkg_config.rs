@@ -9,6 +9,7 @@ use vesta_store::text::show_lines;
 use vesta_store::{Context, Error, Result};
 
 use super::Machine;
+use super::installed::entries_of;
 
 /// Which form of a library to link with.
 #[derive(Clone, Copy, PartialEq)]
@@ -56,6 +57,25 @@ impl PkgConfig<'_> {
             }
         }
         Ok(files)
+    }
+
+    /// Every `.pc` file that pkg-config would find. There are none if it is not installed.
+    pub(super) fn all_pc_files(&self) -> Vec<PathBuf> {
+        let built_in = self
+            .run(&["--variable=pc_path"], &["pkg-config".into()])
+            .unwrap_or_default();
+        let chosen = self
+            .0
+            .pkg_config_variables
+            .iter()
+            .map(|(_, paths)| paths.as_os_str());
+        let directories = chosen
+            .chain([built_in.trim().as_ref()])
+            .flat_map(std::env::split_paths);
+        let files = directories.flat_map(|directory| entries_of(&directory));
+        files
+            .filter(|file| file.extension() == Some("pc".as_ref()))
+            .collect()
     }
 
     fn run(&self, options: &[&str], names: &[String]) -> Result<String> {

@@ -59,7 +59,10 @@ pub(super) fn run(
         "tests": json_array(cases, case_json),
     });
     let mut lines: Vec<_> = cases.iter().map(case_line).collect();
-    lines.extend(failure_sections(&failed));
+    let is_notable = |case: &&TestCase| case.outcome.is_failure() || case.has_sanitizer_report;
+    lines.extend(output_sections(&Vec::from_iter(
+        cases.iter().filter(is_notable),
+    )));
     let skipped = match skipped {
         0 => String::new(),
         count => format!(", {count} skipped"),
@@ -92,20 +95,28 @@ fn case_line(case: &TestCase) -> String {
     }
 }
 
-/// The output of each test that failed, under a heading. Blank lines set them off.
-fn failure_sections(failed: &[&TestCase]) -> Vec<String> {
+/// The output of each of `cases`, under a heading. Blank lines set them off.
+fn output_sections(cases: &[&TestCase]) -> Vec<String> {
     let mut sections = Vec::new();
-    for (index, case) in failed.iter().enumerate() {
+    for (index, case) in cases.iter().enumerate() {
         // One broken library breaks many tests alike, and its errors are shown only once.
         let mut output = case.output.clone();
         if case.outcome == CaseOutcome::Broken
-            && let Some(earlier) = failed[..index]
+            && let Some(earlier) = cases[..index]
                 .iter()
                 .find(|other| other.output == case.output)
         {
             output = format!("as for {}", name_of(earlier));
         }
-        let section = format!("\n--- {} {}\n{output}", name_of(case), case.outcome);
+        let but = if case.has_sanitizer_report {
+            ", but a sanitizer has reported"
+        } else {
+            ""
+        };
+        let mut section = format!("\n--- {} {}{but}\n{output}", name_of(case), case.outcome);
+        if let Some(hint) = &case.hint {
+            section = format!("{}\nhint: {hint}", section.trim_end());
+        }
         sections.push(section.trim_end().to_owned());
     }
     if !sections.is_empty() {
@@ -122,5 +133,7 @@ fn case_json(case: &TestCase) -> Json {
         "cached": case.is_cached,
         "seconds": case.time.map(|time| time.as_secs_f64()),
         "output": case.output,
+        "hint": case.hint,
+        "sanitizer_report": case.has_sanitizer_report,
     })
 }

@@ -6,13 +6,22 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use vesta_evaluator::internal::SKIPPED_STATUS;
-use vesta_evaluator::{Options, Reporter, TestOutcome, TestResult, ToolRecord, Wanted};
+use vesta_evaluator::{Options, Reporter, Session, TestOutcome, TestResult, ToolRecord, Wanted};
 use vesta_store::Result;
 
 use super::records::BuildRecord;
 use crate::evaluation::Supervisor;
 use crate::input::{BuildInput, Sources};
 use crate::{EngineError, EvaluationOptions, Invocation};
+
+/// What the reports of sanitizers and of Valgrind have in them. Several go on after a report, and
+/// leave the program's status as it is.
+const SANITIZER_SIGNS: [&str; 4] = [
+    ": runtime error: ",
+    "Sanitizer: ",
+    "== Invalid ",
+    "depends on uninitialised value",
+];
 
 /// Which tests to run.
 #[non_exhaustive]
@@ -59,6 +68,10 @@ pub struct TestCase {
     pub is_cached: bool,
     /// What it printed, or why it could not be built. It is safe to show, and has no colours.
     pub output: String,
+    /// The likely cause of its failure, if that is a file which the model does not give it.
+    pub hint: Option<String>,
+    /// Whether it passed although a sanitizer reported something in its output.
+    pub has_sanitizer_report: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -136,7 +149,7 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
     }
 
     let results = evaluated.session.tests().into_iter();
-    let cases = results.map(|result| case_of(result, &record.tools, &reporter));
+    let cases = results.map(|result| case_of(result, &evaluated.session, &record.tools, &reporter));
     Ok(TestReport {
         cases: cases.collect(),
         sources: record.sources,
@@ -145,7 +158,12 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
 }
 
 /// Joins a test's result with the record of its tool, if that ran in this build.
-fn case_of(result: TestResult, tools: &[ToolRecord], reporter: &Reporter) -> TestCase {
+fn case_of(
+    result: TestResult,
+    session: &Session,
+    tools: &[ToolRecord],
+    reporter: &Reporter,
+) -> TestCase {
     // The tools that built the test have the same target, but only the test's own tool is
     // unchecked.
     let run = tools
@@ -169,7 +187,13 @@ fn case_of(result: TestResult, tools: &[ToolRecord], reporter: &Reporter) -> Tes
     // A test that is just a boolean has no streams. It never runs a tool, and so is not "cached".
     let is_passed_tool =
         matches!(&result.verdict, TestOutcome::Ran(0, streams) if !streams.is_empty());
+    let failure = session
+        .failure_of_test(&result.name)
+        .filter(|_| outcome.is_failure());
     TestCase {
+        hint: failure.and_then(|failure| reporter.hint_for_test(&failure)),
+        has_sanitizer_report: outcome == CaseOutcome::Passed
+            && SANITIZER_SIGNS.iter().any(|sign| output.contains(sign)),
         name: result.name,
         outcome,
         time: run.map(|run| run.ended - run.started),

@@ -17,7 +17,7 @@ use vesta_store::text::show_path;
 use vesta_store::{Digest, Error, Result, Store};
 
 use crate::adopting::hint_for_missing_model;
-use crate::input::working_directory;
+use crate::input::{nearest_with_model, working_directory};
 use crate::{Invocation, User};
 
 /// An editor saves in several steps. This much quiet is taken as their end: it is longer than the
@@ -47,7 +47,10 @@ pub struct DirectoryWatcher {
 
 impl DirectoryWatcher {
     pub fn new(user: &User, directory: &Path) -> Result<DirectoryWatcher> {
-        let root = user.path(directory);
+        let mut root = user.path(directory);
+        if directory == Path::new(".") {
+            root = nearest_with_model(&root).into();
+        }
         if !root.join(MAIN_MODEL).is_file() {
             let message = format!("there is no {MAIN_MODEL} in {}", show_path(&root));
             return Err(Error::new(message).hint(hint_for_missing_model(&root)));

@@ -3,6 +3,7 @@
 
 mod imports;
 mod name_origins;
+pub(crate) mod outside;
 mod provenance;
 mod why;
 

@@ -2,6 +2,7 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use vesta_evaluator::{Failure, Goal, MAIN_MODEL, Place, Resolver, Wanted};
@@ -37,8 +38,18 @@ pub(crate) fn goal_for(model: Result<Uid, Failure>, place: Place) -> Result<Goal
 impl BuildInput {
     /// The model that `name` stands for. That of a directory is its `build.ves`.
     pub(crate) fn named(invocation: &Invocation, name: &Path) -> Result<BuildInput> {
-        match Argument::find(invocation, name)? {
-            Argument::Directory(path) => Self::in_directory(invocation, &path, MAIN_MODEL.as_ref()),
+        let argument = Argument::find(invocation, name);
+        match argument.map_err(|error| suggest_target(invocation, name, error))? {
+            Argument::Directory(path) if name == Path::new(".") => {
+                Self::in_directory(invocation, nearest_with_model(&path), MAIN_MODEL.as_ref())
+            }
+            Argument::Directory(path) => {
+                let input = Self::in_directory(invocation, &path, MAIN_MODEL.as_ref());
+                match path.join(MAIN_MODEL).exists() {
+                    true => input,
+                    false => input.map_err(|error| suggest_target(invocation, name, error)),
+                }
+            }
             Argument::File(path) => Self::of_file(invocation, &path),
             Argument::Version { version, below } => {
                 Self::of_version(invocation.store, &version, below.as_bytes())
@@ -189,6 +200,56 @@ impl BuildInput {
         }
         Ok(BuildInput { sources, goal })
     }
+}
+
+/// The nearest directory at or above `directory` that has a main model, or else `directory`. The
+/// search stays within a working directory or a git checkout, and among the same owner's files.
+pub(crate) fn nearest_with_model(directory: &Path) -> &Path {
+    let owner = |path: &Path| path.symlink_metadata().ok().map(|metadata| metadata.uid());
+    for above in directory.ancestors() {
+        let model = owner(&above.join(MAIN_MODEL));
+        if model.is_some() && (above == directory || model == owner(directory)) {
+            return above;
+        }
+        if [".git", ".vesta/base"]
+            .iter()
+            .any(|mark| above.join(mark).exists())
+        {
+            break;
+        }
+    }
+    directory
+}
+
+/// Users of make write `vesta build release` for a part of the model at hand.
+fn suggest_target(invocation: &Invocation, name: &Path, error: Error) -> Error {
+    let has_model = nearest_with_model(&invocation.user.directory)
+        .join(MAIN_MODEL)
+        .exists();
+    let first = name
+        .iter()
+        .next()
+        .and_then(|first| first.to_str()?.parse().ok());
+    let is_package =
+        first.is_some_and(|package| matches!(invocation.store.version_count(&package), Ok(1..)));
+    let is_numbered = name
+        .file_name()
+        .is_some_and(|last| last.as_bytes().iter().all(u8::is_ascii_digit));
+    if !has_model || name.is_absolute() || name.starts_with("..") || is_numbered {
+        return error;
+    }
+    let mut hint = format!(
+        "to name a part of the model here, write `-t {}`",
+        show_path(name)
+    );
+    if let Some(own) = error
+        .hint
+        .as_ref()
+        .filter(|_| is_package || invocation.user.path(name).exists())
+    {
+        hint += &format!(". Otherwise, {own}");
+    }
+    error.hint(hint)
 }
 
 fn empty_tree(store: &Store) -> Result<Digest> {

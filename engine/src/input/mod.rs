@@ -11,5 +11,5 @@ mod sources;
 pub(crate) use argument::{
     Argument, directory_with_base, enclosing_directory, whole_version, working_directory,
 };
-pub(crate) use build_input::{BuildInput, goal_for};
+pub(crate) use build_input::{BuildInput, goal_for, nearest_with_model};
 pub use sources::Sources;

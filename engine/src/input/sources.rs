@@ -9,6 +9,7 @@ use vesta_store::text::show_path;
 use vesta_store::{Digest, Imports, VersionName, WorkingDirectory};
 
 use crate::Invocation;
+use crate::explaining::outside::UsersMachine;
 
 /// Where a model and its files came from: a working directory, a version, or neither.
 ///
@@ -71,6 +72,11 @@ impl Sources {
             locations.add_version(version.clone());
         }
         locations.add_imports(&self.imports);
+        locations.set_outside_world(Box::new(UsersMachine {
+            store: invocation.store,
+            user: invocation.user,
+            directory: self.directory().map(Into::into),
+        }));
         Reporter {
             locations,
             colour: invocation.user.wants_colour,

@@ -22,8 +22,8 @@ pub(crate) enum Halt {
     Failed(Failure),
     /// The build was cancelled, or has failed elsewhere.
     Stopped,
-    /// A cache lookup asked for a value that only a tool can give, and that the build may not need.
-    NeedsTool,
+    /// A speculation asked for a value that takes a tool or much work, and may not be needed.
+    NotNeededYet,
 }
 
 /// A fault in a model, of a tool, or of the repository. [`crate::Reporter`] puts it into words.
@@ -64,6 +64,8 @@ pub(crate) struct Details {
     /// The names or paths that were wanted and not in scope. If one is a file beside the model, the
     /// report says to add it to DIRECTORY.
     pub missing: Vec<Vec<u8>>,
+    /// The path in the working directory that a model names, if the snapshot lacks it.
+    pub not_in_snapshot: Option<Vec<u8>>,
     /// The text that `error` was given, if that is what failed. `BUT` catches only such failures.
     pub raised: Option<Arc<[u8]>>,
     /// The declaration of a type that the model contradicts.

@@ -15,6 +15,7 @@ use std::sync::LazyLock;
 use regex::bytes::Regex;
 use vesta_store::{Blob, Digest, FileKind, Imports, Node, Store, VersionName, join_path};
 
+use super::missing::OutsideWorld;
 use crate::load::paths::relative_to;
 use crate::syntax::{Place, Root};
 
@@ -42,6 +43,7 @@ pub struct Locations<'a> {
     /// The places of all source files, by their contents. Making this walks every version, so it
     /// waits until a file is looked for. Sources that are added after that are not in it.
     sources: OnceCell<HashMap<Digest, Vec<Place>>>,
+    pub(super) outside: Option<Box<dyn OutsideWorld + Send + 'a>>,
 }
 
 impl<'a> Locations<'a> {
@@ -53,6 +55,7 @@ impl<'a> Locations<'a> {
             versions: Vec::new(),
             mount_point,
             sources: OnceCell::new(),
+            outside: None,
         }
     }
 
@@ -69,6 +72,12 @@ impl<'a> Locations<'a> {
     /// Adds each version that `imports` name.
     pub fn add_imports(&mut self, imports: &Imports) {
         self.versions.extend(versions_in(imports));
+    }
+
+    /// Lets hints say why a file is missing from the sources.
+    #[doc(hidden)]
+    pub fn set_outside_world(&mut self, outside: Box<dyn OutsideWorld + Send + 'a>) {
+        self.outside = Some(outside);
     }
 
     pub(crate) fn store(&self) -> &Store {
@@ -94,6 +103,22 @@ impl<'a> Locations<'a> {
         } else {
             false
         }
+    }
+
+    /// The paths of all that lies below the directory of `model`, seen from there.
+    pub(super) fn paths_beside(&self, model: &Place) -> Vec<Vec<u8>> {
+        let directory = self.tree_of(&model.root).and_then(|tree| {
+            self.store
+                .node_at(tree, model.directory())
+                .ok()??
+                .as_directory()
+        });
+        let entries = directory.and_then(|directory| self.store.walk(directory).ok());
+        entries
+            .into_iter()
+            .flatten()
+            .map(|(path, _)| path)
+            .collect()
     }
 
     /// Where to open the file that a tool saw at `path`. That is its source or, if another tool

@@ -11,4 +11,5 @@
 pub(crate) mod failure;
 pub(crate) mod hints;
 pub(crate) mod locations;
+pub(crate) mod missing;
 pub(crate) mod report;

@@ -6,18 +6,20 @@
 
 use std::fmt::Write;
 use std::ops::RangeInclusive;
+use std::sync::LazyLock;
 
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
+use regex::bytes::Regex;
 use vesta_store::Blob;
 use vesta_store::text::{show, show_lines};
 
 use crate::diagnostics::failure::{Details, Failure, Site};
 use crate::diagnostics::locations::{Locations, excerpt, mentioned_paths};
+use crate::diagnostics::missing;
 use crate::eval::session::NameUse;
 use crate::load::resolve::ADOPTED_PREFIX;
 use crate::syntax::{Place, Root};
 use crate::tools::ToolOutput;
-use crate::values::print::{quote_name, quote_text};
 
 /// How many calls a report lists, so that a deep recursion still fits on a screen. Of a longer
 /// chain, half of this is shown from each end.
@@ -175,33 +177,20 @@ impl Reporter<'_> {
         notes
     }
 
-    /// The best hint for a failure that passed through `models`. A file that was left out of
-    /// DIRECTORY is a surer cause than whatever the failure's own hint guessed.
+    /// The best hint for a failure that passed through `models`. A file that was left out
+    /// is a surer cause than whatever the failure's own hint guessed.
     fn hint(&self, details: &Details, models: &[&Place]) -> Option<String> {
-        self.unlisted_file_hint(&details.missing, models)
+        missing::hint(&self.locations, details, models)
             .or_else(|| details.hint.clone())
             .or_else(|| missing_input_hint(details))
     }
 
-    /// The hint for one of the `missing` paths that exists beside one of `models`.
-    fn unlisted_file_hint(&self, missing: &[Vec<u8>], models: &[&Place]) -> Option<String> {
-        for model in models.iter().take(MAX_CALLS_SHOWN) {
-            for path in missing {
-                if !self.locations.lies_beside(model, path) {
-                    continue;
-                }
-                let entry = if path.contains(&b'/') {
-                    quote_text(path)
-                } else {
-                    quote_name(path)
-                };
-                let model = self.path(model);
-                return Some(format!(
-                    "{entry} lies beside {model} but is not in its DIRECTORY; add it there"
-                ));
-            }
-        }
-        None
+    /// The hint for a test that has failed, if it looked for something that is sure to be missing.
+    #[doc(hidden)]
+    pub fn hint_for_test(&self, failure: &Failure) -> Option<String> {
+        let details = &failure.0;
+        let trace = trace(details);
+        missing::hint(&self.locations, details, &models_in(&trace)).or_else(|| details.hint.clone())
     }
 
     /// What a tool printed, with the paths in it located. Of equal source files, the one beside a
@@ -226,8 +215,17 @@ impl Reporter<'_> {
     /// Appends a `line` of a tool's output to `text`. The first path in it that can be located is
     /// replaced by the path to open.
     fn write_located(&self, text: &mut Vec<u8>, line: &[u8], output: &ToolOutput, near: &[&Place]) {
+        // A linker names each input by where `std/c` has put it, and each source by its UID.
+        static LINKERS_PREFIX: LazyLock<Regex> = LazyLock::new(|| {
+            Regex::new(r"(?-u)/vesta/uid/drv-[0-9a-f]{64}/(\./)?|\B\.in/[0-9]+/")
+                .expect("it is valid")
+        });
+        let line = &LINKERS_PREFIX.replace_all(line, b"")[..];
         for (range, path) in mentioned_paths(line) {
-            if let Some(contents) = output.files.get(&path)
+            // An object or an archive is of no use in an editor, and its name says more.
+            if !path.ends_with(b".o")
+                && !path.ends_with(b".a")
+                && let Some(contents) = output.files.get(&path)
                 && let Some(located) = self.locations.locate(&path, *contents, near)
             {
                 text.extend_from_slice(&line[..range.start]);

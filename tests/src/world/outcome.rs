@@ -62,6 +62,20 @@ impl Outcome {
         self
     }
 
+    /// Like [`Outcome::says`], for the standard output.
+    #[track_caller]
+    pub fn prints(&self, words: &[&str]) -> &Outcome {
+        for word in words {
+            assert!(
+                self.stdout.contains(word),
+                "`{word}` is not in:\n{}{}",
+                self.stdout,
+                self.stderr
+            );
+        }
+        self
+    }
+
     #[track_caller]
     fn assert_status(&self, expected: i32) {
         assert_eq!(

@@ -98,7 +98,10 @@ impl Resolver<'_> {
             _ => "the working directory".into(),
         };
         let failure = Failure::new(format!("there is no {} in {whole}", show(path)));
-        Err(failure.with(|details| details.hint = hint))
+        Err(failure.with(|details| {
+            details.hint = hint;
+            details.not_in_snapshot = (self.root == Root::WorkingDirectory).then(|| path.into());
+        }))
     }
 
     /// Guesses why nothing is at `path`. It fails only if the store does.
@@ -120,7 +123,7 @@ impl Resolver<'_> {
         let advice = match self.root {
             Root::Version(_) => return Ok(None),
             _ if path == MAIN_MODEL.as_bytes() => "`vesta new DIR` writes one",
-            _ => "if it is there, does .gitignore or .vestaignore leave it out?",
+            _ => "a path starts from the directory of its model",
         };
         Ok(Some(advice.into()))
     }

@@ -59,7 +59,11 @@ fn what_git_or_the_base_has_stays_in() {
         ],
     );
     world.write("p/build.ves", "DIRECTORY a.h IN a.h");
-    run(&world, "git init -q p; vesta eval p || vesta eval p").fails(&["there is no a.h"]);
+    run(&world, "git init -q p; vesta eval p || vesta eval p").fails(&[
+        "there is no a.h",
+        "line 1 of p/.gitignore",
+        "`!/a.h`",
+    ]);
     assert_eq!(
         run(&world, "git -C p add -f a.h gen/b; vesta eval p").ok(),
         "\"A\""
