@@ -36,5 +36,8 @@ pub mod internal {
     pub use crate::adoption::{
         BuildSystem, Lock, Taken, TakenKind, Trial, Visibility, package_with,
     };
-    pub use crate::capture::ProjectMachine;
+    pub use crate::capture::installed::{Installed, installed_header, installed_library};
+    pub use crate::capture::trying::try_programs;
+    pub use crate::capture::{ProjectMachine, capture_c_tools};
+    pub use crate::run::memory::machine_memory;
 }

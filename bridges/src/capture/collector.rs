@@ -23,6 +23,13 @@ const RESERVED_DIRECTORIES: [&str; 5] = ["/build", "/dev", "/proc", "/sys", "/tm
 /// The directory in which a tool finds each captured program by name.
 const COMMAND_DIRECTORY: &str = "/usr/bin";
 
+/// Where a toolchain goes that is installed in one of those. Compilers find their parts from where
+/// their drivers lie.
+const MOVED_PREFIX: &str = "/opt/toolchain";
+
+/// The locale that every C library has besides `C`, under both of the names that it may have.
+const UTF8_LOCALE: [&str; 2] = ["/usr/lib/locale/C.utf8", "/usr/lib/locale/C.UTF-8"];
+
 /// How many links one path may lead through. It is Linux's own limit, and ends a cycle.
 const MAX_LINKS: usize = 40;
 
@@ -36,12 +43,8 @@ pub(super) struct Collector<'a> {
     added: HashSet<PathBuf>,
     /// The names that a tool must find on its `PATH`, each with where its program lies in `tree`.
     commands: BTreeMap<OsString, PathBuf>,
-}
-
-fn is_reserved(path: &Path) -> bool {
-    RESERVED_DIRECTORIES
-        .iter()
-        .any(|reserved| path.starts_with(reserved))
+    /// A directory of the host that lies at [`MOVED_PREFIX`] in `tree`.
+    moved: Option<PathBuf>,
 }
 
 impl<'a> Collector<'a> {
@@ -53,6 +56,7 @@ impl<'a> Collector<'a> {
             tree: TreeBuilder::default(),
             added: HashSet::new(),
             commands: BTreeMap::new(),
+            moved: None,
         };
         // On most systems some of these are links, through which programs expect to be reached.
         for directory in ["/bin", "/usr/bin", "/lib"] {
@@ -61,16 +65,75 @@ impl<'a> Collector<'a> {
         Ok(collector)
     }
 
+    /// If the compiler `PREFIX/bin/driver` cannot keep its path, moves all of `PREFIX`.
+    pub(super) fn move_prefix_of(&mut self, driver: &Path) {
+        let real = driver.canonicalize().unwrap_or_default();
+        let prefix = real
+            .parent()
+            .filter(|bin| bin.ends_with("bin"))
+            .and_then(Path::parent);
+        self.moved = prefix
+            .filter(|prefix| self.is_reserved(prefix) && prefix.join("lib").is_dir())
+            .map(Into::into);
+    }
+
+    fn is_reserved(&self, path: &Path) -> bool {
+        let is_moved = self
+            .moved
+            .as_ref()
+            .is_some_and(|moved| path.starts_with(moved));
+        !is_moved
+            && RESERVED_DIRECTORIES
+                .iter()
+                .any(|reserved| path.starts_with(reserved))
+    }
+
+    /// Where the host's `path` lies in the captured directory.
+    fn place(&self, path: &Path) -> PathBuf {
+        match self
+            .moved
+            .as_ref()
+            .and_then(|moved| path.strip_prefix(moved).ok())
+        {
+            Some(below) => Path::new(MOVED_PREFIX).join(below),
+            None => path.into(),
+        }
+    }
+
+    /// Adds what the C library loads when asked to: its converters for `iconv`, and a UTF-8 locale.
+    pub(super) fn add_c_library_data(&mut self) -> Result<()> {
+        let libraries = self.added.iter().filter(|path| path.ends_with("libc.so.6"));
+        let mut directories: Vec<_> = libraries
+            .map(|library| library.with_file_name("gconv"))
+            .collect();
+        if directories.is_empty() {
+            return Ok(());
+        }
+        directories.extend(UTF8_LOCALE.map(PathBuf::from));
+        directories
+            .iter()
+            .try_for_each(|directory| self.add_self_contained(directory))
+    }
+
+    /// Like [`Collector::add`], for a directory whose files need nothing from outside it. To ask the
+    /// linker about each would take long, and fails for those of another processor.
+    pub(super) fn add_self_contained(&mut self, directory: &Path) -> Result<()> {
+        let linker = self.linker.take();
+        let added = self.add(directory);
+        self.linker = linker;
+        added
+    }
+
     /// Adds a program. A tool finds it on its `PATH` as `name`, unless another has that name.
     pub(super) fn add_program(&mut self, path: &Path, name: &OsStr) -> Result<()> {
         let real = path.canonicalize().at("read", path)?;
         let location;
-        if is_reserved(&real) {
+        if self.is_reserved(&real) {
             // It cannot keep its path, so it is moved.
             location = Path::new(COMMAND_DIRECTORY).join(name);
             self.add_file(&real, &location)?;
         } else {
-            location = if is_reserved(path) { &real } else { path }.to_owned();
+            location = if self.is_reserved(path) { &real } else { path }.to_owned();
             self.add(&location)?;
         }
         if let Some(linker) = &self.linker {
@@ -91,7 +154,7 @@ impl<'a> Collector<'a> {
     pub(super) fn add_requested(&mut self, path: &Path) -> Result<()> {
         let real = path.canonicalize().at("read", path)?;
         let is_root = real.parent().is_none();
-        if is_reserved(path) || is_reserved(&real) || is_root {
+        if self.is_reserved(path) || self.is_reserved(&real) || is_root {
             let path = show_path(path);
             let message = format!("{path} cannot be captured: a sandbox has its own");
             return Err(Error::new(message).hint(
@@ -163,14 +226,22 @@ impl<'a> Collector<'a> {
                 // Pushing the root component starts again from `/`.
                 _ => real.push(step),
             }
-            if is_reserved(&real) || links >= MAX_LINKS {
+            if self
+                .moved
+                .as_ref()
+                .is_some_and(|moved| moved.starts_with(&real) && *moved != real)
+            {
+                continue;
+            }
+            if self.is_reserved(&real) || links >= MAX_LINKS {
                 return Ok(None);
             }
             let Ok(found) = real.symlink_metadata() else {
                 return Ok(None);
             };
             if found.is_dir() {
-                self.tree.directory(real.as_os_str().as_bytes());
+                self.tree
+                    .directory(self.place(&real).as_os_str().as_bytes());
             } else if found.is_symlink() {
                 let target = fs::read_link(&real).at("read", &real)?;
                 if self.added.insert(real.clone()) {
@@ -188,10 +259,10 @@ impl<'a> Collector<'a> {
     /// directory wherever that is shown.
     fn add_link(&mut self, location: &Path, target: &Path) -> Result<()> {
         let mut relative = PathBuf::new();
-        match target.strip_prefix("/") {
+        match self.place(target).strip_prefix("/") {
             Ok(from_root) => {
                 // There is one step up for each ancestor but the link itself and the root.
-                for _ in location.ancestors().skip(2) {
+                for _ in self.place(location).ancestors().skip(2) {
                     relative.push("..");
                 }
                 relative.push(".");
@@ -211,7 +282,8 @@ impl<'a> Collector<'a> {
         contents: &[u8],
     ) -> Result<()> {
         let file = Node::File(kind, self.store.put_bytes(contents)?);
-        self.tree.add(location.as_os_str().as_bytes(), file);
+        self.tree
+            .add(self.place(location).as_os_str().as_bytes(), file);
         Ok(())
     }
 
@@ -219,7 +291,8 @@ impl<'a> Collector<'a> {
     fn add_file(&mut self, real: &Path, location: &Path) -> Result<()> {
         let metadata = real.symlink_metadata().at("read", real)?;
         let file = self.store.put_file(real, &metadata)?;
-        self.tree.add(location.as_os_str().as_bytes(), file);
+        self.tree
+            .add(self.place(location).as_os_str().as_bytes(), file);
 
         match Dependencies::of(real)? {
             Dependencies::Nothing => {}
@@ -241,7 +314,9 @@ impl<'a> Collector<'a> {
     fn add_interpreter(&mut self, path: &Path, through_env: Option<&OsStr>) -> Result<()> {
         self.add(path)?;
         if let Some(name) = through_env
-            && let Some(program) = self.machine.find(name)
+            && let Some(program) = self.machine.find_without_shims(name)
+            // The command would take the place of an interpreter that another script names there.
+            && !self.added.contains(&Path::new(COMMAND_DIRECTORY).join(name))
             && !self.commands.contains_key(name)
             && !self.added.contains(&program)
         {
@@ -263,7 +338,7 @@ impl<'a> Collector<'a> {
         for library in libraries.paths {
             match library.file_name() {
                 // It cannot keep its path, so it goes where the linker always looks.
-                Some(name) if is_reserved(&library) => {
+                Some(name) if self.is_reserved(&library) => {
                     let real = library.canonicalize().at("read", &library)?;
                     self.add_file(&real, &Path::new("/usr/lib").join(name))?;
                 }

@@ -10,12 +10,15 @@ use std::path::Path;
 use vesta_store::Result;
 
 use super::collector::Collector;
-use super::machine::{output_of, system_program};
+use super::dependencies::Dependencies;
+use super::machine::{Machine, output_of, system_program};
 
 // Each of these scripts prints the directories of its language's standard library.
 const PERL_SCRIPT: &str =
     r#"print join("\n", @Config{qw(privlibexp archlibexp)}, grep { /base$/ } @INC)"#;
 const PYTHON_SCRIPT: &str = "import sysconfig; print(sysconfig.get_path('stdlib'))";
+
+const PYTHON_MODULES_SCRIPT: &str = include_str!("python_modules.py");
 
 /// Adds the programs and the data that `program` needs, if it is one of those known here.
 pub(super) fn add(collector: &mut Collector, program: &Path) -> Result<()> {
@@ -29,15 +32,41 @@ pub(super) fn add(collector: &mut Collector, program: &Path) -> Result<()> {
         "flex" => add_system_program(collector, "m4"),
         "cmake" => {
             add_system_program(collector, "make")?;
-            if name == "cmake" {
-                add_cmake_modules(collector, program)?;
-            }
-            Ok(())
+            add_cmake_modules(collector, program)
         }
         "perl" => add_printed_directories(collector, program, &["-MConfig", "-e", PERL_SCRIPT]),
         "python" => add_printed_directories(collector, program, &["-I", "-c", PYTHON_SCRIPT]),
         _ => Ok(()),
     }
+}
+
+/// If `program` is a script, adds what its interpreter needs, and for Python the modules it imports.
+pub(super) fn add_for_script(
+    collector: &mut Collector,
+    machine: &Machine,
+    program: &Path,
+) -> Result<()> {
+    let Dependencies::Interpreter { path, through_env } = Dependencies::of(program)? else {
+        return Ok(());
+    };
+    let Some(interpreter) =
+        machine.find_without_shims(through_env.as_deref().unwrap_or(path.as_os_str()))
+    else {
+        return Ok(());
+    };
+    add(collector, &interpreter)?;
+    if interpreter
+        .file_name()
+        .is_some_and(|name| name.as_bytes().starts_with(b"python"))
+    {
+        let arguments = ["-I", "-c", PYTHON_MODULES_SCRIPT].map(OsStr::new);
+        add_printed_directories(
+            collector,
+            &interpreter,
+            &[&arguments[..], &[program.as_os_str()]].concat(),
+        )?;
+    }
+    Ok(())
 }
 
 fn add_system_program(collector: &mut Collector, name: &str) -> Result<()> {
@@ -51,7 +80,7 @@ fn add_system_program(collector: &mut Collector, name: &str) -> Result<()> {
 fn add_printed_directories(
     collector: &mut Collector,
     program: &Path,
-    arguments: &[&str],
+    arguments: &[impl AsRef<OsStr>],
 ) -> Result<()> {
     // A model names the packages that it uses, so those that happen to be installed stay out.
     let is_extra = |name: &[u8]| matches!(name, b"site-packages" | b"dist-packages" | b"test");

@@ -17,6 +17,7 @@ use vesta_store::{Context, Error, FileKind, Result};
 
 use super::collector::Collector;
 use super::dpkg::{self, SYSTEM_HEADERS};
+use super::installed::entries_of;
 use super::machine::{SYSTEM_PATH, is_program, output_of, system_program};
 
 /// The name of each known C driver, with that of its C++ driver.
@@ -115,8 +116,70 @@ pub(super) fn add(collector: &mut Collector, driver: &Path) -> Result<()> {
         collector.add_contents(Path::new(OPTIONS_FILE), FileKind::Plain, options.as_bytes())?;
     }
     add_passes_and_utilities(collector, driver)?;
+    add_own_tree(collector, driver)?;
     add_libraries(collector, driver)?;
     add_headers(collector, &include_directories)
+}
+
+/// The driver beside `driver` that goes by the command `cc` or `c++`, if there is one.
+pub(super) fn driver_for(driver: &Path, command: &str) -> Option<PathBuf> {
+    let parts = DriverName::of(driver)?;
+    let name = if command == "cc" {
+        parts.c_driver
+    } else {
+        parts.cxx_driver
+    };
+    let path = driver.with_file_name(format!("{}{name}{}", parts.target, parts.version));
+    is_program(&path).then_some(path)
+}
+
+/// Adds the parts that a cross compiler, or one outside the system's directories, keeps to itself.
+/// No other package has files there, and no list of names would cover them all.
+fn add_own_tree(collector: &mut Collector, driver: &Path) -> Result<()> {
+    let real = driver.canonicalize().unwrap_or_default();
+    let prefix = real.ancestors().nth(2).unwrap_or(&real);
+    let target = output_of(driver, ["-dumpmachine"])?.stdout;
+    let target_directory = prefix.join(OsStr::from_bytes(target.trim_ascii()));
+    let has_target = !target.trim_ascii().is_empty();
+
+    let mut directories = Vec::from_iter(printed_path(driver, "-print-sysroot")?);
+    if has_target {
+        directories
+            .extend(["lib", "lib64", "lib32", "sysroot"].map(|name| target_directory.join(name)));
+    }
+    for directory in directories {
+        // A native compiler may give the machine's own root as its sysroot.
+        let real = directory.canonicalize().unwrap_or_default();
+        if !prefix.starts_with(&real) && !Path::new("/usr").starts_with(&real) {
+            // Of a sysroot, only these parts are for compiling.
+            let parts = [
+                "usr/include",
+                "usr/lib",
+                "usr/lib64",
+                "usr/lib32",
+                "include",
+                "lib",
+                "lib64",
+                "lib32",
+            ];
+            match directory.join("usr").is_dir() {
+                true => parts
+                    .iter()
+                    .try_for_each(|part| collector.add_self_contained(&directory.join(part)))?,
+                false => collector.add_self_contained(&directory)?,
+            }
+        }
+    }
+    if let Some(pass) = printed_path(driver, "-print-prog-name=cc1")? {
+        collector.add(&pass.with_file_name("liblto_plugin.so"))?;
+    }
+    // clang reads its default options from files beside its driver.
+    for file in entries_of(&real.with_file_name("")) {
+        if file.extension() == Some("cfg".as_ref()) {
+            collector.add(&file)?;
+        }
+    }
+    Ok(())
 }
 
 /// Adds the C and C++ drivers, which go by their own names and by `cc` and `c++`.
@@ -175,7 +238,14 @@ fn add_passes_and_utilities(collector: &mut Collector, driver: &Path) -> Result<
         }
     }
     for name in BINARY_UTILITIES.split(' ') {
-        if let Some(utility) = driver_program(name)?.or_else(|| system_program(name)) {
+        // A cross compiler's lie beside it, with the target in their names.
+        let target = DriverName::of(driver).map_or("", |parts| parts.target);
+        let beside = Some(driver.with_file_name(format!("{target}{name}")))
+            .filter(|path| !target.is_empty() && is_program(path));
+        if let Some(utility) = driver_program(name)?
+            .or(beside)
+            .or_else(|| system_program(name))
+        {
             collector.add_program(&utility, name.as_ref())?;
         }
     }

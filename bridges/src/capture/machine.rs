@@ -43,6 +43,13 @@ impl Machine {
             .find(|path| is_program(path) && !is_wrapper_posing_as(path, program))
     }
 
+    /// Like [`Machine::find`], for a program that the user has not named. A version manager's shim
+    /// works only in its user's shell, so the system's program is taken in its place.
+    pub(super) fn find_without_shims(&self, program: &OsStr) -> Option<PathBuf> {
+        let found = self.find(program).filter(|path| !is_shim(path));
+        found.or_else(|| system_program(program.to_str()?))
+    }
+
     /// Like [`Machine::find`], but a missing program is an error.
     pub(super) fn require(&self, program: &OsStr) -> Result<PathBuf> {
         self.find(program).ok_or_else(|| {
@@ -101,4 +108,8 @@ pub(super) fn output_of<S: AsRef<OsStr>>(
         .stdin(Stdio::null())
         .output()
         .at("run", program)
+}
+
+pub(super) fn is_shim(program: &Path) -> bool {
+    program.parent().is_some_and(|path| path.ends_with("shims"))
 }

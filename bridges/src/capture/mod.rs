@@ -11,17 +11,20 @@
 //! `library.rs` is apart from those: it makes a package of a system library, from what
 //! `pkg_config.rs` reports. Both it and `compiler.rs` ask `dpkg.rs` which headers belong together.
 //!
-//! `project.rs` takes whole system packages, for an adopted project.
+//! `project.rs` takes whole system packages, for an adopted project. `trying.rs` runs what was taken,
+//! and `installed.rs` finds what a failed build should have taken.
 
 mod collector;
 mod companions;
 mod compiler;
 mod dependencies;
 mod dpkg;
+pub(crate) mod installed;
 mod library;
 mod machine;
 mod pkg_config;
 mod project;
+pub(crate) mod trying;
 
 use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
@@ -65,6 +68,12 @@ pub fn capture(store: &Store, machine: &Machine, options: &CaptureOptions) -> Re
     for name in options.programs {
         programs.push(machine.require(name)?);
     }
+    if let Some(driver) = programs
+        .iter()
+        .find(|program| compiler::is_compiler(program))
+    {
+        collector.move_prefix_of(driver);
+    }
     // The first program to claim a name keeps it, so those that were asked for go first.
     for program in &programs {
         collector.add_program(program, program.file_name().unwrap_or_default())?;
@@ -74,6 +83,7 @@ pub fn capture(store: &Store, machine: &Machine, options: &CaptureOptions) -> Re
             compiler::add(&mut collector, program)?;
         } else {
             companions::add(&mut collector, program)?;
+            companions::add_for_script(&mut collector, machine, program)?;
         }
     }
     for path in options.paths {
@@ -82,18 +92,22 @@ pub fn capture(store: &Store, machine: &Machine, options: &CaptureOptions) -> Re
     if options.shell {
         add_system_programs(&mut collector, SHELL_AND_UTILITIES)?;
     }
+    collector.add_c_library_data()?;
     collector.finish()
 }
 
 /// Stores a C compiler, by default the machine's own, with a shell and the core utilities.
-pub(crate) fn capture_c_tools(
+pub fn capture_c_tools(
     store: &Store,
     machine: &Machine,
     compiler: Option<&OsStr>,
 ) -> Result<Digest> {
     let mut collector = Collector::new(store, machine)?;
-    compiler::add(&mut collector, &machine.compiler(compiler)?)?;
+    let driver = machine.compiler(compiler)?;
+    collector.move_prefix_of(&driver);
+    compiler::add(&mut collector, &driver)?;
     add_system_programs(&mut collector, SHELL_AND_UTILITIES)?;
+    collector.add_c_library_data()?;
     collector.finish()
 }
 

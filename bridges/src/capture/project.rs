@@ -18,7 +18,7 @@ use vesta_vfs::INPUT_TIME;
 
 use super::collector::Collector;
 use super::dpkg::PackageDatabase;
-use super::machine::{SYSTEM_PATH, system_program};
+use super::machine::SYSTEM_PATH;
 use super::{Machine, SHELL_AND_UTILITIES, add_system_programs, companions, compiler};
 use crate::adoption::{BuildSystem, Taken, TakenKind, Visibility};
 use crate::sandbox::HOST;
@@ -74,11 +74,7 @@ impl<'a> ProjectMachine<'a> {
     ) -> Result<Self> {
         let mut programs = vec![("cc", machine.compiler(None)?)];
         for (name, package) in system.programs() {
-            // A version manager's shim works only in its user's shell.
-            let is_shim =
-                |path: &PathBuf| path.parent().is_some_and(|path| path.ends_with("shims"));
-            let found = machine.find(name.as_ref()).filter(|path| !is_shim(path));
-            let Some(path) = found.or_else(|| system_program(name)) else {
+            let Some(path) = machine.find_without_shims(name.as_ref()) else {
                 let message =
                     format!("a {system} project needs `{name}`, and this machine has none");
                 return Err(

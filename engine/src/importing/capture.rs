@@ -5,8 +5,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use vesta_bridges::CaptureOptions;
+use vesta_bridges::internal::{capture_c_tools, try_programs};
 use vesta_store::text::show;
-use vesta_store::{Draft, Imports, Result};
+use vesta_store::{Digest, Draft, Imports, Result};
 
 use crate::Invocation;
 use crate::versions::SavedVersion;
@@ -49,15 +50,14 @@ pub fn capture(
         } => {
             taken.extend(programs.iter().map(|name| show(name.as_bytes())));
             taken.extend(paths.iter().map(|path| show(path.as_os_str().as_bytes())));
-            vesta_bridges::capture(
-                store,
-                &machine,
-                &CaptureOptions {
-                    programs,
-                    paths,
-                    shell,
-                },
-            )?
+            let options = CaptureOptions {
+                programs,
+                paths,
+                shell,
+            };
+            let tools = vesta_bridges::capture(store, &machine, &options)?;
+            try_out(invocation, tools, programs)?;
+            tools
         }
         CaptureRequest::Libraries { names, shared } => {
             taken.extend(names.iter().map(|name| show(name.as_bytes())));
@@ -71,6 +71,18 @@ pub fn capture(
     Ok(store.advance(&package, draft, |_| Ok(()))?.into())
 }
 
+/// Fails if one of `programs` does not run in a sandbox that has only `tools`.
+fn try_out(invocation: &Invocation, tools: Digest, programs: &[OsString]) -> Result<()> {
+    let runner = &invocation.engine.tool_runner;
+    match runner.check_sandbox() {
+        Ok(()) => try_programs(runner, &invocation.user.machine(), tools, programs),
+        Err(error) => {
+            invocation.warn(&format!("the programs have not been tried, since {error}"));
+            Ok(())
+        }
+    }
+}
+
 /// Captures the machine's compiler and make, and installs `std/c` and `std/make`, which import
 /// them. Without a `compiler` it takes `cc`, `gcc` or `clang`.
 pub fn install_standard_packages(
@@ -79,6 +91,10 @@ pub fn install_standard_packages(
 ) -> Result<Vec<SavedVersion>> {
     invocation.store.keep_reserve()?;
     let machine = invocation.user.machine();
+    if let Some(compiler) = compiler {
+        let tools = capture_c_tools(invocation.store, &machine, Some(compiler))?;
+        try_out(invocation, tools, &[compiler.into()])?;
+    }
     let installed = vesta_bridges::install_standard(invocation.store, &machine, compiler)?;
     Ok(installed.into_iter().map(SavedVersion::from).collect())
 }

@@ -1,5 +1,4 @@
-//! Tests the commands that set a project up. `init` and `capture` copy this machine's programs into
-//! the repository, and `new` writes a first model.
+//! Tests `init` and `capture`, which copy this machine's programs into the repository.
 
 use vesta_tests::World;
 
@@ -68,56 +67,59 @@ fn a_captured_program_brings_what_it_needs_and_no_more() {
 }
 
 #[test]
-fn new_writes_a_model_that_builds() {
+fn a_python_program_is_captured_with_its_modules_or_not_at_all() {
+    let world = World::empty();
+    // Scripts among the modules ask `env` for python3, which a version manager may have shimmed.
+    world.write("shims/python3", "#!/bin/sh\nexec /no/such/manager\n");
+    world.set_mode("shims/python3", 0o755);
+    world.sh("PATH=$PWD/shims:$PATH vesta capture t meson").ok();
+    let help = "IMPORT t = \"t/1\" IN bridge(\"tool\")$Run{ \
+                command = (\"meson\", \"setup\", \"--help\"), tools = t, files = NIL }$stdout";
+    world.eval(help).prints(&["--buildtype"]).ok();
+
+    world.write("lib/hidden.py", "");
+    let script = format!(
+        "#!/usr/bin/python3\nimport sys\nsys.path.append({:?})\nexec('import hidden')\n",
+        world.path("lib")
+    );
+    world.write("bin/sly", script);
+    world.set_mode("bin/sly", 0o755);
+    world.vesta("capture sly bin/sly").fails(&[
+        "`sly` does not run",
+        "No module named 'hidden'",
+        "--path",
+    ]);
+    world.vesta("log sly").fails(&["no package"]);
+    world
+        .sh("PATH=$PWD/shims:$PATH vesta capture shim python3")
+        .fails(&["shim"]);
+}
+
+#[test]
+fn a_compiler_with_a_prefix_of_its_own_is_captured_whole() {
     let world = World::new();
-    assert_eq!(
-        world
-            .sh("vesta new fresh && vesta build fresh && fresh/vesta-out/fresh")
-            .ok(),
-        "Hello, world!"
+    // gcc finds its parts relative to itself, so a copy is laid out as a cross compiler is.
+    world
+        .sh(
+            r#"target=$(gcc -dumpmachine); parts=$(dirname "$(gcc -print-libgcc-file-name)")
+            own=sdk/lib/gcc/$target/${parts##*/}
+            mkdir -p sdk/bin "$own" "sdk/$target/include" &&
+            cp "$(realpath "$(command -v gcc)")" "sdk/bin/$target-gcc" &&
+            cp -rL "$parts"/cc1 "$parts"/collect2 "$parts"/crt* "$parts"/libgcc* "$parts"/liblto* \
+              "$parts"/include "$own" &&
+            echo '#define BOARD 7' >"sdk/$target/include/board.h" &&
+            vesta capture sdk "sdk/bin/$target-gcc" && rm -r sdk"#,
+        )
+        .ok();
+    world.write(
+        "w/m.c",
+        "#include <board.h>\nint main(void) { return BOARD; }",
     );
-    world.vesta("new fresh").fails(&["exists already"]);
-
-    // An existing project, with two programs, a test, and files that must be left out.
-    let files = [
-        ("include/p/n.h", "int n(void);"),
-        (
-            "src/n.c",
-            "#include <p/n.h>\n#include \"table.inc\"\nint n(void) { return N; }",
-        ),
-        ("src/table.inc", "#define N 7"),
-        ("src/more/n.c", "/* int main(void) { } */ int other;"),
-        (
-            "tools/one.c",
-            "#include \"p/n.h\"\nint main(void) { return n(); }",
-        ),
-        (
-            "tools/two.cpp",
-            "#include <iostream>\nint\nmain()\n{ std::cout << 2; }",
-        ),
-        (
-            "tests/check.c",
-            "#include <p/n.h>\nint main(void) { return n() != 7; }",
-        ),
-        ("out/CMakeFiles/id.c", "int main(void) { broken }"),
-        ("win32/stdlib.h", "#error not for this platform"),
-        (
-            "src/self.c",
-            "#include <stdlib.h>\n#ifdef SELF_TEST\nint main(void) { }\n#endif",
-        ),
-        ("README", ""),
-    ];
-    world.write_all("old", &files);
-
-    // `two` prints 2, and `one` exits with 7.
-    assert_eq!(
-        world
-            .sh("vesta new old && vesta build old && old/vesta-out/two; old/vesta-out/one; echo $?")
-            .ok(),
-        "27"
+    world.write(
+        "w/build.ves",
+        "DIRECTORY m.c IMPORT env = \"std/c/1\", sdk = \"sdk/1\" \
+         IN LET { env$default(); C-Tools = sdk } IN { p = C$Prog(C$Compile(m.c)) }",
     );
-    assert_eq!(
-        world.vesta("test old --json").json()["tests"][0]["name"],
-        "check"
-    );
+    let ran = world.vesta("run --in w p");
+    assert_eq!(ran.status, Some(7), "{}", ran.stderr);
 }
