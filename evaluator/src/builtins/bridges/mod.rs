@@ -3,7 +3,7 @@
 //! A bridge is a binding of functions that connects models to something outside the language.
 //! `bridge("name")` gives a built-in or *native* one, which is written in Rust and listed in
 //! [`NATIVE_BRIDGES`]: [`tool`] runs a program, [`ninja`] builds a manifest, [`files`] works on
-//! whole directories, and [`check`] speaks to the checker.
+//! whole directories, [`sets`] joins lists without repeats, and [`check`] speaks to the checker.
 //! `bridge{ name = …, … }` makes one that is written in a model, and that is in [`user_defined`].
 //!
 //! # Adding a native bridge
@@ -31,6 +31,7 @@
 mod check;
 mod files;
 mod ninja;
+mod sets;
 mod tool;
 mod user_defined;
 
@@ -42,8 +43,13 @@ use crate::diagnostics::failure::{Eval, Failure};
 use crate::values::{Binding, Function, Name, Native, Thunk, Value};
 
 /// Every native bridge, in the order that a hint lists them.
-const NATIVE_BRIDGES: &[NativeBridge] =
-    &[tool::BRIDGE, ninja::BRIDGE, files::BRIDGE, check::BRIDGE];
+const NATIVE_BRIDGES: &[NativeBridge] = &[
+    tool::BRIDGE,
+    ninja::BRIDGE,
+    files::BRIDGE,
+    sets::BRIDGE,
+    check::BRIDGE,
+];
 
 /// A bridge that is written in Rust.
 struct NativeBridge {

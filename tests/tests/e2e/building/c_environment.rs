@@ -291,3 +291,27 @@ fn a_warning_is_still_shown_when_its_compile_is_cached() {
             .ok();
     }
 }
+
+#[test]
+fn a_name_that_is_no_header_hides_none_of_the_systems() {
+    let world = World::new();
+    let source = "#include <version>\n#include <ratio>\n#ifndef __cpp_lib_byte\n#error\n#endif\n\
+                  int main() { return\n#include \"version\"\n- OWN; }";
+    let body =
+        "LET { version = \"14\", ratio = \"#define OWN 14\" } IN { p = C$Prog(C$Compile(m.cpp)) }";
+    package(&world, &[("m.cpp", source)], body);
+    assert_eq!(output_of_p(&world), "");
+}
+
+#[test]
+fn character_sets_and_the_utf8_locale_work_in_the_sandbox() {
+    let world = World::new();
+    let source = b"#include <iconv.h>\n#include <locale.h>\nint main(void) { return \
+        sizeof(\"\xe9\") != 3 || iconv_open(\"UTF-16LE\", \"SHIFT_JIS\") == (iconv_t)-1 \
+        || !setlocale(LC_ALL, \"C.UTF-8\"); }";
+    let body = "{ tests = FUNCTION IN LET env$default() IN \
+                { t = C$Test(C$Prog(C$Compile(t.c, (), \"-finput-charset=ISO-8859-1\"))) } }";
+    package(&world, &[("t.c", "")], body);
+    world.write("w/t.c", source);
+    world.vesta("test w").prints(&["1 passed"]).ok();
+}

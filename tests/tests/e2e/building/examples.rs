@@ -37,7 +37,7 @@ fn a_calculator_from_flex_and_bison() {
             "compile parser.c",
             "compile scanner.c",
             "flex calc.l",
-            "link a.out"
+            "link calc"
         ]
     );
     assert_eq!(
@@ -51,7 +51,7 @@ fn a_calculator_from_flex_and_bison() {
     world.edit("calc/calc.y", "%g", "= %g");
     assert_eq!(
         world.tools_for("calc"),
-        ["bison calc.y", "compile parser.c", "link a.out"]
+        ["bison calc.y", "compile parser.c", "link calc"]
     );
 
     // The bridge refuses a value that it did not make.

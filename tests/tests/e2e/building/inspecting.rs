@@ -195,7 +195,7 @@ fn provenance_lists_exactly_what_went_in() {
         (each("toolchains", "name"), each("commands", "label").len()),
         (vec!["std/c-tools/1"], 5)
     );
-    assert_eq!(each("commands", "label").last(), Some(&"link a.out"));
+    assert_eq!(each("commands", "label").last(), Some(&"link p"));
 
     // The UID of `seed` names the contents that were used.
     assert_eq!(

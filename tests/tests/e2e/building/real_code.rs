@@ -40,7 +40,7 @@ fn a_rebuild_costs_the_change_and_two_repositories_agree() {
     );
     assert_eq!(
         advance_lua(&world, 2),
-        ["archive", "compile src/lmathlib.c", "link a.out"]
+        ["archive", "compile src/lmathlib.c", "link luaz"]
     );
 
     // An edit to a comment gives the same object, and goes no further.

@@ -149,3 +149,37 @@ fn run_builds_one_program_and_becomes_it() {
         .fails(&["the target text is not a program"]);
     world.vesta("run --in w d/bad").fails(&["unneeded"]);
 }
+
+#[test]
+fn a_test_has_an_environment_a_directory_an_input_and_an_expected_output() {
+    let world = World::new();
+    let program = "#include <stdio.h>\n#include <stdlib.h>\n\
+        int main(void) { printf(\"%s\\n%c\\n%c\\n\", getenv(\"V\"), getchar(), getc(fopen(\"f\", \"r\"))); }";
+    let body = r#"{ tests = FUNCTION IN LET { env$default(); t = C$Prog(C$Compile(t.c));
+        C-Environment = { V = "v" }, C-Directory = "data", C-Input = "i" } IN {
+          right = C$Test{ C-Program = t, C-Expected = "v\ni\nf\n" },
+          wrong = C$Test{ C-Program = t, C-Expected = "v\nj\nf\n" } } }"#;
+    package(&world, &[("t.c", program), ("data/f", "f")], body);
+    world.vesta("test w").fails(&[]).prints(&[
+        "pass  right",
+        "line 2 of the output is not as in C-Expected",
+        "expected: \"j\"",
+        "printed:  \"i\"",
+    ]);
+}
+
+#[test]
+fn a_sanitizers_report_is_shown_though_the_test_passes() {
+    let world = World::new();
+    let program = "int main(int n, char **v) { volatile int big = 2147483647; big += n; }";
+    let body = "{ tests = FUNCTION IN LET { env$default(); C-Options = \"-fsanitize=undefined\"; \
+                C-LinkOptions = C-Options } IN { t = C$Test(C$Prog(C$Compile(t.c))) } }";
+    package(&world, &[("t.c", program)], body);
+    // The second pass comes from the cache.
+    for _ in 0..2 {
+        world
+            .vesta("test w")
+            .prints(&["signed integer overflow"])
+            .ok();
+    }
+}

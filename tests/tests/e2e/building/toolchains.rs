@@ -62,7 +62,7 @@ fn gcc_and_clang_build_one_model_side_by_side() {
         .ok();
     assert_eq!(
         world.tools_for("w"),
-        ["compile m.cpp", "compile m.cpp", "link a.out", "link a.out"]
+        ["compile m.cpp", "compile m.cpp", "link build", "link build"]
     );
     assert_eq!(outputs(), "gcc 5 Jan  1 1980\nclang 5 Jan  1 1980");
 
@@ -222,4 +222,26 @@ fn make_configure_and_cmake_each_run_as_one_cached_step() {
     world
         .vesta("build w -t a")
         .fails(&["`run make` failed", "w/src/m.c:5:"]);
+}
+
+#[test]
+fn modules_import_modules() {
+    let world = World::new();
+    let files = [
+        (
+            "low.cppm",
+            "export module low;\nexport inline int one() { return 1; }",
+        ),
+        (
+            "high.cppm",
+            "export module high;\nimport low;\nexport int two() { return one() + 1; }",
+        ),
+        ("m.cpp", "import high;\nint main() { return two(); }"),
+    ];
+    let body = "LET { low = C$Module(\"low\", low.cppm); high = C$Module(\"high\", high.cppm, low) } IN \
+                { p = C$Prog((C$Compile{ C-Source = m.cpp, C-Modules = high }, high, low)) }";
+    package(&world, &files, body);
+    assert_eq!(world.vesta("run --in w p").status, Some(2));
+    world.edit("w/low.cppm", "return 1", "return 5");
+    assert_eq!(world.vesta("run --in w p").status, Some(6));
 }
