@@ -4,15 +4,13 @@
 mod check;
 mod evaluate;
 mod files;
-mod first_model;
 mod format;
 mod new;
-mod survey;
 mod update;
 
 pub use check::{CheckReport, check};
 pub use evaluate::{PreparedQuestion, Question, evaluate};
 pub(crate) use files::replace_contents;
 pub use format::{FormatMode, FormatReport, format};
-pub use new::new_model;
+pub use new::{FirstModel, LeftOut, Verdict, new_model, write_first_model};
 pub use update::{ImportMove, UpdateReport, UpdateRequest, update_imports};
