@@ -35,11 +35,16 @@ const RESOURCE_LIMITS: [(Resource, u64); 3] = [
 /// must stay equal. A change also needs a new `SANDBOX_VERSION`.
 const UMASK: libc::mode_t = 0o022;
 
+/// When memory runs out, the kernel counts each tool as larger by this many thousandths of the
+/// machine's. So it kills a tool, which can run again, before the server with all its builds.
+const OOM_SCORE_ADJUSTMENT: &str = "300";
+
 /// The hint for a sandbox that cannot be set up.
 const ALLOW_NAMESPACES: &str = "Vesta runs no tool without its sandbox, which needs unprivileged \
     user namespaces and Linux 5.12 or later. On Ubuntu 24.04: sudo sysctl \
     kernel.apparmor_restrict_unprivileged_userns=0. Elsewhere: sudo sysctl \
-    user.max_user_namespaces=15000. In Docker: run with --privileged";
+    user.max_user_namespaces=15000. In a container: run with --privileged, or with the flags \
+    under \"Containers\" in the manual's bridges.md";
 
 /// The hint for a machine on which `/dev/fuse` cannot be opened.
 pub const ALLOW_FUSE: &str = "Vesta runs no tool without its sandbox, which needs FUSE: sudo \
@@ -101,6 +106,8 @@ pub(super) fn with_namespace_hint(error: Error) -> Error {
 /// Returns the greeting for the server, and the FUSE device that the server is to serve.
 fn set_up() -> Result<(Greeting, File)> {
     umask(Mode::from_bits_truncate(UMASK));
+    // This fails if the user has chosen a higher value, which does as well.
+    let _ = fs::write("/proc/self/oom_score_adj", OOM_SCORE_ADJUSTMENT);
     enter_namespaces().map_err(with_namespace_hint)?;
     let fuse_device = File::options()
         .read(true)

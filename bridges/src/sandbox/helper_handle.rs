@@ -6,6 +6,7 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::statfs::{NFS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, statfs};
 use vesta_store::{Context, Error, Result, Store};
 use vesta_vfs::ToolViews;
 
@@ -16,6 +17,8 @@ pub(super) struct HelperHandle {
     process: Child,
     socket: UnixStream,
     scratch: Scratch,
+    /// Where tools can work besides, if anywhere.
+    other_scratch: Option<Scratch>,
     /// The socket of an init that was forked ahead of need. It makes its namespaces while other
     /// tools run, so that the next tool does not wait for that.
     spare_init: Option<UnixStream>,
@@ -39,8 +42,10 @@ impl HelperHandle {
             .stdout(Stdio::null())
             .spawn()
             .doing("start the sandbox's helper")?;
-        let greeting = match accept_greeting(&socket, views) {
-            Ok(greeting) => greeting,
+        let chosen = accept_greeting(&socket, views)
+            .and_then(|greeting| choose_scratch(store, wanted, greeting.can_work_in_memory));
+        let (scratch, other_scratch) = match chosen {
+            Ok(chosen) => chosen,
             Err(error) => {
                 if process.kill().is_ok() {
                     let _ = process.wait();
@@ -48,15 +53,11 @@ impl HelperHandle {
                 return Err(error);
             }
         };
-        let scratch = if greeting.can_work_in_memory {
-            wanted
-        } else {
-            Scratch::Disk
-        };
         Ok(HelperHandle {
             process,
             socket,
             scratch,
+            other_scratch,
             spare_init: None,
         })
     }
@@ -65,9 +66,11 @@ impl HelperHandle {
         matches!(self.process.try_wait(), Ok(None))
     }
 
-    /// Where this helper's tools work: where the user asked, if the kernel can do that.
-    pub(super) fn scratch(&self) -> Scratch {
-        self.scratch
+    /// Where this helper's tools work: where the user asked, if the kernel can do that. With
+    /// `wants_other`, it is the other place, if there is one.
+    pub(super) fn scratch(&self, wants_other: bool) -> Scratch {
+        let other = self.other_scratch.filter(|_| wants_other);
+        other.unwrap_or(self.scratch)
     }
 
     /// Returns the socket of an unused init, and has another one forked for the next run.
@@ -87,6 +90,40 @@ impl HelperHandle {
             .doing("reach the sandbox's helper")?;
         Ok(control)
     }
+}
+
+/// Returns where tools work, and where else they could.
+fn choose_scratch(
+    store: &Store,
+    wanted: Scratch,
+    can_work_in_memory: bool,
+) -> Result<(Scratch, Option<Scratch>)> {
+    // The kernel takes none of these as the layer that catches an overlay's writes.
+    let unfit = match statfs(&store.scratch()).map(|found| found.filesystem_type()) {
+        Ok(OVERLAYFS_SUPER_MAGIC) => Some("overlayfs"),
+        Ok(NFS_SUPER_MAGIC) => Some("NFS"),
+        _ => None,
+    };
+    if can_work_in_memory && wanted == Scratch::Memory {
+        return Ok((wanted, unfit.is_none().then_some(Scratch::Disk)));
+    }
+    let Some(filesystem) = unfit else {
+        return Ok((Scratch::Disk, can_work_in_memory.then_some(Scratch::Memory)));
+    };
+    let (cause, way_out) = match can_work_in_memory {
+        true => (
+            "VESTA_SCRATCH is `disk`",
+            "start the server without that variable",
+        ),
+        false => ("Linux is older than 6.6", "use a newer kernel"),
+    };
+    Err(Error::new(format!(
+        "tools have to write in the repository, since {cause}, and cannot, since it is on \
+         {filesystem}"
+    ))
+    .hint(format!(
+        "keep the repository on a local disk, which in a container is a volume; or {way_out}"
+    )))
 }
 
 /// Waits until the helper is ready, and starts serving the FUSE device that it sends.

@@ -75,6 +75,7 @@ use std::io::{Seek, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::time::Duration;
 
 use nix::fcntl::OFlag;
 use nix::sys::memfd::{MFdFlags, memfd_create};
@@ -82,9 +83,9 @@ use parking_lot::Mutex;
 use tempfile::TempDir;
 use vesta_evaluator::internal::{KnownInputs, RunSetting, working_directory};
 use vesta_evaluator::{Interrupted, ToolCall, ToolError};
-use vesta_store::{Blob, Context, Result, Store};
+use vesta_store::{Blob, Context, Digest, Error, Result, Store};
 use vesta_vfs::internal::{MachineView, WatchedFiles};
-use vesta_vfs::{INPUT_TIME, ToolViews, ViewRequest};
+use vesta_vfs::{INPUT_TIME, LookupResult, ToolViews, ViewRequest};
 
 pub use self::helper::{ALLOW_FUSE, helper_main};
 use self::helper_handle::HelperHandle;
@@ -116,6 +117,10 @@ pub(crate) const HOST: &str = "vesta";
 /// thread waits for a core, so this is the shortest slice that the kernel grants.
 const ANSWERING_SLICE_NANOSECONDS: u64 = 100_000;
 
+/// How long a command that is only tried may run, and how much of what it prints is read.
+const TRIAL_TIMEOUT: Duration = Duration::from_secs(30);
+const MAX_TRIAL_OUTPUT_BYTES: usize = 4096;
+
 /// Where a tool's outputs and its `/tmp` lie while it runs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Scratch {
@@ -142,6 +147,9 @@ pub(crate) struct Extras {
     pub console: Option<OwnedFd>,
     pub watched: Arc<WatchedFiles>,
     pub known_inputs: Option<KnownInputs>,
+    /// A run that checks another works on disk if that one worked in memory, and the other way
+    /// round. The two list a directory in different orders, as two machines may.
+    pub is_repeat: bool,
     /// For a tool that delegates. [`receive_delegation`] takes the other end.
     pub delegation: Option<UnixStream>,
 }
@@ -157,6 +165,10 @@ pub(crate) fn receive_delegation(socket: &UnixStream) -> Option<[OwnedFd; 2]> {
 pub(crate) struct SandboxResult {
     pub status: i64,
     pub timed_out: bool,
+    /// How long it ran, without the time that it waited for its inputs.
+    pub took: Duration,
+    /// The most bytes of memory that one of its processes took.
+    pub peak_memory: u64,
     pub stdout: Blob,
     pub stderr: Blob,
     /// The directory that holds what the tool wrote under `/build`.
@@ -214,22 +226,37 @@ impl Sandbox {
 
     /// Sets a sandbox up and runs nothing in it, to find out whether this machine allows that.
     pub(crate) fn check(&self) -> Result<()> {
-        let stdin = self.store.put_bytes(b"")?;
         let tools = self.store.put_tree(&BTreeMap::new())?;
+        self.try_command(tools, &[], b"").map(drop)
+    }
+
+    /// Runs `command` for a short while at most, with an empty `/build`. Returns its status and its
+    /// standard error.
+    pub(crate) fn try_command(
+        &self,
+        tools: Digest,
+        command: &[&[u8]],
+        stdin: &[u8],
+    ) -> Result<(i64, Vec<u8>)> {
         let call = ToolCall {
-            command: Vec::new(),
+            command: command.iter().map(|word| word.to_vec()).collect(),
             env: BTreeMap::new(),
-            stdin,
+            stdin: self.store.put_bytes(stdin)?,
             tools,
             tools_as: None,
             stamps: false,
-            timeout: None,
+            timeout: Some(TRIAL_TIMEOUT),
             use_cache: false,
             step: tools,
         };
         match self.run(&call, &mut NoInputs, Extras::default()) {
+            Ok(ran) => Ok((
+                ran.status,
+                self.store
+                    .read_range(ran.stderr, 0, MAX_TRIAL_OUTPUT_BYTES)?,
+            )),
             Err(ToolError::Failed(error)) => Err(error),
-            _ => Ok(()),
+            Err(ToolError::Interrupted) => Err(Error::new("interrupted")),
         }
     }
 
@@ -247,7 +274,7 @@ impl Sandbox {
     ) -> Result<SandboxResult, ToolError> {
         syscalls::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
         let (output_pipes, tool_streams) = self.make_streams(call.stdin, extras.console)?;
-        let (control, scratch) = self.take_init()?;
+        let (control, scratch) = self.take_init(extras.is_repeat)?;
         let on_disk = self.make_scratch_directory(scratch)?;
         let (queue, enqueue) = RequestQueue::new(extras.known_inputs)?;
         let view = self.views.trace_watching(enqueue, extras.watched);
@@ -274,8 +301,8 @@ impl Sandbox {
 
         let mut streams = output_pipes.map(|pipe| OutputStream::new(pipe, &self.store));
         let supervised = supervise::supervise(&control, &queue, &mut streams, call.timeout, inputs);
-        let timed_out = match supervised {
-            Ok(timed_out) => timed_out,
+        let (took, timed_out) = match supervised {
+            Ok(ended) => ended,
             Err(error) => {
                 // A tool that waits for an answer cannot even be killed. Dropping these fails its
                 // requests, both those that are queued and those to come.
@@ -289,11 +316,13 @@ impl Sandbox {
         if let Some(error) = view.fault() {
             return Err(error.into());
         }
-        let (status, written) = supervise::receive_outcome(&control, timed_out)?;
+        let (status, peak_memory, written) = supervise::receive_outcome(&control, timed_out)?;
         let [stdout, stderr] = streams.map(OutputStream::finish);
         Ok(SandboxResult {
             status,
             timed_out,
+            took,
+            peak_memory,
             stdout: stdout?,
             stderr: stderr?,
             written,
@@ -331,7 +360,7 @@ impl Sandbox {
     }
 
     /// Returns the socket of an init that no tool has used, and where its tool has to work.
-    fn take_init(&self) -> Result<(UnixStream, Scratch)> {
+    fn take_init(&self, is_repeat: bool) -> Result<(UnixStream, Scratch)> {
         let mut slot = self.helper.lock();
         if let Some(helper) = &mut *slot
             && !helper.is_alive()
@@ -342,7 +371,7 @@ impl Sandbox {
             Some(helper) => helper,
             empty => empty.insert(HelperHandle::start(&self.store, &self.views, self.scratch)?),
         };
-        Ok((helper.take_init()?, helper.scratch()))
+        Ok((helper.take_init()?, helper.scratch(is_repeat)))
     }
 
     fn make_scratch_directory(&self, scratch: Scratch) -> Result<Option<ScratchDirectory>> {
@@ -355,11 +384,15 @@ impl Sandbox {
     }
 }
 
-/// The inputs of a sandbox in which no tool runs.
+/// The inputs of a sandbox whose `/build` is empty.
 struct NoInputs;
 
 impl InputProvider for NoInputs {
-    fn answer(&mut self, _: ViewRequest) -> Result<(), Interrupted> {
+    fn answer(&mut self, request: ViewRequest) -> Result<(), Interrupted> {
+        match request {
+            ViewRequest::LookUp(_, reply) => reply(LookupResult::Absent),
+            ViewRequest::List(_, reply) => reply(Arc::default()),
+        }
         Ok(())
     }
 

@@ -62,8 +62,9 @@ pub(super) fn enter_helper_root(fuse_device: &File) -> Result<()> {
         .doing("bind the scratch space in the sandbox")?;
     // The kernel mounts a new /proc only where an old one is in sight.
     bind("/proc", "root/proc")?;
+    // With `default_permissions` the kernel answers `access` from the modes that it has cached.
     let options = format!(
-        "fd={},rootmode=40000,user_id={USER_ID},group_id={USER_ID}",
+        "fd={},rootmode=40000,user_id={USER_ID},group_id={USER_ID},default_permissions",
         fuse_device.as_raw_fd()
     );
     mount("fuse", "root/views", MsFlags::MS_RDONLY, &options)?;

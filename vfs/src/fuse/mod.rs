@@ -39,6 +39,8 @@ pub fn mount(store: Arc<Store>, directory: &Path, owner: (u32, u32)) -> io::Resu
     config.n_threads = Some(THREADS);
     config.mount_options = vec![
         MountOption::RO,
+        // Without this, the kernel would grant whatever `access` asks about.
+        MountOption::DefaultPermissions,
         MountOption::NoSuid,
         MountOption::NoDev,
         MountOption::FSName(MOUNT_SOURCE.into()),

@@ -160,6 +160,19 @@ fn scratch_space_is_in_memory_where_the_kernel_allows() {
 }
 
 #[test]
+fn a_tool_that_depends_on_the_order_of_a_directory_is_not_reproducible() {
+    let world = World::new();
+    let script = "mkdir /tmp/d; cd /tmp/d; touch $(seq 20); ls -U >/build/list";
+    package(&world, &[], &format!("sh(\"{script}\", NIL)$files"));
+    let checked = world.vesta("build w --check-reproducible");
+    if kernel_allows_scratch_in_memory() {
+        checked.fails(&["two runs differ in list"]);
+    } else {
+        checked.says(&["the same result twice"]).ok();
+    }
+}
+
+#[test]
 fn holds_with_scratch_space_on_disk() {
     let world = World::of_ordinary_user();
     world.sh("VESTA_SCRATCH=disk vesta server").ok();
@@ -249,4 +262,22 @@ fn where_the_sandbox_is_denied_no_tool_runs_and_the_fix_is_named() {
     ]);
     within("mount --bind /dev/null /dev/fuse && mount -o remount,bind,nodev /dev/fuse")
         .fails(&["cannot open /dev/fuse", "chmod 666 /dev/fuse"]);
+}
+
+/// A container's own files are on overlayfs, and a volume is a directory of the host.
+#[test]
+fn a_repository_on_overlayfs_works_or_is_named_as_the_cause() {
+    let world = World::empty();
+    let doctor = |repository: &str| {
+        world.sh(&format!(
+            "mkdir -p lower upper work root/volume lower/volume volume && unshare -rm sh -c '\
+             mount -t overlay -o lowerdir=lower,upperdir=upper,workdir=work,userxattr none root && \
+             mount --bind volume root/volume && export VESTA_REPO=$PWD/root/{repository} && \
+             VESTA_SCRATCH=disk vesta doctor; vesta stop'; chmod -R u+rwx work"
+        ))
+    };
+    let refused = doctor("repo");
+    refused.prints(&["since it is on overlayfs", "in a container is a volume"]);
+    assert!(!refused.stdout.contains("namespaces"), "{}", refused.stdout);
+    doctor("volume/repo").prints(&["namespaces and the tools' filesystem work"]);
 }

@@ -246,3 +246,12 @@ fn a_sandbox_that_is_killed_while_it_stands_ready_fails_no_tool() {
     wait_until("it is gone", || children(helper).is_empty());
     assert_eq!(sandboxed(&world, "echo second", "NIL"), "second");
 }
+
+#[test]
+fn only_what_can_be_run_is_executable_and_inputs_can_be_moved() {
+    let world = World::new();
+    let script = "for f in /etc/passwd /usr/bin/cc plain run; do test -x $f; printf $?; done; \
+                  mv d e && cat e/f && test ! -e d";
+    let files = "{ plain = \"\", run = executable(\"\"), d = { f = \" moved\" } }";
+    assert_eq!(sandboxed(&world, script, files), "1010 moved");
+}

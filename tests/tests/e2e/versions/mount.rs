@@ -20,6 +20,10 @@ fn ordinary_programs_work_on_it() {
         "mnt: out src uid mnt/src: hello std mnt/src/hello: 1 latest mnt/uid:"
     );
 
+    world
+        .sh("cd mnt/src/hello/1 && test -r main.c && test ! -x main.c && test ! -w main.c")
+        .ok();
+
     // A name that was looked for in vain must still appear once it exists.
     world
         .sh("! ls mnt/src/hello/2 && ! ls mnt/out/hello/1")
