@@ -68,6 +68,7 @@ pub mod internal {
     pub use crate::eval::session::take_ended_calls;
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::load::resolve::ADOPTED_PREFIX;
+    pub use crate::ninja::fuzz_manifest;
     pub use crate::tools::EndedCall;
     pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
     pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};

@@ -77,7 +77,7 @@ impl Fingerprint {
 pub(crate) const CHECKSUM_BYTES: usize = 16;
 
 /// The checksum of a chunk of a large file, of a frame of the journal, or of a frame of a transfer.
-pub(crate) fn checksum(bytes: &[u8]) -> [u8; CHECKSUM_BYTES] {
+pub fn checksum(bytes: &[u8]) -> [u8; CHECKSUM_BYTES] {
     *blake3::hash(bytes)
         .as_bytes()
         .first_chunk()

@@ -93,10 +93,13 @@ pub use workdir::working_directory::WorkingDirectory;
 /// What only Vesta's own crates need. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::db::journal::fuzz_journal;
     pub use crate::db::keys::TableKey;
     pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
+    pub use crate::digest::checksum;
     pub use crate::workdir::ignoring::RuleLocation;
     pub use crate::workdir::ignoring::asking_git::GitEnvironment;
     pub use crate::workdir::ignoring::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};
+    pub use crate::workdir::ignoring::rules::fuzz_rules;
 }

@@ -33,3 +33,17 @@ mod view;
 pub(crate) use building::build;
 pub(crate) use layer::Layer;
 pub(crate) use request::NinjaRequest;
+
+/// For the fuzzer: reads `text` as build.ninja and plans its build. `other` is the contents of the
+/// file `other`, which it may include, and is also read as a dyndep file.
+pub fn fuzz_manifest(text: &[u8], other: &[u8]) {
+    let mut read = |path: &[u8]| match path {
+        b"build.ninja" => Some(text.to_vec()),
+        b"other" => Some(other.to_vec()),
+        _ => None,
+    };
+    if let Ok(graph) = manifest::parse(b"build.ninja", &mut read) {
+        let _ = manifest::parse_dyndeps(&graph, b"other", other);
+        let _ = plan::Plan::new(&graph, &[], &graph.default_targets());
+    }
+}

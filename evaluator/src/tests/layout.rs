@@ -98,3 +98,9 @@ fn laying_out_random_models_keeps_every_word_and_settles_at_once() {
         panic!("{error}");
     }
 }
+
+#[test]
+fn a_model_that_a_new_layout_could_turn_into_utf16_is_refused() {
+    let refusal = lay_out(Place::of_expression(), b"\n`\0\0\0m\0\0\0\0 `L").err();
+    assert!(refusal.unwrap().message().contains("zero byte"));
+}

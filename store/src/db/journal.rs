@@ -104,6 +104,19 @@ fn frame_at(bytes: &[u8], offset: usize) -> Option<JournalFrame> {
     })
 }
 
+/// For the fuzzer: reads `bytes` as a journal, and as the body of a frame with the right checksum.
+/// It panics if a frame that was found is not found again after damage before it.
+pub fn fuzz_journal(bytes: &[u8]) {
+    let length = (bytes.len() as u32).to_le_bytes();
+    let framed = [FRAME_MARK, &length, &checksum(bytes), bytes].concat();
+    for frame in parse(bytes).into_iter().chain(parse(&framed)) {
+        let written = frame.record.to_frame();
+        let after_damage = [&written[..written.len() - 1], &written].concat();
+        let found = parse(&after_damage).pop().expect("a frame is found");
+        assert!(found.record.to_frame() == written);
+    }
+}
+
 /// Makes `frame` the last thing in `journal`, at `offset`, and returns once it is on disk.
 fn write_last_frame(journal: &File, frame: &[u8], offset: u64) -> io::Result<()> {
     journal.write_all_at(frame, offset)?;

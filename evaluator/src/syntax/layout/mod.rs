@@ -17,7 +17,7 @@ use crate::diagnostics::failure::Failure;
 
 /// Returns the model `text` in the standard layout, as UTF-8 with `\n` line ends.
 ///
-/// It fails if the model does not parse, or has bytes of an unknown encoding even in a comment.
+/// It fails if the model does not parse, or has a zero byte or bytes of an unknown encoding.
 /// `place` is used only to report that.
 pub fn lay_out(place: Place, text: &[u8]) -> Result<String, Failure> {
     Source::check_size(&place, text.len() as u64)?;
@@ -29,6 +29,12 @@ pub fn lay_out(place: Place, text: &[u8]) -> Result<String, Failure> {
         let failure = Failure::new("this character is not in UTF-8, and would be lost")
             .hint("save the model as UTF-8 first");
         return Err(failure.in_source(&source, character));
+    }
+    // UTF-16 without a byte-order mark is told by where its zero bytes lie, which a layout changes.
+    if let Some(at) = source.text.find('\0') {
+        let failure = Failure::new("a model with a zero byte cannot be formatted")
+            .hint("remove it, or in a text write \\x00");
+        return Err(failure.in_source(&source, Span::new(at..at + 1)));
     }
     let model = pieces::read(&source)?;
     Ok(printer::print(&model))

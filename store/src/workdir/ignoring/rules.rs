@@ -269,3 +269,25 @@ pub(super) fn read_ignore_file(path: &Path) -> Result<Vec<u8>> {
         .at("read", path)
         .map_err(|error| error.hint(hint))
 }
+
+/// For the fuzzer: matches the relative `path` against the rules in `contents`. It panics if one of
+/// the shortcuts gives another answer than trying each rule does.
+pub fn fuzz_rules(contents: &[u8], path: &[u8]) {
+    let path = Path::new("/top").join(std::ffi::OsStr::from_bytes(path));
+    for case in [Case::Matters, Case::Ignored] {
+        let rules = Rules::parse(PathBuf::new(), "/top".as_ref(), contents, case);
+        for entry_type in [EntryType::Directory, EntryType::Other] {
+            let relative = rules.relative(&path);
+            let mut latest_first = rules.rules.iter().rev();
+            let expected = latest_first.find(|rule| rule.matches(&relative, entry_type));
+            let found = rules.last_match(&path, entry_type);
+            assert_eq!(found.map(|rule| rule.line), expected.map(|rule| rule.line));
+
+            if found.is_some_and(|rule| rule.keeps && rule.is_anchored) {
+                let above = path.ancestors().skip(1);
+                let mut above = above.filter(|directory| rules.applies_to(directory));
+                assert!(above.all(|directory| rules.keep_something_below(directory)));
+            }
+        }
+    }
+}
