@@ -315,3 +315,24 @@ fn character_sets_and_the_utf8_locale_work_in_the_sandbox() {
     world.write("w/t.c", source);
     world.vesta("test w").prints(&["1 passed"]).ok();
 }
+
+/// The manual describes this, since the sandbox cannot give the two different timestamps.
+#[test]
+fn gcc_takes_identical_headers_with_pragma_once_for_one_until_they_differ() {
+    let world = World::new();
+    let header = "#pragma once\n#include \"own.h\"\n";
+    let files = [
+        ("a/all.h", header),
+        ("a/own.h", "int a;"),
+        ("b/all.h", header),
+        ("b/own.h", "int b;"),
+        (
+            "m.c",
+            "#include \"a/all.h\"\n#include \"b/all.h\"\nint main(void) { return a + b; }",
+        ),
+    ];
+    package(&world, &files, "{ p = C$Prog(C$Compile(m.c)) }");
+    world.vesta("build w").fails(&["'b' undeclared"]);
+    world.edit("w/b/all.h", "once", "once // b");
+    assert_eq!(output_of_p(&world), "");
+}
