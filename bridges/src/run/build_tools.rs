@@ -37,6 +37,7 @@ impl Tools for BuildTools {
         let key = ToolKey::of(call);
         let digest = key.digest();
         if let Some(result) = self.cache().look_up(call, digest, job)? {
+            self.start_history(call, key, job)?;
             return Ok(result);
         }
 
@@ -82,6 +83,28 @@ impl BuildTools {
     fn history_key(&self, call: &ToolCall) -> Digest {
         let mut key = Fingerprint::new("a package's step");
         key.digest(call.step).bytes(&self.package).finish()
+    }
+
+    /// Takes a cached run for the first of this step, if it has had none. Its next run can then be
+    /// explained, although another package or a trial made the result.
+    fn start_history(
+        &self,
+        call: &ToolCall,
+        key: ToolKey,
+        job: &mut Job,
+    ) -> vesta_store::Result<()> {
+        let (store, step) = (&self.runner.store, self.history_key(call));
+        if !causes::has_run(store, step)?
+            && let Some(observations) = self.cache().observations_of(call, key.digest(), job)?
+        {
+            let summary = RunSummary {
+                key,
+                observations,
+                succeeded: true,
+            };
+            summary.explain_and_record(store, step)?;
+        }
+        Ok(())
     }
 
     fn is_native(&self, call: &ToolCall, run: &ObservedRun) -> vesta_store::Result<bool> {

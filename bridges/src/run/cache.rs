@@ -81,6 +81,24 @@ impl ToolCache<'_> {
         }
     }
 
+    /// What the run on this machine that `call` would hit had asked of its inputs.
+    pub(super) fn observations_of(
+        &self,
+        call: &ToolCall,
+        key: Digest,
+        job: &mut Job,
+    ) -> Result<Option<Vec<Observation>>> {
+        let key = conditions::cache_key(call, key);
+        let ask = |question: &[u8]| replay(question, call, job);
+        let entry = self.store.find_entry(TABLE, key, ask)?;
+        Ok(entry.map(|mut entry| {
+            entry
+                .observations
+                .retain(|it| !conditions::is_condition(it));
+            entry.observations
+        }))
+    }
+
     fn find_local_result(
         &self,
         call: &ToolCall,

@@ -33,6 +33,10 @@ pub(super) struct RunSummary {
     pub succeeded: bool,
 }
 
+pub(super) fn has_run(store: &Store, step: Digest) -> Result<bool> {
+    Ok(LAST_RUNS.get(store, &step)?.is_some())
+}
+
 /// The paths that the last run of `step` looked up. The next run will probably want the same.
 pub(super) fn last_looked_up(store: &Store, step: Digest) -> Result<Vec<Vec<u8>>> {
     let recent = LAST_RUNS.get(store, &step)?.unwrap_or_default();

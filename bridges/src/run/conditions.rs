@@ -89,6 +89,14 @@ pub(super) fn is_duration(observation: &Observation) -> bool {
     observation.question.first() == Some(&DURATION_TAG)
 }
 
+/// Whether the observation is one of these questions, and none about an input.
+pub(super) fn is_condition(observation: &Observation) -> bool {
+    matches!(
+        observation.question.first(),
+        Some(&(PROCESSOR_TAG | DURATION_TAG))
+    )
+}
+
 pub(super) fn call_asks_for_native(call: &ToolCall) -> bool {
     call.command
         .iter()
