@@ -34,9 +34,10 @@ pub enum Treatment {
     /// It succeeds with this message, and the server never sees it.
     Reply(Vec<u8>),
     /// It is passed on, and fails with `NOT_FOUND` if this is true of the server's reply.
-    HideIf(Box<dyn Fn(&[u8]) -> bool + Send + Sync>),
+    HideIf(Box<ReplyTest>),
 }
 
+type ReplyTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 type Policy = dyn Fn(&GrpcCall) -> Treatment + Send + Sync;
 type Failure = Box<dyn std::error::Error + Send + Sync>;
 

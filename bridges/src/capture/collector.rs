@@ -115,8 +115,8 @@ impl<'a> Collector<'a> {
             .try_for_each(|directory| self.add_self_contained(directory))
     }
 
-    /// Like [`Collector::add`], for a directory whose files need nothing from outside it. To ask the
-    /// linker about each would take long, and fails for those of another processor.
+    /// Like [`Collector::add`], for a directory whose files need nothing from outside it. To ask
+    /// the linker about each would take long, and fails for those of another processor.
     pub(super) fn add_self_contained(&mut self, directory: &Path) -> Result<()> {
         let linker = self.linker.take();
         let added = self.add(directory);

@@ -40,7 +40,8 @@ pub(super) fn add(collector: &mut Collector, program: &Path) -> Result<()> {
     }
 }
 
-/// If `program` is a script, adds what its interpreter needs, and for Python the modules it imports.
+/// If `program` is a script, adds what its interpreter needs, and for Python the modules it
+/// imports.
 pub(super) fn add_for_script(
     collector: &mut Collector,
     machine: &Machine,

@@ -11,8 +11,8 @@
 //! `library.rs` is apart from those: it makes a package of a system library, from what
 //! `pkg_config.rs` reports. Both it and `compiler.rs` ask `dpkg.rs` which headers belong together.
 //!
-//! `project.rs` takes whole system packages, for an adopted project. `trying.rs` runs what was taken,
-//! and `installed.rs` finds what a failed build should have taken.
+//! `project.rs` takes whole system packages, for an adopted project. `trying.rs` runs what was
+//! taken, and `installed.rs` finds what a failed build should have taken.
 
 mod collector;
 mod companions;

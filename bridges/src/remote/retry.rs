@@ -1,8 +1,8 @@
 //! Tries again after the errors that servers and their proxies give in passing.
 //!
 //! nginx closes a connection after a thousand requests, a load balancer resets streams, and a busy
-//! server turns calls away. None of that is a reason to do without the server. Every call that Vesta
-//! makes can safely be made twice.
+//! server turns calls away. None of that is a reason to do without the server. Every call that
+//! Vesta makes can safely be made twice.
 
 use std::time::{Duration, Instant};
 

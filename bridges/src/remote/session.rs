@@ -27,7 +27,8 @@ pub struct Remote {
 
 /// One command's connections to the servers of a [`Remote`].
 ///
-/// A server that keeps failing is given up for the rest of the session. The next command tries it again.
+/// A server that keeps failing is given up for the rest of the session. The next command tries it
+/// again.
 pub struct RemoteSession {
     pub(crate) cache: Arc<SharedCache>,
     executor: Option<RemoteExecutor>,

@@ -74,7 +74,8 @@ impl RunSummary {
         };
         if changes.is_empty() {
             let cause = if earlier.succeeded {
-                "nothing changed, but its last run is not in the cache, or is not for this processor or time limit"
+                "nothing changed, but its last run is not in the cache, or is not for this \
+                 processor or time limit"
             } else {
                 "it failed last time, and a failure is never cached"
             };

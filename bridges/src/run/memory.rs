@@ -23,7 +23,8 @@ use vesta_store::{Digest, Fingerprint, Result, Store};
 /// The peak of each step's last run, in bytes, under [`peak_key`].
 const PEAKS: TypedTable<Digest, u64> = TypedTable::new(TableId::LastRuns);
 
-/// A lower peak counts as none, which saves most runs a write. A machine has far more for each core.
+/// A lower peak counts as none, which saves most runs a write. A machine has far more for each
+/// core.
 const MIN_RECORDED_PEAK: u64 = 128 << 20;
 
 /// It is a round figure, far longer than a lookup takes that runs no tool.

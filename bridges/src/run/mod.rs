@@ -8,8 +8,8 @@
 //!    `/build` (`observations.rs`) still get the same answers, and whose `conditions.rs` hold.
 //! 3. On a miss, [`crate::remote`] may run the tool on a worker.
 //! 4. Otherwise `in_flight.rs` waits for an equal run, if one is under way.
-//! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`] once there is `memory.rs` for it,
-//!    and `outputs.rs` stores what it wrote.
+//! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`] once there is `memory.rs` for
+//!    it, and `outputs.rs` stores what it wrote.
 //!    A call may ask for `stand_ins.rs` or `delegation/` to take part.
 //! 6. `debug_paths.rs` points the outputs' debugging information at their sources, `cache.rs` saves
 //!    the result, and `causes.rs` works out why the tool had to run.

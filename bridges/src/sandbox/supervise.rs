@@ -91,8 +91,8 @@ impl<'a> OutputStream<'a> {
 
 /// Serves the tool until its streams have ended and init has something to say on `control`.
 ///
-/// Returns how long the tool ran, and whether it ran out of time. The time spent on its inputs does not count, since
-/// that depends on what happens to be cached.
+/// Returns how long the tool ran, and whether it ran out of time. The time spent on its inputs does
+/// not count, since that depends on what happens to be cached.
 pub(super) fn supervise(
     control: &UnixStream,
     queue: &RequestQueue,

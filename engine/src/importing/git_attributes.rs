@@ -1,9 +1,9 @@
 //! Converts imported files as git's checkout does, where `.gitattributes` asks for that.
 //!
 //! git stores a file with `eol=crlf`, `working-tree-encoding` or `ident` in another form than it
-//! checks out. git itself finds those files and converts them, in a scratch worktree that holds only
-//! the commit's attribute files. It runs no filter, and the user's own settings for line ends do not
-//! count, so that everybody imports the same versions.
+//! checks out. git itself finds those files and converts them, in a scratch worktree that holds
+//! only the commit's attribute files. It runs no filter, and the user's own settings for line ends
+//! do not count, so that everybody imports the same versions.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ffi::{OsStr, OsString};

@@ -29,7 +29,8 @@ pub(super) const BUILTINS: &[Builtin] = &[
     Builtin::new("without", 2, without),
 ];
 
-/// `names(binding)` lists the names in byte order. Of an interface, it lists those that it declares.
+/// `names(binding)` lists the names in byte order. Of an interface, it lists those that it
+/// declares.
 fn names(args: &Args) -> Eval<Value> {
     let binding = match args.value(0)? {
         interface @ Value::Type(..) => Interface::of(args.cx, &interface)?.0,

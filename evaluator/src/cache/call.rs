@@ -20,7 +20,8 @@ use crate::values::Value;
 const COSTLY_STEPS: usize = 200;
 
 /// An entry with logs up to this size is written early whenever it has something new. A larger one
-/// must have grown by a quarter, or a large result that is used bit by bit would take quadratic time.
+/// must have grown by a quarter, or a large result that is used bit by bit would take quadratic
+/// time.
 const CHEAP_ENTRY_BYTES: usize = 16 << 10;
 
 /// A call whose dependencies are being recorded.

@@ -39,8 +39,9 @@
 //! 2. **Nothing is learned about an input without being logged.** A watcher logs an answer before
 //!    it returns it, and whatever the answer leaves open is watched in turn. The input guess
 //!    goes round the watchers, but no value depends on it. A closure's code, and what a function of
-//!    another model keeps, are not watched either, since the logged signature and origin cover them.
-//!    What a tool learns apart from its inputs is logged too, as one of the `circumstances.rs`.
+//!    another model keeps, are not watched either, since the logged signature and origin cover
+//!    them. What a tool learns apart from its inputs is logged too, as one of the
+//!    `circumstances.rs`.
 //! 3. **An entry is consistent whenever it is written.** By (2), all that a part of the result
 //!    depends on is in the inputs' log before the part is in the result's log. [`Call::write`]
 //!    reads the result's log first, so it cannot take a part without that part's dependencies,

@@ -22,8 +22,8 @@ use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Valu
 /// The round figure leaves room for deep directories.
 const MAX_PATH_STEPS: u8 = 48;
 
-/// A function that lies deeper than this is known by its origin, if it has one. A recursive function
-/// reaches itself through what it keeps, two steps further down for each call.
+/// A function that lies deeper than this is known by its origin, if it has one. A recursive
+/// function reaches itself through what it keeps, two steps further down for each call.
 const MAX_FUNCTION_STEPS: u8 = 16;
 
 /// Which of a call's two logs this is.

@@ -41,8 +41,8 @@
 //!   [`functions`], [`calls`], [`type_arguments`], [`narrowing`] and [`builtins`] for the larger
 //!   cases.
 //! - [`assignable`] compares two types, and [`identity`] says when two opaque types are the same.
-//! - [`errors`] reports what is wrong, and [`describe`] puts types into words. [`spelling`] warns of
-//!   names that nothing asks for.
+//! - [`errors`] reports what is wrong, and [`describe`] puts types into words. [`spelling`] warns
+//!   of names that nothing asks for.
 
 mod assignable;
 mod bindings;

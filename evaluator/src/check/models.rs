@@ -17,7 +17,8 @@ use crate::syntax::ast::{Expr, HeaderEntry};
 use crate::syntax::{ParsedModel, Place, Source, parse_model};
 
 /// Part of every key in the cache. Raise it whenever the exact rules may refuse a model that they
-/// accepted before, or else that model is never checked again. The released rules have the number 1.
+/// accepted before, or else that model is never checked again. The released rules have the number
+/// 1.
 const CHECKER_VERSION: u64 = 2;
 
 /// What a model's importers need to know about the check of that model.

@@ -6,8 +6,9 @@ use super::Checker;
 use super::ty::{Ty, TyKind};
 
 impl Checker<'_> {
-    /// The alternatives of `found` that the last of `arms` takes, and no earlier one. Returns `None`
-    /// if it may also take a part of some other alternative, so that only its own type is sure.
+    /// The alternatives of `found` that the last of `arms` takes, and no earlier one. Returns
+    /// `None` if it may also take a part of some other alternative, so that only its own type is
+    /// sure.
     pub(super) fn taken_by_last(&self, found: &Ty, arms: &[Ty]) -> Option<Ty> {
         let (arm, earlier) = arms.split_last()?;
         let mut taken = Vec::new();

@@ -33,8 +33,8 @@ pub trait OutsideWorld {
     fn how_to_capture(&self, lacking: Lacking) -> Option<String>;
 }
 
-/// How gcc and clang say that a header is missing, and how linkers and the dynamic loader say that a
-/// library is.
+/// How gcc and clang say that a header is missing, and how linkers and the dynamic loader say that
+/// a library is.
 static HEADER: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"(?-u)fatal error: (?:([^\n']+): No such file|'([^\n']+)' file not found)")
 });

@@ -30,8 +30,9 @@ const SHARING_DELAY: Duration = Duration::from_millis(2);
 const MIN_SHARED_VALUES: usize = 32;
 
 /// How many steps a speculation may take. A step is an application, or a piece of a list or a
-/// text that a built-in makes. The round figure is about ten milliseconds, which is all that a needless input
-/// can then cost. An input that takes longer and is needed after all only makes its lookup miss.
+/// text that a built-in makes. The round figure is about ten milliseconds, which is all that a
+/// needless input can then cost. An input that takes longer and is needed after all only makes its
+/// lookup miss.
 pub(crate) const SPECULATION_STEPS: usize = 20_000;
 
 /// The context in which one thread evaluates: the session, and that thread's own state.

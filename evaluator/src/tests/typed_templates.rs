@@ -3,8 +3,8 @@
 //!
 //! `@` and a type is a hole for an expression of that type, and `#` and a type writes the type. A
 //! type is `i`, `t`, `b` or `u` for an integer, a text, a boolean, or one of the first two. `e` is
-//! the wanted type, or that of its elements, and `x` is any type. `L`, `R`, `P` and `F` make a list,
-//! a binding with the member `m`, a pair and a function of the one or two types that follow.
+//! the wanted type, or that of its elements, and `x` is any type. `L`, `R`, `P` and `F` make a
+//! list, a binding with the member `m`, a pair and a function of the one or two types that follow.
 //!
 //! With the right types in its holes, no template fails. One whose type is ANY by design declares
 //! its type with `AS`.

@@ -30,8 +30,9 @@ impl WorkingDirectory {
     }
 }
 
-/// Whether the snapshot `current` differs from `base` only by what an earlier checkout may have left
-/// behind. That is a file which some other version ignores, and a directory with only ignored files.
+/// Whether the snapshot `current` differs from `base` only by what an earlier checkout may have
+/// left behind. That is a file which some other version ignores, and a directory with only ignored
+/// files.
 fn adds_no_work(store: &Store, base: &Version, current: Digest, wanted: &Version) -> Result<bool> {
     let mut added = Vec::new();
     for change in store.changes(base.tree, current)? {

@@ -4,9 +4,9 @@
 //! its [`state_file`].
 //!
 //! On the way in, [`snapshot`] walks the directory. It leaves out what [`ignoring`] says, and
-//! stores each file with [`put_file`]. Two things spare it work. [`watches`] knows which directories
-//! have not changed at all, and [`stat_cache`] tells from a [`file_stat`] that one file has not,
-//! unless it has [`writers`].
+//! stores each file with [`put_file`]. Two things spare it work. [`watches`] knows which
+//! directories have not changed at all, and [`stat_cache`] tells from a [`file_stat`] that one file
+//! has not, unless it has [`writers`].
 //!
 //! On the way out, [`export`] writes a stored directory as real files, for shipping and for
 //! [`checking_out`]. [`merging`] brings another version's changes into a working directory.

@@ -21,9 +21,10 @@
 //! **Where events may be missing, nothing is trusted.** The map is emptied when the queue has
 //! overflowed, when anything was mounted or unmounted, when the top is another directory than
 //! before, and when the working directory comes from other versions. What git knows outside the
-//! working directory is not watched, but compared each time. Only local filesystems are watched. One
-//! gap remains: a write through a memory mapping that was made since the last snapshot causes no
-//! event until the file is closed. That is why [`crate::WorkingDirectory::snapshot`] uses no watch.
+//! working directory is not watched, but compared each time. Only local filesystems are watched.
+//! One gap remains: a write through a memory mapping that was made since the last snapshot causes
+//! no event until the file is closed. That is why [`crate::WorkingDirectory::snapshot`] uses no
+//! watch.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
@@ -183,8 +184,8 @@ struct WatchState {
     /// The directories that each inotify watch bears on. A watch belongs to an inode, and so bears
     /// on several if that has hard links, or has been moved.
     dependents: HashMap<WatchDescriptor, Vec<(Arc<Path>, WatchedAs)>>,
-    /// The directories below the top that have a `.git`, with the hashes that their [`Surroundings`]
-    /// had. One that git is still setting up has none.
+    /// The directories below the top that have a `.git`, with the hashes that their
+    /// [`Surroundings`] had. One that git is still setting up has none.
     inner_checkouts: HashMap<PathBuf, Option<Digest>>,
 }
 

@@ -1,9 +1,9 @@
 //! Finds out whether a file can change without any sign in its stat.
 //!
 //! A write through a shared memory mapping sets the file's time only when it makes a clean page
-//! dirty. So a program that keeps its mapping can write again, and leave the stat as it was. Whoever
-//! maps a file later does change the time, with their first write. It is therefore enough to
-//! distrust a stat that was taken while somebody had the file open for writing.
+//! dirty. So a program that keeps its mapping can write again, and leave the stat as it was.
+//! Whoever maps a file later does change the time, with their first write. It is therefore enough
+//! to distrust a stat that was taken while somebody had the file open for writing.
 
 use std::collections::HashSet;
 use std::fs::{self, File};

@@ -36,8 +36,8 @@ const RECOVERY_TEMPLATE: &str =
 const INSPECTION_TEMPLATE: &str =
     "{ t = type-of(<0B), i = IF defined(<1B, \"t\") THEN 1 ELSE 2 END, d = <2B }";
 
-/// Templates that only a scaled system has. They hand a value down a recursion, along a fold, through
-/// a chain of functions and along a shared structure, `#` times.
+/// Templates that only a scaled system has. They hand a value down a recursion, along a fold,
+/// through a chain of functions and along a shared structure, `#` times.
 const REPEATING_TEMPLATES: [&str; 5] = [
     "{REC { down = FUNCTION n, v IN IF lt(n, 1) THEN v ELSE down(minus(n, 1), v) }$down(#, <0=)}",
     "fold(FUNCTION v, n IN v, <0=, range(0, #))",

@@ -29,8 +29,9 @@ const TIMEOUTS_PER_ACTION: u32 = 30;
 /// stream before the server has named the operation. The round figure stops one that always is.
 const MAX_STARTS: usize = 4;
 
-/// A stream that ends sooner than this without an update has failed. One that ends later was cut for
-/// being quiet. It is also the pause before a stream that the server ended early is opened again.
+/// A stream that ends sooner than this without an update has failed. One that ends later was cut
+/// for being quiet. It is also the pause before a stream that the server ended early is opened
+/// again.
 const SHORTEST_STREAM: Duration = Duration::from_millis(250);
 
 /// What is known of one action that has been sent.

@@ -80,7 +80,8 @@ impl Checker<'_> {
         Some(self.evident(TyKind::Record(names)))
     }
 
-    /// The rule for `merge`. A binding is merged with whatever lies below it, and so has more names.
+    /// The rule for `merge`. A binding is merged with whatever lies below it, and so has more
+    /// names.
     pub(super) fn merge(&self, operands: &[Ty]) -> Option<Ty> {
         fn open_up(checker: &Checker, ty: Ty) -> Ty {
             match (ty.kind(checker), checker.scope_of(&ty)) {

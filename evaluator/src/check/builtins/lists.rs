@@ -15,8 +15,8 @@ use crate::check::ty::{Literal, Ty, TyKind};
 use crate::diagnostics::failure::Failure;
 use crate::syntax::ast::Form;
 
-/// How many types `flatten` and `fold` go through one by one. A type may be recursive, and the round
-/// figure is more than a list that is written by hand has.
+/// How many types `flatten` and `fold` go through one by one. A type may be recursive, and the
+/// round figure is more than a list that is written by hand has.
 const MAX_ITEMS_FOLLOWED: usize = 200;
 
 impl Checker<'_> {

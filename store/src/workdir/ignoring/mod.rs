@@ -4,8 +4,10 @@
 //!
 //! 1. `.git`, `.vesta` and `vesta-out` stay out.
 //! 2. A `.vestaignore` names it, and the nearest such file has its way. But what a base version
-//!    holds against its own `.vestaignore` stays in, so that checking out and advancing loses nothing.
-//! 3. It stays in if git tracks it, if a base version has it, or if it is one of the [`kept_files`].
+//!    holds against its own `.vestaignore` stays in, so that checking out and advancing loses
+//!    nothing.
+//! 3. It stays in if git tracks it, if a base version has it, or if it is one of the
+//!    [`kept_files`].
 //! 4. git's rules ignore it. They come from each `.gitignore`, and from the [`surroundings`].
 //!
 //! An ignored directory is entered only if something in it may stay in.

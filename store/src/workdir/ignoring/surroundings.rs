@@ -1,7 +1,7 @@
 //! What a git checkout says about one of its directories from outside that directory.
 //!
-//! For the top of a working directory, that is every `.gitignore` between it and the checkout's top,
-//! the exclude files, and the index. For a checkout within the working directory, such as a
+//! For the top of a working directory, that is every `.gitignore` between it and the checkout's
+//! top, the exclude files, and the index. For a checkout within the working directory, such as a
 //! submodule, it is the last two.
 
 use std::path::Path;
@@ -66,7 +66,7 @@ impl Surroundings {
 
         let mut fingerprint = Fingerprint::new("the surroundings of a directory");
         fingerprint.digest(checkout.tracked.digest);
-        fingerprint.bytes(&[checkout.case as u8]);
+        fingerprint.bytes([checkout.case as u8]);
         let mut rules = Vec::new();
         for (file, base) in files {
             let contents = read_ignore_file(&file)?;
@@ -79,7 +79,8 @@ impl Surroundings {
         let mut ignored_by = path_up.find_map(|path| rule_against(&rules, path));
         if ignored_by.is_some() && !checkout.tracks_something_below(directory) {
             // git has nothing to do with this directory, as with one below a home directory that
-            // ignores `*`. Leaving all of it out would help nobody, but a rule for `.env` still does.
+            // ignores `*`. Leaving all of it out would help nobody, but a rule for `.env` still
+            // does.
             let others = |rules: Rules| rules.without_rules_against(directory);
             rules = rules.into_iter().map(others).collect();
             ignored_by = None;

@@ -1,8 +1,8 @@
 //! Tests of building, from a model and its sources to shipped files.
 //!
 //! In the order of a user's work: `capture` sets up a compiler, and `first_model` a model.
-//! `c_environment`, `linking` and `toolchains` build with them, and `scheduling` runs the tools side
-//! by side within their `limits`. `shipping` writes the result out, and `testing` runs it.
+//! `c_environment`, `linking` and `toolchains` build with them, and `scheduling` runs the tools
+//! side by side within their `limits`. `shipping` writes the result out, and `testing` runs it.
 //! `staleness`, `scale` and `watching` are about rebuilds, and `hints`, `explaining` and
 //! `inspecting` look back at a build. `examples` and `real_code` put it all together on whole
 //! projects.

@@ -1,5 +1,5 @@
-//! Tests servers behind proxies that close connections, cut streams and fail in passing, and servers
-//! with limits and habits of their own. None of that may cost a warning or a result.
+//! Tests servers behind proxies that close connections, cut streams and fail in passing, and
+//! servers with limits and habits of their own. None of that may cost a warning or a result.
 
 use std::fs;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

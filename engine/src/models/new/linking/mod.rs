@@ -33,8 +33,8 @@ pub(super) struct Program {
 
 /// What becomes of a program that did not link.
 pub(super) enum Reach {
-    /// It may use any helper and more of the system's libraries. It gets no self-starting members of
-    /// the library, and no test cases for other platforms.
+    /// It may use any helper and more of the system's libraries. It gets no self-starting members
+    /// of the library, and no test cases for other platforms.
     Wide,
     /// It is left out, for this reason.
     Hopeless(String),
@@ -173,8 +173,8 @@ impl<'a> Linked<'a> {
         self.follow(symbols);
     }
 
-    /// For a member of the library. It clashes with no helper, since the linker takes it only if the
-    /// helpers leave something undefined.
+    /// For a member of the library. It clashes with no helper, since the linker takes it only if
+    /// the helpers leave something undefined.
     fn follow(&mut self, symbols: &'a Symbols) {
         self.defined.extend(symbols.defined().map(|name| &name[..]));
         self.wanted
