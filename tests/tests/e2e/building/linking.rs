@@ -90,6 +90,23 @@ fn more_inputs_than_a_command_line_holds_are_archived_and_linked() {
 }
 
 #[test]
+fn sources_with_the_rarer_cxx_suffixes_are_compiled_and_linked_as_cxx() {
+    let world = World::new();
+    let names = ["a.C", "b.cp", "c.CPP", "d.c++", "e.CC", "f.CXX", "g.C++"];
+    // Only the C++ library has `new`, and only the precompiled header has `cases`.
+    let source = "static int counted = cases += *new int(1);";
+    let mut files = names.map(|name| (name, source)).to_vec();
+    files.push(("all.h", "extern int cases;"));
+    files.push(("m.c", "int cases; int main(void) { return cases != 7; }"));
+    let body = format!(
+        "LET {{ C-Precompiled = all.h }} IN {{ p = C$Prog(C$Compile((m.c, {}))) }}",
+        names.join(", ")
+    );
+    package(&world, &files, &body);
+    world.vesta("run --in w p").ok();
+}
+
+#[test]
 fn a_failed_link_names_its_program_and_its_objects() {
     let world = World::new();
     let files = [
