@@ -56,8 +56,8 @@ impl OutsideWorld for UsersMachine<'_> {
             Some(name) => {
                 let name = show(name.as_bytes());
                 format!(
-                    "run `vesta capture system/{name} --pkg-config {name}`, IMPORT that version, and \
-                     put its build() in scope"
+                    "run `vesta capture system/{name} --pkg-config {name}`, IMPORT that version, \
+                     and put its build() in scope"
                 )
             }
             None => {

@@ -166,8 +166,8 @@ fn link_hint(cx: &Cx, job: &Job, paths: &[Vec<u8>]) -> Option<String> {
         let target = link_target(cx, job, path)?;
         path_in_build(split_path(path).0, &target).is_none().then(|| {
             format!(
-                "{} is a symbolic link to {}, outside the sources, where no tool can follow it; copy \
-                 that in, or make it a package with `vesta advance` and IMPORT that",
+                "{} is a symbolic link to {}, outside the sources, where no tool can follow it; \
+                 copy that in, or make it a package with `vesta advance` and IMPORT that",
                 show(path),
                 show(&target)
             )

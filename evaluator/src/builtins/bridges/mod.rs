@@ -4,7 +4,7 @@
 //! `bridge("name")` gives a built-in or *native* one, which is written in Rust and listed in
 //! [`NATIVE_BRIDGES`]: [`tool`] runs a program, [`ninja`] builds a manifest, [`files`] works on
 //! whole directories, [`sets`] joins lists without repeats, and [`check`] speaks to the checker.
-//! `bridge{ name = …, … }` makes one that is written in a model, and that is in [`user_defined`].
+//! `bridge{ name = …, … }` makes one that is written in a model, which is in [`user_defined`].
 //!
 //! # Adding a native bridge
 //!
