@@ -62,14 +62,18 @@ pub fn try_programs(
         }
         // It is not known what else the program does, or what its status means.
         let name = path.file_name().unwrap_or_default();
-        let complaint = match runner.try_command(tools, &[name.as_bytes(), b"--version"], b"") {
-            Ok((0, _)) => continue,
-            Ok((_, printed)) => show_lines(&printed),
-            Err(error) if error.message.contains("cannot run") => {
-                return Err(cannot_run(name, &error.message));
-            }
-            Err(_) => continue,
-        };
+        let complaint =
+            match runner
+                .sandbox
+                .try_command(tools, &[name.as_bytes(), b"--version"], b"")
+            {
+                Ok((0, _)) => continue,
+                Ok((_, printed)) => show_lines(&printed),
+                Err(error) if error.message.contains("cannot run") => {
+                    return Err(cannot_run(name, &error.message));
+                }
+                Err(_) => continue,
+            };
         if SIGNS_OF_A_MISSING_PART
             .iter()
             .any(|sign| complaint.contains(sign))
@@ -116,7 +120,10 @@ fn try_compiler(runner: &ToolRunner, driver: &Path, tools: Digest) -> Result<()>
         .concat();
         let words: Vec<_> = words.into_iter().map(str::as_bytes).collect();
         let name = own_driver.file_name().unwrap_or_default();
-        match runner.try_command(tools, &words, program.as_bytes()) {
+        match runner
+            .sandbox
+            .try_command(tools, &words, program.as_bytes())
+        {
             Ok((0, _)) => {}
             Ok((_, printed)) => return Err(cannot_run(name, &show_lines(&printed))),
             Err(error) => return Err(cannot_run(name, &error.message)),

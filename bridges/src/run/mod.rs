@@ -92,15 +92,6 @@ impl ToolRunner {
         self.sandbox.check()
     }
 
-    pub(crate) fn try_command(
-        &self,
-        tools: Digest,
-        command: &[&[u8]],
-        stdin: &[u8],
-    ) -> Result<(i64, Vec<u8>)> {
-        self.sandbox.try_command(tools, command, stdin)
-    }
-
     /// Sets how much memory the tools that run side by side may take, by their recorded peaks.
     #[doc(hidden)]
     pub fn limit_memory(&self, bytes: u64) {
