@@ -3,7 +3,6 @@
 //! To teach `vesta capture` about another program, add an arm to [`add`].
 
 use std::ffi::OsStr;
-use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -11,7 +10,7 @@ use vesta_store::Result;
 
 use super::collector::Collector;
 use super::dependencies::Dependencies;
-use super::machine::{Machine, output_of, system_program};
+use super::machine::{Machine, entries_of, output_of, system_program};
 
 // Each of these scripts prints the directories of its language's standard library.
 const PERL_SCRIPT: &str =
@@ -98,12 +97,10 @@ fn add_printed_directories(
 fn add_cmake_modules(collector: &mut Collector, program: &Path) -> Result<()> {
     let real = program.canonicalize().unwrap_or_default();
     let prefix = real.ancestors().nth(2).unwrap_or(program);
-    let Ok(entries) = fs::read_dir(prefix.join("share")) else {
-        return Ok(());
-    };
-    for entry in entries.flatten() {
-        if entry.file_name().as_bytes().starts_with(b"cmake-") {
-            collector.add_except(&entry.path(), &|name| name == b"Help")?;
+    for path in entries_of(&prefix.join("share")) {
+        let name = path.file_name().unwrap_or_default();
+        if name.as_bytes().starts_with(b"cmake-") {
+            collector.add_except(&path, &|name| name == b"Help")?;
         }
     }
     Ok(())

@@ -17,8 +17,7 @@ use vesta_store::{Context, Error, FileKind, Result};
 
 use super::collector::Collector;
 use super::dpkg::{self, SYSTEM_HEADERS};
-use super::installed::entries_of;
-use super::machine::{SYSTEM_PATH, is_program, output_of, system_program};
+use super::machine::{SYSTEM_PATH, entries_of, is_program, output_of, system_program};
 
 /// The name of each known C driver, with that of its C++ driver.
 const DRIVERS: [(&str, &str); 3] = [("gcc", "g++"), ("clang", "clang++"), ("cc", "c++")];

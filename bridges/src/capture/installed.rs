@@ -6,6 +6,7 @@ use std::path::{Component, Path, PathBuf};
 
 use super::Machine;
 use super::dpkg::{self, SYSTEM_HEADERS};
+use super::machine::entries_of;
 use super::pkg_config::PkgConfig;
 
 /// A file of an installed library.
@@ -122,11 +123,4 @@ fn name_of(pc_file: &Path) -> Option<String> {
 /// For `PREFIX/lib/pkgconfig/x.pc`, it is `PREFIX`.
 fn prefix_of(pc_file: &Path) -> Option<&Path> {
     pc_file.ancestors().nth(3)
-}
-
-pub(super) fn entries_of(directory: &Path) -> Vec<PathBuf> {
-    let entries = fs::read_dir(directory).into_iter().flatten().flatten();
-    let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
-    paths.sort();
-    paths
 }

@@ -1,6 +1,7 @@
 //! Finds programs on this machine, and runs them to ask them about themselves.
 
 use std::ffi::{OsStr, OsString};
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -112,4 +113,12 @@ pub(super) fn output_of<S: AsRef<OsStr>>(
 
 pub(super) fn is_shim(program: &Path) -> bool {
     program.parent().is_some_and(|path| path.ends_with("shims"))
+}
+
+/// The paths in `directory`, sorted. There are none if it cannot be read.
+pub(super) fn entries_of(directory: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(directory).into_iter().flatten().flatten();
+    let mut paths: Vec<_> = entries.map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
 }

@@ -9,7 +9,7 @@ use vesta_store::text::show_lines;
 use vesta_store::{Context, Error, Result};
 
 use super::Machine;
-use super::installed::entries_of;
+use super::machine::entries_of;
 
 /// Which form of a library to link with.
 #[derive(Clone, Copy, PartialEq)]
