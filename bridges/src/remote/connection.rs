@@ -259,7 +259,7 @@ impl Connection {
     }
 
     /// Sends `message` by `method`, once. `bytes` is about how many go or come. Callers use
-    /// [`rpc!`], within [`Connection::retrying`].
+    /// [`retried_rpc!`], or [`rpc!`] within [`Connection::retrying`].
     pub(super) fn call<M, T, F>(
         &self,
         message: M,
@@ -297,3 +297,18 @@ macro_rules! rpc {
     };
 }
 pub(super) use rpc;
+
+/// Like [`rpc!`] within [`Connection::retrying`], for a call that is all there is to try again.
+macro_rules! retried_rpc {
+    ($connection:expr, $client:ident::$method:ident, $message:expr, $bytes:expr) => {
+        $connection.retrying(|| {
+            $crate::remote::connection::rpc!(
+                $connection,
+                $client::$method,
+                $message.clone(),
+                $bytes
+            )
+        })
+    };
+}
+pub(super) use retried_rpc;

@@ -14,7 +14,7 @@ use tonic::Code;
 use vesta_store::{Address, Blob, Digest, Result, Store, codec};
 
 use crate::remote::cas::{self, Upload, address_of_bytes, from_api_digest, to_api_digest};
-use crate::remote::connection::{Connection, rpc};
+use crate::remote::connection::{Connection, retried_rpc};
 use crate::remote::error::RemoteResult;
 
 /// The command of every such action. Change it whenever the layout of a record or of a
@@ -87,8 +87,7 @@ impl ActionCache<'_> {
             inline_stdout: true,
             ..Default::default()
         };
-        let result = connection
-            .retrying(|| rpc!(connection, Client::get_action_result, request.clone(), 0))?;
+        let result = retried_rpc!(connection, Client::get_action_result, request, 0)?;
         connection.count_received(result.encoded_len() as u64);
 
         let Some(address) = from_api_digest(result.stdout_digest.as_ref()) else {
@@ -144,14 +143,7 @@ impl ActionCache<'_> {
 
         cas::upload_all(connection, self.store, vec![action, command, stdout])?;
         connection.count_sent(bytes);
-        connection.retrying(|| {
-            rpc!(
-                connection,
-                Client::update_action_result,
-                request.clone(),
-                bytes
-            )
-        })?;
+        retried_rpc!(connection, Client::update_action_result, request, bytes)?;
         Ok(())
     }
 }

@@ -19,7 +19,7 @@ pub(super) use self::addresses::{
 };
 pub(super) use self::download::{download_blobs, download_bytes};
 pub(super) use self::upload::{Upload, find_missing, upload_all, upload_missing};
-use super::connection::{Connection, rpc};
+use super::connection::{Connection, retried_rpc};
 use super::error::RemoteResult;
 
 /// The size of a batch, unless the server states a lower limit. gRPC takes messages of 4 MiB by
@@ -52,14 +52,7 @@ fn batch_limit(connection: &Connection, sizes: impl Iterator<Item = u64>) -> u64
         let request = api::GetCapabilitiesRequest {
             instance_name: connection.instance_name(),
         };
-        let reply = connection.retrying(|| {
-            rpc!(
-                connection,
-                CapabilitiesClient::get_capabilities,
-                request.clone(),
-                0
-            )
-        });
+        let reply = retried_rpc!(connection, CapabilitiesClient::get_capabilities, request, 0);
         let cache = reply.ok().and_then(|reply| reply.cache_capabilities);
         match cache.map(|cache| cache.max_batch_total_size_bytes) {
             // Some servers count the whole message against their limit.

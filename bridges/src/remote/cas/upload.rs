@@ -14,7 +14,7 @@ use super::{
     BlobBatch, CHUNK_BYTES, DIGEST_BYTES, address_of_bytes, batch_limit, batches,
     check_item_status, from_api_digest, resource_name, to_api_digest,
 };
-use crate::remote::connection::{Connection, rpc};
+use crate::remote::connection::{Connection, retried_rpc, rpc};
 use crate::remote::error::{RemoteError, RemoteResult};
 
 /// Contents that a server should have.
@@ -89,14 +89,7 @@ pub(in crate::remote) fn find_missing(
             ..Default::default()
         };
         connection.count_sent(bytes);
-        let reply = connection.retrying(|| {
-            rpc!(
-                connection,
-                CasClient::find_missing_blobs,
-                request.clone(),
-                bytes
-            )
-        })?;
+        let reply = retried_rpc!(connection, CasClient::find_missing_blobs, request, bytes)?;
         for digest in &reply.missing_blob_digests {
             missing.extend(from_api_digest(Some(digest)));
         }

@@ -18,7 +18,7 @@ use super::RemoteExecutor;
 use super::output_tree::OutputTree;
 use super::tracer::{OUTPUT_PATH, TRACER_PATH};
 use crate::remote::cas::to_api_digest;
-use crate::remote::connection::rpc;
+use crate::remote::connection::retried_rpc;
 use crate::remote::error::{RemoteError, RemoteResult};
 
 /// An action may take so many times the connection's time-out, its wait in the queue included. With
@@ -263,15 +263,7 @@ impl RemoteExecutor {
             let request = api::GetCapabilitiesRequest {
                 instance_name: scheduler.instance_name(),
             };
-            let ask = || {
-                rpc!(
-                    scheduler,
-                    CapabilitiesClient::get_capabilities,
-                    request.clone(),
-                    0
-                )
-            };
-            let _ = scheduler.retrying(ask);
+            let _ = retried_rpc!(scheduler, CapabilitiesClient::get_capabilities, request, 0);
         }
         let message = "no worker finished one in time";
         Err(RemoteError::server(Code::DeadlineExceeded, message))
