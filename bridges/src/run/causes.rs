@@ -34,7 +34,7 @@ pub(super) struct RunSummary {
 }
 
 pub(super) fn has_run(store: &Store, step: Digest) -> Result<bool> {
-    Ok(LAST_RUNS.get(store, &step)?.is_some())
+    LAST_RUNS.contains(store, &step)
 }
 
 /// The paths that the last run of `step` looked up. The next run will probably want the same.

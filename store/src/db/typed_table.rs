@@ -45,7 +45,7 @@ impl<K: TableKey + ?Sized, V> TypedTable<K, V> {
         RowKey::new(self.table, &key.key_bytes())
     }
 
-    pub(crate) fn contains(&self, store: &Store, key: &K) -> Result<bool> {
+    pub fn contains(&self, store: &Store, key: &K) -> Result<bool> {
         Ok(store.db.row(&self.row_key(key))?.is_some())
     }
 
