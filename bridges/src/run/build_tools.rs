@@ -158,7 +158,7 @@ impl BuildTools {
                 }
             }
         };
-        let run = local::run(&self.runner, call, job, &leader, &self.package)?;
+        let run = local::run(&self.runner, call, job, &leader, self.history_key(call))?;
         let processor = self
             .is_native(call, &run)?
             .then(|| conditions::observe_processor(job));

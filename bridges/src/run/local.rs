@@ -3,7 +3,7 @@
 use memchr::memmem;
 use vesta_evaluator::internal::RunSetting;
 use vesta_evaluator::{Interrupted, Job, ToolCall, ToolError};
-use vesta_store::{Error, Store};
+use vesta_store::{Digest, Error, Store};
 use vesta_vfs::ViewRequest;
 
 use super::in_flight::Leader;
@@ -27,7 +27,7 @@ pub(super) fn run(
     call: &ToolCall,
     job: &mut Job,
     leader: &Leader,
-    package: &str,
+    history: Digest,
 ) -> Result<ObservedRun, ToolError> {
     tracing::debug!(command = %String::from_utf8_lossy(&call.command.join(&b' ')), "tool starts");
     if let Some(delegate) = job.delegate() {
@@ -38,25 +38,25 @@ pub(super) fn run(
         job.start();
         return stand_ins::run(runner, call, job, leader);
     }
-    let finished = run_within_memory(runner, call, job, leader, package)?;
+    let recorded = memory::recorded_peak(&runner.store, history)?;
+    let finished = run_within_memory(runner, call, job, leader, recorded)?;
     // The next tool can start while these outputs are stored. After a failure the slot is kept,
     // since the build may be about to stop.
     if finished.status == 0 {
         job.release_slot();
-        memory::record_peak(&runner.store, call.step, package, finished.peak_memory)?;
+        memory::record_peak(&runner.store, history, recorded, finished.peak_memory)?;
     }
     collect(runner, finished, leader)
 }
 
-/// Runs the tool once there is memory for it, and again by itself if it was killed among others.
+/// Runs the tool once the `wanted` memory is free, and again alone if it was killed among others.
 fn run_within_memory(
     runner: &ToolRunner,
     call: &ToolCall,
     job: &mut Job,
     leader: &Leader,
-    package: &str,
+    mut wanted: u64,
 ) -> Result<SandboxResult, ToolError> {
-    let mut wanted = memory::recorded_peak(&runner.store, call.step, package)?;
     loop {
         let ticket = runner.memory.enter(wanted, job)?;
         job.start();

@@ -36,23 +36,22 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// What a tool asks for in order to run with no other beside it.
 pub(super) const ALL_MEMORY: u64 = u64::MAX;
 
-fn peak_key(step: Digest, package: &str) -> Digest {
-    Fingerprint::new("peak")
-        .digest(step)
-        .bytes(package)
-        .finish()
+/// `history` is the key of the step's earlier runs, which lie in the same table.
+fn peak_key(history: Digest) -> Digest {
+    Fingerprint::new("peak").digest(history).finish()
 }
 
-pub(super) fn recorded_peak(store: &Store, step: Digest, package: &str) -> Result<u64> {
-    Ok(PEAKS.get(store, &peak_key(step, package))?.unwrap_or(0))
+pub(super) fn recorded_peak(store: &Store, history: Digest) -> Result<u64> {
+    Ok(PEAKS.get(store, &peak_key(history))?.unwrap_or(0))
 }
 
-pub(super) fn record_peak(store: &Store, step: Digest, package: &str, peak: u64) -> Result<()> {
+/// Replaces the step's `recorded` peak by `peak`.
+pub(super) fn record_peak(store: &Store, history: Digest, recorded: u64, peak: u64) -> Result<()> {
     let peak = if peak < MIN_RECORDED_PEAK { 0 } else { peak };
-    if peak == recorded_peak(store, step, package)? {
+    if peak == recorded {
         return Ok(());
     }
-    PEAKS.put_disposable(store, &peak_key(step, package), &peak)
+    PEAKS.put_disposable(store, &peak_key(history), &peak)
 }
 
 /// The tools that are running on this machine, for all builds.
