@@ -9,15 +9,15 @@ use std::collections::BTreeMap;
 use vesta_store::{Digest, FileKind, Node, Result, Store, join_path, split_path};
 
 use super::ninja::directory_value;
-use super::{NativeBridge, binding_of};
+use super::{NativeBridge, binding_of_builtins};
 use crate::builtins::{Args, Builtin};
 use crate::diagnostics::failure::Eval;
 use crate::load::paths::relative_to;
 use crate::ninja::Layer;
 use crate::tools::arguments::c_strings;
 use crate::tools::compiler_command::is_shared_library;
+use crate::values::Value;
 use crate::values::data::store_directory;
-use crate::values::{Native, Value};
 
 /// How many links [`follow`] follows. It is Linux's own limit, and ends a cycle.
 const MAX_LINKS: usize = 40;
@@ -35,14 +35,9 @@ const FUNCTIONS: &[Builtin] = &[
 
 pub(super) const BRIDGE: NativeBridge = NativeBridge {
     name: "files",
-    value,
+    value: || binding_of_builtins(FUNCTIONS),
     builtins: FUNCTIONS,
 };
-
-fn value() -> Value {
-    let function = |builtin: &Builtin| (&builtin.name[1..], Native::Builtin(builtin.name.into()));
-    binding_of(FUNCTIONS.iter().map(function))
-}
 
 fn stored_actual(args: &Args, index: usize) -> Eval<Digest> {
     store_directory(args.cx, &args.binding(index)?, 0)

@@ -89,6 +89,12 @@ fn binding_of<'a>(functions: impl IntoIterator<Item = (&'a str, Native)>) -> Val
     Value::Binding(Binding::record(entries))
 }
 
+/// A binding of `builtins`, each under its hidden name less the backquote.
+fn binding_of_builtins(builtins: &[Builtin]) -> Value {
+    let function = |builtin: &Builtin| (&builtin.name[1..], Native::Builtin(builtin.name.into()));
+    binding_of(builtins.iter().map(function))
+}
+
 fn no_such_bridge(name: Name) -> Failure {
     let mut known: Vec<_> = NATIVE_BRIDGES
         .iter()

@@ -6,12 +6,12 @@
 
 use std::collections::HashSet;
 
-use super::{NativeBridge, binding_of};
+use super::{NativeBridge, binding_of_builtins};
 use crate::builtins::{Args, Builtin};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::eval::expressions::select;
-use crate::values::{Binding, Name, Native, Thunk, Value};
+use crate::values::{Binding, Name, Thunk, Value};
 
 const FUNCTIONS: &[Builtin] = &[
     Builtin::new("`Single", 2, single),
@@ -21,14 +21,9 @@ const FUNCTIONS: &[Builtin] = &[
 
 pub(super) const BRIDGE: NativeBridge = NativeBridge {
     name: "sets",
-    value,
+    value: || binding_of_builtins(FUNCTIONS),
     builtins: FUNCTIONS,
 };
-
-fn value() -> Value {
-    let function = |builtin: &Builtin| (&builtin.name[1..], Native::Builtin(builtin.name.into()));
-    binding_of(FUNCTIONS.iter().map(function))
-}
 
 /// `Single(key, item)` is the set of one item.
 fn single(args: &Args) -> Eval<Value> {
