@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
-use vesta_store::{Blob, Digest, FileKind, Node, Result, Store, join_path, split_path};
+use vesta_evaluator::internal::path_in_build;
+use vesta_store::{Blob, Digest, FileKind, Node, Result, Store, split_path};
 
 use super::Reasons;
 use super::paths::{self, has_suffix, names, pattern};
@@ -134,10 +135,10 @@ impl Survey {
     fn note_includes(&mut self, path: &[u8], code: &[u8]) {
         for found in INCLUDE.captures_iter(code) {
             let name = found[2].to_vec();
-            let beside = resolved(&join_path(split_path(path).0, &name));
+            let beside = path_in_build(split_path(path).0, &name);
             if &found[1] == b"<" {
                 self.in_brackets.insert(name.clone());
-            } else if self.has_file(&beside) {
+            } else if let Some(beside) = beside.filter(|path| self.has_file(path)) {
                 self.included_beside.insert(beside);
                 continue;
             }
@@ -155,19 +156,6 @@ pub(super) fn top_name(path: &[u8]) -> Option<Vec<u8>> {
 /// Whether a model can have `name` in its text, between backquotes if need be.
 fn can_be_written(name: &[u8]) -> bool {
     str::from_utf8(name).is_ok_and(|name| !name.contains(|c: char| c == '`' || c.is_control()))
-}
-
-/// `path` without the `.` and `..` in it.
-fn resolved(path: &[u8]) -> Vec<u8> {
-    let mut kept: Vec<&[u8]> = Vec::new();
-    for name in names(path) {
-        match name {
-            b"." => {}
-            b".." if kept.last().is_some_and(|last| *last != b"..") => drop(kept.pop()),
-            _ => kept.push(name),
-        }
-    }
-    kept.join(&b'/')
 }
 
 /// CMake leaves programs of its own in a build directory.
