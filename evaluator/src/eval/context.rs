@@ -46,7 +46,6 @@ pub(crate) struct Cx {
     pub(crate) target: RefCell<Arc<str>>,
     /// How many more steps the thread may take, if it is within [`Cx::speculate`].
     speculation: Cell<Option<usize>>,
-
     /// Whether a `BUT` will catch what `error` raises.
     catching: Cell<bool>,
     pub(crate) thread: ThreadState,
