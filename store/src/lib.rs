@@ -83,6 +83,7 @@ pub use versions::merge::{Conflict, ConflictKind};
 pub use versions::model::{Model, ModelEntry, Section, Target};
 pub use versions::names::{PackageName, VersionName};
 pub use versions::results::Results;
+pub use versions::tags::Tag;
 pub use versions::uid::{Uid, UidKind};
 pub use versions::uid_table::Bound;
 pub use versions::version::{Draft, Imports, Version};

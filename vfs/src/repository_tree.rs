@@ -3,13 +3,14 @@
 //! ```text
 //! src/hello/3/...      the sources of a version
 //! src/hello/latest     a symbolic link to the newest version
+//! src/hello/v1.2       a symbolic link to the version with that tag
 //! out/hello/3/...      the results of that version's last build
 //! uid/UID              whatever a UID names; it can be looked up, but is not listed
 //! ```
 //!
 //! A package's name may contain slashes, so `src/a` can hold both the versions of the package `a`
 //! and the directory of the package `a/b`. The two never clash, because no component of a
-//! package's name is a number or `latest`.
+//! package's name is a number or `latest`, and no package is named like a tag.
 //!
 //! Nothing tells the kernel when the repository changes. New versions and results appear at once
 //! all the same, because the kernel is only allowed to cache the answers that cannot change.
@@ -43,9 +44,9 @@ enum RepositoryItem {
     /// The directory for the packages whose names start with this prefix. The prefix has a `/`
     /// after each component, and is empty for `src` and `out` themselves.
     Packages(Area, String),
-    /// The link `latest`, pointing at this version. The kernel caches a link's target, so a link
-    /// to a newer version has to be another inode.
-    Latest(Area, VersionName),
+    /// A link to this version, with this tag for its name or else `latest`. The kernel caches a
+    /// link's target, so a link to a newer version has to be another inode.
+    Link(Area, VersionName, Option<String>),
     /// A file or a directory from the store. The parent and the name keep equal files apart, which
     /// `cp -a` would otherwise copy as hard links to one file.
     Stored {
@@ -132,7 +133,7 @@ impl RepositoryTree {
                 let item = node.map(|node| RepositoryItem::stored(parent, name, node, *time));
                 Ok(FoundItem::Permanent(item))
             }
-            RepositoryItem::Stored { .. } | RepositoryItem::Latest(..) => Err(VolumeError::Stale),
+            RepositoryItem::Stored { .. } | RepositoryItem::Link(..) => Err(VolumeError::Stale),
         }
     }
 
@@ -147,8 +148,8 @@ impl RepositoryTree {
         Ok(FoundItem::Temporary(None))
     }
 
-    /// Looks `name` up in the directory for `prefix`. The name may be a version's number, `latest`,
-    /// or the next component of a package's name.
+    /// Looks `name` up in the directory for `prefix`. The name may be a version's number, a tag,
+    /// `latest`, or the next component of a package's name.
     fn find_among_packages(
         &self,
         parent: Inode,
@@ -156,6 +157,13 @@ impl RepositoryTree {
         prefix: &str,
         name: &str,
     ) -> Result<FoundItem, VolumeError> {
+        if let Ok(package) = prefix.trim_end_matches('/').parse()
+            && let Some(version) = self.store.tagged(&package, name)?
+        {
+            let is_shown = self.directory_of(area, &version)?.is_some();
+            let link = RepositoryItem::Link(area, version, Some(name.into()));
+            return Ok(FoundItem::Temporary(is_shown.then_some(link)));
+        }
         match VersionName::split(&format!("{prefix}{name}")) {
             Ok((package, Some(number), _)) => {
                 let Some((node, time)) = self.directory_of(area, &package.version(number))? else {
@@ -175,7 +183,7 @@ impl RepositoryTree {
                     .next_back()
                     .transpose()?;
                 let link =
-                    newest.map(|number| RepositoryItem::Latest(area, package.version(number)));
+                    newest.map(|number| RepositoryItem::Link(area, package.version(number), None));
                 Ok(FoundItem::Temporary(link))
             }
             // Packages are never deleted, so a directory that exists always will.
@@ -245,21 +253,26 @@ impl RepositoryTree {
                 node: Node::Directory(digest),
                 ..
             } => Ok(listing_of(&*self.store.tree(*digest)?).collect()),
-            RepositoryItem::Stored { .. } | RepositoryItem::Latest(..) => Err(VolumeError::Stale),
+            RepositoryItem::Stored { .. } | RepositoryItem::Link(..) => Err(VolumeError::Stale),
         }
     }
 
     /// Lists the directory for `prefix`: the versions of the package with that name, if there is
-    /// one, then `latest`, then the directories of packages with longer names.
+    /// one, then `latest` and the tags, then the directories of packages with longer names.
     fn list_packages(&self, area: Area, prefix: &str) -> Result<Listing, VolumeError> {
         let mut names = Vec::new();
         if let Ok(package) = prefix.trim_end_matches('/').parse() {
             for number in self.version_numbers(area, &package)? {
                 names.push((number?.to_string().into_bytes(), NodeKind::Directory));
             }
-        }
-        if !names.is_empty() {
-            names.push((b"latest".to_vec(), NodeKind::File(FileKind::Link)));
+            if !names.is_empty() {
+                names.push((b"latest".to_vec(), NodeKind::File(FileKind::Link)));
+            }
+            for tag in self.store.tags_of(&package)? {
+                if self.directory_of(area, &tag.version)?.is_some() {
+                    names.push((tag.name.into_bytes(), NodeKind::File(FileKind::Link)));
+                }
+            }
         }
         for component in self.next_components(prefix, "")? {
             names.push((component.into_bytes(), NodeKind::Directory));
@@ -270,7 +283,7 @@ impl RepositoryTree {
     fn attributes_of(&self, item: &RepositoryItem) -> Attributes {
         match item {
             RepositoryItem::Stored { node, time, .. } => Attributes::of(*node, *time),
-            RepositoryItem::Latest(_, version) => Attributes {
+            RepositoryItem::Link(_, version, _) => Attributes {
                 kind: NodeKind::File(FileKind::Link),
                 size: link_target(version).len() as u64,
                 time: self.mount_time,
@@ -282,7 +295,7 @@ impl RepositoryTree {
     }
 }
 
-/// The target of a link `latest`: just a number, since the version's directory is beside the link.
+/// The target of a link to a version: just a number, since the version's directory is beside the link.
 fn link_target(version: &VersionName) -> Vec<u8> {
     version.number.to_string().into_bytes()
 }
@@ -317,7 +330,7 @@ impl Volume for RepositoryTree {
                 Ok(self.store.read_range(blob_of(*node)?, offset, length)?)
             }
             // A link is always read whole.
-            RepositoryItem::Latest(_, version) => Ok(link_target(version)),
+            RepositoryItem::Link(_, version, _) => Ok(link_target(version)),
             _ => Err(VolumeError::Stale),
         }
     }

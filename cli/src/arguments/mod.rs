@@ -167,6 +167,13 @@ pub enum Command {
         #[arg(long, value_name = "DIR", default_value = ".")]
         into: PathBuf,
     },
+    /// Give a version a lasting name, or list those names
+    Tag {
+        /// A version; or without NAME, a package whose tags to list [default: all]
+        version: Option<String>,
+        /// Such as v1.2, which makes the version PACKAGE/v1.2 for ever
+        name: Option<String>,
+    },
     /// Make versions from a git branch's first-parent history
     ImportGit(ImportGitArgs),
     /// Build a working directory whenever it changes

@@ -34,6 +34,7 @@ mod show;
 mod stats;
 mod status;
 mod support;
+mod tag;
 mod test;
 mod transfer;
 mod uid;
@@ -116,6 +117,9 @@ fn dispatch(
         Command::Stats => stats::run(invocation, client),
         Command::Status { dir } => status::run(invocation, client, dir),
         Command::Stop => server::stop(server, invocation, client),
+        Command::Tag { version, name } => {
+            tag::run(invocation, client, version.as_deref(), name.as_deref())
+        }
         Command::Test(args) => test::run(invocation, client, args),
         Command::Uid(command) => uid::run(invocation, client, command),
         Command::Unmount { dir } => mount::unmount(invocation, client, dir.as_deref()),

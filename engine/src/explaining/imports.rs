@@ -81,7 +81,7 @@ impl ImportWalk<'_> {
         let mut newer = None;
         let mut its_imports = Imports::new();
         // An import by UID names no package, so there is nothing more to say of it.
-        if let Ok((package, Some(number), below)) = VersionName::split(name) {
+        if let Ok((package, Some(number), below)) = self.store.split_version_name(name) {
             let newest = self.store.version_count(&package)?;
             if newest > number {
                 newer = Some(package.version(newest));

@@ -90,7 +90,7 @@ pub fn provenance(invocation: &Invocation, file: &Path) -> Result<Provenance, En
 fn version_shown_at(invocation: &Invocation, path: &Path) -> Option<VersionName> {
     let in_mount = invocation.engine.mounts.inside(path)?;
     let name = in_mount.strip_prefix("out").ok()?.to_str()?;
-    let (package, number, _) = VersionName::split(name).ok()?;
+    let (package, number, _) = invocation.store.split_version_name(name).ok()?;
     Some(package.version(number?))
 }
 

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use vesta_store::text::{show, show_path};
-use vesta_store::{Context, Error, Result, Store, Version, VersionName, WorkingDirectory};
+use vesta_store::{Context, Error, Result, Store, Version, WorkingDirectory};
 
 use crate::Invocation;
 
@@ -32,7 +32,10 @@ impl Argument {
         };
         let text = version_name.to_string_lossy();
         let is_uid = text.starts_with("src-");
-        if VersionName::split(&text).is_err() && !is_uid {
+        if invocation.store.split_version_name(&text).is_err() && !is_uid {
+            if let Some(error) = invocation.store.missing_tag(&text) {
+                return Err(error);
+            }
             let name = show_path(name);
             let message = format!("`{name}` is neither a directory, a model nor a version");
             return Err(Error::new(message)

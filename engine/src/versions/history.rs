@@ -39,7 +39,7 @@ pub fn log(
             base.name.package.to_string()
         }
     };
-    if VersionName::split(&name).is_err() {
+    if store.split_version_name(&name).is_err() {
         name += "/latest";
     }
     let newest = whole_version(store, &name)?.name;

@@ -10,6 +10,7 @@ mod compare;
 mod history;
 mod merge;
 mod patch;
+mod tag;
 
 use vesta_store::Version;
 
@@ -19,6 +20,7 @@ pub use compare::{DirectoryStatus, changes_between, status};
 pub use history::{LogEntry, VersionDetails, details, log, newest_versions};
 pub use merge::{MergeOutcome, MergeReport, merge};
 pub use patch::{BinaryFiles, Patch};
+pub use tag::{tag, tags};
 
 /// The outcome of asking for a new version.
 #[non_exhaustive]

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use vesta_store::{ModelEntry, Node, Section, Target, Uid};
+use vesta_store::{ModelEntry, Node, Section, Store, Target, Uid};
 
 use super::Checker;
 use super::env::{CheckMode, TypeEnv};
@@ -46,7 +46,7 @@ impl Checker<'_> {
         source: &Arc<Source>,
         mode: CheckMode,
     ) -> Ty {
-        let whole = target_type(entry, resolved, source);
+        let whole = target_type(self.store, entry, resolved, source);
         let Some(using) = &entry.using else {
             return whole;
         };
@@ -77,7 +77,9 @@ impl Checker<'_> {
         source: &Source,
     ) -> Option<Ty> {
         match resolved.target {
-            Target::Model => Some(self.model_type(resolved.uid, &place_of(entry, &source.place))),
+            Target::Model => {
+                Some(self.model_type(resolved.uid, &place_of(self.store, entry, &source.place)))
+            }
             Target::Node(Node::Directory(digest)) => {
                 let tree = self.store.tree(digest).ok()?;
                 let children = tree.entries().iter();
@@ -112,13 +114,13 @@ impl Checker<'_> {
 }
 
 /// The type of the file, directory or model that an entry names, before any USING.
-fn target_type(entry: &HeaderEntry, resolved: &ModelEntry, source: &Source) -> Ty {
+fn target_type(store: &Store, entry: &HeaderEntry, resolved: &ModelEntry, source: &Source) -> Ty {
     let uid = resolved.uid;
     match resolved.target {
         Target::Node(Node::File(..)) => Ty::new(TyKind::File(entry.name.clone()), id_of(uid)),
         Target::Node(Node::Directory(_)) => Ty::new(TyKind::Record(Scope::open()), id_of(uid)),
         Target::Model => {
-            let place = place_of(entry, &source.place);
+            let place = place_of(store, entry, &source.place);
             Ty::lazy(move |checker| {
                 if checker.model_declares(uid, &place) {
                     checker.model_type(uid, &place)

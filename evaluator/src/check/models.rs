@@ -107,7 +107,7 @@ impl Checker<'_> {
         let mut imports = Vec::new();
         for (entry, resolved) in &model.entries {
             if resolved.target == Target::Model {
-                imports.push(self.model_status(resolved.uid, &place_of(entry, place)));
+                imports.push(self.model_status(resolved.uid, &place_of(self.store, entry, place)));
             }
         }
 

@@ -71,7 +71,7 @@ impl<'a> Locations<'a> {
 
     /// Adds each version that `imports` name.
     pub fn add_imports(&mut self, imports: &Imports) {
-        self.versions.extend(versions_in(imports));
+        self.versions.extend(versions_in(self.store, imports));
     }
 
     /// Lets hints say why a file is missing from the sources.
@@ -185,7 +185,7 @@ impl<'a> Locations<'a> {
             if let Root::Version(name) = &root
                 && let Ok(version) = self.store.version(name)
             {
-                queue.extend(versions_in(&version.imports).map(Root::Version));
+                queue.extend(versions_in(self.store, &version.imports).map(Root::Version));
             }
         }
         index
@@ -208,9 +208,9 @@ impl<'a> Locations<'a> {
 }
 
 /// The versions that `imports` name. An import of a UID names none.
-fn versions_in(imports: &Imports) -> impl Iterator<Item = VersionName> {
+fn versions_in(store: &Store, imports: &Imports) -> impl Iterator<Item = VersionName> {
     imports.keys().filter_map(|import| {
-        let (package, number, _below) = VersionName::split(import).ok()?;
+        let (package, number, _below) = store.split_version_name(import).ok()?;
         Some(package.version(number?))
     })
 }

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use vesta_store::{ModelEntry, Section, Target, Uid, VersionName};
+use vesta_store::{ModelEntry, Section, Store, Target, Uid};
 
 use super::paths::relative_to;
 use super::resolve::MAIN_MODEL;
@@ -50,7 +50,13 @@ fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>)
     let source = Source::read(cx.store(), place.clone(), stored.text)?;
     cx.session().count(|counts| &counts.models_parsed);
     let ParsedModel { entries, body, .. } = parse_model(&source)?;
-    let scope = header_scope(entries, &stored.entries, &source, recorded.as_ref());
+    let scope = header_scope(
+        cx.store(),
+        entries,
+        &stored.entries,
+        &source,
+        recorded.as_ref(),
+    );
     let model = LoadedModel {
         uid: Some(uid),
         source,
@@ -77,7 +83,7 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
     let stored = cx.store().model(uid)?;
     let model_source = Source::read(cx.store(), place.clone(), stored.text)?;
     let written = parse_header(&model_source)?;
-    let entries = header_scope(written, &stored.entries, &model_source, None);
+    let entries = header_scope(cx.store(), written, &stored.entries, &model_source, None);
     let components = model(cx, uid, place.clone(), None)
         .force(cx)?
         .as_binding()
@@ -127,6 +133,7 @@ fn top_level(model: LoadedModel, statics: Binding, recorded: Option<Arc<Call>>) 
 /// `resolved` lines up with `written`, because the resolver stored one entry for each that it
 /// parsed from the same text, in the same order.
 fn header_scope(
+    store: &Store,
     written: Vec<HeaderEntry>,
     resolved: &[ModelEntry],
     source: &Arc<Source>,
@@ -136,7 +143,7 @@ fn header_scope(
         let entries = written.iter().zip(resolved);
         let in_section = entries.filter(|(entry, _)| entry.section == section);
         Binding::written(in_section.map(|(entry, resolved)| {
-            let value = entry_value(entry, resolved, source, recorded);
+            let value = entry_value(store, entry, resolved, source, recorded);
             let site = Site {
                 source: source.clone(),
                 span: entry.span,
@@ -153,6 +160,7 @@ fn header_scope(
 
 /// The value of one entry: a stored file or directory, or the value of another model.
 fn entry_value(
+    store: &Store,
     entry: &HeaderEntry,
     resolved: &ModelEntry,
     source: &Arc<Source>,
@@ -162,7 +170,7 @@ fn entry_value(
         Target::Node(node) => Thunk::ready(Value::stored(node, entry.name.clone())),
         Target::Model => {
             let uid = resolved.uid;
-            let place = place_of(entry, &source.place);
+            let place = place_of(store, entry, &source.place);
             let importer = recorded.cloned();
             Thunk::new(move |cx| model(cx, uid, place.clone(), importer.clone()).force(cx))
         }
@@ -189,8 +197,8 @@ fn restrict(whole: &Thunk, names: Vec<(Name, Span)>, source: Arc<Source>) -> Thu
 }
 
 /// Where the model that `entry` names lies, given that the entry is in a model at `naming`. This is
-/// worked out from the entry's text alone, and serves only messages.
-pub(crate) fn place_of(entry: &HeaderEntry, naming: &Place) -> Place {
+/// worked out from the entry's text and the tags, and serves only messages.
+pub(crate) fn place_of(store: &Store, entry: &HeaderEntry, naming: &Place) -> Place {
     let path = match &entry.reference {
         Reference::Path(path) => path,
         Reference::Uid(uid) => {
@@ -202,7 +210,7 @@ pub(crate) fn place_of(entry: &HeaderEntry, naming: &Place) -> Place {
     };
     if entry.section == Section::Import
         && let Ok((package, Some(number), below)) =
-            VersionName::split(&String::from_utf8_lossy(path))
+            store.split_version_name(&String::from_utf8_lossy(path))
     {
         let path = if below.is_empty() { MAIN_MODEL } else { below };
         return Place {

@@ -1,8 +1,10 @@
 //! The journal: a second copy, outside the database, of the records that nothing can make again.
 //!
-//! Those are the versions, and the UIDs that users have written. An object can be restored from any
-//! good copy, and a cache entry can be built again. But nothing else tells which directory was
-//! `hello/3`. The journal is one file, a series of frames, each with one [`JournalRecord`].
+//! Those are the versions, their tags, and the UIDs that users have written. An object can be
+//! restored from any good copy, and a cache entry can be built again. But nothing else tells which
+//! directory was `hello/3`.
+//!
+//! The journal is one file, a series of frames, each with one [`JournalRecord`].
 //!
 //! # Invariants
 //!
@@ -34,10 +36,10 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::database::Batch;
-use super::schema::{JOURNAL_APPLIED, PACKAGES, UIDS, VERSIONS};
+use super::schema::{JOURNAL_APPLIED, PACKAGES, TAGS, UIDS, VERSIONS};
 use crate::digest::{CHECKSUM_BYTES, checksum};
 use crate::format::JOURNAL_FILE;
-use crate::{Blob, Bound, Context, Result, Store, Uid, Version, codec};
+use crate::{Blob, Bound, Context, Result, Store, Tag, Uid, Version, codec};
 
 /// Starts each frame. UTF-8 never has its first byte, so a version's message cannot contain it.
 const FRAME_MARK: &[u8] = b"\xffVJ1";
@@ -48,14 +50,16 @@ pub(crate) enum JournalRecord {
     Version(Box<Version>),
     /// A user has bound this UID to these contents.
     Written(Uid, Blob),
+    Tag(Tag),
 }
 
 impl JournalRecord {
-    /// The UID that the record binds.
-    pub(crate) fn uid(&self) -> Uid {
+    /// The UID or the tag that the record binds, which no other record does.
+    pub(crate) fn name(&self) -> String {
         match self {
-            JournalRecord::Version(version) => version.uid,
-            JournalRecord::Written(uid, _) => *uid,
+            JournalRecord::Version(version) => version.uid.to_string(),
+            JournalRecord::Written(uid, _) => uid.to_string(),
+            JournalRecord::Tag(tag) => tag.to_string(),
         }
     }
 
@@ -128,6 +132,11 @@ impl Store {
     /// Returns once `record`, and all that was stored before it, is on disk. The caller must hold
     /// the lock `naming`.
     pub(crate) fn commit(&self, record: &JournalRecord) -> Result<()> {
+        if let JournalRecord::Version(version) = record
+            && version.name.number == 1
+        {
+            self.check_no_tag_hides(&version.name.package)?;
+        }
         self.sync()?;
         let journal = self.open_journal()?;
         let start = self.applied_length()?;
@@ -168,18 +177,20 @@ impl Store {
     /// Adds `record` to the database. Its frame ends at `applied_length`.
     fn apply(&self, record: &JournalRecord, applied_length: u64) -> Result<()> {
         let mut batch = Batch::default();
-        let bound = match record {
-            JournalRecord::Written(_, contents) => Bound::Written(*contents),
+        match record {
+            JournalRecord::Written(uid, contents) => {
+                UIDS.put_in(&mut batch, uid, &Bound::Written(*contents));
+            }
+            JournalRecord::Tag(tag) => TAGS.put_in(&mut batch, tag.to_string().as_bytes(), tag),
             JournalRecord::Version(version) => {
                 let name = &version.name;
                 // A frame that was appended again may come after those of later versions.
                 let count = self.version_count(&name.package)?.max(name.number);
                 VERSIONS.put_in(&mut batch, name, version);
                 PACKAGES.put_in(&mut batch, &name.package, &count);
-                Bound::Version(name.clone())
+                UIDS.put_in(&mut batch, &version.uid, &Bound::Version(name.clone()));
             }
-        };
-        UIDS.put_in(&mut batch, &record.uid(), &bound);
+        }
         JOURNAL_APPLIED.put_in(&mut batch, &applied_length);
         self.db.write(batch)
     }

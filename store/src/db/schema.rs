@@ -11,7 +11,7 @@ use super::table::TableId;
 use super::typed_table::{NamedRecord, TypedTable};
 use crate::workdir::export::Manifest;
 use crate::workdir::stat_cache::StatCache;
-use crate::{Address, Bound, Digest, PackageName, Results, Uid, Version, VersionName};
+use crate::{Address, Bound, Digest, PackageName, Results, Tag, Uid, Version, VersionName};
 
 /// What each UID is bound to. A row lasts as long as the contents that it names.
 pub(crate) const UIDS: TypedTable<Uid, Bound> = TypedTable::new(TableId::Uids);
@@ -21,6 +21,9 @@ pub(crate) const VERSIONS: TypedTable<VersionName, Version> = TypedTable::new(Ta
 
 /// How many versions each package has. Only the journal writes here.
 pub(crate) const PACKAGES: TypedTable<PackageName, u64> = TypedTable::new(TableId::Packages);
+
+/// Every tag, by its whole name, such as `zlib/v1.3`. Only the journal writes here.
+pub(crate) const TAGS: TypedTable<[u8], Tag> = TypedTable::new(TableId::Tags);
 
 /// The derived UID of each output of a tool, by the digest of the output's [`crate::Node::uid`].
 pub(crate) const DERIVED_NAMES: TypedTable<Digest, Uid> = TypedTable::new(TableId::DerivedNames);

@@ -22,6 +22,8 @@ pub enum TableId {
     /// From a [`PackageName`](crate::PackageName) to how many versions the package has. Declared as
     /// `PACKAGES`.
     Packages = b'p',
+    /// From a tag's whole name to the [`Tag`](crate::Tag). Declared as `TAGS`.
+    Tags = b'g',
     /// From a [`VersionName`](crate::VersionName) to the [`Results`](crate::Results) of its last
     /// build. Declared as `RESULTS`.
     Results = b'r',
@@ -61,11 +63,12 @@ pub enum TableId {
 }
 
 impl TableId {
-    pub(crate) const ALL: [TableId; 18] = [
+    pub(crate) const ALL: [TableId; 19] = [
         TableId::Uids,
         TableId::DerivedNames,
         TableId::Versions,
         TableId::Packages,
+        TableId::Tags,
         TableId::Results,
         TableId::StatCache,
         TableId::Shipments,

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::versions::tags::is_tag_byte;
+
 const BYTE_ORDER_MARK: char = '\u{feff}';
 
 /// A text file, converted to UTF-8 with `\n` line ends.
@@ -54,11 +56,11 @@ impl TextEncoding {
         }
     }
 
-    fn is_ascii_alphanumeric(self, unit: &[u8]) -> bool {
+    fn is_in_word(self, unit: &[u8]) -> bool {
         match (self, unit) {
             (TextEncoding::Utf8, [byte])
             | (TextEncoding::Utf16Little, [byte, 0])
-            | (TextEncoding::Utf16Big, [0, byte]) => byte.is_ascii_alphanumeric(),
+            | (TextEncoding::Utf16Big, [0, byte]) => is_tag_byte(*byte),
             _ => false,
         }
     }
@@ -129,19 +131,19 @@ pub fn encode_like(original: &[u8], text: &str) -> Vec<u8> {
 
 /// Replaces words in a file with numbers, and leaves every other byte as it is.
 ///
-/// Each range is that of some ASCII letters or digits in the text that [`decode`] gives, and the
+/// Each range is that of a number, a tag or `latest` in the text that [`decode`] gives, and the
 /// ranges ascend.
 pub fn replace_numbers(bytes: &[u8], numbers: &[(Range<usize>, u64)]) -> Vec<u8> {
     let encoding = TextEncoding::of(bytes);
     let text = decode(bytes).text;
-    // Decoding moves offsets, but it keeps every ASCII letter and digit and makes none. So the n-th
-    // of those in the file is the n-th in the text.
+    // Decoding moves offsets, but it keeps every character that such a word can have, and makes none.
+    // So the n-th of those in the file is the n-th in the text.
     let mut offsets_in_text =
-        (0..text.len()).filter(|&offset| text.as_bytes()[offset].is_ascii_alphanumeric());
+        (0..text.len()).filter(|&offset| is_tag_byte(text.as_bytes()[offset]));
     let mut numbers = numbers.iter().peekable();
     let mut replaced = Vec::new();
     for unit in bytes.chunks(encoding.unit_bytes()) {
-        if encoding.is_ascii_alphanumeric(unit)
+        if encoding.is_in_word(unit)
             && let Some(offset) = offsets_in_text.next()
             && let Some((range, number)) = numbers.peek()
         {

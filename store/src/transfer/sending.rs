@@ -62,7 +62,7 @@ fn make_offer(store: &Store, names: &[String]) -> Result<Offer> {
         for number in first..=last {
             let version = store.version(&package.version(number))?;
             for import in version.imports.keys() {
-                if let Ok((imported, Some(number), _)) = VersionName::split(import) {
+                if let Ok((imported, Some(number), _)) = store.split_version_name(import) {
                     pending.push(imported.version(number));
                 }
             }
@@ -76,7 +76,8 @@ fn make_offer(store: &Store, names: &[String]) -> Result<Offer> {
 
 /// Finds the version that a user means by `name`. A package alone stands for its newest version.
 fn version_meant_by(store: &Store, name: &str) -> Result<VersionName> {
-    let is_version = VersionName::split(name).is_ok() || name.starts_with(UidKind::Source.prefix());
+    let is_version =
+        store.split_version_name(name).is_ok() || name.starts_with(UidKind::Source.prefix());
     let full_name = if is_version {
         name.into()
     } else {

@@ -67,7 +67,7 @@ impl<'a> Inspection<'a> {
             .iter()
             .filter_map(|record| match record {
                 JournalRecord::Version(version) => Some(&**version),
-                JournalRecord::Written(..) => None,
+                JournalRecord::Written(..) | JournalRecord::Tag(_) => None,
             })
             .collect();
 

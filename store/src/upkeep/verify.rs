@@ -9,7 +9,7 @@ use std::fs;
 use super::losses::Inspection;
 use crate::db::journal::JournalRecord;
 use crate::db::salvage;
-use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, UIDS, VERSIONS};
+use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, TAGS, UIDS, VERSIONS};
 use crate::db::table::TableId;
 use crate::format::DAMAGED_DIRECTORY;
 use crate::objects::large_files;
@@ -99,8 +99,8 @@ impl Store {
         self.db.delete_rows(&[REMOTE_BLOBS.row_key(&digest)])
     }
 
-    /// Returns every version and written UID that the database has. Those that the journal has lost
-    /// are appended to it again.
+    /// Returns every version, tag and written UID that the database has. Those that the journal has
+    /// lost are appended to it again.
     fn complete_journal(&self) -> Result<Vec<JournalRecord>> {
         let _naming = self.naming.lock();
         let mut records = Vec::new();
@@ -116,10 +116,17 @@ impl Store {
             }
             Ok(())
         })?;
+        TAGS.for_each(self, |row| {
+            records.push(JournalRecord::Tag(row.value()?));
+            Ok(())
+        })?;
         let frames = self.read_journal(0)?;
-        let in_journal: HashSet<_> = frames.into_iter().map(|frame| frame.record.uid()).collect();
+        let in_journal: HashSet<_> = frames
+            .into_iter()
+            .map(|frame| frame.record.name())
+            .collect();
         for record in &records {
-            if !in_journal.contains(&record.uid()) {
+            if !in_journal.contains(&record.name()) {
                 self.commit(record)?;
             }
         }

@@ -4,7 +4,8 @@
 //!   each is bound to.
 //! - [`model`] is the record of a model, which names its sources and imports by their UIDs.
 //! - [`names`] has the names of packages and versions, such as `hello/3`. [`version`] makes and
-//!   finds versions, and [`results`] notes what the last build of each made.
+//!   finds versions, [`tags`] gives them further names, and [`results`] notes what the last build
+//!   of each made.
 //! - [`ancestry`] finds the version that two others have in common, and [`merge`] joins two
 //!   directories that both come from it.
 
@@ -14,6 +15,7 @@ pub(crate) mod merge;
 pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod results;
+pub(crate) mod tags;
 pub(crate) mod uid;
 pub(crate) mod uid_table;
 pub(crate) mod version;

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 const MAX_PACKAGE_NAME_BYTES: usize = 255;
 
 /// Stands for the number of a package's newest version.
-const LATEST: &str = "latest";
+pub(super) const LATEST: &str = "latest";
 
 /// The name of a package, such as `hello` or `std/c`. Parsing one checks it.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -35,7 +35,7 @@ impl PackageName {
     }
 }
 
-fn is_number(component: &str) -> bool {
+pub(super) fn is_number(component: &str) -> bool {
     !component.is_empty() && component.bytes().all(|byte| byte.is_ascii_digit())
 }
 

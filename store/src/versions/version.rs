@@ -160,8 +160,8 @@ impl Store {
         Err(Error::new(message).hint(hint))
     }
 
-    /// Finds the version that a user means by `hello/3`, `hello/latest` or a version's UID. It also
-    /// returns the path that follows the version in `text`, which may be empty.
+    /// Finds the version that a user means by `hello/3`, `hello/latest`, a tag or a version's UID.
+    /// It also returns the path that follows the version in `text`, which may be empty.
     pub fn version_named<'a>(&self, text: &'a str) -> Result<(Version, &'a str)> {
         if UidKind::split(text).is_ok() {
             let Some(Bound::Version(name)) = self.bound(self.find_uid(text)?)? else {
@@ -170,7 +170,7 @@ impl Store {
             };
             return Ok((self.version(&name)?, ""));
         }
-        let (package, number, path) = VersionName::split(text)?;
+        let (package, number, path) = self.split_version_name(text)?;
         let number = match number {
             Some(number) => number,
             None => self.version_count(&package)?,

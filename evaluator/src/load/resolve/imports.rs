@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use vesta_store::{Blob, Imports, PackageName, Section, Store, Uid, Version, VersionName};
+use vesta_store::{Blob, Imports, PackageName, Section, Store, Uid, Version};
 
 use super::{ADOPTED_PREFIX, MAIN_MODEL, Resolver, is_model};
 use crate::diagnostics::failure::Failure;
@@ -20,7 +20,7 @@ pub struct WrittenImport {
     pub number: Option<u64>,
     /// The path within the version, which is empty if the import names the whole.
     pub below: String,
-    /// Where the number, or `latest`, is in the model's decoded text.
+    /// Where the number, the tag or `latest` is in the model's decoded text.
     pub range: Range<usize>,
 }
 
@@ -44,7 +44,7 @@ impl Resolver<'_> {
         let entries = parse_header(&source)?;
         let imports = entries
             .iter()
-            .filter_map(|entry| written_import(entry, &source));
+            .filter_map(|entry| written_import(self.store, entry, &source));
         Ok(imports.collect())
     }
 
@@ -71,7 +71,7 @@ impl Resolver<'_> {
 
     /// Finds the version that `import` names in the repository, and resolves the path within it.
     fn look_up_import(&self, import: &str) -> Result<Uid, Failure> {
-        let (package, number, below) = VersionName::split(import)?;
+        let (package, number, below) = self.store.split_version_name(import)?;
         let Some(number) = number else {
             let newest = package.version(self.store.version_count(&package)?.max(1));
             let hint = format!(
@@ -112,21 +112,18 @@ impl Resolver<'_> {
 
 /// Describes `entry` if it imports a version by name. One that is spelt with escapes is left out,
 /// since its number cannot be found in the text.
-fn written_import(entry: &HeaderEntry, source: &Source) -> Option<WrittenImport> {
+fn written_import(store: &Store, entry: &HeaderEntry, source: &Source) -> Option<WrittenImport> {
     let (Section::Import, Reference::Path(import)) = (entry.section, &entry.reference) else {
         return None;
     };
     let import = str::from_utf8(import).ok()?;
-    let (package, number, below) = VersionName::split(import).ok()?;
+    let (package, number, below) = store.split_version_name(import).ok()?;
 
     // The search is from the end, because the entry's name may be spelt like its path.
     let entry_range = entry.span.range();
     let import_start = entry_range.start + source.text[entry_range].rfind(import)?;
     let number_start = import_start + package.as_str().len() + "/".len();
-    let number_length = match number {
-        Some(number) => number.to_string().len(),
-        None => "latest".len(),
-    };
+    let number_length = import[package.as_str().len()..].split('/').nth(1)?.len();
     Some(WrittenImport {
         package,
         number,
