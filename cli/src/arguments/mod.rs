@@ -5,6 +5,7 @@
 //! command with more than two arguments has a struct for them, in the file for its area.
 
 mod building;
+mod git;
 mod settings;
 mod upkeep;
 mod versions;
@@ -18,11 +19,10 @@ pub use self::building::{
     AdoptArgs, BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs, TestArgs,
     UpdateArgs,
 };
+pub use self::git::{ExportGitArgs, ImportGitArgs};
 pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
 pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
-pub use self::versions::{
-    AdvanceArgs, CaptureArgs, DiffArgs, ImportGitArgs, TransferArgs, UidCommand,
-};
+pub use self::versions::{AdvanceArgs, CaptureArgs, DiffArgs, TransferArgs, UidCommand};
 pub use crate::compat::*;
 
 /// Version control and building as one system.
@@ -176,6 +176,8 @@ pub enum Command {
     },
     /// Make versions from a git branch's first-parent history
     ImportGit(ImportGitArgs),
+    /// Make a git commit of each version of a package
+    ExportGit(ExportGitArgs),
     /// Build a working directory whenever it changes
     Watch(BuildArgs),
     /// Delete derived objects, cache entries and unnumbered snapshots

@@ -46,16 +46,6 @@ pub struct CaptureArgs {
 }
 
 #[derive(Args)]
-pub struct ImportGitArgs {
-    pub dir: PathBuf,
-    #[arg(long, value_name = "NAME")]
-    pub package: String,
-    /// A branch, a tag or a commit
-    #[arg(long, default_value = "HEAD")]
-    pub branch: String,
-}
-
-#[derive(Args)]
 pub struct DiffArgs {
     /// Alone, a directory is compared with its base, and a version with the current working
     /// directory

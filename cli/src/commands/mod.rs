@@ -17,6 +17,7 @@ mod config;
 mod diff;
 mod doctor;
 mod eval;
+mod export_git;
 mod fmt;
 mod import_git;
 mod imports;
@@ -97,6 +98,7 @@ fn dispatch(
         Command::Doctor => doctor::run(invocation, client),
         Command::Eval(args) => eval::run(invocation, client, args),
         Command::Exchange { .. } => transfer::answer(invocation, client),
+        Command::ExportGit(args) => export_git::run(invocation, client, args),
         Command::Fmt { paths, check } => fmt::run(invocation, client, paths, *check),
         Command::ImportGit(args) => import_git::run(invocation, client, args),
         Command::Imports { subject } => imports::run(invocation, client, subject),
