@@ -12,7 +12,7 @@ use crate::{Error, Result};
 
 /// Keeps a damaged length from asking for any amount of memory. It is a round figure, twice the
 /// largest frame that a transfer accepts.
-const MAX_RECORD_BYTES: usize = 1 << 30;
+pub(crate) const MAX_RECORD_BYTES: usize = 1 << 30;
 
 fn configuration() -> impl Config {
     config::standard().with_limit::<MAX_RECORD_BYTES>()

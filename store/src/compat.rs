@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use crate::db::typed_table::TypedTable;
 use crate::{Address, Blob, BlobFetcher, CacheBackend, CacheEntry, Digest, Result, Store, Table};
+use crate::{Uid, VersionName, codec};
 
 #[deprecated(note = "use `BlobFetcher`")]
 pub use crate::BlobFetcher as Lender;
@@ -47,7 +48,18 @@ impl Store {
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `get`")]
     pub fn get<T: DeserializeOwned>(&self, table: Table, key: &[u8]) -> Result<Option<T>> {
-        TypedTable::<[u8], T>::new(table.id()).get(self, key)
+        if let Some(record) = TypedTable::<[u8], T>::new(table.id()).get(self, key)? {
+            return Ok(Some(record));
+        }
+        // Packing gives the rows of two tables another form.
+        let packed = match (table, Uid::from_key(key), VersionName::from_key(key)) {
+            (Table::Uids, Some(uid), _) => self.binding(uid)?.as_ref().map(codec::encode),
+            (Table::Versions, _, Some(name)) => {
+                self.find_version(&name)?.as_ref().map(codec::encode)
+            }
+            _ => None,
+        };
+        packed.map(|bytes| codec::decode(&bytes)).transpose()
     }
 
     #[deprecated(note = "declare a `TypedTable` or a `NamedRecord`, and use its `put`")]

@@ -79,7 +79,7 @@ impl Error {
         Error::new(format!("the repository is damaged: {what}")).hint(DAMAGED_HINT)
     }
 
-    fn disk_full(message: String) -> Self {
+    pub(crate) fn disk_full(message: String) -> Self {
         Error::new(message).hint(DISK_FULL_HINT)
     }
 }

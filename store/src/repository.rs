@@ -2,6 +2,7 @@
 //!
 //! Its methods are spread over the folders of this crate, each beside the subject that it is about.
 
+use std::collections::HashSet;
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -12,15 +13,20 @@ use parking_lot::{Mutex, RwLock};
 
 use crate::db::database::Database;
 use crate::db::salvage;
+use crate::db::schema::MIGRATING;
+use crate::db::version_groups::GroupCache;
 use crate::files::sync_directory;
 use crate::format::{self, OBJECTS_DIRECTORY, SCRATCH_DIRECTORY};
+use crate::objects::large_files::FileLocks;
+use crate::objects::object_cache::ObjectCache;
 use crate::objects::tree::TreeCache;
 use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::disposable::UnwrittenUse;
 use crate::upkeep::leases::Leases;
+use crate::upkeep::packing::queue::PackQueue;
 use crate::workdir::ignoring::git_checkout::GitCheckouts;
 use crate::workdir::watches::Watches;
-use crate::{BlobFetcher, Context, ErrorKind, Result};
+use crate::{BlobFetcher, Context, Digest, ErrorKind, Result};
 
 /// Only the owner may enter a repository, and so read its sources or reach its server.
 const ROOT_MODE: u32 = 0o700;
@@ -30,6 +36,12 @@ pub struct Store {
     pub(crate) db: Database,
     root: PathBuf,
     pub(crate) trees: Mutex<TreeCache>,
+    pub(crate) object_cache: ObjectCache,
+    pub(crate) version_groups: GroupCache,
+    pub(crate) file_locks: FileLocks,
+    pub(crate) pack_queue: PackQueue,
+    /// The objects that the last verification could not read, and left in place.
+    pub(crate) unreadable: RwLock<HashSet<Digest>>,
     /// Is held while a UID or a version's number is tested and then bound, so that neither is bound
     /// twice. Take it before the gate of `leases`.
     pub(crate) naming: Mutex<()>,
@@ -51,7 +63,8 @@ impl Store {
     /// Opens the repository in the existing directory `root`. An empty directory is made one.
     ///
     /// This recovers from a crash. If the disk is too full to do so, it gives up the reserve, and
-    /// if the database is damaged, it salvages that.
+    /// if the database is damaged, it salvages that. A repository of an older format is given the
+    /// current one, after which older releases refuse it.
     pub fn open(root: &Path) -> Result<Store> {
         let root = root.canonicalize().at("open the repository", root)?;
         format::check_or_initialise(&root)?;
@@ -73,6 +86,11 @@ impl Store {
             db: Database::open(root)?,
             root: root.into(),
             trees: Mutex::default(),
+            object_cache: ObjectCache::default(),
+            version_groups: GroupCache::default(),
+            file_locks: FileLocks::default(),
+            pack_queue: PackQueue::default(),
+            unreadable: RwLock::default(),
             naming: Mutex::default(),
             caching: Mutex::default(),
             leases: Leases::default(),
@@ -88,6 +106,14 @@ impl Store {
         for directory in [store.scratch(), root.join(OBJECTS_DIRECTORY)] {
             fs::create_dir_all(&directory).at("create", &directory)?;
         }
+        // Every record of format 1 is also one of format 2, so only the number must change now. It
+        // does so before anything is packed, since an older Vesta would take that for damage.
+        if format::check_or_initialise(root)? < format::FORMAT {
+            MIGRATING.put(&store, &true)?;
+            store.sync()?;
+            format::write_format_file(root)?;
+        }
+        store.resume_packing()?;
         store.replay_journal()?;
         sync_directory(root)?;
         if let Some(parent) = root.parent() {

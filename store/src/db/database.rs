@@ -38,6 +38,10 @@ impl Batch {
         self.0.put(key.as_bytes(), value);
     }
 
+    pub(crate) fn delete(&mut self, key: &RowKey) {
+        self.0.delete(key.as_bytes());
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
@@ -125,10 +129,21 @@ impl Database {
     }
 
     /// Hands `each` the digest and the record of every object.
-    pub(crate) fn for_each_object(&self, mut each: impl FnMut(Digest, &[u8])) -> Result<()> {
+    pub(crate) fn for_each_object(&self, each: impl FnMut(Digest, &[u8])) -> Result<()> {
+        self.scan_objects(b"", each)
+    }
+
+    /// Does the same for the objects whose digests start with `prefix`.
+    pub(crate) fn scan_objects(
+        &self,
+        prefix: &[u8],
+        mut each: impl FnMut(Digest, &[u8]),
+    ) -> Result<()> {
         let mut rows = self.rocks.raw_iterator_cf(self.objects());
-        rows.seek_to_first();
-        while let Some((key, record)) = rows.item() {
+        rows.seek(prefix);
+        while let Some((key, record)) = rows.item()
+            && key.starts_with(prefix)
+        {
             if let Ok(digest) = key.try_into() {
                 each(Digest(digest), record);
             }
@@ -162,6 +177,11 @@ impl Database {
     pub(crate) fn has_background_errors(&self) -> bool {
         let errors = self.rocks.property_int_value("rocksdb.background-errors");
         matches!(errors, Ok(Some(count)) if count > 0)
+    }
+
+    /// Makes every later write fail with `error`, until the database is opened again.
+    pub(super) fn refuse_writes(&self, error: &Error) {
+        self.failed_write.read().get_or_init(|| error.clone());
     }
 
     /// Every put and every deletion goes through here.

@@ -5,6 +5,7 @@
 //! directory was `hello/3`.
 //!
 //! The journal is one file, a series of frames, each with one [`JournalRecord`].
+//! Packing joins old frames into larger, compressed ones.
 //!
 //! # Invariants
 //!
@@ -39,10 +40,13 @@ use super::database::Batch;
 use super::schema::{JOURNAL_APPLIED, PACKAGES, TAGS, UIDS, VERSIONS};
 use crate::digest::{CHECKSUM_BYTES, checksum};
 use crate::format::JOURNAL_FILE;
+use crate::objects::compression::{compress_counted, decompress_counted};
 use crate::{Blob, Bound, Context, Result, Store, Tag, Uid, Version, codec};
 
 /// Starts each frame. UTF-8 never has its first byte, so a version's message cannot contain it.
 const FRAME_MARK: &[u8] = b"\xffVJ1";
+/// Starts a frame whose body is a length, and then that many bytes of records, compressed.
+const PACKED_FRAME_MARK: &[u8] = b"\xffVJ2";
 
 /// What one frame commits.
 #[derive(Serialize, Deserialize)]
@@ -63,19 +67,29 @@ impl JournalRecord {
         }
     }
 
-    /// A frame is the mark, the body's length, the body's checksum, and the body.
     pub(crate) fn to_frame(&self) -> Vec<u8> {
-        let body = codec::encode(self);
-        let length = (body.len() as u32).to_le_bytes();
-        [FRAME_MARK, &length, &checksum(&body), &body].concat()
+        frame(FRAME_MARK, &codec::encode(self))
     }
 }
 
-/// An undamaged frame that was found in some bytes of the journal.
+/// A frame is the mark, the body's length, the body's checksum, and the body.
+fn frame(mark: &[u8], body: &[u8]) -> Vec<u8> {
+    let length = (body.len() as u32).to_le_bytes();
+    [mark, &length, &checksum(body), body].concat()
+}
+
+/// One frame for `records`, which are encoded one after another.
+pub(crate) fn packed_frame(records: &[u8]) -> Vec<u8> {
+    frame(PACKED_FRAME_MARK, &compress_counted(records))
+}
+
+/// A record from an undamaged frame that was found in some bytes of the journal.
 pub(crate) struct JournalFrame {
     pub record: JournalRecord,
-    /// The offset in those bytes at which the frame ends.
-    end: usize,
+    /// How many of those bytes have been applied once this record has. That is the frame's end, or
+    /// its start if it has more records.
+    pub(super) end: usize,
+    pub(super) is_packed: bool,
 }
 
 /// Finds the undamaged frames in `bytes`, and skips whatever lies between them.
@@ -84,9 +98,9 @@ pub(crate) fn parse(bytes: &[u8]) -> Vec<JournalFrame> {
     let mut offset = 0;
     while offset < bytes.len() {
         match frame_at(bytes, offset) {
-            Some(frame) => {
-                offset = frame.end;
-                frames.push(frame);
+            Some((records, end)) => {
+                frames.extend(records);
+                offset = end;
             }
             None => offset += 1,
         }
@@ -94,25 +108,51 @@ pub(crate) fn parse(bytes: &[u8]) -> Vec<JournalFrame> {
     frames
 }
 
-fn frame_at(bytes: &[u8], offset: usize) -> Option<JournalFrame> {
-    let rest = bytes[offset..].strip_prefix(FRAME_MARK)?;
+/// Reads the frame at `offset`, and returns its records and its end.
+fn frame_at(bytes: &[u8], offset: usize) -> Option<(Vec<JournalFrame>, usize)> {
+    let (mark, rest) = bytes[offset..].split_at_checked(FRAME_MARK.len())?;
+    let is_packed = mark == PACKED_FRAME_MARK;
+    if mark != FRAME_MARK && !is_packed {
+        return None;
+    }
     let (length, rest) = rest.split_first_chunk()?;
     let (expected, rest) = rest.split_first_chunk::<CHECKSUM_BYTES>()?;
     let (body, rest) = rest.split_at_checked(u32::from_le_bytes(*length) as usize)?;
     if checksum(body) != *expected {
         return None;
     }
-    Some(JournalFrame {
-        record: codec::decode(body).ok()?,
-        end: bytes.len() - rest.len(),
-    })
+    let records = if is_packed {
+        unpack_records(body)?
+    } else {
+        vec![codec::decode(body).ok()?]
+    };
+    let end = bytes.len() - rest.len();
+    let count = records.len();
+    let found = records
+        .into_iter()
+        .zip(1..)
+        .map(|(record, nth)| JournalFrame {
+            record,
+            end: if nth == count { end } else { offset },
+            is_packed,
+        });
+    Some((found.collect(), end))
+}
+
+fn unpack_records(body: &[u8]) -> Option<Vec<JournalRecord>> {
+    let bytes = decompress_counted(body)?;
+    let mut unread = &bytes[..];
+    let mut records = Vec::new();
+    while !unread.is_empty() {
+        records.push(codec::decode_next(&mut unread).ok()?);
+    }
+    Some(records)
 }
 
 /// For the fuzzer: reads `bytes` as a journal, and as the body of a frame with the right checksum.
 /// It panics if a frame that was found is not found again after damage before it.
 pub fn fuzz_journal(bytes: &[u8]) {
-    let length = (bytes.len() as u32).to_le_bytes();
-    let framed = [FRAME_MARK, &length, &checksum(bytes), bytes].concat();
+    let framed = [frame(FRAME_MARK, bytes), frame(PACKED_FRAME_MARK, bytes)].concat();
     for frame in parse(bytes).into_iter().chain(parse(&framed)) {
         let written = frame.record.to_frame();
         let after_damage = [&written[..written.len() - 1], &written].concat();
@@ -192,10 +232,12 @@ impl Store {
             }
         }
         JOURNAL_APPLIED.put_in(&mut batch, &applied_length);
-        self.db.write(batch)
+        self.db.write(batch)?;
+        self.note_unpacked(None);
+        Ok(())
     }
 
-    fn applied_length(&self) -> Result<u64> {
+    pub(super) fn applied_length(&self) -> Result<u64> {
         Ok(JOURNAL_APPLIED.get(self)?.unwrap_or(0))
     }
 
@@ -210,7 +252,7 @@ impl Store {
             .at("open", &path)
     }
 
-    fn journal_path(&self) -> PathBuf {
+    pub(super) fn journal_path(&self) -> PathBuf {
         self.root().join(JOURNAL_FILE)
     }
 }

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use super::table::TableId;
 use super::typed_table::Row;
+use crate::objects::chunk_table::Checksum;
 use crate::{Digest, PackageName, Result, Uid, UidKind, VersionName};
 
 /// What can be the key of a table.
@@ -35,6 +36,12 @@ impl TableKey for RowKey {
 }
 
 impl TableKey for [u8] {
+    fn key_bytes(&self) -> Cow<'_, [u8]> {
+        Cow::Borrowed(self)
+    }
+}
+
+impl TableKey for Checksum {
     fn key_bytes(&self) -> Cow<'_, [u8]> {
         Cow::Borrowed(self)
     }
@@ -76,7 +83,13 @@ impl TableKey for Uid {
 impl<V> Row<'_, Uid, V> {
     /// Returns `None` if the stored key is malformed.
     pub(crate) fn key(&self) -> Option<Uid> {
-        let (prefix, digest) = self.key_bytes().split_last_chunk()?;
+        Uid::from_key(self.key_bytes())
+    }
+}
+
+impl Uid {
+    pub(crate) fn from_key(key: &[u8]) -> Option<Uid> {
+        let (prefix, digest) = key.split_last_chunk()?;
         let kind = UidKind::ALL
             .into_iter()
             .find(|kind| kind.prefix().as_bytes() == prefix)?;
@@ -102,5 +115,14 @@ impl TableKey for VersionName {
     fn key_bytes(&self) -> Cow<'_, [u8]> {
         let package = self.package.as_str().as_bytes();
         Cow::Owned([package, &[0], &self.number.to_be_bytes()].concat())
+    }
+}
+
+impl VersionName {
+    pub(crate) fn from_key(key: &[u8]) -> Option<VersionName> {
+        let (package, number) = key.split_last_chunk()?;
+        let package = str::from_utf8(package.strip_suffix(&[0])?).ok()?;
+        let package: PackageName = package.parse().ok()?;
+        Some(package.version(u64::from_be_bytes(*number)))
     }
 }

@@ -9,15 +9,20 @@
 //! - [`typed_table`] is how a declared table is read and written. It encodes keys with [`keys`],
 //!   and values with [`crate::codec`].
 //! - [`database`] reads and writes the resulting bytes.
+//! - [`short_uids`] and [`version_groups`] have compact forms for the most numerous rows.
 //! - [`open`] has RocksDB's settings, and [`salvage`] makes a new database from a damaged one.
-//! - [`journal`] commits versions and written UIDs, which must survive the database.
+//! - [`journal`] commits versions, tags and written UIDs, which must survive the database, and
+//!   [`journal_packing`] keeps that small.
 
 pub(crate) mod database;
 pub(crate) mod journal;
+mod journal_packing;
 pub(crate) mod keys;
 mod open;
 pub(crate) mod public_table;
 pub(crate) mod salvage;
 pub(crate) mod schema;
+pub(crate) mod short_uids;
 pub(crate) mod table;
 pub(crate) mod typed_table;
+pub(crate) mod version_groups;

@@ -57,6 +57,8 @@ pub(super) fn options() -> Options {
     options.set_max_total_wal_size(MAX_WRITE_AHEAD_LOG_BYTES);
     options.set_target_file_size_base(SORTED_FILE_BYTES);
     options.set_max_compaction_bytes(MAX_COMPACTION_BYTES);
+    // RocksDB would set 4 MiB of the disk aside for a list of files that takes a few kilobytes.
+    options.set_manifest_preallocation_size(0);
     options.set_max_open_files(MAX_OPEN_FILES);
 
     // Nothing reads the diagnostic log, so it is kept short, and old ones do not pile up.

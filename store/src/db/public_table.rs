@@ -58,11 +58,26 @@ impl Store {
     pub fn table_usage(&self, table: Table) -> Result<(u64, u64)> {
         let mut count = 0;
         let mut bytes = 0;
-        table.id().untyped().for_each(self, |row| {
-            count += 1;
-            bytes += (row.key_bytes().len() + row.value_bytes().len()) as u64;
-            Ok(())
-        })?;
+        let compact_form = match table {
+            Table::Uids => Some(TableId::ShortUids),
+            Table::Versions => Some(TableId::VersionGroups),
+            _ => None,
+        };
+        for id in [table.id()].into_iter().chain(compact_form) {
+            id.untyped().for_each(self, |row| {
+                count += 1;
+                bytes += (row.key_bytes().len() + row.value_bytes().len()) as u64;
+                Ok(())
+            })?;
+        }
+        if let Table::Versions = table {
+            // A row may hold many.
+            count = 0;
+            self.for_each_version(|_| {
+                count += 1;
+                Ok(())
+            })?;
+        }
         Ok((count, bytes))
     }
 }

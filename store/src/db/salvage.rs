@@ -17,9 +17,11 @@ use crate::format::{DAMAGED_DIRECTORY, DATABASE_DIRECTORY, SALVAGE_FILE, SCRATCH
 use crate::{Context, Result};
 
 /// The other tables only save time, and one that has lost records might mislead.
-const SALVAGED_TABLES: [TableId; 5] = [
+const SALVAGED_TABLES: [TableId; 7] = [
     TableId::Uids,
+    TableId::ShortUids,
     TableId::Versions,
+    TableId::VersionGroups,
     TableId::Packages,
     TableId::Tags,
     TableId::Server,

@@ -6,18 +6,28 @@
 
 use std::path::Path;
 
+use serde_bytes::ByteBuf;
+
 use super::keys::RowKey;
 use super::table::TableId;
 use super::typed_table::{NamedRecord, TypedTable};
+use crate::objects::chunk_table::Checksum;
 use crate::workdir::export::Manifest;
 use crate::workdir::stat_cache::StatCache;
-use crate::{Address, Bound, Digest, PackageName, Results, Tag, Uid, Version, VersionName};
+use crate::{Address, Blob, Bound, Digest, PackageName, Results, Tag, Uid, Version, VersionName};
 
 /// What each UID is bound to. A row lasts as long as the contents that it names.
 pub(crate) const UIDS: TypedTable<Uid, Bound> = TypedTable::new(TableId::Uids);
 
-/// Every version, for ever. Only the journal writes here.
+/// Binds the UIDs of packed files and directories. See [`crate::db::short_uids`].
+pub(crate) const SHORT_UIDS: TypedTable<[u8], ()> = TypedTable::new(TableId::ShortUids);
+
+/// Every version that is not in [`VERSION_GROUPS`] yet. Only the journal adds rows here.
 pub(crate) const VERSIONS: TypedTable<VersionName, Version> = TypedTable::new(TableId::Versions);
+
+/// The other versions. See [`super::version_groups`].
+pub(crate) const VERSION_GROUPS: TypedTable<VersionName, ByteBuf> =
+    TypedTable::new(TableId::VersionGroups);
 
 /// How many versions each package has. Only the journal writes here.
 pub(crate) const PACKAGES: TypedTable<PackageName, u64> = TypedTable::new(TableId::Packages);
@@ -47,6 +57,13 @@ pub(crate) const ADDRESSES: TypedTable<Digest, Address> = TypedTable::new(TableI
 /// Where a shared cache has each remote blob. A row stays after its blob has been fetched.
 pub(crate) const REMOTE_BLOBS: TypedTable<Digest, Address> = TypedTable::new(TableId::RemoteBlobs);
 
+/// For each chunk of a large source, that source and the chunk's offset in it. A row is only a hint.
+pub(crate) const CHUNKS: TypedTable<Checksum, (Blob, u64)> = TypedTable::new(TableId::Chunks);
+
+/// How many of each package's versions have been packed.
+pub(crate) const PACKED_VERSIONS: TypedTable<PackageName, u64> =
+    TypedTable::new(TableId::PackedVersions);
+
 /// When each disposable record was last used, in microseconds since 1970.
 pub(crate) const USES: TypedTable<RowKey, u64> = TypedTable::new(TableId::Uses);
 
@@ -58,6 +75,12 @@ pub(crate) const FUNCTION_CACHE: CacheTable = CacheTable::new(TableId::FunctionC
 
 /// How many bytes of the journal the database has applied.
 pub(crate) const JOURNAL_APPLIED: NamedRecord<u64> = NamedRecord::new("journal");
+
+/// Whether anything has been stored since the last packing.
+pub(crate) const HAS_UNPACKED: NamedRecord<bool> = NamedRecord::new("unpacked");
+
+/// Whether the repository had format 1, and has not been packed in full since.
+pub(crate) const MIGRATING: NamedRecord<bool> = NamedRecord::new("migrating");
 
 /// Is written only to find out whether the database still takes writes.
 pub(crate) const WRITE_PROBE: NamedRecord<()> = NamedRecord::new("probe");

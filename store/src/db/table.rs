@@ -13,12 +13,17 @@
 pub enum TableId {
     /// From a [`Uid`](crate::Uid) to what it is [`Bound`](crate::Bound) to. Declared as `UIDS`.
     Uids = b'u',
+    /// The short form of some rows of [`TableId::Uids`]. Declared as `SHORT_UIDS`.
+    ShortUids = b'j',
     /// From the digest of a tool output's source UID to its derived [`Uid`](crate::Uid). Declared
     /// as `DERIVED_NAMES`.
     DerivedNames = b'd',
     /// From a [`VersionName`](crate::VersionName) to the [`Version`](crate::Version). Declared as
     /// `VERSIONS`.
     Versions = b'v',
+    /// From the name of the first of 64 versions to all their records. Declared as
+    /// `VERSION_GROUPS`.
+    VersionGroups = b'w',
     /// From a [`PackageName`](crate::PackageName) to how many versions the package has. Declared as
     /// `PACKAGES`.
     Packages = b'p',
@@ -57,16 +62,23 @@ pub enum TableId {
     /// From a remote blob's digest to the [`Address`](crate::Address) at which a shared cache has
     /// it. Declared as `REMOTE_BLOBS`.
     RemoteBlobs = b'e',
+    /// From the checksum of a chunk to a large source that has it. Declared as `CHUNKS`.
+    Chunks = b'k',
+    /// From a [`PackageName`](crate::PackageName) to how many of its versions have been packed.
+    /// Declared as `PACKED_VERSIONS`.
+    PackedVersions = b'q',
     /// From a name to a single record, such as the settings. Each is declared as a `NamedRecord`,
     /// by the crate that owns the type of its value.
     Server = b'c',
 }
 
 impl TableId {
-    pub(crate) const ALL: [TableId; 19] = [
+    pub(crate) const ALL: [TableId; 23] = [
         TableId::Uids,
+        TableId::ShortUids,
         TableId::DerivedNames,
         TableId::Versions,
+        TableId::VersionGroups,
         TableId::Packages,
         TableId::Tags,
         TableId::Results,
@@ -82,6 +94,8 @@ impl TableId {
         TableId::Uses,
         TableId::Addresses,
         TableId::RemoteBlobs,
+        TableId::Chunks,
+        TableId::PackedVersions,
         TableId::Server,
     ];
 

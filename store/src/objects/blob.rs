@@ -40,20 +40,20 @@ impl Blob {
 }
 
 /// Works out the blob of contents that arrive piece by piece.
-pub(super) struct BlobHasher {
+pub(crate) struct BlobHasher {
     hash: Fingerprint,
     size: u64,
 }
 
 impl BlobHasher {
-    pub(super) fn new() -> Self {
+    pub(crate) fn new() -> Self {
         BlobHasher {
             hash: CONTENT_HASH.clone(),
             size: 0,
         }
     }
 
-    pub(super) fn add(&mut self, bytes: &[u8]) {
+    pub(crate) fn add(&mut self, bytes: &[u8]) {
         self.hash.raw(bytes);
         self.size += bytes.len() as u64;
     }
@@ -63,7 +63,7 @@ impl BlobHasher {
         self.size
     }
 
-    pub(super) fn finish(&self) -> Blob {
+    pub(crate) fn finish(&self) -> Blob {
         Blob {
             digest: self.hash.finish(),
             size: self.size,

@@ -1,8 +1,8 @@
 //! Keeps the records of objects in the database, each under its object's digest.
 //!
-//! A record is opaque here. [`super::encoding`] says what is in one.
+//! [`super::encoding`] says what is in a record.
 
-use super::encoding::content_size;
+use super::encoding::{ObjectKind, ObjectRecord, encode_plain};
 use crate::{Digest, Error, Node, Result, Store};
 
 impl Store {
@@ -13,24 +13,37 @@ impl Store {
         self.contains_object(node.digest())
     }
 
-    /// Like [`Store::has`], but it does not keep the object from being weeded.
+    /// Like [`Store::has`], but it does not keep the object from being weeded. An object that the
+    /// last verification could not read does not count.
     pub(crate) fn contains_object(&self, digest: Digest) -> Result<bool> {
-        Ok(self.db.object(digest)?.is_some())
+        Ok(self.db.object(digest)?.is_some() && !self.unreadable.read().contains(&digest))
     }
 
-    /// Stores a record, unless the same bytes are there already. Different bytes under the same
-    /// digest can only be damage, so they are replaced.
+    /// Stores an object that fits in its record, unless it is stored already in any form. A stored
+    /// record that cannot be read is replaced.
     ///
     /// The caller must hold the object (see [`crate::upkeep::leases`]). Otherwise weeding could
     /// delete the record just after this function has found it there.
-    pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
-        if let Ok(Some(stored)) = self.db.object(digest)
-            && *stored == *record
-        {
-            return Ok(());
+    pub(super) fn put_plain(&self, digest: Digest, kind: ObjectKind, bytes: &[u8]) -> Result<()> {
+        let record = encode_plain(kind, bytes);
+        let is_stored = match self.db.object(digest) {
+            Ok(Some(stored)) => *stored == *record || self.reader().whole(digest, kind).is_ok(),
+            Ok(None) | Err(_) => false,
+        };
+        if !is_stored {
+            self.add_growth(record.len() as u64);
+            self.db.put_object(digest, &record)?;
+            self.note_unpacked(Some(digest));
         }
-        self.add_growth(record.len() as u64);
-        self.db.put_object(digest, record)
+        self.note_readable(digest);
+        Ok(())
+    }
+
+    /// Notes that an object has just been stored or read in full.
+    pub(crate) fn note_readable(&self, digest: Digest) {
+        if self.unreadable.read().contains(&digest) {
+            self.unreadable.write().remove(&digest);
+        }
     }
 
     /// Returns how many objects are stored, and the total size of their contents and entries.
@@ -39,18 +52,18 @@ impl Store {
         let mut bytes = 0;
         self.db.for_each_object(|_, record| {
             count += 1;
-            bytes += content_size(record);
+            bytes += ObjectRecord::decode(record).map_or(0, |record| record.size());
         })?;
         Ok((count, bytes))
     }
 }
 
 /// The error for an object that something names, and that is not stored.
-pub(super) fn missing(digest: Digest) -> Error {
+pub(crate) fn missing(digest: Digest) -> Error {
     Error::damaged(format_args!("object {digest} is missing"))
 }
 
 /// The error for an object that is not what was stored.
-pub(super) fn altered(digest: Digest) -> Error {
+pub(crate) fn altered(digest: Digest) -> Error {
     Error::damaged(format_args!("object {digest} does not match its digest"))
 }

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
-use super::encoding::{self, ObjectRecord};
+use super::encoding::{ObjectKind, encode_directory, parse_directory};
 use super::path::components;
-use super::records::{altered, missing};
+use super::records::altered;
 use crate::{Digest, Node, Result, Store, join_path};
 
 /// How deep directories may nest. Many functions recurse once for each level, so the limit bounds
@@ -68,21 +68,18 @@ impl TreeCache {
     }
 }
 
-/// Returns `None` unless `record` is that of the directory `digest`, undamaged.
-fn decode_tree(digest: Digest, record: &[u8]) -> Option<Tree> {
-    match ObjectRecord::decode(record)? {
-        ObjectRecord::Directory(directory) if directory.digest() == digest => directory.parse(),
-        ObjectRecord::Directory(_) | ObjectRecord::Inline(_) | ObjectRecord::Large(_) => None,
-    }
-}
-
 impl Store {
     /// Stores a directory, and returns its digest. It does not check that the entries are stored.
     pub fn put_tree(&self, entries: &BTreeMap<Vec<u8>, Node>) -> Result<Digest> {
-        let directory = encoding::encode_directory(entries)?;
-        self.leases.hold([Node::Directory(directory.digest)]);
-        self.put_object(directory.digest, &directory.record)?;
-        Ok(directory.digest)
+        self.put_directory(&encode_directory(entries)?)
+    }
+
+    /// Stores a directory whose entries are encoded already.
+    pub(crate) fn put_directory(&self, entries: &[u8]) -> Result<Digest> {
+        let digest = ObjectKind::Directory.digest_of(entries);
+        self.leases.hold([Node::Directory(digest)]);
+        self.put_plain(digest, ObjectKind::Directory, entries)?;
+        Ok(digest)
     }
 
     /// Reads the directory `digest`. If it is not stored, that counts as damage.
@@ -90,8 +87,8 @@ impl Store {
         if let Some(tree) = self.trees.lock().trees.get(&digest) {
             return Ok(tree.clone());
         }
-        let record = self.db.object(digest)?.ok_or_else(|| missing(digest))?;
-        let tree = Arc::new(decode_tree(digest, &record).ok_or_else(|| altered(digest))?);
+        let entries = self.reader().whole(digest, ObjectKind::Directory)?;
+        let tree = Arc::new(parse_directory(&entries).ok_or_else(|| altered(digest))?);
         self.trees.lock().insert(digest, tree.clone());
         Ok(tree)
     }

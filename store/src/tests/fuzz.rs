@@ -11,7 +11,7 @@ use vesta_tests::mutation::fuzz;
 use super::{entry, new_store};
 use crate::db::journal::{self, JournalRecord};
 use crate::db::schema::TOOL_CACHE;
-use crate::objects::encoding::ObjectRecord;
+use crate::objects::encoding::parse_directory;
 use crate::workdir::stat_cache::StatCache;
 use crate::workdir::state_file::WorkingState;
 use crate::*;
@@ -62,14 +62,6 @@ fn samples(store: &Store, version: &Version, file: Node) -> Vec<Vec<u8>> {
         uid.to_string().into(),
         "a/b/12/c".into(),
     ]
-}
-
-/// Parses `entries` as the body of a directory's record.
-fn parse_directory(entries: &[u8]) -> Option<Tree> {
-    match ObjectRecord::decode(&[b"t", entries].concat())? {
-        ObjectRecord::Directory(directory) => directory.parse(),
-        _ => None,
-    }
 }
 
 /// Decodes `bytes` as each kind of record. Any outcome will do but a panic.

@@ -11,7 +11,7 @@ use serde_bytes::ByteBuf;
 use super::arrivals::Arrivals;
 use super::messages::{ReceiverMessage, TransferItem, UidMeaning, garbled};
 use super::numbering::VersionNumbering;
-use crate::objects::encoding::encode_directory;
+use crate::objects::encoding::{ObjectKind, encode_directory};
 use crate::{Blob, Digest, Exchange, Node, Result, Uid, UidKind};
 
 /// How many versions are fetched together before they are committed. More would save round trips.
@@ -103,7 +103,7 @@ impl Exchange<'_> {
     fn receive_entries(&mut self, digest: Digest) -> Result<BTreeMap<Vec<u8>, Node>> {
         let entries = self.stream.read()?;
         match encode_directory(&entries) {
-            Ok(directory) if directory.digest == digest => Ok(entries),
+            Ok(bytes) if ObjectKind::Directory.digest_of(&bytes) == digest => Ok(entries),
             _ => Err(garbled()),
         }
     }

@@ -21,7 +21,7 @@ use crate::{Context, Result, Store};
 
 /// Enough for a replay of the database's log, or for one step of a compaction. `db/open.rs` limits
 /// each of those to 24 MiB.
-const RESERVE_BYTES: u64 = 32 << 20;
+pub(super) const RESERVE_BYTES: u64 = 32 << 20;
 
 /// Removes the reserve of the repository at `root`, and returns whether there was one.
 pub(crate) fn release_reserve(root: &Path) -> bool {
@@ -77,8 +77,11 @@ impl Store {
 
     /// The total size of the database's and the objects' files. It lists them all to find out.
     pub fn disk_usage(&self) -> u64 {
+        self.database_size() + size_of_directory(&self.root().join(OBJECTS_DIRECTORY))
+    }
+
+    pub(super) fn database_size(&self) -> u64 {
         size_of_directory(&self.root().join(DATABASE_DIRECTORY))
-            + size_of_directory(&self.root().join(OBJECTS_DIRECTORY))
     }
 
     /// Roughly how many bytes have been added since the repository was opened. It is cheap, and so

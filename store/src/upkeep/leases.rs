@@ -31,6 +31,7 @@
 //! A thread that has closed the gate must not hold anything, since it would wait for itself.
 
 use std::collections::{BTreeSet, HashMap};
+use std::time::{Duration, Instant};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
@@ -55,6 +56,8 @@ struct LeaseState {
     /// The number of the lease that was taken last.
     last_number: u64,
     running: BTreeSet<u64>,
+    /// When a lease last ended, or else when somebody first asked.
+    idle_since: Option<Instant>,
     /// What is held, each with the newest lease that was running when it was last held.
     held: HashMap<Held, u64>,
 }
@@ -82,12 +85,23 @@ impl Store {
     pub fn is_leased(&self) -> bool {
         !self.leases.state.lock().running.is_empty()
     }
+
+    /// For how long no lease has been running.
+    #[doc(hidden)]
+    pub fn idle_time(&self) -> Duration {
+        let mut state = self.leases.state.lock();
+        if !state.running.is_empty() {
+            return Duration::ZERO;
+        }
+        state.idle_since.get_or_insert_with(Instant::now).elapsed()
+    }
 }
 
 impl Drop for Lease<'_> {
     fn drop(&mut self) {
         let mut state = self.leases.state.lock();
         state.running.remove(&self.number);
+        state.idle_since = Some(Instant::now());
         let Some(&oldest) = state.running.first() else {
             // A new map, so that the memory of a large build's holds is freed too.
             state.held = HashMap::new();

@@ -1,11 +1,11 @@
 //! Works out which sources are missing, and names each by the version and the path that need it.
 //!
-//! Verifying has already removed the damaged objects, so an object that is stored is good.
+//! Verifying has already removed or noted the objects that cannot be read. So an object that the
+//! store says it contains is good.
 
 use std::collections::{HashMap, HashSet};
 
 use crate::db::journal::JournalRecord;
-use crate::db::schema::UIDS;
 use crate::{Bound, Node, Result, Store, Target, Uid, Version, VersionName, join_path};
 
 /// A source that is missing or was damaged.
@@ -166,7 +166,7 @@ impl<'a> Inspection<'a> {
             if self.whole_uids.contains(&uid) || !seen.insert(uid) {
                 continue;
             }
-            match UIDS.get(self.store, &uid)? {
+            match self.store.binding(uid)? {
                 None => self.note_lost_record(owner.clone()),
                 Some(Bound::Node(node)) => self.check_node(owner, Vec::new(), node)?,
                 Some(Bound::Model(model)) => {

@@ -1,18 +1,18 @@
 //! The first half of weeding: finding the objects that stay, and estimating their size.
 //!
-//! All of this may run while the leases' gate is closed. So it reads the table of UIDs directly,
-//! and not through [`Store::bound`], which would wait for the gate.
+//! All of this may run while the leases' gate is closed. So it looks UIDs up with
+//! [`Store::binding`], and not with [`Store::bound`], which would wait for the gate.
 
 use std::collections::HashSet;
 
 use super::leases::Held;
-use crate::db::schema::{UIDS, VERSIONS};
-use crate::objects::encoding::entry_size;
+use crate::db::schema::UIDS;
+use crate::objects::encoding::stored_size;
 use crate::{Bound, Digest, Error, Node, Result, Store, Target, Uid};
 
-/// What an object costs besides its contents: its key, its UID's row, and its line in the stat
-/// cache. It is a round estimate, which keeps a size limit meaningful for many tiny files.
-pub(super) const OBJECT_OVERHEAD_BYTES: u64 = 200;
+/// What an object costs besides its record: its key, and its UID's row. It is a round estimate,
+/// which keeps a size limit meaningful for many tiny files.
+pub(super) const OBJECT_OVERHEAD_BYTES: u64 = 100;
 
 /// The objects that weeding has so far decided to keep.
 pub(super) struct Marks<'a> {
@@ -45,8 +45,7 @@ impl<'a> Marks<'a> {
     /// Marks the versions, what they import, and the UIDs that users wrote. It fails on damage.
     pub(super) fn mark_permanent(&mut self) -> Result<()> {
         let store = self.store;
-        VERSIONS.for_each(store, |row| {
-            let version = row.value()?;
+        store.for_each_version(|version| {
             self.mark_node(Node::Directory(version.tree))?;
             for uid in version.imports.values() {
                 self.mark_uid(*uid)?;
@@ -90,15 +89,10 @@ impl<'a> Marks<'a> {
             if self.contains(node.digest()) || !found.insert(node.digest()) {
                 continue;
             }
-            total += OBJECT_OVERHEAD_BYTES;
-            match node {
-                Node::File(_, blob) => total += blob.size,
-                Node::Directory(digest) => {
-                    for (name, child) in self.store.tree(digest)?.entries() {
-                        total += entry_size(name, *child);
-                        pending.push(*child);
-                    }
-                }
+            total += self.size_of(node.digest());
+            if let Node::Directory(digest) = node {
+                let tree = self.store.tree(digest)?;
+                pending.extend(tree.entries().iter().map(|(_, child)| *child));
             }
         }
         if total > max_size {
@@ -107,6 +101,19 @@ impl<'a> Marks<'a> {
         self.objects.extend(found);
         self.bytes = total;
         Ok(true)
+    }
+
+    /// Marks an object that is needed only to read another. It is never a directory: those are
+    /// bases only within versions, and so are marked already.
+    pub(super) fn mark_base(&mut self, digest: Digest) {
+        self.objects.insert(digest);
+        self.bytes += self.size_of(digest);
+    }
+
+    /// The space that an object takes as it is stored now. A remote blob takes only its row.
+    fn size_of(&self, digest: Digest) -> u64 {
+        let record = self.store.db.object(digest).unwrap_or(None);
+        OBJECT_OVERHEAD_BYTES + record.map_or(0, |record| stored_size(&record))
     }
 
     /// Marks the directories of sources that compiled programs point a debugger at.
@@ -146,7 +153,7 @@ impl<'a> Marks<'a> {
     fn mark_uid(&mut self, uid: Uid) -> Result<()> {
         let mut pending = vec![uid];
         while let Some(uid) = pending.pop() {
-            match UIDS.get(self.store, &uid)? {
+            match self.store.binding(uid)? {
                 None => return Err(Error::damaged(format_args!("nothing is bound to {uid}"))),
                 Some(Bound::Node(node)) => self.mark_node(node)?,
                 Some(Bound::Model(model)) => {

@@ -3,19 +3,27 @@
 //! A repair simply stores each candidate that it finds. An object is stored under its own digest,
 //! so a good copy fills the gap, and a wrong one is garbage for the next weeding. That is why any
 //! place may be tried, and why an error in reading a candidate is ignored.
+//!
+//! Objects that are stored in terms of one another also mend one another. A good copy of a base
+//! makes all that need it whole again. And a good copy of any version of a large source mends the
+//! chunks that it has in common with the other versions.
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::db::database::Database;
 use crate::db::schema::STAT_CACHE;
+use crate::digest::checksum;
 use crate::files::readable_entries;
 use crate::format::{DATABASE_DIRECTORY, FORMAT_FILE};
-use crate::objects::encoding::ObjectRecord;
-use crate::objects::large_files;
+use crate::objects::cutting::ChunkFinder;
+use crate::objects::encoding::{ObjectKind, ObjectRecord};
+use crate::objects::object_cache::ObjectCache;
+use crate::objects::records::missing;
+use crate::objects::unpacking::ObjectReader;
+use crate::objects::writing::Purpose;
 use crate::{Context, Digest, Loss, Node, Result, Store, WorkingDirectory};
 
 impl Store {
@@ -33,6 +41,7 @@ impl Store {
         for place in places {
             search.try_place(place)?;
         }
+        search.mend_chunks();
         Ok(search.has_found_any())
     }
 }
@@ -40,7 +49,9 @@ impl Store {
 /// What a repair is looking for.
 struct CopySearch<'a> {
     store: &'a Store,
-    digests: HashSet<Digest>,
+    /// What is lost. Those that are not stored at all come first, since the others may be whole
+    /// again once their bases are.
+    nodes: Vec<Node>,
     /// The sizes of the lost files. A file of any other size need not be read.
     file_sizes: HashSet<u64>,
     lacks_directories: bool,
@@ -48,26 +59,73 @@ struct CopySearch<'a> {
 
 impl<'a> CopySearch<'a> {
     fn new(store: &'a Store, losses: &[Loss]) -> Self {
-        let lost = || losses.iter().filter_map(|loss| loss.node);
-        let lost_contents = lost().filter_map(Node::contents);
+        let lost: HashSet<Node> = losses.iter().filter_map(|loss| loss.node).collect();
+        let mut nodes = Vec::from_iter(lost);
+        nodes.sort_by_cached_key(|node| {
+            let record = store.reader().record(node.digest()).ok()?;
+            let record = ObjectRecord::decode(&record)?;
+            Some((record.bases().len(), record.position()))
+        });
+        let mut file_sizes = HashSet::new();
+        for blob in nodes.iter().filter_map(|node| node.contents()) {
+            file_sizes.insert(blob.size);
+            // A base of chunks need not be in any version, and is then not among the losses.
+            if let Ok(Some(table)) = store.reader().table(blob.digest) {
+                file_sizes.extend(table.bases.iter().map(|base| base.size));
+            }
+        }
         CopySearch {
             store,
-            digests: lost().map(|node| node.digest()).collect(),
-            file_sizes: lost_contents.map(|blob| blob.size).collect(),
-            lacks_directories: lost().any(Node::is_directory),
+            file_sizes,
+            lacks_directories: nodes.iter().any(|node| node.is_directory()),
+            nodes,
         }
     }
 
     fn has_found_any(&self) -> bool {
-        let is_stored = |digest: &Digest| self.store.contains_object(*digest).unwrap_or(false);
-        self.digests.iter().any(is_stored)
+        let reader = self.store.reader();
+        self.nodes
+            .iter()
+            .any(|node| reader.is_intact(node.digest()))
+    }
+
+    /// The lost objects that still cannot be read. Each is tested only when its turn comes.
+    fn still_lost(&self) -> impl Iterator<Item = Node> {
+        let reader = self.store.reader();
+        let nodes = self.nodes.iter().copied();
+        nodes.filter(move |node| !reader.is_intact(node.digest()))
+    }
+
+    /// Mends the large sources whose bad chunks some other source has.
+    fn mend_chunks(&self) {
+        for node in self.still_lost() {
+            let _ = self.mend_chunks_of(node.digest());
+        }
+    }
+
+    fn mend_chunks_of(&self, digest: Digest) -> Result<()> {
+        let reader = self.store.reader();
+        let record = reader.record(digest)?;
+        let Some(ObjectRecord::Large(table)) = ObjectRecord::decode(&record) else {
+            return Ok(());
+        };
+        let mut finder = ChunkFinder::new(self.store);
+        self.store.rewrite_chunks(digest, &record, &table, |chunk| {
+            if let Ok(bytes) = reader.chunk(digest, &table, chunk) {
+                return Ok(chunk.is_own().then_some(bytes));
+            }
+            match finder.find(chunk.checksum) {
+                Some(found) if checksum(&found.bytes) == chunk.checksum => Ok(Some(found.bytes)),
+                _ => Err(missing(digest)),
+            }
+        })
     }
 
     fn try_file(&self, path: &Path) {
         if let Ok(metadata) = path.symlink_metadata()
             && self.file_sizes.contains(&metadata.len())
         {
-            let _ = self.store.put_file(path, &metadata);
+            let _ = self.store.put_file_for(Purpose::Source, path, &metadata);
         }
     }
 
@@ -115,26 +173,30 @@ impl<'a> CopySearch<'a> {
 
     /// Copies the lost objects from the repository at `root`, which may be damaged too.
     fn try_repository(&self, root: &Path) -> Result<()> {
-        let store = self.store;
-        let other = Database::open_to_read(root)?;
-        for &digest in &self.digests {
-            let Ok(Some(record)) = other.object(digest) else {
-                continue;
-            };
-            match ObjectRecord::decode(&record) {
-                Some(ObjectRecord::Inline(contents)) => {
-                    store.put_bytes(contents)?;
-                }
-                Some(ObjectRecord::Large(_)) => {
-                    if let Ok(file) = File::open(large_files::path(root, digest)) {
-                        store.put_stream(file, "the other repository")?;
-                    }
-                }
-                Some(ObjectRecord::Directory(directory)) if directory.digest() == digest => {
-                    store.leases.hold([Node::Directory(digest)]);
-                    store.put_object(digest, &record)?;
-                }
-                Some(ObjectRecord::Directory(_)) | None => {}
+        let other = ObjectReader {
+            db: &Database::open_to_read(root)?,
+            root,
+            cache: &ObjectCache::default(),
+        };
+        for node in self.still_lost() {
+            match self.copy_from(other, node) {
+                Err(error) if error.is_damage() => {}
+                copied => copied?,
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_from(&self, other: ObjectReader, node: Node) -> Result<()> {
+        match node {
+            Node::Directory(digest) => {
+                let entries = other.whole(digest, ObjectKind::Directory)?;
+                self.store.put_directory(&entries)?;
+            }
+            Node::File(_, blob) => {
+                let mut writer = self.store.writer_for(Purpose::Source);
+                other.for_each_piece(blob, |piece| writer.write(piece))?;
+                writer.finish()?;
             }
         }
         Ok(())

@@ -3,22 +3,31 @@
 //! Whatever names something is deleted before the thing that it names, so that a crash at any point
 //! leaves no row of a table dangling. First go the disposable records and the rows that only
 //! describe other things, then the UIDs of models, then the other UIDs, then objects' records, and
-//! last the files.
+//! last the files. Among the objects, those that have bases go first.
 
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::marking::Marks;
 use crate::db::keys::{RowKey, TableKey};
-use crate::db::schema::{ADDRESSES, DERIVED_NAMES, REMOTE_BLOBS, SHIPMENTS, STAT_CACHE, UIDS};
+use crate::db::schema::{
+    ADDRESSES, CHUNKS, DERIVED_NAMES, REMOTE_BLOBS, SHIPMENTS, STAT_CACHE, UIDS,
+};
 use crate::db::table::TableId;
 use crate::db::typed_table::{Row, TypedTable};
-use crate::objects::large_files;
 use crate::{Bound, Digest, Model, Result, Store, Target, Uid};
 
 /// How many rows are deleted in one write. With keys of about 40 bytes that is 2 MB, far less than
 /// the reserve in which weeding may have to work.
 const ROWS_PER_BATCH: usize = 50_000;
+
+/// The objects that are about to be deleted.
+#[derive(Default)]
+pub(super) struct DeadObjects {
+    /// Only large sources that were never saved have bases and can be weeded, so these are few.
+    pub with_bases: Vec<Digest>,
+    pub others: Vec<Digest>,
+}
 
 /// The UIDs that name something which is about to be deleted.
 #[derive(Default)]
@@ -119,20 +128,28 @@ impl Store {
             })?;
         }
 
+        self.select_rows(CHUNKS, &mut dead_rows, |row| {
+            !row.value()
+                .is_ok_and(|(source, _)| marks.contains(source.digest))
+        })?;
+
         self.delete_in_batches(&dead_rows)?;
         // Models name one another, so they go in a single write.
         self.db.delete_rows(&rows_of(&dead_uids.models))?;
         self.delete_in_batches(&rows_of(&dead_uids.others))
     }
 
-    /// Deletes the records of the objects `dead`, and every large file that is not marked.
-    pub(super) fn sweep_objects(&self, marks: &Marks, dead: &[Digest]) -> Result<()> {
-        for batch in dead.chunks(ROWS_PER_BATCH) {
+    /// Deletes the records of the objects `dead`, and then their files.
+    pub(super) fn sweep_objects(&self, dead: &DeadObjects) -> Result<()> {
+        // These may be one another's bases, so they go in a single write.
+        self.db.delete_objects(&dead.with_bases)?;
+        for batch in dead.others.chunks(ROWS_PER_BATCH) {
             self.db.delete_objects(batch)?;
         }
         self.sync()?;
         self.trees.lock().clear();
-        large_files::retain(self.root(), |digest| marks.contains(digest));
+        self.object_cache.clear();
+        self.remove_unused_files();
         Ok(())
     }
 

@@ -1,17 +1,21 @@
 //! Verifying: finds damage, sets it aside, and drops the disposable records that lead to it.
 //!
-//! Damaged objects are removed first. After that every stored object is good, and the remaining
-//! steps need only ask what is missing.
+//! Damaged objects are removed first. An object that is good itself, but has lost its base, stays:
+//! it is whole again as soon as the base is. So does a damaged source that others take chunks from,
+//! since they can still read its good chunks. Both kinds are noted as unreadable, and count as
+//! missing. So the remaining steps need only ask what is missing.
 
 use std::collections::{BTreeMap, HashSet};
 use std::fs;
 
+use super::bases::bases_in;
 use super::losses::Inspection;
 use crate::db::journal::JournalRecord;
 use crate::db::salvage;
-use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, TAGS, UIDS, VERSIONS};
+use crate::db::schema::{REMOTE_BLOBS, STAT_CACHE, TAGS, UIDS};
 use crate::db::table::TableId;
 use crate::format::DAMAGED_DIRECTORY;
+use crate::objects::encoding::{MAX_DELTA_BYTES, ObjectRecord};
 use crate::objects::large_files;
 use crate::workdir::stat_cache::StatCache;
 use crate::{Bound, Context, Digest, Error, Loss, Node, Result, Store};
@@ -23,7 +27,7 @@ pub struct VerifyReport {
     pub objects: u64,
     /// How many versions were checked.
     pub versions: u64,
-    /// How many objects were set aside.
+    /// How many objects were damaged themselves, and not merely by way of a base.
     pub damaged_objects: u64,
     /// How many cache entries, snapshots and results were dropped because they led to damage.
     pub dropped_records: u64,
@@ -67,24 +71,62 @@ impl Store {
 
     fn set_damaged_objects_aside(&self, report: &mut VerifyReport) -> Result<()> {
         // Hashing everything takes long, so commands may go on meanwhile.
+        self.object_cache.clear();
+        let reader = self.reader();
         let mut suspects = Vec::new();
+        let mut bases = HashSet::new();
         self.db.for_each_object(|digest, record| {
             report.objects += 1;
-            if !self.is_intact(digest, record) {
+            bases.extend(bases_in(record));
+            if !reader.is_intact(digest) {
                 suspects.push(digest);
             }
         })?;
         let _closed_gate = self.leases.close();
+        let mut unreadable = HashSet::new();
+        let mut damaged = Vec::new();
         for digest in suspects {
             // The object may have been weeded or mended since.
-            if let Some(record) = self.db.object(digest)?
-                && !self.is_intact(digest, &record)
-            {
-                self.set_aside(digest, &record)?;
-                report.damaged_objects += 1;
+            let Some(record) = self
+                .db
+                .object(digest)?
+                .filter(|_| !reader.is_intact(digest))
+            else {
+                continue;
+            };
+            let decoded = ObjectRecord::decode(&record);
+            let is_damaged = !self.lacks_only_a_base(digest, decoded.as_ref());
+            let lends_chunks = bases.contains(&digest)
+                && decoded.is_some_and(|decoded| decoded.size() > MAX_DELTA_BYTES);
+            report.damaged_objects += u64::from(is_damaged);
+            if is_damaged && !lends_chunks {
+                damaged.push((digest, record));
+            } else {
+                unreadable.insert(digest);
             }
         }
+        *self.unreadable.write() = unreadable;
+        for (digest, record) in damaged {
+            self.set_aside(digest, &record)?;
+        }
+        self.object_cache.clear();
         Ok(())
+    }
+
+    /// Whether a base is to blame for an object that cannot be read.
+    fn lacks_only_a_base(&self, digest: Digest, record: Option<&ObjectRecord>) -> bool {
+        let reader = self.reader();
+        match record {
+            Some(ObjectRecord::Packed(packed)) => {
+                packed.base().is_some_and(|base| !reader.is_intact(base))
+            }
+            Some(ObjectRecord::Large(table)) => {
+                let bad = table.chunks.iter();
+                let mut bad = bad.filter(|chunk| reader.chunk(digest, table, chunk).is_err());
+                bad.next().is_some_and(|first| !first.is_own()) && bad.all(|chunk| !chunk.is_own())
+            }
+            Some(ObjectRecord::Plain(..)) | None => false,
+        }
     }
 
     /// Moves an object to `damaged/`: its file if it has one, and otherwise its record.
@@ -92,7 +134,8 @@ impl Store {
         let directory = self.root().join(DAMAGED_DIRECTORY);
         let path = directory.join(digest.to_string());
         fs::create_dir_all(&directory).at("create", &directory)?;
-        if fs::rename(large_files::path(self.root(), digest), &path).is_err() {
+        let number = large_files::file_number(record).unwrap_or(large_files::PLAIN_FILE);
+        if fs::rename(large_files::path(self.root(), digest, number), &path).is_err() {
             fs::write(&path, record).at("write", &path)?;
         }
         self.db.delete_objects(&[digest])?;
@@ -103,11 +146,13 @@ impl Store {
     /// lost are appended to it again.
     fn complete_journal(&self) -> Result<Vec<JournalRecord>> {
         let _naming = self.naming.lock();
-        let mut records = Vec::new();
-        VERSIONS.for_each(self, |row| {
-            records.push(JournalRecord::Version(Box::new(row.value()?)));
+        let mut versions = Vec::new();
+        self.for_each_version(|version| {
+            versions.push(Box::new(version));
             Ok(())
         })?;
+        versions.sort_by(|one, other| one.name.cmp(&other.name));
+        let mut records = Vec::from_iter(versions.into_iter().map(JournalRecord::Version));
         UIDS.for_each(self, |row| {
             if let Bound::Written(contents) = row.value()?
                 && let Some(uid) = row.key()

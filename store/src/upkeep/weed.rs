@@ -6,13 +6,17 @@
 //! 2. What running commands hold (see [`super::leases`]).
 //! 3. What the disposable records name, the most recently used first, until a limit is reached.
 //!
-//! Then [`super::sweeping`] deletes the other disposable records, and all that is not marked.
+//! [`super::bases`] adds the objects without which the marked ones cannot be read. Then
+//! [`super::sweeping`] deletes the other disposable records, and all that is not marked.
 //!
 //! # Invariants
 //!
 //! **A marked directory has all below it marked.** Marks are added for a whole record or not at
 //! all, so a record that does not fit leaves no half-marked directory that a later one would skip.
 //! The one exception is something held that cannot be read yet, and only it is then marked.
+//!
+//! **No base goes while something needs it.** Bases are marked behind the gate, from the records as
+//! they are then, and a record that has bases is only ever written inside the gate.
 //!
 //! **No command loses anything.** From the moment that weeding lists what is held until it has
 //! finished deleting, the leases' gate is closed, so no command can come to know another object.
@@ -33,13 +37,15 @@
 
 use std::time::Duration;
 
+use super::bases::{PinnedBases, bases_in};
 use super::disk_space::release_reserve;
 use super::disposable::{DisposableRecord, microseconds_now};
 use super::marking::{Marks, OBJECT_OVERHEAD_BYTES};
+use super::sweeping::DeadObjects;
 use crate::db::keys::RowKey;
 use crate::db::table::TableId;
-use crate::objects::encoding::content_size;
-use crate::{Digest, Result, Store};
+use crate::objects::encoding::stored_size;
+use crate::{Result, Store};
 
 /// Says what to delete. With neither limit, only the objects that nothing refers to go.
 #[derive(Default, Clone, Copy)]
@@ -93,6 +99,19 @@ impl Store {
     /// Deletes what `weeding` asks for. Commands may run meanwhile. They pause while it deletes,
     /// and lose nothing that they are using.
     pub fn weed(&self, weeding: Weeding) -> Result<Weeded> {
+        let (mut weeded, pinned) = self.mark_and_sweep(weeding)?;
+        // Detaching needs space and good copies. Without those, the bases simply stay.
+        if !weeding.dry_run && self.detach_from_sparse_bases(&pinned).unwrap_or(false) {
+            let (again, _) = self.mark_and_sweep(Weeding::default())?;
+            weeded.objects += again.objects;
+            weeded.freed_bytes += again.freed_bytes;
+            weeded.kept_bytes = again.kept_bytes;
+            weeded.permanent_bytes = again.permanent_bytes;
+        }
+        Ok(weeded)
+    }
+
+    fn mark_and_sweep(&self, weeding: Weeding) -> Result<(Weeded, PinnedBases)> {
         let mut marks = Marks::new(self);
         marks.mark_permanent()?;
         // These paths may lead into the mount, which cannot answer while the gate is closed.
@@ -108,25 +127,25 @@ impl Store {
             marks.mark_held(thing);
         }
         let dead_rows = self.choose_records(weeding, &mut marks, &mut weeded)?;
+        let pinned = self.mark_bases(&mut marks)?;
         let dead_objects = self.unmarked_objects(&marks, &mut weeded)?;
         weeded.kept_bytes = marks.bytes();
         if weeding.dry_run {
-            return Ok(weeded);
+            return Ok((weeded, pinned));
         }
 
-        let frees_space = !dead_objects.is_empty() || !dead_rows.is_empty();
+        let frees_space = weeded.objects > 0 || !dead_rows.is_empty();
         release_reserve(self.root());
         self.sweep_records(&marks, dead_rows, &vanished)?;
-        self.sweep_objects(&marks, &dead_objects)?;
+        self.sweep_objects(&dead_objects)?;
         drop(closed_gate);
 
         if frees_space {
-            self.checkpoint()?;
-            self.db.compact();
+            self.give_space_back()?;
         }
         // If there is still no space for the reserve, the next command that adds anything says so.
         let _ = self.keep_reserve();
-        Ok(weeded)
+        Ok((weeded, pinned))
     }
 
     /// Marks what the disposable records that may stay hold, and returns the rows of the others.
@@ -165,13 +184,16 @@ impl Store {
     }
 
     /// Lists the objects that are not marked, and counts them in `weeded`.
-    fn unmarked_objects(&self, marks: &Marks, weeded: &mut Weeded) -> Result<Vec<Digest>> {
-        let mut unmarked = Vec::new();
+    fn unmarked_objects(&self, marks: &Marks, weeded: &mut Weeded) -> Result<DeadObjects> {
+        let mut unmarked = DeadObjects::default();
         self.db.for_each_object(|digest, record| {
             if !marks.contains(digest) {
                 weeded.objects += 1;
-                weeded.freed_bytes += content_size(record) + OBJECT_OVERHEAD_BYTES;
-                unmarked.push(digest);
+                weeded.freed_bytes += stored_size(record) + OBJECT_OVERHEAD_BYTES;
+                match bases_in(record).next() {
+                    Some(_) => unmarked.with_bases.push(digest),
+                    None => unmarked.others.push(digest),
+                }
             }
         })?;
         Ok(unmarked)

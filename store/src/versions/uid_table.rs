@@ -11,7 +11,8 @@ use serde::{Deserialize, Serialize};
 use super::uid::UID_DIGITS;
 use crate::db::journal::JournalRecord;
 use crate::db::keys::TableKey;
-use crate::db::schema::{DERIVED_NAMES, UIDS};
+use crate::db::schema::{DERIVED_NAMES, SHORT_UIDS, UIDS};
+use crate::db::short_uids::short_key;
 use crate::upkeep::leases::Held;
 use crate::{
     Blob, Digest, Error, Fingerprint, Model, Node, Result, Store, Uid, UidKind, VersionName,
@@ -87,11 +88,19 @@ impl Store {
     /// Looks up what `uid` is bound to. That is then not weeded while the command runs.
     pub fn bound(&self, uid: Uid) -> Result<Option<Bound>> {
         let _entered = self.leases.enter();
-        let bound = UIDS.get(self, &uid)?;
+        let bound = self.binding(uid)?;
         if let Some(bound) = &bound {
             self.leases.hold_all(bound.to_hold(uid));
         }
         Ok(bound)
+    }
+
+    /// Like [`Store::bound`], but it holds nothing, and so does not wait for weeding.
+    pub(crate) fn binding(&self, uid: Uid) -> Result<Option<Bound>> {
+        match UIDS.get(self, &uid)? {
+            Some(bound) => Ok(Some(bound)),
+            None => Ok(self.short_nodes(uid, uid, 1)?.pop().map(Bound::Node)),
+        }
     }
 
     /// Read: returns the file or directory that `uid` names. For a model that is its text, and for
@@ -126,6 +135,10 @@ impl Store {
             found.extend(row.key());
             Ok(ControlFlow::Continue(()))
         })?;
+        found.extend(self.short_nodes(first, last, 2)?.iter().map(Node::uid));
+        // A UID may have a row of each form.
+        found.sort();
+        found.dedup();
         match found[..] {
             [uid] => Ok(uid),
             [] => Err(Error::new(format!("no UID starts with {text}"))),
@@ -142,7 +155,7 @@ impl Store {
 
     /// Like [`Store::name_by_digest`], but spares the write if the UID is bound already.
     pub(crate) fn name_if_nameless(&self, node: Node) -> Result<()> {
-        if UIDS.contains(self, &node.uid())? {
+        if UIDS.contains(self, &node.uid())? || SHORT_UIDS.contains(self, &short_key(node))? {
             return Ok(());
         }
         self.name_by_digest(node)

@@ -7,7 +7,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use serde::{Deserialize, Serialize};
 
 use crate::db::journal::JournalRecord;
-use crate::db::schema::{PACKAGES, VERSIONS};
+use crate::db::schema::PACKAGES;
 use crate::text::show;
 use crate::{Bound, Digest, Error, PackageName, Result, Store, Uid, UidKind, VersionName};
 
@@ -137,7 +137,7 @@ impl Store {
     }
 
     pub fn find_version(&self, name: &VersionName) -> Result<Option<Version>> {
-        VERSIONS.get(self, name)
+        self.version_record(name)
     }
 
     /// Like [`Store::find_version`], but absence is an error that says what there is instead.
@@ -181,9 +181,8 @@ impl Store {
     /// Finds the first version, in order of name, whose directory is `tree`. It reads them all.
     pub fn version_with(&self, tree: Digest) -> Result<Option<VersionName>> {
         let mut found = None;
-        VERSIONS.for_each(self, |row| {
-            let version = row.value()?;
-            if found.is_none() && version.tree == tree {
+        self.for_each_version(|version| {
+            if version.tree == tree && found.as_ref().is_none_or(|first| version.name < *first) {
                 found = Some(version.name);
             }
             Ok(())

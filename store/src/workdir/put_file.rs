@@ -9,6 +9,7 @@ use nix::fcntl::OFlag;
 
 use super::file_stat::{FileStat, file_kind};
 use super::snapshot::LEAVE_IT_OUT;
+use crate::objects::writing::Purpose;
 use crate::text::show_path;
 use crate::{Context, Error, FileKind, Node, Result, Store};
 
@@ -20,6 +21,15 @@ impl Store {
     /// Stores the file or link at `path`, whose `metadata` was taken without following links. If
     /// the file's stat changes while it is read, it is read again.
     pub fn put_file(&self, path: &Path, metadata: &Metadata) -> Result<Node> {
+        self.put_file_for(Purpose::Other, path, metadata)
+    }
+
+    pub(crate) fn put_file_for(
+        &self,
+        purpose: Purpose,
+        path: &Path,
+        metadata: &Metadata,
+    ) -> Result<Node> {
         if storable_kind(path, metadata)? == FileKind::Link {
             let target = fs::read_link(path).at("read", path)?;
             let blob = self.put_bytes(target.as_os_str().as_bytes())?;
@@ -35,7 +45,7 @@ impl Store {
                 .at("read", path)?;
             let before = file.metadata().at("read", path)?;
             let kind = storable_kind(path, &before)?;
-            let blob = self.put_stream(&file, &show_path(path))?;
+            let blob = self.put_stream_for(purpose, &file, &show_path(path))?;
             let after = file.metadata().at("read", path)?;
             if FileStat::of(&before) == FileStat::of(&after) {
                 return Ok(Node::File(kind, blob));

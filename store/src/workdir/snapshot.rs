@@ -25,6 +25,7 @@ use super::stat_cache::{SeenFile, StatCache};
 use super::watches::Watch;
 use super::writers::{Writers, notes_mapped_writes};
 use crate::db::schema::{SNAPSHOTS, STAT_CACHE};
+use crate::objects::writing::Purpose;
 use crate::text::show_path;
 use crate::{Context, Digest, Error, MAX_TREE_DEPTH, Node, Result, Store};
 
@@ -273,7 +274,7 @@ impl Store {
         let settled = FileStat::if_settled(&metadata);
         let has_writer = metadata.is_file() && writers.may_write(&path, filesystem);
         let stat = settled.filter(|_| !has_writer && notes_mapped_writes(filesystem));
-        let node = match self.put_file(&path, &metadata) {
+        let node = match self.put_file_for(Purpose::Source, &path, &metadata) {
             Ok(node) => node,
             Err(_) if has_gone(&path) => return Ok(None),
             Err(error) => return Err(suggest_ignoring(error)),
