@@ -5,7 +5,12 @@
 use std::collections::BTreeMap;
 
 use super::new_store;
+use super::packing::{LARGE, advance, growing_history, noise};
 use crate::*;
+
+/// How FastCDC cuts the large file below.
+const FIRST_CHUNK_BYTES: u32 = 163_585;
+const CHUNK_COUNT: u8 = 32;
 
 /// Hashes `parts` without any of the store's own code.
 fn hash(domain: &str, parts: &[&[u8]]) -> Digest {
@@ -75,6 +80,59 @@ fn objects_have_the_documented_records() {
     assert_eq!(record_of(blob.digest), expected);
     let across_chunks = store.read_range(blob, (256 << 10) - 1, 5).unwrap();
     assert_eq!(across_chunks, b"\x07!");
+}
+
+#[test]
+fn packed_objects_have_the_documented_records() {
+    let (_directory, store) = new_store();
+    let record_of = |digest| store.db.object(digest).unwrap().unwrap().to_vec();
+    let history = growing_history(&store, "p", 2);
+    let output = store.put_bytes(&[7; 200]).unwrap();
+    let large = noise(1, LARGE);
+    let base = advance(&store, "large", &large);
+    let longer = advance(&store, "large", &[&large[..], b"!"].concat());
+    store.pack_all(&|_, _| true).unwrap();
+
+    // The tag, the size, the link, and a zstd frame whose dictionary is the base.
+    let assert_packed = |digest, head: &[&[u8]], dictionary: &[u8], plain: &[u8]| {
+        let record = record_of(digest);
+        let frame = record.strip_prefix(&head.concat()[..]).unwrap();
+        let mut zstd = zstd::bulk::Decompressor::with_dictionary(dictionary).unwrap();
+        assert_eq!(zstd.decompress(frame, plain.len()).unwrap(), plain);
+    };
+    let [(first, first_bytes), (second, second_bytes)] = &history[..] else {
+        unreachable!()
+    };
+    assert_packed(output.digest, &[b"z\xc8\x00"], b"", &[7; 200]);
+    assert_packed(first.digest, &[b"z\xfb\x8f\x13\x01"], b"", first_bytes);
+    let head: [&[u8]; 2] = [b"z\xfb\x96\x13\x02\x01", &first.digest.0];
+    assert_packed(second.digest, &head, first_bytes, second_bytes);
+    let entries = [b"\x01f", &Node::from(*first).to_bytes()[..]].concat();
+    assert_packed(
+        hash("directory", &[&entries]),
+        &[b"y\x2b\x01"],
+        b"",
+        &entries,
+    );
+
+    // After the tag and the file's number: two flags, one base, and the chunks. The first starts at
+    // 0, and lies at offset 0 of base 0. Where it ends decides what old and new sources can share.
+    let record = record_of(longer.digest);
+    let length = FIRST_CHUNK_BYTES;
+    let checksum = blake3::hash(&large[..length as usize]);
+    let expected: [&[u8]; 8] = [
+        b"\x01\x01\x01",
+        &base.digest.0,
+        b"\xfc\x00\x00\x50\x00",
+        &[CHUNK_COUNT],
+        b"\x00\xfc",
+        &length.to_le_bytes(),
+        &checksum.as_bytes()[..16],
+        b"\x01\x00\x00",
+    ];
+    let expected = expected.concat();
+    assert_eq!(record[..2], *b"c\xfd");
+    assert_eq!(record[10..][..expected.len()], expected);
 }
 
 #[test]

@@ -4,14 +4,17 @@
 //! gets every result.
 
 use std::collections::BTreeMap;
-use std::fs;
 
 use vesta_tests::mutation::fuzz;
 
+use super::packing::{LARGE, advance};
 use super::{entry, new_store};
 use crate::db::journal::{self, JournalRecord};
 use crate::db::schema::TOOL_CACHE;
-use crate::objects::encoding::parse_directory;
+use crate::objects::compression::{Effort, compress};
+use crate::objects::encoding::{
+    ChainLink, ObjectKind, ObjectRecord, PackedRecord, parse_directory,
+};
 use crate::workdir::stat_cache::StatCache;
 use crate::workdir::state_file::WorkingState;
 use crate::*;
@@ -51,13 +54,31 @@ fn samples(store: &Store, version: &Version, file: Node) -> Vec<Vec<u8>> {
     let uid = version.uid;
     let state_file =
         format!("vesta working directory format 1\n{uid} a/b/1\nmerged {uid}\nconflict 612e63\n");
+    let journal_record = JournalRecord::Version(version.clone().into());
+    let frame = journal_record.to_frame();
+    let packed_frame = journal::packed_frame(&codec::encode(&journal_record));
+    let delta = PackedRecord {
+        kind: ObjectKind::Contents,
+        size: 9,
+        link: ChainLink::Delta {
+            position: 1,
+            base: file.digest(),
+        },
+        frame: &compress(b"text text", b"text", Effort::Quick),
+    };
+    let large = advance(store, "large", &vec![0; LARGE]);
+    let longer = advance(store, "large", &vec![0; LARGE + 1]);
+    let record_of = |blob: Blob| store.reader().record(blob.digest).unwrap().to_vec();
     vec![
+        delta.encode(),
+        record_of(large),
+        record_of(longer),
         directory_record.strip_prefix(b"t").unwrap().to_vec(),
         sample_cache_record(store, version.tree, file),
         codec::encode(version),
         codec::encode(&Bound::Model(model)),
-        JournalRecord::Version(version.clone().into()).to_frame(),
-        fs::read(store.root().join("journal")).unwrap().repeat(2),
+        frame.clone(),
+        [frame.clone(), frame, packed_frame].concat(),
         state_file.into(),
         uid.to_string().into(),
         "a/b/12/c".into(),
@@ -71,6 +92,21 @@ fn decode_as_records(store: &Store, key: Digest, bytes: &[u8]) {
     let _ = codec::decode::<StatCache>(bytes);
     TOOL_CACHE.put_encoded(store, &key, bytes).unwrap();
     let _ = store.look_up(Table::ToolCache, key, |_| Some(b"a".into()));
+}
+
+/// Reads `bytes` as the record of an object that they cannot be, which must be found out.
+fn decode_as_object(store: &Store, bytes: &[u8]) {
+    let digest = Digest([1; 32]);
+    store.db.put_object(digest, bytes).unwrap();
+    store.reader().forget_table(digest);
+    match ObjectRecord::decode(bytes) {
+        // Hashing megabytes for each input would take too long.
+        Some(ObjectRecord::Large(table)) => {
+            let size = table.size();
+            let _ = store.read_range(Blob { digest, size }, size / 2, 10);
+        }
+        _ => assert!(!store.reader().is_intact(digest)),
+    }
 }
 
 fn decode_as_text(store: &Store, bytes: &[u8]) {
@@ -102,6 +138,7 @@ fn decoders_take_any_bytes() {
             );
         }
         decode_as_records(&store, version.tree, bytes);
+        decode_as_object(&store, bytes);
         decode_as_text(&store, bytes);
     });
     // The check of names means something only if many damaged directories still parse.

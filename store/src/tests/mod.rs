@@ -5,6 +5,7 @@ mod formats;
 mod fuzz;
 mod ignoring;
 mod merge;
+mod packing;
 mod watches;
 mod weed;
 
