@@ -4,7 +4,7 @@
 //! side that began, the client passes them to the other repository's `vesta`, which it has started.
 //! On the other side they are that client's standard input and output.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::io::{self, BufWriter, Read, Write};
 use std::time::{Duration, Instant};
 
@@ -12,17 +12,27 @@ use serde_json::json;
 use vesta::arguments::TransferArgs;
 use vesta::protocol::Tag;
 use vesta_engine::{Invocation, Observer};
+use vesta_store::text::show;
 use vesta_store::{Exchange, Result, Transferred, VersionName};
 
 use super::support::CommandResult;
 use crate::connection::{ClientConnection, Exit};
-use crate::output::wording::{counted, size};
+use crate::output::wording::{counted, json_array, size};
 
 /// Small objects are gathered into frames of this size, so that each does not cost its own system
 /// calls in three processes. It is the size of the largest object that the database holds.
 const BUFFER_BYTES: usize = 256 << 10;
 /// Ten updates a second look continuous, and cost nothing beside the transfer.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// What a transfer did.
+struct TransferReport {
+    done: Transferred,
+    /// How many bytes passed between the two repositories, in both directions.
+    wire_bytes: u64,
+    /// The tags that the receiver lacked, each with the reason if it was left out.
+    tags: Vec<(String, Option<String>)>,
+}
 
 pub(super) fn push(
     invocation: &Invocation,
@@ -58,7 +68,12 @@ pub(super) fn answer(invocation: &Invocation, client: &ClientConnection) -> Comm
 }
 
 /// `destination` says where the versions went, as seen by the user: "here" or "there".
-fn report(client: &ClientConnection, done: &Transferred, verb: &str, destination: &str) {
+fn report(client: &ClientConnection, report: &TransferReport, verb: &str, destination: &str) {
+    let done = &report.done;
+    let (new_tags, refused_tags): (Vec<_>, Vec<_>) = report
+        .tags
+        .iter()
+        .partition(|(_, refusal)| refusal.is_none());
     let names = |versions: &[VersionName]| -> Vec<String> {
         versions.iter().map(VersionName::to_string).collect()
     };
@@ -69,6 +84,9 @@ fn report(client: &ClientConnection, done: &Transferred, verb: &str, destination
         "unnamed": names(&done.unnamed),
         "objects": done.objects,
         "bytes": done.bytes,
+        "wire_bytes": report.wire_bytes,
+        "tags": json_array(&new_tags, |(tag, _)| tag.as_str()),
+        "refused_tags": json_array(&refused_tags, |(tag, _)| tag.as_str()),
     });
     client.report(json, names(&done.asked));
     if !done.unnamed.is_empty() {
@@ -78,11 +96,20 @@ fn report(client: &ClientConnection, done: &Transferred, verb: &str, destination
             names(&done.unnamed).join(", ")
         ));
     }
+    for (tag, refusal) in &report.tags {
+        if let Some(refusal) = refusal {
+            client.say(format!("warning: the tag {tag} is left out: {refusal}"));
+        }
+    }
+    let mut news = counted(done.new.len() as u64, "new version");
+    if !new_tags.is_empty() {
+        news += &format!(" and {}", counted(new_tags.len() as u64, "tag"));
+    }
     client.say(format!(
-        "{verb} {}: {}, {}",
-        counted(done.new.len() as u64, "new version"),
+        "{verb} {news}: {}, {}, sent as {}",
         counted(done.objects, "object"),
-        size(done.bytes)
+        size(done.bytes),
+        size(report.wire_bytes)
     ));
 }
 
@@ -92,9 +119,11 @@ fn exchange(
     client: &ClientConnection,
     tag: Tag,
     run_side: impl FnOnce(Exchange) -> Result<Transferred>,
-) -> Result<Transferred> {
+) -> Result<TransferReport> {
+    let wire_bytes = &Cell::new(0);
     let mut input = Incoming {
         client,
+        wire_bytes,
         piece: io::Cursor::default(),
         has_ended: false,
     };
@@ -102,6 +131,7 @@ fn exchange(
         invocation,
         client,
         tag,
+        wire_bytes,
     };
     let mut output = BufWriter::with_capacity(BUFFER_BYTES, outgoing);
 
@@ -114,17 +144,23 @@ fn exchange(
             client.progress(objects, objects + 1, &size(bytes));
         }
     };
-    run_side(Exchange::new(
-        invocation.store(),
-        &mut input,
-        &mut output,
-        &progress,
-    ))
+    let tags = RefCell::new(Vec::new());
+    let on_tag = |tag: &str, refusal: Option<&str>| {
+        let refusal = refusal.map(|refusal| show(refusal.as_bytes()));
+        tags.borrow_mut().push((show(tag.as_bytes()), refusal));
+    };
+    let exchange = Exchange::new(invocation.store(), &mut input, &mut output, &progress);
+    Ok(TransferReport {
+        done: run_side(exchange.reporting_tags_to(&on_tag))?,
+        wire_bytes: wire_bytes.get(),
+        tags: tags.take(),
+    })
 }
 
 /// What the client passes on from the other side.
 struct Incoming<'a> {
     client: &'a ClientConnection,
+    wire_bytes: &'a Cell<u64>,
     /// The last frame, as far as it has been read.
     piece: io::Cursor<Vec<u8>>,
     has_ended: bool,
@@ -135,6 +171,7 @@ impl Read for Incoming<'_> {
         let is_used_up = self.piece.position() == self.piece.get_ref().len() as u64;
         if is_used_up && !self.has_ended {
             let piece = self.client.next_input()?;
+            self.wire_bytes.update(|bytes| bytes + piece.len() as u64);
             self.has_ended = piece.is_empty();
             self.piece = io::Cursor::new(piece);
         }
@@ -147,6 +184,7 @@ struct Outgoing<'a> {
     invocation: &'a Invocation<'a>,
     client: &'a ClientConnection,
     tag: Tag,
+    wire_bytes: &'a Cell<u64>,
 }
 
 impl Write for Outgoing<'_> {
@@ -155,6 +193,7 @@ impl Write for Outgoing<'_> {
             .check_still_wanted()
             .map_err(io::Error::other)?;
         self.client.send(self.tag, bytes);
+        self.wire_bytes.update(|total| total + bytes.len() as u64);
         Ok(bytes.len())
     }
 

@@ -6,6 +6,7 @@ mod fuzz;
 mod ignoring;
 mod merge;
 mod packing;
+mod transfer;
 mod watches;
 mod weed;
 

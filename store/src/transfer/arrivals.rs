@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::messages::{TransferItem, UidMeaning, garbled};
 use crate::db::journal::JournalRecord;
+use crate::objects::encoding::{ObjectKind, encode_directory};
 use crate::{
     Bound, Digest, Error, MAX_TREE_DEPTH, Model, Node, Result, Store, Target, Uid, Version,
 };
@@ -127,6 +128,14 @@ impl<'a> Arrivals<'a> {
             self.need_node(*node);
         }
         self.directories.insert(digest, entries);
+    }
+
+    /// The bytes of an object that has come or is stored, for use as the base of a difference.
+    pub(super) fn bytes_of(&self, digest: Digest, kind: ObjectKind) -> Option<Vec<u8>> {
+        match self.directories.get(&digest) {
+            Some(entries) => encode_directory(entries).ok(),
+            None => Some(self.store.reader().whole(digest, kind).ok()?.to_vec()),
+        }
     }
 
     /// Takes in what the sender says that `uid` is bound to.

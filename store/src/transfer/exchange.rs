@@ -13,6 +13,7 @@ pub struct Exchange<'a> {
     pub(super) store: &'a Store,
     pub(super) stream: FrameStream<'a>,
     progress: &'a dyn Fn(u64, u64),
+    pub(super) on_tag: &'a dyn Fn(&str, Option<&str>),
     /// What has happened so far.
     pub(super) outcome: Transferred,
 }
@@ -28,7 +29,7 @@ pub struct Transferred {
     pub unnamed: Vec<VersionName>,
     /// How many files and directories were sent.
     pub objects: u64,
-    /// The total size of those files.
+    /// The total size of those files, and not that of the compact form in which they travelled.
     pub bytes: u64,
 }
 
@@ -45,8 +46,17 @@ impl<'a> Exchange<'a> {
             store,
             stream: FrameStream::new(input, output),
             progress,
+            on_tag: &|_, _| (),
             outcome: Transferred::default(),
         }
+    }
+
+    /// Has `on_tag` told of each tag that the receiver lacked: its whole name, and why it was left
+    /// out if it was. Both may come from the other repository, and so may hold any characters.
+    #[doc(hidden)]
+    pub fn reporting_tags_to(mut self, on_tag: &'a dyn Fn(&str, Option<&str>)) -> Self {
+        self.on_tag = on_tag;
+        self
     }
 
     /// Sends the versions `names`, where a package stands for its newest version. `rename` is the

@@ -1,15 +1,15 @@
 //! Carries messages over a stream of bytes.
 //!
 //! Each end first sends the greeting. After that, each message is a frame: the body's length in 4
-//! bytes, the body's checksum, and the body. A body is an encoded `Result`, so that an end which
+//! bytes, the body's checksum, and the body. A body is an encoded [`Body`], so that an end which
 //! fails can send its error in place of whatever was expected.
 
 use std::io::{self, Read, Write};
 
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use super::messages::garbled;
+use super::messages::{Extension, garbled};
 use crate::digest::{CHECKSUM_BYTES, checksum};
 use crate::text::show;
 use crate::{Error, Result, codec};
@@ -21,18 +21,31 @@ const GREETING: &[u8] = b"vesta exchange 1\n";
 /// chunks, so this round figure has only to admit the longest offer and the largest directory.
 const MAX_FRAME_BYTES: u32 = 512 << 20;
 
-/// An error as it is sent: its message and its hint.
-type SentError = (String, Option<String>);
+/// What a frame holds. The order of the variants is part of the protocol.
+#[derive(Serialize, Deserialize)]
+enum Body<T> {
+    Message(T),
+    /// An error's message and its hint.
+    Error(String, Option<String>),
+    /// It comes before the message that was expected.
+    Extension(Extension),
+}
 
 /// Both directions of the connection to the other repository.
 pub(super) struct FrameStream<'a> {
     input: &'a mut dyn Read,
     output: &'a mut dyn Write,
+    /// The extension, once the other end has sent one.
+    pub extension: Option<Extension>,
 }
 
 impl<'a> FrameStream<'a> {
     pub(super) fn new(input: &'a mut dyn Read, output: &'a mut dyn Write) -> Self {
-        FrameStream { input, output }
+        FrameStream {
+            input,
+            output,
+            extension: None,
+        }
     }
 
     /// Fails unless the other end speaks the same protocol.
@@ -62,12 +75,19 @@ impl<'a> FrameStream<'a> {
 
     /// Sends a message. It may wait in a buffer until the next read or flush.
     pub(super) fn write<T: Serialize + ?Sized>(&mut self, message: &T) -> Result<()> {
-        self.write_frame(&Ok::<_, ()>(message))
+        self.write_frame(&Body::Message(message))
+    }
+
+    pub(super) fn write_extension(&mut self, extension: Extension) -> Result<()> {
+        self.write_frame(&Body::<()>::Extension(extension))
     }
 
     /// Makes the other end's next read fail with `error`.
     pub(super) fn write_error(&mut self, error: &Error) -> Result<()> {
-        self.write_frame(&Err::<(), _>((&error.message, &error.hint)))?;
+        self.write_frame(&Body::<()>::Error(
+            error.message.clone(),
+            error.hint.clone(),
+        ))?;
         self.flush()
     }
 
@@ -79,15 +99,19 @@ impl<'a> FrameStream<'a> {
     pub(super) fn read<T: DeserializeOwned>(&mut self) -> Result<T> {
         self.flush()?;
         let body = self.read_frame()?;
-        match codec::decode::<Result<T, SentError>>(&body) {
-            Ok(Ok(message)) => Ok(message),
+        match codec::decode::<Body<T>>(&body) {
+            Ok(Body::Message(message)) => Ok(message),
+            Ok(Body::Extension(extension)) if self.extension.is_none() => {
+                self.extension = Some(extension);
+                self.read()
+            }
             // The words come from another machine, and will be shown on a terminal.
-            Ok(Err((message, hint))) => Err(Error {
+            Ok(Body::Error(message, hint)) => Err(Error {
                 message: format!("the other repository says: {}", show(message.as_bytes())),
                 hint: hint.map(|hint| show(hint.as_bytes())),
             }),
             // The codec's own error would say that this repository is damaged.
-            Err(_) => Err(garbled()),
+            Ok(Body::Extension(_)) | Err(_) => Err(garbled()),
         }
     }
 

@@ -6,10 +6,18 @@
 //! 3. The receiver sends [`ReceiverMessage::Want`] as often as it needs, and each time the sender
 //!    answers every [`TransferItem`] in order.
 //! 4. The receiver sends [`ReceiverMessage::Done`].
+//!
+//! That is all that the first release knows, and it accepts no other greeting. So the two ends find
+//! out after step 2 whether both know more. The receiver sends a `Want` of nothing, which the first
+//! release never sends and never answers, and which a later sender answers with an [`Extension`].
+//! It also asks for the meaning of a UID, which any sender answers, so that it does not wait for
+//! ever. Only if the extension came before that answer does it use the other messages.
 
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
-use crate::{Blob, Error, Model, Node, Transferred, Uid, Version, VersionName};
+use crate::objects::chunk_table::Checksum;
+use crate::{Blob, Error, Model, Node, Tag, Transferred, Uid, Version, VersionName};
 
 /// Tells the answering end which part to play.
 #[derive(Serialize, Deserialize)]
@@ -43,7 +51,41 @@ pub(super) enum TransferItem {
 pub(super) enum ReceiverMessage {
     Want(Vec<TransferItem>),
     Done(Transferred),
+    /// The answer for each node is a [`CompactObject`].
+    WantCompact(Vec<Node>, CompactForm),
+    /// The answer for each range of these contents is a zstd frame.
+    WantChunks(Blob, Vec<ChunkRange>),
+    /// What became of the tags that were new to the receiver. It has no answer.
+    Tagged(Vec<TagOutcome>),
 }
+
+/// Says that the sender knows all the [`ReceiverMessage`]s, and adds to its [`Offer`].
+#[derive(Serialize, Deserialize)]
+pub(super) struct Extension {
+    /// The tags of the offered versions.
+    pub tags: Vec<Tag>,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(super) enum CompactForm {
+    Any,
+    /// Not as a difference.
+    Alone,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum CompactObject {
+    /// A record that holds the object, as the repository would store it.
+    Record(ByteBuf),
+    /// The length and the checksum of each chunk of a large file.
+    Chunks(Vec<(u32, Checksum)>),
+}
+
+/// An offset and a length.
+pub(super) type ChunkRange = (u64, u32);
+
+/// A tag's whole name at the receiver, and why it was left out if it was.
+pub(super) type TagOutcome = (String, Option<String>);
 
 /// What a UID is bound to at the sender.
 #[derive(Serialize, Deserialize)]

@@ -7,11 +7,13 @@
 //!
 //! - [`exchange`] starts and ends a conversation. [`messages`] has what the two ends say, and
 //!   [`frames`] carries that over the stream.
-//! - [`sending`] is the sender's part, and [`receiving`] is the receiver's.
+//! - [`sending`] is the sender's part, and [`receiving`] is the receiver's. [`compact`] has both
+//!   halves of sending objects compressed and as differences, where both ends can.
 //! - The receiver decides with [`numbering`] which versions get which names, and keeps track of
 //!   what has come and what is lacking with [`arrivals`].
 
 mod arrivals;
+mod compact;
 pub(crate) mod exchange;
 mod frames;
 mod messages;

@@ -30,6 +30,8 @@ pub(super) struct VersionNumbering<'a> {
     /// The receiver's UID for each of the sender's. Two repositories may have made equal versions,
     /// each with a UID of its own.
     local_uids: HashMap<Uid, Uid>,
+    /// The receiver's name for each of the sender's versions that it has or is to get.
+    pub local_names: HashMap<VersionName, VersionName>,
 }
 
 impl<'a> VersionNumbering<'a> {
@@ -48,6 +50,7 @@ impl<'a> VersionNumbering<'a> {
             asked: Vec::new(),
             unnamed: Vec::new(),
             local_uids: HashMap::new(),
+            local_names: HashMap::new(),
         };
         let mut local_packages = HashSet::new();
         for versions in offer.packages {
@@ -92,11 +95,13 @@ impl<'a> VersionNumbering<'a> {
             }
             let name = our_package.version(number);
             let Some(local) = self.store.find_version(&name)? else {
+                self.local_names.insert(theirs.name.clone(), name.clone());
                 self.missing.push(MissingVersion { theirs, name });
                 continue;
             };
             if has_same_contents(&local, &theirs) {
                 self.local_uids.insert(theirs.uid, local.uid);
+                self.local_names.insert(theirs.name, name);
             } else if asked_numbers.iter().any(|asked| number <= *asked) {
                 return Err(name_clash(&local.name));
             } else {

@@ -9,10 +9,11 @@ use std::collections::BTreeMap;
 use serde_bytes::ByteBuf;
 
 use super::arrivals::Arrivals;
-use super::messages::{ReceiverMessage, TransferItem, UidMeaning, garbled};
+use super::messages::{Offer, ReceiverMessage, TransferItem, UidMeaning, garbled};
 use super::numbering::VersionNumbering;
 use crate::objects::encoding::{ObjectKind, encode_directory};
-use crate::{Blob, Digest, Exchange, Node, Result, Uid, UidKind};
+use crate::objects::writing::Purpose;
+use crate::{Blob, Digest, ErrorKind, Exchange, Node, Result, Uid, UidKind};
 
 /// How many versions are fetched together before they are committed. More would save round trips.
 /// Fewer would keep fewer directories in memory, and lose less to a broken connection. It is a
@@ -27,9 +28,14 @@ impl Exchange<'_> {
     /// `rename` is the name that the package which was asked for is to have here.
     pub(super) fn receive(&mut self, rename: Option<&str>) -> Result<()> {
         let store = self.store;
-        let offer = self.stream.read()?;
+        let offer: Offer = self.stream.read()?;
+        let any_version = offer.packages.iter().flatten().next();
+        let any_uid = any_version.map(|version| version.uid);
         let mut numbering = VersionNumbering::plan(store, offer, rename)?;
         store.keep_reserve()?;
+        if let Some(uid) = any_uid {
+            self.ask_for_extension(uid)?;
+        }
 
         let mut arrivals = Arrivals::new(store);
         let missing = std::mem::take(&mut numbering.missing);
@@ -44,22 +50,80 @@ impl Exchange<'_> {
                     self.outcome.new.push(version.name.clone());
                 }
             }
+            // A long history must not lie on disk unpacked. A short one can wait for an idle moment.
+            if missing.len() > VERSIONS_PER_BATCH
+                && let Some(last) = batch.last()
+            {
+                store.pack_package(&last.name.package);
+            }
         }
+        self.take_tags(&numbering)?;
         self.outcome.asked = numbering.asked;
         self.outcome.unnamed = numbering.unnamed;
         let done = ReceiverMessage::Done(self.outcome.clone());
         self.stream.write(&done)
     }
 
+    /// Finds out whether the sender knows more than the first release did. `uid` is any that it has.
+    fn ask_for_extension(&mut self, uid: Uid) -> Result<()> {
+        for items in [Vec::new(), vec![TransferItem::Uid(uid)]] {
+            self.stream.write(&ReceiverMessage::Want(items))?;
+        }
+        let _: UidMeaning = self.stream.read()?;
+        Ok(())
+    }
+
+    /// A tag that means another version here is left out. To fail instead would block this package's
+    /// transfers for ever, since neither tag can be deleted.
+    fn take_tags(&mut self, numbering: &VersionNumbering) -> Result<()> {
+        let Some(extension) = self.stream.extension.take() else {
+            return Ok(());
+        };
+        let mut outcomes = Vec::new();
+        for tag in extension.tags {
+            let Some(version) = numbering.local_names.get(&tag.version) else {
+                continue;
+            };
+            let refusal = match self.store.tag(version, &tag.name) {
+                Ok(false) => continue,
+                Ok(true) => None,
+                Err(error) if error.kind() == ErrorKind::Other => Some(error.message),
+                Err(error) => return Err(error),
+            };
+            let name = format!("{}/{}", version.package, tag.name);
+            (self.on_tag)(&name, refusal.as_deref());
+            outcomes.push((name, refusal));
+        }
+        self.stream.write(&ReceiverMessage::Tagged(outcomes))
+    }
+
     /// Each round asks for all that is known to be lacking. The answers reveal the next level.
     fn fetch_all_needed(&mut self, arrivals: &mut Arrivals) -> Result<()> {
         while arrivals.has_needs() {
             for items in arrivals.take_lacking()?.chunks(ITEMS_PER_REQUEST) {
-                self.stream.write(&ReceiverMessage::Want(items.into()))?;
-                for item in items {
-                    self.receive_item(*item, arrivals)?;
-                }
+                self.fetch(items, arrivals)?;
             }
+        }
+        Ok(())
+    }
+
+    fn fetch(&mut self, items: &[TransferItem], arrivals: &mut Arrivals) -> Result<()> {
+        let mut compact = Vec::new();
+        let mut plain = Vec::new();
+        for item in items {
+            match item {
+                TransferItem::Node(node) if self.stream.extension.is_some() => compact.push(*node),
+                _ => plain.push(*item),
+            }
+        }
+        // The items come newest first. The other way round, a difference mostly follows its base.
+        compact.reverse();
+        self.fetch_compact(&compact, arrivals)?;
+        if !plain.is_empty() {
+            self.stream.write(&ReceiverMessage::Want(plain.clone()))?;
+        }
+        for item in plain {
+            self.receive_item(item, arrivals)?;
         }
         Ok(())
     }
@@ -82,7 +146,7 @@ impl Exchange<'_> {
     /// Stores the contents. If they are wrong, they are stored under their own digest, which
     /// nothing names.
     fn receive_contents(&mut self, blob: Blob) -> Result<()> {
-        let mut writer = self.store.blob_writer();
+        let mut writer = self.store.writer_for(Purpose::Source);
         let mut received = 0;
         // Even empty contents come as one chunk.
         loop {

@@ -2,22 +2,54 @@
 
 use std::collections::BTreeMap;
 
-use super::messages::{Offer, ReceiverMessage, TransferItem, UidMeaning};
+use super::messages::{Extension, Offer, ReceiverMessage, TransferItem, UidMeaning};
 use crate::{
-    Bound, Error, Exchange, Node, PackageName, Result, Store, Uid, UidKind, Version, VersionName,
+    Bound, Error, Exchange, Node, PackageName, Result, Store, Tag, Uid, UidKind, Version,
+    VersionName,
 };
 
 impl Exchange<'_> {
     pub(super) fn send(&mut self, names: &[String]) -> Result<()> {
-        self.stream.write(&make_offer(self.store, names)?)?;
+        let offer = make_offer(self.store, names)?;
+        self.stream.write(&offer)?;
+        let mut unsent_tags = tags_in(self.store, &offer)?;
+        let mut is_packed = false;
         loop {
             match self.stream.read()? {
+                ReceiverMessage::Want(items) if items.is_empty() => {
+                    let tags = std::mem::take(&mut unsent_tags);
+                    self.stream.write_extension(Extension { tags })?;
+                }
                 ReceiverMessage::Want(items) => {
                     for item in items {
                         self.send_item(item)?;
                     }
                 }
+                ReceiverMessage::WantCompact(nodes, form) => {
+                    // A version that was made a moment ago is not stored as differences yet.
+                    if !std::mem::replace(&mut is_packed, true) {
+                        for versions in offer.packages.iter().filter(|versions| versions.len() > 1)
+                        {
+                            self.store.pack_package(&versions[0].name.package);
+                        }
+                    }
+                    for node in nodes {
+                        self.send_compact(node, form)?;
+                    }
+                }
+                ReceiverMessage::WantChunks(blob, ranges) => self.send_chunks(blob, &ranges)?,
+                ReceiverMessage::Tagged(outcomes) => {
+                    for (tag, refusal) in outcomes {
+                        (self.on_tag)(&tag, refusal.as_deref());
+                    }
+                }
                 ReceiverMessage::Done(outcome) => {
+                    for tag in unsent_tags {
+                        (self.on_tag)(
+                            &tag.to_string(),
+                            Some("the Vesta there is too old for tags"),
+                        );
+                    }
                     self.outcome = outcome;
                     return Ok(());
                 }
@@ -72,6 +104,15 @@ fn make_offer(store: &Store, names: &[String]) -> Result<Offer> {
     packages.retain(|_, versions| !versions.is_empty());
     let packages = packages.into_values().collect();
     Ok(Offer { asked, packages })
+}
+
+fn tags_in(store: &Store, offer: &Offer) -> Result<Vec<Tag>> {
+    let mut tags = Vec::new();
+    for newest in offer.packages.iter().filter_map(|versions| versions.last()) {
+        let all = store.tags_of(&newest.name.package)?.into_iter();
+        tags.extend(all.filter(|tag| tag.version.number <= newest.name.number));
+    }
+    Ok(tags)
 }
 
 /// Finds the version that a user means by `name`. A package alone stands for its newest version.
