@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use parking_lot::Mutex;
 use vesta_bridges::{Scratch, ToolRunner};
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
@@ -16,6 +17,8 @@ pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,
     pub(crate) mounts: Mounts,
+    /// Is held by the one command that migrates the repository.
+    pub(crate) migrating: Mutex<()>,
     is_stopping: AtomicBool,
 }
 
@@ -26,6 +29,7 @@ impl Engine {
             tool_runner: ToolRunner::new(store.clone(), scratch),
             mounts: Mounts::new(store.clone()),
             store,
+            migrating: Mutex::default(),
             is_stopping: AtomicBool::new(false),
         };
         crate::settings::remote::fetch_from_configured_cache(&engine);

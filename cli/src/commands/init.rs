@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use serde_json::json;
 use vesta_engine::Invocation;
 use vesta_engine::importing::install_standard_packages;
+use vesta_engine::upkeep::pack;
 use vesta_store::text::show_path;
 
 use super::support::CommandResult;
@@ -18,6 +19,7 @@ pub(super) fn run(
     compiler: Option<&OsStr>,
 ) -> CommandResult {
     let installed = install_standard_packages(invocation, compiler)?;
+    pack(invocation.engine(), client);
 
     let root = invocation.store().root();
     let json = json!({

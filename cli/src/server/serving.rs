@@ -18,6 +18,7 @@ use vesta::arguments::Command;
 use vesta::protocol::{self, Tag};
 use vesta_engine::Engine;
 use vesta_engine::internal::{keep_to_size_limit, start_thread};
+use vesta_engine::upkeep::{migrate, pack_when_idle};
 use vesta_store::{Context, Error, Result};
 
 use crate::commands::{self, ServerControl};
@@ -72,6 +73,8 @@ impl Server {
         std::thread::spawn(move || server.end_with_the_repository());
         let server = self.clone();
         std::thread::spawn(move || keep_to_size_limit(&server.engine));
+        let server = self.clone();
+        std::thread::spawn(move || pack_when_idle(&server.engine));
         loop {
             if let Err(cause) = self.accept(listener) {
                 tracing::error!(%cause, "cannot take a connection");
@@ -143,7 +146,12 @@ impl Server {
         let client = ClientConnection::new(socket, &request);
 
         // A bug in one command must not take the mounts and the other commands down with it.
-        let run = || commands::run(self, &self.engine, &request, &client);
+        let run = || {
+            if waits_for_migration(&request.command) {
+                migrate(&self.engine, &client);
+            }
+            commands::run(self, &self.engine, &request, &client)
+        };
         let exit = catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|_| {
             let hint = format!("the repository's {} has the details", protocol::LOG);
             let error = Error::new("Vesta met a bug in itself").hint(hint);
@@ -201,6 +209,20 @@ impl ServerControl for Server {
     fn is_replaced(&self) -> bool {
         self.activity.lock().is_replaced
     }
+}
+
+/// Whether a migration that is due comes before `command`. It does not before the commands that a
+/// user turns to in trouble, or whose user is at another repository.
+fn waits_for_migration(command: &Command) -> bool {
+    !matches!(
+        command,
+        Command::Doctor
+            | Command::Exchange { .. }
+            | Command::Stop
+            | Command::Unmount { .. }
+            | Command::Verify(_)
+            | Command::Weed(_)
+    )
 }
 
 /// Ends at once. `exit` would run RocksDB's static destructors under its own running threads.
