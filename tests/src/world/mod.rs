@@ -50,6 +50,13 @@ impl World {
         }
     }
 
+    /// Like [`World::empty`], but with the `vesta` and the `vestad` that are in `programs`.
+    pub fn with_programs(programs: &Path) -> World {
+        let mut world = World::empty();
+        world.programs = programs.canonicalize().unwrap();
+        world
+    }
+
     /// Makes a world whose repository is as `vesta init` leaves it.
     ///
     /// `vesta init` captures a whole compiler, which is slow. So it runs once for each build of

@@ -6,6 +6,7 @@
 
 mod json_fields;
 mod models;
+mod released_program;
 mod stored_formats;
 
 use std::fs;

@@ -1,16 +1,16 @@
 //! That whatever a release stored stays readable, and that no UID changes.
 
 use serde_json::json;
-use vesta_tests::{World, workspace};
+use vesta_tests::World;
+
+use crate::support::{assert_fixture_reads_whole, unpack_fixture};
 
 /// Never make the archive anew: it stands for repositories that users have. It holds a repository,
 /// a working directory, and a file `expected` with what some commands printed when it was made.
 #[test]
 fn a_repository_of_format_1_opens_whole() {
     let world = World::empty();
-    let archive = workspace().join("tests/fixtures/format-1.tar.gz");
-    let unpack = format!("tar -xzf '{}' --no-same-owner", archive.display());
-    world.sh(&unpack).ok();
+    unpack_fixture(&world, "format-1");
 
     // Everything is there, and nothing needs repair.
     let report = world.vesta("verify --json").json();
@@ -34,6 +34,28 @@ fn a_repository_of_format_1_opens_whole() {
     let go_on = "touch app/new && vesta advance app && \
                  vesta weed --max-size 0 >&2 && vesta verify >&2";
     assert_eq!(world.sh(go_on).ok(), "app/3");
+}
+
+/// Never make these archives anew either. Each has a history of 260 versions, with files of every
+/// size, and a script `check` that reads them.
+#[test]
+fn a_history_of_format_1_is_migrated_once_and_one_of_format_2_opens_as_it_is() {
+    for (fixture, is_migrated) in [("format-1-history", true), ("format-2", false)] {
+        let world = World::empty();
+        unpack_fixture(&world, fixture);
+        let listed = world.vesta("list");
+        listed.prints(&["story/260"]).ok();
+        assert_eq!(listed.stderr.contains("migrating"), is_migrated);
+        assert_eq!(listed.stderr.contains("migrated: "), is_migrated);
+        assert_eq!(world.read("repo/format"), "vesta repository format 2\n");
+        assert_eq!(world.vesta("list").stderr, "");
+        let stats = world.vesta("stats --json").json();
+        assert!(stats["disk_bytes"].as_u64().unwrap() < 1 << 20, "{stats}");
+
+        assert_fixture_reads_whole(&world);
+        let verified = world.vesta("verify").ok().to_owned();
+        assert!(verified.ends_with("263 versions: all whole"), "{verified}");
+    }
 }
 
 /// Models and scripts quote UIDs, so the same contents must get the same UID in every release.

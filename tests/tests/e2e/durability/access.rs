@@ -50,14 +50,14 @@ fn another_user_can_use_neither_the_socket_nor_the_data() {
 fn a_newer_format_is_refused_untouched() {
     let world = World::empty();
     let script = "mkdir p && vesta advance p && vesta stop && \
-                  echo 'vesta repository format 2' >repo/format";
+                  echo 'vesta repository format 3' >repo/format";
     world.sh(script).ok();
     let state = || world.sh("find repo -printf '%p %s %m %T@ %C@\\n'").stdout;
     let before = state();
     assert!(before.contains("repo/format"), "{before}");
     for command in ["list", "advance p", "verify", "weed"] {
         world.vesta(command).fails(&[
-            "has format 2, and this Vesta reads format 1",
+            "has format 3, and this Vesta reads format 2",
             "install a newer Vesta",
         ]);
     }

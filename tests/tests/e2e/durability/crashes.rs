@@ -10,9 +10,9 @@ use serde_json::{Value as Json, json};
 use vesta_tests::disk::{Disk, Fault};
 use vesta_tests::{Outcome, World, wait_until};
 
-/// How many faults one trial suffers. It is a round figure, several for each change that a command
-/// makes to the disk, and bounded by the time that the test may take.
-const POINTS: usize = 200;
+/// How many faults one trial suffers. It is a round figure, about one for each change that a command
+/// makes to the disk. The slow test has several times as many.
+const POINTS: usize = 50;
 /// The number of changes that a command is taken to make, until it is seen to make more.
 const FIRST_GUESS_OF_CHANGES: u64 = 40;
 const ADVANCE: &str = "advance w --json --onto w/latest";
@@ -32,24 +32,38 @@ struct Trial {
     acknowledged: Vec<(Json, usize)>,
     /// The number of the latest edit, from which `contents` gives the sources.
     edits: usize,
-}
-
-/// Returns the texts of `small` and `large` after an edit. `small` is stored in the database, and
-/// changes with each edit. `large` is stored as a file, and changes with every eighth.
-fn contents(edit: usize) -> [String; 2] {
-    [
-        format!("{edit}\n"),
-        format!("{:08}", edit / 8).repeat(34_000),
-    ]
+    /// The part of `large` that no edit changes.
+    filler: String,
 }
 
 impl Trial {
+    /// Returns the texts of `small` and `large` after an edit. `small` is stored in the database,
+    /// and changes with each edit. `large` is stored as a file, and changes with every eighth. Each
+    /// is much like its last state, so packing stores it in terms of that.
+    fn contents(&self, edit: usize) -> [String; 2] {
+        [
+            format!("{}{edit}\n", &self.filler[..1000]),
+            format!("{:08}{}", edit / 8, self.filler),
+        ]
+    }
+
+    /// In this trial, packing turns `large` into a difference.
     fn new() -> Trial {
+        Trial::with_large_file_of(272_000)
+    }
+
+    /// In this trial, the states of `large` share chunks.
+    fn with_shared_chunks() -> Trial {
+        Trial::with_large_file_of(4_400_000)
+    }
+
+    fn with_large_file_of(size: usize) -> Trial {
         let mut trial = Trial {
             world: World::empty(),
             disk: Disk::mount(),
             acknowledged: Vec::new(),
             edits: 0,
+            filler: (1..size / 8).map(|line| format!("{line:07} ")).collect(),
         };
         trial.world.repository = trial.disk.path().join("new/repo");
         trial.edit();
@@ -62,7 +76,7 @@ impl Trial {
 
     fn edit(&mut self) {
         self.edits += 1;
-        let [small, large] = contents(self.edits);
+        let [small, large] = self.contents(self.edits);
         self.world.write_all(
             "w",
             &[("build.ves", MODEL), ("small", &small), ("large", &large)],
@@ -76,14 +90,14 @@ impl Trial {
         self.edit();
     }
 
-    /// Runs random commands until `fault` has struck [`POINTS`] times.
-    fn run(&mut self, fault: Fault) {
+    /// Runs random commands until `fault` has struck `wanted_points` times.
+    fn run(&mut self, fault: Fault, wanted_points: usize) {
         let mut rng = Rng::with_seed(7);
         // For each command, the most changes that it has been seen to make.
         let mut lengths = [FIRST_GUESS_OF_CHANGES; COMMANDS.len()];
         let mut points = 0;
         let mut failed_commands = 0;
-        while points < POINTS {
+        while points < wanted_points {
             let which = rng.usize(..COMMANDS.len());
             self.edit();
             // The range reaches a little past the known length, so that some commands finish.
@@ -149,7 +163,8 @@ impl Trial {
                 "eval --json {} -e (small,length(large))",
                 version["version"].as_str().unwrap()
             ));
-            assert_eq!(held.json(), json!([contents(*edit)[0], 272_000]));
+            let [small, large] = self.contents(*edit);
+            assert_eq!(held.json(), json!([small, large.len()]));
         }
     }
 
@@ -213,7 +228,7 @@ impl Trial {
         if point.is_multiple_of(3) {
             self.world.build("w");
             assert!(
-                self.world.read("w/vesta-out/result") == contents(self.edits).concat(),
+                self.world.read("w/vesta-out/result") == self.contents(self.edits).concat(),
                 "point {point}"
             );
         }
@@ -222,7 +237,23 @@ impl Trial {
 
 #[test]
 fn no_kill_or_power_cut_loses_anything_acknowledged() {
-    Trial::new().run(Fault::Kill);
+    Trial::new().run(Fault::Kill, POINTS);
+}
+
+#[test]
+fn no_fault_loses_a_version_whose_chunks_lie_in_others() {
+    for fault in [Fault::Kill, Fault::Full] {
+        Trial::with_shared_chunks().run(fault, POINTS / 5);
+    }
+}
+
+#[test]
+#[ignore = "slow: 1,200 faults"]
+fn no_fault_in_a_long_trial_loses_anything_acknowledged() {
+    for fault in [Fault::Kill, Fault::Full] {
+        Trial::new().run(fault, 8 * POINTS);
+        Trial::with_shared_chunks().run(fault, 4 * POINTS);
+    }
 }
 
 #[test]
@@ -246,7 +277,7 @@ fn a_file_that_a_killed_server_mended_is_synced_before_a_version_holds_it() {
 
 #[test]
 fn no_full_disk_loses_anything_acknowledged() {
-    Trial::new().run(Fault::Full);
+    Trial::new().run(Fault::Full, POINTS);
 }
 
 #[test]

@@ -2,7 +2,9 @@
 //!
 //! `models.rs` writes small models, `processes.rs` runs commands in the background and holds a
 //! tool still while the test acts, and `transcript.rs` records commands with all that they print.
+//! `fixtures.rs` unpacks stored repositories.
 
+mod fixtures;
 mod models;
 mod processes;
 mod transcript;
@@ -10,6 +12,7 @@ mod transcript;
 use serde_json::Value as Json;
 use vesta_tests::Outcome;
 
+pub(crate) use fixtures::{assert_fixture_reads_whole, unpack_fixture};
 pub(crate) use models::{model, package, sandboxed};
 pub(crate) use processes::{Daemon, Gate, finish, signal, start};
 pub(crate) use transcript::transcript;
