@@ -1,15 +1,19 @@
 //! The benchmark. It runs Vesta and its peers in turns, and prints Markdown tables.
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
-//! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs` and `storage.rs`. They
-//! time commands with `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
+//! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs`, `storage.rs`,
+//! `compactness.rs` and `baseline.rs`. They time commands with `measure.rs`, and print with
+//! `table.rs`. Progress goes to the standard error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
 
 mod adopted;
+mod baseline;
 mod build_files;
 mod building;
+mod compactness;
+mod git_history;
 mod history;
 mod measure;
 mod peers;
@@ -18,6 +22,8 @@ mod sharing;
 mod storage;
 mod table;
 mod workloads;
+
+use std::path::PathBuf;
 
 use clap::{Parser, ValueEnum};
 use vesta_tests::synthetic::Synthetic;
@@ -37,6 +43,12 @@ struct Arguments {
     /// The projects for the part `adopted` [default: all]
     #[arg(long, value_delimiter = ',', value_parser = UPSTREAM.map(|project| project.name))]
     projects: Vec<String>,
+    /// A git repository for the part `compactness` [default: a generated one]
+    #[arg(long, value_name = "DIR")]
+    git: Option<PathBuf>,
+    /// Compare with the `vesta` and `vestad` in this directory, and with no other build system
+    #[arg(long, value_name = "DIR", conflicts_with = "parts")]
+    baseline: Option<PathBuf>,
     /// How often to measure what takes seconds. Quicker things are measured more often
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
     rounds: u16,
@@ -62,6 +74,8 @@ enum Part {
     History,
     /// Advancing against git, reading the mount against the disk, and a 4 GiB file
     Storage,
+    /// The size of a long history and the time to check it out, against git
+    Compactness,
 }
 
 fn main() {
@@ -85,6 +99,9 @@ fn main() {
 
     println!("{}", measure::machine());
     println!("\n{}", table::LEGEND);
+    if let Some(programs) = &arguments.baseline {
+        return baseline::compare(programs, rounds);
+    }
     for part in parts {
         match part {
             Part::Adopted => adopted::compare(&projects, rounds),
@@ -99,6 +116,7 @@ fn main() {
             Part::Sharing => sharing::count(),
             Part::History => history::compare(),
             Part::Storage => storage::compare(rounds),
+            Part::Compactness => compactness::compare(arguments.git.as_deref(), rounds),
         }
     }
 }

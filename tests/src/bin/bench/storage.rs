@@ -17,16 +17,16 @@ const COMMIT: &str =
     "git add -A && git -c user.name=bench -c user.email= -c gc.auto=0 commit -qm bench";
 
 /// Two shell scripts that do the same work, and make one row of the table.
-struct ScriptPair<'a> {
-    name: &'a str,
-    vesta: &'a str,
-    peer: &'a str,
+pub(crate) struct ScriptPair<'a> {
+    pub name: &'a str,
+    pub vesta: &'a str,
+    pub peer: &'a str,
 }
 
 impl ScriptPair<'_> {
     /// Times both scripts in each of `turns`, and adds the row. `prepare` runs before each turn,
     /// and is given its number.
-    fn race(
+    pub(crate) fn race(
         &self,
         world: &World,
         table: &mut MarkdownTable,
@@ -60,7 +60,7 @@ pub(crate) fn compare(rounds: usize) {
     table.print("Storing sources");
 }
 
-fn write_many_files(world: &World) {
+pub(crate) fn write_many_files(world: &World) {
     for directory in 0..DIRECTORIES {
         for file in 0..FILES_EACH {
             let text: String = (0..LINES_EACH)
