@@ -91,9 +91,13 @@ pub enum Tag {
     /// From the server: bytes for the other repository, in a push or a pull. What that repository
     /// says comes back as [`Tag::Input`].
     Relay = b'l',
+    /// From the server: the client is to run git, which may need the user's credentials. It holds
+    /// `NAME=VALUE` for each variable to set, the word `git`, and git's arguments. Zero bytes part
+    /// them. The client answers with [`Tag::Input`] frames, which hold a [`GitReply`].
+    RunGit = b't',
 }
 
-const ALL_TAGS: [Tag; 16] = [
+const ALL_TAGS: [Tag; 17] = [
     Tag::Hello,
     Tag::Accepted,
     Tag::Replaced,
@@ -110,7 +114,36 @@ const ALL_TAGS: [Tag; 16] = [
     Tag::Become,
     Tag::Converse,
     Tag::Relay,
+    Tag::RunGit,
 ];
+
+/// How the git of a [`Tag::RunGit`] ended, and what it printed.
+#[doc(hidden)]
+pub struct GitReply {
+    pub has_succeeded: bool,
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
+}
+
+impl GitReply {
+    /// One byte for success, the length of the standard output in eight, and then both outputs.
+    pub fn encode(&self) -> Vec<u8> {
+        let success = [u8::from(self.has_succeeded)];
+        let length = (self.stdout.len() as u64).to_le_bytes();
+        [&success[..], &length, &self.stdout, &self.stderr].concat()
+    }
+
+    pub fn decode(bytes: &[u8]) -> Option<GitReply> {
+        let (success, rest) = bytes.split_first()?;
+        let (length, outputs) = rest.split_first_chunk()?;
+        let (stdout, stderr) = outputs.split_at_checked(u64::from_le_bytes(*length) as usize)?;
+        Some(GitReply {
+            has_succeeded: *success != 0,
+            stdout: stdout.into(),
+            stderr: stderr.into(),
+        })
+    }
+}
 
 /// Sends `contents`, in several frames if one cannot hold them. Empty contents are one empty frame.
 pub fn send(to: &mut impl Write, tag: Tag, mut contents: &[u8]) -> io::Result<()> {

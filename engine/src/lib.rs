@@ -19,7 +19,8 @@
 //! | [`settings`] | Reads and changes the repository's settings |
 //!
 //! Two private modules serve them all. `input` turns what the user named into a model to evaluate,
-//! and `evaluation` evaluates it while keeping the observer informed.
+//! and `evaluation` evaluates it while keeping the observer informed. A third, `git`, has what
+//! importing and exporting share.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -53,6 +54,7 @@ mod engine;
 mod error;
 mod evaluation;
 pub mod explaining;
+mod git;
 pub mod importing;
 mod input;
 pub mod models;

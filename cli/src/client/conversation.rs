@@ -1,5 +1,7 @@
 //! Sends one command to the server, and acts on its replies until it ends.
 
+mod git;
+
 use std::ffi::OsStr;
 use std::io::{self, BufReader, Write};
 use std::net::Shutdown;
@@ -71,6 +73,10 @@ pub(crate) fn converse(
             }
             Tag::Relay if let Some(other) = &mut other_repository => {
                 other.relay(server, &contents)?
+            }
+            Tag::RunGit => {
+                let reply = git::run(&contents, terminal).map_err(Breakdown::Client)?;
+                send_input(server, &reply.encode()[..])?;
             }
             Tag::Again => return Err(run_again(&contents).into()),
             Tag::Become => {
