@@ -14,6 +14,7 @@
 //! | [`explaining`] | Asks why tools ran, where a name was bound, and what a file was made from |
 //! | [`versions`] | Advances, branches, merges and compares versions |
 //! | [`importing`] | Brings in a git history, or the machine's programs |
+//! | [`exporting`] | Makes git commits of versions |
 //! | [`models`] | Writes, formats, updates, checks and evaluates models |
 //! | [`upkeep`] | Repairs, weeds and measures the repository, and checks the machine |
 //! | [`settings`] | Reads and changes the repository's settings |
@@ -54,6 +55,7 @@ mod engine;
 mod error;
 mod evaluation;
 pub mod explaining;
+pub mod exporting;
 mod git;
 pub mod importing;
 mod input;
