@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `cli` | The programs themselves. Its transcripts are the best introduction to Vesta |
 //! | `versions` | Making, reading and merging versions |
+//! | `git` | Exporting to git, and importing from URLs and submodules, judged by real git |
 //! | `language` | Evaluating, checking and formatting models |
 //! | `building` | Compiling, caching, testing, shipping, and explaining a build |
 //! | `adopting` | Building projects from their own CMake, Meson, configure, make and Ninja files |
@@ -22,6 +23,7 @@ mod building;
 mod cli;
 mod compatibility;
 mod durability;
+mod git;
 mod language;
 mod manual;
 mod remote;
