@@ -11,6 +11,7 @@ use clap::Parser;
 use vesta::arguments::{Arguments, Command, RemoteArgs};
 use vesta::protocol::{self, Tag};
 use vesta_engine::User;
+use vesta_engine::importing::without_credentials;
 use vesta_engine::settings::Setting;
 
 pub(crate) struct ClientRequest {
@@ -96,6 +97,7 @@ fn split_assignment(assignment: &[u8]) -> io::Result<(String, OsString)> {
 }
 
 /// Logs the command line as far as the first word about remote servers, which may lead to a token.
+/// A URL is logged without its password.
 fn log_command(words: &[OsString], directory: &Path) {
     let is_harmless = |word: &&OsString| {
         !word
@@ -103,7 +105,10 @@ fn log_command(words: &[OsString], directory: &Path) {
             .trim_start_matches('-')
             .starts_with("remote-")
     };
-    let logged: Vec<_> = words.iter().skip(1).take_while(is_harmless).collect();
+    let harmless = words.iter().skip(1).take_while(is_harmless);
+    let logged: Vec<_> = harmless
+        .map(|word| without_credentials(&word.to_string_lossy()))
+        .collect();
     tracing::info!(command = ?logged, ?directory);
 }
 

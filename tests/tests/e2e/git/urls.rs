@@ -114,6 +114,8 @@ fn a_bad_url_is_reported_without_its_password() {
     );
     failed.fails(&["git cannot fetch https://127.0.0.1/z", "not allowed"]);
     assert!(!format!("{failed:?}").contains("s3cret"));
+    let log = world.read("repo/server.log");
+    assert!(log.contains("https://127.0.0.1/z") && !log.contains("s3cret"));
 
     sh(
         &world,
