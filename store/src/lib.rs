@@ -27,7 +27,7 @@
 //! |---|---|
 //! | `db` | The database, the declarations of its tables, and the journal |
 //! | `objects` | Contents and directories, stored under their digests |
-//! | `versions` | UIDs, models' records, versions and merges |
+//! | `versions` | UIDs, models' records, versions, renames and merges |
 //! | `workdir` | Snapshots of directories on disk, and writing directories out |
 //! | `cache` | The trees of observations that both caches are kept in |
 //! | `upkeep` | Leases, weeding, verifying and repairing |
@@ -82,6 +82,7 @@ pub use upkeep::weed::{Weeded, Weeding};
 pub use versions::merge::{Conflict, ConflictKind};
 pub use versions::model::{Model, ModelEntry, Section, Target};
 pub use versions::names::{PackageName, VersionName};
+pub use versions::renames::{Rename, RenameHandling};
 pub use versions::results::Results;
 pub use versions::tags::Tag;
 pub use versions::uid::{Uid, UidKind};
@@ -99,6 +100,9 @@ pub mod internal {
     pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
     pub use crate::digest::checksum;
+    pub use crate::versions::directory_renames::DirectoryRenames;
+    pub use crate::versions::renames::{MAX_RENAME_SEARCH_BYTES, Renames};
+    pub use crate::versions::tree_edits::{directories_above, is_within};
     pub use crate::workdir::ignoring::RuleLocation;
     pub use crate::workdir::ignoring::asking_git::GitEnvironment;
     pub use crate::workdir::ignoring::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};

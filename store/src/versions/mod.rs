@@ -8,14 +8,20 @@
 //!   of each made.
 //! - [`ancestry`] finds the version that two others have in common, and [`merge`] joins two
 //!   directories that both come from it.
+//! - [`renames`] finds the files that have moved, by their [`similarity`], and
+//!   [`directory_renames`] the directories.
 
 mod ancestry;
+pub(crate) mod directory_renames;
 mod line_merge;
 pub(crate) mod merge;
 pub(crate) mod model;
 pub(crate) mod names;
+pub(crate) mod renames;
 pub(crate) mod results;
+mod similarity;
 pub(crate) mod tags;
+pub(crate) mod tree_edits;
 pub(crate) mod uid;
 pub(crate) mod uid_table;
 pub(crate) mod version;
