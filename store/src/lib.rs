@@ -80,6 +80,7 @@ pub use upkeep::losses::{Loss, Owner};
 pub use upkeep::verify::VerifyReport;
 pub use upkeep::weed::{Weeded, Weeding};
 pub use versions::merge::{Conflict, ConflictKind};
+pub use versions::merge_renames::{RenameConflict, RenameConflictKind};
 pub use versions::model::{Model, ModelEntry, Section, Target};
 pub use versions::names::{PackageName, VersionName};
 pub use versions::renames::{Rename, RenameHandling};
@@ -101,6 +102,7 @@ pub mod internal {
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
     pub use crate::digest::checksum;
     pub use crate::versions::directory_renames::DirectoryRenames;
+    pub use crate::versions::merge_renames::FollowedRenames;
     pub use crate::versions::renames::{MAX_RENAME_SEARCH_BYTES, Renames};
     pub use crate::versions::tree_edits::{directories_above, is_within};
     pub use crate::workdir::ignoring::RuleLocation;

@@ -1,4 +1,4 @@
-//! Tests merges of random directories, which two sides have edited at random.
+//! Tests merges of random directories, which two sides have edited at random, and of random texts.
 
 use std::cell::Cell;
 use std::collections::{BTreeMap, HashSet};
@@ -8,8 +8,9 @@ use proptest::option;
 use proptest::prelude::*;
 
 use super::{check_property, new_store};
+use crate::versions::line_merge::merge_texts;
 use crate::versions::merge::Sides;
-use crate::{Conflict, Digest, FileKind, Node, Store};
+use crate::{Conflict, Digest, FileKind, Node, Store, TreeBuilder};
 
 /// Each directory draws on the same few names, so that the two sides often edit the same entry.
 const NAMES: usize = 3;
@@ -90,18 +91,17 @@ fn lines(store: &Store, tree: Digest) -> HashSet<String> {
     lines
 }
 
+fn sides<T>(ancestor: T, ours: T, theirs: T) -> Sides<T> {
+    Sides {
+        ancestor,
+        ours,
+        theirs,
+    }
+}
+
 fn merge(store: &Store, ancestor: Digest, ours: Digest, theirs: Digest) -> (Digest, Vec<Conflict>) {
-    let trees = Sides {
-        ancestor: Some(ancestor),
-        ours: Some(ours),
-        theirs: Some(theirs),
-    };
-    let labels = Sides {
-        ancestor: "",
-        ours: "",
-        theirs: "",
-    };
-    store.merge(trees, labels).unwrap()
+    let trees = sides(ancestor, ours, theirs).map(Some);
+    store.merge(trees, sides("", "", "")).unwrap()
 }
 
 #[test]
@@ -133,4 +133,93 @@ fn a_merge_loses_nobodys_work() {
     // Edits that seldom clashed would pass the rest too easily.
     let conflicts = conflicts.get();
     assert!(conflicts > 50, "{conflicts}");
+}
+
+/// What one side does to a file: where it puts it, if anywhere, and whether it edits it.
+type FileFate = (Option<String>, bool);
+
+/// Paths are drawn from so few that files often land on each other, and on directories.
+fn any_path() -> impl Strategy<Value = String> {
+    vec(0..NAMES, 1..=3).prop_map(|names| {
+        let names: Vec<_> = names.iter().map(usize::to_string).collect();
+        names.join("/")
+    })
+}
+
+/// For each file, its fate in the ancestor and on both sides. `None` leaves it as in the ancestor.
+fn any_moves() -> impl Strategy<Value = Vec<(FileFate, Option<FileFate>, Option<FileFate>)>> {
+    let fate = || (option::weighted(0.8, any_path()), any::<bool>());
+    vec((fate(), option::of(fate()), option::of(fate())), 1..6)
+}
+
+/// Stores the directory that `side` has. It edits a file by adding a line at its own `position`.
+fn store_moved(store: &Store, side: &str, position: usize, fates: Vec<FileFate>) -> Digest {
+    let mut tree = TreeBuilder::default();
+    for (file, (path, is_edited)) in fates.into_iter().enumerate() {
+        let mut lines: Vec<_> = (0..9).map(|line| format!("{file} has {line}\n")).collect();
+        if is_edited {
+            lines.insert(position, format!("{file} by {side}\n"));
+        }
+        if let Some(path) = path {
+            let contents = store.put_bytes(lines.concat().as_bytes()).unwrap();
+            tree.add(path.as_bytes(), contents.into());
+        }
+    }
+    tree.finish(store).unwrap()
+}
+
+#[test]
+fn a_merge_that_follows_renames_loses_nobodys_work() {
+    let (_directory, store) = new_store();
+    let aligned_cases = Cell::new(0);
+    check_property(1000, any_moves(), |files| {
+        let mut fates = sides(Vec::new(), Vec::new(), Vec::new());
+        for ((path, is_edited), ours, theirs) in files {
+            fates.ours.push(ours.unwrap_or((path.clone(), is_edited)));
+            fates
+                .theirs
+                .push(theirs.unwrap_or((path.clone(), is_edited)));
+            fates.ancestor.push((path, false));
+        }
+        let ancestor = store_moved(&store, "nobody", 0, fates.ancestor);
+        let ours = store_moved(&store, "us", 0, fates.ours);
+        let theirs = store_moved(&store, "them", 9, fates.theirs);
+
+        let (aligned, _) = store.align_renames(sides(ancestor, ours, theirs)).unwrap();
+        let (merged, _) = merge(&store, aligned.ancestor, aligned.ours, aligned.theirs);
+        let on_either_side = &lines(&store, ours) | &lines(&store, theirs);
+        let written = &on_either_side - &lines(&store, ancestor);
+        prop_assert!(written.is_subset(&lines(&store, merged)));
+        aligned_cases.set(aligned_cases.get() + u32::from(aligned.ancestor != ancestor));
+        Ok(())
+    });
+    assert!(aligned_cases.get() > 100, "{}", aligned_cases.get());
+}
+
+#[test]
+fn changes_to_lines_that_do_not_meet_are_all_kept() {
+    // So few different lines give a diff many choices.
+    let any_text = || "([abc]\n){0,12}";
+    let texts = (any_text(), any_text(), any_text());
+    check_property(2000, texts, |(ancestor, ours, theirs)| {
+        let merge = |ancestor: &str, ours: &str, theirs: &str| {
+            let texts = sides(ancestor, ours, theirs).map(str::as_bytes);
+            let (merged, is_conflicted) = merge_texts(texts, sides("", "", ""));
+            (String::from_utf8(merged).unwrap(), is_conflicted)
+        };
+        prop_assert_eq!(merge(&ancestor, &ours, &ancestor), (ours.clone(), false));
+        prop_assert_eq!(merge(&ancestor, &ancestor, &ours), (ours.clone(), false));
+        prop_assert_eq!(merge(&ancestor, &ours, &ours), (ours.clone(), false));
+
+        // Changes on either side of a long unchanged stretch never meet.
+        let middle: String = (0..30).map(|line| format!("{line}\n")).collect();
+        let joined = |top: &str, bottom: &str| format!("{top}{middle}{bottom}");
+        let merged = merge(
+            &joined(&ancestor, &ancestor),
+            &joined(&ours, &ancestor),
+            &joined(&ancestor, &theirs),
+        );
+        prop_assert_eq!(merged, (joined(&ours, &theirs), false));
+        Ok(())
+    });
 }

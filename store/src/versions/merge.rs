@@ -50,7 +50,7 @@ pub(crate) struct Sides<T> {
 }
 
 impl<T> Sides<T> {
-    pub(super) fn map<U>(self, convert: impl Fn(T) -> U) -> Sides<U> {
+    pub(crate) fn map<U>(self, convert: impl Fn(T) -> U) -> Sides<U> {
         Sides {
             ancestor: convert(self.ancestor),
             ours: convert(self.ours),
@@ -61,7 +61,7 @@ impl<T> Sides<T> {
 
 impl<T: PartialEq> Sides<T> {
     /// The outcome, if at most one side changed or both made the same change.
-    fn trivial_merge(self) -> Option<T> {
+    pub(super) fn trivial_merge(self) -> Option<T> {
         if self.ours == self.ancestor {
             Some(self.theirs)
         } else if self.theirs == self.ancestor || self.theirs == self.ours {

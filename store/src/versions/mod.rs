@@ -7,14 +7,17 @@
 //!   finds versions, [`tags`] gives them further names, and [`results`] notes what the last build
 //!   of each made.
 //! - [`ancestry`] finds the version that two others have in common, and [`merge`] joins two
-//!   directories that both come from it.
+//!   directories that both come from it. [`line_merge`] joins two texts, by their [`hunks`].
 //! - [`renames`] finds the files that have moved, by their [`similarity`], and
-//!   [`directory_renames`] the directories.
+//!   [`directory_renames`] the directories. [`merge_renames`] lets a merge follow both, by making
+//!   [`tree_edits`] beforehand.
 
 mod ancestry;
 pub(crate) mod directory_renames;
-mod line_merge;
+mod hunks;
+pub(crate) mod line_merge;
 pub(crate) mod merge;
+pub(crate) mod merge_renames;
 pub(crate) mod model;
 pub(crate) mod names;
 pub(crate) mod renames;

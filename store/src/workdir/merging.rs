@@ -4,6 +4,8 @@
 //! snapshot before it, and afterwards writes the result out and updates the directory's state.
 
 use crate::versions::merge::{Sides, THEIRS_EXTENSION};
+use crate::versions::merge_renames::FollowedRenames;
+use crate::versions::renames::RenameHandling;
 use crate::{Conflict, ConflictKind, Digest, Node, Result, Store, Version, WorkingDirectory};
 
 /// How much of a file is searched for conflict markers. A merge by lines takes three sides of at
@@ -21,7 +23,21 @@ pub struct Merged {
 
 impl WorkingDirectory {
     /// Brings in what `theirs` has changed. Returns `None` if the directory follows it already.
+    ///
+    /// It joins files by their paths alone, since a [`Conflict`] cannot describe a rename.
     pub fn merge(&mut self, store: &Store, theirs: &Version) -> Result<Option<Merged>> {
+        let outcome = self.merge_with(store, theirs, RenameHandling::Ignore)?;
+        Ok(outcome.map(|(merged, _)| merged))
+    }
+
+    /// Like [`WorkingDirectory::merge`], but it can follow renames.
+    #[doc(hidden)]
+    pub fn merge_with(
+        &mut self,
+        store: &Store,
+        theirs: &Version,
+        renames: RenameHandling,
+    ) -> Result<Option<(Merged, FollowedRenames)>> {
         let base = self.base(store, None)?;
         let before = self.snapshot(store)?;
         let mut followed = Vec::from_iter(base.as_ref().map(|base| base.uid));
@@ -41,7 +57,7 @@ impl WorkingDirectory {
             return Ok(None);
         }
 
-        let merged = merge_snapshot(store, ancestor, before, theirs)?;
+        let (merged, followed) = merge_snapshot(store, ancestor, before, theirs, renames)?;
         store.switch(self.path(), before, merged.after)?;
         self.state.conflicts = merged.conflicts.iter().filter_map(path_to_mend).collect();
         // A version of the same package becomes the base. One of another becomes a further parent.
@@ -51,7 +67,7 @@ impl WorkingDirectory {
             self.state.merged.push(theirs.uid);
             self.state.save(self.path())?;
         }
-        Ok(Some(merged))
+        Ok(Some((merged, followed)))
     }
 
     /// Lists the files in `snapshot` that the last merge left for the user, and that are still a
@@ -75,7 +91,8 @@ fn merge_snapshot(
     ancestor: Option<Version>,
     before: Digest,
     theirs: &Version,
-) -> Result<Merged> {
+    renames: RenameHandling,
+) -> Result<(Merged, FollowedRenames)> {
     let ancestor_label = match &ancestor {
         Some(ancestor) => ancestor.name.to_string(),
         None => "no common version".into(),
@@ -85,17 +102,28 @@ fn merge_snapshot(
         ours: "working directory",
         theirs: &theirs.name.to_string(),
     };
-    let trees = Sides {
+    let mut trees = Sides {
         ancestor: ancestor.map(|ancestor| ancestor.tree),
         ours: Some(before),
         theirs: Some(theirs.tree),
     };
+    let mut followed = FollowedRenames::default();
+    if let (Some(ancestor), RenameHandling::Follow) = (trees.ancestor, renames) {
+        let aligned;
+        (aligned, followed) = store.align_renames(Sides {
+            ancestor,
+            ours: before,
+            theirs: theirs.tree,
+        })?;
+        trees = aligned.map(Some);
+    }
     let (after, conflicts) = store.merge(trees, labels)?;
-    Ok(Merged {
+    let merged = Merged {
         before,
         after,
         conflicts,
-    })
+    };
+    Ok((merged, followed))
 }
 
 /// The file that the user must edit or remove to resolve `conflict`. A deletion has none, since
@@ -108,10 +136,16 @@ fn path_to_mend(conflict: &Conflict) -> Option<Vec<u8>> {
     }
 }
 
-/// The extension of a copy may be followed by a number.
 fn is_their_copy(path: &[u8]) -> bool {
-    let extension = path.rsplit(|&byte| byte == b'.').next();
-    extension.is_some_and(|extension| extension.starts_with(THEIRS_EXTENSION.as_bytes()))
+    original_of_copy(path).is_some()
+}
+
+/// If `path` is that of a `.theirs` copy, this is the path of the file that it lies beside. The
+/// extension of a copy may be followed by a number.
+pub(super) fn original_of_copy(path: &[u8]) -> Option<&[u8]> {
+    let dot = path.iter().rposition(|&byte| byte == b'.')?;
+    let is_copy = path[dot + 1..].starts_with(THEIRS_EXTENSION.as_bytes());
+    is_copy.then(|| &path[..dot])
 }
 
 fn has_conflict_markers(store: &Store, node: Node) -> Result<bool> {
