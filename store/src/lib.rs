@@ -109,4 +109,5 @@ pub mod internal {
     pub use crate::workdir::ignoring::asking_git::GitEnvironment;
     pub use crate::workdir::ignoring::kept_files::{KEPT_FILE_PREFIX, LOCK_FILE, MAX_LOCK_BYTES};
     pub use crate::workdir::ignoring::rules::fuzz_rules;
+    pub use crate::workdir::restoring::{Restored, Restoring};
 }

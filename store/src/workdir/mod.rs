@@ -9,7 +9,8 @@
 //! has not, unless it has [`writers`].
 //!
 //! On the way out, [`export`] writes a stored directory as real files, for shipping and for
-//! [`checking_out`]. [`merging`] brings another version's changes into a working directory.
+//! [`checking_out`]. [`merging`] brings another version's changes into a working directory, and
+//! [`restoring`] brings back single paths.
 
 mod checking_out;
 pub(crate) mod export;
@@ -17,6 +18,7 @@ mod file_stat;
 pub(crate) mod ignoring;
 pub(crate) mod merging;
 mod put_file;
+pub(crate) mod restoring;
 mod snapshot;
 pub(crate) mod stat_cache;
 pub(crate) mod state_file;
