@@ -22,6 +22,10 @@ use crate::git::attributes::AttributeFiles;
 use crate::git::links::link_in;
 use crate::git::repository::GitRepository;
 
+/// An import packs after this many commits, so that a long history never lies on disk whole. The
+/// files of so few are still in the database's memory.
+const COMMITS_PER_PACKING: u64 = 64;
+
 #[non_exhaustive]
 pub struct GitImportRequest {
     /// A git repository, a directory in its checkout, or a URL.
@@ -160,6 +164,7 @@ pub fn import_from_git(
         (GitCommits::One(_), [commit]) => importer.import_one(commit, source.revision.tag)?,
         _ => importer.import_history(&history)?,
     }
+    store.pack_package(&importer.package);
     if importer.import.newest.is_none() {
         let name = show(request.commits.name().as_bytes());
         let message = format!("no commit of {name} has {}", show(&importer.prefix));
@@ -352,6 +357,9 @@ impl Importer<'_> {
         };
         let (version, _) = store.advance(&self.package, draft, may_follow)?;
         self.import.commits += 1;
+        if self.import.commits.is_multiple_of(COMMITS_PER_PACKING) {
+            store.pack_package(&self.package);
+        }
         Ok(Some(self.newest.insert(version).name.clone()))
     }
 
