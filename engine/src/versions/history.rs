@@ -2,7 +2,7 @@
 
 use vesta_evaluator::{MAIN_MODEL, Resolver};
 use vesta_store::text::show;
-use vesta_store::{Bound, Error, Model, Node, Result, Store, Uid, Version, VersionName};
+use vesta_store::{Bound, Error, Model, Node, Result, Store, Tag, Uid, Version, VersionName};
 
 use crate::Invocation;
 use crate::input::{directory_with_base, whole_version};
@@ -22,6 +22,33 @@ pub struct LogEntry {
     /// Its parents other than the version before it. A first version was branched from these, and
     /// any other merges them.
     pub other_parents: Vec<VersionName>,
+    pub tags: Vec<Tag>,
+    /// In the history of some paths, those that this version changed, by their names in it.
+    pub paths: Vec<Vec<u8>>,
+    /// The old name and the new of each of those paths that this version renamed.
+    pub renames: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl LogEntry {
+    /// `tags` are those of the version's whole package.
+    pub(super) fn new(store: &Store, version: Version, tags: &[Tag]) -> Result<LogEntry> {
+        // The first parent is the version before, unless there is none before.
+        let predecessors = if version.name.number > 1 { 1 } else { 0 };
+        let mut other_parents = Vec::new();
+        for parent in version.parents.iter().skip(predecessors) {
+            if let Some(Bound::Version(parent)) = store.bound(*parent)? {
+                other_parents.push(parent);
+            }
+        }
+        let own_tags = tags.iter().filter(|tag| tag.version == version.name);
+        Ok(LogEntry {
+            tags: own_tags.cloned().collect(),
+            version,
+            other_parents,
+            paths: Vec::new(),
+            renames: Vec::new(),
+        })
+    }
 }
 
 /// A package's versions, newest first. `name` is a package, or the version to start from. Without
@@ -32,35 +59,42 @@ pub fn log(
     limit: Option<usize>,
 ) -> Result<Vec<LogEntry>> {
     let store = invocation.store;
-    let mut name = match name {
-        Some(name) => name.trim_end_matches('/').to_owned(),
+    let name = match name {
+        Some(name) => name.to_owned(),
         None => {
             let (_, base) = directory_with_base(invocation, &invocation.user.directory)?;
             base.name.package.to_string()
         }
     };
-    if store.split_version_name(&name).is_err() {
-        name += "/latest";
-    }
-    let newest = whole_version(store, &name)?.name;
+    let newest = whole_version(store, &version_or_newest(store, &name))?.name;
+    let tags = store.tags_of(&newest.package)?;
 
     let mut entries = Vec::new();
     for number in (1..=newest.number).rev().take(limit.unwrap_or(usize::MAX)) {
         let version = store.version(&newest.package.version(number))?;
-        // The first parent is the version before, unless there is none before.
-        let predecessors = if number > 1 { 1 } else { 0 };
-        let mut other_parents = Vec::new();
-        for parent in version.parents.iter().skip(predecessors) {
-            if let Some(Bound::Version(parent)) = store.bound(*parent)? {
-                other_parents.push(parent);
-            }
-        }
-        entries.push(LogEntry {
-            version,
-            other_parents,
-        });
+        entries.push(LogEntry::new(store, version, &tags)?);
     }
     Ok(entries)
+}
+
+/// The name of a version, for a `name` in which a package alone stands for its newest.
+pub(super) fn version_or_newest(store: &Store, name: &str) -> String {
+    let name = name.trim_end_matches('/');
+    match store.split_version_name(name) {
+        Ok(_) => name.to_owned(),
+        Err(_) => format!("{name}/latest"),
+    }
+}
+
+/// The versions with the UIDs `parents`, so far as this repository has them.
+pub(super) fn known_versions(store: &Store, parents: &[Uid]) -> Result<Vec<Version>> {
+    let mut versions = Vec::new();
+    for parent in parents {
+        if let Some(Bound::Version(name)) = store.bound(*parent)? {
+            versions.push(store.version(&name)?);
+        }
+    }
+    Ok(versions)
 }
 
 #[non_exhaustive]

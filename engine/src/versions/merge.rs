@@ -4,8 +4,9 @@ use std::path::Path;
 
 use vesta_store::text::show;
 use vesta_store::{Change, Conflict, Digest, Error, Node, Result, Store, Uid};
-use vesta_store::{VersionName, WorkingDirectory};
+use vesta_store::{RenameConflict, RenameHandling, VersionName, WorkingDirectory};
 
+use super::renames::warn_of_incomplete_search;
 use crate::Invocation;
 use crate::input::{enclosing_directory, whole_version};
 
@@ -26,12 +27,26 @@ pub enum MergeOutcome {
         before: Uid,
         changes: Vec<Change>,
         conflicts: Vec<Conflict>,
+        /// These never hold an advance back, since leaving things as they are settles them.
+        rename_conflicts: Vec<RenameConflict>,
     },
 }
 
 /// Merges `version`, or else the newest of its own package, into the working directory at or above
 /// `into`. It makes no version: the user looks at the result, and then advances.
+///
+/// It joins files by their paths alone. [`merge_with`] can follow renames.
 pub fn merge(invocation: &Invocation, version: Option<&str>, into: &Path) -> Result<MergeReport> {
+    merge_with(invocation, version, into, RenameHandling::Ignore)
+}
+
+/// Like [`merge`], with the choice of whether to follow renames.
+pub fn merge_with(
+    invocation: &Invocation,
+    version: Option<&str>,
+    into: &Path,
+    renames: RenameHandling,
+) -> Result<MergeReport> {
     let store = invocation.store;
     let mut directory = enclosing_directory(invocation, &invocation.user.path(into))?;
     let theirs = match version {
@@ -39,13 +54,19 @@ pub fn merge(invocation: &Invocation, version: Option<&str>, into: &Path) -> Res
         None => whole_version(store, &format!("{}/latest", directory.package()?))?,
     };
     refuse_conflicts(store, &directory, directory.snapshot(store)?)?;
-    let outcome = match directory.merge(store, &theirs)? {
+    let outcome = match directory.merge_with(store, &theirs, renames)? {
         None => MergeOutcome::UpToDate,
-        Some(merged) => MergeOutcome::Merged {
-            before: Node::Directory(merged.before).uid(),
-            changes: store.changes(merged.before, merged.after)?,
-            conflicts: merged.conflicts,
-        },
+        Some((merged, followed)) => {
+            if followed.is_incomplete {
+                warn_of_incomplete_search(invocation);
+            }
+            MergeOutcome::Merged {
+                before: Node::Directory(merged.before).uid(),
+                changes: store.changes(merged.before, merged.after)?,
+                conflicts: merged.conflicts,
+                rename_conflicts: followed.conflicts,
+            }
+        }
     };
     Ok(MergeReport {
         version: theirs.name,

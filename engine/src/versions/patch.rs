@@ -1,23 +1,20 @@
 //! A change to one file as a unified diff, which `patch -p1` can apply.
 //!
-//! A plain unified diff cannot express modes, links or odd names. git's extra header lines can, and
-//! GNU patch reads them.
+//! A plain unified diff cannot express modes, links, renames or odd names. git's extra header lines
+//! can, and GNU patch reads them.
 
+use std::collections::HashSet;
 use std::io::Write;
-use std::time::{Duration, Instant};
 
 use similar::udiff::UnifiedHunkHeader;
-use similar::{Algorithm, ChangeTag, capture_diff_slices_deadline, group_diff_ops};
-use vesta_store::{Blob, Change, FileKind, Node, Result, Store};
+use similar::{ChangeTag, DiffTag, group_diff_ops};
+use vesta_store::internal::directories_above;
+use vesta_store::{Blob, Change, FileKind, Node, Rename, Result, Store};
+
+use super::line_diff::{MAX_COMPARED_BYTES, diff_lines, lines_of};
 
 /// As in diff and git.
 const CONTEXT_LINES: usize = 3;
-/// Both files and their lists of lines are held in memory, so larger ones count as binary. No file
-/// that a person edits comes near this.
-const MAX_COMPARED_BYTES: u64 = 64 << 20;
-/// Myers's algorithm is quadratic for files that have little in common. After this long it settles
-/// for a diff that is still right, but longer than it need be.
-const DIFF_TIME_LIMIT: Duration = Duration::from_secs(2);
 
 /// What to do with a file that holds zero bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -82,6 +79,25 @@ impl Patch {
         Ok(patch)
     }
 
+    /// The patch of one of the [`patchable_renames`].
+    pub fn of_rename(store: &Store, rename: &Rename, binary: BinaryFiles) -> Result<Patch> {
+        let before = FileState::of(Some(rename.before));
+        let after = FileState::of(Some(rename.after));
+        let old_path = quoted_path("a/", &rename.from);
+        let new_path = quoted_path("b/", &rename.to);
+        let mut patch = Patch::default();
+        patch.add_line(format_args!("diff --git {old_path} {new_path}"));
+        patch.add_modes(before, after);
+        patch.add_line(format_args!("similarity index {}%", rename.similarity));
+        patch.add_line(format_args!(
+            "rename from {}",
+            quoted_path("", &rename.from)
+        ));
+        patch.add_line(format_args!("rename to {}", quoted_path("", &rename.to)));
+        patch.add_contents(store, [&old_path, &new_path], before, after, binary)?;
+        Ok(patch)
+    }
+
     fn add_line(&mut self, line: std::fmt::Arguments) {
         // Writing to a vector cannot fail.
         let _ = writeln!(self.text, "{line}");
@@ -95,23 +111,33 @@ impl Patch {
         after: Option<FileState>,
         binary: BinaryFiles,
     ) -> Result<()> {
-        let old_path = quoted_path("a", path);
-        let new_path = quoted_path("b", path);
+        let old_path = quoted_path("a/", path);
+        let new_path = quoted_path("b/", path);
         self.add_line(format_args!("diff --git {old_path} {new_path}"));
         self.add_modes(before, after);
+        self.add_contents(store, [&old_path, &new_path], before, after, binary)
+    }
 
+    fn add_contents(
+        &mut self,
+        store: &Store,
+        [old_path, new_path]: [&str; 2],
+        before: Option<FileState>,
+        after: Option<FileState>,
+        binary: BinaryFiles,
+    ) -> Result<()> {
         let old_blob = non_empty_contents(before);
         let new_blob = non_empty_contents(after);
         if old_blob == new_blob {
             return Ok(());
         }
         let old_name = if before.is_some() {
-            &old_path
+            old_path
         } else {
             "/dev/null"
         };
         let new_name = if after.is_some() {
-            &new_path
+            new_path
         } else {
             "/dev/null"
         };
@@ -153,11 +179,9 @@ impl Patch {
     }
 
     fn add_hunks(&mut self, old: &[u8], new: &[u8]) {
-        let old: Vec<_> = old.split_inclusive(|&byte| byte == b'\n').collect();
-        let new: Vec<_> = new.split_inclusive(|&byte| byte == b'\n').collect();
-        let deadline = Some(Instant::now() + DIFF_TIME_LIMIT);
-        let operations = capture_diff_slices_deadline(Algorithm::Myers, &old, &new, deadline);
-        for hunk in group_diff_ops(operations, CONTEXT_LINES) {
+        let old = lines_of(old);
+        let new = lines_of(new);
+        for hunk in group_diff_ops(diff_lines(&old, &new), CONTEXT_LINES) {
             self.add_line(format_args!("{}", UnifiedHunkHeader::new(&hunk)));
             for line in hunk
                 .iter()
@@ -174,6 +198,60 @@ impl Patch {
                 }
             }
         }
+    }
+}
+
+/// Those of `renames` that a patch can express. The others stay a removal and an addition.
+///
+/// GNU patch refuses to rename a link. It also cannot rename where one of the `changes` puts a
+/// directory in a file's place or the reverse, since it would need one of them gone too soon.
+pub fn patchable_renames(changes: &[Change], renames: &[Rename]) -> Vec<Rename> {
+    let paths: HashSet<&[u8]> = changes.iter().map(|change| &change.path[..]).collect();
+    let directories: HashSet<&[u8]> = (paths.iter().copied())
+        .flat_map(directories_above)
+        .collect();
+    let changes_sort = |path: &[u8]| {
+        directories.contains(path) || directories_above(path).any(|above| paths.contains(above))
+    };
+    let is_patchable = |rename: &&Rename| {
+        let is_link = matches!(rename.after, Node::File(FileKind::Link, _));
+        !is_link && !changes_sort(&rename.from) && !changes_sort(&rename.to)
+    };
+    renames.iter().filter(is_patchable).cloned().collect()
+}
+
+/// How many lines a change to one file adds and removes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LineCounts {
+    pub insertions: u64,
+    pub deletions: u64,
+}
+
+impl LineCounts {
+    /// `None` if the contents differ, and are not to be compared by line.
+    pub fn of(
+        store: &Store,
+        before: Option<Node>,
+        after: Option<Node>,
+        binary: BinaryFiles,
+    ) -> Result<Option<LineCounts>> {
+        let old_blob = non_empty_contents(FileState::of(before));
+        let new_blob = non_empty_contents(FileState::of(after));
+        let mut counts = LineCounts::default();
+        if old_blob == new_blob {
+            return Ok(Some(counts));
+        }
+        let Some((old, new)) = read_to_compare(store, old_blob, new_blob, binary)? else {
+            return Ok(None);
+        };
+        for operation in diff_lines(&lines_of(&old), &lines_of(&new)) {
+            if operation.tag() != DiffTag::Equal {
+                counts.insertions += operation.new_range().len() as u64;
+                counts.deletions += operation.old_range().len() as u64;
+            }
+        }
+        Ok(Some(counts))
     }
 }
 
@@ -205,8 +283,9 @@ fn read_to_compare(
     Ok(Some((old, new)))
 }
 
-/// `side/path`, with C's escapes and in quotes if it has a space or anything but plain ASCII.
-fn quoted_path(side: &str, path: &[u8]) -> String {
+/// `path` after `prefix`, with C's escapes and in quotes if it has a space or anything but plain
+/// ASCII.
+fn quoted_path(prefix: &str, path: &[u8]) -> String {
     let mut escaped = String::new();
     for &byte in path {
         match byte {
@@ -216,8 +295,8 @@ fn quoted_path(side: &str, path: &[u8]) -> String {
         }
     }
     if escaped.contains(['\\', ' ']) {
-        format!("\"{side}/{escaped}\"")
+        format!("\"{prefix}{escaped}\"")
     } else {
-        format!("{side}/{escaped}")
+        format!("{prefix}{escaped}")
     }
 }
