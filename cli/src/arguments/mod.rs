@@ -2,10 +2,12 @@
 //! act on it.
 //!
 //! The doc comments on the commands and their fields are the help text and the manual pages. A
-//! command with more than two arguments has a struct for them, in the file for its area.
+//! command with more than two arguments has a struct for them, in the file for its area. A new
+//! command also needs a place in one of the groups of `vesta --help`, in `client/help.rs`.
 
 mod building;
 mod git;
+mod history;
 mod settings;
 mod upkeep;
 mod versions;
@@ -20,6 +22,7 @@ pub use self::building::{
     UpdateArgs,
 };
 pub use self::git::{ExportGitArgs, ImportGitArgs};
+pub use self::history::{BlameArgs, ColourChoice, RestoreArgs, ViewingArgs};
 pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
 pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
 pub use self::versions::{AdvanceArgs, CaptureArgs, DiffArgs, TransferArgs, UidCommand};
@@ -35,6 +38,9 @@ pub struct Arguments {
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub json: bool,
+    /// Print straight to the terminal
+    #[arg(long)]
+    pub no_pager: bool,
     #[command(subcommand)]
     pub command: Command,
 }
@@ -132,20 +138,36 @@ pub enum Command {
         /// Only those whose names start so
         prefix: Option<String>,
     },
-    /// List a package's versions, newest first
+    /// List the versions of a package, or those that changed a path, newest first
     Log {
-        /// A package, or the version to start from [default: the working directory's package]
+        /// A package, the version to start from, or a path [default: the working directory's
+        /// package]
+        #[arg(value_name = "PACKAGE|PATH")]
         package: Option<String>,
+        /// Only the versions that changed these files or directories
+        #[arg(value_name = "PATH")]
+        paths: Vec<PathBuf>,
         /// Show no more than this many
         #[arg(short = 'n', long, value_name = "N")]
         limit: Option<usize>,
+        /// Follow renames, as it does anyway; git's users type this
+        #[arg(long, hide = true, conflicts_with = "no_renames")]
+        follow: bool,
+        #[command(flatten)]
+        viewing: ViewingArgs,
     },
+    /// Show which version last changed each line of a file
+    Blame(BlameArgs),
+    /// Put files back as a version has them
+    Restore(RestoreArgs),
     /// Show how a working directory differs from the version it comes from
     Status {
         #[arg(default_value = ".")]
         dir: PathBuf,
+        #[command(flatten)]
+        viewing: ViewingArgs,
     },
-    /// Print a unified diff of two versions or directories
+    /// Print a unified diff of two versions or directories, or of some paths in them
     Diff(DiffArgs),
     /// Show the tree of a model's imports, and which have newer versions
     Imports {
@@ -166,6 +188,9 @@ pub enum Command {
         version: Option<String>,
         #[arg(long, value_name = "DIR", default_value = ".")]
         into: PathBuf,
+        /// Take a renamed file for one removed and another added
+        #[arg(long)]
+        no_renames: bool,
     },
     /// Give a version a lasting name, or list those names
     Tag {
@@ -209,6 +234,17 @@ pub enum Command {
 pub const DEFAULT_MOUNT_POINT: &str = "/vesta";
 
 impl Command {
+    /// The options for showing changes, of a command that has them. Such a command takes colour.
+    pub fn viewing(&self) -> Option<&ViewingArgs> {
+        match self {
+            Command::Blame(BlameArgs { viewing, .. })
+            | Command::Diff(DiffArgs { viewing, .. })
+            | Command::Log { viewing, .. }
+            | Command::Status { viewing, .. } => Some(viewing),
+            _ => None,
+        }
+    }
+
     /// The options for evaluating, of a command that has them.
     pub fn evaluation(&self) -> Option<&EvaluationArgs> {
         match self {

@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 
+use super::ViewingArgs;
+
 #[derive(Args)]
 pub struct AdvanceArgs {
     #[arg(default_value = ".")]
@@ -47,14 +49,26 @@ pub struct CaptureArgs {
 
 #[derive(Args)]
 pub struct DiffArgs {
-    /// Alone, a directory is compared with its base, and a version with the current working
-    /// directory
+    /// A directory, a version or a path. Alone, a directory is compared with its base, and a
+    /// version with the current working directory
     #[arg(default_value = ".")]
     pub a: PathBuf,
+    /// The directory or version to compare A with, or a path
     pub b: Option<PathBuf>,
+    /// Only the changes to these files or directories
+    #[arg(value_name = "PATH")]
+    pub more: Vec<PathBuf>,
+    /// The same, for a directory that would be taken for A or B
+    #[arg(long = "path", value_name = "PATH")]
+    pub paths: Vec<PathBuf>,
+    /// Only count the lines that changed in each file
+    #[arg(long)]
+    pub stat: bool,
     /// Compare binary files by line too, so that `patch` can apply their changes
     #[arg(short = 'a', long)]
     pub text: bool,
+    #[command(flatten)]
+    pub viewing: ViewingArgs,
 }
 
 #[derive(Args)]

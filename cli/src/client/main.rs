@@ -3,13 +3,15 @@
 //!
 //! `connect` reaches the server, and starts it if need be. `conversation` then sends the command
 //! and acts on each reply, with `terminal` for the output. The few things that need the user's own
-//! terminal or no repository are done here instead: `repl`, `peer` (ssh) and `manuals`.
+//! terminal or no repository are done here instead: `repl`, `peer` (ssh), `pager`, `manuals`,
+//! and `help` with its `git_words`.
 
 mod connect;
 mod conversation;
 mod error;
 mod input;
 mod manuals;
+mod pager;
 mod peer;
 mod repl;
 mod terminal;
@@ -17,7 +19,6 @@ mod terminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::Parser;
 use vesta::arguments::{Arguments, Command};
 use vesta::protocol::{self, FAILURE};
 
@@ -28,9 +29,12 @@ use crate::peer::OtherRepository;
 use crate::terminal::Terminal;
 
 fn main() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = <Arguments as clap::Parser>::parse();
     let mut terminal = Terminal::new();
-    match run(&arguments, &mut terminal) {
+    terminal.set_up_for(&arguments);
+    let outcome = run(&arguments, &mut terminal);
+    terminal.show_held_output(matches!(outcome, Ok(0)));
+    match outcome {
         Ok(status) => status.into(),
         Err(error) => {
             report(&error, &arguments, &mut terminal);

@@ -1,13 +1,21 @@
-//! Standard output and standard error, with a progress bar if standard error is a terminal.
+//! Standard output and standard error, with a progress bar if standard error is a terminal, and
+//! with colour and a pager if standard output is.
 
 use std::io::{self, IsTerminal, Write};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use nix::sys::termios::{SetArg, Termios, cfmakeraw, tcgetattr, tcsetattr};
+use vesta::arguments::{Arguments, ColourChoice, Command};
+
+use crate::pager::Pager;
 
 pub(crate) struct Terminal {
     /// Whether standard error takes colour.
     pub colour: bool,
+    /// Whether standard output does.
+    output_colour: bool,
+    /// If there is one, standard output is held for it.
+    pager: Option<Pager>,
     /// Whether progress is shown.
     is_interactive: bool,
     bar: Option<ProgressBar>,
@@ -17,14 +25,56 @@ pub(crate) struct Terminal {
 
 impl Terminal {
     pub(crate) fn new() -> Terminal {
-        let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-        let wants_no_colour = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        let is_interactive = io::stderr().is_terminal() && !is_dumb;
+        let is_interactive = io::stderr().is_terminal() && !is_dumb();
         Terminal {
-            colour: is_interactive && !wants_no_colour,
+            colour: is_interactive && !wants_no_colour(),
+            output_colour: false,
+            pager: None,
             is_interactive,
             bar: None,
             saved_settings: None,
+        }
+    }
+
+    /// Turns on colour and the pager for standard output, if the command and the user want them.
+    pub(crate) fn set_up_for(&mut self, arguments: &Arguments) {
+        let Some(viewing) = arguments.command.viewing() else {
+            return;
+        };
+        if viewing.color == ColourChoice::Never {
+            self.colour = false;
+        }
+        if arguments.json {
+            return;
+        }
+        let is_watched = io::stdout().is_terminal() && !is_dumb();
+        self.output_colour = match viewing.color {
+            ColourChoice::Always => true,
+            ColourChoice::Never => false,
+            ColourChoice::Auto => is_watched && !wants_no_colour(),
+        };
+        // As in git, a status is read at a glance, and is never paged.
+        let is_status = matches!(arguments.command, Command::Status { .. });
+        if is_watched && !is_status && !arguments.no_pager && !viewing.no_pager {
+            self.pager = Pager::of_user();
+        }
+    }
+
+    /// Shows the output that was held for the pager. If the command `has_succeeded` and the pager
+    /// starts, this never returns. A failed command is not paged, so that its status is kept.
+    pub(crate) fn show_held_output(&mut self, has_succeeded: bool) {
+        let Some(pager) = self.pager.take().filter(|pager| !pager.output.is_empty()) else {
+            return;
+        };
+        self.clear_progress();
+        let warning = if has_succeeded {
+            pager.take_over()
+        } else {
+            None
+        };
+        let _ = self.stdout(&pager.output);
+        if let Some(warning) = warning {
+            self.stderr(warning.as_bytes());
         }
     }
 
@@ -39,6 +89,9 @@ impl Terminal {
         }
         if io::stdout().is_terminal() {
             description.push('o');
+        }
+        if self.output_colour {
+            description.push('k');
         }
         if user_types_here() {
             let (rows, columns) = console::Term::stdout().size();
@@ -61,6 +114,10 @@ impl Terminal {
     }
 
     pub(crate) fn stdout(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if let Some(pager) = &mut self.pager {
+            pager.output.extend_from_slice(bytes);
+            return Ok(());
+        }
         self.clear_progress();
         io::stdout().write_all(bytes)?;
         io::stdout().flush()
@@ -106,6 +163,14 @@ impl Drop for Terminal {
             let _ = tcsetattr(io::stdin(), SetArg::TCSADRAIN, settings);
         }
     }
+}
+
+fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_some_and(|term| term == "dumb")
+}
+
+fn wants_no_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty())
 }
 
 /// Whether the user both types into a terminal and reads from one.

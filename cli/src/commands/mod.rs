@@ -7,6 +7,7 @@
 
 mod adopt;
 mod advance;
+mod blame;
 mod branch;
 mod build;
 mod capture;
@@ -28,6 +29,7 @@ mod merge;
 mod mount;
 mod new;
 mod provenance;
+mod restore;
 mod run;
 mod server;
 mod shell;
@@ -87,6 +89,7 @@ fn dispatch(
     match command {
         Command::Adopt(args) => adopt::run(invocation, client, args),
         Command::Advance(args) => advance::run(invocation, client, args),
+        Command::Blame(args) => blame::run(invocation, client, args),
         Command::Branch { name, from } => branch::run(invocation, client, name, from),
         Command::Build(args) => build::run(invocation, client, args),
         Command::Capture(args) => capture::run(invocation, client, args),
@@ -104,20 +107,36 @@ fn dispatch(
         Command::Imports { subject } => imports::run(invocation, client, subject),
         Command::Init { cc } => init::run(invocation, client, cc.as_deref()),
         Command::List { prefix } => list::run(invocation, client, prefix.as_deref()),
-        Command::Log { package, limit } => log::run(invocation, client, package.as_deref(), *limit),
-        Command::Merge { version, into } => {
-            merge::run(invocation, client, version.as_deref(), into)
-        }
+        Command::Log {
+            package,
+            paths,
+            limit,
+            viewing,
+            ..
+        } => log::run(
+            invocation,
+            client,
+            package.as_deref(),
+            paths,
+            *limit,
+            viewing,
+        ),
+        Command::Merge {
+            version,
+            into,
+            no_renames,
+        } => merge::run(invocation, client, version.as_deref(), into, *no_renames),
         Command::Mount { dir } => mount::mount(invocation, client, dir),
         Command::New { dir } => new::run(invocation, client, dir),
         Command::Pull(args) => transfer::pull(invocation, client, args),
         Command::Push(args) => transfer::push(invocation, client, args),
+        Command::Restore(args) => restore::run(invocation, client, args),
         Command::Run(args) => run::run(invocation, client, args),
         Command::Server => server::describe(invocation, client),
         Command::Shell => shell::run(invocation, client),
         Command::Show { version } => show::run(invocation, client, version),
         Command::Stats => stats::run(invocation, client),
-        Command::Status { dir } => status::run(invocation, client, dir),
+        Command::Status { dir, viewing } => status::run(invocation, client, dir, viewing),
         Command::Stop => server::stop(server, invocation, client),
         Command::Tag { version, name } => {
             tag::run(invocation, client, version.as_deref(), name.as_deref())

@@ -9,6 +9,7 @@ mod request;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serde_json::Value as Json;
@@ -16,6 +17,8 @@ use vesta::protocol::{self, Tag};
 use vesta_engine::{Notice, Observer};
 use vesta_store::text::show_lines;
 use vesta_store::{Error, Result};
+
+use crate::output::colour::Painter;
 
 pub(crate) use request::{ClientRequest, ClientTerminal};
 
@@ -41,6 +44,8 @@ pub(crate) struct ClientConnection {
     socket: UnixStream,
     /// Whether the user gave `--json`.
     pub wants_json: bool,
+    /// The value of `--repo`, which a command that is printed for the user must repeat.
+    pub named_repository: Option<PathBuf>,
     pub terminal: ClientTerminal,
 }
 
@@ -49,6 +54,7 @@ impl ClientConnection {
         ClientConnection {
             socket,
             wants_json: request.wants_json,
+            named_repository: request.named_repository.clone(),
             terminal: request.terminal,
         }
     }
@@ -80,6 +86,37 @@ impl ClientConnection {
             self.send(Tag::Stdout, show_lines(bytes).as_bytes());
         } else {
             self.send(Tag::Stdout, bytes);
+        }
+    }
+
+    /// Like [`Self::print_contents`], but in a patch's colours if the output takes them.
+    pub(crate) fn print_patch(&self, patch: &[u8]) {
+        if self.terminal.output_takes_colour {
+            self.print_shown(self.painter().paint_patch(&show_lines(patch)).as_bytes());
+        } else {
+            self.print_contents(patch);
+        }
+    }
+
+    /// Makes bytes from users' files fit for [`Self::print_shown`]. Coloured output is bound for a
+    /// terminal even if it goes through a pipe first.
+    pub(crate) fn shown_contents(&self, bytes: &[u8]) -> Vec<u8> {
+        if self.terminal.output_is_terminal || self.terminal.output_takes_colour {
+            show_lines(bytes).into_bytes()
+        } else {
+            bytes.to_vec()
+        }
+    }
+
+    /// Prints bytes in which all that comes from users is escaped already, where it needs to be.
+    pub(crate) fn print_shown(&self, bytes: &[u8]) {
+        self.send(Tag::Stdout, bytes);
+    }
+
+    /// Colours results, if standard output takes colour.
+    pub(crate) fn painter(&self) -> Painter {
+        Painter {
+            is_on: self.terminal.output_takes_colour,
         }
     }
 

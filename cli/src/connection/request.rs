@@ -17,6 +17,8 @@ use vesta_engine::settings::Setting;
 pub(crate) struct ClientRequest {
     pub command: Command,
     pub wants_json: bool,
+    /// The value of `--repo`.
+    pub named_repository: Option<PathBuf>,
     pub user: User,
     pub terminal: ClientTerminal,
 }
@@ -28,6 +30,8 @@ pub(crate) struct ClientTerminal {
     pub is_interactive: bool,
     pub takes_colour: bool,
     pub output_is_terminal: bool,
+    /// Whether results on standard output are to be in colour.
+    pub output_takes_colour: bool,
     /// The rows and the columns of the terminal, if the user types into one.
     pub window: Option<(u16, u16)>,
 }
@@ -67,6 +71,7 @@ impl ClientRequest {
         Ok(ClientRequest {
             command: arguments.command,
             wants_json: arguments.json,
+            named_repository: arguments.repo,
             user,
             terminal,
         })
@@ -82,6 +87,7 @@ impl ClientTerminal {
             is_interactive: description.contains(&b't'),
             takes_colour: description.contains(&b'c'),
             output_is_terminal: description.contains(&b'o'),
+            output_takes_colour: description.contains(&b'k'),
             window: numbers.next().zip(numbers.next()),
         }
     }

@@ -1,9 +1,8 @@
-//! Versions, and changes to files, in words and in JSON.
+//! Versions, in words and in JSON.
 
 use serde_json::{Value as Json, json};
 use vesta_engine::versions::SavedVersion;
-use vesta_store::text::show;
-use vesta_store::{Change, Node, Uid, Version};
+use vesta_store::{Uid, Version};
 
 use super::wording::json_array;
 use crate::connection::ClientConnection;
@@ -46,28 +45,10 @@ pub(crate) fn version_json(version: &Version) -> Json {
     })
 }
 
-pub(crate) fn change_line(change: &Change) -> String {
-    format!("  {:<9} {}", change_word(change), changed_path(change))
-}
-
-pub(crate) fn change_json(change: &Change) -> Json {
-    json!({"path": changed_path(change), "change": change_word(change)})
-}
-
-fn change_word(change: &Change) -> &'static str {
-    match (change.before, change.after) {
-        (None, _) => "added",
-        (_, None) => "removed",
-        _ => "changed",
-    }
-}
-
-/// Only an empty directory is a change by itself. Its path ends in `/`.
-fn changed_path(change: &Change) -> String {
-    let is_file = |side| matches!(side, Some(Node::File(..)));
-    if is_file(change.before) || is_file(change.after) {
-        show(&change.path)
-    } else {
-        show(&change.path) + "/"
-    }
+/// The start of `uid`, for a command that the user is to type. Its 16 digits are as good as sure to
+/// stay unambiguous, even among billions of UIDs.
+pub(crate) fn short_uid(uid: Uid) -> String {
+    let mut text = uid.to_string();
+    text.truncate("src-".len() + 16);
+    text
 }

@@ -91,6 +91,7 @@ fn a_branch_is_merged_and_its_conflict_is_mended() {
       conflict  list: both changed it; edit between the markers
     merged notes/vegan/2 with 1 conflict to mend before `vesta advance`
     the directory as it was is /vesta/uid/src-2661c7b3df5276b22de46e477c821b674ad5c7f9f7df744b29f78785f5081953
+    `vesta restore PATH --from src-2661c7b3df5276b2` keeps your file, and `--from notes/vegan/2` takes theirs
     [status 1]
     $ cat notes/list
     milk
