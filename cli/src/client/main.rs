@@ -9,6 +9,8 @@
 mod connect;
 mod conversation;
 mod error;
+mod git_words;
+mod help;
 mod input;
 mod manuals;
 mod pager;
@@ -29,7 +31,7 @@ use crate::peer::OtherRepository;
 use crate::terminal::Terminal;
 
 fn main() -> ExitCode {
-    let arguments = <Arguments as clap::Parser>::parse();
+    let arguments = help::parse_arguments();
     let mut terminal = Terminal::new();
     terminal.set_up_for(&arguments);
     let outcome = run(&arguments, &mut terminal);

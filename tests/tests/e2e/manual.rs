@@ -90,10 +90,8 @@ fn every_command_and_option_is_in_the_reference() {
     // A line with a deeper indent continues the description of the command before it.
     let commands = help
         .lines()
-        .skip_while(|line| *line != "Commands:")
-        .skip(1)
-        .take_while(|line| !line.starts_with("  help"))
-        .filter(|line| !line.starts_with("   "))
+        .take_while(|line| *line != "Options:")
+        .filter(|line| line.starts_with("  ") && !line.starts_with("   "))
         .filter_map(|line| line.split_whitespace().next());
     let mut checked = 0;
     for command in commands {
@@ -108,7 +106,7 @@ fn every_command_and_option_is_in_the_reference() {
         }
         checked += 1;
     }
-    assert!(checked > 0, "no command was found in:\n{help}");
+    assert!(checked > 40, "too few commands were found in:\n{help}");
 }
 
 /// Returns the paths of the README and of every page in `docs`, from the top of the workspace.

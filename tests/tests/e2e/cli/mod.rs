@@ -2,7 +2,9 @@
 //!
 //! `installing` tests the Debian package, and `server` how the server starts and stops.
 //! `transcripts` has what everyday commands print, and `terminal` what only a terminal gets.
+//! `help` has the list of commands, and the hints for git's words.
 
+mod help;
 mod installing;
 mod server;
 mod terminal;
