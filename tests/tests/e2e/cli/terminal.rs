@@ -1,4 +1,4 @@
-//! Tests what a user sees on a terminal: progress, colour, and the interactive commands.
+//! Tests what a user sees on a terminal: progress, colour, the pager, and the interactive commands.
 //!
 //! The terminal is a tmux server of the test's own.
 
@@ -123,4 +123,114 @@ fn users_text_never_acts_on_a_terminal() {
         let all = outcome.stdout + &outcome.stderr;
         assert!(all.contains("\\x1b[2J") && !all.contains('\x1b'), "{all}");
     }
+}
+
+/// Makes `p/1`, and then edits the file `long` into more lines than a screen has. The file `short`
+/// gets the code that clears the screen.
+fn edited_package() -> World {
+    let world = World::empty();
+    let script = "mkdir p && cd p && echo old | tee long >short && vesta advance && \
+                  seq -f 'line %g.' 500 >long && printf 'new\\033[2J\\n' >short";
+    world.sh(script).ok();
+    world
+}
+
+impl Terminal<'_> {
+    /// Clears the screen and types `command`. Once that has ended, `[STATUS]` is shown.
+    fn start(&self, command: &str) {
+        let setup = "unset VESTA_PAGER PAGER LESS NO_COLOR; clear";
+        self.0.write("command", format!("{command}; echo \"[$?]\""));
+        self.press(&format!("'{setup}; echo started' Enter"));
+        wait_until("the screen is clear", || {
+            self.showing("started").starts_with("started")
+        });
+        self.press("'clear; . ./command' Enter");
+    }
+
+    /// Runs `command`, which must succeed, and returns the screen.
+    fn run(&self, command: &str) -> String {
+        self.start(command);
+        self.showing("[0]")
+    }
+}
+
+#[test]
+fn long_output_waits_in_the_pager_until_the_user_quits() {
+    let world = edited_package();
+    let terminal = Terminal::new(&world);
+    for pager in ["", "PAGER='cat | less'"] {
+        terminal.start(&format!("{pager} vesta diff p"));
+        assert!(!terminal.showing("+line 20.").contains("line 500."));
+
+        // Ctrl-C is the pager's, and the server is free meanwhile.
+        terminal.press("C-c");
+        world.vesta("stop").ok();
+        terminal.press("Space");
+        assert!(!terminal.showing("line 60.").contains("[0]"));
+        terminal.press("q");
+        assert!(!terminal.showing("[0]").contains("line 500."));
+    }
+}
+
+#[test]
+fn the_pager_is_the_users_choice_and_never_loses_output() {
+    let world = edited_package();
+    let terminal = Terminal::new(&world);
+    let marking = "PAGER='sed s/^/paged:/'";
+    for command in ["log p", "blame p/short", "diff p/short"] {
+        let screen = terminal.run(&format!("{marking} vesta {command}"));
+        assert!(screen.contains("paged:"), "{command}: {screen}");
+    }
+    for command in [
+        "vesta --no-pager log p",
+        "vesta log p --no-pager",
+        "vesta log p --json",
+        "vesta log p | cat",
+        "vesta status p",
+        "VESTA_PAGER= vesta log p",
+    ] {
+        let screen = terminal.run(&format!("{marking} {command}"));
+        assert!(
+            screen.contains("p/1") && !screen.contains("paged:"),
+            "{screen}"
+        );
+    }
+
+    let screen = terminal.run("PAGER='missing -x' vesta diff p");
+    assert!(screen.contains("line 500.") && screen.contains("cannot run the pager"));
+    let screen = terminal.run("PATH=/none $(command -v vesta) diff p");
+    assert!(screen.contains("line 500.") && !screen.contains("pager"));
+    terminal.start("vesta log none");
+    assert!(terminal.showing("[1]").contains("there is no package"));
+}
+
+#[test]
+fn results_are_in_colour_unless_the_user_says_otherwise() {
+    let world = edited_package();
+    let terminal = Terminal::new(&world);
+    for (command, coloured) in [
+        ("diff p/short", "\x1b[31m-old"),
+        ("diff p/short", "\x1b[32m+new\\x1b[2J"),
+        ("diff p --stat", "\x1b[32m+"),
+        ("blame p/short", "1) new\\x1b[2J"),
+        ("log p", "\x1b[33mp/1"),
+        ("status p", "\x1b[33mchanged"),
+    ] {
+        let screen = terminal.run(&format!("vesta {command}"));
+        assert!(screen.contains(coloured), "{command}: {screen}");
+    }
+    for command in [
+        "NO_COLOR=1 vesta diff p/short",
+        "vesta diff p/short --color=never",
+    ] {
+        let screen = terminal.run(command);
+        assert!(screen.contains("+new\\x1b[2J") && !screen.contains('\x1b'));
+    }
+
+    // A pipe gets the exact bytes, unless it is given colour, and so must lead to a terminal.
+    world.vesta("diff p/short").prints(&["\n+new\x1b[2J\n"]);
+    let forced = world.sh("NO_COLOR=1 vesta diff p/short --color=always");
+    forced.prints(&["\x1b[32m+new\\x1b[2J\x1b[m\n"]);
+    let json = world.vesta("log p --color=always --json");
+    assert_eq!(json.json()["versions"][0]["version"], "p/1");
 }
