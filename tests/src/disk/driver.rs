@@ -162,6 +162,12 @@ impl Filesystem for Driver {
     }
 
     fn rmdir(&self, request: &Request, parent: INodeNo, name: &OsStr, reply: ReplyEmpty) {
+        let state = self.state();
+        let directory = state.node(parent).written.entries.get(name);
+        if directory.is_some_and(|inode| !state.node(*inode).written.entries.is_empty()) {
+            return reply.error(Errno::ENOTEMPTY);
+        }
+        drop(state);
         self.unlink(request, parent, name, reply);
     }
 
