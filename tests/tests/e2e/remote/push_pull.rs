@@ -171,11 +171,12 @@ fn set_up_ssh(ours: &World) {
 fn over_ssh_a_transfer_resumes_and_nothing_garbled_is_kept() {
     let ours = World::empty();
     let theirs = World::empty();
+    // Random bytes do not compress, so a cut in the transfer falls where its length says.
+    let mut rng = fastrand::Rng::with_seed(1);
     for number in 0..40 {
-        theirs.write(
-            format!("p/{number}"),
-            format!("contents {number:02} ").repeat(5000),
-        );
+        let mut contents = vec![0; 60_000];
+        rng.fill(&mut contents);
+        theirs.write(format!("p/{number}"), contents);
     }
     theirs.vesta("advance p").ok();
     set_up_ssh(&ours);
