@@ -99,10 +99,8 @@ fn every_command_and_option_is_in_the_reference() {
         let command_help = world.vesta(&format!("{command} --help"));
         let words = command_help.ok().split_whitespace();
         for option in words.filter(|word| word.starts_with("--")) {
-            assert!(
-                reference.contains(option.trim_end_matches([',', ';', '.'])),
-                "{command} {option}"
-            );
+            let name = option.split([',', ';', '.', '[', '=']).next().unwrap();
+            assert!(reference.contains(name), "{command} {option}");
         }
         checked += 1;
     }
