@@ -16,8 +16,7 @@ use crate::error::ClientError;
 /// Two attempts do, unless other clients are stopping or replacing the server at the same time.
 /// This allows for many of those, and still ends if two builds of Vesta keep replacing each other.
 const CONNECTION_ATTEMPTS: usize = 20;
-/// How long a server that has closed its socket may take to be gone. It has nothing left to do, so
-/// this only runs out if its parent does not reap it.
+/// How long a server that has closed its socket may take to be gone. It has nothing left to do.
 const EXIT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The pause between looks for the server's process, short enough to go unnoticed.
 const EXIT_CHECK_INTERVAL: Duration = Duration::from_millis(2);
@@ -69,10 +68,19 @@ impl RunningServer {
     pub(crate) fn wait_for_exit(&self) {
         let _ = (&self.socket).read(&mut [0]);
         let deadline = Instant::now() + EXIT_TIMEOUT;
-        while Path::new("/proc").join(&self.pid).exists() && Instant::now() < deadline {
-            // If this process started the server, only this process can reap it.
-            let _ = waitpid(None, Some(WaitPidFlag::WNOHANG));
+        while !self.has_ended() && Instant::now() < deadline {
             std::thread::sleep(EXIT_CHECK_INTERVAL);
+        }
+        // If this process started the server, only this process can reap it.
+        let _ = waitpid(None, Some(WaitPidFlag::WNOHANG));
+    }
+
+    /// A zombie whose other threads are gone counts as ended, since it holds no file or lock. In a
+    /// container, its parent may be slow to reap it, or never do so.
+    fn has_ended(&self) -> bool {
+        match std::fs::read_to_string(format!("/proc/{}/status", self.pid)) {
+            Ok(status) => status.contains("\nState:\tZ") && status.contains("\nThreads:\t1\n"),
+            Err(_) => true,
         }
     }
 }
