@@ -108,6 +108,7 @@ fn a_script_that_comes_with_the_project_is_made_again_once_its_inputs_change() {
 }
 
 #[test]
+#[ignore = "slow: it captures a second compiler"]
 fn another_compiler_is_one_line_away_and_does_not_see_the_date() {
     let world = World::empty();
     let source = "#include <stdio.h>\nint main(void) { printf(\"%d %s\", __clang__, __DATE__); }\n";

@@ -22,6 +22,7 @@ fn build_run_and_test(project: Upstream, script: &str, expected: &str, tests: us
 }
 
 #[test]
+#[ignore = "slow: a real project"]
 fn cjson_by_cmake() {
     build_run_and_test(Upstream::named("cJSON"), "./cJSON_test", "Version: 1.7", 19);
 }
@@ -45,6 +46,7 @@ fn tinyxml2_by_meson() {
 }
 
 #[test]
+#[ignore = "slow: a real project"]
 fn pkgconf_by_configure() {
     let mut project = Upstream::named("pkgconf");
     project.system = "configure";

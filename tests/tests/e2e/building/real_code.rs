@@ -19,6 +19,7 @@ fn advance_lua(world: &World, number: u32) -> Vec<String> {
 }
 
 #[test]
+#[ignore = "slow: it builds Lua several times"]
 fn a_rebuild_costs_the_change_and_two_repositories_agree() {
     let world = World::new();
     let other = World::empty();

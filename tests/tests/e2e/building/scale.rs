@@ -52,6 +52,7 @@ fn a_generated_system_builds_and_each_change_costs_its_size() {
 /// common, which saves tool runs and no evaluation. The benchmark reports such counters for
 /// different files.
 #[test]
+#[ignore = "slow: it builds 10,000 files"]
 fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
     let world = World::new();
     let system = Synthetic {

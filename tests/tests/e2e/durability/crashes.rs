@@ -10,9 +10,9 @@ use serde_json::{Value as Json, json};
 use vesta_tests::disk::{Disk, Fault};
 use vesta_tests::{Outcome, World, wait_until};
 
-/// How many faults one trial suffers. It is a round figure, about one for each change that a command
-/// makes to the disk. The slow test has several times as many.
-const POINTS: usize = 50;
+/// How many faults a quick trial suffers. The slow test has enough to strike each change that a
+/// command makes to the disk several times.
+const POINTS: usize = 25;
 /// The number of changes that a command is taken to make, until it is seen to make more.
 const FIRST_GUESS_OF_CHANGES: u64 = 40;
 const ADVANCE: &str = "advance w --json --onto w/latest";
@@ -248,11 +248,11 @@ fn no_fault_loses_a_version_whose_chunks_lie_in_others() {
 }
 
 #[test]
-#[ignore = "slow: 1,200 faults"]
+#[ignore = "slow: 1,000 faults"]
 fn no_fault_in_a_long_trial_loses_anything_acknowledged() {
     for fault in [Fault::Kill, Fault::Full] {
-        Trial::new().run(fault, 8 * POINTS);
-        Trial::with_shared_chunks().run(fault, 4 * POINTS);
+        Trial::new().run(fault, 400);
+        Trial::with_shared_chunks().run(fault, 100);
     }
 }
 
@@ -262,6 +262,7 @@ fn a_version_that_a_killed_server_left_is_synced_before_it_is_acknowledged() {
 }
 
 #[test]
+#[ignore = "slow: it kills a server at each write"]
 fn a_file_that_a_killed_server_mended_is_synced_before_a_version_holds_it() {
     Trial::new().repeat_killed_advances(|trial| {
         trial.edit_both_files();

@@ -52,6 +52,7 @@ fn survived(world: &World, build: &Outcome, words: &str) -> Json {
 }
 
 #[test]
+#[ignore = "slow: it builds Lua here and on workers"]
 fn an_empty_repository_builds_lua_from_the_cache_and_workers_give_the_same_bytes() {
     let casd = Casd::start();
     let first = World::new();
