@@ -12,9 +12,11 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::file_stat::{FileStat, file_kind};
+use super::snapshot::WALKERS;
 use crate::db::schema::SHIPMENTS;
 use crate::files::readable_entries;
 use crate::text::show_path;
@@ -83,7 +85,14 @@ impl Store {
         }
         // The snapshot of what is about to be overwritten must outlast a power cut.
         self.sync()?;
-        export.mirror(wanted, b"")
+        export.remove_stale(&wanted, b"")?;
+        let (directories, files): (Vec<_>, Vec<_>) =
+            wanted.iter().partition(|(_, node)| node.is_directory());
+        let place = |(path, node): (&Vec<u8>, &Node)| export.place(path, *node).map(drop);
+        directories.into_iter().try_for_each(place)?;
+        // Unpacking a file takes longer than writing it, so every core helps. Files differ widely
+        // in cost, so each is a task of its own.
+        WALKERS.install(|| files.into_par_iter().with_max_len(1).try_for_each(place))
     }
 }
 
@@ -99,15 +108,24 @@ enum Overwrites {
 struct Export<'a> {
     store: &'a Store,
     root: &'a Path,
-    /// Is kept up to date with each step.
     manifest: Manifest,
     overwrites: Overwrites,
 }
 
 impl Export<'_> {
-    /// Writes `wanted`. First it removes what the manifest has at or below `target` and is not
-    /// wanted, and whatever must change between a file and a directory.
+    /// Writes `wanted` in place of what the manifest has at or below `target`.
     fn mirror(&mut self, wanted: BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<()> {
+        self.remove_stale(&wanted, target)?;
+        for (path, node) in wanted {
+            let entry = self.place(&path, node)?;
+            self.manifest.insert(path, entry);
+        }
+        Ok(())
+    }
+
+    /// Removes what the manifest has at or below `target` and is not `wanted`, and whatever must
+    /// change between a file and a directory.
+    fn remove_stale(&mut self, wanted: &BTreeMap<Vec<u8>, Node>, target: &[u8]) -> Result<()> {
         let mut stale = Vec::new();
         for (path, old) in &self.manifest {
             let is_stale = match wanted.get(path) {
@@ -121,9 +139,6 @@ impl Export<'_> {
         // Backwards, so that a directory is emptied before it is removed.
         for path in stale.iter().rev() {
             self.remove(path)?;
-        }
-        for (path, node) in wanted {
-            self.place(path, node)?;
         }
         Ok(())
     }
@@ -144,10 +159,10 @@ impl Export<'_> {
         Ok(())
     }
 
-    /// Puts `node` at `path`, unless it is there already. Parents are placed first, so every
-    /// directory above `path` is known to be a real one.
-    fn place(&mut self, path: Vec<u8>, node: Node) -> Result<()> {
-        let location = self.locate(&path);
+    /// Puts `node` at `path`, unless it is there already, and returns its entry for the manifest.
+    /// Parents are placed first, so every directory above `path` is known to be a real one.
+    fn place(&self, path: &[u8], node: Node) -> Result<ManifestEntry> {
+        let location = self.locate(path);
         let found = location.symlink_metadata().ok();
         if let Some(found) = &found {
             let stat = if found.is_dir() {
@@ -156,15 +171,14 @@ impl Export<'_> {
                 FileStat::if_settled(found)
             };
             let entry = ManifestEntry { node, stat };
-            let is_unchanged = stat.is_some() && self.manifest.get(&path) == Some(&entry);
+            let is_unchanged = stat.is_some() && self.manifest.get(path) == Some(&entry);
             if is_unchanged || is_on_disk(node, &location, found) {
-                self.manifest.insert(path, entry);
-                return Ok(());
+                return Ok(entry);
             }
         }
         // The user may have written something since the first check.
-        if self.overwrites == Overwrites::OnlyManifest {
-            self.check_nothing_is_lost(&path, node)?;
+        if self.overwrites == Overwrites::OnlyManifest && found.is_some() {
+            self.check_nothing_is_lost(path, node)?;
         }
         match node {
             Node::Directory(_) if found.is_none() => {
@@ -175,9 +189,7 @@ impl Export<'_> {
             }
             _ => return Err(in_the_way(&location)),
         }
-        self.manifest
-            .insert(path, ManifestEntry { node, stat: None });
-        Ok(())
+        Ok(ManifestEntry { node, stat: None })
     }
 
     /// Fails if putting `node` at `path` would destroy something that the manifest does not have.

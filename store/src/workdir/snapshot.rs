@@ -37,7 +37,8 @@ pub(super) const LEAVE_IT_OUT: &str = "to leave it out, name it in .vestaignore"
 /// never touched costs no memory.
 const WALKER_STACK_BYTES: usize = 32 << 20;
 
-static WALKERS: LazyLock<ThreadPool> = LazyLock::new(|| {
+/// The threads that read directories on disk, and that write the files of a checkout.
+pub(super) static WALKERS: LazyLock<ThreadPool> = LazyLock::new(|| {
     ThreadPoolBuilder::new()
         .stack_size(WALKER_STACK_BYTES)
         .thread_name(|_| "snapshot".into())
