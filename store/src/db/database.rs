@@ -115,6 +115,17 @@ impl Database {
             .get_pinned_cf(self.objects(), digest.as_bytes())?)
     }
 
+    /// Like [`Self::object`], but does not add to the database's cache. The records of a chain of
+    /// differences lie far apart and are read once, so finding memory for them would cost more than
+    /// reading them does.
+    pub(crate) fn object_in_passing(&self, digest: Digest) -> Result<Option<StoredBytes<'_>>> {
+        let mut options = rocksdb::ReadOptions::default();
+        options.fill_cache(false);
+        Ok(self
+            .rocks
+            .get_pinned_cf_opt(self.objects(), digest.as_bytes(), &options)?)
+    }
+
     pub(crate) fn put_object(&self, digest: Digest, record: &[u8]) -> Result<()> {
         self.change(|| self.rocks.put_cf(self.objects(), digest.as_bytes(), record))
     }

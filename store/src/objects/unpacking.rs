@@ -105,10 +105,11 @@ impl<'a> ObjectReader<'a> {
         let mut deltas = Vec::new();
         let mut current = digest;
         let mut bytes = loop {
-            let record = match self.db.object(current)? {
-                Some(record) => record,
-                None if current == digest => return Err(missing(digest)),
-                None => return Err(lacks_base(digest, current)),
+            let record = if current == digest {
+                self.record(digest)?
+            } else {
+                let base = self.db.object_in_passing(current)?;
+                base.ok_or_else(|| lacks_base(digest, current))?
             };
             let base = match ObjectRecord::decode(&record) {
                 Some(ObjectRecord::Plain(_, bytes)) => {
@@ -137,23 +138,28 @@ impl<'a> ObjectReader<'a> {
             if deltas.len() == MAX_CHAIN_LENGTH {
                 return Err(altered(digest));
             }
-            deltas.push(record);
+            deltas.push((current, record));
             current = base;
         };
-        for record in deltas.iter().rev() {
-            if let Some(ObjectRecord::Packed(delta)) = ObjectRecord::decode(record) {
-                bytes = unpacked(delta.unpack(&bytes), digest)?;
+        let check = |bytes: &[u8], expected| match kind.digest_of(bytes) == expected {
+            true => Ok(()),
+            false => Err(altered(digest)),
+        };
+        if deltas.is_empty() {
+            check(&bytes, digest)?;
+        }
+        for (link, record) in deltas.iter().rev() {
+            let Some(ObjectRecord::Packed(delta)) = ObjectRecord::decode(record) else {
+                return Err(altered(digest));
+            };
+            let next = Arc::new(delta.unpack(&bytes).ok_or_else(|| altered(digest))?);
+            // `log` and `blame` go back through history, and so want a directory's bases next.
+            if *link == digest || kind == ObjectKind::Directory {
+                check(&next, *link)?;
+                let key = CachedPart::Whole(*link, kind);
+                self.cache.bytes.insert(key, next.clone());
             }
-        }
-
-        if kind.digest_of(&bytes) != digest {
-            return Err(altered(digest));
-        }
-        if let ObjectBytes::Unpacked(bytes) = &bytes
-            && !deltas.is_empty()
-        {
-            let key = CachedPart::Whole(digest, kind);
-            self.cache.bytes.insert(key, bytes.clone());
+            bytes = ObjectBytes::Unpacked(next);
         }
         Ok(bytes)
     }
