@@ -26,7 +26,7 @@ use crate::db::database::{Database, StoredBytes};
 use crate::digest::checksum;
 use crate::{Blob, Context, Digest, Error, Result, Store};
 
-/// Packing makes no chain of more than 45 differences, and a chunk lies in its base's own file. But
+/// Packing makes no chain of more than 28 differences, and a chunk lies in its base's own file. But
 /// a base that is lost and stored again may come back with a base of its own, which lengthens the
 /// chains through it. So these limits are far higher, and serve only to end a cycle of damage.
 pub(crate) const MAX_CHAIN_LENGTH: usize = 1000;

@@ -2,9 +2,9 @@
 //!
 //! The successive states of a path make a *chain*, and each has its position there. The first is
 //! compressed by itself. Most others are differences from the state just before. But to keep reads
-//! short, every 16th is a difference from the state 16 before it, and every 256th from the one 256
-//! before. So a read applies as many differences as the hex digits of the position add up to. After
-//! 4,096 states a new chain starts, and so that sum is at most 45. This takes less space than
+//! short, every 8th is a difference from the state 8 before it, every 64th from the one 64 before,
+//! and so on. So a read applies as many differences as the octal digits of the position add up to.
+//! After 4,096 states a new chain starts, and so that sum is at most 28. This takes less space than
 //! starting afresh every 50 states, and its reads are shorter too.
 //!
 //! # Invariants
@@ -25,8 +25,10 @@ use crate::objects::records::altered;
 use crate::objects::unpacking::MAX_CHAIN_LENGTH;
 use crate::{Digest, Node, Result};
 
-const RADIX: u32 = 16;
-const POSITIONS: u32 = RADIX.pow(3);
+/// Measured on Lua and libuv, 4 takes 7% more space and checks out little faster, while 16 takes 5%
+/// less and checks out far slower.
+const RADIX: u32 = 8;
+const POSITIONS: u32 = RADIX.pow(4);
 
 /// A difference of less than one part in this many of the object beats compressing it alone, as
 /// good as always. So that is not even tried.
@@ -161,12 +163,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_read_applies_more_than_45_differences() {
+    fn no_read_applies_more_than_28_differences() {
         let depth = |position| {
             let step = |later: &u32| (*later > 0).then(|| base_position(*later));
             std::iter::successors(Some(position), step).count() - 1
         };
-        assert_eq!([1, 15, 16, 17, 32, 256].map(depth), [1, 15, 1, 2, 2, 1]);
-        assert_eq!((0..POSITIONS).map(depth).max(), Some(45));
+        assert_eq!([1, 7, 8, 9, 16, 64].map(depth), [1, 7, 1, 2, 2, 1]);
+        assert_eq!((0..POSITIONS).map(depth).max(), Some(28));
     }
 }
