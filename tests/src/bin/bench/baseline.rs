@@ -5,7 +5,6 @@
 use std::path::Path;
 
 use vesta_tests::World;
-use vesta_tests::synthetic::Synthetic;
 
 use crate::measure::{jobs, measure, order_of_two, settle};
 use crate::storage::write_many_files;
@@ -22,6 +21,13 @@ struct Race {
 }
 
 impl Race {
+    fn against(programs: &Path) -> Race {
+        Race {
+            worlds: [World::empty(), World::with_programs(programs)],
+            table: MarkdownTable::new(&["This Vesta", "Against the other"]),
+        }
+    }
+
     /// Times `script` in both worlds in each of `turns`, just after `prepare` has run there.
     fn add(&mut self, name: &str, turns: usize, script: &str, prepare: impl Fn(&World, usize)) {
         eprintln!("{name}");
@@ -43,23 +49,21 @@ impl Race {
     }
 }
 
-/// `programs` is a directory with the other `vesta` and `vestad`.
-pub(crate) fn compare(programs: &Path, rounds: usize) {
-    let mut race = Race {
-        worlds: [World::empty(), World::with_programs(programs)],
-        table: MarkdownTable::new(&["This Vesta", "Against the other"]),
-    };
+/// Measures one workload's builds. `programs` is a directory with the other `vesta` and `vestad`.
+pub(crate) fn compare_builds(programs: &Path, workload: &Workload, rounds: usize) {
+    let mut race = Race::against(programs);
     race.in_both("vesta init && vesta stop && mv repo initialised");
-    let small_files = Workload::generated(Synthetic {
-        libraries: 10,
-        files: 100,
-    });
-    for workload in [Workload::lua(), small_files] {
-        compare_building(&mut race, &workload, rounds);
-    }
+    compare_building(&mut race, workload, rounds);
+    race.table.print("Building, against another Vesta");
+}
+
+/// Measures advancing, and reading through the mount.
+pub(crate) fn compare_storage(programs: &Path, rounds: usize) {
+    let mut race = Race::against(programs);
     compare_advancing(&mut race, rounds);
     compare_reading(&mut race, rounds);
-    race.table.print("Against another build of Vesta");
+    race.table
+        .print("Storing and reading, against another Vesta");
 }
 
 fn compare_building(race: &mut Race, workload: &Workload, rounds: usize) {
@@ -102,7 +106,7 @@ fn compare_building(race: &mut Race, workload: &Workload, rounds: usize) {
 
 fn compare_advancing(race: &mut Race, rounds: usize) {
     // Text, so that reading it later has something to decompress.
-    race.in_both("rm -rf w && mkdir big && seq 200000000 | head -c 1G >big/f");
+    race.in_both("mkdir big && seq 200000000 | head -c 1G >big/f");
     race.worlds.iter().for_each(write_many_files);
     let start_afresh = |world: &World, _| {
         let script = "vesta stop && rm -rf repo w/.vesta big/.vesta && vesta server";

@@ -23,9 +23,10 @@ mod storage;
 mod table;
 mod workloads;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::{Parser, ValueEnum};
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser, ValueEnum};
 use vesta_tests::synthetic::Synthetic;
 use vesta_tests::upstream::{UPSTREAM, Upstream};
 
@@ -46,8 +47,8 @@ struct Arguments {
     /// A git repository for the part `compactness` [default: a generated one]
     #[arg(long, value_name = "DIR")]
     git: Option<PathBuf>,
-    /// Compare with the `vesta` and `vestad` in this directory, and with no other build system
-    #[arg(long, value_name = "DIR", conflicts_with = "parts")]
+    /// Compare `lua`, `small` or `storage` with the `vesta` and `vestad` in this directory instead
+    #[arg(long, value_name = "DIR", requires = "parts")]
     baseline: Option<PathBuf>,
     /// How often to measure what takes seconds. Quicker things are measured more often
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..))]
@@ -100,7 +101,7 @@ fn main() {
     println!("{}", measure::machine());
     println!("\n{}", table::LEGEND);
     if let Some(programs) = &arguments.baseline {
-        return baseline::compare(programs, rounds);
+        return compare_with_baseline(programs, parts, rounds);
     }
     for part in parts {
         match part {
@@ -117,6 +118,21 @@ fn main() {
             Part::History => history::compare(),
             Part::Storage => storage::compare(rounds),
             Part::Compactness => compactness::compare(arguments.git.as_deref(), rounds),
+        }
+    }
+}
+
+fn compare_with_baseline(programs: &Path, parts: &[Part], rounds: usize) {
+    for part in parts {
+        match part {
+            Part::Lua => baseline::compare_builds(programs, &Workload::lua(), rounds),
+            Part::Small => baseline::compare_builds(programs, &libraries_of_100_files(10), rounds),
+            Part::Storage => baseline::compare_storage(programs, rounds),
+            _ => {
+                let message = "--baseline measures only lua, small and storage";
+                let mut command = Arguments::command();
+                command.error(ErrorKind::ArgumentConflict, message).exit()
+            }
         }
     }
 }
