@@ -27,7 +27,7 @@ impl Store {
     pub(super) fn put_plain(&self, digest: Digest, kind: ObjectKind, bytes: &[u8]) -> Result<()> {
         let record = encode_plain(kind, bytes);
         let is_stored = match self.db.object(digest) {
-            Ok(Some(stored)) => *stored == *record || self.reader().whole(digest, kind).is_ok(),
+            Ok(Some(stored)) => *stored == *record || self.reader().can_unpack(digest, kind),
             Ok(None) | Err(_) => false,
         };
         if !is_stored {

@@ -100,6 +100,22 @@ impl<'a> ObjectReader<'a> {
         with_retries(|| self.try_whole(digest, kind))
     }
 
+    /// Whether [`Self::whole`] succeeds for an object that has a record. Each `advance` asks this of
+    /// every directory, so a directory that was read stays in the cache.
+    pub(super) fn can_unpack(&self, digest: Digest, kind: ObjectKind) -> bool {
+        let key = CachedPart::Whole(digest, kind);
+        if self.cache.bytes.get(&key).is_some() {
+            return true;
+        }
+        match self.whole(digest, kind) {
+            Ok(ObjectBytes::Unpacked(bytes)) if kind == ObjectKind::Directory => {
+                self.cache.bytes.insert(key, bytes);
+                true
+            }
+            read => read.is_ok(),
+        }
+    }
+
     fn try_whole(&self, digest: Digest, kind: ObjectKind) -> Result<ObjectBytes<'a>> {
         // Follow the bases to one that needs no other, and then apply the differences in reverse.
         let mut deltas = Vec::new();
