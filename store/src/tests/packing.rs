@@ -1,6 +1,6 @@
 //! Tests that packing changes no object's bytes, and that bases are kept, named and mended.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fs;
 use std::os::unix::fs::FileExt;
 
@@ -310,15 +310,15 @@ fn a_damaged_base_is_named_in_all_that_need_it_and_mends_them_all() {
     let history = growing_history(&store, "p", 20);
     pack(&store);
 
-    // The 17th state is a difference from the first, and so does not need the third.
+    // The 9th state is a difference from the first, and so does not need the third.
     damage_record(&store, history[2].0);
     assert!(read(&store, history[5].0).unwrap_err().is_damage());
     let report = store.verify().unwrap();
     assert_eq!(report.damaged_objects, 1);
-    assert_eq!(lost_versions(&report), Vec::from_iter(3..=16));
+    assert_eq!(lost_versions(&report), Vec::from_iter(3..=8));
 
     // A copy of a later state mends that and what follows it. Weeding spares the rest meanwhile.
-    assert_eq!(repair_from(&store, &history[9].1), Vec::from_iter(3..=9));
+    assert_eq!(repair_from(&store, &history[5].1), Vec::from_iter(3..=5));
     store.weed(EVERYTHING).unwrap();
     assert_eq!(repair_from(&store, &history[2].1), NONE);
 
@@ -393,7 +393,8 @@ fn readers_and_writers_never_notice_packing() {
             }
         }
     });
-    let bases = BTreeSet::from_iter(blobs.iter().flat_map(|blob| bases_of(&store, *blob)));
-    assert_eq!(bases.len(), 11);
+    for blob in &blobs[1..] {
+        assert_eq!(bases_of(&store, *blob).len(), 1);
+    }
     assert_eq!(lost_versions(&store.verify().unwrap()), NONE);
 }
