@@ -53,20 +53,6 @@ impl Race {
 pub(crate) fn compare_builds(programs: &Path, workload: &Workload, rounds: usize) {
     let mut race = Race::against(programs);
     race.in_both("vesta init && vesta stop && mv repo initialised");
-    compare_building(&mut race, workload, rounds);
-    race.table.print("Building, against another Vesta");
-}
-
-/// Measures advancing, and reading through the mount.
-pub(crate) fn compare_storage(programs: &Path, rounds: usize) {
-    let mut race = Race::against(programs);
-    compare_advancing(&mut race, rounds);
-    compare_reading(&mut race, rounds);
-    race.table
-        .print("Storing and reading, against another Vesta");
-}
-
-fn compare_building(race: &mut Race, workload: &Workload, rounds: usize) {
     let title = &workload.title;
     let pristine = workload.pristine.path();
     let build = format!("vesta build w -j {}", jobs());
@@ -102,6 +88,16 @@ fn compare_building(race: &mut Race, workload: &Workload, rounds: usize) {
         &build,
         |_, _| {},
     );
+    race.table.print("Building, against another Vesta");
+}
+
+/// Measures advancing, and reading through the mount.
+pub(crate) fn compare_storage(programs: &Path, rounds: usize) {
+    let mut race = Race::against(programs);
+    compare_advancing(&mut race, rounds);
+    compare_reading(&mut race, rounds);
+    race.table
+        .print("Storing and reading, against another Vesta");
 }
 
 fn compare_advancing(race: &mut Race, rounds: usize) {
