@@ -135,7 +135,7 @@ impl<'a> ChunkFile<'a> {
         let store = self.store;
         for base in &self.table.bases {
             // A server that mended the base may have been killed before it synced the file's name.
-            large_files::sync_name(store.root(), base.digest)?;
+            store.sync_file_name(base.digest)?;
         }
         let record = encode_chunked(&self.table);
         if store.replace_record(digest, &record, Some(self.file), replacing)? {

@@ -8,7 +8,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use tempfile::NamedTempFile;
 
 use super::encoding::ObjectRecord;
@@ -45,7 +45,7 @@ pub(crate) fn file_number(record: &[u8]) -> Option<u64> {
 }
 
 /// Syncs the shard of the object `digest`, and then `objects/`, since the shard may be new too.
-pub(crate) fn sync_name(root: &Path, digest: Digest) -> Result<()> {
+fn sync_name(root: &Path, digest: Digest) -> Result<()> {
     for directory in path(root, digest, PLAIN_FILE).ancestors().skip(1).take(2) {
         sync_directory(directory)?;
     }
@@ -62,6 +62,21 @@ pub(crate) enum Replacing<'a> {
 }
 
 impl Store {
+    fn lock_file(&self, digest: Digest) -> MutexGuard<'_, ()> {
+        self.file_locks[usize::from(digest.0[0]) % self.file_locks.len()].lock()
+    }
+
+    /// Syncs the name of the file that the object `digest` has, if it has one. The record is read
+    /// under the lock, since packing may at any time move the contents into the database and remove
+    /// the shard.
+    pub(crate) fn sync_file_name(&self, digest: Digest) -> Result<()> {
+        let _unchanging = self.lock_file(digest);
+        match file_number(&self.reader().record(digest)?) {
+            Some(_) => sync_name(self.root(), digest),
+            None => Ok(()),
+        }
+    }
+
     /// Gives the object `digest` a new record, with the finished `file` if the record has a new
     /// one. The file that the old record had is deleted. Returns whether it did so.
     pub(crate) fn replace_record(
@@ -78,8 +93,7 @@ impl Store {
         // Weeding must see either none of what follows, or all of it. It would otherwise delete a
         // base that the record is about to need, or take the new file for a crash's leftover.
         let _entered = self.leases.enter();
-        let locks = &self.file_locks;
-        let _replacing = locks[usize::from(digest.0[0]) % locks.len()].lock();
+        let _replacing = self.lock_file(digest);
         let old_record = self.db.object(digest).unwrap_or(None);
         if let Replacing::Only(expected) = replacing
             && old_record.as_deref() != Some(expected)

@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 use super::blob::{BlobHasher, PIECE_BYTES, for_each_piece};
 use super::cutting::SourceCutter;
 use super::encoding::{self, ChunkChecksums, MAX_DELTA_BYTES, ObjectKind, PLAIN_CHUNK_BYTES};
-use super::large_files::{self, Replacing};
+use super::large_files::Replacing;
 use crate::{Blob, Context, Lease, Result, Store};
 
 /// What contents are stored as.
@@ -122,14 +122,9 @@ impl Store {
         let digest = blob.digest;
         self.leases.hold([blob.into()]);
         let old_record = self.db.object(digest).unwrap_or(None);
-        if let Some(record) = &old_record
-            && self.reader().for_each_piece(blob, |_| Ok(())).is_ok()
-        {
+        if old_record.is_some() && self.reader().for_each_piece(blob, |_| Ok(())).is_ok() {
             // A server that mended this file may have been killed before it synced the name.
-            return match large_files::file_number(record) {
-                Some(_) => large_files::sync_name(self.root(), digest),
-                None => Ok(()),
-            };
+            return self.sync_file_name(digest);
         }
         match written {
             Destination::PlainFile(file, checksums) => {

@@ -378,6 +378,19 @@ fn another_packed_repository_mends_a_base() {
 }
 
 #[test]
+fn a_writer_that_found_a_file_may_sync_it_after_packing_has_removed_its_shard() {
+    let (_directory, store) = new_store();
+    let first = text(1, 400_000);
+    advance(&store, "p", &first);
+    let blob = advance(&store, "p", &with_insertion(&first, 0, b"new"));
+    let file = large_files::path(store.root(), blob.digest, large_files::PLAIN_FILE);
+    assert!(file.exists());
+    pack(&store);
+    assert!(!file.parent().unwrap().exists());
+    store.sync_file_name(blob.digest).unwrap();
+}
+
+#[test]
 fn readers_and_writers_never_notice_packing() {
     let (_directory, store) = new_store();
     let first = text(1, 400_000);
