@@ -406,8 +406,9 @@ fn readers_and_writers_never_notice_packing() {
             }
         }
     });
-    for blob in &blobs[1..] {
-        assert_eq!(bases_of(&store, *blob).len(), 1);
-    }
+    // The packers made one chain between them, in which the 9th state goes back to the first.
+    let bases = Vec::from_iter(blobs.iter().flat_map(|blob| bases_of(&store, *blob)));
+    let expected = [0, 1, 2, 3, 4, 5, 6, 0, 8, 9, 10].map(|state| blobs[state].digest);
+    assert_eq!(bases, expected);
     assert_eq!(lost_versions(&store.verify().unwrap()), NONE);
 }
