@@ -72,7 +72,7 @@ pub mod internal {
     pub use crate::tools::EndedCall;
     pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
     pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};
-    pub use crate::tools::job::KnownInputs;
+    pub use crate::tools::known_inputs::KnownInputs;
     pub use crate::tools::live_files::{InputQuestion, Written, WrittenFiles};
     pub use crate::tools::settings::{RunSetting, path_in_build, working_directory};
 }

@@ -62,7 +62,7 @@ fn run_within_memory(
         job.start();
         let earlier_kills = memory::kills_so_far();
         let extras = Extras {
-            known_inputs: job.known_inputs(),
+            known_inputs: Some(job.known_inputs()),
             is_repeat: job.is_repeat(),
             ..Extras::default()
         };

@@ -1,7 +1,7 @@
 //! Carries a tool's lookups and listings from the filesystem's threads to its supervisor.
 //!
 //! The tool stands still until it has an answer, and waking a second thread for each lookup leaves
-//! its core idle for longer than the answer takes. So where the inputs are known beforehand, the
+//! its core idle for longer than the answer takes. So where an input has been evaluated already, the
 //! filesystem's thread replies at once. It still queues the lookup, and the supervisor later
 //! answers that as any other, which records it. If the two answers differed, the run would fail.
 
@@ -86,10 +86,9 @@ impl RequestQueue {
     }
 }
 
-/// After an error there is none. The supervisor then meets that error too, and reports it.
 fn early_answer(known: Option<&KnownInputs>, request: &ViewRequest) -> Option<LookupResult> {
     match request {
-        ViewRequest::LookUp(path, _) => known?(path).ok().map(reply_for),
+        ViewRequest::LookUp(path, _) => known?.at(path).map(reply_for),
         ViewRequest::List(..) => None,
     }
 }

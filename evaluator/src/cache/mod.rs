@@ -38,7 +38,8 @@
 //! 1. **The key covers whatever is not watched.** `keys.rs` says how each kind of key does so.
 //! 2. **Nothing is learned about an input without being logged.** A watcher logs an answer before
 //!    it returns it, and whatever the answer leaves open is watched in turn. The input guess
-//!    goes round the watchers, but no value depends on it. A closure's code, and what a function of
+//!    goes round the watchers, but no value depends on it. So does an early answer to a tool, but
+//!    the same lookup is then made through them. A closure's code, and what a function of
 //!    another model keeps, are not watched either, since the logged signature and origin cover
 //!    them. What a tool learns apart from its inputs is logged too, as one of the
 //!    `circumstances.rs`.

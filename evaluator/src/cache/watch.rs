@@ -16,7 +16,7 @@ use super::question::{Head, Step, input_answer};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
-use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Thunk, Value};
+use crate::values::{Binding, Closure, Function, Lookup, Name, Names, Peeked, Thunk, Value};
 
 /// A value that lies deeper than this is not watched, since every question repeats its whole path.
 /// The round figure leaves room for deep directories.
@@ -283,6 +283,10 @@ impl Lookup for WatchedBinding {
 
     fn known_names(&self) -> Option<Names> {
         self.logged_names.clone()
+    }
+
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        self.binding.peek(store, name)
     }
 
     fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {

@@ -59,16 +59,10 @@ impl EdgeRun<'_> {
             b"" => format!("make {}", show(name)),
             description => shortened(show(description)),
         });
-        let prepared = self.prepared_files(cx)?;
         let files = vec![
             view.clone().into_binding(questions),
-            prepared.clone().into_binding(None),
+            self.prepared_files(cx)?.into_binding(None),
         ];
-        let (view, store) = (view.clone(), cx.session().store.clone());
-        let input_at = move |path: &[u8]| match prepared.input_at(&store, path)? {
-            None => view.input_at(&store, path),
-            found => Ok(found),
-        };
         let arguments = RunArguments {
             call: ToolCall {
                 command,
@@ -77,7 +71,6 @@ impl EdgeRun<'_> {
                 ..request.call.clone()
             },
             files: Binding::merging(files),
-            known_inputs: Some(Arc::new(input_at)),
             label,
             trail: request.trail.clone(),
             must_succeed: true,

@@ -10,8 +10,7 @@ use super::layer::{Layer, LayerEntry, names_in};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
-use crate::tools::job::Input;
-use crate::values::{Binding, Lookup, Name, Names, Thunk, Value};
+use crate::values::{Binding, Lookup, Name, Names, Peeked, Thunk, Value};
 
 /// The first byte of a question says what it asks, and the rest is a path.
 const LOOK_UP: u8 = b'?';
@@ -71,13 +70,6 @@ impl View {
         }
     }
 
-    pub(super) fn input_at(&self, store: &Store, path: &[u8]) -> Result<Option<Input>> {
-        Ok(self.at(store, path)?.map(|entry| match entry {
-            ViewEntry::File(Node::File(kind, contents)) => Input::File(kind, contents),
-            _ => Input::Directory,
-        }))
-    }
-
     fn names(&self, store: &Store) -> Result<Names> {
         let mut names = BTreeSet::new();
         if let Some(directory) = self.stored {
@@ -125,22 +117,27 @@ impl ViewBinding {
             questions.lock().insert([&[kind], path].concat());
         }
     }
+
+    fn entry(&self, store: &Store, name: &Name) -> Result<Option<Value>> {
+        Ok(self.view.get(store, name)?.map(|entry| match entry {
+            ViewEntry::File(node) => Value::stored(node, name.clone()),
+            ViewEntry::Directory(view) => Value::Binding(Binding::new(ViewBinding {
+                view,
+                path: join_path(&self.path, name),
+                questions: self.questions.clone(),
+            })),
+        }))
+    }
 }
 
 impl Lookup for ViewBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let path = join_path(&self.path, name);
-        self.note(LOOK_UP, &path);
-        let value = match self.view.get(cx.store(), name)? {
-            None => return Ok(None),
-            Some(ViewEntry::File(node)) => Value::stored(node, name.clone()),
-            Some(ViewEntry::Directory(view)) => Value::Binding(Binding::new(ViewBinding {
-                view,
-                path,
-                questions: self.questions.clone(),
-            })),
-        };
-        Ok(Some(Thunk::ready(value)))
+        self.note(LOOK_UP, &join_path(&self.path, name));
+        Ok(self.entry(cx.store(), name)?.map(Thunk::ready))
+    }
+
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        Peeked::of_stored(self.entry(store, name))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {

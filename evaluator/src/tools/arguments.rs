@@ -10,7 +10,6 @@ use std::time::Duration;
 use vesta_store::text::show;
 use vesta_store::{Digest, Fingerprint};
 
-use super::job::KnownInputs;
 use crate::builtins::NamedArgs;
 use crate::diagnostics::failure::{Eval, fail};
 use crate::eval::context::Cx;
@@ -68,7 +67,6 @@ pub(crate) struct RunArguments {
     pub call: ToolCall,
     /// What the tool sees as `/build`. The values in it are still lazy.
     pub files: Binding,
-    pub known_inputs: Option<KnownInputs>,
     /// What progress and messages call the tool.
     pub label: String,
     /// The definitions that led to the call, outermost first.
@@ -124,7 +122,6 @@ impl RunArguments {
             command,
         };
         Ok(RunArguments {
-            known_inputs: None,
             call,
             files: files.force(cx)?,
             label: shown_label,

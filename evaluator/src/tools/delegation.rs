@@ -191,7 +191,6 @@ impl Delegate {
                 ..self.call.clone()
             },
             files: live_files::binding(self.files.clone(), written, self.questions.clone()),
-            known_inputs: None,
             label,
             trail: self.trail.clone(),
             must_succeed: true,

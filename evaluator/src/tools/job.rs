@@ -27,6 +27,7 @@ use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
 use crate::tools::delegation::Delegate;
+use crate::tools::known_inputs::KnownInputs;
 use crate::tools::{Interrupted, input_guess};
 use crate::values::{Binding, Lazy, Thunk};
 
@@ -46,10 +47,6 @@ impl Input {
         }
     }
 }
-
-/// Tells what [`Job::look_up`] is going to find at a path. It evaluates nothing, records nothing,
-/// and may be called on any thread.
-pub type KnownInputs = Arc<dyn Fn(&[u8]) -> vesta_store::Result<Option<Input>> + Send + Sync>;
 
 /// A name in a directory, with its kind of file, or `None` if it is a directory itself.
 type ListedName = (Vec<u8>, Option<FileKind>);
@@ -93,7 +90,6 @@ pub struct Job<'a> {
     /// How long the session had lasted when the job last released its slot.
     pub(super) released: Option<Duration>,
     pub(super) delegate: Option<Arc<Delegate>>,
-    pub(super) known_inputs: Option<KnownInputs>,
     pub(super) depends_on_processor: bool,
     pub(super) is_repeat: bool,
 }
@@ -112,7 +108,6 @@ impl<'a> Job<'a> {
             started: None,
             released: None,
             delegate: None,
-            known_inputs: None,
             is_repeat: false,
             depends_on_processor: false,
         }
@@ -130,10 +125,10 @@ impl<'a> Job<'a> {
         self.delegate.clone()
     }
 
-    /// Returns a quick way to the tool's inputs, if none of them is lazy.
+    /// Returns a quick way to those of the tool's inputs that have been evaluated.
     #[doc(hidden)]
-    pub fn known_inputs(&self) -> Option<KnownInputs> {
-        self.known_inputs.clone()
+    pub fn known_inputs(&self) -> KnownInputs {
+        KnownInputs::new(self.cx.session().store.clone(), self.directory(b""))
     }
 
     /// Whether the tool is run only to see if it gives the same result again.

@@ -5,7 +5,8 @@
 //! - `arguments.rs` turns the actuals of `Run` into a [`ToolCall`], some through `settings.rs`.
 //! - `run.rs` hands that to an implementation of [`Tools`], and turns its result into a value.
 //! - `job.rs` is that implementation's way back into the evaluator, for the tool's lazy inputs and
-//!   for a slot. `input_guess.rs` guesses the inputs for a remote worker, which cannot ask.
+//!   for a slot. `input_guess.rs` guesses the inputs for a remote worker, which cannot ask, and
+//!   `known_inputs.rs` gives other threads those that need no evaluating.
 //! - `delegation.rs` runs the commands that a running tool hands over, on the files that
 //!   `live_files.rs` shows them. `compiler_command.rs` understands those that compile.
 //! - `output.rs` makes a warning or a failure of what the tool printed.
@@ -18,6 +19,7 @@ pub(crate) mod compiler_command;
 pub(crate) mod delegation;
 pub(crate) mod input_guess;
 pub(crate) mod job;
+pub(crate) mod known_inputs;
 pub(crate) mod live_files;
 mod output;
 mod records;

@@ -129,9 +129,7 @@ struct RunCall<'a> {
 
 impl<'a> RunCall<'a> {
     fn new_job(&self) -> Job<'a> {
-        let mut job = Job::new(self.cx, &self.arguments.label, self.arguments.files.clone());
-        job.known_inputs = self.arguments.known_inputs.clone();
-        job
+        Job::new(self.cx, &self.arguments.label, self.arguments.files.clone())
     }
 
     /// Returns the part of the build's result that the tool is for.

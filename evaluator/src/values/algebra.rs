@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use vesta_store::{Digest, Store};
 
-use super::{Binding, Lookup, Name, Names, Thunk, Value};
+use super::{Binding, Lookup, Name, Names, Peeked, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
@@ -109,6 +109,17 @@ impl Lookup for OverBinding {
         Some(union(&[self.top.known_names()?, self.under.known_names()?]))
     }
 
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        match self.top.peek(store, name) {
+            Peeked::Absent => self.under.peek(store, name),
+            Peeked::Present(Value::Err) => match self.under.peek(store, name) {
+                Peeked::Absent => Peeked::Present(Value::Err),
+                under => under,
+            },
+            top => top,
+        }
+    }
+
     fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         self.top.guess_entries(store, into);
         self.under.guess_entries(store, into);
@@ -175,6 +186,14 @@ impl Lookup for FilteredBinding {
         Some(self.shown(self.binding.known_names()?))
     }
 
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        if self.shows(name) {
+            self.binding.peek(store, name)
+        } else {
+            Peeked::Absent
+        }
+    }
+
     fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         let start = into.len();
         self.binding.guess_entries(store, into);
@@ -228,6 +247,14 @@ impl Lookup for MemoisedBinding {
 
     fn known_names(&self) -> Option<Names> {
         self.binding.known_names()
+    }
+
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        let answer = self.answers.lock().get(name).cloned();
+        match answer.map(|answer| Peeked::of(answer.as_ref())) {
+            None | Some(Peeked::Unknown) => self.binding.peek(store, name),
+            Some(remembered) => remembered,
+        }
     }
 
     fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {

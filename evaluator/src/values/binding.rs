@@ -22,6 +22,34 @@ pub(crate) type Names = Arc<[Name]>;
 /// A name, its value, and where the text of a model binds it, if one does.
 pub(crate) type WrittenName = (Name, Thunk, Option<Site>);
 
+/// What [`Lookup::peek`] can tell of a name.
+pub(crate) enum Peeked {
+    /// It would take evaluating to find out.
+    Unknown,
+    Absent,
+    Present(Value),
+}
+
+impl Peeked {
+    /// Tells what a name is bound to, if `value` has been computed.
+    pub(crate) fn of(value: Option<&Thunk>) -> Peeked {
+        match value.map(Thunk::peek) {
+            None => Peeked::Absent,
+            Some(None) => Peeked::Unknown,
+            Some(Some(value)) => Peeked::Present(value.clone()),
+        }
+    }
+
+    /// Tells what was `found` in the store. An error is left for the real lookup to report.
+    pub(crate) fn of_stored(found: vesta_store::Result<Option<Value>>) -> Peeked {
+        match found {
+            Ok(Some(value)) => Peeked::Present(value),
+            Ok(None) => Peeked::Absent,
+            Err(_) => Peeked::Unknown,
+        }
+    }
+}
+
 /// One implementation of a binding.
 ///
 /// The methods that take a [`Cx`] may evaluate, and a cached call comes to depend on what it learns
@@ -52,6 +80,13 @@ pub(crate) trait Lookup: Send + Sync {
     /// known for free in the same sense.
     fn known_directory(&self) -> Option<(Digest, Name)> {
         None
+    }
+
+    /// Tells what [`Binding::value`] is going to give for `name`, if that is settled already. It
+    /// evaluates nothing, waits for nothing and tells no watcher, so any thread may call it. It
+    /// serves only to [answer a tool early](crate::tools::known_inputs).
+    fn peek(&self, _: &Store, _: &Name) -> Peeked {
+        Peeked::Unknown
     }
 
     /// Adds whatever entries can be seen without evaluating, and without telling any watcher. This
@@ -153,6 +188,10 @@ impl Binding {
         self.0.known_directory()
     }
 
+    pub(crate) fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        with_stack_space(|| self.0.peek(store, name))
+    }
+
     pub(crate) fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {
         with_stack_space(|| self.0.guess_entries(store, into));
     }
@@ -196,6 +235,10 @@ impl Lookup for FlatBinding {
 
     fn known_names(&self) -> Option<Names> {
         Some(self.names.clone())
+    }
+
+    fn peek(&self, _: &Store, name: &Name) -> Peeked {
+        Peeked::of(self.find(name).map(|bound| &bound.value))
     }
 
     fn guess_entries(&self, _: &Store, into: &mut GuessedEntries) {

@@ -4,7 +4,7 @@
 
 use vesta_store::{Digest, Node, Store, join_path};
 
-use super::{Binding, Lookup, Name, Names, Text, Thunk, Value};
+use super::{Binding, Lookup, Name, Names, Peeked, Text, Thunk, Value};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
@@ -27,13 +27,21 @@ struct DirectoryBinding {
     path: Name,
 }
 
+impl DirectoryBinding {
+    fn entry(&self, store: &Store, name: &Name) -> vesta_store::Result<Option<Value>> {
+        let path = || Name::from(&join_path(&self.path, name)[..]);
+        let node = store.tree(self.digest)?.get(name);
+        Ok(node.map(|node| Value::stored(node, path())))
+    }
+}
+
 impl Lookup for DirectoryBinding {
     fn get(&self, cx: &Cx, name: &Name) -> Eval<Option<Thunk>> {
-        let Some(node) = cx.store().tree(self.digest)?.get(name) else {
-            return Ok(None);
-        };
-        let path = Name::from(&join_path(&self.path, name)[..]);
-        Ok(Some(Thunk::ready(Value::stored(node, path))))
+        Ok(self.entry(cx.store(), name)?.map(Thunk::ready))
+    }
+
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        Peeked::of_stored(self.entry(store, name))
     }
 
     fn names(&self, cx: &Cx) -> Eval<Names> {

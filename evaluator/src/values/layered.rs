@@ -15,8 +15,8 @@ use foldhash::HashMap;
 use vesta_store::Store;
 
 use super::algebra::union;
-use super::{Binding, Lookup, Name, Names, Thunk, Value};
-use crate::diagnostics::failure::{Eval, Site};
+use super::{Binding, Lookup, Name, Names, Peeked, Thunk, Value};
+use crate::diagnostics::failure::{Eval, Halt, Site};
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
@@ -218,6 +218,31 @@ impl Lookup for LayeredBinding {
     fn known_names(&self) -> Option<Names> {
         let names = self.layers.iter().map(Binding::known_names);
         Some(union(&names.collect::<Option<Vec<_>>>()?))
+    }
+
+    fn peek(&self, store: &Store, name: &Name) -> Peeked {
+        let candidates = self
+            .full_index
+            .get()
+            .unwrap_or(&self.index)
+            .candidates(name);
+        let mut present = 0;
+        let values = candidates.into_iter().filter_map(|position| {
+            match self.layers[position].peek(store, name) {
+                Peeked::Absent => None,
+                // To merge more would build an index, which is too slow to do for each peek.
+                Peeked::Present(value) if present + 1 < MIN_INDEXED_LAYERS => {
+                    present += 1;
+                    Some(Ok(value))
+                }
+                _ => Some(Err(Halt::NotNeededYet)),
+            }
+        });
+        match combine_values(values, self.layering) {
+            Err(_) => Peeked::Unknown,
+            Ok(_) if present == 0 => Peeked::Absent,
+            Ok(value) => Peeked::Present(value),
+        }
     }
 
     fn guess_entries(&self, store: &Store, into: &mut GuessedEntries) {

@@ -25,13 +25,14 @@ mod text;
 
 use std::sync::Arc;
 
-pub(crate) use binding::{Binding, Lookup, Names, WrittenName};
+pub(crate) use binding::{Binding, Lookup, Names, Peeked, WrittenName};
 pub(crate) use function::{Closure, Code, Function, Identity, Native, Origin};
 pub(crate) use lazy::{Lazy, Thunk};
 pub(crate) use list::List;
 pub(crate) use name::Name;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::{MAX_TEXT_BYTES, Text};
+use vesta_store::Store;
 
 use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::eval::context::Cx;
@@ -196,6 +197,25 @@ impl Value {
         match held {
             Some(Value::Text(text)) => Ok(Some(text)),
             _ => Ok(None),
+        }
+    }
+
+    /// Returns what [`Value::as_file`] is going to give, or `None` if that takes evaluating.
+    pub(crate) fn peek_file(&self, store: &Store) -> Option<Option<Text>> {
+        let held = match self {
+            Value::Opaque(_, payload) => match payload.peek()? {
+                Value::Binding(payload) => match payload.peek(store, &"file".into()) {
+                    Peeked::Unknown => return None,
+                    Peeked::Absent => return Some(None),
+                    Peeked::Present(file) => file,
+                },
+                other => other.clone(),
+            },
+            other => other.clone(),
+        };
+        match held {
+            Value::Text(text) => Some(Some(text)),
+            _ => Some(None),
         }
     }
 }

@@ -138,6 +138,14 @@ impl Text {
         }
     }
 
+    /// Returns the blob of the contents, if they are in the repository and not watched.
+    pub(crate) fn stored_blob(&self) -> Option<Blob> {
+        match self.0.content {
+            TextContent::Stored(blob) => Some(blob),
+            _ => None,
+        }
+    }
+
     /// Like [`Text::load`], for use while evaluating.
     pub(crate) fn bytes(&self, cx: &Cx) -> Eval<Arc<[u8]>> {
         Ok(self.load(cx.store())?)

@@ -41,6 +41,7 @@ pub(super) fn run(
     let (has_ended, running) = UnixStream::pair().doing("make a socket")?;
     let extras = Extras {
         delegation: Some(init_end),
+        known_inputs: Some(job.known_inputs()),
         ..Extras::default()
     };
     // The tool mostly waits for its commands, and they need the slots.
