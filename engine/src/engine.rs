@@ -7,6 +7,7 @@ use parking_lot::Mutex;
 use vesta_bridges::{Scratch, ToolRunner};
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
+use crate::evaluation::graphs::BuildGraphs;
 use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
 use crate::user::User;
@@ -16,6 +17,7 @@ use crate::user::User;
 pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,
+    pub(crate) graphs: Arc<BuildGraphs>,
     pub(crate) mounts: Mounts,
     /// Is held by the one command that migrates the repository.
     pub(crate) migrating: Mutex<()>,
@@ -25,8 +27,10 @@ pub struct Engine {
 impl Engine {
     /// `scratch` says where tools keep what they write while they run.
     pub fn new(store: Arc<Store>, scratch: Scratch) -> Engine {
+        let tool_runner = ToolRunner::new(store.clone(), scratch);
         let engine = Engine {
-            tool_runner: ToolRunner::new(store.clone(), scratch),
+            graphs: BuildGraphs::new(store.clone(), tool_runner.clone()),
+            tool_runner,
             mounts: Mounts::new(store.clone()),
             store,
             migrating: Mutex::default(),
@@ -58,11 +62,18 @@ impl Engine {
     /// Cancels the evaluations that are running, and all that start later.
     pub fn stop(&self) {
         self.is_stopping.store(true, Ordering::Relaxed);
+        self.graphs.cancel_recordings();
     }
 
     /// Whether [`Engine::stop`] has been called.
     pub fn is_stopping(&self) -> bool {
         self.is_stopping.load(Ordering::Relaxed)
+    }
+}
+
+impl Drop for Engine {
+    fn drop(&mut self) {
+        self.graphs.clear();
     }
 }
 

@@ -19,6 +19,7 @@
 //! | `cache`       | Records what each call depends on, and skips calls made before          |
 //! | `tools`       | Turns a call of `Run` into a request to [`Tools`]                       |
 //! | `ninja`       | Builds a Ninja manifest, with a call of `Run` for each edge             |
+//! | `graph`       | Goes from changed files to the tools that read them, without evaluating |
 //! | `diagnostics` | Describes failures, with their places in the text and hints             |
 
 mod builtins;
@@ -27,6 +28,7 @@ mod check;
 mod compat;
 mod diagnostics;
 mod eval;
+mod graph;
 mod load;
 mod ninja;
 mod syntax;
@@ -67,6 +69,7 @@ pub mod internal {
     pub use crate::eval::project::ProjectTarget;
     pub use crate::eval::session::take_ended_calls;
     pub use crate::eval::testing::SKIPPED_STATUS;
+    pub use crate::graph::BuildGraph;
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::ninja::fuzz_manifest;
     pub use crate::tools::EndedCall;

@@ -1,7 +1,9 @@
 //! One build's implementation of [`Tools`], which takes each result from the cheapest source.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
+use parking_lot::Mutex;
 use vesta_evaluator::{Input, Job, SharedCalls, ToolCall, ToolError, ToolResult, Tools};
 use vesta_store::{Digest, Fingerprint, Observation};
 
@@ -9,6 +11,7 @@ use super::cache::{self, ToolCache};
 use super::causes::{self, RunSummary};
 use super::in_flight::{BuildId, Role};
 use super::key::ToolKey;
+use super::observations::PathQuestion;
 use super::{ObservedRun, ToolRunner, conditions, debug_paths, local, observations};
 use crate::remote::{RemoteSession, SharedFunctionCache};
 use crate::sandbox::SANDBOX_VERSION;
@@ -19,6 +22,9 @@ pub(super) struct BuildTools {
     /// What is being built. Earlier runs count for explanations only if they were for the same.
     pub package: String,
     pub remote: Option<Arc<RemoteSession>>,
+    /// The runs that failed while the build graph was updated, by their keys. The evaluation that
+    /// then reports the failure takes them from here, so that no tool has to fail twice.
+    pub early_failures: Mutex<HashMap<Digest, ObservedRun>>,
 }
 
 impl Tools for BuildTools {
@@ -39,6 +45,10 @@ impl Tools for BuildTools {
         if let Some(result) = self.cache().look_up(call, digest, job)? {
             self.start_history(call, key, job)?;
             return Ok(result);
+        }
+        if let Some(run) = self.take_early_failure(digest, job)? {
+            job.count_earlier_run(run.took);
+            return self.record(call, key, run, digest, None);
         }
 
         if let Some(remote) = &self.remote {
@@ -107,6 +117,27 @@ impl BuildTools {
         Ok(())
     }
 
+    /// Returns the run with this key that has failed earlier in this build, if it had equal inputs.
+    fn take_early_failure(
+        &self,
+        key: Digest,
+        job: &mut Job,
+    ) -> Result<Option<ObservedRun>, ToolError> {
+        if job.is_ahead_of_evaluation() || self.early_failures.lock().is_empty() {
+            return Ok(None);
+        }
+        job.check_wanted()?;
+        let Some(run) = self.early_failures.lock().remove(&key) else {
+            return Ok(None);
+        };
+        for Observation { question, answer } in &run.observations {
+            if PathQuestion::decode(question).ask(job)? != *answer {
+                return Ok(None);
+            }
+        }
+        Ok(Some(run))
+    }
+
     fn is_native(&self, call: &ToolCall, run: &ObservedRun) -> vesta_store::Result<bool> {
         let ToolRunner {
             store,
@@ -159,6 +190,15 @@ impl BuildTools {
             }
         };
         let run = local::run(&self.runner, call, job, &leader, self.history_key(call))?;
+        if run.status != 0 && job.is_ahead_of_evaluation() {
+            let result = result_of(call, &run);
+            // A tool that delegates must run again, for the failure of the command that caused its
+            // own to be known. That command's run is kept here.
+            if job.delegate().is_none() {
+                self.early_failures.lock().insert(digest, run);
+            }
+            return Ok(result);
+        }
         let processor = self
             .is_native(call, &run)?
             .then(|| conditions::observe_processor(job));
@@ -190,15 +230,7 @@ impl BuildTools {
         if succeeded && call.stamps {
             run.files = debug_paths::fill_in(store, call, run.files, &run.observations)?;
         }
-        let mut result = ToolResult {
-            status: run.status,
-            stdout: run.stdout,
-            stderr: run.stderr,
-            files: run.files,
-            tools: call.tools,
-            timed_out: run.timed_out,
-            causes: Vec::new(),
-        };
+        let mut result = result_of(call, &run);
         let inputs = run.observations.len();
         run.observations.extend(processor);
         run.observations
@@ -224,5 +256,17 @@ impl BuildTools {
         };
         result.causes = summary.explain_and_record(store, self.history_key(call))?;
         Ok(result)
+    }
+}
+
+fn result_of(call: &ToolCall, run: &ObservedRun) -> ToolResult {
+    ToolResult {
+        status: run.status,
+        stdout: run.stdout,
+        stderr: run.stderr,
+        files: run.files,
+        tools: call.tools,
+        timed_out: run.timed_out,
+        causes: Vec::new(),
     }
 }

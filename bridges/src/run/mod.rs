@@ -125,6 +125,7 @@ impl ToolRunner {
             build: BuildId(self.next_build.fetch_add(1, Ordering::Relaxed)),
             package,
             remote,
+            early_failures: Default::default(),
         })
     }
 }

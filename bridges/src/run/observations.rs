@@ -97,13 +97,17 @@ impl<'a> PathQuestion<'a> {
 
 /// Evaluates the input at `path`.
 pub(crate) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<LookupResult>, Interrupted> {
-    let reply = reply_for(job.look_up(path)?);
+    Ok(answer_for(job.look_up(path)?))
+}
+
+pub(super) fn answer_for(found: Option<Input>) -> Answered<LookupResult> {
+    let reply = reply_for(found);
     let answer = match reply {
         LookupResult::Absent => ABSENT.into(),
         LookupResult::Directory => DIRECTORY.into(),
         LookupResult::File(kind, blob) => Node::File(kind, blob).to_bytes(),
     };
-    Ok(Answered { reply, answer })
+    Answered { reply, answer }
 }
 
 /// What a tool is told when its lookup has `found` this.

@@ -73,9 +73,17 @@ fn size_for(contents: Blob) -> u64 {
     size
 }
 
+/// All that the answer for a stand-in says of a file's contents.
+fn shown_size(contents: Blob) -> u64 {
+    match contents.size {
+        0 => 0,
+        _ => size_for(contents),
+    }
+}
+
 /// Answers [`PathQuestion::StandIn`].
 pub(super) fn look_up(job: &mut Job, path: &[u8]) -> Result<Answered<LookupResult>, Interrupted> {
-    let mut found = observations::look_up(job, path)?;
+    let mut found = observations::answer_for(job.look_up_roughly(path, shown_size)?);
     if let Some(contents) = replaceable(found.reply) {
         // A node starts with the letter of its kind.
         let start = [ANSWER_TAG, found.answer[0]];

@@ -33,6 +33,9 @@ pub enum Setting {
     MaxEvaluationMemory,
     /// The most that tools may take side by side [default: three quarters of the memory]
     MaxToolMemory,
+    /// The most that the graphs of recent builds may take; 0 keeps none [default: an eighth of the
+    /// memory, up to 1G]
+    MaxGraphMemory,
 }
 
 impl Setting {

@@ -48,6 +48,7 @@ fn engine_setting(setting: arguments::Setting) -> Setting {
         arguments::Setting::TlsClientKey => Setting::TlsClientKey,
         arguments::Setting::MaxEvaluationMemory => Setting::MaxEvaluationMemory,
         arguments::Setting::MaxToolMemory => Setting::MaxToolMemory,
+        arguments::Setting::MaxGraphMemory => Setting::MaxGraphMemory,
     }
 }
 

@@ -153,7 +153,9 @@ fn build_once(invocation: &Invocation, request: &BuildRequest) -> Result<Built> 
 
     let evaluation_began = Instant::now();
     let reporter = input.sources.reporter(invocation);
-    let mut supervisor = Supervisor::new(invocation, &input).showing_tool_output(&reporter);
+    let mut supervisor = Supervisor::new(invocation, &input)
+        .showing_tool_output(&reporter)
+        .using_graph();
     if out.is_some() {
         supervisor = supervisor.fetching_files();
     }

@@ -29,6 +29,7 @@ pub fn build_program(
     let evaluated = Supervisor::new(invocation, &input)
         .showing_tool_output(&reporter)
         .fetching_files()
+        .using_graph()
         .evaluate(options.for_session())?;
     let record = BuildRecord::save(store, &input, &evaluated.session);
     let value = evaluated.value(&input.sources)?;

@@ -3,7 +3,9 @@
 //! The evaluator's [`Session`] does the work, on a thread of its own. The calling thread supervises
 //! it: it passes progress and warnings to the observer, and cancels the session when the user gives
 //! up. If the user has chosen remote servers, this is also where a build starts to use them.
+//! Without those, a build first tries to update the graph of an earlier one (`graphs.rs`).
 
+pub(crate) mod graphs;
 mod options;
 pub(crate) mod threads;
 
@@ -11,7 +13,7 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use vesta_bridges::{Remote, RemoteSession, Traffic};
-use vesta_evaluator::{Data, Failure, Goal, Options, Reporter, Session, Tools};
+use vesta_evaluator::{Caching, Data, Failure, Goal, Options, Reporter, Session, Tools};
 use vesta_store::{Context, Result, Store};
 
 pub use options::EvaluationOptions;
@@ -66,6 +68,7 @@ pub(crate) struct Supervisor<'a> {
     /// Without one, what successful tools print is not passed on.
     reporter: Option<&'a Reporter<'a>>,
     fetches_files: bool,
+    uses_graph: bool,
     deadline: Option<Instant>,
 }
 
@@ -76,6 +79,7 @@ impl<'a> Supervisor<'a> {
             input,
             reporter: None,
             fetches_files: false,
+            uses_graph: false,
             deadline: None,
         }
     }
@@ -90,6 +94,13 @@ impl<'a> Supervisor<'a> {
     /// stay there until something reads them.
     pub(crate) fn fetching_files(mut self) -> Self {
         self.fetches_files = true;
+        self
+    }
+
+    /// Updates a build graph in place of evaluating, where it can, and otherwise has one recorded.
+    /// The goal must want a value or a program.
+    pub(crate) fn using_graph(mut self) -> Self {
+        self.uses_graph = true;
         self
     }
 
@@ -117,8 +128,34 @@ impl<'a> Supervisor<'a> {
         tools: Arc<dyn Tools>,
         options: Options,
     ) -> Result<Evaluated> {
+        let uses_graph = self.uses_graph && options.caching == Caching::All;
         let session = Session::new(self.invocation.engine.store.clone(), tools, options);
-        self.supervise(session, None)
+        match &self.input.goal {
+            Ok(goal) if uses_graph => self.update_or_evaluate(session, goal),
+            _ => self.supervise(session, None),
+        }
+    }
+
+    fn update_or_evaluate(&self, mut session: Arc<Session>, goal: &Goal) -> Result<Evaluated> {
+        let engine = self.invocation.engine;
+        let sources = &self.input.sources;
+        if let Some(kept) = engine.graphs.find(sources, goal) {
+            let update = move |session: &Arc<Session>, goal: &Goal| {
+                let graph = kept.graph.try_lock();
+                let updated = graph.and_then(|mut graph| graph.update(session, goal));
+                updated.ok_or_else(Vec::new)
+            };
+            let updated = self.supervise_work(session, None, update)?;
+            if updated.result.is_ok() || updated.session.is_cancelled() {
+                return Ok(updated);
+            }
+            session = updated.session.successor();
+        }
+        let evaluated = self.supervise(session, None)?;
+        if evaluated.result.is_ok() && !engine.is_stopping() {
+            engine.graphs.record_later(sources, goal);
+        }
+        Ok(evaluated)
     }
 
     fn evaluate_with_servers(&self, remote: Remote, mut options: Options) -> Result<Evaluated> {
@@ -164,11 +201,25 @@ impl<'a> Supervisor<'a> {
         }
     }
 
-    /// Runs `session` on another thread, and stays with it until it ends.
+    /// Evaluates the goal in `session`, and stays with that until it ends.
     fn supervise(
         &self,
         session: Arc<Session>,
         servers: Option<&RemoteSession>,
+    ) -> Result<Evaluated> {
+        let store = self.invocation.engine.store.clone();
+        let fetches_files = self.fetches_files && servers.is_some();
+        self.supervise_work(session, servers, move |session, goal| {
+            evaluate_goal(session, goal, fetches_files.then_some(&*store))
+        })
+    }
+
+    /// Does the `work` of `session` on another thread, and stays with it until it ends.
+    fn supervise_work(
+        &self,
+        session: Arc<Session>,
+        servers: Option<&RemoteSession>,
+        work: impl FnOnce(&Arc<Session>, &Goal) -> Result<Data, Vec<Failure>> + Send + 'static,
     ) -> Result<Evaluated> {
         let goal = match &self.input.goal {
             Ok(goal) => goal.clone(),
@@ -187,11 +238,8 @@ impl<'a> Supervisor<'a> {
         let (send_result, results) = mpsc::channel();
         let (release, released) = mpsc::channel();
         let its_session = session.clone();
-        let store = self.invocation.engine.store.clone();
-        let fetches_files = self.fetches_files && servers.is_some();
         threads::start_thread(move || {
-            let fetch_into = fetches_files.then_some(&*store);
-            let result = evaluate_goal(&its_session, &goal, fetch_into);
+            let result = work(&its_session, &goal);
             if send_result.send(result).is_ok() {
                 let _ = released.recv();
             }

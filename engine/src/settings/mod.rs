@@ -28,6 +28,9 @@ const MAX_REMOTE_JOBS: usize = 4096;
 /// A longer wait for one answer can only be a slip, such as a wrong unit.
 const MAX_REMOTE_TIMEOUT: Duration = Duration::from_hours(24);
 
+/// It is a round figure, enough for the graph of a build with 100,000 files.
+const MAX_DEFAULT_GRAPH_MEMORY: u64 = 1 << 30;
+
 /// A setting of the repository. The manual describes each under its [`Setting::name`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -46,6 +49,7 @@ pub enum Setting {
     TlsClientKey,
     MaxEvaluationMemory,
     MaxToolMemory,
+    MaxGraphMemory,
 }
 
 impl Setting {
@@ -66,6 +70,7 @@ impl Setting {
             Setting::TlsClientKey => "tls-client-key",
             Setting::MaxEvaluationMemory => "max-evaluation-memory",
             Setting::MaxToolMemory => "max-tool-memory",
+            Setting::MaxGraphMemory => "max-graph-memory",
         }
     }
 
@@ -81,7 +86,10 @@ impl Setting {
             Err(Error::new(format!("{name} takes {wanted}, not {value:?}")))
         };
         match self {
-            Setting::MaxSize | Setting::MaxEvaluationMemory | Setting::MaxToolMemory => {
+            Setting::MaxSize
+            | Setting::MaxEvaluationMemory
+            | Setting::MaxToolMemory
+            | Setting::MaxGraphMemory => {
                 parse_size(value)?;
             }
             Setting::RemoteCache | Setting::RemoteExec => {
@@ -143,6 +151,9 @@ pub fn set(invocation: &Invocation, setting: Setting, value: Option<&str>) -> Re
     SETTINGS.put(store, &values)?;
     store.sync()?;
     remote::fetch_from_configured_cache(invocation.engine);
+    if setting == Setting::MaxGraphMemory {
+        invocation.engine.graphs.clear();
+    }
     Ok(())
 }
 
@@ -180,6 +191,13 @@ pub(crate) fn memory_limits(store: &Store) -> (u64, u64) {
         size_of(store, Setting::MaxEvaluationMemory).unwrap_or(for_evaluating),
         size_of(store, Setting::MaxToolMemory).unwrap_or(*MEMORY / 4 * 3),
     )
+}
+
+/// How many bytes of memory the build graphs may take together.
+pub(crate) fn max_graph_memory(store: &Store) -> u64 {
+    // A recording counts as evaluating, and must leave most of that to the builds.
+    let default = || (memory_limits(store).0 / 4).min(MAX_DEFAULT_GRAPH_MEMORY);
+    size_of(store, Setting::MaxGraphMemory).unwrap_or_else(default)
 }
 
 fn size_of(store: &Store, setting: Setting) -> Option<u64> {

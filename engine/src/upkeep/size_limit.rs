@@ -43,12 +43,13 @@ pub fn keep_to_size_limit(engine: &Engine) -> ! {
                 .as_ref()
                 .is_none_or(|last| last.is_outdated(store, limit))
         {
-            last = Some(measure_and_weed(store, limit));
+            last = Some(measure_and_weed(engine, limit));
         }
     }
 }
 
-fn measure_and_weed(store: &Store, limit: u64) -> Measurement {
+fn measure_and_weed(engine: &Engine, limit: u64) -> Measurement {
+    let store = engine.store();
     let mut measurement = Measurement {
         limit,
         growth: store.growth(),
@@ -62,7 +63,7 @@ fn measure_and_weed(store: &Store, limit: u64) -> Measurement {
         max_size: Some(limit / 10 * TENTHS_KEPT),
         ..Weeding::default()
     };
-    match store.weed(weeding) {
+    match super::weed(engine, weeding) {
         Ok(weeded) => {
             tracing::info!(
                 limit,

@@ -18,5 +18,7 @@ pub fn weed(engine: &Engine, mut weeding: Weeding) -> Result<Weeded> {
     if weeding.older_than.is_none() && weeding.max_size.is_none() {
         weeding.older_than = Some(DEFAULT_AGE);
     }
+    // A recording would hold all that it has met, and no graph is of use after a weeding.
+    engine.graphs.clear();
     engine.store.weed(weeding)
 }

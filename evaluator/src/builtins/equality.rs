@@ -29,7 +29,7 @@ pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
         [Value::Err, Value::Err] => Ok(true),
         [Value::Bool(a), Value::Bool(b)] => Ok(a == b),
         [Value::Int(a), Value::Int(b)] => Ok(a == b),
-        [Value::Text(a), Value::Text(b)] => Ok(texts_equal(a, b)),
+        [Value::Text(a), Value::Text(b)] => Ok(texts_equal(cx, a, b)),
         [Value::List(a), Value::List(b)] => {
             Ok(a.len() == b.len() && all_equal(cx, a.iter().zip(b.iter()))?)
         }
@@ -50,10 +50,10 @@ pub(crate) fn equal(cx: &Cx, a: &Thunk, b: &Thunk) -> Eval<bool> {
 }
 
 /// A stored text is compared by its digest, so that no file has to be read.
-fn texts_equal(a: &Text, b: &Text) -> bool {
+fn texts_equal(cx: &Cx, a: &Text, b: &Text) -> bool {
     match (a.in_memory(), b.in_memory()) {
         (Some(a), Some(b)) => a == b,
-        _ => a.blob() == b.blob(),
+        _ => a.compared_blob(cx) == b.compared_blob(cx),
     }
 }
 
@@ -103,7 +103,7 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
             hash.number(*int as u64);
         }
         Value::Text(text) => {
-            hash.digest(text.blob().digest);
+            hash.digest(text.pinned_blob(cx).digest);
         }
         Value::List(list) => {
             hash.number(list.len() as u64);
@@ -126,6 +126,7 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
             hash_part(cx, hash, payload)?;
         }
         Value::Type(..) => {
+            cx.pin_models()?;
             hash.digest(types::fingerprint(cx, value)?);
         }
         Value::Function(_) => return fail("a function has no fingerprint"),

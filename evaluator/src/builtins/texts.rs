@@ -80,7 +80,10 @@ fn join_bytes(pieces: &[impl AsRef<[u8]>], separator: &[u8]) -> Eval<Value> {
 /// `length(value)` counts the bytes of a text, the elements of a list or the names of a binding.
 fn length(args: &Args) -> Eval<Value> {
     let length = match args.value(0)? {
-        Value::Text(text) => text.size() as i64,
+        Value::Text(text) => match text.in_memory() {
+            Some(bytes) => bytes.len() as i64,
+            None => text.pinned_blob(args.cx).size as i64,
+        },
         Value::List(list) => list.len() as i64,
         Value::Binding(binding) => binding.names(args.cx)?.len() as i64,
         other => return Err(other.is_not("a text, a list or a binding", "length")),

@@ -46,11 +46,29 @@ struct Wait {
     is_speculative: bool,
 }
 
+/// The targets of some [`ForwardReference`]s. They are emptied when this is dropped, so that the
+/// recursive bindings can be freed. Nothing in those may be evaluated after that.
+#[derive(Default)]
+pub(crate) struct RecursiveBindings(Vec<Arc<Mutex<Binding>>>);
+
+impl RecursiveBindings {
+    pub(crate) fn append(&mut self, mut other: RecursiveBindings) {
+        self.0.append(&mut other.0);
+    }
+}
+
+impl Drop for RecursiveBindings {
+    fn drop(&mut self) {
+        for target in &self.0 {
+            *target.lock() = Binding::empty();
+        }
+    }
+}
+
 /// A session's recursive bindings, and its graph of waits.
 #[derive(Default)]
 pub(crate) struct Cycles {
-    /// The target of each [`ForwardReference`].
-    recursive_bindings: Mutex<Vec<Arc<Mutex<Binding>>>>,
+    recursive_bindings: Mutex<RecursiveBindings>,
     /// The wait of each blocked thread, by its [`Cx::id`].
     waits: Mutex<HashMap<usize, Wait>>,
 }
@@ -62,16 +80,13 @@ impl Cycles {
         let target = Arc::new(Mutex::new(Binding::empty()));
         let made = make(Binding::new(ForwardReference(target.clone())));
         *target.lock() = made.clone();
-        self.recursive_bindings.lock().push(target);
+        self.recursive_bindings.lock().0.push(target);
         made
     }
 
-    /// Empties every forward reference, so that the recursive bindings can be freed. Nothing may be
-    /// evaluated after this.
-    pub(crate) fn release_bindings(&self) {
-        for target in self.recursive_bindings.lock().drain(..) {
-            *target.lock() = Binding::empty();
-        }
+    /// Hands over the recursive bindings that have been made so far.
+    pub(crate) fn take_bindings(&self) -> RecursiveBindings {
+        std::mem::take(&mut self.recursive_bindings.lock())
     }
 
     /// Notes that this thread waits for `value`, or fails if that closes a cycle which this thread

@@ -7,7 +7,7 @@ use vesta_store::Uid;
 use crate::cache::Call;
 use crate::diagnostics::failure::Site;
 use crate::eval::stack::Deep;
-use crate::syntax::{Source, Span};
+use crate::syntax::{Place, Source, Span};
 use crate::values::Binding;
 
 /// A message does not quote a longer expression for a function, which would crowd out the rest of
@@ -32,6 +32,25 @@ pub(crate) struct Env {
 }
 
 impl Env {
+    /// Returns the environment of a model's body, which has no caller and an empty dynamic scope.
+    pub(crate) fn of_top_level(
+        model: LoadedModel,
+        statics: Binding,
+        recorded: Option<Arc<Call>>,
+    ) -> Env {
+        let frame = Frame {
+            model: Arc::new(model),
+            caller: None,
+            takes_scope: false,
+            recorded,
+        };
+        Env {
+            statics,
+            dynamic: Binding::empty(),
+            frame: Arc::new(frame),
+        }
+    }
+
     /// Returns an environment for evaluating a function's annotations on behalf of `caller`, apart
     /// from the function's body.
     pub(crate) fn of_call(model: Arc<LoadedModel>, statics: Binding, caller: &Caller) -> Env {
@@ -114,6 +133,19 @@ pub(crate) struct Caller {
 }
 
 impl Caller {
+    /// Returns a caller for a call that no model makes.
+    pub(crate) fn of_nothing() -> Caller {
+        let source = Source::new(Place::of_expression(), b"");
+        let env = Env::of_top_level(LoadedModel { uid: None, source }, Binding::empty(), None);
+        let span = Span { start: 0, end: 0 };
+        Caller {
+            env,
+            span,
+            callee: span,
+            within: Arc::default(),
+        }
+    }
+
     /// Returns the function's name for a message, as the text has it: `C$Compile`.
     pub(crate) fn callee_name(&self) -> String {
         let text = &self.env.frame.model.source.text[self.callee.range()];

@@ -51,7 +51,7 @@ struct FoundTarget {
 }
 
 /// Evaluates all of what `goal` asks for.
-pub(super) fn evaluate(cx: &Cx, goal: &Goal) -> Eval<Data> {
+pub(crate) fn evaluate(cx: &Cx, goal: &Goal) -> Eval<Data> {
     let mut whole = match &goal.expression {
         Some(expression) => models::expression(cx, goal.model, &goal.place, expression)?,
         None => models::model(cx, goal.model, goal.place.clone(), None).force(cx)?,

@@ -46,6 +46,11 @@ impl MemoryAccount {
         self.limit.store(bytes, Relaxed);
     }
 
+    /// Returns roughly how much the evaluation's threads have allocated, and not freed.
+    pub(crate) fn held(&self) -> u64 {
+        self.bytes.load(Relaxed).max(0) as u64
+    }
+
     /// Forgets what this thread did before it began to evaluate.
     pub(crate) fn start_thread() {
         UNBOOKED.set(0);

@@ -11,6 +11,8 @@
 //! | `target` | A function from a target's name to its `files`, and the path of its `program` |
 //! | `installed` | The installed tree |
 
+use serde::{Deserialize, Serialize};
+
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::eval::context::Cx;
 use crate::eval::expressions::select;
@@ -23,8 +25,9 @@ const MARK: &str = "/project";
 /// The one part of a project that a goal's target reaches by its name in the binding.
 const INSTALLED: &str = "installed";
 
-/// Where the files of a project's target belong.
-#[derive(Clone)]
+/// Where the files of a project's target belong. The function cache stores it, so the order of the
+/// fields is part of that format.
+#[derive(Clone, Serialize, Deserialize)]
 pub struct ProjectTarget {
     /// How many of the goal's names lead to the project. The files lie where the project does.
     pub depth: usize,

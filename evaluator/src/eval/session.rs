@@ -1,15 +1,15 @@
 //! One evaluation, from its goal to its result, and what other threads can see of it meanwhile.
 
 use std::collections::HashMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use parking_lot::Mutex;
 use vesta_store::{Store, Uid};
 
 use crate::cache::CallRegistry;
-use crate::diagnostics::failure::{Failure, FailureKind, Halt, Site};
+use crate::diagnostics::failure::{Eval, Failure, FailureKind, Halt, Site};
 use crate::eval::context::Cx;
 use crate::eval::cycles::Cycles;
 use crate::eval::goal;
@@ -21,6 +21,7 @@ use crate::eval::scheduler::Scheduler;
 use crate::eval::session_log::SessionLog;
 pub use crate::eval::session_log::{Counts, NameUse, Progress};
 use crate::eval::testing::TestResult;
+use crate::graph::{self, GraphLink};
 use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
 use crate::values::Thunk;
 use crate::values::data::Data;
@@ -40,6 +41,11 @@ pub struct Session {
     /// How many calls and lazy values have been started, for tests of growth.
     #[cfg(test)]
     pub(crate) steps: AtomicU64,
+    /// A test sets this, to show that it would notice a missing pin.
+    #[cfg(test)]
+    pub(crate) forgets_pins: OnceLock<()>,
+    /// The build graph that the session records or updates, if it does.
+    pub(crate) graph: OnceLock<GraphLink>,
     /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
@@ -54,6 +60,15 @@ pub struct Session {
 impl Session {
     /// Prepares an evaluation that reads and caches in `store`, and runs its tools through `tools`.
     pub fn new(store: Arc<Store>, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
+        Session::starting_at(Instant::now(), store, tools, options)
+    }
+
+    fn starting_at(
+        began: Instant,
+        store: Arc<Store>,
+        tools: Arc<dyn Tools>,
+        options: Options,
+    ) -> Arc<Session> {
         Arc::new(Session {
             scheduler: Scheduler::new(options.jobs, options.remote_jobs),
             calls: CallRegistry::new(&*tools, &options),
@@ -64,9 +79,12 @@ impl Session {
             memory: MemoryAccount::new(),
             #[cfg(test)]
             steps: AtomicU64::new(0),
+            #[cfg(test)]
+            forgets_pins: OnceLock::new(),
+            graph: OnceLock::new(),
             models: Mutex::default(),
             log: Mutex::default(),
-            began: Instant::now(),
+            began,
             counts: Counts::default(),
             cancelled: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
@@ -77,24 +95,72 @@ impl Session {
     ///
     /// If the session is cancelled, the list of failures may be empty.
     pub fn evaluate(self: &Arc<Self>, goal: &Goal) -> Result<Data, Vec<Failure>> {
+        self.check(goal)?;
+        let result = self.run(|cx| match graph::results::find(cx, goal)? {
+            Some(result) => Ok(result),
+            None => goal::evaluate(cx, goal),
+        });
+        drop(self.cycles.take_bindings());
+        result
+    }
+
+    /// Checks the types of `goal`. What does not stop a build is kept for
+    /// [`Session::take_findings`].
+    pub(crate) fn check(&self, goal: &Goal) -> Result<(), Vec<Failure>> {
         let uses_cache = self.options.caching != Caching::None;
         let describes_type = false;
         let review = crate::check::review(&self.store, goal, uses_cache, describes_type);
-        self.log.lock().findings = [review.new_errors, review.warnings].concat();
-        if !review.checked.contradictions.is_empty() {
-            return Err(review.checked.contradictions);
+        self.set_findings([review.new_errors, review.warnings].concat());
+        if review.checked.contradictions.is_empty() {
+            Ok(())
+        } else {
+            Err(review.checked.contradictions)
         }
+    }
+
+    pub(crate) fn set_findings(&self, findings: Vec<Failure>) {
+        let mut log = self.log.lock();
+        if !log.has_shown_findings {
+            log.findings = findings;
+        }
+    }
+
+    /// Does the session's one piece of `work`, and waits for all threads that have helped with it.
+    pub(crate) fn run<T>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Cx) -> Eval<T>,
+    ) -> Result<T, Vec<Failure>> {
         let cx = Cx::new(self.clone());
-        let result = cx.deeper(|| goal::evaluate(&cx, goal));
+        let result = cx.deeper(|| work(&cx));
         if let Err(Halt::Failed(failure)) = &result {
             self.note_failure(failure.clone());
         }
-        // Helpers may still be adding to calls and looking into recursive bindings, so they must
-        // end first.
+        // Helpers may still be adding to calls, so they must end first.
         cx.wait(|| self.scheduler.finish());
         self.calls.finish(&self.store);
-        self.cycles.release_bindings();
         result.map_err(|_| self.log.lock().take_failures())
+    }
+
+    pub(crate) fn link_to_graph(&self, link: GraphLink) {
+        assert!(self.graph.set(link).is_ok(), "a session is used only once");
+    }
+
+    pub(crate) fn is_updating_graph(&self) -> bool {
+        self.graph.get().is_some_and(GraphLink::is_update)
+    }
+
+    /// Returns the session that takes over the build, once this one has given up on updating a
+    /// graph. It reports the tools that succeeded here as its own, and shows nothing again.
+    #[doc(hidden)]
+    pub fn successor(&self) -> Arc<Session> {
+        let (store, tools) = (self.store.clone(), self.tools.clone());
+        let next = Session::starting_at(self.began, store, tools, self.options.clone());
+        next.continue_from(self);
+        let mut log = next.log.lock();
+        log.has_shown_findings = self.log.lock().has_shown_findings;
+        next.counts.tools_run.store(log.tools.len() as u64, Relaxed);
+        drop(log);
+        next
     }
 
     /// Has the evaluation fail once all evaluations in this process hold more than `bytes`.
@@ -149,7 +215,9 @@ impl Session {
     /// Removes and returns what the checker has found that does not stop the build.
     #[doc(hidden)]
     pub fn take_findings(&self) -> Vec<Failure> {
-        std::mem::take(&mut self.log.lock().findings)
+        let mut log = self.log.lock();
+        log.has_shown_findings |= !log.findings.is_empty();
+        std::mem::take(&mut log.findings)
     }
 
     /// Returns the tools that ran, in the order in which they ended.
@@ -193,6 +261,11 @@ impl Session {
         std::mem::take(&mut self.log.lock().name_uses)
     }
 
+    /// Lets no new work start.
+    pub(crate) fn stop(&self) {
+        self.stopping.store(true, Relaxed);
+    }
+
     pub(crate) fn is_stopping(&self) -> bool {
         self.stopping.load(Relaxed)
     }
@@ -206,7 +279,7 @@ impl Session {
     /// keep going. A passed limit stops it even then, since it would be met again without end.
     pub(crate) fn note_failure(&self, failure: Failure) {
         if !self.options.keep_going || failure.kind() == FailureKind::LimitExceeded {
-            self.stopping.store(true, Relaxed);
+            self.stop();
         }
         self.log.lock().add_failure(failure);
     }

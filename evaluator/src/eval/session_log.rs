@@ -60,6 +60,7 @@ pub struct NameUse {
 pub(crate) struct SessionLog {
     failures: Vec<Failure>,
     pub(super) findings: Vec<Failure>,
+    pub(super) has_shown_findings: bool,
     /// The labels of the running tools, by the order in which they started.
     pub running: BTreeMap<u64, String>,
     pub tools: Vec<ToolRecord>,

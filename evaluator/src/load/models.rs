@@ -14,7 +14,7 @@ use crate::cache::{self, Call};
 use crate::diagnostics::failure::{Eval, Failure, Site};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
-use crate::eval::env::{Env, Frame, LoadedModel};
+use crate::eval::env::{Env, LoadedModel};
 use crate::eval::expressions::eval;
 use crate::syntax::ast::{HeaderEntry, Reference};
 use crate::syntax::{ParsedModel, Place, Root, Source, Span, parse_header, parse_model};
@@ -61,7 +61,7 @@ fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>)
         uid: Some(uid),
         source,
     };
-    eval(cx, &body, &top_level(model, scope, recorded))
+    eval(cx, &body, &Env::of_top_level(model, scope, recorded))
 }
 
 /// Evaluates the expression `text` in the scope of the model `uid`, as `vesta eval -e` does. It
@@ -90,7 +90,7 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
         .unwrap_or_else(Binding::empty);
 
     let scope = components.over(entries);
-    let env = top_level(LoadedModel { uid: None, source }, scope, None);
+    let env = Env::of_top_level(LoadedModel { uid: None, source }, scope, None);
     eval(cx, &body, &env)
 }
 
@@ -108,23 +108,8 @@ pub(crate) fn application(
     let body = parse_model(&source)?.body;
     let values = actuals.iter().cloned().chain([(name, function)]);
     let scope = Binding::record(values.map(|(name, value)| (name.into(), Thunk::ready(value))));
-    let env = top_level(LoadedModel { uid: None, source }, scope, None);
+    let env = Env::of_top_level(LoadedModel { uid: None, source }, scope, None);
     eval(cx, &body, &env)
-}
-
-/// The environment of a model's body, which has no caller and an empty dynamic scope.
-fn top_level(model: LoadedModel, statics: Binding, recorded: Option<Arc<Call>>) -> Env {
-    let frame = Frame {
-        model: Arc::new(model),
-        caller: None,
-        takes_scope: false,
-        recorded,
-    };
-    Env {
-        statics,
-        dynamic: Binding::empty(),
-        frame: Arc::new(frame),
-    }
 }
 
 /// The scope that a model's header gives its body: `SOURCES`, over the DIRECTORY section, over the

@@ -11,13 +11,13 @@ use super::layer::Layer;
 use super::linking::SharedLibraries;
 use super::manifest::{Action, Dyndeps, EdgeId, Graph, PathId, canonical, parse_dyndeps};
 use super::plan::{NeedsId, Plan, PlannedEdge};
-use super::pool::Pool;
 use super::request::NinjaRequest;
 use super::view::View;
 use super::{loading, targets};
 use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::context::Cx;
 use crate::eval::session::Caching;
+use crate::tools::pool::Pool;
 use crate::tools::run::note_result;
 use crate::tools::settings::path_in_build;
 use crate::values::{Lazy, Name};
@@ -47,7 +47,7 @@ struct GraphBuild {
     graph: Arc<Graph>,
     plan: Plan,
     memberships: Vec<Option<Membership>>,
-    pools: Vec<Pool>,
+    pools: Vec<Arc<Pool>>,
     libraries: SharedLibraries,
     edges: Vec<OnceLock<Lazy<BuiltEdge>>>,
     /// For each of the plan's lists, all that its edges have seen and written.
@@ -60,7 +60,7 @@ pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
         stored: Some(request.files),
         written: None,
     };
-    let graph = loading::load(cx.store(), &files, &request.directory)?;
+    let graph = loading::load(cx, &files, &request.directory)?;
     let all_named = |names: &[Vec<u8>]| -> Eval<Vec<PathId>> {
         let found = names.iter().map(|name| targets::named(&graph, name));
         Ok(found.collect::<Eval<Vec<_>>>()?.concat())
@@ -99,7 +99,13 @@ impl GraphBuild {
             libraries: SharedLibraries::new(&graph, &request.directory),
             request: Arc::new(request),
             memberships,
-            pools: graph.pool_depths.iter().copied().map(Pool::new).collect(),
+            pools: graph
+                .pool_depths
+                .iter()
+                .copied()
+                .map(Pool::new)
+                .map(Arc::new)
+                .collect(),
             edges: graph.edge_ids().map(|_| OnceLock::new()).collect(),
             merged_needs: plan.need_lists.iter().map(|_| OnceLock::new()).collect(),
             dyndeps: dyndep_files.map(|file| (file, OnceLock::new())).collect(),
@@ -188,9 +194,7 @@ impl GraphBuild {
         further_outputs: &[Vec<u8>],
         seen: &Arc<Layer>,
     ) -> Eval<EdgeOutputs> {
-        let own = self
-            .libraries
-            .with_copies(cx.store(), &self.graph, edge, seen)?;
+        let own = self.libraries.with_copies(cx, &self.graph, edge, seen)?;
         let view = self.view(own.as_ref().unwrap_or(seen));
         // A group's members must all see the same files.
         let membership = self.memberships[edge].as_ref().filter(|_| own.is_none());
@@ -202,13 +206,13 @@ impl GraphBuild {
             return Ok(outputs.clone());
         }
 
-        let _place = action.pool.map(|pool| self.pools[pool].enter(cx));
         let run = EdgeRun {
             request: &self.request,
             graph: &self.graph,
             edge,
             action,
             further_outputs,
+            pool: action.pool.map(|pool| self.pools[pool].clone()),
         };
         let questions = membership.map(|(group, _)| group.questions.clone());
         let (outputs, is_portable) = run.run(cx, &view, questions)?;
@@ -226,6 +230,7 @@ impl GraphBuild {
             let written = build.merge(cx, build.graph.producers[file].as_slice())?;
             let path = path_in_build(&build.request.directory, name).unwrap_or_default();
             let node = build.view(&written).file_at(cx.store(), &path)?;
+            loading::pin(cx, node);
             let Some(text) = loading::read(cx.store(), node)? else {
                 return fail(format!("there is no dyndep file {}", Name(name.clone())));
             };

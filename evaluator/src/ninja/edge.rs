@@ -16,6 +16,7 @@ use crate::eval::context::Cx;
 use crate::tools::ToolCall;
 use crate::tools::arguments::{FailedRun, FailureHints, RunArguments, shortened, step};
 use crate::tools::compiler_command::CompilerCommand;
+use crate::tools::pool::Pool;
 use crate::tools::run::execute;
 use crate::tools::settings::path_in_build;
 use crate::values::Binding;
@@ -28,6 +29,7 @@ pub(super) struct EdgeRun<'a> {
     pub action: &'a Action,
     /// The outputs that only a dyndep file names.
     pub further_outputs: &'a [Vec<u8>],
+    pub pool: Option<Arc<Pool>>,
 }
 
 impl EdgeRun<'_> {
@@ -76,8 +78,9 @@ impl EdgeRun<'_> {
             must_succeed: true,
             takes_test_timeout: false,
             hints: Some(self.hints()),
+            pool: self.pool.clone(),
         };
-        let executed = execute(cx, &arguments, &request.caller)?;
+        let (executed, _) = execute(cx, &arguments, &request.caller)?;
 
         let mut files = cx.store().walk(executed.result.files)?;
         // Ninja itself reads the depfile, and the next command would not find it there.
@@ -108,7 +111,9 @@ impl EdgeRun<'_> {
         if let Some((path, contents)) = &self.action.response_file
             && let Some(path) = place(path).filter(|path| !path.is_empty())
         {
-            prepared.add(&path, Node::from(cx.store().put_bytes(contents)?), 0);
+            let contents = cx.store().put_bytes(contents)?;
+            cx.pin(contents);
+            prepared.add(&path, Node::from(contents), 0);
         }
         Ok(View {
             stored: None,

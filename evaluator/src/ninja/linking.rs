@@ -9,11 +9,13 @@ use std::sync::{Arc, OnceLock};
 
 use foldhash::HashSet;
 use memchr::memmem;
-use vesta_store::{Node, Result, Store, split_path};
+use vesta_store::{Blob, Node, Result, Store, split_path};
 
 use super::layer::Layer;
 use super::manifest::{Action, EdgeId, Graph, PathId};
 use super::symbols_only;
+use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::tools::compiler_command::{CompilerCommand, is_shared_library};
 use crate::tools::settings::path_in_build;
 
@@ -46,11 +48,11 @@ impl SharedLibraries {
     /// Returns `seen` with the copies in it, or `None` if `edge` gets no copy.
     pub(super) fn with_copies(
         &self,
-        store: &Store,
+        cx: &Cx,
         graph: &Graph,
         edge: EdgeId,
         seen: &Layer,
-    ) -> Result<Option<Arc<Layer>>> {
+    ) -> Eval<Option<Arc<Layer>>> {
         let action = graph.edges[edge].action.as_ref();
         if self.0.is_empty() || !action.is_some_and(is_plain_link) {
             return Ok(None);
@@ -63,7 +65,7 @@ impl SharedLibraries {
             .filter(|library| !declared.contains(&library.id))
         {
             if let Some(real) = seen.file_at(&library.path)
-                && let Some(copy) = library.copy_of(store, real)?
+                && let Some(copy) = library.copy_of(cx, real)?
             {
                 let layer = changed.get_or_insert_with(|| seen.clone());
                 layer.add(&library.path, copy, 0);
@@ -74,26 +76,31 @@ impl SharedLibraries {
 }
 
 impl Library {
-    fn copy_of(&self, store: &Store, real: Node) -> Result<Option<Node>> {
+    fn copy_of(&self, cx: &Cx, real: Node) -> Eval<Option<Node>> {
         if let Some((_, copy)) = self.copy.get().filter(|(first, _)| *first == real) {
             return Ok(*copy);
         }
         let Node::File(kind, contents) = real else {
             return Ok(None);
         };
-        let error = OnceLock::new();
-        let copy = symbols_only::copy_of(&|offset, length| {
-            let bytes = store.read_range(contents, offset, length);
-            bytes.map_err(|cause| error.set(cause)).ok()
-        });
-        if let Some(error) = error.into_inner() {
-            return Err(error);
-        }
-        let copy = copy.map(|bytes| store.put_bytes(&bytes)).transpose()?;
+        let copy = cx.derive(store_copy, contents)?;
         let copy = copy.map(|copy| Node::File(kind, copy));
         let _ = self.copy.set((real, copy));
         Ok(copy)
     }
+}
+
+/// Stores the copy of `library` that has only its symbols, if one can be made.
+fn store_copy(store: &Store, library: Blob) -> Result<Option<Blob>> {
+    let error = OnceLock::new();
+    let copy = symbols_only::copy_of(&|offset, length| {
+        let bytes = store.read_range(library, offset, length);
+        bytes.map_err(|cause| error.set(cause)).ok()
+    });
+    if let Some(error) = error.into_inner() {
+        return Err(error);
+    }
+    copy.map(|bytes| store.put_bytes(&bytes)).transpose()
 }
 
 /// Whether the command is one call of a compiler that only links, and loads no plug-in.

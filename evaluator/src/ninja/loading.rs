@@ -8,6 +8,7 @@ use vesta_store::{FileKind, Node, Result, Store};
 use super::manifest::{Graph, SyntaxError, parse};
 use super::view::View;
 use crate::diagnostics::failure::{Eval, Failure};
+use crate::eval::context::Cx;
 use crate::tools::settings::path_in_build;
 use crate::values::Text;
 
@@ -32,7 +33,8 @@ impl From<SyntaxError> for Failure {
 }
 
 /// Returns the graph of the `build.ninja` in `directory` of `files`.
-pub(super) fn load(store: &Store, files: &View, directory: &[u8]) -> Eval<Arc<Graph>> {
+pub(super) fn load(cx: &Cx, files: &View, directory: &[u8]) -> Eval<Arc<Graph>> {
+    let store = cx.store();
     let find = |path: &[u8]| match path_in_build(directory, path) {
         Some(path) => files.file_at(store, &path),
         None => Ok(None),
@@ -46,6 +48,10 @@ pub(super) fn load(store: &Store, files: &View, directory: &[u8]) -> Eval<Arc<Gr
         Some(loaded) => loaded,
         None => Arc::new(parse_files(store, find)?),
     };
+
+    for (_, node) in &loaded.files {
+        pin(cx, *node);
+    }
 
     let mut recent = RECENT.lock();
     recent.retain(|other| !Arc::ptr_eq(other, &loaded));
@@ -73,6 +79,13 @@ fn parse_files(store: &Store, find: impl Fn(&[u8]) -> Result<Option<Node>>) -> E
         files,
         graph: Arc::new(parsed.map_err(Failure::from)?),
     })
+}
+
+/// Tells the build graph that the edges depend on what `node` holds.
+pub(super) fn pin(cx: &Cx, node: Option<Node>) {
+    if let Some(contents) = node.and_then(Node::contents) {
+        cx.pin(contents);
+    }
 }
 
 /// Returns the contents of `node`, if it is a file and no link.

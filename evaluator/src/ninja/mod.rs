@@ -12,7 +12,7 @@
 //! 3. `building.rs` makes each edge a lazy value. What edges write is kept in `layer.rs`, and
 //!    `view.rs` shows that to a tool. `linking.rs` hides a shared library's code from some links.
 //! 4. `groups.rs` finds the results of many edges with one cache lookup.
-//! 5. On a miss, `edge.rs` runs the edge's command, within the limit of its pool (`pool.rs`).
+//! 5. On a miss, `edge.rs` runs the edge's command.
 
 mod building;
 mod edge;
@@ -22,7 +22,6 @@ mod linking;
 mod loading;
 mod manifest;
 mod plan;
-mod pool;
 mod request;
 mod symbols_only;
 mod targets;

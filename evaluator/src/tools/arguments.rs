@@ -17,6 +17,7 @@ use crate::eval::env::Caller;
 use crate::eval::session::Caching;
 use crate::syntax::Root;
 use crate::tools::ToolCall;
+use crate::tools::pool::Pool;
 use crate::tools::settings::{RunSetting, Variables, path_in_build, set_working_directory};
 use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, Lazy, Value};
@@ -63,6 +64,7 @@ pub(crate) struct FailedRun<'a> {
 }
 
 /// The actuals of one call of `Run`, evaluated and checked.
+#[derive(Clone)]
 pub(crate) struct RunArguments {
     pub call: ToolCall,
     /// What the tool sees as `/build`. The values in it are still lazy.
@@ -76,6 +78,8 @@ pub(crate) struct RunArguments {
     /// Whether its time limit is the session's, and not its own.
     pub takes_test_timeout: bool,
     pub hints: Option<FailureHints>,
+    /// Limits how many tools like this one run at once.
+    pub pool: Option<Arc<Pool>>,
 }
 
 impl RunArguments {
@@ -129,6 +133,7 @@ impl RunArguments {
             must_succeed,
             takes_test_timeout,
             hints: hints(named)?,
+            pool: None,
         })
     }
 }

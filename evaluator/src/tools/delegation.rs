@@ -196,6 +196,7 @@ impl Delegate {
             must_succeed: true,
             takes_test_timeout: false,
             hints: self.hints.clone(),
+            pool: None,
         })
     }
 }

@@ -18,7 +18,7 @@
 //! slot, and the build would deadlock. The job remembers that it should have a slot, and waits for
 //! one again before it returns the input, so the blocked tool never goes on without one.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,6 +26,7 @@ use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
+use crate::graph::Rounding;
 use crate::tools::delegation::Delegate;
 use crate::tools::known_inputs::KnownInputs;
 use crate::tools::{Interrupted, input_guess};
@@ -79,6 +80,9 @@ pub struct Job<'a> {
     directories: HashMap<Vec<u8>, Binding>,
     /// The files that have been looked up, and with `None`, the paths where nothing was bound.
     pub(super) looked_up: BTreeMap<Vec<u8>, Option<Node>>,
+    /// The paths among those of whose files the tool has learnt only what `rounding` tells.
+    pub(super) seen_roughly: HashSet<Vec<u8>>,
+    pub(super) rounding: Option<Rounding>,
     /// Why the job last returned [`Interrupted`].
     pub(super) halt: Option<Halt>,
     /// Whether the job has acquired a slot and not released it. The thread may have given the slot
@@ -102,6 +106,8 @@ impl<'a> Job<'a> {
             label,
             directories: HashMap::from([(Vec::new(), files)]),
             looked_up: BTreeMap::new(),
+            seen_roughly: HashSet::new(),
+            rounding: None,
             halt: None,
             has_slot: false,
             ignores_input_failures: false,
@@ -137,6 +143,12 @@ impl<'a> Job<'a> {
         self.is_repeat
     }
 
+    /// Whether an evaluation will take over if the tool fails, and ask for the same run again.
+    #[doc(hidden)]
+    pub fn is_ahead_of_evaluation(&self) -> bool {
+        self.cx.session().is_updating_graph()
+    }
+
     /// Says that the tool may give another result on another kind of processor.
     #[doc(hidden)]
     pub fn depend_on_processor(&mut self) {
@@ -146,7 +158,28 @@ impl<'a> Job<'a> {
     /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in
     /// must have been looked up before, as the kernel does, or nothing is found.
     pub fn look_up(&mut self, path: &[u8]) -> Result<Option<Input>, Interrupted> {
+        self.seen_roughly.remove(path);
         let found = self.evaluate_input(path);
+        self.return_to_tool(found)
+    }
+
+    /// Like [`Job::look_up`], for a tool that learns no more of a file's contents than `rounding`
+    /// gives for them. That must always be the same function.
+    #[doc(hidden)]
+    pub fn look_up_roughly(
+        &mut self,
+        path: &[u8],
+        rounding: Rounding,
+    ) -> Result<Option<Input>, Interrupted> {
+        if !self.looked_up.contains_key(path) {
+            self.seen_roughly.insert(path.to_vec());
+        }
+        self.rounding = Some(rounding);
+        let found = self.evaluate_input(path);
+        // The kernel reads a link's target for the tool.
+        if let Ok(Some(Input::File(FileKind::Link, _))) = found {
+            self.seen_roughly.remove(path);
+        }
         self.return_to_tool(found)
     }
 
@@ -220,6 +253,15 @@ impl<'a> Job<'a> {
             number,
             time: session.began.elapsed(),
         });
+    }
+
+    /// Like [`Job::start`], for a tool that has run already and `took` this long.
+    #[doc(hidden)]
+    pub fn count_earlier_run(&mut self, took: Duration) {
+        self.start();
+        if let Some(start) = &mut self.started {
+            start.time = start.time.saturating_sub(took);
+        }
     }
 
     /// Runs `blocked`, which waits for something such as a server, and lets other threads go on

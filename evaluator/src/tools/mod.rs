@@ -3,7 +3,8 @@
 //! A model runs a tool by calling `bridge("tool")$Run`, which passes through these files:
 //!
 //! - `arguments.rs` turns the actuals of `Run` into a [`ToolCall`], some through `settings.rs`.
-//! - `run.rs` hands that to an implementation of [`Tools`], and turns its result into a value.
+//! - `run.rs` hands that to an implementation of [`Tools`], within the limit of any `pool.rs`, and
+//!   turns its result into a value.
 //! - `job.rs` is that implementation's way back into the evaluator, for the tool's lazy inputs and
 //!   for a slot. `input_guess.rs` guesses the inputs for a remote worker, which cannot ask, and
 //!   `known_inputs.rs` gives other threads those that need no evaluating.
@@ -22,6 +23,7 @@ pub(crate) mod job;
 pub(crate) mod known_inputs;
 pub(crate) mod live_files;
 mod output;
+pub(crate) mod pool;
 mod records;
 pub(crate) mod run;
 pub(crate) mod settings;

@@ -1,12 +1,13 @@
 //! The function `bridge("tool")$Run`, which runs a tool and returns its result as a binding.
 
 use std::borrow::Cow;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
 use memchr::memmem;
+use vesta_store::Node;
 use vesta_store::text::show;
-use vesta_store::{FileKind, Node};
 
 use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
 use super::delegation::Delegate;
@@ -22,7 +23,8 @@ use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::diagnostics::locations::excerpt;
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
-use crate::values::{Binding, List, Name, Text, Thunk, Value};
+use crate::graph::{RecordedStep, Rounding};
+use crate::values::{Binding, List, Name, Thunk, Value};
 
 /// The names of the binding that `Run` returns, in byte order.
 pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout"];
@@ -31,7 +33,8 @@ pub(crate) const RESULT_NAMES: [&str; 4] = ["files", "status", "stderr", "stdout
 pub(crate) fn run(cx: &Cx, actuals: List, caller: &Caller) -> Eval<Value> {
     let named = NamedArgs::new(cx, "Run", &actuals, &ARGUMENT_NAMES)?;
     let arguments = RunArguments::evaluate(cx, &named, caller)?;
-    Ok(to_value(&execute(cx, &arguments, caller)?.result))
+    let (executed, step) = execute(cx, &arguments, caller)?;
+    Ok(to_value(&executed.result, step))
 }
 
 /// What came of one call of `Run`.
@@ -40,10 +43,27 @@ pub(crate) struct Executed {
     /// The warning that the user has been given about it.
     pub warning: Option<ToolOutput>,
     pub depends_on_processor: bool,
+    /// What the tool found, as in [`Job::looked_up`] and the fields beside that.
+    pub looked_up: BTreeMap<Vec<u8>, Option<Node>>,
+    pub seen_roughly: HashSet<Vec<u8>>,
+    pub rounding: Option<Rounding>,
+}
+
+/// Gets the result of a call of `Run` that a model makes, and tells the build graph of it.
+pub(crate) fn execute(
+    cx: &Cx,
+    arguments: &RunArguments,
+    caller: &Caller,
+) -> Eval<(Executed, RecordedStep)> {
+    cx.refuse_in_update()?;
+    let executed = get_result(cx, arguments, caller)?;
+    let step = cx.record_step(arguments, &executed)?;
+    Ok((executed, step))
 }
 
 /// Gets the result of a call of `Run`.
-pub(crate) fn execute(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> Eval<Executed> {
+pub(crate) fn get_result(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> Eval<Executed> {
+    let _place = arguments.pool.as_ref().map(|pool| pool.enter(cx));
     let invocation = RunCall {
         cx,
         caller,
@@ -86,6 +106,9 @@ pub(crate) fn execute(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> Eva
         result,
         warning,
         depends_on_processor: job.depends_on_processor,
+        looked_up: std::mem::take(&mut job.looked_up),
+        seen_roughly: std::mem::take(&mut job.seen_roughly),
+        rounding: job.rounding,
     })
 }
 
@@ -301,14 +324,13 @@ impl<'a> RunCall<'a> {
 }
 
 /// Returns the binding of [`RESULT_NAMES`] for `result`.
-fn to_value(result: &ToolResult) -> Value {
-    let stream = |blob| Value::Text(Text::stored(blob, None, FileKind::Plain));
+fn to_value(result: &ToolResult, step: RecordedStep) -> Value {
     let values = [
-        Value::stored(Node::Directory(result.files), "".into()),
-        Value::Int(result.status),
-        stream(result.stderr),
-        stream(result.stdout),
+        Thunk::ready(Value::stored(Node::Directory(result.files), "".into())),
+        Thunk::ready(Value::Int(result.status)),
+        step.stderr(result.stderr),
+        step.stdout(result.stdout),
     ];
     let names = RESULT_NAMES.into_iter().map(Name::from);
-    Value::Binding(Binding::record(names.zip(values.map(Thunk::ready))))
+    Value::Binding(Binding::record(names.zip(values)))
 }

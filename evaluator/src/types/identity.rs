@@ -63,7 +63,7 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value, depth: usize) -> E
             hash.number(*int as u64);
         }
         Value::Text(text) => {
-            hash.digest(text.blob().digest);
+            hash.digest(text.pinned_blob(cx).digest);
         }
         Value::List(items) => {
             for item in items.iter() {
@@ -93,6 +93,7 @@ fn hash_lazy(cx: &Cx, hash: &mut Fingerprint, lazy: &Thunk, depth: usize) -> Eva
 fn hash_binding(cx: &Cx, hash: &mut Fingerprint, binding: &Binding, depth: usize) -> Eval<()> {
     // A stored directory has a digest already.
     if let Some(tree) = binding.tree(cx)? {
+        cx.pin_directory(tree)?;
         hash.digest(tree);
         return Ok(());
     }

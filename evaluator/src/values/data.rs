@@ -182,6 +182,7 @@ pub(crate) fn force_deeply(value: &Thunk, depth: usize) -> Lazy<()> {
 /// Stores the files and directories in `binding`, which lies `depth` levels deep, and returns the
 /// digest of the whole. Any other value in it is left out.
 pub(crate) fn store_directory(cx: &Cx, binding: &Binding, depth: usize) -> Eval<Digest> {
+    cx.refuse_in_update()?;
     if let Some(digest) = binding.tree(cx)? {
         return Ok(digest);
     }
@@ -205,10 +206,14 @@ fn store_node(cx: &Cx, value: Value, depth: usize) -> Eval<Option<Node>> {
         let digest = store_directory(cx, &directory, depth)?;
         return Ok(Some(Node::Directory(digest)));
     }
-    match value.as_file(cx)? {
-        Some(file) => Ok(Some(store_file(cx.store(), &file)?)),
-        None => Ok(None),
+    let Some(file) = value.as_file(cx)? else {
+        return Ok(None);
+    };
+    let contents = file.keep(cx.store())?;
+    if file.in_memory().is_some() {
+        cx.pin(contents);
     }
+    Ok(Some(Node::File(file.kind(), contents)))
 }
 
 pub(super) fn store_file(store: &Store, file: &Text) -> Result<Node, Error> {

@@ -91,7 +91,7 @@ impl Text {
     /// Returns the digest and the size of the contents, which need not be in the repository.
     ///
     /// Every way to learn anything about watched contents goes through here, so that each of the
-    /// watchers logs it.
+    /// watchers logs it. To make a value from the blob, use [`Text::pinned_blob`].
     pub(crate) fn blob(&self) -> Blob {
         match &self.0.content {
             TextContent::Bytes(bytes) => Blob::of(bytes),
@@ -148,7 +148,28 @@ impl Text {
 
     /// Like [`Text::load`], for use while evaluating.
     pub(crate) fn bytes(&self, cx: &Cx) -> Eval<Arc<[u8]>> {
+        if let Some(contents) = self.stored_blob() {
+            cx.pin(contents);
+        }
         Ok(self.load(cx.store())?)
+    }
+
+    /// Like [`Text::blob`], for a value that is to depend on it. The build graph must know of that.
+    pub(crate) fn pinned_blob(&self, cx: &Cx) -> Blob {
+        let contents = self.blob();
+        cx.pin(contents);
+        contents
+    }
+
+    /// Like [`Text::blob`], for a value that is to depend only on which other such blobs it equals.
+    pub(crate) fn compared_blob(&self, cx: &Cx) -> Blob {
+        // What is in memory never changes, and so neither may a file that it equals.
+        let contents = match self.in_memory() {
+            Some(_) => self.pinned_blob(cx),
+            None => self.blob(),
+        };
+        cx.note_compared(contents);
+        contents
     }
 
     /// Returns the contents. It fails if they are stored, and larger than [`MAX_TEXT_BYTES`].

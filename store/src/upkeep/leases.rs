@@ -47,7 +47,8 @@ pub(crate) enum Held {
 /// The running leases of one store, and what they hold.
 #[derive(Default)]
 pub(crate) struct Leases {
-    gate: RwLock<()>,
+    /// It guards the count of how often it has been closed.
+    gate: RwLock<u64>,
     state: Mutex<LeaseState>,
 }
 
@@ -86,6 +87,23 @@ impl Store {
         !self.leases.state.lock().running.is_empty()
     }
 
+    /// Returns a number that grows whenever objects may be deleted, by weeding or by verifying.
+    #[doc(hidden)]
+    pub fn weeding_count(&self) -> u64 {
+        *self.leases.enter()
+    }
+
+    /// Holds `node`, which was there when [`Store::weeding_count`] gave `count`. Returns whether it
+    /// is sure to be there still. This is for names that are kept in memory between commands.
+    #[doc(hidden)]
+    pub fn hold_unless_weeded_since(&self, count: u64, node: Node) -> bool {
+        let entered = self.leases.enter();
+        if *entered == count {
+            self.leases.hold([node]);
+        }
+        *entered == count
+    }
+
     /// For how long no lease has been running.
     #[doc(hidden)]
     pub fn idle_time(&self) -> Duration {
@@ -119,7 +137,7 @@ impl Leases {
     ///
     /// A thread may enter again while it is inside, as holding does. With an ordinary read lock
     /// that would deadlock as soon as weeding was waiting.
-    pub(crate) fn enter(&self) -> RwLockReadGuard<'_, ()> {
+    pub(crate) fn enter(&self) -> RwLockReadGuard<'_, u64> {
         self.gate.read_recursive()
     }
 
@@ -141,8 +159,9 @@ impl Leases {
     }
 
     /// Closes the gate until the guard is dropped, and lists what is held.
-    pub(crate) fn close(&self) -> (RwLockWriteGuard<'_, ()>, Vec<Held>) {
-        let closed = self.gate.write();
+    pub(crate) fn close(&self) -> (RwLockWriteGuard<'_, u64>, Vec<Held>) {
+        let mut closed = self.gate.write();
+        *closed += 1;
         let held = self.state.lock().held.keys().copied().collect();
         (closed, held)
     }

@@ -12,6 +12,7 @@ use super::ninja::directory_value;
 use super::{NativeBridge, binding_of_builtins};
 use crate::builtins::{Args, Builtin};
 use crate::diagnostics::failure::Eval;
+use crate::eval::context::Cx;
 use crate::load::paths::relative_to;
 use crate::ninja::Layer;
 use crate::tools::arguments::c_strings;
@@ -90,22 +91,21 @@ fn products(args: &Args) -> Eval<Value> {
         if matches!(node, Node::File(FileKind::Executable, _))
             && layer.file_at(&join_path(directory, &target)).is_some()
         {
-            layer.add(
-                &path,
-                Node::File(FileKind::Link, store.put_bytes(&target)?),
-                0,
-            );
+            let target = store.put_bytes(&target)?;
+            args.cx.pin(target);
+            layer.add(&path, Node::File(FileKind::Link, target), 0);
         }
     }
     Ok(directory_value(layer.store(store)?))
 }
 
 /// Whether `node` is an executable file in the format of Linux's programs and shared libraries.
-fn is_elf_executable(store: &Store, node: Node) -> Result<bool> {
+fn is_elf_executable(cx: &Cx, node: Node) -> Result<bool> {
     const MAGIC: &[u8] = b"\x7fELF";
     match node {
         Node::File(FileKind::Executable, blob) => {
-            Ok(store.read_range(blob, 0, MAGIC.len())? == MAGIC)
+            cx.pin(blob);
+            Ok(cx.store().read_range(blob, 0, MAGIC.len())? == MAGIC)
         }
         _ => Ok(false),
     }
@@ -122,7 +122,7 @@ fn binaries(args: &Args) -> Eval<Value> {
         let has_built_suffix = BUILT_SUFFIXES.iter().any(|suffix| path.ends_with(suffix));
         if has_built_suffix
             || is_shared_library(split_path(&path).1)
-            || is_elf_executable(store, node)?
+            || is_elf_executable(args.cx, node)?
         {
             paths.push(path);
         }
@@ -155,6 +155,7 @@ fn follow(args: &Args) -> Eval<Value> {
         paths.push(path.clone());
         next = match store.node_at(directory, &path)? {
             Some(Node::File(FileKind::Link, target)) => {
+                args.cx.pin(target);
                 relative_to(split_path(&path).0, &store.read(target)?)
             }
             Some(Node::File(..)) => return Ok(text_list(paths)),

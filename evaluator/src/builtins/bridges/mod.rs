@@ -17,7 +17,8 @@
 //! 2. The function cache needs nothing more, provided that each function's result depends on its
 //!    actuals alone: the cache sees whatever is asked of those. Entries store a function by its
 //!    hidden name, so never rename one. To change what one returns, add another function instead,
-//!    since old versions must build as they did.
+//!    since old versions must build as they did. If it reads a stored file other than through
+//!    `Text::bytes`, or stores one, it must [pin](crate::graph) that.
 //! 3. A function that needs files, processes or a network cannot be a `Builtin`, as the cache would
 //!    not see those inputs. Write it in a model on top of `bridge("tool")`, the way that the
 //!    standard models in `bridges/std/` at the top of the workspace drive compilers.

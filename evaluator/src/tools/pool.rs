@@ -4,16 +4,16 @@ use parking_lot::{Condvar, Mutex};
 
 use crate::eval::context::Cx;
 
-pub(super) struct Pool {
+pub(crate) struct Pool {
     free: Mutex<usize>,
     released: Condvar,
 }
 
 /// A place in a pool, which is given back when this is dropped.
-pub(super) struct PoolPlace<'a>(&'a Pool);
+pub(crate) struct PoolPlace<'a>(&'a Pool);
 
 impl Pool {
-    pub(super) fn new(depth: usize) -> Pool {
+    pub(crate) fn new(depth: usize) -> Pool {
         Pool {
             free: Mutex::new(depth),
             released: Condvar::new(),
@@ -21,7 +21,7 @@ impl Pool {
     }
 
     /// Waits for a place. Its holder has all of its inputs already, and so waits for no other edge.
-    pub(super) fn enter(&self, cx: &Cx) -> PoolPlace<'_> {
+    pub(crate) fn enter(&self, cx: &Cx) -> PoolPlace<'_> {
         cx.wait(|| {
             let mut free = self.free.lock();
             self.released.wait_while(&mut free, |free| *free == 0);
