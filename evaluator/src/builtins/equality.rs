@@ -3,14 +3,14 @@
 //! The two must agree, so that values have the same fingerprint just when they are equal. Both look
 //! only at a text's bytes, and not at its path or its kind. Both refuse functions.
 
-use vesta_store::Fingerprint;
+use vesta_store::{Blob, Fingerprint};
 
 use super::Args;
 use crate::diagnostics::failure::{Eval, fail};
 use crate::eval::context::Cx;
 use crate::types;
 use crate::values::data::force_deeply;
-use crate::values::{Binding, Text, Thunk, Value};
+use crate::values::{Binding, Name, Text, Thunk, Value};
 
 pub(super) fn eq(args: &Args) -> Eval<Value> {
     let are_equal = equal(args.cx, &args.actuals[0], &args.actuals[1])?;
@@ -81,18 +81,31 @@ fn all_equal<'a>(cx: &Cx, pairs: impl IntoIterator<Item = (&'a Thunk, &'a Thunk)
 
 /// `fingerprint(value)` is a hash of the whole value, as a text.
 pub(super) fn fingerprint(args: &Args) -> Eval<Value> {
+    let hash = hash_whole(args.cx, &args.actuals[0], Text::pinned_blob)?;
+    Ok(Value::text(hash))
+}
+
+/// Returns what `fingerprint` would. It must only be compared, and never shown to the model.
+pub(super) fn hidden_fingerprint(cx: &Cx, value: &Thunk) -> Eval<Name> {
+    hash_whole(cx, value, Text::compared_blob)
+}
+
+/// Takes a text's blob, and tells the build graph what is going to depend on it.
+type TakeBlob = fn(&Text, &Cx) -> Blob;
+
+fn hash_whole(cx: &Cx, value: &Thunk, take_blob: TakeBlob) -> Eval<Name> {
     // Hashing goes through the parts in order. Forcing them first lets their tools run in parallel.
-    force_deeply(&args.actuals[0], 0).force(args.cx)?;
+    force_deeply(value, 0).force(cx)?;
     let mut hash = Fingerprint::new("value");
-    hash_value(args.cx, &mut hash, &args.value(0)?)?;
-    Ok(Value::text(hash.finish().to_string()))
+    hash_value(cx, &mut hash, &value.force(cx)?, take_blob)?;
+    Ok(hash.finish().to_string().as_str().into())
 }
 
 /// Adds `value` to `hash`. The name of its type comes first, and the length of a list or a binding
 /// before its parts, so that no two values give the same bytes.
 ///
 /// Models can see the result and build it into their outputs, so this encoding must never change.
-fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
+fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value, take_blob: TakeBlob) -> Eval<()> {
     hash.bytes(value.type_name(cx)?);
     match value {
         Value::Err => {}
@@ -103,12 +116,12 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
             hash.number(*int as u64);
         }
         Value::Text(text) => {
-            hash.digest(text.pinned_blob(cx).digest);
+            hash.digest(take_blob(text, cx).digest);
         }
         Value::List(list) => {
             hash.number(list.len() as u64);
             for item in list.iter() {
-                hash_part(cx, hash, item)?;
+                hash_part(cx, hash, item, take_blob)?;
             }
         }
         Value::Binding(binding) => {
@@ -116,17 +129,21 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
             hash.number(entries.len() as u64);
             for (name, value) in &entries {
                 hash.bytes(name);
-                hash_part(cx, hash, value)?;
+                hash_part(cx, hash, value, take_blob)?;
             }
         }
         Value::Opaque(kind, payload) => {
+            // The evaluator's own opaque values hold a type's identity, or hidden fingerprints.
+            if kind.bridge.is_empty() {
+                cx.pin_everything()?;
+            }
             hash.bytes(&kind.bridge);
             hash.number(kind.version as u64);
             hash.bytes(&kind.name);
-            hash_part(cx, hash, payload)?;
+            hash_part(cx, hash, payload, take_blob)?;
         }
         Value::Type(..) => {
-            cx.pin_models()?;
+            cx.pin_everything()?;
             hash.digest(types::fingerprint(cx, value)?);
         }
         Value::Function(_) => return fail("a function has no fingerprint"),
@@ -134,6 +151,6 @@ fn hash_value(cx: &Cx, hash: &mut Fingerprint, value: &Value) -> Eval<()> {
     Ok(())
 }
 
-fn hash_part(cx: &Cx, hash: &mut Fingerprint, part: &Thunk) -> Eval<()> {
-    cx.deeper(|| hash_value(cx, hash, &part.force(cx)?))
+fn hash_part(cx: &Cx, hash: &mut Fingerprint, part: &Thunk, take_blob: TakeBlob) -> Eval<()> {
+    cx.deeper(|| hash_value(cx, hash, &part.force(cx)?, take_blob))
 }

@@ -217,7 +217,7 @@ impl Reporter<'_> {
     fn write_located(&self, text: &mut Vec<u8>, line: &[u8], output: &ToolOutput, near: &[&Place]) {
         // A linker names each input by where `std/c` has put it, and each source by its UID.
         static LINKERS_PREFIX: LazyLock<Regex> = LazyLock::new(|| {
-            Regex::new(r"(?-u)/vesta/uid/drv-[0-9a-f]{64}/(\./)?|\B\.in/[0-9]+/")
+            Regex::new(r"(?-u)/vesta/uid/drv-[0-9a-f]{64}/(\./)?|\B\.in/([0-9]+[/+])?")
                 .expect("it is valid")
         });
         let line = &LINKERS_PREFIX.replace_all(line, b"")[..];

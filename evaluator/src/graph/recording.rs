@@ -69,11 +69,11 @@ impl Cx {
         Ok(())
     }
 
-    /// Says that a value may depend on a model's UID, as the hash of a type does. Any change would
-    /// change that, so a graph is of no use.
-    pub(crate) fn pin_models(&self) -> Eval<()> {
+    /// Says that a value may depend on any file, as the hash of a type does through a model's UID.
+    /// A graph is then of no use.
+    pub(crate) fn pin_everything(&self) -> Eval<()> {
         match self.session().graph.get() {
-            Some(_) => Err(give_up(self, "a value depends on a model's UID")),
+            Some(_) => Err(give_up(self, "a value may depend on any file")),
             None => Ok(()),
         }
     }

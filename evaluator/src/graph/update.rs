@@ -366,15 +366,17 @@ fn find_suspects(steps: &Steps, sources: &ChangedSources) -> BTreeSet<StepId> {
     suspects
 }
 
-/// Whether two compared files have the same contents once these are `changed`.
+/// Whether a compared file that has `changed` now equals another that it may be compared with.
 fn have_become_equal(steps: &Steps, changed: &HashMap<FileId, Blob>) -> bool {
+    let stays_comparable = |id: FileId| {
+        let file = steps.file(id);
+        (file.is_compared || file.is_pinned) && !changed.contains_key(&id)
+    };
     let mut taken = HashSet::default();
     let mut compared = changed
         .iter()
         .filter(|(id, _)| steps.file(**id).is_compared);
     compared.any(|(_, contents)| {
-        let keeps_them =
-            |other: FileId| steps.file(other).is_compared && !changed.contains_key(&other);
-        !taken.insert(*contents) || steps.find(*contents).is_some_and(keeps_them)
+        !taken.insert(*contents) || steps.find(*contents).is_some_and(stays_comparable)
     })
 }

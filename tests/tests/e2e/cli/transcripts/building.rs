@@ -56,7 +56,7 @@ fn a_rebuild_runs_only_the_tools_that_a_change_reaches() {
     compile greet.c, for release/hello
       greet.c changed
     link hello, for release/hello
-      .in/0/greet.o changed
+      .in/greet.o changed
     ");
 
     // The compiler makes the same object, so nothing is linked.
