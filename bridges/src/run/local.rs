@@ -60,7 +60,7 @@ fn run_within_memory(
     loop {
         let ticket = runner.memory.enter(wanted, job)?;
         job.start();
-        let earlier_kills = memory::kills_so_far();
+        let earlier_kills = memory::kills_until_lately();
         let extras = Extras {
             known_inputs: Some(job.known_inputs()),
             is_repeat: job.is_repeat(),

@@ -180,6 +180,17 @@ impl Drop for MemoryTicket<'_> {
     }
 }
 
+/// Like [`kills_so_far`], but up to a second old, since to read the count takes a while. That can
+/// only make a tool that was killed for another reason run once more.
+pub(super) fn kills_until_lately() -> u64 {
+    const MAX_AGE: Duration = Duration::from_secs(1);
+    static LAST: Mutex<Option<(Instant, u64)>> = Mutex::new(None);
+    let mut last = LAST.lock();
+    last.take_if(|(read, _)| read.elapsed() > MAX_AGE);
+    last.get_or_insert_with(|| (Instant::now(), kills_so_far()))
+        .1
+}
+
 /// How many processes the kernel has killed for want of memory, in any control group.
 pub(super) fn kills_so_far() -> u64 {
     number_after(

@@ -5,7 +5,7 @@
 //! restricts what its descendants may do. Then it forks an init whenever the server asks.
 
 use std::fs::{self, File};
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::process::ExitCode;
 
@@ -17,7 +17,8 @@ use nix::sys::stat::{Mode, umask};
 use nix::unistd::{getegid, geteuid};
 use vesta_store::{Context, Error, Result};
 
-use super::messages::{self, Greeting, SetupError, Termination};
+use super::messages::{self, Greeting, Report, SetupError};
+use super::network::CleanNetwork;
 use super::{USER_ID, init, mounts, seccomp, syscalls};
 
 /// The soft limits of every tool, so that it does not depend on the shell that started the server.
@@ -82,14 +83,16 @@ pub fn helper_main() -> ExitCode {
 /// Forks an init for each socket that the server sends.
 fn fork_inits(server: &UnixStream) {
     let mut stack = [0; syscalls::CHILD_STACK_BYTES];
-    while let Ok(((), fds)) = messages::receive(server) {
-        let Ok([control]) = <[OwnedFd; 1]>::try_from(fds) else {
+    while let Ok((traces, fds)) = messages::receive(server) {
+        let mut fds = fds.into_iter();
+        let Some(control) = fds.next().map(UnixStream::from) else {
             continue;
         };
-        let control = UnixStream::from(control);
-        let forked = syscalls::fork_into_pid_namespace(&mut stack, || init::main(&control));
+        let mut network = CleanNetwork::received(fds.next(), traces);
+        let init = || init::main(&control, network.take());
+        let forked = syscalls::fork_into_pid_namespace(&mut stack, init);
         if let Err(error) = forked.doing("start a sandbox") {
-            let _ = messages::send(&control, &Termination::Failed(error.into()), &[]);
+            let _ = messages::send(&control, &Report::of_failure(error), &[]);
         }
     }
 }

@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::statfs::{NFS_SUPER_MAGIC, OVERLAYFS_SUPER_MAGIC, statfs};
+use parking_lot::Mutex;
 use vesta_store::{Context, Error, Result, Store};
 use vesta_vfs::ToolViews;
 
 use super::messages::{self, Greeting, SetupError};
+use super::network::CleanNetwork;
 use super::{HELPER_FLAG, Scratch, USER_ID};
 
 pub(super) struct HelperHandle {
@@ -22,7 +24,12 @@ pub(super) struct HelperHandle {
     /// The socket of an init that was forked ahead of need. It makes its namespaces while other
     /// tools run, so that the next tool does not wait for that.
     spare_init: Option<UnixStream>,
+    /// The namespaces that this helper's inits have handed back. There are never more than tools
+    /// have run at once.
+    clean_networks: CleanNetworks,
 }
+
+pub(super) type CleanNetworks = Arc<Mutex<Vec<CleanNetwork>>>;
 
 impl HelperHandle {
     /// Starts a helper, and serves `views` on the FUSE device that it has mounted.
@@ -59,6 +66,7 @@ impl HelperHandle {
             scratch,
             other_scratch,
             spare_init: None,
+            clean_networks: Arc::default(),
         })
     }
 
@@ -71,6 +79,11 @@ impl HelperHandle {
     pub(super) fn scratch(&self, wants_other: bool) -> Scratch {
         let other = self.other_scratch.filter(|_| wants_other);
         other.unwrap_or(self.scratch)
+    }
+
+    /// Returns where an init's clean namespace belongs. No other helper could enter it.
+    pub(super) fn clean_networks(&self) -> CleanNetworks {
+        self.clean_networks.clone()
     }
 
     /// Returns the socket of an unused init, and has another one forked for the next run.
@@ -86,8 +99,11 @@ impl HelperHandle {
     /// Sends the helper a socket, for which it forks an init. This does not wait for the fork.
     fn fork_init(&self) -> Result<UnixStream> {
         let (control, init_socket) = UnixStream::pair().doing("make a socket")?;
-        messages::send(&self.socket, &(), &[init_socket.as_fd()])
-            .doing("reach the sandbox's helper")?;
+        let network = self.clean_networks.lock().pop();
+        let mut fds = vec![init_socket.as_fd()];
+        fds.extend(network.as_ref().map(|network| network.namespace.as_fd()));
+        let traces = network.as_ref().map(|network| network.traces);
+        messages::send(&self.socket, &traces, &fds).doing("reach the sandbox's helper")?;
         Ok(control)
     }
 }

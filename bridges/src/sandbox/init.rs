@@ -21,29 +21,42 @@ use nix::unistd::{Pid, sethostname, setsid};
 use vesta_store::{Context, Error, Result};
 
 use super::helper::with_namespace_hint;
-use super::messages::{self, RunSpec, Termination};
+use super::messages::{self, Report, RunSpec, Termination};
+use super::network::{CleanNetwork, Network};
 use super::{HOST, launch, mounts, syscalls};
 use crate::run::delegation::wire;
 
 /// Serves one run for the server at the other end of `control`. Returns init's exit status.
-pub(super) fn main(control: &UnixStream) -> isize {
-    let outcome = run(control);
+pub(super) fn main(control: &UnixStream, used_network: Option<CleanNetwork>) -> isize {
+    // This needs nothing from the server, so a spare init does it before its tool is known.
+    let outcome = isolate(used_network)
+        .doing("make the sandbox's namespaces")
+        .map_err(with_namespace_hint)
+        .and_then(|network| Ok((run(control)?, network)));
     // Nothing may write to the outputs while the server reads them.
     kill_remaining_processes();
     let sent = match outcome {
-        Ok((termination, written)) => messages::send(control, &termination, &[written.as_fd()]),
-        Err(error) => messages::send(control, &Termination::Failed(error.into()), &[]),
+        Ok(((termination, written), network)) => {
+            let network = network.and_then(Network::if_clean);
+            let mut fds = vec![written.as_fd()];
+            fds.extend(network.as_ref().map(|network| network.namespace.as_fd()));
+            let traces = network.as_ref().map(|network| network.traces);
+            messages::send(
+                control,
+                &Report {
+                    termination,
+                    traces,
+                },
+                &fds,
+            )
+        }
+        Err(error) => messages::send(control, &Report::of_failure(error), &[]),
     };
     if sent.is_ok() { 0 } else { 1 }
 }
 
 /// Returns how the tool ended, and the directory of what it wrote.
 fn run(control: &UnixStream) -> Result<(Termination, File)> {
-    // This needs nothing from the server, so a spare init does it before its tool is known.
-    isolate()
-        .doing("make the sandbox's namespaces")
-        .map_err(with_namespace_hint)?;
-
     let (spec, mut streams) =
         messages::receive::<RunSpec>(control).doing("hear from the server")?;
     let delegation = streams.split_off(streams.len().min(3)).pop();
@@ -76,21 +89,16 @@ fn listen_for_stubs(server: &UnixStream, written: &File) -> io::Result<()> {
 }
 
 /// Enters the namespaces that each run has to itself. The fork has made the PID namespace already.
-fn isolate() -> nix::Result<()> {
+fn isolate(used_network: Option<CleanNetwork>) -> nix::Result<Option<Network>> {
     prctl::set_pdeathsig(Signal::SIGKILL)?;
     // The tool runs as the same user, and must not reach init's memory or descriptors.
     prctl::set_dumpable(false)?;
     syscalls::keep_children_waitable()?;
     // A new session has no controlling terminal, so the tool cannot reach the server's.
     setsid()?;
-    unshare(
-        CloneFlags::CLONE_NEWNS
-            | CloneFlags::CLONE_NEWNET
-            | CloneFlags::CLONE_NEWIPC
-            | CloneFlags::CLONE_NEWUTS,
-    )?;
+    unshare(CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWIPC | CloneFlags::CLONE_NEWUTS)?;
     sethostname(HOST)?;
-    syscalls::bring_loopback_up()
+    Network::enter(used_network)
 }
 
 /// Reaps orphans until the tool ends, or until the server shuts its end of `control`.

@@ -5,10 +5,10 @@
 //! | From | To | Message | Descriptors |
 //! |---|---|---|---|
 //! | helper | server | a [`Greeting`] or a [`SetupError`], once | the FUSE device |
-//! | server | helper | `()`, to have an init forked | that init's socket |
+//! | server | helper | to have an init forked, the traces of any clean network namespace | that init's socket, and that namespace |
 //! | server | init | a [`RunSpec`] | the tool's standard input, output and error, and perhaps a socket for delegation |
 //! | init | server | `()`, on that socket | a listener for the tool's stubs, and the directory of its outputs |
-//! | init | server | a [`Termination`] | the directory of the tool's outputs |
+//! | init | server | a [`Report`] | the directory of the tool's outputs, and its network namespace if that is clean |
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -18,7 +18,7 @@ use std::os::unix::net::UnixStream;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use vesta_store::{Error, codec};
+use vesta_store::{Digest, Error, codec};
 
 use super::syscalls;
 
@@ -43,6 +43,23 @@ pub(super) struct RunSpec {
     pub build_view: String,
     /// The run's directory in the repository's scratch space, or `None` to work in memory.
     pub on_disk: Option<OsString>,
+}
+
+/// An init's last message.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Report {
+    pub termination: Termination,
+    /// That field of the [`CleanNetwork`](super::network::CleanNetwork), if there is one.
+    pub traces: Option<Digest>,
+}
+
+impl Report {
+    pub(super) fn of_failure(error: Error) -> Report {
+        Report {
+            termination: Termination::Failed(error.into()),
+            traces: None,
+        }
+    }
 }
 
 /// How a tool ended.

@@ -13,7 +13,8 @@
 //!   files behind, and gives up the privileges that no tool may have.
 //! - An *init* (`init.rs`) is forked from the helper for each run, as the first process of a new
 //!   PID namespace. It makes the remaining namespaces, assembles the root directory (`mounts.rs`),
-//!   starts the tool (`launch.rs`) and reports how the tool ended. No init is used twice.
+//!   starts the tool (`launch.rs`) and reports how the tool ended. No init is used twice, but
+//!   its network namespace is, if the tool has left no trace there (`network.rs`).
 //!
 //! They talk over Unix sockets (`messages.rs`). All unsafe code is in `syscalls.rs`.
 //!
@@ -64,6 +65,7 @@ mod init;
 mod launch;
 mod messages;
 mod mounts;
+mod network;
 mod requests;
 mod seccomp;
 mod supervise;
@@ -88,7 +90,7 @@ use vesta_vfs::internal::{MachineView, WatchedFiles};
 use vesta_vfs::{INPUT_TIME, LookupResult, ToolViews, ViewRequest};
 
 pub use self::helper::{ALLOW_FUSE, helper_main};
-use self::helper_handle::HelperHandle;
+use self::helper_handle::{CleanNetworks, HelperHandle};
 use self::messages::RunSpec;
 use self::requests::RequestQueue;
 pub(crate) use self::supervise::InputProvider;
@@ -274,7 +276,7 @@ impl Sandbox {
     ) -> Result<SandboxResult, ToolError> {
         syscalls::ask_for_time_slices(ANSWERING_SLICE_NANOSECONDS);
         let (output_pipes, tool_streams) = self.make_streams(call.stdin, extras.console)?;
-        let (control, scratch) = self.take_init(extras.is_repeat)?;
+        let (control, scratch, clean_networks) = self.take_init(extras.is_repeat)?;
         let on_disk = self.make_scratch_directory(scratch)?;
         let (queue, enqueue) = RequestQueue::new(extras.known_inputs)?;
         let view = self.views.trace_watching(enqueue, extras.watched);
@@ -316,7 +318,8 @@ impl Sandbox {
         if let Some(error) = view.fault() {
             return Err(error.into());
         }
-        let (status, peak_memory, written) = supervise::receive_outcome(&control, timed_out)?;
+        let (status, peak_memory, written) =
+            supervise::receive_outcome(&control, timed_out, &clean_networks)?;
         let [stdout, stderr] = streams.map(OutputStream::finish);
         Ok(SandboxResult {
             status,
@@ -359,8 +362,9 @@ impl Sandbox {
         Ok(file.into())
     }
 
-    /// Returns the socket of an init that no tool has used, and where its tool has to work.
-    fn take_init(&self, is_repeat: bool) -> Result<(UnixStream, Scratch)> {
+    /// Returns the socket of an init that no tool has used, where its tool has to work, and where
+    /// its network namespace is to go if that stays clean.
+    fn take_init(&self, is_repeat: bool) -> Result<(UnixStream, Scratch, CleanNetworks)> {
         let mut slot = self.helper.lock();
         if let Some(helper) = &mut *slot
             && !helper.is_alive()
@@ -371,7 +375,8 @@ impl Sandbox {
             Some(helper) => helper,
             empty => empty.insert(HelperHandle::start(&self.store, &self.views, self.scratch)?),
         };
-        Ok((helper.take_init()?, helper.scratch(is_repeat)))
+        let init = helper.take_init()?;
+        Ok((init, helper.scratch(is_repeat), helper.clean_networks()))
     }
 
     fn make_scratch_directory(&self, scratch: Scratch) -> Result<Option<ScratchDirectory>> {

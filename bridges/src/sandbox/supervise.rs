@@ -14,7 +14,9 @@ use vesta_evaluator::{Interrupted, ToolError};
 use vesta_store::{Blob, BlobWriter, Context, Error, Result, Store};
 use vesta_vfs::ViewRequest;
 
-use super::messages::{self, Termination};
+use super::helper_handle::CleanNetworks;
+use super::messages::{self, Report, Termination};
+use super::network::CleanNetwork;
 use super::requests::RequestQueue;
 
 /// How often a silent tool's cancellation and time limit are checked. A user does not notice this
@@ -189,7 +191,7 @@ fn wait_for_events(
 pub(super) fn abort(control: &UnixStream) {
     let _ = control.shutdown(Shutdown::Write);
     let _ = control.set_read_timeout(Some(ABORT_TIMEOUT));
-    let _ = messages::receive::<Termination>(control);
+    let _ = messages::receive::<Report>(control);
 }
 
 /// Reads init's report. Returns the tool's status, its peak of memory, and the directory of what it
@@ -197,11 +199,17 @@ pub(super) fn abort(control: &UnixStream) {
 pub(super) fn receive_outcome(
     control: &UnixStream,
     timed_out: bool,
+    clean_networks: &CleanNetworks,
 ) -> Result<(i64, u64, OwnedFd)> {
-    let Ok((termination, mut fds)) = messages::receive::<Termination>(control) else {
+    let Ok((report, fds)) = messages::receive::<Report>(control) else {
         return Err(killed("with its sandbox"));
     };
-    let (status, peak_memory) = match termination {
+    let mut fds = fds.into_iter();
+    let written = fds.next();
+    let network = CleanNetwork::received(fds.next(), report.traces);
+    clean_networks.lock().extend(network);
+
+    let (status, peak_memory) = match report.termination {
         Termination::Failed(error) => return Err(error.into()),
         _ if timed_out => (TIMED_OUT_STATUS, 0),
         Termination::Exited(status, peak_memory) => (status, peak_memory),
@@ -214,8 +222,7 @@ pub(super) fn receive_outcome(
             (SIGNAL_STATUS_BASE + number, 0)
         }
     };
-    let written = fds
-        .pop()
+    let written = written
         .ok_or_else(|| Error::new("the sandbox sent no outputs; are too many files open?"))?;
     Ok((status.into(), peak_memory, written))
 }
