@@ -9,6 +9,7 @@ use vesta_store::{Digest, Fingerprint, Observation};
 
 use super::cache::{self, ToolCache};
 use super::causes::{self, RunSummary};
+use super::chains::{self, ChainLog};
 use super::in_flight::{BuildId, Role};
 use super::key::ToolKey;
 use super::observations::PathQuestion;
@@ -25,6 +26,7 @@ pub(super) struct BuildTools {
     /// The runs that failed while the build graph was updated, by their keys. The evaluation that
     /// then reports the failure takes them from here, so that no tool has to fail twice.
     pub early_failures: Mutex<HashMap<Digest, ObservedRun>>,
+    pub chains: ChainLog,
 }
 
 impl Tools for BuildTools {
@@ -78,6 +80,12 @@ impl Tools for BuildTools {
     fn shared_calls(&self) -> Option<Arc<dyn SharedCalls>> {
         let remote = self.remote.as_ref()?;
         Some(Arc::new(SharedFunctionCache(remote.cache.clone())))
+    }
+
+    fn finish(&self) {
+        if let Err(error) = self.chains.save(&self.runner.store) {
+            tracing::warn!(%error, "cannot record how long the tools took");
+        }
     }
 }
 
@@ -168,6 +176,11 @@ impl BuildTools {
         digest: Digest,
         job: &mut Job,
     ) -> Result<ToolResult, ToolError> {
+        let (store, history) = (&self.runner.store, self.history_key(call));
+        job.check_wanted()?;
+        let chain = chains::expected(store, history, call, job)?;
+        job.set_chain(chain);
+
         let in_flight = &self.runner.in_flight;
         let mut may_follow = call.use_cache;
         let leader = loop {
@@ -189,7 +202,10 @@ impl BuildTools {
                 }
             }
         };
-        let run = local::run(&self.runner, call, job, &leader, self.history_key(call))?;
+        let run = local::run(&self.runner, call, job, &leader, history)?;
+        if run.status == 0 && call.use_cache {
+            self.chains.add(store, history, &run)?;
+        }
         if run.status != 0 && job.is_ahead_of_evaluation() {
             let result = result_of(call, &run);
             // A tool that delegates must run again, for the failure of the command that caused its

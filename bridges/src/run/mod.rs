@@ -7,7 +7,8 @@
 //! 2. `cache.rs` looks for an earlier run with the same key (`key.rs`), whose questions about
 //!    `/build` (`observations.rs`) still get the same answers, and whose `conditions.rs` hold.
 //! 3. On a miss, [`crate::remote`] may run the tool on a worker.
-//! 4. Otherwise `in_flight.rs` waits for an equal run, if one is under way.
+//! 4. Otherwise the call waits for a slot, in the order that `chains.rs` gives. Then `in_flight.rs`
+//!    waits for an equal run, if one is under way.
 //! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`] once there is `memory.rs` for
 //!    it, and `outputs.rs` stores what it wrote.
 //!    A call may ask for `stand_ins.rs` or `delegation/` to take part.
@@ -19,6 +20,7 @@
 mod build_tools;
 mod cache;
 mod causes;
+mod chains;
 mod conditions;
 mod debug_paths;
 pub(crate) mod delegation;
@@ -126,6 +128,7 @@ impl ToolRunner {
             package,
             remote,
             early_failures: Default::default(),
+            chains: Default::default(),
         })
     }
 }

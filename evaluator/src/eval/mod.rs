@@ -28,5 +28,6 @@ pub(crate) mod project;
 pub(crate) mod scheduler;
 pub(crate) mod session;
 pub(crate) mod session_log;
+mod slots;
 pub(crate) mod stack;
 pub(crate) mod testing;

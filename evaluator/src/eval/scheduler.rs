@@ -7,7 +7,8 @@
 //! its unfinished groups. If more tools could be running, a *helper* thread starts on the newest
 //! group. It soon blocks on a tool of its own, which starts the next helper, and so on.
 //!
-//! A tool needs one of `-j` *slots* to run on this machine. A thread is *paused* while it waits for
+//! A tool needs one of `-j` *slots* to run on this machine. Helpers evaluate ahead of the running
+//! tools, so that [`Slots`] has some to choose from. A thread is *paused* while it waits for
 //! something, and while its tool runs, even when it evaluates what that tool looks up.
 //!
 //! # Why it cannot deadlock
@@ -28,7 +29,7 @@
 //! # How many threads
 //!
 //! A helper starts only if fewer than [`MAX_EVALUATING`] threads are evaluating, and no more than
-//! `jobs` tools run or wait for a slot. Neither test counts a thread that waits for a lazy value.
+//! [`LOOKAHEAD`] tools wait for a slot. Neither test counts a thread that waits for a lazy value.
 //! If a thousand compilations all need one generated header, each helper blocks on it and starts
 //! the next, so there must also be a limit on all threads. It is `4 * jobs + 16`.
 //!
@@ -37,22 +38,28 @@
 //! with fewer than `jobs` helpers may go on to `16 * jobs + 128` threads. The difference is enough
 //! for at least twelve such groups, one inside another, to fill all the slots in their turn.
 //!
-//! Both limits are round figures, and grow by the number of remote jobs. By (1), one that is too
+//! Both limits are round figures, and grow by the lookahead and the number of remote jobs. By (1), one that is too
 //! low only costs parallelism. One that is too high costs a stack for each thread that does
 //! nothing.
 
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
+use crate::eval::slots::Slots;
 
 /// No helper starts while this many threads are evaluating. Evaluation is quick beside the tools,
 /// so more would mostly take processors from those. Two can share a long list.
 const MAX_EVALUATING: usize = 2;
+
+/// How many tools may wait for a slot before evaluation stops looking for more. Each takes a
+/// thread. The round figure takes in all of a small project, whose last long compile matters most.
+const LOOKAHEAD: usize = 32;
 
 /// A helper's first stack is as large as a main thread's usually is on Linux. It grows on demand.
 const HELPER_STACK_BYTES: usize = 8 << 20;
@@ -141,7 +148,6 @@ pub(crate) struct ThreadState {
     holds_slot: Cell<bool>,
 }
 
-#[derive(Default)]
 struct SchedulerState {
     /// The groups that have been offered, with the newest last.
     groups: Vec<Arc<TaskGroup>>,
@@ -149,9 +155,7 @@ struct SchedulerState {
     helpers: usize,
     /// How many threads are paused, the first one included.
     paused: usize,
-    slots_held: usize,
-    /// How many threads are waiting for a slot.
-    slots_wanted: usize,
+    slots: Slots,
 }
 
 impl SchedulerState {
@@ -178,7 +182,6 @@ pub(crate) struct Scheduler {
     /// How many tools may run on other machines. Each takes a thread, but no slot.
     remote_jobs: usize,
     state: Mutex<SchedulerState>,
-    slot_freed: Condvar,
     helper_ended: Condvar,
 }
 
@@ -187,8 +190,12 @@ impl Scheduler {
         Scheduler {
             jobs: jobs.max(1),
             remote_jobs,
-            state: Mutex::default(),
-            slot_freed: Condvar::new(),
+            state: Mutex::new(SchedulerState {
+                groups: Vec::new(),
+                helpers: 0,
+                paused: 0,
+                slots: Slots::new(jobs.max(1)),
+            }),
             helper_ended: Condvar::new(),
         }
     }
@@ -222,32 +229,32 @@ impl Scheduler {
     /// leave a job to spare.
     pub(crate) fn share(&self, cx: &Cx) {
         let mut state = self.state.lock();
-        if state.slots_held + 1 < self.jobs {
+        if state.slots.free() > 1 {
             self.offer(cx, &mut state);
         }
     }
 
     /// Pauses, and waits until the thread holds a slot. The pause lasts while the tool runs, until
-    /// [`Scheduler::resume`].
-    pub(crate) fn acquire_slot(&self, cx: &Cx) {
+    /// [`Scheduler::resume`]. `chain` is how long the tool and all that waits for it should take.
+    pub(crate) fn acquire_slot(&self, cx: &Cx, chain: Duration) {
         self.release_slot(cx);
         let mut state = self.state.lock();
-        state.slots_wanted += 1;
+        // With one slot, the order makes no difference to the time.
+        let chain = if self.jobs > 1 { chain } else { Duration::ZERO };
+        let queued = (!state.slots.try_take()).then(|| state.slots.enqueue(chain));
         self.begin_pause(cx, &mut state);
         drop(state);
-
-        let mut state = self.state.lock();
-        self.slot_freed
-            .wait_while(&mut state, |state| state.slots_held >= self.jobs);
-        state.slots_wanted -= 1;
-        state.slots_held += 1;
+        if let Some(granted) = queued {
+            granted.recv().expect("the scheduler outlives its threads");
+        }
         cx.thread.holds_slot.set(true);
     }
 
-    /// Waits for a slot again, if the thread gave its own up while its tool was running.
+    /// Waits for a slot again, if the thread gave its own up while its tool was running. It goes
+    /// first, since the tool is taking memory meanwhile.
     pub(crate) fn reclaim_slot(&self, cx: &Cx) {
         if !cx.thread.holds_slot.get() {
-            self.acquire_slot(cx);
+            self.acquire_slot(cx, Duration::MAX);
             self.resume(cx);
         }
     }
@@ -255,9 +262,21 @@ impl Scheduler {
     /// Gives up the thread's slot, if it holds one.
     pub(crate) fn release_slot(&self, cx: &Cx) {
         if cx.thread.holds_slot.replace(false) {
-            self.state.lock().slots_held -= 1;
-            self.slot_freed.notify_one();
+            self.return_slot();
         }
+    }
+
+    /// Takes a further slot for a running tool, if one is free. It belongs to no thread.
+    pub(crate) fn borrow_slot(&self) -> bool {
+        self.state.lock().slots.try_take()
+    }
+
+    pub(crate) fn return_slot(&self) {
+        self.state.lock().slots.give_back();
+    }
+
+    pub(crate) fn is_slot_wanted(&self) -> bool {
+        self.state.lock().slots.waiting() > 0
     }
 
     /// Runs `work` on a thread that the scheduler did not start, and counts it as a helper
@@ -274,7 +293,7 @@ impl Scheduler {
     pub(crate) fn backlog(&self) -> usize {
         let state = self.state.lock();
         let untaken: usize = state.groups.iter().map(|group| group.remaining()).sum();
-        state.slots_wanted + untaken
+        state.slots.waiting() + untaken
     }
 
     /// Waits until every helper has ended. The first thread calls it when its own work is done.
@@ -308,15 +327,16 @@ impl Scheduler {
         state: &mut SchedulerState,
         other_threads: usize,
     ) -> Option<Arc<TaskGroup>> {
-        // One tool more than can run may stand ready, so that a freed slot is filled at once.
-        let needs_tools = state.slots_held + state.slots_wanted <= self.jobs;
+        // Even with one slot, one tool stands ready, so that the slot is filled again at once.
+        let lookahead = if self.jobs > 1 { LOOKAHEAD } else { 1 };
+        let needs_tools = state.slots.waiting() < lookahead;
         let group = state.newest_group()?.clone();
         let limit = if group.helpers.load(Relaxed) < self.jobs {
             RESERVE_LIMIT
         } else {
             USUAL_LIMIT
         };
-        let max_threads = limit.per_job * self.jobs + limit.extra + self.remote_jobs;
+        let max_threads = limit.per_job * self.jobs + limit.extra + lookahead + self.remote_jobs;
         if needs_tools
             && other_threads - state.paused < MAX_EVALUATING
             && other_threads < max_threads

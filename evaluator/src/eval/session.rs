@@ -138,6 +138,7 @@ impl Session {
         // Helpers may still be adding to calls, so they must end first.
         cx.wait(|| self.scheduler.finish());
         self.calls.finish(&self.store);
+        self.tools.finish();
         result.map_err(|_| self.log.lock().take_failures())
     }
 

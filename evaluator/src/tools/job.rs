@@ -88,6 +88,9 @@ pub struct Job<'a> {
     /// Whether the job has acquired a slot and not released it. The thread may have given the slot
     /// up for the length of a lookup.
     has_slot: bool,
+    /// How many further slots the tool has, for work that it does side by side.
+    borrowed_slots: usize,
+    chain: Duration,
     ignores_input_failures: bool,
     /// This stays `None` if the result comes from a cache.
     pub(super) started: Option<ToolStart>,
@@ -110,6 +113,8 @@ impl<'a> Job<'a> {
             rounding: None,
             halt: None,
             has_slot: false,
+            borrowed_slots: 0,
+            chain: Duration::ZERO,
             ignores_input_failures: false,
             started: None,
             released: None,
@@ -222,9 +227,42 @@ impl<'a> Job<'a> {
         self.check_wanted()?;
         if !self.has_slot {
             self.has_slot = true;
-            self.cx.session().scheduler.acquire_slot(self.cx);
+            self.cx
+                .session()
+                .scheduler
+                .acquire_slot(self.cx, self.chain);
         }
         self.check_wanted()
+    }
+
+    /// Says how long the tool, and the longest series of tools that need it, are likely to take.
+    /// Of the tools that wait for a slot, that with the longest such chain gets it.
+    #[doc(hidden)]
+    pub fn set_chain(&mut self, chain: Duration) {
+        self.chain = chain;
+    }
+
+    /// Takes a further slot, if one is free, and returns whether it did.
+    #[doc(hidden)]
+    pub fn borrow_slot(&mut self) -> bool {
+        let is_free = self.cx.session().scheduler.borrow_slot();
+        self.borrowed_slots += usize::from(is_free);
+        is_free
+    }
+
+    /// Gives back as many as `count` of the slots that the job has borrowed.
+    #[doc(hidden)]
+    pub fn return_slots(&mut self, count: usize) {
+        for _ in 0..count.min(self.borrowed_slots) {
+            self.borrowed_slots -= 1;
+            self.cx.session().scheduler.return_slot();
+        }
+    }
+
+    /// Whether another tool is waiting for a slot.
+    #[doc(hidden)]
+    pub fn is_slot_wanted(&self) -> bool {
+        self.cx.session().scheduler.is_slot_wanted()
     }
 
     /// Lets another tool run, if this job has a slot.
@@ -382,6 +420,7 @@ impl<'a> Job<'a> {
 
 impl Drop for Job<'_> {
     fn drop(&mut self) {
+        self.return_slots(usize::MAX);
         self.release_slot();
         if let Some(start) = self.started {
             self.cx.session().log.lock().running.remove(&start.number);

@@ -55,6 +55,10 @@ pub trait Tools: Send + Sync {
     fn shared_calls(&self) -> Option<Arc<dyn SharedCalls>> {
         None
     }
+
+    /// Is called when a session's last tool has ended.
+    #[doc(hidden)]
+    fn finish(&self) {}
 }
 
 /// The function cache's part of a cache that other machines use too.
