@@ -7,6 +7,7 @@ use vesta_store::{Digest, Error, Store};
 use vesta_vfs::ViewRequest;
 
 use super::in_flight::Leader;
+use super::jobserver::Jobserver;
 use super::memory::{self, MemoryTicket};
 use super::observations::{self, DIRECTORY, PathQuestion};
 use super::stand_ins::{self, StandIns};
@@ -61,14 +62,18 @@ fn run_within_memory(
         let ticket = runner.memory.enter(wanted, job)?;
         job.start();
         let earlier_kills = memory::kills_until_lately();
+        let (jobserver, jobserver_pipe) = Jobserver::for_call(call)?.unzip();
         let extras = Extras {
+            jobserver_pipe,
             known_inputs: Some(job.known_inputs()),
             is_repeat: job.is_repeat(),
             ..Extras::default()
         };
         let mut inputs = ObservedInputs::new(job, leader);
         inputs.memory = Some(&ticket);
+        inputs.jobserver = jobserver;
         let outcome = runner.sandbox.run(call, &mut inputs, extras);
+        job.return_slots(usize::MAX);
         if !may_have_been_killed(&runner.store, &outcome) || memory::kills_so_far() == earlier_kills
         {
             return outcome;
@@ -132,6 +137,7 @@ pub(super) struct ObservedInputs<'a, 'job> {
     leader: &'a Leader<'a>,
     pub stand_ins: Option<&'a StandIns<'a>>,
     memory: Option<&'a MemoryTicket<'a>>,
+    jobserver: Option<Jobserver>,
 }
 
 impl<'a, 'job> ObservedInputs<'a, 'job> {
@@ -141,6 +147,7 @@ impl<'a, 'job> ObservedInputs<'a, 'job> {
             leader,
             stand_ins: None,
             memory: None,
+            jobserver: None,
         }
     }
 
@@ -173,5 +180,13 @@ impl InputProvider for ObservedInputs<'_, '_> {
 
     fn check_cancelled(&mut self) -> Result<(), Interrupted> {
         self.job.check_cancelled()
+    }
+
+    fn share_slots(&mut self) -> bool {
+        let Some(jobserver) = &mut self.jobserver else {
+            return false;
+        };
+        jobserver.balance(self.job);
+        true
     }
 }

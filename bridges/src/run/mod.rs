@@ -11,7 +11,7 @@
 //!    waits for an equal run, if one is under way.
 //! 5. Otherwise `local.rs` runs the tool in the [`crate::sandbox`] once there is `memory.rs` for
 //!    it, and `outputs.rs` stores what it wrote.
-//!    A call may ask for `stand_ins.rs` or `delegation/` to take part.
+//!    A call may ask for `stand_ins.rs`, `delegation/` or a `jobserver.rs` to take part.
 //! 6. `debug_paths.rs` points the outputs' debugging information at their sources, `cache.rs` saves
 //!    the result, and `causes.rs` works out why the tool had to run.
 //!
@@ -25,6 +25,7 @@ mod conditions;
 mod debug_paths;
 pub(crate) mod delegation;
 mod in_flight;
+mod jobserver;
 mod key;
 mod local;
 pub(crate) mod memory;

@@ -10,6 +10,7 @@ use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixListener, UnixStream};
 
 use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::prctl;
@@ -23,7 +24,7 @@ use vesta_store::{Context, Error, Result};
 use super::helper::with_namespace_hint;
 use super::messages::{self, Report, RunSpec, Termination};
 use super::network::{CleanNetwork, Network};
-use super::{HOST, launch, mounts, syscalls};
+use super::{HOST, JOBSERVER_FDS, launch, mounts, syscalls};
 use crate::run::delegation::wire;
 
 /// Serves one run for the server at the other end of `control`. Returns init's exit status.
@@ -59,7 +60,14 @@ pub(super) fn main(control: &UnixStream, used_network: Option<CleanNetwork>) -> 
 fn run(control: &UnixStream) -> Result<(Termination, File)> {
     let (spec, mut streams) =
         messages::receive::<RunSpec>(control).doing("hear from the server")?;
-    let delegation = streams.split_off(streams.len().min(3)).pop();
+    let mut further = streams.split_off(streams.len().min(3));
+    if spec.has_jobserver {
+        for (end, number) in further.drain(..).zip(JOBSERVER_FDS) {
+            // The copy is not closed by `exec`. No descriptor has so high a number yet.
+            fcntl(end, FcntlArg::F_DUPFD(number)).doing("pass the jobserver on")?;
+        }
+    }
+    let delegation = further.pop();
     let streams = <[OwnedFd; 3]>::try_from(streams)
         .map_err(|_| Error::new("the sandbox got no streams; are too many files open?"))?;
     let written = mounts::enter_tool_root(&spec).map_err(with_namespace_hint)?;

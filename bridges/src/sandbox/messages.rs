@@ -6,7 +6,7 @@
 //! |---|---|---|---|
 //! | helper | server | a [`Greeting`] or a [`SetupError`], once | the FUSE device |
 //! | server | helper | to have an init forked, the traces of any clean network namespace | that init's socket, and that namespace |
-//! | server | init | a [`RunSpec`] | the tool's standard input, output and error, and perhaps a socket for delegation |
+//! | server | init | a [`RunSpec`] | the tool's standard input, output and error, and perhaps a jobserver's pipe or a socket for delegation |
 //! | init | server | `()`, on that socket | a listener for the tool's stubs, and the directory of its outputs |
 //! | init | server | a [`Report`] | the directory of the tool's outputs, and its network namespace if that is clean |
 
@@ -43,6 +43,7 @@ pub(super) struct RunSpec {
     pub build_view: String,
     /// The run's directory in the repository's scratch space, or `None` to work in memory.
     pub on_disk: Option<OsString>,
+    pub has_jobserver: bool,
 }
 
 /// An init's last message.

@@ -43,11 +43,12 @@
 //! run's result. If the repository fails to give a file that the tool may have read, the run fails,
 //! whatever the tool's status.
 //!
-//! # Two ways in which a call may ask for more
+//! # How a call may ask for more
 //!
 //! A tool that delegates can reach the server through one socket, and have commands run. Those get
 //! a sandbox with the same `tools` and `/build`, so they reach nothing more than the tool does. The
 //! trial build of `vesta adopt` also sees parts of the machine, read-only; see [`crate::adoption`].
+//! A jobserver is a pipe that only the server shares, and tells no more than how busy the build is.
 //!
 //! # Nothing outlives a run
 //!
@@ -74,7 +75,7 @@ mod syscalls;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Seek, Write};
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::time::Duration;
@@ -154,6 +155,19 @@ pub(crate) struct Extras {
     pub is_repeat: bool,
     /// For a tool that delegates. [`receive_delegation`] takes the other end.
     pub delegation: Option<UnixStream>,
+    pub jobserver_pipe: Option<JobserverPipe>,
+}
+
+/// The numbers under which a tool has the two ends of its jobserver's pipe. They are above those
+/// that shell scripts use.
+pub(crate) const JOBSERVER_FDS: [RawFd; 2] = [100, 101];
+
+/// A tool's end of a jobserver.
+pub(crate) struct JobserverPipe {
+    /// For reading, and for writing.
+    pub ends: [OwnedFd; 2],
+    /// What tells the tool of it, after any `MAKEFLAGS` of the call's own.
+    pub make_flags: String,
 }
 
 /// Waits until a delegating tool's sandbox is ready, and returns the socket at which its stubs call
@@ -282,15 +296,21 @@ impl Sandbox {
         let view = self.views.trace_watching(enqueue, extras.watched);
 
         let disk_name = on_disk.as_ref().and_then(|made| made.0.path().file_name());
-        let spec = RunSpec {
+        let mut spec = RunSpec {
             command: call.command.clone(),
             env: environment(call),
             directory: working_directory(&call.env).into(),
             tools_view: ToolViews::tools_name(call.tools),
             build_view: view.name(),
             on_disk: disk_name.map(Into::into),
+            has_jobserver: extras.jobserver_pipe.is_some(),
         };
         let mut fds = Vec::from(tool_streams);
+        if let Some(JobserverPipe { ends, make_flags }) = extras.jobserver_pipe {
+            fds.extend(ends);
+            let flags = spec.env.entry(b"MAKEFLAGS".into()).or_default();
+            flags.extend(format!(" {make_flags}").as_bytes());
+        }
         fds.extend(extras.delegation.map(OwnedFd::from));
         // If this fails, init has given up already, and `receive_outcome` learns why.
         let _ = messages::send(

@@ -23,6 +23,10 @@ use super::requests::RequestQueue;
 /// delay after Ctrl-C, and 40 wakeups a second cost next to nothing.
 const CANCEL_CHECK_MILLISECONDS: u8 = 25;
 
+/// How often a jobserver is tended. A slot may stand unused for this long, which is little beside
+/// any job.
+const JOBSERVER_MILLISECONDS: u8 = 4;
+
 /// How long to wait for an aborted sandbox to end. That is normally immediate, so this round figure
 /// only keeps a stuck process from holding the build up.
 const ABORT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -53,6 +57,11 @@ pub(crate) trait InputProvider {
 
     /// Fails if the tool is to be killed.
     fn check_cancelled(&mut self) -> Result<(), Interrupted>;
+
+    /// Tends the tool's jobserver, and returns whether it has one.
+    fn share_slots(&mut self) -> bool {
+        false
+    }
 }
 
 /// A tool's standard output or error, which goes into the store as it is printed.
@@ -116,7 +125,12 @@ pub(super) fn supervise(
             timed_out = control.shutdown(Shutdown::Write).is_ok();
         }
 
-        let Some(ready) = wait_for_events(control, queue, streams)? else {
+        let milliseconds = if inputs.share_slots() {
+            JOBSERVER_MILLISECONDS
+        } else {
+            CANCEL_CHECK_MILLISECONDS
+        };
+        let Some(ready) = wait_for_events(control, queue, streams, milliseconds)? else {
             continue;
         };
         if ready.has_requests {
@@ -149,11 +163,12 @@ struct Readiness {
     has_ended: bool,
 }
 
-/// Waits for a short while at most. Returns `None` if a signal interrupted the wait.
+/// Waits for `milliseconds` at most. Returns `None` if a signal interrupted the wait.
 fn wait_for_events(
     control: &UnixStream,
     queue: &RequestQueue,
     streams: &[OutputStream; 2],
+    milliseconds: u8,
 ) -> Result<Option<Readiness>> {
     let readable = |fd| PollFd::new(fd, PollFlags::POLLIN);
     let mut fds = vec![readable(queue.wakeup())];
@@ -167,7 +182,7 @@ fn wait_for_events(
     if is_drained {
         fds.push(readable(control.as_fd()));
     }
-    match poll(&mut fds, CANCEL_CHECK_MILLISECONDS) {
+    match poll(&mut fds, milliseconds) {
         Err(nix::Error::EINTR) => return Ok(None),
         polled => polled.doing("wait for a tool")?,
     };

@@ -18,9 +18,9 @@ use nix::sys::socket::{
 };
 use nix::unistd::Pid;
 
-/// How many descriptors a message can carry. The most that any has is a tool's three streams, so
-/// there is one to spare.
-const MAX_FDS: usize = 4;
+/// How many descriptors a message can carry. The most that any has are a tool's three streams,
+/// and the two ends of its jobserver's pipe.
+const MAX_FDS: usize = 5;
 
 /// The size of an init's stack. Init does not recurse, so this is a generous round figure. It must
 /// fit on the helper's own stack.

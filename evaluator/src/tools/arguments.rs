@@ -23,7 +23,7 @@ use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, Lazy, Value};
 
 /// The names that `Run` takes.
-pub(super) const ARGUMENT_NAMES: [&str; 15] = [
+pub(super) const ARGUMENT_NAMES: [&str; 16] = [
     "command",
     "tools",
     "files",
@@ -39,6 +39,7 @@ pub(super) const ARGUMENT_NAMES: [&str; 15] = [
     "stand-ins",
     "delegate",
     "hints",
+    "jobserver",
 ];
 
 /// A label that is made from a command is cut to this length, a round figure that leaves space for
@@ -204,8 +205,23 @@ fn add_settings(cx: &Cx, named: &NamedArgs, env: &mut Variables) -> Eval<()> {
         };
         setting.set(env, &c_strings(cx, &list, &user)?);
     }
-    if RunSetting::Delegate.get(env).is_some() && RunSetting::StandInsExcept.get(env).is_some() {
+    let is_set = |setting: RunSetting| setting.get(env).is_some();
+    let (delegates, has_stand_ins) = (
+        is_set(RunSetting::Delegate),
+        is_set(RunSetting::StandInsExcept),
+    );
+    if delegates && has_stand_ins {
         return fail("Run takes `stand-ins` or `delegate`, but not both");
+    }
+    if let Some(style) = named.value("jobserver")? {
+        let style = style.to_bytes(cx, "Run's `jobserver`")?;
+        if !matches!(&*style, b"pipe" | b"fifo") {
+            return fail("Run's `jobserver` is \"pipe\", as for make, or \"fifo\", as for ninja");
+        }
+        if delegates || has_stand_ins {
+            return fail("Run takes no `jobserver` beside `stand-ins` or `delegate`");
+        }
+        RunSetting::Jobserver.set(env, &[style]);
     }
     Ok(())
 }

@@ -25,6 +25,8 @@ pub enum RunSetting {
     Delegate,
     /// Options to add to each of those runs that compiles.
     CompileOptions,
+    /// The tool gets a jobserver in this style, which is `pipe` or `fifo`.
+    Jobserver,
 }
 
 impl RunSetting {
@@ -35,6 +37,7 @@ impl RunSetting {
             RunSetting::StandInsUnless => b"=stand-ins-unless",
             RunSetting::Delegate => b"=delegate",
             RunSetting::CompileOptions => b"=compile-options",
+            RunSetting::Jobserver => b"=jobserver",
         }
     }
 
