@@ -160,7 +160,7 @@ fn fix_what_tools_inherit() -> Result<()> {
 
 fn drop_privileges() -> nix::Result<()> {
     syscalls::reset_inherited_state()?;
-    // The helper's allocator was told to do without huge pages, but a tool may use them.
+    // The server and the helper do without huge pages, but a tool may use them.
     prctl::set_thp_disable(false)?;
     SigSet::empty().thread_set_mask()?;
     // An init reports to the server, so the helper never waits for one.

@@ -31,6 +31,9 @@ const LOCK_RETRY_DELAY: Duration = Duration::from_millis(5);
 /// Returns at once if the repository has a server already. Otherwise it only returns an error.
 pub(crate) fn start(repository: &Path) -> Result<()> {
     detach_from_client();
+    // With huge pages, each of a build's many threads would keep megabytes that it never uses. If
+    // this fails, that is all that happens.
+    let _ = nix::sys::prctl::set_thp_disable(true);
     let scratch = chosen_scratch()?;
     fs::create_dir_all(repository).at("create the repository", repository)?;
     let directory = File::open(repository).at("open the repository", repository)?;
