@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use vesta_bridges::{Scratch, ToolRunner};
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
-use crate::evaluation::graphs::BuildGraphs;
+use crate::evaluation::graphs::{BuildGraphs, GraphStatistics};
 use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
 use crate::user::User;
@@ -46,6 +46,10 @@ impl Engine {
 
     pub fn mounts(&self) -> &Mounts {
         &self.mounts
+    }
+
+    pub fn graph_statistics(&self) -> GraphStatistics {
+        self.graphs.statistics()
     }
 
     /// Starts one piece of work for `user`.

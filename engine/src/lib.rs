@@ -70,6 +70,7 @@ pub mod versions;
 pub use engine::{Engine, Invocation};
 pub use error::{EngineError, FailedEvaluation, UnresolvedModel};
 pub use evaluation::EvaluationOptions;
+pub use evaluation::graphs::GraphStatistics;
 pub use input::Sources;
 pub use mounts::Mounts;
 pub use observer::{Notice, Observer, Silent};

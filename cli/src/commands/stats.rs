@@ -2,7 +2,7 @@
 
 use serde_json::{Value as Json, json};
 use vesta_engine::Invocation;
-use vesta_engine::upkeep::{CacheStatistics, GraphStatistics, statistics};
+use vesta_engine::upkeep::{CacheStatistics, statistics};
 
 use super::support::CommandResult;
 use crate::connection::{ClientConnection, Exit};
@@ -10,7 +10,6 @@ use crate::output::wording::{counted, size};
 
 pub(super) fn run(invocation: &Invocation, client: &ClientConnection) -> CommandResult {
     let stats = statistics(invocation)?;
-    let graphs = &stats.build_graphs;
     let json = json!({
         "ok": true,
         "packages": stats.packages,
@@ -20,7 +19,6 @@ pub(super) fn run(invocation: &Invocation, client: &ClientConnection) -> Command
         "objects": {"count": stats.objects, "bytes": stats.object_bytes},
         "tool_cache": cache_json(&stats.tool_cache),
         "function_cache": cache_json(&stats.function_cache),
-        "build_graphs": {"count": graphs.graphs, "bytes": graphs.bytes, "recording": graphs.is_recording},
     });
     let packages = counted(stats.packages, "package");
     let lines = [
@@ -34,7 +32,6 @@ pub(super) fn run(invocation: &Invocation, client: &ClientConnection) -> Command
         format!("builds          {}", stats.builds),
         format!("tool cache      {}", cache_text(&stats.tool_cache)),
         format!("function cache  {}", cache_text(&stats.function_cache)),
-        format!("build graphs    {}", graphs_text(graphs)),
     ];
     client.report(json, lines);
     Ok(Exit::SUCCESS)
@@ -55,14 +52,6 @@ fn cache_text(cache: &CacheStatistics) -> String {
     if let Some(rate) = cache.hit_rate() {
         let lookups = cache.hits + cache.misses;
         text += &format!("; {} of {lookups} hit, {:.0}%", cache.hits, rate * 100.0);
-    }
-    text
-}
-
-fn graphs_text(graphs: &GraphStatistics) -> String {
-    let mut text = format!("{}, {} in memory", graphs.graphs, size(graphs.bytes));
-    if graphs.is_recording {
-        text += "; recording another";
     }
     text
 }

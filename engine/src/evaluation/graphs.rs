@@ -20,7 +20,6 @@ use vesta_store::Store;
 use super::threads::STACK_BYTES;
 use crate::input::Sources;
 use crate::settings;
-use crate::upkeep::GraphStatistics;
 
 /// How many graphs are kept, however small. That covers some targets of a few projects in turn.
 const MAX_GRAPHS: usize = 16;
@@ -42,6 +41,16 @@ const LONG_RECORDING: Duration = Duration::from_secs(1);
 const PAUSE_FACTOR: u32 = 10;
 
 const LOWEST_PRIORITY: i32 = 19;
+
+/// What the graphs of recent builds take, which the engine keeps in memory.
+#[non_exhaustive]
+pub struct GraphStatistics {
+    pub graphs: u64,
+    /// Roughly how much memory they take.
+    pub bytes: u64,
+    /// Whether another is being recorded.
+    pub is_recording: bool,
+}
 
 /// Tells the builds that can share a graph: those of one target, from one place.
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -10,5 +10,5 @@ mod weed;
 pub use doctor::{MachineCheck, check_machine};
 pub use packing::{migrate, pack, pack_when_idle};
 pub use repair::{RepairReport, repair};
-pub use statistics::{CacheStatistics, GraphStatistics, Statistics, statistics};
+pub use statistics::{CacheStatistics, Statistics, statistics};
 pub use weed::weed;

@@ -17,17 +17,6 @@ pub struct Statistics {
     pub builds: u64,
     pub tool_cache: CacheStatistics,
     pub function_cache: CacheStatistics,
-    pub build_graphs: GraphStatistics,
-}
-
-/// The graphs of recent builds that the engine keeps in memory.
-#[non_exhaustive]
-pub struct GraphStatistics {
-    pub graphs: u64,
-    /// Roughly how much memory they take.
-    pub bytes: u64,
-    /// Whether another is being recorded.
-    pub is_recording: bool,
 }
 
 /// One cache's size today, and its lookups over all builds.
@@ -73,7 +62,6 @@ pub fn statistics(invocation: &Invocation) -> Result<Statistics> {
         object_bytes,
         disk_bytes: store.disk_usage(),
         builds,
-        build_graphs: invocation.engine.graphs.statistics(),
         tool_cache: CacheStatistics::of(
             store,
             Table::ToolCache,
