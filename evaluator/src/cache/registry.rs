@@ -39,6 +39,10 @@ const MAX_NESTING: usize = 1000;
 /// tests' models are small, so they search as often as they can.
 const MIN_CALLS_PER_SEARCH: usize = if cfg!(test) { 1 } else { 1000 };
 
+/// How many levels of calls one search frees. It is more than `std/c` nests, and keeps a deep
+/// recursion from making a search take quadratic time.
+const MAX_ROUNDS_PER_SEARCH: usize = 8;
+
 /// What this evaluation has seen of the calls with one key.
 struct KeyHistory {
     account: Arc<KeyAccount>,
@@ -91,18 +95,14 @@ impl RegistryState {
         })
     }
 
-    /// Removes and returns the unreachable calls. It searches only once the list has doubled, so
-    /// that all searches together take time in proportion to the number of calls.
-    fn take_unreachable(&mut self) -> Vec<Arc<Call>> {
-        if self.registered.len() < 2 * self.survivors + MIN_CALLS_PER_SEARCH {
-            return Vec::new();
+    /// Whether the caller is to search for unreachable calls. That is so only once the list has
+    /// doubled, so that all searches together take time in proportion to the number of calls.
+    fn is_time_to_search(&mut self) -> bool {
+        let is_time = self.registered.len() >= 2 * self.survivors + MIN_CALLS_PER_SEARCH;
+        if is_time {
+            self.survivors = self.registered.len();
         }
-        let unreachable = self
-            .registered
-            .extract_if(.., |call| call.is_unreachable())
-            .collect();
-        self.survivors = self.registered.len();
-        unreachable
+        is_time
     }
 }
 
@@ -169,11 +169,11 @@ impl CallRegistry {
             reaches_tools: history.reaches_tools,
         };
         let due = std::mem::take(&mut history.due);
-        let unreachable = state.take_unreachable();
+        let is_time_to_search = state.is_time_to_search();
         drop(state);
 
-        for call in unreachable {
-            self.retire(cx.store(), &call);
+        if is_time_to_search {
+            self.retire_unreachable(cx.store());
         }
         for call in due.iter().filter_map(Weak::upgrade) {
             call.is_due.store(false, SeqCst);
@@ -207,11 +207,13 @@ impl CallRegistry {
     /// Starts to record a call. `hit` is what its lookup found.
     pub(super) fn begin(
         &self,
+        cx: &Cx,
         request: CallRequest,
         inputs: Recorder,
         hit: Option<Arc<CachedResult>>,
     ) -> Arc<Call> {
-        if hit.is_none() {
+        // A speculation stops short of any tool, so its miss does not show that the call is cheap.
+        if hit.is_none() && !cx.is_speculating() {
             self.state.lock().history(request.key).misses += 1;
         }
         Arc::new(Call::new(request, inputs, hit))
@@ -291,6 +293,26 @@ impl CallRegistry {
         let calls = self.state.lock().registered.clone();
         for call in &calls {
             self.retire(store, call);
+        }
+    }
+
+    /// Retires the calls that are unreachable. A call holds the one around it, so that is found by
+    /// the next round. If it had to wait for the next search, the survivors would double each time.
+    fn retire_unreachable(&self, store: &Store) {
+        for _ in 0..MAX_ROUNDS_PER_SEARCH {
+            let mut state = self.state.lock();
+            let unreachable = state
+                .registered
+                .extract_if(.., |call| call.is_unreachable());
+            let unreachable: Vec<_> = unreachable.collect();
+            state.survivors = state.registered.len();
+            drop(state);
+            if unreachable.is_empty() {
+                return;
+            }
+            for call in unreachable {
+                self.retire(store, &call);
+            }
         }
     }
 

@@ -67,7 +67,7 @@ impl CallRequest {
         let questions = replay.answered;
 
         let Some(found) = found else {
-            let call = calls.begin(self, recorder.clone(), None);
+            let call = calls.begin(cx, self, recorder.clone(), None);
             let watched: Vec<Thunk> = recorder.watch_items(&inputs);
             let value = evaluate(cx, &watched, Some(call.clone()))?;
             // A watcher that is kept would keep its call from becoming unreachable.
@@ -79,7 +79,7 @@ impl CallRequest {
         if self.kind != CallKind::TopLevel || cached.applied_functions {
             cx.session().count(|counters| &counters.calls_cached);
         }
-        let call = calls.begin(self, recorder.clone(), Some(cached.clone()));
+        let call = calls.begin(cx, self, recorder.clone(), Some(cached.clone()));
         for circumstance in replay.circumstances {
             call.note_circumstance(cx, circumstance);
         }

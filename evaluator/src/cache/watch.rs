@@ -119,9 +119,9 @@ impl Recorder {
         answer
     }
 
-    /// Logs that the contents of this text were read, and hands `content` back.
-    pub(crate) fn note_content(&self, content: Blob) -> Blob {
-        self.note(Step::Content, content)
+    /// Logs that the contents of this text were read.
+    pub(crate) fn note_content(&self, content: Blob) {
+        self.note(Step::Content, content);
     }
 
     /// Returns a watcher of `thunk`. Nothing is logged until it is forced.

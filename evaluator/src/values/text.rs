@@ -6,6 +6,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
 use vesta_store::{Blob, Error, FileKind, Store};
 
 use super::Name;
@@ -41,7 +42,8 @@ enum TextContent {
 /// something reads them.
 struct WatchedContent {
     text: Deep<Text>,
-    recorder: Recorder,
+    /// The first reading takes this, so that a file which lives on does not keep the log open.
+    recorder: Mutex<Option<Recorder>>,
     /// This is set by the first reading, which is the one that is logged.
     blob: OnceLock<Blob>,
 }
@@ -66,7 +68,7 @@ impl Text {
     pub(crate) fn watched(&self, recorder: Recorder) -> Text {
         let content = TextContent::Watched(Arc::new(WatchedContent {
             text: Deep::new(self.clone()),
-            recorder,
+            recorder: Mutex::new(Some(recorder)),
             blob: OnceLock::new(),
         }));
         Text::from_parts(content, self.path(), self.kind())
@@ -98,7 +100,10 @@ impl Text {
             TextContent::Stored(blob) => *blob,
             TextContent::Watched(watched) => *watched.blob.get_or_init(|| {
                 let blob = with_stack_space(|| watched.text.blob());
-                watched.recorder.note_content(blob)
+                if let Some(recorder) = watched.recorder.lock().take() {
+                    recorder.note_content(blob);
+                }
+                blob
             }),
         }
     }
@@ -190,6 +195,16 @@ impl Text {
             Some(bytes) => store.put_bytes(bytes),
             None => Ok(self.blob()),
         }
+    }
+
+    /// Like [`Text::keep`], for a file that is to be handed on among others. Contents that the
+    /// evaluation has made must not be taken for an equal source's, and so are pinned.
+    pub(crate) fn keep_as_input(&self, cx: &Cx) -> Eval<Blob> {
+        let contents = self.keep(cx.store())?;
+        if self.in_memory().is_some() {
+            cx.pin(contents);
+        }
+        Ok(contents)
     }
 
     /// Returns the error for a text that is larger than [`MAX_TEXT_BYTES`].
