@@ -69,7 +69,7 @@ pub mod internal {
     pub use crate::eval::project::ProjectTarget;
     pub use crate::eval::session::take_ended_calls;
     pub use crate::eval::testing::SKIPPED_STATUS;
-    pub use crate::graph::BuildGraph;
+    pub use crate::graph::{BuildGraph, GraphBudget};
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::ninja::fuzz_manifest;
     pub use crate::tools::EndedCall;

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use rustix::process::{Pid, setpriority_process};
 use vesta_bridges::ToolRunner;
-use vesta_evaluator::internal::BuildGraph;
+use vesta_evaluator::internal::{BuildGraph, GraphBudget};
 use vesta_evaluator::{Caching, Goal, Options, Session, Wanted};
 use vesta_store::Store;
 
@@ -23,6 +23,9 @@ use crate::settings;
 
 /// How many graphs are kept, however small. That covers some targets of a few projects in turn.
 const MAX_GRAPHS: usize = 16;
+
+/// See [`GraphBudget::with_views`]. The round figure is enough for some 15,000 compiles.
+const MAX_BYTES_WITH_VIEWS: u64 = 128 << 20;
 
 /// A build waits for a recording that has met fewer tools than this. It is then about to end, or
 /// has only just begun, and the wait is a tenth of a second or so. So the builds of a small project
@@ -238,11 +241,12 @@ impl BuildGraphs {
         {
             return;
         }
-        let budget = settings::max_graph_memory(&self.store);
+        let total = settings::max_graph_memory(&self.store);
+        let with_views = MAX_BYTES_WITH_VIEWS.min(total / 2);
         session.limit_memory(settings::memory_limits(&self.store).0);
         let began = Instant::now();
-        match BuildGraph::record(&session, &goal, budget) {
-            Some(graph) => self.keep(key, graph, began.elapsed(), budget),
+        match BuildGraph::record(&session, &goal, GraphBudget { total, with_views }) {
+            Some(graph) => self.keep(key, graph, began.elapsed(), total),
             None if session.is_cancelled() => {}
             None => _ = self.pause(key, began.elapsed()),
         }

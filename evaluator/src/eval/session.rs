@@ -41,9 +41,9 @@ pub struct Session {
     /// How many calls and lazy values have been started, for tests of growth.
     #[cfg(test)]
     pub(crate) steps: AtomicU64,
-    /// A test sets this, to show that it would notice a missing pin.
+    /// A test sets this, to show that it would notice a fault in the build graph.
     #[cfg(test)]
-    pub(crate) forgets_pins: OnceLock<()>,
+    pub(crate) forgets: OnceLock<graph::Forgotten>,
     /// The build graph that the session records or updates, if it does.
     pub(crate) graph: OnceLock<GraphLink>,
     /// The value of each model that has been named, so that none is evaluated twice.
@@ -80,7 +80,7 @@ impl Session {
             #[cfg(test)]
             steps: AtomicU64::new(0),
             #[cfg(test)]
-            forgets_pins: OnceLock::new(),
+            forgets: OnceLock::new(),
             graph: OnceLock::new(),
             models: Mutex::default(),
             log: Mutex::default(),

@@ -33,7 +33,8 @@
 //!
 //! A step that runs again may look up a path that it never asked for, such as a new header. It
 //! keeps its lazy `/build` for that, which is evaluated further just as the recording would have
-//! done, pins included. If that takes a tool, the update gives up.
+//! done, pins included. If that takes a tool, the update gives up. A large graph keeps only the
+//! answers that each step got (`lookups.rs`).
 //!
 //! # The files
 //!
@@ -42,6 +43,7 @@
 //! - `update.rs` runs the steps that this affects, on the inputs that `view.rs` shows them.
 //! - `results.rs` stores what an update gave, for a server that has no graph.
 
+mod lookups;
 mod recording;
 pub(crate) mod results;
 mod sources;
@@ -55,6 +57,7 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use vesta_store::{Blob, Store, Uid};
 
+pub use self::recording::GraphBudget;
 pub(crate) use self::recording::{GraphLink, RecordedStep};
 use self::sources::SourceIndex;
 pub(crate) use self::steps::Rounding;
@@ -99,12 +102,12 @@ impl BuildGraph {
     /// Evaluates `goal` in `session`, which must have [`Caching::ToolsOnly`](crate::Caching).
     ///
     /// It runs no tool, so there is no graph unless the tool cache has them all. Nor is there one
-    /// that would take more than `max_bytes` of memory.
-    pub fn record(session: &Arc<Session>, goal: &Goal, max_bytes: u64) -> Option<BuildGraph> {
+    /// that would take more memory than its `budget`.
+    pub fn record(session: &Arc<Session>, goal: &Goal, budget: GraphBudget) -> Option<BuildGraph> {
         let weedings = session.store.weeding_count();
         session.check(goal).ok()?;
         let steps = Arc::<Mutex<Steps>>::default();
-        session.link_to_graph(GraphLink::recording(steps.clone(), max_bytes));
+        session.link_to_graph(GraphLink::recording(steps.clone(), budget));
         let recorded = session.run(|cx| {
             let sources = SourceIndex::of(cx.store(), goal.model, &mut steps.lock())?;
             let evaluate = || goal::evaluate(cx, goal);
@@ -114,7 +117,7 @@ impl BuildGraph {
         let recursive_bindings = session.cycles.take_bindings();
         let (sources, result) = recorded.ok()?;
         let bytes = session.memory.held();
-        (bytes <= max_bytes).then(|| BuildGraph {
+        (bytes <= budget.total).then(|| BuildGraph {
             steps,
             sources,
             result,
@@ -202,4 +205,23 @@ fn give_up(cx: &Cx, reason: &str) -> Halt {
     tracing::debug!(reason, "the build graph gives up");
     cx.session().stop();
     Halt::Stopped
+}
+
+/// What a test can make the graph forget, to show that it would notice.
+#[cfg(test)]
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Forgotten {
+    Pins,
+    Comparisons,
+    /// What a step has come to read since it was recorded.
+    NewInputs,
+    /// That more than one step or source gave some contents.
+    SecondOrigins,
+}
+
+#[cfg(test)]
+impl Cx {
+    fn forgets(&self, what: Forgotten) -> bool {
+        self.session().forgets.get() == Some(&what)
+    }
 }

@@ -7,7 +7,10 @@ use std::sync::Arc;
 use parking_lot::{Mutex, MutexGuard};
 use vesta_store::{Blob, Digest, FileKind};
 
+#[cfg(test)]
+use super::Forgotten;
 use super::give_up;
+use super::lookups::{RecordedLookups, names_beside_outputs};
 use super::steps::{
     Action, Derivation, FileId, Origin, Outputs, Reading, STDERR_POSITION, STDOUT_POSITION, StepId,
     Steps,
@@ -16,28 +19,37 @@ use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::arguments::RunArguments;
 use crate::tools::run::Executed;
-use crate::values::{Text, Thunk, Value};
+use crate::values::{Binding, Text, Thunk, Value};
 
 /// Ties a session to the graph that it records or updates.
 pub(crate) struct GraphLink {
     steps: Arc<Mutex<Steps>>,
-    /// The most memory that a recording may take. It is `None` in an update.
-    max_bytes: Option<u64>,
+    /// It is `None` in an update.
+    budget: Option<GraphBudget>,
+}
+
+/// How many bytes of memory a graph may take.
+#[derive(Clone, Copy)]
+pub struct GraphBudget {
+    pub total: u64,
+    /// A larger graph has only the [recorded lookups](super::lookups) of its steps.
+    pub with_views: u64,
 }
 
 impl GraphLink {
-    pub(super) fn recording(steps: Arc<Mutex<Steps>>, max_bytes: u64) -> GraphLink {
-        let max_bytes = Some(max_bytes);
-        GraphLink { steps, max_bytes }
+    pub(super) fn recording(steps: Arc<Mutex<Steps>>, budget: GraphBudget) -> GraphLink {
+        steps.lock().views = Some(Default::default());
+        let budget = Some(budget);
+        GraphLink { steps, budget }
     }
 
     pub(super) fn updating(steps: Arc<Mutex<Steps>>) -> GraphLink {
-        let max_bytes = None;
-        GraphLink { steps, max_bytes }
+        let budget = None;
+        GraphLink { steps, budget }
     }
 
     pub(crate) fn is_update(&self) -> bool {
-        self.max_bytes.is_none()
+        self.budget.is_none()
     }
 }
 
@@ -53,7 +65,7 @@ impl Cx {
     /// Says that a value depends on `contents`, or that the evaluator itself has stored them.
     pub(crate) fn pin(&self, contents: Blob) {
         #[cfg(test)]
-        if self.session().forgets_pins.get().is_some() {
+        if self.forgets(Forgotten::Pins) {
             return;
         }
         if let Some(mut steps) = self.graph() {
@@ -80,6 +92,10 @@ impl Cx {
 
     /// Says that a value depends on which other such files `contents` equal, and on no more.
     pub(crate) fn note_compared(&self, contents: Blob) {
+        #[cfg(test)]
+        if self.forgets(Forgotten::Comparisons) {
+            return;
+        }
         if let Some(mut steps) = self.graph() {
             steps.file_mut(contents).is_compared = true;
         }
@@ -112,11 +128,19 @@ impl Cx {
         arguments: &RunArguments,
         executed: &Executed,
     ) -> Eval<RecordedStep> {
-        let Some(link) = self.session().graph.get() else {
+        let Some(GraphLink {
+            steps,
+            budget: Some(budget),
+        }) = self.session().graph.get()
+        else {
             return Ok(RecordedStep(None));
         };
-        if Some(self.session().memory.held()) > link.max_bytes {
+        let held = self.session().memory.held();
+        if held > budget.total {
             return Err(give_up(self, "it takes too much memory"));
+        }
+        if held >= budget.with_views {
+            steps.lock().views = None;
         }
         // These are part of the call, which an update makes again as it is.
         self.pin_directory(arguments.call.tools)?;
@@ -125,20 +149,30 @@ impl Cx {
         }
         self.pin(arguments.call.stdin);
 
-        let outputs = Outputs::of_tool(self.store(), &executed.result)?;
+        let findings = &executed.findings;
+        let written = self.store().walk(executed.result.files)?;
+        let names = names_beside_outputs(self, steps, findings, &written)?;
+        let mut steps = steps.lock();
         let action = Action::Run {
-            // An update that meets a failure gives up, and so needs no hints.
             arguments: Box::new(RunArguments {
+                files: Binding::empty(),
+                trail: steps.shared_trail(&arguments.trail),
+                // An update that meets a failure gives up, and so needs no hints.
                 hints: None,
                 ..arguments.clone()
             }),
+            lookups: Arc::new(RecordedLookups::new(&mut steps, findings, names)),
             target: self.target.borrow().clone(),
         };
-        let mut steps = link.steps.lock();
         let inputs = inputs_of(executed, |_, contents| steps.find_or_add(contents));
-        let step = steps.add_step(action, &outputs);
+        let step = steps.add_step(action, &Outputs::of_tool(&executed.result, &written));
+        if findings.has_listed {
+            steps.needed_views.insert(step, arguments.files.clone());
+        } else if let Some(views) = &mut steps.views {
+            views.insert(step, arguments.files.clone());
+        }
         steps.set_last_run(step, inputs, executed.warning.clone());
-        steps.rounding = steps.rounding.or(executed.rounding);
+        steps.rounding = steps.rounding.or(executed.findings.rounding);
         steps.has_circumstances |= executed.depends_on_processor || arguments.takes_test_timeout;
         Ok(RecordedStep(Some(step)))
     }
@@ -155,11 +189,11 @@ pub(super) fn inputs_of(
         warning.is_some_and(|warning| warning.files.values().any(|file| *file == contents))
     };
     let mut inputs = Vec::new();
-    for (path, node) in &executed.looked_up {
+    for (path, node) in &executed.findings.looked_up {
         let Some(contents) = node.and_then(|node| node.contents()) else {
             continue;
         };
-        let reading = if executed.seen_roughly.contains(path) && !is_mentioned(contents) {
+        let reading = if executed.findings.seen_roughly.contains(path) && !is_mentioned(contents) {
             Reading::Rough
         } else {
             Reading::Whole

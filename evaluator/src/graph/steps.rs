@@ -6,8 +6,10 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use vesta_store::{Blob, Digest, Fingerprint, Node, Result, Store};
 
+use super::lookups::RecordedLookups;
 use crate::tools::arguments::RunArguments;
 use crate::tools::{ToolOutput, ToolResult};
+use crate::values::{Binding, Name};
 
 /// An index into [`Steps::files`].
 pub(super) type FileId = u32;
@@ -55,7 +57,9 @@ pub(super) enum Reading {
 
 pub(super) enum Action {
     Run {
+        /// Their `files` are empty.
         arguments: Box<RunArguments>,
+        lookups: Arc<RecordedLookups>,
         /// The part of the result that needed the tool first.
         target: Arc<str>,
     },
@@ -83,16 +87,17 @@ pub(super) struct Outputs {
 }
 
 impl Outputs {
-    pub(super) fn of_tool(store: &Store, result: &ToolResult) -> Result<Outputs> {
+    /// `written` is all that is in the result's `files`.
+    pub(super) fn of_tool(result: &ToolResult, written: &[(Vec<u8>, Node)]) -> Outputs {
         let mut contents = vec![result.stdout, result.stderr];
         let mut shape = Fingerprint::new("shape of outputs");
-        for (path, node) in store.walk(result.files)? {
+        for (path, node) in written {
             // A node starts with the letter of its kind.
             shape.bytes(path).bytes(&node.to_bytes()[..1]);
             contents.extend(node.contents());
         }
         let shape = shape.finish();
-        Ok(Outputs { contents, shape })
+        Outputs { contents, shape }
     }
 
     pub(super) fn of_derivation(derived: Option<Blob>) -> Outputs {
@@ -118,7 +123,14 @@ pub(super) struct Steps {
     /// Whether any step's result holds only for this processor or time limit.
     pub has_circumstances: bool,
     pub rounding: Option<Rounding>,
+    /// The lazy `/build` of each tool, until the graph grows too large for that.
+    pub views: Option<HashMap<StepId, Binding>>,
+    /// The same for the tools that have listed a directory. They cannot do without, and are few.
+    pub needed_views: HashMap<StepId, Binding>,
     pinned_directories: HashSet<Digest>,
+    /// Most steps have these in common with others.
+    paths: HashSet<Name>,
+    trails: HashSet<Arc<[String]>>,
 }
 
 impl Steps {
@@ -152,6 +164,20 @@ impl Steps {
 
     pub(super) fn step(&self, id: StepId) -> &Step {
         &self.steps[id as usize]
+    }
+
+    pub(super) fn shared_path(&mut self, path: &[u8]) -> Name {
+        if let Some(shared) = self.paths.get(path) {
+            return shared.clone();
+        }
+        let path = Name::from(path);
+        self.paths.insert(path.clone());
+        path
+    }
+
+    pub(super) fn shared_trail(&mut self, trail: &Arc<[String]>) -> Arc<[String]> {
+        self.trails.insert(trail.clone());
+        self.trails.get(trail).unwrap_or(trail).clone()
     }
 
     /// Returns what the file held after the last update.

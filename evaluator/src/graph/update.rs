@@ -21,8 +21,8 @@ use crate::eval::env::Caller;
 use crate::tools::ToolOutput;
 use crate::tools::arguments::RunArguments;
 use crate::tools::run::get_result;
-use crate::values::Lazy;
 use crate::values::data::Data;
+use crate::values::{Binding, Lazy};
 
 /// What a step did when it ran again.
 struct Rerun {
@@ -96,6 +96,12 @@ impl Update {
         let reruns = self.suspects.keys().zip(reruns);
         let reruns: Vec<_> = reruns.filter_map(|(id, ran)| Some((*id, ran?))).collect();
 
+        #[cfg(test)]
+        if cx.forgets(super::Forgotten::SecondOrigins) {
+            for file in &mut self.steps.lock().files {
+                file.origins = 1;
+            }
+        }
         let changed = self.all_changes(&reruns);
         let changed = changed.map_err(|reason| give_up(cx, reason))?;
         let result = view::current_result(cx, self, recorded)?;
@@ -103,6 +109,10 @@ impl Update {
         let mut steps = self.steps.lock();
         steps.changed = changed;
         for (id, rerun) in reruns {
+            #[cfg(test)]
+            if cx.forgets(super::Forgotten::NewInputs) && steps.step(id).inputs != rerun.inputs {
+                continue;
+            }
             steps.set_last_run(id, rerun.inputs.clone(), rerun.warning.clone());
             steps.has_circumstances |= rerun.depends_on_processor;
         }
@@ -207,9 +217,16 @@ impl Update {
             (steps.step(id).action.clone(), steps.step(id).inputs.clone())
         };
         let (shape, rerun) = match &*action {
-            Action::Run { arguments, target } => {
+            Action::Run {
+                arguments,
+                lookups,
+                target,
+            } => {
+                let files = self.view_of(id);
+                let files =
+                    files.unwrap_or_else(|| lookups.clone().into_binding(self.steps.clone()));
                 let outer_target = cx.target.replace(target.clone());
-                let ran = self.run_tool(cx, arguments);
+                let ran = self.run_tool(cx, arguments, files);
                 cx.target.replace(outer_target);
                 ran?
             }
@@ -266,19 +283,32 @@ impl Update {
         Ok(has_changed)
     }
 
-    fn run_tool(self: &Arc<Self>, cx: &Cx, recorded: &RunArguments) -> Eval<(Digest, Rerun)> {
+    fn view_of(&self, id: StepId) -> Option<Binding> {
+        let steps = self.steps.lock();
+        let mut views = steps.views.iter().chain([&steps.needed_views]);
+        views.find_map(|views| views.get(&id)).cloned()
+    }
+
+    /// Makes the `recorded` call again, with the current contents of its `files`.
+    fn run_tool(
+        self: &Arc<Self>,
+        cx: &Cx,
+        recorded: &RunArguments,
+        files: Binding,
+    ) -> Eval<(Digest, Rerun)> {
         self.hold(cx, Node::Directory(recorded.call.tools))?;
         self.hold(cx, recorded.call.stdin.into())?;
         let view = StepView::new(self.clone());
         let arguments = RunArguments {
-            files: view.show(recorded.files.clone()),
+            files: view.show(files),
             ..recorded.clone()
         };
         let executed = get_result(cx, &arguments, &self.caller)?;
         if executed.result.status != 0 {
             return Err(give_up(cx, "a tool failed"));
         }
-        let outputs = Outputs::of_tool(cx.store(), &executed.result)?;
+        let written = cx.store().walk(executed.result.files)?;
+        let outputs = Outputs::of_tool(&executed.result, &written);
         let rerun = Rerun {
             outputs: outputs.contents,
             inputs: inputs_of(&executed, |path, contents| view.file_at(path, contents)),

@@ -1,5 +1,7 @@
 //! The arguments of one call of the Ninja bridge.
 
+use std::sync::Arc;
+
 use vesta_store::Digest;
 
 use crate::eval::env::Caller;
@@ -20,7 +22,7 @@ pub(crate) struct NinjaRequest {
     pub first: Vec<Vec<u8>>,
     /// What the calls of all edges have in common.
     pub call: ToolCall,
-    pub trail: Vec<String>,
+    pub trail: Arc<[String]>,
     pub hints: Option<FailureHints>,
     pub caller: Caller,
 }

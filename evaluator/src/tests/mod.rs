@@ -3,6 +3,7 @@
 //!
 //! - [`language`] and [`cache`] have fixed examples.
 //! - [`random`] tests the function cache against no cache, on random systems under random edits.
+//!   [`graph`] does the same for the build graph.
 //! - [`typing`] tests the checker, and [`layout`] the formatter, on the random [`typed_models`].
 //! - [`builtin_types`] compares what the checker and the evaluator make of each built-in.
 //! - [`fuzz`] gives damaged models to the parser and the evaluator.
@@ -10,6 +11,7 @@
 mod builtin_types;
 mod cache;
 mod fuzz;
+mod graph;
 mod growth;
 mod language;
 mod layout;

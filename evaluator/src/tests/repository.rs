@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 use tempfile::TempDir;
-use vesta_store::{Digest, Store};
+use vesta_store::{Digest, Store, Weeding};
 
 use super::shell::FakeShell;
+use crate::graph::{BuildGraph, Forgotten, GraphBudget};
 use crate::{
-    Caching, Checked, Counts, Failure, Goal, Locations, MAIN_MODEL, Options, Reporter, Resolver,
-    Session, Wanted,
+    Caching, Checked, Counts, Data, Failure, Goal, Locations, MAIN_MODEL, Options, Reporter,
+    Resolver, Session, Wanted,
 };
 
 pub(super) struct TestRepository {
@@ -93,6 +94,61 @@ impl TestRepository {
         target: Option<&str>,
         prepare: impl FnOnce(&Session),
     ) -> TestBuild {
+        self.build_by(caching, target, |session, goal| {
+            prepare(session);
+            session.evaluate(goal)
+        })
+    }
+
+    /// Records the build graph of the main model, whose tools all count as cached.
+    pub(super) fn record(
+        &self,
+        keeps_views: bool,
+        forgets: Option<Forgotten>,
+    ) -> Option<BuildGraph> {
+        let mut shell = FakeShell::new(self.store.clone());
+        shell.is_all_cached = true;
+        let options = Options {
+            caching: Caching::ToolsOnly,
+            ..Options::default()
+        };
+        let session = Session::new(self.store.clone(), Arc::new(shell), options);
+        plant(&session, forgets);
+        let budget = GraphBudget {
+            total: u64::MAX,
+            with_views: if keeps_views { u64::MAX } else { 0 },
+        };
+        BuildGraph::record(&session, &self.goal(self.snapshot(), None).ok()?, budget)
+    }
+
+    /// Builds the main model by updating `graph`, unless that gives up.
+    pub(super) fn update(
+        &self,
+        graph: &mut BuildGraph,
+        forgets: Option<Forgotten>,
+    ) -> Option<TestBuild> {
+        let built = self.build_by(Caching::All, None, |session, goal| {
+            plant(session, forgets);
+            graph.update(session, goal).ok_or_else(Vec::new)
+        });
+        built.result.is_ok().then_some(built)
+    }
+
+    /// Deletes all that can be made again.
+    pub(super) fn weed(&self) {
+        let weeding = Weeding {
+            max_size: Some(0),
+            ..Weeding::default()
+        };
+        self.store.weed(weeding).unwrap();
+    }
+
+    fn build_by(
+        &self,
+        caching: Caching,
+        target: Option<&str>,
+        work: impl FnOnce(&Arc<Session>, &Goal) -> Result<Data, Vec<Failure>>,
+    ) -> TestBuild {
         let shell = Arc::new(FakeShell::new(self.store.clone()));
         let options = Options {
             // The fewest with which tools can run side by side.
@@ -102,10 +158,9 @@ impl TestRepository {
             ..Options::default()
         };
         let session = Session::new(self.store.clone(), shell.clone(), options);
-        prepare(&session);
         let snapshot = self.snapshot();
         let evaluated = match self.goal(snapshot, target) {
-            Ok(goal) => session.evaluate(&goal),
+            Ok(goal) => work(&session, &goal),
             Err(failure) => Err(vec![failure]),
         };
         let result = match evaluated {
@@ -163,5 +218,11 @@ impl TestRepository {
             .iter()
             .map(|failure| reporter.failure(failure))
             .collect()
+    }
+}
+
+fn plant(session: &Session, forgets: Option<Forgotten>) {
+    if let Some(forgets) = forgets {
+        session.forgets.set(forgets).unwrap();
     }
 }

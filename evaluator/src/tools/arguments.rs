@@ -73,7 +73,7 @@ pub(crate) struct RunArguments {
     /// What progress and messages call the tool.
     pub label: String,
     /// The definitions that led to the call, outermost first.
-    pub trail: Vec<String>,
+    pub trail: Arc<[String]>,
     /// Whether a status other than 0 is a failure. It is the actual `check`.
     pub must_succeed: bool,
     /// Whether its time limit is the session's, and not its own.
@@ -316,7 +316,7 @@ pub(crate) fn shortened(text: String) -> String {
 
 /// Returns the definitions that led to `caller`, outermost first. One from another version is named
 /// by its package, without the number, so that a step stays the same when an import is updated.
-pub(crate) fn trail(caller: &Caller) -> Vec<String> {
+pub(crate) fn trail(caller: &Caller) -> Arc<[String]> {
     let mut callers: Vec<_> = caller.chain().take(MAX_RECORDED_CALLERS).collect();
     callers.reverse();
     let outermost = &callers[0].env.frame.model.source.place.root;
@@ -332,7 +332,7 @@ pub(crate) fn trail(caller: &Caller) -> Vec<String> {
     };
     let mut names: Vec<_> = callers.iter().map(name).collect();
     names.dedup();
-    names
+    names.into()
 }
 
 /// Returns the innermost definition around the nearest call from another model: `hello`, for a run

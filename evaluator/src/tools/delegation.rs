@@ -72,7 +72,7 @@ pub struct Delegate {
     target: Arc<str>,
     call: ToolCall,
     files: Binding,
-    trail: Vec<String>,
+    trail: Arc<[String]>,
     hints: Option<FailureHints>,
     questions: Arc<QuestionLog>,
     /// Why a command gave no result. The delegating tool's own result is then worthless.

@@ -70,19 +70,28 @@ pub(super) struct ToolStart {
     pub time: Duration,
 }
 
+/// What a tool has looked for under `/build`.
+#[derive(Default)]
+pub(crate) struct Findings {
+    /// The binding of each directory that has been looked up, by its path.
+    pub directories: HashMap<Vec<u8>, Binding>,
+    /// The files that have been looked up, and with `None`, the paths where nothing was bound.
+    pub looked_up: BTreeMap<Vec<u8>, Option<Node>>,
+    /// The paths at which a value was bound that tools do not see, such as `FALSE`.
+    pub hidden: HashSet<Vec<u8>>,
+    /// The paths of whose files the tool has learnt only what `rounding` tells.
+    pub seen_roughly: HashSet<Vec<u8>>,
+    pub rounding: Option<Rounding>,
+    pub has_listed: bool,
+}
+
 /// One call of `Run`, as an implementation of [`crate::Tools`] sees it.
 ///
 /// Paths are relative to `/build`, which itself has the empty path.
 pub struct Job<'a> {
     cx: &'a Cx,
     label: &'a str,
-    /// The binding of each directory that has been looked up, by its path.
-    directories: HashMap<Vec<u8>, Binding>,
-    /// The files that have been looked up, and with `None`, the paths where nothing was bound.
-    pub(super) looked_up: BTreeMap<Vec<u8>, Option<Node>>,
-    /// The paths among those of whose files the tool has learnt only what `rounding` tells.
-    pub(super) seen_roughly: HashSet<Vec<u8>>,
-    pub(super) rounding: Option<Rounding>,
+    pub(super) findings: Findings,
     /// Why the job last returned [`Interrupted`].
     pub(super) halt: Option<Halt>,
     /// Whether the job has acquired a slot and not released it. The thread may have given the slot
@@ -107,10 +116,10 @@ impl<'a> Job<'a> {
         Job {
             cx,
             label,
-            directories: HashMap::from([(Vec::new(), files)]),
-            looked_up: BTreeMap::new(),
-            seen_roughly: HashSet::new(),
-            rounding: None,
+            findings: Findings {
+                directories: HashMap::from([(Vec::new(), files)]),
+                ..Findings::default()
+            },
             halt: None,
             has_slot: false,
             borrowed_slots: 0,
@@ -163,7 +172,7 @@ impl<'a> Job<'a> {
     /// Evaluates what lies at `path`, which may run other tools. The directory that `path` is in
     /// must have been looked up before, as the kernel does, or nothing is found.
     pub fn look_up(&mut self, path: &[u8]) -> Result<Option<Input>, Interrupted> {
-        self.seen_roughly.remove(path);
+        self.findings.seen_roughly.remove(path);
         let found = self.evaluate_input(path);
         self.return_to_tool(found)
     }
@@ -176,14 +185,14 @@ impl<'a> Job<'a> {
         path: &[u8],
         rounding: Rounding,
     ) -> Result<Option<Input>, Interrupted> {
-        if !self.looked_up.contains_key(path) {
-            self.seen_roughly.insert(path.to_vec());
+        if !self.findings.looked_up.contains_key(path) {
+            self.findings.seen_roughly.insert(path.to_vec());
         }
-        self.rounding = Some(rounding);
+        self.findings.rounding = Some(rounding);
         let found = self.evaluate_input(path);
         // The kernel reads a link's target for the tool.
         if let Ok(Some(Input::File(FileKind::Link, _))) = found {
-            self.seen_roughly.remove(path);
+            self.findings.seen_roughly.remove(path);
         }
         self.return_to_tool(found)
     }
@@ -192,11 +201,11 @@ impl<'a> Job<'a> {
     /// for guessing what the tool will want, so the path is not recorded as one of its inputs.
     pub fn look_up_speculatively(&mut self, path: &[u8]) -> Option<Option<Input>> {
         let earlier_halt = self.halt.take();
-        let was_looked_up = self.looked_up.contains_key(path);
+        let was_looked_up = self.findings.looked_up.contains_key(path);
         let cx = self.cx;
         let found = cx.speculate(|| self.look_up(path)).ok();
         if !was_looked_up {
-            self.looked_up.remove(path);
+            self.findings.looked_up.remove(path);
         }
         self.halt = earlier_halt;
         found
@@ -205,6 +214,7 @@ impl<'a> Job<'a> {
     /// Lists a directory that has been looked up before, in byte order of name. Each name comes
     /// with its kind of file, or with `None` for a directory. This evaluates every value in it.
     pub fn list(&mut self, path: &[u8]) -> Result<Vec<ListedName>, Interrupted> {
+        self.findings.has_listed = true;
         let listing = self.evaluate_listing(path);
         self.return_to_tool(listing)
     }
@@ -341,7 +351,7 @@ impl<'a> Job<'a> {
 
     /// Returns the binding of a directory, or an empty one if it has not been looked up.
     fn directory(&self, path: &[u8]) -> Binding {
-        match self.directories.get(path) {
+        match self.findings.directories.get(path) {
             Some(directory) => directory.clone(),
             None => Binding::empty(),
         }
@@ -350,19 +360,20 @@ impl<'a> Job<'a> {
     fn evaluate_input(&mut self, path: &[u8]) -> Eval<Option<Input>> {
         let (directory, name) = split_path(path);
         let Some(value) = self.directory(directory).value(self.cx, &name.into())? else {
-            self.looked_up.insert(path.to_vec(), None);
+            self.findings.looked_up.insert(path.to_vec(), None);
             return Ok(None);
         };
         if let Some(binding) = value.as_binding() {
-            self.directories.insert(path.to_vec(), binding);
+            self.findings.directories.insert(path.to_vec(), binding);
             return Ok(Some(Input::Directory));
         }
         let Some(file) = value.as_file(self.cx)? else {
+            self.findings.hidden.insert(path.to_vec());
             return Ok(None);
         };
-        let blob = file.keep(self.cx.store())?;
+        let blob = file.keep_as_input(self.cx)?;
         let node = Node::File(file.kind(), blob);
-        self.looked_up.insert(path.to_vec(), Some(node));
+        self.findings.looked_up.insert(path.to_vec(), Some(node));
         Ok(Some(Input::File(file.kind(), blob)))
     }
 

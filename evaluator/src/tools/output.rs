@@ -88,7 +88,7 @@ impl<'a> MentionedInputs<'a> {
     fn new(call: &'a ToolCall, job: &'a Job) -> Self {
         let mut by_name: HashMap<_, Vec<_>> = HashMap::new();
         if job.delegate.is_some() {
-            for (path, node) in &job.looked_up {
+            for (path, node) in &job.findings.looked_up {
                 if let Some(blob) = node.and_then(Node::contents) {
                     let (_, name) = split_path(path);
                     by_name.entry(name).or_default().push((&path[..], blob));
@@ -96,7 +96,7 @@ impl<'a> MentionedInputs<'a> {
             }
         }
         MentionedInputs {
-            looked_up: &job.looked_up,
+            looked_up: &job.findings.looked_up,
             directory: working_directory(&call.env),
             by_name,
         }
@@ -128,7 +128,11 @@ pub(super) fn failure(
     let stderr = excerpt(cx.store(), result.stderr)?;
     let mut hint = None;
     if let Some(hints) = &arguments.hints {
-        let absent = job.looked_up.iter().filter(|(_, found)| found.is_none());
+        let absent = job
+            .findings
+            .looked_up
+            .iter()
+            .filter(|(_, found)| found.is_none());
         let failed = FailedRun {
             printed: &[&excerpt(cx.store(), result.stdout)?[..], &stderr].concat(),
             absent: absent.map(|(path, _)| &path[..]).collect(),
@@ -143,7 +147,7 @@ pub(super) fn failure(
             *path = path_in_build(split_path(path).0, &target).unwrap_or_default();
         }
     }
-    missing.retain(|path| job.looked_up.get(path) == Some(&None));
+    missing.retain(|path| job.findings.looked_up.get(path) == Some(&None));
     let command = show_lines(&shell_words(&call.command));
     let output = ToolOutput::new(cx, command, call, job, vec![result.stdout, result.stderr])?;
     let message = if result.timed_out {
@@ -176,7 +180,7 @@ fn link_hint(cx: &Cx, job: &Job, paths: &[Vec<u8>]) -> Option<String> {
 }
 
 fn link_target(cx: &Cx, job: &Job, path: &[u8]) -> Option<Vec<u8>> {
-    match job.looked_up.get(path)? {
+    match job.findings.looked_up.get(path)? {
         Some(Node::File(FileKind::Link, target)) => cx.store().read(*target).ok(),
         _ => None,
     }
@@ -198,7 +202,8 @@ fn suspect_paths(job: &Job, stderr: &[u8], needs_complaint: bool) -> Vec<Vec<u8>
         let name = show(name);
         complaints.iter().any(|line| line.contains(&name))
     };
-    job.looked_up
+    job.findings
+        .looked_up
         .iter()
         .filter(|(_, found)| matches!(found, None | Some(Node::File(FileKind::Link, _))))
         .filter(|(path, _)| !needs_complaint || is_complained_of(path))

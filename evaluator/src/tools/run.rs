@@ -1,7 +1,6 @@
 //! The function `bridge("tool")$Run`, which runs a tool and returns its result as a binding.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,7 +10,7 @@ use vesta_store::text::show;
 
 use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
 use super::delegation::Delegate;
-use super::job::Job;
+use super::job::{Findings, Job};
 use super::settings::RunSetting;
 use super::{
     CallRecord, Difference, EndedCall, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult,
@@ -23,7 +22,7 @@ use crate::diagnostics::failure::{Eval, Failure, Halt};
 use crate::diagnostics::locations::excerpt;
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
-use crate::graph::{RecordedStep, Rounding};
+use crate::graph::RecordedStep;
 use crate::values::{Binding, List, Name, Thunk, Value};
 
 /// The names of the binding that `Run` returns, in byte order.
@@ -43,10 +42,7 @@ pub(crate) struct Executed {
     /// The warning that the user has been given about it.
     pub warning: Option<ToolOutput>,
     pub depends_on_processor: bool,
-    /// What the tool found, as in [`Job::looked_up`] and the fields beside that.
-    pub looked_up: BTreeMap<Vec<u8>, Option<Node>>,
-    pub seen_roughly: HashSet<Vec<u8>>,
-    pub rounding: Option<Rounding>,
+    pub findings: Findings,
 }
 
 /// Gets the result of a call of `Run` that a model makes, and tells the build graph of it.
@@ -106,9 +102,7 @@ pub(crate) fn get_result(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> 
         result,
         warning,
         depends_on_processor: job.depends_on_processor,
-        looked_up: std::mem::take(&mut job.looked_up),
-        seen_roughly: std::mem::take(&mut job.seen_roughly),
-        rounding: job.rounding,
+        findings: std::mem::take(&mut job.findings),
     })
 }
 
@@ -182,7 +176,7 @@ impl<'a> RunCall<'a> {
         }
         let outcome = session.tools.run(&call, job);
         if outcome.is_ok() {
-            let inputs = job.looked_up.len();
+            let inputs = job.findings.looked_up.len();
             session.calls.earn(Work::Tool { inputs });
         }
         if let Some(recorded) = &self.caller.env.frame.recorded {
@@ -233,7 +227,7 @@ impl<'a> RunCall<'a> {
                 .map(|word| show(word))
                 .collect(),
             target: self.target(),
-            trail: arguments.trail.clone(),
+            trail: arguments.trail.to_vec(),
             causes: result.map_or(Vec::new(), |result| result.causes.clone()),
             succeeded: result.is_some_and(|result| result.status == 0),
             timed_out: result.is_some_and(|result| result.timed_out),
@@ -256,7 +250,7 @@ impl<'a> RunCall<'a> {
             env: call.env.clone(),
             stdin: call.stdin,
             tools: result.map_or(call.tools, |result| result.tools),
-            inputs: job.looked_up.clone(),
+            inputs: job.findings.looked_up.clone(),
             outputs: result.map(|result| (result.stdout, result.files)),
         };
         self.cx.session().log.lock().calls.push(EndedCall {

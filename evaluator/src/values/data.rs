@@ -209,11 +209,7 @@ fn store_node(cx: &Cx, value: Value, depth: usize) -> Eval<Option<Node>> {
     let Some(file) = value.as_file(cx)? else {
         return Ok(None);
     };
-    let contents = file.keep(cx.store())?;
-    if file.in_memory().is_some() {
-        cx.pin(contents);
-    }
-    Ok(Some(Node::File(file.kind(), contents)))
+    Ok(Some(Node::File(file.kind(), file.keep_as_input(cx)?)))
 }
 
 pub(super) fn store_file(store: &Store, file: &Text) -> Result<Node, Error> {

@@ -116,6 +116,12 @@ impl System {
         }
     }
 
+    /// The paths of the data files that this state has.
+    pub fn data_files(&self) -> Vec<&'static str> {
+        let paths = render(self).files.into_keys();
+        paths.filter(|path| DATA_FILES.contains(path)).collect()
+    }
+
     /// The text of both models, for a failed test to show.
     pub fn models(&self) -> String {
         let files = render(self).files;
