@@ -45,7 +45,7 @@ pub enum TableId {
     /// `FUNCTION_CACHE`.
     FunctionCache = b'f',
     /// From the digest of a step to the step's recent runs, which `vesta why` compares. Declared as
-    /// `LAST_RUNS` in the crate `bridges`.
+    /// `LAST_RUNS` in the crate `bridges`, which keeps what else it knows of a step there too.
     LastRuns = b'l',
     /// From the digest of a label to the files that its tool last read in spite of stand-ins.
     /// Declared as `READ_INPUTS` in the crate `bridges`.
