@@ -86,6 +86,18 @@ impl World {
         labels
     }
 
+    /// Waits until the server has recorded the graphs of the builds so far, and returns how many it
+    /// keeps.
+    pub fn wait_for_graphs(&self) -> u64 {
+        loop {
+            let graphs = &self.vesta("server --json").json()["build_graphs"];
+            if graphs["recording"] == false {
+                return graphs["count"].as_u64().unwrap();
+            }
+            std::thread::sleep(std::time::Duration::from_millis(20));
+        }
+    }
+
     /// Returns the process id of the server, which is started if it is not running.
     pub fn server_pid(&self) -> i32 {
         self.vesta("server --json").json()["pid"].as_i64().unwrap() as i32

@@ -100,6 +100,14 @@ impl Pair {
         matches!(self.system, "cmake" | "meson")
     }
 
+    /// Returns the seconds that a build takes. It then waits for what Vesta does in the background,
+    /// which must not slow the next build down.
+    fn time(&self, build: &mut Command) -> f64 {
+        let seconds = measure(build).seconds;
+        self.world.wait_for_graphs();
+        seconds
+    }
+
     fn vesta_build(&self, directory: &str) -> Command {
         let mut command = self.world.command("vesta");
         command.args(["build", "--json", directory, "-j", &jobs().to_string()]);
@@ -155,7 +163,7 @@ impl Pair {
             let mut commands = [self.vesta_build("ours"), self.own_full_build("theirs")];
             for side in order_of_two(round) {
                 settle();
-                times[side].push(measure(&mut commands[side]).seconds);
+                times[side].push(self.time(&mut commands[side]));
             }
         }
         // This lets Vesta see the shipped files once they are old enough to be trusted.
@@ -171,7 +179,7 @@ impl Pair {
             let mut commands = [self.vesta_build("ours"), self.own_build("theirs")];
             for side in order_of_two(turn) {
                 prepare(turn, ["ours", "theirs"][side]);
-                times[side].push(measure(&mut commands[side]).seconds);
+                times[side].push(self.time(&mut commands[side]));
             }
         }
         times
@@ -244,12 +252,12 @@ impl Pair {
             ];
             for side in order_of_two(round) {
                 self.append(directories[side], project.header, "#define ON_A_BRANCH 1");
-                measure(&mut builds[side]);
+                self.time(&mut builds[side]);
                 world.write(format!("{}/{}", directories[side], project.header), &header);
-                back[side].push(measure(&mut builds[side]).seconds);
+                back[side].push(self.time(&mut builds[side]));
 
                 clone(&names[side]);
-                cloned[side].push(measure(&mut clones[side]).seconds);
+                cloned[side].push(self.time(&mut clones[side]));
             }
         }
         [back, cloned]

@@ -12,6 +12,8 @@ use crate::workloads::Workload;
 /// How often a round repeats the builds that take under a second or so. They are the noisiest,
 /// and cheap to repeat.
 const QUICK_REPEATS: usize = 5;
+/// How many edits of one file a round times. That is the figure that matters most.
+const EDITS: usize = 15;
 /// How often a round restarts the servers. It is fewer, since Bazel takes many seconds to start.
 const RESTARTS: usize = 2;
 
@@ -22,6 +24,7 @@ enum Scenario {
     NoChange,
     Restarted,
     OneFile,
+    OneFileRestarted,
     OneHeader,
     Previous,
     FreshCheckout,
@@ -34,6 +37,7 @@ impl Scenario {
             Scenario::NoChange => "No change",
             Scenario::Restarted => "No change, starting the server",
             Scenario::OneFile => "One file changed",
+            Scenario::OneFileRestarted => "One file changed, starting the server",
             Scenario::OneHeader => "One header changed",
             Scenario::Previous => "Back to the previous version",
             Scenario::FreshCheckout => "A fresh checkout",
@@ -99,7 +103,7 @@ impl Race<'_> {
 
         // Each edit gives a text that no cache has seen.
         let mut output = workload.output;
-        for steps in 1..=QUICK_REPEATS {
+        for steps in 1..=EDITS {
             output += source.weight;
             self.take_turn(Scenario::OneFile, output, |contender| {
                 source.raise(pristine, &contender.world.path(first), steps);
@@ -117,6 +121,13 @@ impl Race<'_> {
                 contender.stop_server(first);
             });
         }
+
+        // A server that has just started has no graph of the last build.
+        output += source.weight;
+        self.take_turn(Scenario::OneFileRestarted, output, |contender| {
+            contender.stop_server(first);
+            source.raise(pristine, &contender.world.path(first), EDITS + 1);
+        });
 
         self.check_out(Scenario::FreshCheckout.checkout());
         self.take_turn(Scenario::FreshCheckout, workload.output, |_| {});
@@ -176,6 +187,8 @@ impl Race<'_> {
         };
         self.memory[index] = memory.max(self.memory[index]);
         if contender.peer == Peer::Vesta {
+            // What Vesta does in the background must not slow the next contender down.
+            contender.world.wait_for_graphs();
             self.reports.insert(scenario, build.outcome.json());
         }
         build.seconds

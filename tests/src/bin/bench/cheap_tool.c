@@ -1,7 +1,7 @@
 /* Stands in for cc and ar, so that a build of 100,000 files takes minutes and not an hour.
  *
- * It reads the files that the real tools would. An object is a copy of its source, and an archive
- * is its members one after another. The program is the sum of the first `step` in each input. */
+ * It reads the files that the real tools would. An object is its source under a heading, and an
+ * archive is its members one after another. The program is the sum of each input's first `step`. */
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -65,7 +65,7 @@ int main(int count, char **words) {
     if (source != NULL) {
         char *text = read_input(source);
         read_headers(source, text);
-        fputs(text, output);
+        fprintf(output, "object\n%s", text);
         return fclose(output);
     }
     long sum = 0;

@@ -38,8 +38,8 @@ use crate::workloads::Workload;
 struct Arguments {
     /// What to measure [default: everything]
     parts: Vec<Part>,
-    /// The build systems to compare Vesta with
-    #[arg(long, value_delimiter = ',', default_value = "ninja,make,ccache,bazel")]
+    /// The build systems to compare Vesta with [default: those that the part names, or else all]
+    #[arg(long, value_delimiter = ',')]
     peers: Vec<Peer>,
     /// The projects for the part `adopted` [default: all]
     #[arg(long, value_delimiter = ',', value_parser = UPSTREAM.map(|project| project.name))]
@@ -65,9 +65,15 @@ enum Part {
     Lua,
     /// 1,000 small files at -O0
     Small,
-    /// 10,000 small files at -O0, in one round
+    /// One library of 300 small files, and one of 3,000 in one round, against ninja
+    Wide,
+    /// 10,000 small files at -O0, in one round, against ninja and make
     Large,
-    /// 100,000 files against 10,000
+    /// The same against ninja with ccache
+    LargeCcache,
+    /// The same against Bazel
+    LargeBazel,
+    /// 100,000 distinct files against 10,000
     Scaling,
     /// Requests and bytes with a shared cache, and with remote execution
     Sharing,
@@ -81,7 +87,12 @@ enum Part {
 
 fn main() {
     let arguments = Arguments::parse();
-    let peers = &arguments.peers;
+    let peers_or = |usual: &'static [Peer]| match &arguments.peers[..] {
+        [] => usual,
+        chosen => chosen,
+    };
+    let peers = peers_or(&[Peer::Ninja, Peer::Make, Peer::Ccache, Peer::Bazel]);
+    let large = |usual| building::compare(&libraries_of_100_files(100), peers_or(usual), 1);
     let rounds = usize::from(arguments.rounds);
     let parts = if arguments.parts.is_empty() {
         Part::value_variants()
@@ -112,7 +123,16 @@ fn main() {
             }),
             Part::Lua => building::compare(&Workload::lua(), peers, rounds),
             Part::Small => building::compare(&libraries_of_100_files(10), peers, rounds),
-            Part::Large => building::compare(&libraries_of_100_files(100), peers, 1),
+            Part::Wide => {
+                for (files, rounds) in [(300, rounds), (3000, 1)] {
+                    let libraries = 1;
+                    let workload = Workload::generated(Synthetic { libraries, files });
+                    building::compare(&workload, peers_or(&[Peer::Ninja]), rounds);
+                }
+            }
+            Part::Large => large(&[Peer::Ninja, Peer::Make]),
+            Part::LargeCcache => large(&[Peer::Ccache]),
+            Part::LargeBazel => large(&[Peer::Bazel]),
             Part::Scaling => scaling::compare(),
             Part::Sharing => sharing::count(),
             Part::History => history::compare(),

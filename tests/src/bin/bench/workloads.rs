@@ -135,10 +135,10 @@ impl Workload {
         };
         let middle = Synthetic::library(system.libraries / 2);
         Workload {
-            title: format!(
-                "{} libraries of {} files at -O0",
-                system.libraries, system.files
-            ),
+            title: match system.libraries {
+                1 => format!("One library of {} files at -O0", system.files),
+                count => format!("{count} libraries of {} files at -O0", system.files),
+            },
             flag: "-O0",
             pristine,
             libraries: (0..system.libraries).map(library).collect(),
@@ -151,13 +151,13 @@ impl Workload {
                 first_value: 1,
                 weight: 1,
             },
-            // The header's own library adds its base to the sum, and so do the next three.
+            // The header's own library adds its base to the sum, and so do up to three after it.
             header: EditableNumber {
                 path: format!("{middle}/{middle}.h"),
                 original: "BASE 1",
                 prefix: "BASE ",
                 first_value: 1,
-                weight: 4,
+                weight: (system.libraries - system.libraries / 2).min(4),
             },
         }
     }
