@@ -22,7 +22,6 @@ use crate::diagnostics::failure::Eval;
 use crate::eval::apply::{CallInputs, evaluate_body};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
-use crate::eval::session::Caching;
 use crate::values::{Binding, Closure, Code, Identity, Lazy, Thunk, Value};
 
 /// How far up the chain of callers to look for a function's own model. The bound keeps a deep
@@ -41,7 +40,7 @@ pub(crate) fn apply(
     inputs: CallInputs,
     caller: &Caller,
 ) -> Eval<Value> {
-    if cx.session().options.caching != Caching::All {
+    if !cx.session().caches_calls() {
         let kept = closure.kept.clone();
         return evaluate_body(cx, &closure.code, kept, inputs, caller, None);
     }
@@ -76,7 +75,7 @@ pub(crate) fn model(
     importer: Option<Arc<Call>>,
     evaluate: impl Fn(&Cx, Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
 ) -> Eval<Value> {
-    if cx.session().options.caching != Caching::All {
+    if !cx.session().caches_calls() {
         return evaluate(cx, None);
     }
     let request = CallRequest {

@@ -146,6 +146,12 @@ impl Session {
         assert!(self.graph.set(link).is_ok(), "a session is used only once");
     }
 
+    /// Whether calls go through the function cache. A hit would hide from a build graph what the
+    /// call reads, and which tools it runs.
+    pub(crate) fn caches_calls(&self) -> bool {
+        self.options.caching == Caching::All && self.graph.get().is_none()
+    }
+
     pub(crate) fn is_updating_graph(&self) -> bool {
         self.graph.get().is_some_and(GraphLink::is_update)
     }

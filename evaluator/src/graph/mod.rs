@@ -29,7 +29,8 @@
 //!    like any call. It must succeed and write the same paths, since a model may depend on both.
 //! 4. **Equal contents change together.** If several steps wrote the same bytes, or a step wrote
 //!    those of a source, nothing tells whose copy a reader got. So all must agree again.
-//! 5. **The recording saw every call.** It has no function cache, whose hits would hide some.
+//! 5. **The graph has seen every call.** Neither a recording nor an update looks a call up in the
+//!    function cache, whose hits would hide some.
 //!
 //! A step that runs again may look up a path that it never asked for, such as a new header. It
 //! keeps its lazy `/build` for that, which is evaluated further just as the recording would have

@@ -16,7 +16,6 @@ use super::view::View;
 use super::{loading, targets};
 use crate::diagnostics::failure::{Eval, Failure, Halt, fail};
 use crate::eval::context::Cx;
-use crate::eval::session::Caching;
 use crate::tools::pool::Pool;
 use crate::tools::run::note_result;
 use crate::tools::settings::path_in_build;
@@ -87,7 +86,7 @@ pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
 impl GraphBuild {
     fn new(cx: &Cx, request: NinjaRequest, graph: Arc<Graph>, plan: Plan) -> Arc<GraphBuild> {
         let mut memberships = vec![None; graph.edges.len()];
-        if cx.session().options.caching == Caching::All {
+        if cx.session().caches_calls() {
             let mut common = cx.session().calls.key("ninja edges");
             common.digest(request.call.tools);
             common.bytes(codec::encode(&request.call.env));
