@@ -24,7 +24,7 @@ use crate::settings;
 /// How many graphs are kept, however small. That covers some targets of a few projects in turn.
 const MAX_GRAPHS: usize = 16;
 
-/// See [`GraphBudget::with_views`]. The round figure is enough for some 15,000 compiles.
+/// See [`GraphBudget::with_views`]. The round figure is enough for some 12,000 compiles.
 const MAX_BYTES_WITH_VIEWS: u64 = 128 << 20;
 
 /// A build waits for a recording that has met fewer tools than this. It is then about to end, or

@@ -29,11 +29,13 @@ fn edit(sample: &mut Sample, kind: usize, earlier: &[Sample], random: &mut fastr
 }
 
 /// Each round makes every kind of edit once, in a random order, with `edits_per_build` at a time.
+/// Now and then the server is restarted, or the repository is weeded.
 fn check(system: &'static str, rounds: usize, edits_per_build: usize) {
     let mut random = fastrand::Rng::with_seed(1);
     let mut history = vec![Sample::new(system)];
     let world = history[0].adopted();
     world.build("w");
+    let mut updates = 0;
     for round in 0..rounds {
         let mut kinds: Vec<_> = (0..KINDS_OF_EDIT).collect();
         random.shuffle(&mut kinds);
@@ -43,7 +45,13 @@ fn check(system: &'static str, rounds: usize, edits_per_build: usize) {
                 edit(&mut sample, *kind, &history, &mut random);
             }
             sample.write(&world, "w");
-            world.build("w");
+            match history.len() % 8 {
+                4 => _ = world.vesta("stop").ok(),
+                7 => _ = world.vesta("weed --max-size 0").ok(),
+                _ => {}
+            }
+            let report = world.build("w");
+            updates += usize::from(report["calls_evaluated"] == 0 && report["tools_run"] != 0);
             let printed = world.sh("w/vesta-out/sum");
             assert_eq!(printed.ok(), sample.sum(), "round {round}, edits {kinds:?}");
             world.build("w --no-cache -o uncached");
@@ -53,6 +61,7 @@ fn check(system: &'static str, rounds: usize, edits_per_build: usize) {
             history.push(sample);
         }
     }
+    assert!(updates > 0, "no build of {system} went by the build graph");
 }
 
 #[test]

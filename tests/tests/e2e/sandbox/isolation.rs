@@ -13,6 +13,7 @@ fn check_isolation(world: &World) {
     host_files_cannot_be_read(world);
     the_environment_is_fixed(world);
     the_hosts_network_cannot_be_reached(world);
+    no_tool_sees_what_another_did_on_its_network(world);
     there_are_no_privileges(world);
     inputs_cannot_be_changed(world);
     undeclared_files_are_absent(world);
@@ -65,6 +66,28 @@ fn the_hosts_network_cannot_be_reached(world: &World) {
     );
     world.sh(&connect).ok();
     assert!(sandboxed(world, &format!("{connect}; true"), "NIL").contains("Connection refused"));
+}
+
+/// A network namespace is used again, but only if it is as it was made.
+fn no_tool_sees_what_another_did_on_its_network(world: &World) {
+    let mut number = 0;
+    // Returns the namespace's name, and its counts of packets and errors.
+    let mut run = |script: &str| {
+        number += 1;
+        let look = "readlink /proc/self/ns/net; cat /proc/self/net/dev /proc/self/net/snmp";
+        let printed = sandboxed(world, &format!("{script}; {look} # {number}"), "NIL");
+        let (name, counts) = printed.split_once('\n').unwrap();
+        (name.to_owned(), counts.to_owned())
+    };
+    let quiet: Vec<_> = (0..4).map(|_| run("true")).collect();
+    let (last, as_made) = &quiet[3];
+    assert!(quiet[..3].iter().any(|(name, _)| name == last), "{quiet:?}");
+
+    let connect = "bash -c 'exec 3<>/dev/tcp/127.0.0.1/9' 2>/dev/null";
+    assert_ne!(&run(connect).1, as_made);
+    for _ in 0..3 {
+        assert_eq!(&run("true").1, as_made);
+    }
 }
 
 fn there_are_no_privileges(world: &World) {

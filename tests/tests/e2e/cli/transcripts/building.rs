@@ -48,7 +48,7 @@ fn a_rebuild_runs_only_the_tools_that_a_change_reaches() {
     assert_snapshot!(transcript(&world, &one_edit), @r"
     $ sed -i s/Hello/Welcome/ hello/greet.c
     $ vesta build hello -t release -j 1
-    built hello into hello/vesta-out: 2 tools run, 6 cache hits, [time]
+    built hello into hello/vesta-out: 2 tools run, 1 cache hit, [time]
     $ hello/vesta-out/release/hello
     Welcome, world!
     $ vesta why
