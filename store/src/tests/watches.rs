@@ -139,7 +139,8 @@ fn is_trusted(directory: &WorkingDirectory, store: &Store, name: &str) -> bool {
     let top = directory.path();
     let context = directory.ignore_context(store).unwrap();
     store.watches.with(top, &context, |watch| {
-        watch.is_some_and(|watch| watch.unchanged(&top.join(name)).is_some())
+        let known = watch.and_then(|watch| watch.take_known(&top.join(name)));
+        known.is_some_and(|known| known.changed.is_empty())
     })
 }
 

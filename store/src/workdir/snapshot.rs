@@ -1,11 +1,11 @@
 //! Takes a snapshot: copies a directory into the repository, reading only what has changed.
 //!
 //! The walk is recursive, and takes subdirectories in parallel. A directory that its watch vouches
-//! for is not even listed. In any other, a file is read only if its stat is not the one in the stat
-//! cache.
+//! for is not even listed, although something has changed further down. In any other, a file is
+//! read only if its stat is not the one in the stat cache.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, DirEntry};
 use std::io::ErrorKind;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -22,7 +22,7 @@ use super::ignoring::rules::EntryType;
 use super::ignoring::surroundings::Surroundings;
 use super::ignoring::{Decision, IgnoreContext, Ignores, RuleLocation, is_never_versioned};
 use super::stat_cache::{SeenFile, StatCache};
-use super::watches::Watch;
+use super::watches::{KnownDirectory, Watch};
 use super::writers::{Writers, notes_mapped_writes};
 use crate::db::schema::{SNAPSHOTS, STAT_CACHE};
 use crate::objects::writing::Purpose;
@@ -99,44 +99,82 @@ impl Store {
         context: &IgnoreContext,
         watch: Option<&Watch>,
     ) -> Result<Digest> {
-        let stored = self.scan_unless_unchanged(directory, watch, |top, watch| {
-            let ignores = Ignores::at_top(context, directory)?;
-            WALKERS.install(|| self.scan_directory(top, &ignores, watch, &Writers::default()))
-        })?;
+        let ignores = || Ignores::at_top(context, directory);
+        let writers = Writers::default();
+        let stored = self.scan_unless_unchanged(directory, ignores, watch, &writers)?;
         SNAPSHOTS.put_disposable(self, &stored.tree, &())?;
         Ok(stored.tree)
     }
 
     /// Takes the word of `watch` for `directory` if it can. Otherwise it starts to watch the
-    /// directory, and only then lets `scan` read anything there, so that no change falls between.
+    /// directory, and only then reads anything there, so that no change falls between. That
+    /// includes its ignore files, which `ignores` reads.
     ///
-    /// If the directory or its ignore files cannot be watched, `scan` gets no watch. Rules that may
-    /// change unseen apply to all that lies below, so nothing there can be vouched for.
-    fn scan_unless_unchanged(
+    /// If the directory or its ignore files cannot be watched, nothing below is. Rules that may
+    /// change unseen apply to all that lies there, so none of it can be vouched for.
+    fn scan_unless_unchanged<'a>(
         &self,
         directory: &Path,
+        ignores: impl FnOnce() -> Result<Ignores<'a>>,
         watch: Option<&Watch>,
-        scan: impl FnOnce(&Arc<Path>, Option<&Watch>) -> Result<StoredDirectory>,
+        writers: &Writers,
     ) -> Result<StoredDirectory> {
-        if let Some(watch) = watch
-            && let Some(tree) = watch.unchanged(directory)
-            && self.has(Node::Directory(tree))?
+        let known = match watch.and_then(|watch| watch.take_known(directory)) {
+            Some(known) if self.has(Node::Directory(known.tree))? => Some(known),
+            _ => None,
+        };
+        if let Some(KnownDirectory { tree, changed }) = &known
+            && changed.is_empty()
         {
             return Ok(StoredDirectory {
-                tree,
+                tree: *tree,
                 is_watched: true,
             });
         }
         let directory = Arc::from(directory);
-        let watch = match watch {
-            Some(watch) if watch.add_directory(&directory) => watch,
-            _ => return scan(&directory, None),
+        let watch = watch.filter(|watch| watch.add_directory(&directory));
+        let ignores = ignores()?;
+        // An event may name a directory by a path that it has since left.
+        let is_there = |name: &OsString| {
+            let metadata = directory.join(name).symlink_metadata();
+            metadata.is_ok_and(|metadata| metadata.is_dir())
         };
-        let stored = scan(&directory, Some(watch))?;
-        if stored.is_watched {
+        let stored = WALKERS.install(|| match known {
+            Some(known) if watch.is_some() && known.changed.iter().all(is_there) => {
+                self.scan_changed(&directory, known, &ignores, watch, writers)
+            }
+            _ => self.scan_directory(&directory, &ignores, watch, writers),
+        })?;
+        if let Some(watch) = watch.filter(|_| stored.is_watched) {
             watch.note_stored(&directory, stored.tree);
         }
         Ok(stored)
+    }
+
+    /// Stores the `known` directory again, with those of its subdirectories that have changed.
+    fn scan_changed(
+        &self,
+        directory: &Path,
+        known: KnownDirectory,
+        ignores: &Ignores,
+        watch: Option<&Watch>,
+        writers: &Writers,
+    ) -> Result<StoredDirectory> {
+        let mut entries: BTreeMap<_, _> =
+            self.tree(known.tree)?.entries().iter().cloned().collect();
+        let mut changed = Vec::new();
+        for name in known.changed {
+            entries.remove(name.as_bytes());
+            changed.extend(self.subdirectory(directory, name.into_vec(), ignores));
+        }
+        let is_watched =
+            self.scan_subdirectories(directory, changed, ignores, watch, writers, &mut entries)?;
+        let old_cache = StatCache::load(self, directory)?;
+        // A snapshot without a watch may have written the cache since, of other contents.
+        let fitting = old_cache.as_ref().filter(|cache| cache.tree == known.tree);
+        let files = fitting.map_or(Vec::new(), |cache| cache.files.clone());
+        let tree = self.store_scanned(directory, &entries, old_cache, files)?;
+        Ok(StoredDirectory { tree, is_watched })
     }
 
     /// Reads and stores `directory`, and brings its stat cache up to date.
@@ -175,15 +213,32 @@ impl Store {
             }
             entries.insert(name, node);
         }
+        let below = on_disk.subdirectories;
+        is_watched &=
+            self.scan_subdirectories(directory, below, ignores, watch, writers, &mut entries)?;
+        let tree = self.store_scanned(directory, &entries, old_cache, files)?;
+        Ok(StoredDirectory { tree, is_watched })
+    }
+
+    /// Stores `subdirectories` in parallel, and adds them to `entries`. Returns whether all of them
+    /// are watched.
+    fn scan_subdirectories(
+        &self,
+        directory: &Path,
+        subdirectories: Vec<Subdirectory>,
+        ignores: &Ignores,
+        watch: Option<&Watch>,
+        writers: &Writers,
+        entries: &mut BTreeMap<Vec<u8>, Node>,
+    ) -> Result<bool> {
         let scan_one = |below: Subdirectory| {
             let path = directory.join(OsStr::from_bytes(&below.name));
-            let stored = self.scan_unless_unchanged(&path, watch, |directory, watch| {
-                let ignores = ignores.below(&path, below.ignored_by.clone())?;
-                self.scan_directory(directory, &ignores, watch, writers)
-            })?;
+            let its_ignores = || ignores.below(&path, below.ignored_by.clone());
+            let stored = self.scan_unless_unchanged(&path, its_ignores, watch, writers)?;
             Ok((below, stored))
         };
-        let scanned = on_disk.subdirectories.into_par_iter().map(scan_one);
+        let scanned = subdirectories.into_par_iter().map(scan_one);
+        let mut is_watched = true;
         for (below, stored) in scanned.collect::<Result<Vec<_>>>()? {
             is_watched &= stored.is_watched;
             let has_nothing_kept = below.ignored_by.is_some()
@@ -193,15 +248,25 @@ impl Store {
                 entries.insert(below.name, Node::Directory(stored.tree));
             }
         }
+        Ok(is_watched)
+    }
 
-        let tree = self.put_tree(&entries)?;
+    /// Stores `entries` as `directory`, and the stats of its `files` in place of `old_cache`.
+    fn store_scanned(
+        &self,
+        directory: &Path,
+        entries: &BTreeMap<Vec<u8>, Node>,
+        old_cache: Option<StatCache>,
+        files: Vec<SeenFile>,
+    ) -> Result<Digest> {
+        let tree = self.put_tree(entries)?;
         let new_cache = StatCache { tree, files };
         // If nothing differs, the snapshot that wrote the old cache has given the tree its UID.
         if old_cache.as_ref() != Some(&new_cache) {
             self.name_by_digest(Node::Directory(tree))?;
             STAT_CACHE.put(self, directory, &new_cache)?;
         }
-        Ok(StoredDirectory { tree, is_watched })
+        Ok(tree)
     }
 
     fn list_directory(&self, directory: &Path, ignores: &Ignores) -> Result<DiskEntries> {
@@ -219,25 +284,34 @@ impl Store {
                 entries.has_git |= name == b".git";
                 continue;
             }
-            let entry_type = match entry.file_type() {
-                Ok(file_type) if file_type.is_dir() => EntryType::Directory,
-                _ => EntryType::Other,
-            };
-            let ignored_by = match ignores.decide(&name, entry_type) {
-                Decision::Keep => None,
-                Decision::Search(rule) => Some(rule),
-                Decision::LeaveOut(_) => continue,
-            };
-            if entry_type != EntryType::Directory {
+            if entry.file_type().is_ok_and(|file_type| file_type.is_dir()) {
+                let subdirectory = self.subdirectory(directory, name, ignores);
+                entries.subdirectories.extend(subdirectory);
+            } else if !matches!(
+                ignores.decide(&name, EntryType::Other),
+                Decision::LeaveOut(_)
+            ) {
                 entries.files.push((name, entry));
-            } else if !self.is_own_directory(&entry.path()) {
-                entries
-                    .subdirectories
-                    .push(Subdirectory { name, ignored_by });
             }
         }
         entries.files.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         Ok(entries)
+    }
+
+    /// Returns the subdirectory `name` of `directory`, unless none of it belongs in a snapshot.
+    fn subdirectory(
+        &self,
+        directory: &Path,
+        name: Vec<u8>,
+        ignores: &Ignores,
+    ) -> Option<Subdirectory> {
+        let ignored_by = match ignores.decide(&name, EntryType::Directory) {
+            Decision::Keep => None,
+            Decision::Search(rule) => Some(rule),
+            Decision::LeaveOut(_) => return None,
+        };
+        let is_own = self.is_own_directory(&directory.join(OsStr::from_bytes(&name)));
+        (!is_own).then_some(Subdirectory { name, ignored_by })
     }
 
     /// Whether `path` is the repository itself, or a place where it is mounted.

@@ -19,7 +19,7 @@ pub(crate) struct StatCache {
 }
 
 /// A file that is still `node` if it still has `stat`.
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SeenFile {
     pub name: Vec<u8>,
     pub stat: FileStat,

@@ -1,8 +1,9 @@
 //! Knows from inotify, without looking, that parts of a working directory have not changed.
 //!
 //! A [`Watch`] keeps a map from directories to the digests that they were last stored under. A
-//! snapshot takes the digest of any directory in that map, and does not enter the directory. No
-//! thread listens for events. They wait in the kernel's queue until the next snapshot begins.
+//! snapshot takes the digest of any directory in that map, and enters only the subdirectories that
+//! have changed. No thread listens for events. They wait in the kernel's queue until the next
+//! snapshot begins.
 //!
 //! # Invariants
 //!
@@ -14,9 +15,10 @@
 //!
 //! **Every event is handled before the map is used.** The kernel queues an event before the call
 //! that caused it returns. So once the queue is empty, every edit that was finished before the
-//! command began has been seen. An event takes its directory and all above it out of the map. If it
-//! concerns an ignore file or a whole directory, all below goes too. An edit made during a snapshot
-//! may be missed by that one, but its event is waiting for the next.
+//! command began has been seen. An event takes its directory out of the map, and each directory
+//! above that notes which of its subdirectories has changed. If it concerns an ignore file or a
+//! whole directory, all below goes too. An edit made during a snapshot may be missed by that one,
+//! but its event is waiting for the next.
 //!
 //! **Where events may be missing, nothing is trusted.** The map is emptied when the queue has
 //! overflowed, when anything was mounted or unmounted, when the top is another directory than
@@ -26,7 +28,8 @@
 //! no event until the file is closed. That is why [`crate::WorkingDirectory::snapshot`] uses no
 //! watch.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::os::fd::AsFd;
 use std::os::unix::fs::MetadataExt;
@@ -179,14 +182,22 @@ pub(crate) struct Watch {
 
 #[derive(Default)]
 struct WatchState {
-    /// The directories in and below which nothing has happened since they were stored.
-    unchanged: BTreeMap<PathBuf, Digest>,
+    /// The directories in which nothing has happened since they were stored.
+    unchanged: BTreeMap<PathBuf, KnownDirectory>,
     /// The directories that each inotify watch bears on. A watch belongs to an inode, and so bears
     /// on several if that has hard links, or has been moved.
     dependents: HashMap<WatchDescriptor, Vec<(Arc<Path>, WatchedAs)>>,
     /// The directories below the top that have a `.git`, with the hashes that their
     /// [`Surroundings`] had. One that git is still setting up has none.
     inner_checkouts: HashMap<PathBuf, Option<Digest>>,
+}
+
+/// A directory whose own entries are as they were when it was stored.
+#[derive(Clone)]
+pub(crate) struct KnownDirectory {
+    pub tree: Digest,
+    /// The subdirectories in or below which something has happened since.
+    pub changed: BTreeSet<OsString>,
 }
 
 /// What a watched inode is to a directory that depends on it.
@@ -237,15 +248,22 @@ impl Watch {
         }
     }
 
-    /// The digest that `directory` was last stored under, if it has not changed since.
-    pub(crate) fn unchanged(&self, directory: &Path) -> Option<Digest> {
-        self.state.lock().unchanged.get(directory).copied()
+    /// What is known of `directory`. If a subdirectory has changed, it is forgotten until the
+    /// caller has stored it again, which may fail.
+    pub(crate) fn take_known(&self, directory: &Path) -> Option<KnownDirectory> {
+        let unchanged = &mut self.state.lock().unchanged;
+        match unchanged.get(directory)? {
+            known if known.changed.is_empty() => Some(known.clone()),
+            _ => unchanged.remove(directory),
+        }
     }
 
     /// Notes that `directory` was stored as `tree`. All of it must have been watched since before
     /// it was read.
     pub(super) fn note_stored(&self, directory: &Path, tree: Digest) {
-        self.state.lock().unchanged.insert(directory.into(), tree);
+        let changed = BTreeSet::new();
+        let known = KnownDirectory { tree, changed };
+        self.state.lock().unchanged.insert(directory.into(), known);
     }
 
     /// Notes what `directory`, which has a `.git`, was read with.
@@ -320,9 +338,7 @@ impl WatchState {
             let is_same = now.is_ok_and(|now| now.map(|outside| outside.digest) == *before);
             if !is_same {
                 forget_below(&mut self.unchanged, directory);
-                for above in directory.ancestors() {
-                    self.unchanged.remove(above);
-                }
+                forget(&mut self.unchanged, directory);
             }
             is_same
         });
@@ -347,9 +363,7 @@ impl WatchState {
                 // A deleted directory says so itself only once no process has it open.
                 forget_below(&mut self.unchanged, &directory.join(subdirectory));
             }
-            for above in directory.ancestors() {
-                self.unchanged.remove(above);
-            }
+            forget(&mut self.unchanged, directory);
         }
         // With this event the kernel says that it has removed the watch.
         if event.mask.contains(AddWatchFlags::IN_IGNORED) {
@@ -359,8 +373,18 @@ impl WatchState {
     }
 }
 
+/// Removes `directory`, and tells each directory above it which way the change lies.
+fn forget(unchanged: &mut BTreeMap<PathBuf, KnownDirectory>, directory: &Path) {
+    unchanged.remove(directory);
+    for (below, above) in directory.ancestors().zip(directory.ancestors().skip(1)) {
+        if let Some(known) = unchanged.get_mut(above) {
+            known.changed.extend(below.file_name().map(Into::into));
+        }
+    }
+}
+
 /// Removes `directory` and all below it. Paths sort by component, so those lie side by side.
-fn forget_below(unchanged: &mut BTreeMap<PathBuf, Digest>, directory: &Path) {
+fn forget_below(unchanged: &mut BTreeMap<PathBuf, KnownDirectory>, directory: &Path) {
     let below: Vec<PathBuf> = unchanged
         .range(directory.to_path_buf()..)
         .map(|(path, _)| path)
