@@ -1,7 +1,7 @@
 //! Tests of the language, the checker and the function cache. They use a real repository in a
 //! temporary directory ([`repository`]), and a tool that is imitated in memory ([`shell`]).
 //!
-//! - [`language`] and [`cache`] have fixed examples.
+//! - [`language`], [`cache`] and [`resolution`] have fixed examples.
 //! - [`random`] tests the function cache against no cache, on random systems under random edits.
 //!   [`graph`] does the same for the build graph.
 //! - [`typing`] tests the checker, and [`layout`] the formatter, on the random [`typed_models`].
@@ -17,6 +17,7 @@ mod language;
 mod layout;
 mod random;
 mod repository;
+mod resolution;
 mod shell;
 mod typed_models;
 mod typed_templates;

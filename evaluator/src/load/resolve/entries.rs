@@ -56,7 +56,14 @@ impl Resolver<'_> {
         // This counts too many for a path like `a/../b`, which only costs a stored resolution.
         let ups = steps_up(written);
         reach.levels_above = reach.levels_above.max(ups);
+        // The names that lead from the model's directory to the entry, unless it lies elsewhere.
+        let down = relative_to(b"", written).filter(|down| ups == 0 && !down.is_empty());
+        let names: Vec<_> = down
+            .iter()
+            .flat_map(|down| down.split(|&byte| byte == b'/'))
+            .collect();
         if !is_model(&path, node) {
+            reach.within = names.first().map(|name| name.to_vec());
             return Ok((node.uid(), Target::Node(node)));
         }
 
@@ -65,6 +72,10 @@ impl Resolver<'_> {
         let through_named = (ups + named.levels_above).saturating_sub(steps_down(written));
         reach.levels_above = reach.levels_above.max(through_named);
         reach.imports.extend(named.imports.clone());
+        // A model in this very directory, or one that reaches up to it, may name anything here.
+        if names.len() > named.levels_above + 1 {
+            reach.within = Some(names[0].to_vec());
+        }
         Ok((named.uid, Target::Model))
     }
 

@@ -5,7 +5,8 @@
 //! are parsed for this.
 //!
 //! This file resolves a model once and remembers the outcome. [`entries`] resolves a single entry,
-//! and [`imports`] the entries that reach into other versions.
+//! and [`imports`] the entries that reach into other versions. [`recent`] spares most of the entries
+//! of a large model whose directory has changed.
 //!
 //! # Stored resolutions
 //!
@@ -18,6 +19,7 @@
 
 mod entries;
 mod imports;
+mod recent;
 
 use std::collections::HashMap;
 use std::fs::File;
@@ -34,6 +36,7 @@ use vesta_store::{
 };
 
 pub use self::imports::WrittenImport;
+use self::recent::{ContainedEntry, RecentModel};
 use crate::diagnostics::failure::Failure;
 use crate::eval::stack::with_stack_space;
 use crate::syntax::ast::{HeaderEntry, Reference};
@@ -68,6 +71,9 @@ struct Resolution {
 struct Reach {
     imports: Imports,
     levels_above: usize,
+    /// For a single entry, the one name in its model's directory under which all its paths lie, if
+    /// there is one.
+    within: Option<Vec<u8>>,
 }
 
 /// Resolves the models in one version, or in one snapshot of a working directory.
@@ -227,16 +233,13 @@ impl<'a> Resolver<'a> {
     /// Whether a stored resolution can be used. Checking its imports also adds them to
     /// `self.imports`, just as resolving the model afresh would.
     fn still_holds(&mut self, stored: &Resolution) -> Result<bool, Failure> {
-        if self.store.bound(stored.uid)?.is_none() {
-            return Ok(false);
-        }
-        for (import, uid) in &stored.imports {
-            // A failure is left for the fresh resolution, which can point at the entry.
-            if !self.import(import).is_ok_and(|current| current == *uid) {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        Ok(self.store.bound(stored.uid)?.is_some() && self.imports_still_hold(&stored.imports))
+    }
+
+    fn imports_still_hold(&mut self, imports: &Imports) -> bool {
+        // A failure is left for the fresh resolution, which can point at the entry.
+        let mut imports = imports.iter();
+        imports.all(|(import, uid)| self.import(import).is_ok_and(|current| current == *uid))
     }
 
     /// The text of the model at `path`, which must be a file and no link.
@@ -257,21 +260,70 @@ impl<'a> Resolver<'a> {
     /// Resolves each entry of the model `text`, and stores the model under the UID that results.
     fn resolve_text(&mut self, place: Place, text: Blob) -> Result<Resolution, Failure> {
         let source = Source::read(self.store, place, text)?;
+        let earlier = match recent::find(text) {
+            Some(earlier) if self.store.bound(earlier.uid)?.is_some() => Some(earlier),
+            _ => None,
+        };
+        let header = match &earlier {
+            Some(earlier) => earlier.header.clone(),
+            None => parse_header(&source)?.into(),
+        };
+        let directory = source.place.directory();
+        let tree = match self.store.node_at(self.tree, directory)? {
+            Some(Node::Directory(digest)) => self.store.tree(digest)?,
+            _ => Arc::default(),
+        };
+
         let mut reach = Reach::default();
         let mut entries = Vec::new();
-        for entry in parse_header(&source)? {
+        let mut contained = Vec::new();
+        for (position, entry) in header.iter().enumerate() {
+            let known = earlier
+                .as_ref()
+                .and_then(|earlier| earlier.entries[position].as_ref());
+            if let Some(known) = known
+                && tree.get(&known.first_name) == Some(known.node)
+                && self.imports_still_hold(&known.imports)
+            {
+                reach.imports.extend(known.imports.clone());
+                entries.push(known.resolved.clone());
+                contained.push(Some(known.clone()));
+                continue;
+            }
+            let mut own_reach = Reach::default();
             let (uid, target) = self
-                .entry(&entry, source.place.directory(), &mut reach)
+                .entry(entry, directory, &mut own_reach)
                 .map_err(|failure| failure.in_source(&source, entry.span))?;
-            entries.push(ModelEntry {
+            let resolved = ModelEntry {
                 section: entry.section,
                 name: entry.name.to_vec(),
                 uid,
                 target,
+            };
+            contained.push(own_reach.within.and_then(|first_name| {
+                Some(Arc::new(ContainedEntry {
+                    node: tree.get(&first_name)?,
+                    first_name,
+                    imports: own_reach.imports.clone(),
+                    resolved: resolved.clone(),
+                }))
+            }));
+            reach.imports.extend(own_reach.imports);
+            reach.levels_above = reach.levels_above.max(own_reach.levels_above);
+            entries.push(resolved);
+        }
+
+        let uid = self.store.put_model(Model { text, entries })?;
+        if header.len() >= recent::MIN_ENTRIES {
+            recent::remember(RecentModel {
+                text,
+                header,
+                uid,
+                entries: contained,
             });
         }
         Ok(Resolution {
-            uid: self.store.put_model(Model { text, entries })?,
+            uid,
             imports: reach.imports,
             levels_above: reach.levels_above,
         })
