@@ -22,6 +22,10 @@ const LAST_RUNS: TypedTable<Digest, Vec<RunSummary>> = TypedTable::new(TableId::
 /// configurations. Each run of the tool rewrites them all, so the number is small.
 const RUNS_KEPT: usize = 6;
 
+/// A step with many inputs, such as a large link, keeps fewer runs, but at least two. They have
+/// about this many observations together.
+const OBSERVATIONS_KEPT: usize = 2000;
+
 /// How many words of a command a cause quotes, so that it mostly fits on a line.
 const MAX_WORDS_SHOWN: usize = 6;
 
@@ -57,8 +61,9 @@ impl RunSummary {
     pub(super) fn explain_and_record(self, store: &Store, step: Digest) -> Result<Vec<String>> {
         let mut recent = LAST_RUNS.get(store, &step)?.unwrap_or_default();
         let causes = self.explain(&recent);
+        let kept = (OBSERVATIONS_KEPT / self.observations.len().max(1)).clamp(2, RUNS_KEPT);
         recent.insert(0, self);
-        recent.truncate(RUNS_KEPT);
+        recent.truncate(kept);
         LAST_RUNS.put_disposable(store, &step, &recent)?;
         Ok(causes)
     }

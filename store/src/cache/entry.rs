@@ -7,7 +7,10 @@ use crate::{Digest, Node, Result};
 /// One thing that a call or a tool asked of its inputs, and what it learned.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Observation {
+    // This gives the same bytes as a list of numbers, in one copy.
+    #[serde(with = "serde_bytes")]
     pub question: Vec<u8>,
+    #[serde(with = "serde_bytes")]
     pub answer: Vec<u8>,
 }
 
