@@ -63,7 +63,7 @@ impl BuildRecord {
         let record = BuildRecord {
             sources: input.sources.clone(),
             goal: input.goal.clone().ok(),
-            tools: session.tools_run(),
+            tools: session.take_tools_run(),
             counts: session.counts(),
         };
         if let Err(error) = record.write(store) {

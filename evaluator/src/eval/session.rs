@@ -232,6 +232,12 @@ impl Session {
         self.log.lock().tools.clone()
     }
 
+    /// Like [`Session::tools_run`], but it removes them. A large build has no room for a copy.
+    #[doc(hidden)]
+    pub fn take_tools_run(&self) -> Vec<ToolRecord> {
+        std::mem::take(&mut self.log.lock().tools)
+    }
+
     /// Removes and returns the calls of tools, whether they ran or were cached, in the order in
     /// which they ended. They are kept only with [`Options::records_calls`].
     pub fn take_calls(&self) -> Vec<CallRecord> {
