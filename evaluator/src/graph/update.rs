@@ -336,17 +336,15 @@ fn objection_to(steps: &Steps, id: StepId, rerun: &Rerun) -> Option<&'static str
         }
     }
     // The steps that made such a file may no longer be needed. That cannot change the result, but
-    // their warnings would still be shown.
-    if !steps.warnings.is_empty() {
-        let still_read: HashSet<_> = rerun.inputs.iter().map(|(file, _)| *file).collect();
-        let is_dropped = |(file, _): &(FileId, Reading)| {
-            steps.file(*file).first_origin != Some(Origin::Source) && !still_read.contains(file)
-        };
-        if step.inputs.iter().any(is_dropped) {
-            return Some("a step no longer reads a file that was made for it");
-        }
-    }
-    None
+    // later updates would still run them, and show their warnings.
+    let still_read: HashSet<_> = rerun.inputs.iter().map(|(file, _)| *file).collect();
+    let is_dropped = |(id, _): &(FileId, Reading)| {
+        let file = steps.file(*id);
+        let is_made = file.first_origin != Some(Origin::Source) || file.origins > 1;
+        is_made && !still_read.contains(id)
+    };
+    let has_dropped = step.inputs.iter().any(is_dropped);
+    has_dropped.then_some("a step no longer reads a file that was made for it")
 }
 
 /// Lists the sources whose contents are not those of the last update, with their new contents.

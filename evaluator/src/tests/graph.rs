@@ -1,7 +1,7 @@
 //! Tests updates of the build graph against evaluation without any cache.
 //!
 //! Each random model hands files from tool to tool, and now and then looks at one in one of the
-//! ways that the language has. The edits draw on few contents, so files often become equal. A second
+//! ways that the language has. Some edits copy a file, so files often become equal. A second
 //! test plants faults in the graph, to show that this comparison would notice them.
 
 use fastrand::Rng;
@@ -172,7 +172,10 @@ fn compare(server: &mut Server, seed: u64) -> Result<(), String> {
         }
         for _ in 0..rng.u8(..8).div_ceil(6) {
             let index = rng.usize(..SOURCES.len());
-            state[index] = random_contents(&mut rng, index);
+            state[index] = match rng.u8(..6) {
+                0 => state[rng.usize(index..SOURCES.len())].clone(),
+                _ => random_contents(&mut rng, index),
+            };
         }
         for (path, contents) in SOURCES.iter().zip(&state) {
             server.repository.write(path, contents);
