@@ -90,8 +90,7 @@ fn only_a_tool_that_asks_for_a_jobserver_gets_one() {
     );
     let is_fifo = "test -p ${MAKEFLAGS##*fifo:} && echo yes";
     assert_eq!(printed(is_fifo, "jobserver = \"fifo\"").json(), "yes\n");
-    printed(flags, "jobserver = \"yes\"")
-        .fails(&["Run's `jobserver` is \"pipe\", as for make"]);
+    printed(flags, "jobserver = \"yes\"").fails(&["Run's `jobserver` is \"pipe\", as for make"]);
 }
 
 #[test]
