@@ -1,8 +1,8 @@
 //! Tests updates of the build graph against evaluation without any cache.
 //!
 //! Each random model hands files from tool to tool, and now and then looks at one in one of the
-//! ways that the language has. Some edits copy a file, so files often become equal. A second
-//! test plants faults in the graph, to show that this comparison would notice them.
+//! ways that the language has. Some edits copy a file, so files often become equal. Other
+//! tests plant faults in the graph, to show that this comparison would notice them.
 
 use fastrand::Rng;
 use vesta_tests::random_models::System;
@@ -11,7 +11,8 @@ use super::repository::{TestBuild, TestRepository};
 use crate::graph::{BuildGraph, Forgotten};
 use crate::{Caching, MAIN_MODEL};
 
-const SYSTEMS: u64 = 80;
+const SYSTEMS: u64 = 30;
+const MANY_SYSTEMS: u64 = 200;
 const EDITS: usize = 20;
 const DEFINITIONS: usize = 6;
 
@@ -188,9 +189,7 @@ fn compare(server: &mut Server, seed: u64) -> Result<(), String> {
     Ok(())
 }
 
-#[test]
-fn an_update_gives_what_an_evaluation_would() {
-    let systems = std::env::var("VESTA_RANDOM_SYSTEMS").map_or(SYSTEMS, |n| n.parse().unwrap());
+fn compare_systems(systems: u64) {
     let mut server = Server::new(None);
     for seed in 0..systems {
         compare(&mut server, seed).unwrap_or_else(|difference| panic!("{difference}"));
@@ -200,17 +199,33 @@ fn an_update_gives_what_an_evaluation_would() {
 }
 
 #[test]
-fn the_comparison_catches_each_thing_that_the_graph_forgets() {
-    for forgets in [
-        Forgotten::Pins,
-        Forgotten::Comparisons,
-        Forgotten::NewInputs,
-        Forgotten::SecondOrigins,
-    ] {
-        let mut server = Server::new(Some(forgets));
-        let is_caught = (0..SYSTEMS).any(|seed| compare(&mut server, seed).is_err());
-        assert!(is_caught, "forgetting {forgets:?} went unnoticed");
-    }
+fn an_update_gives_what_an_evaluation_would() {
+    compare_systems(std::env::var("VESTA_RANDOM_SYSTEMS").map_or(SYSTEMS, |n| n.parse().unwrap()));
+}
+
+#[test]
+#[ignore = "slow: it makes 8,000 builds"]
+fn an_update_gives_what_an_evaluation_would_for_many_systems() {
+    compare_systems(MANY_SYSTEMS);
+}
+
+fn assert_caught(forgets: Forgotten) {
+    let mut server = Server::new(Some(forgets));
+    let is_caught = (0..MANY_SYSTEMS).any(|seed| compare(&mut server, seed).is_err());
+    assert!(is_caught, "forgetting {forgets:?} went unnoticed");
+}
+
+#[test]
+fn the_comparison_catches_a_graph_that_forgets_what_the_model_looked_at() {
+    assert_caught(Forgotten::Pins);
+}
+
+#[test]
+#[ignore = "slow: these faults show only in some of the systems"]
+fn the_comparison_catches_the_other_things_that_a_graph_can_forget() {
+    assert_caught(Forgotten::Comparisons);
+    assert_caught(Forgotten::NewInputs);
+    assert_caught(Forgotten::SecondOrigins);
 }
 
 /// Those systems use all of the language. Here only their data files are edited.

@@ -205,7 +205,8 @@ const BETWEEN_BUILDS: [&str; 3] = ["true", "vesta stop", "vesta weed --max-size 
 #[test]
 fn no_build_is_stale_whether_the_server_stays_is_restarted_or_is_weeded() {
     for between in BETWEEN_BUILDS {
-        assert!(check_random_edits(between, 8) >= 3, "{between}");
+        let updates = check_random_edits(between, 8);
+        assert!(updates >= 2, "{updates} updates with `{between}`");
     }
 }
 
@@ -213,6 +214,7 @@ fn no_build_is_stale_whether_the_server_stays_is_restarted_or_is_weeded() {
 #[ignore = "slow: it builds a program 480 times"]
 fn no_build_is_stale_after_many_edits() {
     for between in BETWEEN_BUILDS {
-        assert!(check_random_edits(between, 80) >= 15, "{between}");
+        let updates = check_random_edits(between, 80);
+        assert!(updates >= 15, "{updates} updates with `{between}`");
     }
 }

@@ -68,7 +68,7 @@ fn a_rebuild_runs_only_the_tools_that_a_change_reaches() {
     assert_snapshot!(transcript(&world, &a_comment), @r"
     $ echo '/* The end. */' >>hello/main.c
     $ vesta build hello -t release -j 1
-    built hello into hello/vesta-out: 1 tool run, 7 cache hits, [time]
+    built hello into hello/vesta-out: 1 tool run, 1 cache hit, [time]
     $ vesta why
     1 tool ran in the last build, of hello
     compile main.c, for release/hello
