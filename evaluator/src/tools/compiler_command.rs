@@ -131,10 +131,11 @@ impl CompilerCommand {
     /// Makes the outputs the same each time, and points their debugging information into the mount.
     /// Returns whether that needs the `stamp` of `Run`.
     pub(crate) fn make_reproducible(&mut self) -> bool {
-        if self.sources().is_empty() {
+        let Some(&source) = self.sources().first() else {
             return false;
-        }
-        let output = self.output().unwrap_or_default().to_vec();
+        };
+        // Without `-o`, the compiler names its output after the source.
+        let output = self.output().unwrap_or(source).to_vec();
         let has_prefix = |prefix: &str| {
             let mut words = self.words.iter();
             words.any(|word| word.starts_with(prefix.as_bytes()))

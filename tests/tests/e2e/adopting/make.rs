@@ -124,3 +124,16 @@ fn another_compiler_is_one_line_away_and_does_not_see_the_date() {
     world.vesta("adopt w").ok();
     assert_eq!(world.vesta("run --in w date").ok(), "1 Jan  1 1980");
 }
+
+#[test]
+fn a_compile_that_names_no_output_gets_a_fixed_random_seed() {
+    let world = World::empty();
+    world.write("w/a.c", "int b(void);\nint main(void) { return b(); }\n");
+    world.write("w/b.c", "int b(void) { return 7; }\n");
+    let rules =
+        "p:\n\t$(CC) -flto -c a.c\n\t$(CC) -flto -c b.c -ob.o\n\t$(CC) -flto a.o b.o -o p\n";
+    world.write("w/Makefile", rules);
+    world.vesta("adopt w").ok();
+    world.vesta("build w --check-reproducible").ok();
+    assert_eq!(world.sh("w/vesta-out/p").status, Some(7));
+}
