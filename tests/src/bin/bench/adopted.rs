@@ -6,6 +6,7 @@ use vesta_tests::World;
 use vesta_tests::synthetic::Synthetic;
 use vesta_tests::upstream::Upstream;
 
+use crate::binutils::{CMAKE_OPTIONS, peer_command, search_first};
 use crate::measure::{jobs, measure, order_of_two, settle};
 use crate::table::{MarkdownTable, median, paired_ratio, short_comparison};
 
@@ -116,9 +117,8 @@ impl Pair {
 
     /// The project's own build, once it has been configured.
     fn own_build(&self, directory: &str) -> Command {
-        let mut command = self
-            .world
-            .command(if self.has_graph() { "ninja" } else { "make" });
+        let mut command =
+            peer_command(&self.world, if self.has_graph() { "ninja" } else { "make" });
         let build_directory = if self.has_graph() { "own-build" } else { "." };
         command.args(["-C", build_directory, "-j", &jobs().to_string()]);
         command.current_dir(self.world.path(directory));
@@ -128,13 +128,15 @@ impl Pair {
     /// The project's own build from its sources alone.
     fn own_full_build(&self, directory: &str) -> Command {
         let script = match self.system {
-            "cmake" => "cmake -G Ninja -B own-build && ninja -C own-build",
+            "cmake" => {
+                &format!("cmake -G Ninja -B own-build {CMAKE_OPTIONS} && ninja -C own-build")
+            }
             // Unless it is told the compilers, Meson puts ccache before them.
             "meson" => "CC=cc CXX=c++ meson setup own-build && ninja -C own-build",
             "configure" => "./configure && make",
             _ => "make",
         };
-        let mut command = self.world.command("sh");
+        let mut command = peer_command(&self.world, "sh");
         command.args(["-c", &format!("{script} -j {}", jobs())]);
         command.current_dir(self.world.path(directory));
         command
@@ -142,9 +144,8 @@ impl Pair {
 
     /// Makes the compilers of `command` go through ccache, which may share between directories.
     fn with_ccache(&self, mut command: Command) -> Command {
-        let path = std::env::var("PATH").unwrap_or_default();
+        search_first(&mut command, CCACHE_LINKS);
         command
-            .env("PATH", format!("{CCACHE_LINKS}:{path}"))
             .env("CCACHE_DIR", self.world.path("ccache"))
             .env("CCACHE_BASEDIR", self.world.path(""))
             .env("CCACHE_NOHASHDIR", "1");

@@ -7,9 +7,11 @@
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
+//! `binutils.rs` makes sure that the peers have no slower an archiver than Vesta has.
 
 mod adopted;
 mod baseline;
+mod binutils;
 mod build_files;
 mod building;
 mod compactness;

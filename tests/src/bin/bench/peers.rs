@@ -6,6 +6,7 @@ use std::process::Command;
 use clap::ValueEnum;
 use vesta_tests::{Outcome, World};
 
+use crate::binutils::peer_command;
 use crate::build_files::{makefile, ninja_file, write_bazel_files};
 use crate::measure::jobs;
 use crate::workloads::Workload;
@@ -131,7 +132,10 @@ impl Contender {
     }
 
     fn command(&self, checkout: &str, words: &[&str]) -> Command {
-        let mut command = self.world.command(words[0]);
+        let mut command = match self.peer {
+            Peer::Vesta => self.world.command(words[0]),
+            _ => peer_command(&self.world, words[0]),
+        };
         command
             .args(&words[1..])
             .current_dir(self.world.path(checkout))
