@@ -8,10 +8,13 @@ use vesta_tests::upstream::Upstream;
 
 use crate::binutils::{CMAKE_OPTIONS, peer_command, search_first};
 use crate::measure::{jobs, measure, order_of_two, settle};
-use crate::table::{MarkdownTable, median, paired_ratio, short_comparison};
+use crate::table::{MarkdownTable, short_comparison};
 
 /// How often a build with no change, and one with an edit, is measured.
 const QUICK_TURNS: usize = 9;
+
+/// A project whose own full build takes more seconds than this is measured in one round.
+const LONG_BUILD: f64 = 10.0;
 
 /// Where Debian's ccache has links that pose as the compilers.
 const CCACHE_LINKS: &str = "/usr/lib/ccache";
@@ -25,7 +28,7 @@ struct Pair {
     system: &'static str,
 }
 
-/// Prints one row for each project, and the median of the ratios for an edit under CMake and Meson.
+/// Prints one row for each project.
 pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
     let mut table = MarkdownTable::new(&[
         "Full build",
@@ -35,7 +38,6 @@ pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
         "Back to a branch, against ccache",
         "A fresh clone, against ccache",
     ]);
-    let mut edit_ratios = Vec::new();
     for project in projects {
         eprintln!("measuring {}", project.name);
         let pair = Pair {
@@ -45,10 +47,7 @@ pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
         let full = pair.full_builds(rounds, |name| project.unpack(&pair.world, name));
         let unchanged = pair.turns(QUICK_TURNS, |_, _| {});
         let (edited, tools) = pair.edits(project.source);
-        let [back, cloned] = pair.against_ccache(project, rounds);
-        if pair.has_graph() {
-            edit_ratios.push(paired_ratio(&edited[0], &edited[1]));
-        }
+        let [back, cloned] = pair.against_ccache(project, full[0].len());
         let cell = |[ours, theirs]: &Times| short_comparison(ours, theirs);
         let cells = [
             cell(&full),
@@ -62,12 +61,6 @@ pub(crate) fn compare(projects: &[Upstream], rounds: usize) {
         table.add_row(&format!("{} ({})", project.name, project.system), cells);
     }
     table.print("Adopted projects: Vesta's time / theirs, and the paired ratio");
-    if !edit_ratios.is_empty() {
-        println!(
-            "\nOne source edited, median over CMake and Meson: {:.2}",
-            median(&edit_ratios)
-        );
-    }
 }
 
 /// Prints the same for a generated CMake project, in one round and without ccache.
@@ -165,6 +158,9 @@ impl Pair {
             for side in order_of_two(round) {
                 settle();
                 times[side].push(self.time(&mut commands[side]));
+            }
+            if times[1][0] > LONG_BUILD {
+                break;
             }
         }
         // This lets Vesta see the shipped files once they are old enough to be trusted.

@@ -43,7 +43,7 @@ struct Arguments {
     /// The build systems to compare Vesta with [default: those that the part names, or else all]
     #[arg(long, value_delimiter = ',')]
     peers: Vec<Peer>,
-    /// The projects for the part `adopted` [default: all]
+    /// The projects for the part `adopted`, by any build system [default: those by CMake]
     #[arg(long, value_delimiter = ',', value_parser = UPSTREAM.map(|project| project.name))]
     projects: Vec<String>,
     /// A git repository for the part `compactness` [default: a generated one]
@@ -59,8 +59,10 @@ struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Part {
-    /// Real projects by CMake, Meson, configure and make, against their own builds
+    /// Real projects by CMake, against their own builds
     Adopted,
+    /// The same for projects by Meson, configure and make
+    AdoptedOthers,
     /// A generated CMake project of 10,000 files, against CMake and ninja
     AdoptedLarge,
     /// Lua at -O2
@@ -107,8 +109,11 @@ fn main() {
         .iter()
         .map(|name| Upstream::named(name))
         .collect();
+    let (by_cmake, by_others): (Vec<_>, Vec<_>) = UPSTREAM
+        .into_iter()
+        .partition(|project| project.system == "cmake");
     if projects.is_empty() {
-        projects = UPSTREAM.into();
+        projects = by_cmake;
     }
 
     println!("{}", measure::machine());
@@ -119,6 +124,7 @@ fn main() {
     for part in parts {
         match part {
             Part::Adopted => adopted::compare(&projects, rounds),
+            Part::AdoptedOthers => adopted::compare(&by_others, rounds),
             Part::AdoptedLarge => adopted::compare_generated(Synthetic {
                 libraries: 100,
                 files: 100,

@@ -143,6 +143,6 @@ pub(crate) fn compare() {
     let recordings = both.map(|system| duration(system.recording));
     table.add_row("Recording it, in the background", recordings);
     let without = both.map(|system| duration(system.time_edit_without_graph()));
-    table.add_row("One file changed without it, apart from the tools", without);
+    table.add_row("One more edit without it, apart from the tools", without);
     table.print("Ten times the size");
 }

@@ -81,7 +81,7 @@ pub(crate) fn short_comparison(times: &[f64], baseline: &[f64]) -> String {
     format!("{ours} / {theirs}: {}", ratio_in_bold(times, baseline))
 }
 
-pub(crate) fn paired_ratio(times: &[f64], baseline: &[f64]) -> f64 {
+fn paired_ratio(times: &[f64], baseline: &[f64]) -> f64 {
     let pairs = times.iter().zip(baseline);
     median(
         &pairs
