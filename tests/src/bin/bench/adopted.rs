@@ -7,7 +7,7 @@ use vesta_tests::synthetic::Synthetic;
 use vesta_tests::upstream::Upstream;
 
 use crate::binutils::{CMAKE_OPTIONS, peer_command, search_first};
-use crate::measure::{jobs, measure, order_of_two, settle};
+use crate::measure::{jobs, measure, measure_peer, order_of_two, settle};
 use crate::table::{MarkdownTable, short_comparison};
 
 /// How often a build with no change, and one with an edit, is measured.
@@ -94,10 +94,13 @@ impl Pair {
         matches!(self.system, "cmake" | "meson")
     }
 
-    /// Returns the seconds that a build takes. It then waits for what Vesta does in the background,
-    /// which must not slow the next build down.
-    fn time(&self, build: &mut Command) -> f64 {
-        let seconds = measure(build).seconds;
+    /// Returns the seconds that one of `builds` takes: Vesta's if `side` is 0, and else the other.
+    fn time(&self, builds: &mut [Command; 2], side: usize) -> f64 {
+        if side == 1 {
+            return measure_peer(&mut builds[side], &self.world).seconds;
+        }
+        let seconds = measure(&mut builds[side]).seconds;
+        // A person's next edit would come after the graph has been recorded.
         self.world.wait_for_graphs();
         seconds
     }
@@ -157,7 +160,7 @@ impl Pair {
             let mut commands = [self.vesta_build("ours"), self.own_full_build("theirs")];
             for side in order_of_two(round) {
                 settle();
-                times[side].push(self.time(&mut commands[side]));
+                times[side].push(self.time(&mut commands, side));
             }
             if times[1][0] > LONG_BUILD {
                 break;
@@ -176,7 +179,7 @@ impl Pair {
             let mut commands = [self.vesta_build("ours"), self.own_build("theirs")];
             for side in order_of_two(turn) {
                 prepare(turn, ["ours", "theirs"][side]);
-                times[side].push(self.time(&mut commands[side]));
+                times[side].push(self.time(&mut commands, side));
             }
         }
         times
@@ -249,12 +252,12 @@ impl Pair {
             ];
             for side in order_of_two(round) {
                 self.append(directories[side], project.header, "#define ON_A_BRANCH 1");
-                self.time(&mut builds[side]);
+                self.time(&mut builds, side);
                 world.write(format!("{}/{}", directories[side], project.header), &header);
-                back[side].push(self.time(&mut builds[side]));
+                back[side].push(self.time(&mut builds, side));
 
                 clone(&names[side]);
-                cloned[side].push(self.time(&mut clones[side]));
+                cloned[side].push(self.time(&mut clones, side));
             }
         }
         [back, cloned]

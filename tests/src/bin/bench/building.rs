@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value as Json;
 
-use crate::measure::{measure, peak_memory, settle};
+use crate::measure::{measure, measure_peer, peak_memory, settle};
 use crate::peers::{Contender, Peer};
 use crate::table::{MarkdownTable, comparison, duration, mebibytes, median};
 use crate::workloads::Workload;
@@ -170,7 +170,11 @@ impl Race<'_> {
     fn time_build(&mut self, index: usize, scenario: Scenario, output: usize) -> f64 {
         let contender = &self.contenders[index];
         let checkout = scenario.checkout();
-        let build = measure(&mut contender.build(checkout));
+        let mut command = contender.build(checkout);
+        let build = match contender.peer {
+            Peer::Vesta => measure(&mut command),
+            _ => measure_peer(&mut command, &self.contenders[0].world),
+        };
 
         let printed = measure(&mut contender.world.command(contender.program(checkout))).outcome;
         assert_eq!(
@@ -187,7 +191,7 @@ impl Race<'_> {
         };
         self.memory[index] = memory.max(self.memory[index]);
         if contender.peer == Peer::Vesta {
-            // What Vesta does in the background must not slow the next contender down.
+            // A person's next edit would come after the graph has been recorded.
             contender.world.wait_for_graphs();
             self.reports.insert(scenario, build.outcome.json());
         }

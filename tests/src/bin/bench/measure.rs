@@ -5,7 +5,9 @@ use std::process::Command;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use vesta_tests::Outcome;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use vesta_tests::{Outcome, World};
 
 /// How often a running command's peak memory is read. The kernel forgets it when the process
 /// ends, so growth in the last interval is missed. Reading more often would disturb the timing.
@@ -49,6 +51,20 @@ pub(crate) fn measure(command: &mut Command) -> Measured {
         peak_memory: watcher.join().unwrap(),
         outcome,
     }
+}
+
+/// Like [`measure`], for a peer's command. The server of `vesta` is held still meanwhile, since it
+/// would pack its repository once it is idle. Even at the lowest priority, that slows a peer down.
+pub(crate) fn measure_peer(command: &mut Command, vesta: &World) -> Measured {
+    struct Held(Pid);
+    impl Drop for Held {
+        fn drop(&mut self) {
+            let _ = kill(self.0, Signal::SIGCONT);
+        }
+    }
+    let server = Held(Pid::from_raw(vesta.server_pid()));
+    kill(server.0, Signal::SIGSTOP).unwrap();
+    measure(command)
 }
 
 /// Returns the most memory that a process has had resident, in bytes, or 0 once it has ended.
