@@ -43,7 +43,7 @@ struct Arguments {
     /// The build systems to compare Vesta with [default: those that the part names, or else all]
     #[arg(long, value_delimiter = ',')]
     peers: Vec<Peer>,
-    /// The projects for the part `adopted`, by any build system [default: those by CMake]
+    /// The projects for the part `adopted`, in place of its own
     #[arg(long, value_delimiter = ',', value_parser = UPSTREAM.map(|project| project.name))]
     projects: Vec<String>,
     /// A git repository for the part `compactness` [default: a generated one]
@@ -59,8 +59,10 @@ struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Part {
-    /// Real projects by CMake, against their own builds
+    /// cJSON, libpng and libuv by CMake, against their own builds
     Adopted,
+    /// The same for ninja and curl
+    AdoptedLong,
     /// The same for projects by Meson, configure and make
     AdoptedOthers,
     /// A generated CMake project of 10,000 files, against CMake and ninja
@@ -104,17 +106,11 @@ fn main() {
         &arguments.parts
     };
 
-    let mut projects: Vec<_> = arguments
-        .projects
-        .iter()
-        .map(|name| Upstream::named(name))
-        .collect();
-    let (by_cmake, by_others): (Vec<_>, Vec<_>) = UPSTREAM
-        .into_iter()
-        .partition(|project| project.system == "cmake");
-    if projects.is_empty() {
-        projects = by_cmake;
-    }
+    let adopted = |names: &[&str]| {
+        let projects: Vec<_> = names.iter().map(|name| Upstream::named(name)).collect();
+        adopted::compare(&projects, rounds);
+    };
+    let chosen: Vec<_> = arguments.projects.iter().map(String::as_str).collect();
 
     println!("{}", measure::machine());
     println!("\n{}", table::LEGEND);
@@ -123,8 +119,10 @@ fn main() {
     }
     for part in parts {
         match part {
-            Part::Adopted => adopted::compare(&projects, rounds),
-            Part::AdoptedOthers => adopted::compare(&by_others, rounds),
+            Part::Adopted if chosen.is_empty() => adopted(&["cJSON", "libpng", "libuv"]),
+            Part::Adopted => adopted(&chosen),
+            Part::AdoptedLong => adopted(&["ninja", "curl"]),
+            Part::AdoptedOthers => adopted(&["tinyxml2", "pkgconf", "xz", "lz4", "hiredis", "Lua"]),
             Part::AdoptedLarge => adopted::compare_generated(Synthetic {
                 libraries: 100,
                 files: 100,
