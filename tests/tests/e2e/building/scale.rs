@@ -61,30 +61,34 @@ fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
     };
     system.write_with_common_files(&world.path("w"), 99);
     world.build("w");
-    for (restarts, edited) in [(false, "w/lib50/lib50_0.c"), (true, "w/lib51/lib51_0.c")] {
-        let build = || {
-            if restarts {
-                world.vesta("stop").ok();
-            }
-            let report = world.build("w");
-            [
-                "tools_run",
-                "calls_evaluated",
-                "calls_cached",
-                "models_parsed",
-            ]
-            .map(|counter| count(&report, counter))
-        };
+    let build = || {
+        let report = world.build("w");
+        [
+            "tools_run",
+            "calls_evaluated",
+            "calls_cached",
+            "models_parsed",
+        ]
+        .map(|counter| count(&report, counter))
+    };
 
-        // With no change, the whole build is one cache hit.
-        assert_eq!(build(), [0, 0, 1, 0]);
+    // With no change, the whole build is one cache hit, also for a new server.
+    assert_eq!(build(), [0, 0, 1, 0]);
+    world.vesta("stop").ok();
+    assert_eq!(build(), [0, 0, 1, 0]);
 
-        // After one edit, the work is far less than one call for each file.
-        world.edit(edited, "step = 1", "step = 2");
-        let [tools, evaluated, cached, parsed] = build();
-        assert!(
-            tools == 3 && evaluated + cached < 2000 && parsed <= 3,
-            "{tools}, {evaluated}, {cached}, {parsed}"
-        );
-    }
+    // A new server has no build graph. It evaluates the 100 files of the edited library and the 100
+    // inputs of the link, at about a dozen calls each, and none of the other 9,900 files.
+    world.vesta("stop").ok();
+    world.edit("w/lib50/lib50_0.c", "step = 1", "step = 2");
+    let [tools, evaluated, cached, parsed] = build();
+    assert!(
+        tools == 3 && evaluated + cached < 2500 && parsed <= 3,
+        "{tools}, {evaluated}, {cached}, {parsed}"
+    );
+
+    // With the graph, it evaluates nothing.
+    assert_eq!(world.wait_for_graphs(), 1);
+    world.edit("w/lib51/lib51_0.c", "step = 1", "step = 2");
+    assert_eq!(build(), [3, 0, 1, 0]);
 }
