@@ -78,12 +78,12 @@ fn ten_thousand_files_cost_a_few_calls_to_rebuild() {
     assert_eq!(build(), [0, 0, 1, 0]);
 
     // A new server has no build graph. It evaluates the 100 files of the edited library and the 100
-    // inputs of the link, at about a dozen calls each, and none of the other 9,900 files.
+    // inputs of the link, at under ten calls each, and none of the other 9,900 files.
     world.vesta("stop").ok();
     world.edit("w/lib50/lib50_0.c", "step = 1", "step = 2");
     let [tools, evaluated, cached, parsed] = build();
     assert!(
-        tools == 3 && evaluated + cached < 2500 && parsed <= 3,
+        tools == 3 && evaluated + cached < 2000 && parsed <= 3,
         "{tools}, {evaluated}, {cached}, {parsed}"
     );
 
