@@ -101,6 +101,7 @@ pub mod internal {
     pub use crate::db::table::TableId;
     pub use crate::db::typed_table::{NamedRecord, TypedTable};
     pub use crate::digest::checksum;
+    pub use crate::upkeep::pins::Pin;
     pub use crate::versions::directory_renames::DirectoryRenames;
     pub use crate::versions::merge_renames::FollowedRenames;
     pub use crate::versions::renames::{MAX_RENAME_SEARCH_BYTES, Renames};

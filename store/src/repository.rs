@@ -24,6 +24,7 @@ use crate::upkeep::disk_space::release_reserve;
 use crate::upkeep::disposable::UnwrittenUse;
 use crate::upkeep::leases::Leases;
 use crate::upkeep::packing::queue::PackQueue;
+use crate::upkeep::pins::Pins;
 use crate::workdir::ignoring::git_checkout::GitCheckouts;
 use crate::workdir::watches::Watches;
 use crate::{BlobFetcher, Context, Digest, ErrorKind, Result};
@@ -49,6 +50,7 @@ pub struct Store {
     /// `leases`.
     pub(crate) caching: Mutex<()>,
     pub(crate) leases: Leases,
+    pub(crate) pins: Pins,
     pub(crate) unwritten_uses: Mutex<Vec<UnwrittenUse>>,
     pub(crate) blob_fetcher: OnceLock<Arc<dyn BlobFetcher>>,
     pub(crate) watches: Watches,
@@ -94,6 +96,7 @@ impl Store {
             naming: Mutex::default(),
             caching: Mutex::default(),
             leases: Leases::default(),
+            pins: Pins::default(),
             unwritten_uses: Mutex::default(),
             blob_fetcher: OnceLock::new(),
             watches: Watches::default(),

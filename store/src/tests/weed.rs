@@ -1,7 +1,10 @@
-//! Tests what a lease keeps from being weeded.
+//! Tests what leases and pins keep from being weeded.
+
+use std::cell::Cell;
+use std::collections::HashSet;
 
 use super::{entry, new_store};
-use crate::{Fingerprint, Table, Weeding};
+use crate::{Blob, Fingerprint, Node, Table, Weeding};
 
 /// Large enough that the contents lie in a file of their own, which weeding must spare too.
 const FILE_BYTES: usize = 300_000;
@@ -41,4 +44,26 @@ fn whatever_a_running_command_stored_or_found_stays() {
     let _later = store.lease();
     drop(lease);
     assert_eq!(store.weed(everything).unwrap().objects, 2);
+}
+
+#[test]
+fn a_pinned_file_stays_until_its_last_pin_is_dropped() {
+    let (_directory, store) = new_store();
+    let [open, closed] = [1, 2].map(|byte| store.put_bytes(&vec![byte; FILE_BYTES]).unwrap());
+    let count = store.weeding_count();
+    let pin = |blob: Blob| store.pin_unless_weeded_since(count, blob.into());
+    let lasting = pin(open).unwrap();
+    let passing = Cell::new(vec![pin(open), pin(closed)]);
+
+    let unpin = |spared: &HashSet<Node>| {
+        assert_eq!(*spared, HashSet::from([open.into(), closed.into()]));
+        passing.take();
+    };
+    let weeded = store.weed_and_unpin(Weeding::default(), &unpin).unwrap();
+    assert_eq!(weeded.objects, 1);
+    assert!(store.read(open).is_ok() && store.read(closed).is_err());
+    assert!(pin(closed).is_none(), "it is too late to pin");
+
+    drop(lasting);
+    assert_eq!(store.weed(Weeding::default()).unwrap().objects, 1);
 }

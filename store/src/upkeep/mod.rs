@@ -1,8 +1,9 @@
 //! Keeping a repository small and sound: packing, weeding, verifying and repairing.
 //!
 //! While commands run, [`leases`] notes what they are using, and [`disposable`] notes when each
-//! record that can be made again was last used. From those two, [`weed`] decides what may go. It
-//! finds what stays with [`marking`], and [`bases`], and deletes the rest with [`sweeping`].
+//! record that can be made again was last used. [`pins`] has the files that may be open. From those
+//! three, [`weed`] decides what may go. It finds what stays with [`marking`], and [`bases`], and
+//! deletes the rest with [`sweeping`].
 //! [`disk_space`] keeps enough of the disk free for that. [`packing`] compresses what stays.
 //!
 //! [`verify`] reads everything and sets damage aside. With [`losses`] it works out which sources
@@ -15,6 +16,7 @@ pub(crate) mod leases;
 pub(crate) mod losses;
 mod marking;
 pub(crate) mod packing;
+pub(crate) mod pins;
 mod repair;
 mod sweeping;
 pub(crate) mod verify;

@@ -1,10 +1,11 @@
 //! Weeding: deleting old disposable records, and every object that nothing needs any more.
 //!
-//! It is a mark and sweep. [`super::marking`] marks from three kinds of root, in this order:
+//! It is a mark and sweep. [`super::marking`] marks from four kinds of root, in this order:
 //!
 //! 1. What is permanent: the versions with all that they import, and the UIDs that users wrote.
 //! 2. What running commands hold (see [`super::leases`]).
 //! 3. What the disposable records name, the most recently used first, until a limit is reached.
+//! 4. What is pinned (see [`super::pins`]). It comes last, to show what stays for no other reason.
 //!
 //! [`super::bases`] adds the objects without which the marked ones cannot be read. Then
 //! [`super::sweeping`] deletes the other disposable records, and all that is not marked.
@@ -35,17 +36,19 @@
 //! deleted anything. A disposable record that leads to damage is simply not kept. Below a held
 //! directory that cannot be read in full, only what is marked for another reason stays.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use super::bases::{PinnedBases, bases_in};
 use super::disk_space::release_reserve;
 use super::disposable::{DisposableRecord, microseconds_now};
+use super::leases::Held;
 use super::marking::{Marks, OBJECT_OVERHEAD_BYTES};
 use super::sweeping::DeadObjects;
 use crate::db::keys::RowKey;
 use crate::db::table::TableId;
 use crate::objects::encoding::stored_size;
-use crate::{Result, Store};
+use crate::{Node, Result, Store};
 
 /// Says what to delete. With neither limit, only the objects that nothing refers to go.
 #[derive(Default, Clone, Copy)]
@@ -70,6 +73,12 @@ pub struct Weeded {
     pub kept_bytes: u64,
     /// The part of `kept_bytes` that versions and written UIDs take.
     pub permanent_bytes: u64,
+}
+
+/// What no record needs, and a sweep had to leave all the same.
+struct Spared {
+    pinned: HashSet<Node>,
+    bases: PinnedBases,
 }
 
 impl Weeding {
@@ -99,9 +108,31 @@ impl Store {
     /// Deletes what `weeding` asks for. Commands may run meanwhile. They pause while it deletes,
     /// and lose nothing that they are using.
     pub fn weed(&self, weeding: Weeding) -> Result<Weeded> {
-        let (mut weeded, pinned) = self.mark_and_sweep(weeding)?;
+        self.weed_and_unpin(weeding, &|_| {})
+    }
+
+    /// Like [`Store::weed`]. If some nodes stay only because they are pinned, `unpin` is asked to
+    /// drop what pins of theirs it can, and those nodes then go too.
+    #[doc(hidden)]
+    pub fn weed_and_unpin(
+        &self,
+        weeding: Weeding,
+        unpin: &dyn Fn(&HashSet<Node>),
+    ) -> Result<Weeded> {
+        let (mut weeded, spared) = self.mark_and_sweep(weeding)?;
+        if weeding.dry_run {
+            return Ok(weeded);
+        }
+        let mut has_unpinned = false;
+        if !spared.pinned.is_empty() {
+            unpin(&spared.pinned);
+            has_unpinned = !spared
+                .pinned
+                .is_subset(&HashSet::from_iter(self.pins.nodes()));
+        }
         // Detaching needs space and good copies. Without those, the bases simply stay.
-        if !weeding.dry_run && self.detach_from_sparse_bases(&pinned).unwrap_or(false) {
+        let has_detached = self.detach_from_sparse_bases(&spared.bases);
+        if has_unpinned || has_detached.unwrap_or(false) {
             let (again, _) = self.mark_and_sweep(Weeding::default())?;
             weeded.objects += again.objects;
             weeded.freed_bytes += again.freed_bytes;
@@ -111,7 +142,7 @@ impl Store {
         Ok(weeded)
     }
 
-    fn mark_and_sweep(&self, weeding: Weeding) -> Result<(Weeded, PinnedBases)> {
+    fn mark_and_sweep(&self, weeding: Weeding) -> Result<(Weeded, Spared)> {
         let mut marks = Marks::new(self);
         marks.mark_permanent()?;
         // These paths may lead into the mount, which cannot answer while the gate is closed.
@@ -127,11 +158,17 @@ impl Store {
             marks.mark_held(thing);
         }
         let dead_rows = self.choose_records(weeding, &mut marks, &mut weeded)?;
-        let pinned = self.mark_bases(&mut marks)?;
+        let mut pinned = HashSet::from_iter(self.pins.nodes());
+        pinned.retain(|node| !marks.contains(node.digest()));
+        for node in &pinned {
+            marks.mark_held(Held::Node(*node));
+        }
+        let bases = self.mark_bases(&mut marks)?;
+        let spared = Spared { pinned, bases };
         let dead_objects = self.unmarked_objects(&marks, &mut weeded)?;
         weeded.kept_bytes = marks.bytes();
         if weeding.dry_run {
-            return Ok((weeded, pinned));
+            return Ok((weeded, spared));
         }
 
         let frees_space = weeded.objects > 0 || !dead_rows.is_empty();
@@ -145,7 +182,7 @@ impl Store {
         }
         // If there is still no space for the reserve, the next command that adds anything says so.
         let _ = self.keep_reserve();
-        Ok((weeded, pinned))
+        Ok((weeded, spared))
     }
 
     /// Marks what the disposable records that may stay hold, and returns the rows of the others.
