@@ -182,6 +182,28 @@ impl Store {
         DERIVED_NAMES.get(self, &node.uid().digest)
     }
 
+    /// Returns a UID for a stored part of a build's result: that of the tool's output, or of the
+    /// source, which it is equal to. Anything else, such as a directory that a model has put
+    /// together, gets a derived UID that follows from its contents. The caller needs a lease.
+    #[doc(hidden)]
+    pub fn name_result(&self, node: Node) -> Result<Uid> {
+        if let Some(uid) = self.derived_name(node)? {
+            return Ok(uid);
+        }
+        if self.bound(node.uid())?.is_some() {
+            return Ok(node.uid());
+        }
+        let uid = Uid::derived(
+            Fingerprint::new("result")
+                .digest(node.uid().digest)
+                .finish(),
+        );
+        if self.has(node)? {
+            self.bind_if_free(uid, &Bound::Node(node))?;
+        }
+        Ok(uid)
+    }
+
     /// Binds `uid` unless it is bound already, and returns whether it did.
     pub(crate) fn bind_if_free(&self, uid: Uid, bound: &Bound) -> Result<bool> {
         let _naming = self.naming.lock();
