@@ -68,6 +68,7 @@ pub mod internal {
     pub use crate::eval::memory::note_allocated;
     pub use crate::eval::project::ProjectTarget;
     pub use crate::eval::session::take_ended_calls;
+    pub use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::graph::{BuildGraph, GraphBudget};
     pub use crate::load::resolve::ADOPTED_PREFIX;

@@ -12,7 +12,8 @@
 //! Beneath those lies what lazy, parallel evaluation needs:
 //!
 //! - `context.rs` has one thread's state, the `cx` that nearly every function takes.
-//! - `scheduler.rs` starts further threads, and limits how many tools run at once.
+//! - `scheduler.rs` starts further threads, and limits how many tools run at once. `slots.rs`
+//!   has the order in which they start, and `shared_slots.rs` the limit for all builds together.
 //! - `cycles.rs` makes recursive bindings, and finds a value that needs itself.
 //! - `stack.rs` grows the stack for deep recursion, and `memory.rs` limits the heap.
 
@@ -28,6 +29,7 @@ pub(crate) mod project;
 pub(crate) mod scheduler;
 pub(crate) mod session;
 pub(crate) mod session_log;
+pub(crate) mod shared_slots;
 mod slots;
 pub(crate) mod stack;
 pub(crate) mod testing;

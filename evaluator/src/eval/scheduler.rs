@@ -11,6 +11,9 @@
 //! tools, so that [`Slots`] has some to choose from. A thread is *paused* while it waits for
 //! something, and while its tool runs, even when it evaluates what that tool looks up.
 //!
+//! In a server, a slot counts only together with one of the [`SharedSlots`](super::shared_slots),
+//! which is taken after it and given up with it.
+//!
 //! # Why it cannot deadlock
 //!
 //! 1. **No thread depends on being helped.** The thread that makes a group takes tasks from it too,
@@ -43,14 +46,15 @@
 //! nothing.
 
 use std::cell::Cell;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
 
 use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
+use crate::eval::shared_slots::SlotShare;
 use crate::eval::slots::Slots;
 
 /// No helper starts while this many threads are evaluating. Evaluation is quick beside the tools,
@@ -183,6 +187,8 @@ pub(crate) struct Scheduler {
     remote_jobs: usize,
     state: Mutex<SchedulerState>,
     helper_ended: Condvar,
+    /// The evaluation's part in the slots of all builds, if it has one.
+    pub(super) share: OnceLock<Arc<SlotShare>>,
 }
 
 impl Scheduler {
@@ -197,6 +203,7 @@ impl Scheduler {
                 slots: Slots::new(jobs.max(1)),
             }),
             helper_ended: Condvar::new(),
+            share: OnceLock::new(),
         }
     }
 
@@ -247,6 +254,9 @@ impl Scheduler {
         if let Some(granted) = queued {
             granted.recv().expect("the scheduler outlives its threads");
         }
+        if let Some(share) = self.share.get() {
+            share.take(|| cx.session().is_stopping());
+        }
         cx.thread.holds_slot.set(true);
     }
 
@@ -268,15 +278,22 @@ impl Scheduler {
 
     /// Takes a further slot for a running tool, if one is free. It belongs to no thread.
     pub(crate) fn borrow_slot(&self) -> bool {
-        self.state.lock().slots.try_take()
+        let mut state = self.state.lock();
+        state.slots.free() > 0
+            && self.share.get().is_none_or(|share| share.try_take())
+            && state.slots.try_take()
     }
 
     pub(crate) fn return_slot(&self) {
+        if let Some(share) = self.share.get() {
+            share.give_back();
+        }
         self.state.lock().slots.give_back();
     }
 
     pub(crate) fn is_slot_wanted(&self) -> bool {
         self.state.lock().slots.waiting() > 0
+            || self.share.get().is_some_and(|share| share.is_wanted())
     }
 
     /// Runs `work` on a thread that the scheduler did not start, and counts it as a helper

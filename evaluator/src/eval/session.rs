@@ -20,6 +20,7 @@ use crate::eval::project::ProjectTarget;
 use crate::eval::scheduler::Scheduler;
 use crate::eval::session_log::SessionLog;
 pub use crate::eval::session_log::{Counts, NameUse, Progress};
+use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
 use crate::eval::testing::TestResult;
 use crate::graph::{self, GraphLink};
 use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
@@ -163,11 +164,21 @@ impl Session {
         let (store, tools) = (self.store.clone(), self.tools.clone());
         let next = Session::starting_at(self.began, store, tools, self.options.clone());
         next.continue_from(self);
+        if let Some(share) = self.scheduler.share.get() {
+            let _ = next.scheduler.share.set(share.clone());
+        }
         let mut log = next.log.lock();
         log.has_shown_findings = self.log.lock().has_shown_findings;
         next.counts.tools_run.store(log.tools.len() as u64, Relaxed);
         drop(log);
         next
+    }
+
+    /// Has the session's tools take their turns with those of the other builds that use `slots`.
+    #[doc(hidden)]
+    pub fn share_slots(&self, slots: &Arc<SharedSlots>, origin: BuildOrigin) {
+        let join = || Arc::new(slots.join(origin, self.options.jobs));
+        self.scheduler.share.get_or_init(join);
     }
 
     /// Has the evaluation fail once all evaluations in this process hold more than `bytes`.
