@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use foldhash::HashMap;
-use vesta_store::codec;
+use vesta_store::{check_file_name, codec};
 
 use super::edge::EdgeRun;
 use super::groups::{self, EdgeOutputs, Membership};
@@ -54,7 +54,8 @@ struct GraphBuild {
     dyndeps: HashMap<PathId, OnceLock<Lazy<Arc<Dyndeps>>>>,
 }
 
-pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
+/// Reads the manifest, and returns it with the plan for `request` and the paths of its targets.
+fn load_and_plan(cx: &Cx, request: &NinjaRequest) -> Eval<(Arc<Graph>, Plan, Vec<PathId>)> {
     let files = View {
         stored: Some(request.files),
         written: None,
@@ -71,7 +72,30 @@ pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
     let also = request.also.iter();
     wanted.extend(also.filter_map(|name| targets::made_path(&graph, name)));
     let plan = Plan::new(&graph, &all_named(&request.first)?, &wanted)?;
+    Ok((graph, plan, wanted))
+}
 
+/// Returns the outputs that the commands of a build declare, as the manifest spells them, so far as
+/// they lie in its directory. Each is an empty file. It runs nothing.
+pub(crate) fn planned_outputs(cx: &Cx, request: &NinjaRequest) -> Eval<Layer> {
+    let (graph, plan, _) = load_and_plan(cx, request)?;
+    let empty = cx.store().put_bytes(b"")?.into();
+    let planned = graph.edge_ids().filter(|edge| plan.steps[*edge].is_some());
+    let edges = planned.map(|edge| &graph.edges[edge]);
+    let mut outputs = Layer::default();
+    for edge in edges.filter(|edge| edge.action.is_some()) {
+        for path in edge.outputs.iter().map(|output| &graph.paths[*output]) {
+            let mut names = path.split(|&byte| byte == b'/');
+            if names.all(|name| check_file_name(name).is_ok()) {
+                outputs.add(path, empty, 0);
+            }
+        }
+    }
+    Ok(outputs)
+}
+
+pub(crate) fn build(cx: &Cx, request: NinjaRequest) -> Eval<NinjaResult> {
+    let (graph, plan, wanted) = load_and_plan(cx, &request)?;
     let build = GraphBuild::new(cx, request, graph, plan);
     let written = build.merge(cx, &build.plan.goals)?;
     let directory = &build.request.directory;

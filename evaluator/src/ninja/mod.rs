@@ -29,7 +29,7 @@ mod targets;
 mod tests;
 mod view;
 
-pub(crate) use building::build;
+pub(crate) use building::{build, planned_outputs};
 pub(crate) use layer::Layer;
 pub(crate) use request::NinjaRequest;
 

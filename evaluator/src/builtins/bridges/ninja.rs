@@ -1,5 +1,5 @@
-//! `bridge("ninja")`, whose one function `Build` builds a Ninja manifest. [`crate::ninja`] does the
-//! work, and reaches tools only as `Run` does.
+//! `bridge("ninja")`, whose `Build` builds a Ninja manifest, and whose `Plan` tells what that is
+//! going to write. [`crate::ninja`] does the work, and reaches tools only as `Run` does.
 
 use std::sync::Arc;
 
@@ -17,6 +17,7 @@ use crate::values::data::store_directory;
 use crate::values::{Binding, Native, Thunk, Value};
 
 const BUILD: &str = "`Ninja";
+const PLAN: &str = "`NinjaPlan";
 
 const ARGUMENT_NAMES: [&str; 9] = [
     "files",
@@ -33,23 +34,34 @@ const ARGUMENT_NAMES: [&str; 9] = [
 pub(super) const BRIDGE: NativeBridge = NativeBridge {
     name: "ninja",
     value,
-    builtins: &[Builtin::variadic(BUILD, build)],
+    builtins: &[
+        Builtin::variadic(BUILD, build),
+        Builtin::variadic(PLAN, plan),
+    ],
 };
 
 fn value() -> Value {
-    binding_of([("Build", Native::Builtin(BUILD.into()))])
+    binding_of([
+        ("Build", Native::Builtin(BUILD.into())),
+        ("Plan", Native::Builtin(PLAN.into())),
+    ])
 }
 
-fn build(args: &Args) -> Eval<Value> {
+/// Reads the actuals of `function`, and returns the request with the patterns of `private`.
+fn read_request(args: &Args, function: &'static str) -> Eval<(NinjaRequest, Vec<Vec<u8>>)> {
     let cx = args.cx;
-    let named = NamedArgs::new(cx, "Build", &args.actuals, &ARGUMENT_NAMES)?;
+    let named = NamedArgs::new(cx, function, &args.actuals, &ARGUMENT_NAMES)?;
     let texts = |name: &str| match named.value(name)? {
-        Some(list) => arguments::c_strings(cx, &list, &format!("Build's `{name}`")),
+        Some(list) => arguments::c_strings(cx, &list, &format!("{function}'s `{name}`")),
         None => Ok(Vec::new()),
     };
     let stored = |name: &str| {
         let directory = named.required(name)?.force(cx)?;
-        store_directory(cx, &directory.to_binding(&format!("Build's `{name}`"))?, 0)
+        store_directory(
+            cx,
+            &directory.to_binding(&format!("{function}'s `{name}`"))?,
+            0,
+        )
     };
     let directory = arguments::directory(cx, &named)?;
     let mut env = arguments::environment(cx, &named)?;
@@ -57,7 +69,7 @@ fn build(args: &Args) -> Eval<Value> {
     let tools = stored("tools")?;
     let request = NinjaRequest {
         files: stored("files")?,
-        directory: directory.clone(),
+        directory,
         targets: texts("targets")?,
         also: texts("also")?,
         first: texts("first")?,
@@ -76,8 +88,19 @@ fn build(args: &Args) -> Eval<Value> {
         hints: arguments::hints(&named)?,
         caller: args.caller.clone(),
     };
-    let private = texts("private")?;
-    let result = ninja::build(cx, request)?;
+    Ok((request, texts("private")?))
+}
+
+fn plan(args: &Args) -> Eval<Value> {
+    let (request, private) = read_request(args, "Plan")?;
+    let outputs = ninja::planned_outputs(args.cx, &request)?.without(&private);
+    Ok(directory_value(outputs.store(args.cx.store())?))
+}
+
+fn build(args: &Args) -> Eval<Value> {
+    let (request, private) = read_request(args, "Build")?;
+    let directory = request.directory.clone();
+    let result = ninja::build(args.cx, request)?;
 
     let relative = |path: &[u8]| match &directory[..] {
         b"" => Some(path.to_vec()),
