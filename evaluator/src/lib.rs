@@ -66,7 +66,8 @@ pub mod internal {
     pub use crate::check::{Review, review};
     pub use crate::diagnostics::missing::{Lacking, OutsideWorld, missing_header};
     pub use crate::eval::memory::note_allocated;
-    pub use crate::eval::project::ProjectTarget;
+    pub use crate::eval::probe::{Part, Probe};
+    pub use crate::eval::project::{INSTALLED, ProjectTarget};
     pub use crate::eval::session::take_ended_calls;
     pub use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
     pub use crate::eval::testing::SKIPPED_STATUS;

@@ -9,7 +9,7 @@ use vesta_store::text::show;
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::diagnostics::hints;
 use crate::eval::context::Cx;
-use crate::eval::{project, testing};
+use crate::eval::{probe, project, testing};
 use crate::load::models;
 use crate::syntax::Place;
 use crate::tools::compiler_command::is_shared_library;
@@ -56,6 +56,9 @@ pub(crate) fn evaluate(cx: &Cx, goal: &Goal) -> Eval<Data> {
         Some(expression) => models::expression(cx, goal.model, &goal.place, expression)?,
         None => models::model(cx, goal.model, goal.place.clone(), None).force(cx)?,
     };
+    if let Some(probe) = cx.session().probe.get() {
+        return probe::answer(cx, whole, &goal.target, *probe);
+    }
     if goal.wanted == Wanted::Tests {
         whole = testing::of_model(cx, whole)?;
     }

@@ -5,7 +5,8 @@
 //! - `session.rs` has the [`Session`](session::Session), which all threads of one evaluation share.
 //!   `options.rs` has its settings, and `session_log.rs` what it reports.
 //! - `goal.rs` finds the part of the model that is wanted, and `testing.rs` runs a model's tests.
-//!   `project.rs` finds the targets of an adopted project.
+//!   `project.rs` finds the targets of an adopted project. `probe.rs` answers the mount's questions
+//!   about single paths.
 //! - `expressions.rs` gives each kind of expression its value, in the scopes that `env.rs` defines.
 //! - `apply.rs` applies functions, by way of the function cache.
 //!
@@ -25,6 +26,7 @@ pub(crate) mod expressions;
 pub(crate) mod goal;
 pub(crate) mod memory;
 pub(crate) mod options;
+pub(crate) mod probe;
 pub(crate) mod project;
 pub(crate) mod scheduler;
 pub(crate) mod session;

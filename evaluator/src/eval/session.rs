@@ -16,6 +16,7 @@ use crate::eval::goal;
 pub use crate::eval::goal::{Goal, Wanted};
 use crate::eval::memory::MemoryAccount;
 pub use crate::eval::options::{Caching, Options};
+use crate::eval::probe::Probe;
 use crate::eval::project::ProjectTarget;
 use crate::eval::scheduler::Scheduler;
 use crate::eval::session_log::SessionLog;
@@ -47,6 +48,8 @@ pub struct Session {
     pub(crate) forgets: OnceLock<graph::Forgotten>,
     /// The build graph that the session records or updates, if it does.
     pub(crate) graph: OnceLock<GraphLink>,
+    /// The question that the session answers about the goal's target, in place of evaluating it.
+    pub(crate) probe: OnceLock<Probe>,
     /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
@@ -83,6 +86,7 @@ impl Session {
             #[cfg(test)]
             forgets: OnceLock::new(),
             graph: OnceLock::new(),
+            probe: OnceLock::new(),
             models: Mutex::default(),
             log: Mutex::default(),
             began,
@@ -164,6 +168,7 @@ impl Session {
         let (store, tools) = (self.store.clone(), self.tools.clone());
         let next = Session::starting_at(self.began, store, tools, self.options.clone());
         next.continue_from(self);
+        next.set_probe(self.probe.get().copied());
         if let Some(share) = self.scheduler.share.get() {
             let _ = next.scheduler.share.set(share.clone());
         }
@@ -172,6 +177,14 @@ impl Session {
         next.counts.tools_run.store(log.tools.len() as u64, Relaxed);
         drop(log);
         next
+    }
+
+    /// Has the session answer `probe`, if there is one, about a goal that wants a value.
+    #[doc(hidden)]
+    pub fn set_probe(&self, probe: Option<Probe>) {
+        if let Some(probe) = probe {
+            self.probe.get_or_init(|| probe);
+        }
     }
 
     /// Has the session's tools take their turns with those of the other builds that use `slots`.

@@ -12,6 +12,7 @@ use vesta_store::{Blob, CacheEntry, Digest, FileKind, Node, Table, codec};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::eval::goal::Goal;
+use crate::eval::probe::Probe;
 use crate::eval::project::ProjectTarget;
 use crate::eval::session::Caching;
 use crate::eval::stack::with_stack_space;
@@ -56,10 +57,25 @@ enum Contents {
     Stored(Blob),
 }
 
-fn key(cx: &Cx, goal: &Goal) -> Digest {
+/// The key for `goal`, with `target` in place of its own.
+fn key(cx: &Cx, goal: &Goal, target: &[Vec<u8>], probe: Option<&Probe>) -> Digest {
     let calls = &cx.session().calls;
-    let wanted = codec::encode(&(goal.model, &goal.expression, &goal.target, goal.wanted));
+    let mut wanted = codec::encode(&(goal.model, &goal.expression, target, goal.wanted));
+    if let Some(probe) = probe {
+        wanted.extend(codec::encode(probe));
+    }
     calls.local_key(calls.key("goal").bytes(wanted).finish())
+}
+
+fn own_key(cx: &Cx, goal: &Goal) -> Digest {
+    key(cx, goal, &goal.target, cx.session().probe.get())
+}
+
+fn read(cx: &Cx, key: Digest) -> Eval<Option<StoredResult>> {
+    match cx.store().look_up(Table::FunctionCache, key, |_| None)? {
+        Some(found) => Ok(Some(codec::decode(&found)?)),
+        None => Ok(None),
+    }
 }
 
 /// Returns the stored result of `goal`, if there is one, and shows its warnings.
@@ -68,11 +84,9 @@ pub(crate) fn find(cx: &Cx, goal: &Goal) -> Eval<Option<Data>> {
     if session.options.caching != Caching::All {
         return Ok(None);
     }
-    let table = Table::FunctionCache;
-    let Some(found) = cx.store().look_up(table, key(cx, goal), |_| None)? else {
-        return Ok(None);
+    let Some(stored) = read(cx, own_key(cx, goal))? else {
+        return find_within_a_build(cx, goal);
     };
-    let stored: StoredResult = codec::decode(&found)?;
     let Some(result) = rebuild(stored.parts) else {
         return Ok(None);
     };
@@ -82,6 +96,36 @@ pub(crate) fn find(cx: &Cx, goal: &Goal) -> Eval<Option<Data>> {
         session.warn(warning);
     }
     Ok(Some(Data(result)))
+}
+
+/// Answers a probe from the stored result of a build that shipped its target.
+fn find_within_a_build(cx: &Cx, goal: &Goal) -> Eval<Option<Data>> {
+    let Some(probe) = cx.session().probe.get() else {
+        return Ok(None);
+    };
+    for depth in 0..=goal.target.len() {
+        let built = &goal.target[..depth];
+        // A project's target may have files that are not among those of its default targets.
+        if let Some(stored) = read(cx, key(cx, goal, built, None))?
+            && stored.project_target.is_none()
+            && let Some(result) = rebuild(stored.parts)
+            && let Ok(shipment) = Data(result).into_shipment(cx.store(), built)
+        {
+            match cx
+                .store()
+                .node_at(shipment.tree, &goal.target.join(&b'/'))?
+            {
+                Some(Node::Directory(digest)) => {
+                    return Ok(Some(Data(DataTree::Directory(digest))));
+                }
+                Some(Node::File(kind, blob)) if *probe == Probe::Entry => {
+                    return Ok(Some(Data(DataTree::Text(Text::stored(blob, None, kind)))));
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(None)
 }
 
 pub(super) fn save(cx: &Cx, goal: &Goal, result: &Data, warnings: Vec<ToolOutput>) {
@@ -102,7 +146,7 @@ pub(super) fn save(cx: &Cx, goal: &Goal, result: &Data, warnings: Vec<ToolOutput
         holds: flattened.holds,
     };
     // A missing entry only costs time, so the build goes on.
-    if let Err(error) = (cx.store()).put_entry(Table::FunctionCache, key(cx, goal), &entry) {
+    if let Err(error) = (cx.store()).put_entry(Table::FunctionCache, own_key(cx, goal), &entry) {
         tracing::warn!(%error, "cannot write to the function cache");
     }
 }

@@ -212,6 +212,6 @@ fn store_node(cx: &Cx, value: Value, depth: usize) -> Eval<Option<Node>> {
     Ok(Some(Node::File(file.kind(), file.keep_as_input(cx)?)))
 }
 
-pub(super) fn store_file(store: &Store, file: &Text) -> Result<Node, Error> {
+pub(crate) fn store_file(store: &Store, file: &Text) -> Result<Node, Error> {
     Ok(Node::File(file.kind(), file.keep(store)?))
 }

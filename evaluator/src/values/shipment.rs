@@ -7,6 +7,9 @@ use vesta_store::{Digest, Error, Node, Store, check_file_name, join_path};
 use super::Name;
 use super::data::{Data, DataTree, store_file};
 
+/// What a file is shipped as if it is a model's whole value, and so has no name.
+pub(crate) const NAMELESS_FILE: &str = "result";
+
 /// A result, divided into what becomes files and what does not.
 pub struct Shipment {
     /// The directory of the result's files.
@@ -48,9 +51,8 @@ impl Data {
         for name in target.iter().rev() {
             whole = under_name(name, whole);
         }
-        // A model whose whole value is one file gives it no name.
         if matches!(whole, DataTree::Text(_) | DataTree::Opaque(_, Some(_))) {
-            whole = under_name(b"result", whole);
+            whole = under_name(NAMELESS_FILE.as_bytes(), whole);
         }
         let mut rest = Vec::new();
         let tree = match store_part(store, &whole, Vec::new(), &mut rest)? {
