@@ -8,6 +8,7 @@ use vesta_bridges::{Scratch, ToolRunner};
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
 use crate::evaluation::graphs::{BuildGraphs, GraphStatistics};
+use crate::input::Lenders;
 use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
 use crate::user::User;
@@ -18,6 +19,7 @@ pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,
     pub(crate) graphs: Arc<BuildGraphs>,
+    pub(crate) lenders: Arc<Lenders>,
     pub(crate) mounts: Mounts,
     /// Is held by the one command that migrates the repository.
     pub(crate) migrating: Mutex<()>,
@@ -31,6 +33,7 @@ impl Engine {
         let engine = Engine {
             graphs: BuildGraphs::new(store.clone(), tool_runner.clone()),
             tool_runner,
+            lenders: Arc::default(),
             mounts: Mounts::new(store.clone()),
             store,
             migrating: Mutex::default(),

@@ -11,9 +11,10 @@ use vesta_store::{Context, Digest, Error, Node, Result, Store, Uid, Version};
 use vesta_store::{WorkingDirectory, join_path};
 
 use super::argument::{Argument, working_directory};
+use super::lent_models::LentModel;
 use super::sources::Sources;
-use crate::Invocation;
 use crate::adopting::hint_for_missing_model;
+use crate::{Invocation, Notice};
 
 /// A model with all of its files in the repository, ready to be evaluated.
 #[derive(Clone)]
@@ -52,7 +53,7 @@ impl BuildInput {
             }
             Argument::File(path) => Self::of_file(invocation, &path),
             Argument::Version { version, below } => {
-                Self::of_version(invocation.store, &version, below.as_bytes())
+                Self::of_version(invocation, &version, below.as_bytes())
             }
         }
     }
@@ -112,21 +113,51 @@ impl BuildInput {
         }
     }
 
+    /// The model at the path `below` in `version`. The main model may be a later version's.
+    pub(crate) fn of_version(
+        invocation: &Invocation,
+        version: &Version,
+        below: &[u8],
+    ) -> Result<BuildInput> {
+        let store = invocation.store;
+        if below.is_empty()
+            && let Some(lent) = invocation.engine.lenders.model_for(store, version)?
+        {
+            let (name, lender) = (&version.name, &lent.lender);
+            let note = format!("{name} has no {MAIN_MODEL}, so that of {lender} is used");
+            invocation.observer.notice(Notice::Note(&note));
+            return Self::with_lent_model(store, version, &lent);
+        }
+        Self::with_own_model(store, version, below)
+    }
+
     /// The model at the path `below` in `version`.
-    fn of_version(store: &Store, version: &Version, below: &[u8]) -> Result<BuildInput> {
+    pub(crate) fn with_own_model(store: &Store, version: &Version, below: &[u8]) -> Result<Self> {
         let path = match store.node_at(version.tree, below)? {
             Some(Node::Directory(_)) => join_path(below, MAIN_MODEL.as_bytes()),
             _ => below.to_vec(),
         };
         let mut resolver = Resolver::of_version(store, version);
         let goal = goal_for(resolver.model(&path), resolver.place(&path));
-        let sources = Sources {
-            directory: None,
-            version: Some(version.name.clone()),
-            imports: resolver.imports().clone(),
-            package: version.name.package.to_string(),
-        };
+        let sources = Sources::of_version(&version.name, resolver.imports().clone());
         Ok(BuildInput { sources, goal })
+    }
+
+    /// The model `lent`, with the files of `version`.
+    pub(crate) fn with_lent_model(
+        store: &Store,
+        version: &Version,
+        lent: &LentModel,
+    ) -> Result<BuildInput> {
+        let mut with_imports = version.clone();
+        with_imports.imports = lent.imports.clone();
+        with_imports.imports.extend(version.imports.clone());
+        let mut resolver = Resolver::of_version(store, &with_imports);
+        let model = resolver.loose_model(lent.place.clone(), &store.read(lent.text)?);
+        Ok(BuildInput {
+            sources: Sources::of_version(&version.name, resolver.imports().clone()),
+            goal: goal_for(model, lent.place.clone()),
+        })
     }
 
     /// The model in the file at `path`, which may or may not lie in a working directory.

@@ -38,6 +38,15 @@ impl Sources {
         }
     }
 
+    pub(crate) fn of_version(version: &VersionName, imports: Imports) -> Sources {
+        Sources {
+            directory: None,
+            version: Some(version.clone()),
+            imports,
+            package: version.package.to_string(),
+        }
+    }
+
     /// What to call them in a message: the version if there is one, and otherwise the package.
     pub fn name(&self) -> String {
         match &self.version {

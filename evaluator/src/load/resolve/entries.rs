@@ -132,6 +132,10 @@ impl Resolver<'_> {
             _ => {}
         }
         let advice = match self.root {
+            Root::Version(_) if path == MAIN_MODEL.as_bytes() => {
+                "a version without a model takes a later version's; write one, as `vesta adopt` does, \
+                 and advance or import the commit that has it"
+            }
             Root::Version(_) => return Ok(None),
             _ if path == MAIN_MODEL.as_bytes() => "`vesta new DIR` writes one",
             _ => "a path starts from the directory of its model",
