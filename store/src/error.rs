@@ -124,6 +124,10 @@ impl<T, E: Into<io::Error>> Context<T> for Result<T, E> {
                 io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
                     Error::disk_full(message)
                 }
+                // The mount answers so to the server's own threads.
+                io::ErrorKind::Deadlock => Error::new(message).hint(
+                    "Vesta's own commands cannot read the mount's `build`; copy the files out first",
+                ),
                 _ => Error::new(message),
             }
         })

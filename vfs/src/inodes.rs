@@ -21,8 +21,7 @@ pub(crate) struct InodeTable<Item>(Mutex<InodeMaps<Item>>);
 struct InodeMaps<Item> {
     by_number: HashMap<Inode, CountedItem<Item>>,
     by_item: HashMap<Arc<Item>, Inode>,
-    /// The highest number given out. No number is used twice, so the kernel's caches can never
-    /// take one item for another.
+    /// The highest number that [`InodeTable::remember`] has given out. It uses none twice.
     last_number: Inode,
 }
 
@@ -48,12 +47,33 @@ impl<Item: Hash + Eq> InodeTable<Item> {
 
     /// Counts one more lookup of `item`, and returns its number.
     pub(crate) fn remember(&self, item: Item) -> Inode {
+        self.count_lookup(item, |last_number, _| {
+            *last_number += 1;
+            *last_number
+        })
+    }
+
+    /// Like [`Self::remember`], but a new item gets the first free number from `wanted` on. The
+    /// kernel has dropped all that it had cached under a number that is free.
+    pub(crate) fn remember_as(&self, item: Item, wanted: Inode) -> Inode {
+        self.count_lookup(item, |_, taken| {
+            let mut number = wanted;
+            while taken.contains_key(&number) {
+                number += 1;
+            }
+            number
+        })
+    }
+
+    fn count_lookup(
+        &self,
+        item: Item,
+        new_number: impl FnOnce(&mut Inode, &HashMap<Inode, CountedItem<Item>>) -> Inode,
+    ) -> Inode {
         let maps = &mut *self.0.lock();
         let item = Arc::new(item);
-        let inode = *maps.by_item.entry(item.clone()).or_insert_with(|| {
-            maps.last_number += 1;
-            maps.last_number
-        });
+        let known = maps.by_item.entry(item.clone());
+        let inode = *known.or_insert_with(|| new_number(&mut maps.last_number, &maps.by_number));
         let counted = maps
             .by_number
             .entry(inode)
@@ -67,6 +87,16 @@ impl<Item: Hash + Eq> InodeTable<Item> {
             Some(counted) => Ok(counted.item.clone()),
             None => Err(VolumeError::Stale),
         }
+    }
+
+    pub(crate) fn contains(&self, item: &Item) -> bool {
+        self.0.lock().by_item.contains_key(item)
+    }
+
+    pub(crate) fn items_where(&self, is_wanted: impl Fn(&Item) -> bool) -> Vec<Arc<Item>> {
+        let maps = self.0.lock();
+        let wanted = maps.by_item.keys().filter(|item| is_wanted(item));
+        wanted.cloned().collect()
     }
 
     /// Takes back `lookups` calls of [`Self::remember`], and removes the item if that was all.
@@ -97,5 +127,15 @@ mod tests {
         table.forget(inode, 1);
         assert_eq!(table.get(inode), Err(VolumeError::Stale));
         assert_ne!(table.remember("file"), inode);
+    }
+
+    #[test]
+    fn two_items_never_have_one_number_though_both_want_it() {
+        let table = InodeTable::new("root");
+        assert_eq!(table.remember_as("old", 7), 7);
+        assert_eq!(table.remember_as("new", 7), 8);
+        table.forget(7, 1);
+        assert_eq!(table.remember_as("new", 7), 8);
+        assert_eq!(table.remember_as("old", 7), 7);
     }
 }

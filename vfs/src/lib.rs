@@ -12,7 +12,7 @@
 //! 4. `inodes` gives whatever was found a number, by which the kernel refers to it from then on.
 //!
 //! This crate knows nothing of the model language. The `bridges` crate supplies the contents of
-//! `/build`, by answering each [`ViewRequest`].
+//! `/build`, by answering each [`ViewRequest`], and the `engine` crate those of `/vesta/build`.
 
 mod compat;
 mod fuse;
@@ -34,6 +34,10 @@ pub use volume::{Listing, NodeKind};
 /// What only Vesta's own crates need. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::fuse::{MountedTree, mount_with_builder};
     pub use crate::machine_view::{MachineView, TRIAL_MARK};
+    pub use crate::repository_tree::builder::{
+        ResultAnswer, ResultBuilder, ResultPath, ResultQuestion, ResultReply,
+    };
     pub use crate::watched_files::WatchedFiles;
 }

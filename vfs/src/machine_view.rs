@@ -61,6 +61,7 @@ impl MachineView {
             } else {
                 INPUT_TIME
             },
+            is_watched: false,
         })
     }
 

@@ -5,7 +5,8 @@
 
 use std::sync::Arc;
 
-use vesta_store::{Blob, FileKind, Node, Tree};
+use nix::sys::statvfs::Statvfs;
+use vesta_store::{Blob, FileKind, Node, Tree, Uid};
 
 /// The number by which the kernel refers to a file or a directory.
 pub(crate) type Inode = u64;
@@ -21,22 +22,52 @@ pub(crate) const ROOT: Inode = 1;
 pub(crate) trait Volume: Send + Sync + 'static {
     /// Looks `name` up in the directory `parent`. The inode that is found stays valid until it has
     /// been forgotten as often as it has been found.
-    fn look_up(&self, parent: Inode, name: &[u8], respond: Responder<DirectoryEntry>);
+    fn look_up(
+        &self,
+        parent: Inode,
+        name: &[u8],
+        reader: Reader,
+        respond: Responder<DirectoryEntry>,
+    );
 
     /// Takes back `lookups` of the lookups that found `inode`.
     fn forget(&self, inode: Inode, lookups: u64);
 
-    /// Lists a directory, without `.` and `..`.
-    fn list(&self, directory: Inode, respond: Responder<Listing>);
+    fn list(&self, directory: Inode, reader: Reader, respond: Responder<Entries>);
 
     /// Whether the directory's listing can never change, so that the kernel may cache it.
     fn is_listing_permanent(&self, directory: Inode) -> bool;
 
     /// The attributes of an inode. They never change.
-    fn attributes(&self, inode: Inode) -> Result<Attributes, VolumeError>;
+    fn attributes(&self, inode: Inode, reader: Reader) -> Result<Attributes, VolumeError>;
 
     /// Reads part of a file, or the target of a symbolic link.
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError>;
+
+    /// Whether files have their UID as an extended attribute. If not, the kernel asks for none.
+    const HAS_UIDS: bool = false;
+
+    /// The UID of a file or a directory, if it has one.
+    fn uid(&self, _: Inode, _: Reader, respond: Responder<Option<Uid>>) {
+        respond(Ok(None));
+    }
+
+    /// Whether the UID is in the list of extended attributes, all of which some programs read.
+    fn is_uid_listed(&self, _: Inode, _: Reader) -> bool {
+        false
+    }
+
+    /// The disk whose size and free space the volume gives as its own, if any.
+    fn disk(&self) -> Option<Statvfs> {
+        None
+    }
+}
+
+/// The thread that a request comes from.
+#[derive(Default, Clone, Copy, PartialEq)]
+pub(crate) struct Reader {
+    /// Its ID in the PID namespace of the process that mounted, or 0 if it has none there.
+    pub thread: u32,
 }
 
 /// Takes the answer to a request, perhaps later and on another thread. If it is dropped without
@@ -48,8 +79,14 @@ pub(crate) type Responder<T> = Box<dyn FnOnce(Result<T, VolumeError>) + Send>;
 pub(crate) enum VolumeError {
     /// The inode has been forgotten, or is not of the kind that the request needs.
     Stale,
-    /// The store could not supply what was asked for.
+    /// The store could not supply what was asked for, or it could not be built.
     Unreadable,
+    /// The reader has a signal to attend to.
+    Interrupted,
+    /// The reader is the very process that would have to build what it asks for.
+    WouldDeadlock,
+    /// The reader is trying to create the name that it asks for.
+    ReadOnly,
 }
 
 impl From<vesta_store::Error> for VolumeError {
@@ -85,6 +122,10 @@ impl NodeKind {
             Node::Directory(_) => NodeKind::Directory,
         }
     }
+
+    pub(crate) fn is_link(self) -> bool {
+        self == NodeKind::File(FileKind::Link)
+    }
 }
 
 /// The part of what `stat` reports that differs from one inode to another.
@@ -95,6 +136,8 @@ pub(crate) struct Attributes {
     pub size: u64,
     /// In seconds since 1970. It is shown as the time of access, of modification and of change.
     pub time: i64,
+    /// Whether the kernel is to ask for the attributes on every use, so that the volume sees each.
+    pub is_watched: bool,
 }
 
 impl Attributes {
@@ -103,6 +146,7 @@ impl Attributes {
             kind: NodeKind::Directory,
             size: 0,
             time,
+            is_watched: false,
         }
     }
 
@@ -112,6 +156,7 @@ impl Attributes {
                 kind: NodeKind::File(kind),
                 size: blob.size,
                 time,
+                is_watched: false,
             },
             Node::Directory(_) => Attributes::directory(time),
         }
@@ -120,6 +165,32 @@ impl Attributes {
 
 /// The names in a directory, each with its kind, in the order in which they are shown.
 pub type Listing = Arc<[(Vec<u8>, NodeKind)]>;
+
+/// The answer to a request for a directory's entries.
+#[derive(Clone)]
+pub(crate) enum Entries {
+    /// Without `.` and `..`, and without inode numbers.
+    Plain(Listing),
+    Numbered(Arc<[NumberedEntry]>),
+}
+
+pub(crate) struct NumberedEntry {
+    pub name: Vec<u8>,
+    /// `None` if it takes a lookup to tell.
+    pub kind: Option<NodeKind>,
+    pub number: Inode,
+}
+
+impl NumberedEntry {
+    /// The entries `.` and `..`, with which every listing starts.
+    pub(crate) fn dots(directory: Inode, parent: Inode) -> [NumberedEntry; 2] {
+        [(".", directory), ("..", parent)].map(|(name, number)| NumberedEntry {
+            name: name.into(),
+            kind: Some(NodeKind::Directory),
+            number,
+        })
+    }
+}
 
 /// The entries of a stored directory, in the form that a [`Listing`] has them.
 pub(crate) fn listing_of(tree: &Tree) -> impl Iterator<Item = (Vec<u8>, NodeKind)> {

@@ -6,11 +6,14 @@ use std::time::{Duration, UNIX_EPOCH};
 
 use fuser::{
     Errno, FileAttr, FileType, Generation, INodeNo, ReplyAttr, ReplyData, ReplyDirectory,
-    ReplyEntry,
+    ReplyEntry, ReplyStatfs, ReplyXattr,
 };
+use nix::sys::statvfs::Statvfs;
 use vesta_store::FileKind;
 
-use crate::volume::{Attributes, DirectoryEntry, Inode, Listing, NodeKind, VolumeError};
+use crate::volume::{
+    Attributes, DirectoryEntry, Inode, Listing, NodeKind, NumberedEntry, VolumeError,
+};
 
 /// How long the kernel may cache an answer that never changes. FUSE has no way to say "for ever",
 /// so this is 136 years.
@@ -32,6 +35,9 @@ const STAT_BLOCK_BYTES: u64 = 512;
 /// The size of read that `st_blksize` recommends. It is one page, as on most filesystems.
 const PREFERRED_READ_BYTES: u32 = 4096;
 
+/// The longest name that a stored directory can have.
+const MAX_NAME_BYTES: u32 = 255;
+
 /// The user and the group to whom every file of a volume appears to belong.
 #[derive(Clone, Copy)]
 pub(super) struct FileOwner {
@@ -43,6 +49,9 @@ pub(super) fn errno(error: VolumeError) -> Errno {
     match error {
         VolumeError::Stale => Errno::ESTALE,
         VolumeError::Unreadable => Errno::EIO,
+        VolumeError::Interrupted => Errno::EINTR,
+        VolumeError::WouldDeadlock => Errno::EDEADLK,
+        VolumeError::ReadOnly => Errno::EROFS,
     }
 }
 
@@ -65,8 +74,17 @@ pub(super) fn send_entry(
     } else {
         Duration::ZERO
     };
+    let validity = validity_of(attributes);
     let attributes = file_attr(inode, attributes, owner);
-    reply.entry_with_ttls(&FOR_EVER, &name_validity, &attributes, Generation(0));
+    reply.entry_with_ttls(&validity, &name_validity, &attributes, Generation(0));
+}
+
+fn validity_of(attributes: Attributes) -> Duration {
+    if attributes.is_watched {
+        Duration::ZERO
+    } else {
+        FOR_EVER
+    }
 }
 
 pub(super) fn send_attributes(
@@ -76,7 +94,10 @@ pub(super) fn send_attributes(
     owner: FileOwner,
 ) {
     match attributes {
-        Ok(attributes) => reply.attr(&FOR_EVER, &file_attr(inode, attributes, owner)),
+        Ok(attributes) => reply.attr(
+            &validity_of(attributes),
+            &file_attr(inode, attributes, owner),
+        ),
         Err(error) => reply.error(errno(error)),
     }
 }
@@ -112,6 +133,46 @@ pub(super) fn send_listing(
         }
     }
     reply.ok();
+}
+
+/// Like [`send_listing`], for entries whose kinds are all known.
+pub(super) fn send_numbered(mut reply: ReplyDirectory, entries: &[NumberedEntry], offset: u64) {
+    for (index, entry) in entries.iter().enumerate().skip(offset as usize) {
+        let kind = entry.kind.map_or(FileType::RegularFile, file_type);
+        let name = OsStr::from_bytes(&entry.name);
+        let is_full = reply.add(INodeNo(entry.number), index as u64 + 1, kind, name);
+        if is_full {
+            break;
+        }
+    }
+    reply.ok();
+}
+
+/// Sends an extended attribute, or the list of them. A `room` of 0 asks only how long it is.
+pub(super) fn send_extended(reply: ReplyXattr, value: &[u8], room: u32) {
+    if room == 0 {
+        reply.size(value.len() as u32);
+    } else if value.len() <= room as usize {
+        reply.data(value);
+    } else {
+        reply.error(Errno::ERANGE);
+    }
+}
+
+pub(super) fn send_disk(reply: ReplyStatfs, disk: Option<Statvfs>) {
+    let Some(disk) = disk else {
+        return reply.statfs(0, 0, 0, 0, 0, STAT_BLOCK_BYTES as u32, MAX_NAME_BYTES, 0);
+    };
+    reply.statfs(
+        disk.blocks(),
+        disk.blocks_free(),
+        disk.blocks_available(),
+        disk.files(),
+        disk.files_free(),
+        disk.block_size() as u32,
+        MAX_NAME_BYTES,
+        disk.fragment_size() as u32,
+    );
 }
 
 fn file_attr(inode: Inode, attributes: Attributes, owner: FileOwner) -> FileAttr {

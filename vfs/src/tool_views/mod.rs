@@ -50,7 +50,8 @@ use crate::inodes::InodeTable;
 use crate::machine_view::{self, MachineView};
 use crate::traced_runs::{LookupResult, TracedRuns, TracedView, ViewRequest};
 use crate::volume::{
-    Attributes, DirectoryEntry, Inode, Listing, Responder, Volume, VolumeError, blob_of,
+    Attributes, DirectoryEntry, Entries, Inode, Listing, Reader, Responder, Volume, VolumeError,
+    blob_of,
 };
 use crate::watched_files::{PADDING, WatchedFiles};
 
@@ -247,7 +248,7 @@ fn permanent_entry(inodes: &InodeTable<ViewItem>, item: Option<ViewItem>) -> Dir
 }
 
 impl Volume for ToolViews {
-    fn look_up(&self, parent: Inode, name: &[u8], respond: Responder<DirectoryEntry>) {
+    fn look_up(&self, parent: Inode, name: &[u8], _: Reader, respond: Responder<DirectoryEntry>) {
         match self.inodes.get(parent).as_deref() {
             Ok(ViewItem::BuildDirectory { run, path }) => {
                 self.look_up_in_build(*run, join_path(path, name), respond);
@@ -264,7 +265,8 @@ impl Volume for ToolViews {
         self.inodes.forget(inode, lookups);
     }
 
-    fn list(&self, directory: Inode, respond: Responder<Listing>) {
+    fn list(&self, directory: Inode, _: Reader, respond: Responder<Entries>) {
+        let respond: Responder<Listing> = Box::new(|listing| respond(listing.map(Entries::Plain)));
         match self.inodes.get(directory).as_deref() {
             Ok(ViewItem::BuildDirectory { run, path }) => self.list_in_build(*run, path, respond),
             Ok(directory) => respond(self.list_outside_build(directory)),
@@ -276,7 +278,7 @@ impl Volume for ToolViews {
         true
     }
 
-    fn attributes(&self, inode: Inode) -> Result<Attributes, VolumeError> {
+    fn attributes(&self, inode: Inode, _: Reader) -> Result<Attributes, VolumeError> {
         Ok(self.inodes.get(inode)?.attributes())
     }
 
@@ -334,7 +336,7 @@ mod tests {
         for name in path.split('/') {
             let (sender, receiver) = mpsc::channel();
             let respond = move |entry| sender.send(entry).unwrap();
-            views.look_up(inode, name.as_bytes(), Box::new(respond));
+            views.look_up(inode, name.as_bytes(), Reader::default(), Box::new(respond));
             (inode, _) = receiver.recv().ok()?.unwrap().found?;
         }
         Some(inode)
@@ -402,7 +404,11 @@ mod tests {
 
         let missing_tools = ToolViews::tools_name(Blob::of(b"not stored").digest);
         let tools = resolve(&views, &missing_tools).unwrap();
-        views.list(tools, Box::new(|listing| assert!(listing.is_err())));
+        views.list(
+            tools,
+            Reader::default(),
+            Box::new(|listing| assert!(listing.is_err())),
+        );
         assert!(other.fault().is_some());
     }
 }
