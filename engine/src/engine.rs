@@ -5,12 +5,14 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
 use vesta_bridges::{Scratch, ToolRunner};
+use vesta_evaluator::internal::SharedSlots;
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
 use crate::evaluation::graphs::{BuildGraphs, GraphStatistics};
 use crate::input::Lenders;
 use crate::mounts::Mounts;
 use crate::observer::{Notice, Observer};
+use crate::on_demand::OnDemand;
 use crate::user::User;
 
 /// An open repository, with the means to run tools and to mount it. Many threads may use it at
@@ -19,28 +21,50 @@ pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,
     pub(crate) graphs: Arc<BuildGraphs>,
+    pub(crate) slots: Arc<SharedSlots>,
     pub(crate) lenders: Arc<Lenders>,
-    pub(crate) mounts: Mounts,
+    pub(crate) on_demand: Arc<OnDemand>,
+    pub(crate) mounts: Arc<Mounts>,
     /// Is held by the one command that migrates the repository.
-    pub(crate) migrating: Mutex<()>,
-    is_stopping: AtomicBool,
+    pub(crate) migrating: Arc<Mutex<()>>,
+    is_stopping: Arc<AtomicBool>,
+    /// The mount's builds run on threads of their own, which cannot borrow the front end's engine.
+    /// They use this twin, which shares all of the above, and itself has none.
+    twin: Option<Arc<Engine>>,
 }
 
 impl Engine {
     /// `scratch` says where tools keep what they write while they run.
     pub fn new(store: Arc<Store>, scratch: Scratch) -> Engine {
-        let tool_runner = ToolRunner::new(store.clone(), scratch);
-        let engine = Engine {
-            graphs: BuildGraphs::new(store.clone(), tool_runner.clone()),
-            tool_runner,
-            lenders: Arc::default(),
-            mounts: Mounts::new(store.clone()),
-            store,
-            migrating: Mutex::default(),
-            is_stopping: AtomicBool::new(false),
-        };
-        crate::settings::remote::fetch_from_configured_cache(&engine);
-        engine
+        let twin = Arc::new_cyclic(|twin| {
+            let tool_runner = ToolRunner::new(store.clone(), scratch);
+            let on_demand = Arc::new(OnDemand::new(store.clone(), twin.clone()));
+            Engine {
+                graphs: BuildGraphs::new(store.clone(), tool_runner.clone()),
+                tool_runner,
+                slots: Arc::default(),
+                lenders: Arc::default(),
+                mounts: Arc::new(Mounts::new(store.clone(), on_demand.clone())),
+                on_demand,
+                store,
+                migrating: Arc::default(),
+                is_stopping: Arc::default(),
+                twin: None,
+            }
+        });
+        crate::settings::remote::fetch_from_configured_cache(&twin);
+        Engine {
+            store: twin.store.clone(),
+            tool_runner: twin.tool_runner.clone(),
+            graphs: twin.graphs.clone(),
+            slots: twin.slots.clone(),
+            lenders: twin.lenders.clone(),
+            on_demand: twin.on_demand.clone(),
+            mounts: twin.mounts.clone(),
+            migrating: twin.migrating.clone(),
+            is_stopping: twin.is_stopping.clone(),
+            twin: Some(twin),
+        }
     }
 
     pub fn store(&self) -> &Store {
@@ -80,6 +104,9 @@ impl Engine {
 
 impl Drop for Engine {
     fn drop(&mut self) {
+        if self.twin.is_some() {
+            self.stop();
+        }
         self.graphs.clear();
     }
 }

@@ -21,7 +21,7 @@
 //!
 //! Two private modules serve them all. `input` turns what the user named into a model to evaluate,
 //! and `evaluation` evaluates it while keeping the observer informed. A third, `git`, has what
-//! importing and exporting share.
+//! importing and exporting share. And `on_demand` builds what programs look at in the [`Mounts`].
 //!
 //! ```
 //! use std::sync::Arc;
@@ -62,6 +62,7 @@ mod input;
 pub mod models;
 mod mounts;
 mod observer;
+mod on_demand;
 pub mod settings;
 pub mod upkeep;
 mod user;

@@ -3,11 +3,12 @@
 //! A FUSE mount dies with its server. The list of mount points is therefore stored, so that the
 //! next server can mount in the same places again.
 
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::fs;
 use std::io::ErrorKind;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
@@ -17,8 +18,9 @@ use nix::unistd::{getegid, geteuid};
 use parking_lot::Mutex;
 use vesta_store::internal::NamedRecord;
 use vesta_store::text::{show, show_path};
-use vesta_store::{Context, Error, Result, Store};
+use vesta_store::{Context, Error, Node, Result, Store};
 use vesta_vfs::MOUNT_SOURCE;
+use vesta_vfs::internal::{MountedTree, ResultBuilder, mount_with_builder};
 
 const MOUNT_POINTS: NamedRecord<Vec<OsString>> = NamedRecord::new("mounts");
 
@@ -26,18 +28,26 @@ const MOUNT_POINTS: NamedRecord<Vec<OsString>> = NamedRecord::new("mounts");
 /// its own copy, since the client does not link this crate.
 const DEFAULT_POINT: &str = "/vesta";
 
+/// How many symbolic links Linux follows in one path.
+pub(crate) const MAX_LINKS: usize = 40;
+
 /// The places where this process shows the repository as a filesystem.
 pub struct Mounts {
     store: Arc<Store>,
     /// Real paths, in the order in which they were mounted.
     points: Mutex<Vec<PathBuf>>,
+    builder: Arc<dyn ResultBuilder>,
+    /// This includes those that are unmounted, and in which programs still have files open.
+    trees: Mutex<Vec<MountedTree>>,
 }
 
 impl Mounts {
-    pub(crate) fn new(store: Arc<Store>) -> Mounts {
+    pub(crate) fn new(store: Arc<Store>, builder: Arc<dyn ResultBuilder>) -> Mounts {
         Mounts {
             store,
             points: Mutex::default(),
+            builder,
+            trees: Mutex::default(),
         }
     }
 
@@ -60,6 +70,39 @@ impl Mounts {
         points
             .iter()
             .find_map(|point| path.strip_prefix(point).ok())
+    }
+
+    /// Like [`Mounts::inside`], but it follows symbolic links as far as a mount point. It touches
+    /// nothing below that, where a lookup might have to build.
+    pub(crate) fn locate(&self, path: &Path) -> Option<PathBuf> {
+        let mut reached = PathBuf::new();
+        let mut rest = path.to_owned();
+        let mut links = 0;
+        while let Some(component) = rest.components().next() {
+            match component {
+                Component::ParentDir => _ = reached.pop(),
+                Component::CurDir => {}
+                other => reached.push(other),
+            }
+            rest = rest.components().skip(1).collect();
+            if links < MAX_LINKS
+                && self.inside(&reached).is_none()
+                && let Ok(target) = reached.read_link()
+            {
+                links += 1;
+                reached.pop();
+                rest = target.join(rest);
+            }
+        }
+        self.inside(&reached).map(Into::into)
+    }
+
+    /// Lets weeding delete `nodes`, except for those that programs have open in a mount.
+    pub(crate) fn unpin(&self, nodes: &HashSet<Node>) {
+        let trees = self.trees.lock().clone();
+        for tree in trees {
+            tree.unpin(nodes);
+        }
     }
 
     /// Mounts wherever the last server was mounted when it died or was replaced.
@@ -93,9 +136,17 @@ impl Mounts {
         // The directory may only now exist, and so only now have a real path.
         let point = real_path(&point);
         let owner = (geteuid().as_raw(), getegid().as_raw());
-        vesta_vfs::mount(self.store.clone(), &point, owner)
-            .at("mount at", &point)
-            .map_err(|error| error.hint(way_to_allow_mounting()))?;
+        let tree = mount_with_builder(
+            self.store.clone(),
+            Some(self.builder.clone()),
+            &point,
+            owner,
+        )
+        .at("mount at", &point)
+        .map_err(|error| error.hint(way_to_allow_mounting()))?;
+        let mut trees = self.trees.lock();
+        trees.retain(MountedTree::is_served);
+        trees.push(tree);
         points.retain(|other| *other != point);
         points.push(point.clone());
         self.record(&points)?;

@@ -241,6 +241,8 @@ fn ship(
         && goal.place.path == MAIN_MODEL.as_bytes()
     {
         store.set_results(version, shipment.tree)?;
+        let answers = &invocation.engine.on_demand.answers;
+        answers.forget_failures(Some(version));
     }
     if let Some(out) = out {
         if out.starts_with(store.root()) {

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::{Counts, Goal, Session, ToolRecord};
 use vesta_store::internal::{NamedRecord, TableId, TypedTable};
-use vesta_store::{Blob, Digest, Error, Result, Store, VersionName, codec};
+use vesta_store::{Blob, Digest, Error, Imports, Result, Store, VersionName, codec};
 
 use crate::input::{BuildInput, Sources};
 
@@ -58,31 +58,53 @@ impl BuildRecord {
         })
     }
 
-    /// Records the finished `session` as the last build, and returns the record.
-    pub(crate) fn save(store: &Store, input: &BuildInput, session: &Session) -> BuildRecord {
-        let record = BuildRecord {
+    /// The record of the finished `session`, which is not stored.
+    pub(crate) fn of(input: &BuildInput, session: &Session) -> BuildRecord {
+        BuildRecord {
             sources: input.sources.clone(),
             goal: input.goal.clone().ok(),
             tools: session.take_tools_run(),
             counts: session.counts(),
-        };
-        if let Err(error) = record.write(store) {
+        }
+    }
+
+    /// The record of a build of `version` that has not got as far as its model.
+    pub(crate) fn of_nothing(version: &VersionName) -> BuildRecord {
+        BuildRecord {
+            sources: Sources::of_version(version, Imports::new()),
+            goal: None,
+            tools: Vec::new(),
+            counts: Counts::default(),
+        }
+    }
+
+    /// Records the finished `session` as the last build, and returns the record.
+    pub(crate) fn save(store: &Store, input: &BuildInput, session: &Session) -> BuildRecord {
+        let record = BuildRecord::of(input, session);
+        let written = (record.save_if_failed(store))
+            .and_then(|()| record.add_to_totals(store))
+            .and_then(|()| LAST_BUILD.put(store, &record));
+        if let Err(error) = written {
             tracing::warn!(%error, "cannot record the build");
         }
         record
     }
 
-    fn write(&self, store: &Store) -> Result<()> {
+    /// Makes this the last failed build, if a tool has failed in it.
+    pub(crate) fn save_if_failed(&self, store: &Store) -> Result<()> {
         if self.tools.iter().any(|tool| !tool.succeeded) {
             LAST_FAILED_BUILD.put(store, self)?;
         }
+        Ok(())
+    }
+
+    pub(crate) fn add_to_totals(&self, store: &Store) -> Result<()> {
         // The totals are read and written back, so builds that end together must take turns.
         static UPDATING_TOTALS: Mutex<()> = Mutex::new(());
         let _turn = UPDATING_TOTALS.lock();
         let mut totals = Totals::read(store)?;
         totals.add(self.counts);
-        TOTALS.put(store, &totals)?;
-        LAST_BUILD.put(store, self)
+        TOTALS.put(store, &totals)
     }
 
     /// What was built, unless it has been weeded since.

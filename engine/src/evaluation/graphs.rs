@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use rustix::process::{Pid, setpriority_process};
 use vesta_bridges::ToolRunner;
-use vesta_evaluator::internal::{BuildGraph, GraphBudget};
+use vesta_evaluator::internal::{BuildGraph, GraphBudget, Probe};
 use vesta_evaluator::{Caching, Goal, Options, Session, Wanted};
 use vesta_store::Store;
 
@@ -23,6 +23,10 @@ use crate::settings;
 
 /// How many graphs are kept, however small. That covers some targets of a few projects in turn.
 const MAX_GRAPHS: usize = 16;
+
+/// How many of those may be for files in the mount. Each file has its own, and listing one directory
+/// must not cost the user the graphs of their working directories.
+const MAX_PROBE_GRAPHS: usize = 4;
 
 /// See [`GraphBudget::with_views`]. The round figure is enough for some 12,000 compiles.
 const MAX_BYTES_WITH_VIEWS: u64 = 128 << 20;
@@ -63,16 +67,18 @@ struct GraphKey {
     model_path: Vec<u8>,
     target: Vec<Vec<u8>>,
     is_program: bool,
+    probe: Option<Probe>,
 }
 
 impl GraphKey {
-    fn of(sources: &Sources, goal: &Goal) -> GraphKey {
+    fn of(sources: &Sources, goal: &Goal, probe: Option<Probe>) -> GraphKey {
         GraphKey {
             package: sources.package.clone(),
             directory: sources.directory().map(Into::into),
             model_path: goal.place.path.clone(),
             target: goal.target.clone(),
             is_program: goal.wanted == Wanted::Program,
+            probe,
         }
     }
 }
@@ -126,8 +132,13 @@ impl BuildGraphs {
     }
 
     /// Returns the graph of an earlier build like this one, if there is one.
-    pub(crate) fn find(&self, sources: &Sources, goal: &Goal) -> Option<Arc<KeptGraph>> {
-        let key = GraphKey::of(sources, goal);
+    pub(crate) fn find(
+        &self,
+        sources: &Sources,
+        goal: &Goal,
+        probe: Option<Probe>,
+    ) -> Option<Arc<KeptGraph>> {
+        let key = GraphKey::of(sources, goal, probe);
         let mut state = self.state.lock();
         let deadline = Instant::now() + MAX_WAIT;
         while state.is_about_to_have(&key, goal) && Instant::now() < deadline {
@@ -143,18 +154,23 @@ impl BuildGraphs {
     }
 
     /// Has a graph recorded for a build that has succeeded without one.
-    pub(crate) fn record_later(self: &Arc<Self>, sources: &Sources, goal: &Goal) {
-        let key = GraphKey::of(sources, goal);
+    pub(crate) fn record_later(
+        self: &Arc<Self>,
+        sources: &Sources,
+        goal: &Goal,
+        probe: Option<Probe>,
+    ) {
+        let key = GraphKey::of(sources, goal, probe);
         let mut state = self.state.lock();
         state.paused.retain(|_, until| *until > Instant::now());
         if state.paused.contains_key(&key) || settings::max_graph_memory(&self.store) == 0 {
             return;
         }
         state.wanted.retain(|(other, _)| *other != key);
-        if state.wanted.len() == MAX_GRAPHS {
-            state.wanted.remove(0);
-        }
         state.wanted.push((key, goal.clone()));
+        if let Some(index) = next_to_drop(state.wanted.iter().map(|(key, _)| key), false) {
+            state.wanted.remove(index);
+        }
         if !state.is_busy {
             self.start_next(&mut state);
         }
@@ -227,6 +243,7 @@ impl BuildGraphs {
         };
         let tools = self.tool_runner.for_build(key.package.clone(), None);
         let session = Session::new(self.store.clone(), tools, options);
+        session.set_probe(key.probe);
         state.recording = Some(Recording {
             key: key.clone(),
             goal: goal.clone(),
@@ -285,12 +302,26 @@ impl BuildGraphs {
             recording_took: took,
         }));
         let mut evicted = Vec::new();
-        while state.kept.len() > MAX_GRAPHS || state.bytes() > budget {
-            evicted.push(state.kept.remove(0));
+        while let Some(index) = next_to_drop(
+            state.kept.iter().map(|kept| &kept.key),
+            state.bytes() > budget,
+        ) {
+            evicted.push(state.kept.remove(index));
         }
         // A large graph takes a while to free, and builds need the lock.
         drop(state);
     }
+}
+
+/// Which of `keys` must go, if there are too many. That is the oldest, but the mount's go first.
+fn next_to_drop<'a>(
+    keys: impl Iterator<Item = &'a GraphKey>,
+    is_over_budget: bool,
+) -> Option<usize> {
+    let is_probe: Vec<_> = keys.map(|key| key.probe.is_some()).collect();
+    let probes = is_probe.iter().filter(|is_probe| **is_probe).count();
+    let is_full = is_over_budget || is_probe.len() > MAX_GRAPHS || probes > MAX_PROBE_GRAPHS;
+    is_full.then(|| is_probe.iter().position(|is_probe| *is_probe).unwrap_or(0))
 }
 
 impl GraphsState {

@@ -13,8 +13,9 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use vesta_bridges::{Remote, RemoteSession, Traffic};
+use vesta_evaluator::internal::{BuildOrigin, Probe};
 use vesta_evaluator::{Caching, Data, Failure, Goal, Options, Reporter, Session, Tools};
-use vesta_store::{Context, Result, Store};
+use vesta_store::{Context, Result};
 
 pub use options::EvaluationOptions;
 pub(crate) use options::{options_to_record_calls, options_to_visit_every_call};
@@ -70,6 +71,8 @@ pub(crate) struct Supervisor<'a> {
     fetches_files: bool,
     uses_graph: bool,
     deadline: Option<Instant>,
+    probe: Option<Probe>,
+    origin: BuildOrigin,
 }
 
 impl<'a> Supervisor<'a> {
@@ -81,6 +84,8 @@ impl<'a> Supervisor<'a> {
             fetches_files: false,
             uses_graph: false,
             deadline: None,
+            probe: None,
+            origin: BuildOrigin::Command,
         }
     }
 
@@ -101,6 +106,19 @@ impl<'a> Supervisor<'a> {
     /// The goal must want a value or a program.
     pub(crate) fn using_graph(mut self) -> Self {
         self.uses_graph = true;
+        self
+    }
+
+    /// Answers a question about the goal's target, in place of evaluating all of it. Only an answer
+    /// that is a file is then downloaded, or gets a graph.
+    pub(crate) fn probing(mut self, probe: Probe) -> Self {
+        self.probe = Some(probe);
+        self
+    }
+
+    /// Says how the tools share the machine with those of other builds.
+    pub(crate) fn for_origin(mut self, origin: BuildOrigin) -> Self {
+        self.origin = origin;
         self
     }
 
@@ -129,17 +147,25 @@ impl<'a> Supervisor<'a> {
         options: Options,
     ) -> Result<Evaluated> {
         let uses_graph = self.uses_graph && options.caching == Caching::All;
-        let session = Session::new(self.invocation.engine.store.clone(), tools, options);
+        let session = self.new_session(tools, options);
         match &self.input.goal {
             Ok(goal) if uses_graph => self.update_or_evaluate(session, goal),
             _ => self.supervise(session, None),
         }
     }
 
+    fn new_session(&self, tools: Arc<dyn Tools>, options: Options) -> Arc<Session> {
+        let engine = self.invocation.engine;
+        let session = Session::new(engine.store.clone(), tools, options);
+        session.share_slots(&engine.slots, self.origin);
+        session.set_probe(self.probe);
+        session
+    }
+
     fn update_or_evaluate(&self, mut session: Arc<Session>, goal: &Goal) -> Result<Evaluated> {
         let engine = self.invocation.engine;
         let sources = &self.input.sources;
-        if let Some(kept) = engine.graphs.find(sources, goal) {
+        if let Some(kept) = engine.graphs.find(sources, goal, self.probe) {
             let update = move |session: &Arc<Session>, goal: &Goal| {
                 let graph = kept.graph.try_lock();
                 let updated = graph.and_then(|mut graph| graph.update(session, goal));
@@ -152,8 +178,11 @@ impl<'a> Supervisor<'a> {
             session = updated.session.successor();
         }
         let evaluated = self.supervise(session, None)?;
-        if evaluated.result.is_ok() && !engine.is_stopping() {
-            engine.graphs.record_later(sources, goal);
+        // A program may read thousands of files in the mount, most of which took no work.
+        let has_run_tools = evaluated.session.counts().tools_run > 0;
+        let is_worth_it = |data: &Data| self.probe.is_none() || (data.is_file() && has_run_tools);
+        if evaluated.result.as_ref().is_ok_and(is_worth_it) && !engine.is_stopping() {
+            engine.graphs.record_later(sources, goal, self.probe);
         }
         Ok(evaluated)
     }
@@ -165,7 +194,7 @@ impl<'a> Supervisor<'a> {
         let new_session = || {
             let package = self.input.sources.package.clone();
             let tools = engine.tool_runner.for_build(package, Some(servers.clone()));
-            Session::new(engine.store.clone(), tools, options.clone())
+            self.new_session(tools, options.clone())
         };
 
         let mut evaluated = self.supervise(new_session(), Some(&servers))?;
@@ -209,8 +238,13 @@ impl<'a> Supervisor<'a> {
     ) -> Result<Evaluated> {
         let store = self.invocation.engine.store.clone();
         let fetches_files = self.fetches_files && servers.is_some();
+        let is_probe = self.probe.is_some();
         self.supervise_work(session, servers, move |session, goal| {
-            evaluate_goal(session, goal, fetches_files.then_some(&*store))
+            let data = session.evaluate(goal)?;
+            if fetches_files && (!is_probe || data.is_file()) {
+                data.fetch(&store).map_err(|error| vec![error.into()])?;
+            }
+            Ok(data)
         })
     }
 
@@ -318,17 +352,4 @@ impl<'a> Supervisor<'a> {
         let observer = self.invocation.observer;
         observer.progress(progress.done, total.max(1), &doing);
     }
-}
-
-/// Evaluates `goal`, and then downloads the result's remote files if there is a store for them.
-fn evaluate_goal(
-    session: &Arc<Session>,
-    goal: &Goal,
-    fetch_into: Option<&Store>,
-) -> Result<Data, Vec<Failure>> {
-    let data = session.evaluate(goal)?;
-    if let Some(store) = fetch_into {
-        data.fetch(store).map_err(|error| vec![error.into()])?;
-    }
-    Ok(data)
 }

@@ -24,8 +24,18 @@ impl Argument {
     pub(crate) fn find(invocation: &Invocation, name: &Path) -> Result<Argument> {
         let path = invocation.user.path(name);
         let in_mount = invocation.engine.mounts.inside(&path);
+        let is_built = |path: &Path| {
+            let inside = invocation.engine.mounts.inside(path);
+            inside.is_some_and(|inside| inside.starts_with("build"))
+        };
         let version_name = match in_mount.and_then(|inside| inside.strip_prefix("src").ok()) {
             Some(inside) => inside,
+            // The server cannot look into the mount's `build`.
+            None if name.is_relative() && is_built(&invocation.user.directory) => name,
+            None if is_built(&path) => {
+                let message = format!("{} is a part of a result", show_path(&path));
+                return Err(Error::new(message).hint("name its version, such as hello/3"));
+            }
             None if path.is_dir() => return Ok(Argument::Directory(path)),
             None if path.exists() => return Ok(Argument::File(path)),
             None => name,

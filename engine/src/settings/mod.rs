@@ -151,6 +151,7 @@ pub fn set(invocation: &Invocation, setting: Setting, value: Option<&str>) -> Re
     SETTINGS.put(store, &values)?;
     store.sync()?;
     remote::fetch_from_configured_cache(invocation.engine);
+    invocation.engine.on_demand.answers.forget_failures(None);
     if setting == Setting::MaxGraphMemory {
         invocation.engine.graphs.clear();
     }

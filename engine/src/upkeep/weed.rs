@@ -20,5 +20,6 @@ pub fn weed(engine: &Engine, mut weeding: Weeding) -> Result<Weeded> {
     }
     // A recording would hold all that it has met, and no graph is of use after a weeding.
     engine.graphs.clear();
-    engine.store.weed(weeding)
+    let unpin = |nodes: &_| engine.mounts.unpin(nodes);
+    engine.store.weed_and_unpin(weeding, &unpin)
 }

@@ -58,7 +58,7 @@ fn another_build_of_the_server_replaces_it_and_keeps_the_mount() {
     let old = world.sh("bin/vesta server --json").json()["pid"].clone();
     assert!(old.is_u64(), "{old}");
     assert_ne!(old, world.server_pid());
-    assert_eq!(world.sh("ls mnt | xargs").ok(), "out src uid");
+    assert_eq!(world.sh("ls mnt | xargs").ok(), "build out src uid");
 }
 
 #[test]
