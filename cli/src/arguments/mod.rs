@@ -108,9 +108,9 @@ pub enum Command {
     Show { version: String },
     /// Make a version from the machine's programs, for use as `tools`
     Capture(CaptureArgs),
-    /// Say which tools ran in the last build, and what caused each
+    /// Say which tools ran in the last build and what caused each, or why a path in the mount fails
     Why {
-        /// Only the tools for this part of the result, or for this file
+        /// Only the tools for this part of the result, or for this file; or a path in /vesta/build
         target: Option<String>,
         /// List the sources, toolchains and commands behind this built file instead
         #[arg(long, value_name = "FILE", conflicts_with = "target")]

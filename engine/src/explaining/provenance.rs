@@ -9,12 +9,17 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
+use vesta_evaluator::internal::{Part, Probe};
 use vesta_evaluator::{CallRecord, Locations, Root};
 use vesta_store::text::{show, show_path};
 use vesta_store::{Blob, Context, Digest, Error, Node, Result, Store, Uid, VersionName};
+use vesta_vfs::internal::ResultPath;
 
+use super::mounted::result_path;
 use crate::building::records::input_that_gave;
-use crate::evaluation::{Supervisor, options_to_record_calls};
+use crate::evaluation::{Evaluated, Supervisor, options_to_record_calls};
+use crate::input::BuildInput;
+use crate::on_demand::attempt::input_for;
 use crate::{EngineError, Invocation, Sources};
 
 /// All that went into one file.
@@ -45,17 +50,10 @@ pub struct Toolchain {
 /// Finds what `file` was made from. It may lie anywhere, since it is known by its contents.
 pub fn provenance(invocation: &Invocation, file: &Path) -> Result<Provenance, EngineError> {
     let store = invocation.store;
-    let path = invocation.user.path(file);
-    let real = path.canonicalize().at("read", &path)?;
-    let contents = Blob::of_stream(File::open(&real).at("read", &path)?)?;
-    let version = version_shown_at(invocation, &real);
-    let Some(input) = input_that_gave(store, contents, version.as_ref())? else {
-        let file = show_path(file);
-        let message = format!("no build that this repository remembers gave {file}");
-        let hint = "the file was edited, or its build was weeded; build it again";
-        return Err(Error::new(message).hint(hint).into());
+    let (real, contents, input, evaluated) = match result_path(invocation, file)? {
+        Some(path) => evaluate_in_mount(invocation, file, &path)?,
+        None => evaluate_last_build_of(invocation, file)?,
     };
-    let evaluated = Supervisor::new(invocation, &input).evaluate(options_to_record_calls())?;
     let (Ok(goal), Ok(_)) = (&input.goal, &evaluated.result) else {
         return Err(evaluated.failure(&input.sources).into());
     };
@@ -84,6 +82,43 @@ pub fn provenance(invocation: &Invocation, file: &Path) -> Result<Provenance, En
         computed_files: found.computed_files,
         calls: used_calls.map(|(_, call)| call).collect(),
     })
+}
+
+/// A file's real path and its contents, with the input that gave it and an evaluation of that which
+/// has recorded its calls.
+type Rebuilt = (PathBuf, Blob, BuildInput, Evaluated);
+
+fn evaluate_last_build_of(invocation: &Invocation, file: &Path) -> Result<Rebuilt> {
+    let path = invocation.user.path(file);
+    let real = path.canonicalize().at("read", &path)?;
+    let contents = Blob::of_stream(File::open(&real).at("read", &path)?)?;
+    let version = version_shown_at(invocation, &real);
+    let Some(input) = input_that_gave(invocation.store, contents, version.as_ref())? else {
+        let file = show_path(file);
+        let message = format!("no build that this repository remembers gave {file}");
+        let hint = "the file was edited, or its build was weeded; build it again";
+        return Err(Error::new(message).hint(hint));
+    };
+    let evaluated = Supervisor::new(invocation, &input).evaluate(options_to_record_calls())?;
+    Ok((real, contents, input, evaluated))
+}
+
+/// For a `file` that the mount builds, which is `path` in a version's result.
+fn evaluate_in_mount(
+    invocation: &Invocation,
+    file: &Path,
+    path: &ResultPath,
+) -> Result<Rebuilt, EngineError> {
+    let input = input_for(invocation, path)?;
+    let supervisor = Supervisor::new(invocation, &input).probing(Probe::Entry);
+    let evaluated = supervisor.evaluate(options_to_record_calls())?;
+    let value = evaluated.value(&input.sources)?;
+    let Part::Stored(Node::File(_, contents)) = value.into_part(invocation.store, Probe::Entry)?
+    else {
+        let error = Error::new(format!("{} is not a file", show_path(file)));
+        return Err(error.hint("name one file of the result").into());
+    };
+    Ok((invocation.user.path(file), contents, input, evaluated))
 }
 
 /// The version whose result the mount shows at `path`, if `path` lies in one.
