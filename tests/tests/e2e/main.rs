@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `cli` | The programs themselves. Its transcripts are the best introduction to Vesta |
 //! | `versions` | Making, reading and merging versions |
+//! | `mount` | The filesystem, and the builds that its readers set off |
 //! | `git` | Exporting to git, and importing from URLs and submodules, judged by real git |
 //! | `language` | Evaluating, checking and formatting models |
 //! | `building` | Compiling, caching, testing, shipping, and explaining a build |
@@ -26,6 +27,7 @@ mod durability;
 mod git;
 mod language;
 mod manual;
+mod mount;
 mod remote;
 mod sandbox;
 mod support;

@@ -11,7 +11,7 @@ use vesta_tests::casd::Casd;
 use vesta_tests::real_code::{copy_sources, lua_sources};
 use vesta_tests::{Outcome, World};
 
-use crate::support::Daemon;
+use crate::support::{Daemon, tools_so_far};
 
 /// Returns a server that has what building `hello/1` gave, and the world that built it.
 fn published_hello() -> (Casd, World) {
@@ -213,6 +213,35 @@ fn an_evicted_file_costs_a_warning_and_its_own_tool() {
 }
 
 #[test]
+fn the_mount_builds_with_the_configured_cache_and_makes_what_that_has_lost() {
+    let (casd, _first) = published_hello();
+    let reader = || {
+        let world = with_hello();
+        let url = casd.url();
+        let set_up =
+            format!("vesta advance hello && vesta config remote-cache {url} && vesta mount mnt");
+        world.sh(&set_up).ok();
+        world.sh("ls mnt/build/hello/1/release").ok();
+        world
+    };
+    let tools_for = |world: &World, part: &str| {
+        let printed = world.sh(&format!("mnt/build/hello/1/{part}/hello"));
+        assert_eq!(printed.ok(), "Hello, world!");
+        tools_so_far(world)
+    };
+    let [first, second] = [reader(), reader()];
+    assert_eq!(tools_for(&first, "release"), 0);
+    for program in casd.blobs(|bytes| bytes.starts_with(b"\x7fELF") && bytes[16] != 1) {
+        fs::remove_file(program).unwrap();
+    }
+    assert_eq!(tools_for(&second, "release"), 1);
+
+    // What the mount builds is published.
+    assert_eq!(tools_for(&first, "debug"), 3);
+    assert_eq!(tools_for(&second, "debug"), 1);
+}
+
+#[test]
 fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
     let (casd, _first) = published_hello();
     let world = with_hello();
@@ -223,7 +252,7 @@ fn a_file_that_the_mount_could_not_fetch_is_made_by_the_next_build() {
         ))
         .ok();
 
-    // The server loses the program and its objects. The mount cannot build, so reading fails.
+    // The server loses the program and its objects. Nothing is built under `out`, so reading fails.
     for path in casd.blobs(|bytes| bytes.starts_with(b"\x7fELF")) {
         fs::remove_file(path).unwrap();
     }

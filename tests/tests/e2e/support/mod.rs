@@ -10,7 +10,7 @@ mod processes;
 mod transcript;
 
 use serde_json::Value as Json;
-use vesta_tests::Outcome;
+use vesta_tests::{Outcome, World};
 
 pub(crate) use fixtures::{assert_fixture_reads_whole, unpack_fixture};
 pub(crate) use models::{model, package, sandboxed};
@@ -22,4 +22,11 @@ pub(crate) use transcript::transcript;
 #[track_caller]
 pub(crate) fn printed_json(outcome: &Outcome) -> Json {
     serde_json::from_str(&outcome.stdout).expect(&outcome.stdout)
+}
+
+/// How many tools have run in the world's repository, for commands and for the mount.
+pub(crate) fn tools_so_far(world: &World) -> u64 {
+    world.vesta("stats --json").json()["tool_cache"]["misses"]
+        .as_u64()
+        .unwrap()
 }

@@ -2,7 +2,7 @@
 //!
 //! `advancing` and `import_git` make versions, and `unstorable` has the files that cannot go into
 //! one. `history` compares and merges versions, and `imports` moves a model from one to another.
-//! `mount` reads them as files, and `round_trips` checks that random trees come back unchanged.
+//! `bisect` searches among them, and `round_trips` checks that random trees come back unchanged.
 //!
 //! `blame`, `paths`, `renames` and `restoring` have real git for their judge, through `beside_git`.
 
@@ -13,7 +13,6 @@ mod history;
 mod ignoring;
 mod import_git;
 mod imports;
-mod mount;
 mod paths;
 mod renames;
 mod restoring;

@@ -1,4 +1,4 @@
-//! Tests the mount, which shows the repository as read-only files.
+//! Tests mounting, and reading sources, results and UIDs as files.
 
 use vesta_tests::World;
 
@@ -17,7 +17,7 @@ fn ordinary_programs_work_on_it() {
         world
             .sh("ls mnt mnt/src mnt/src/hello mnt/uid | xargs")
             .ok(),
-        "mnt: out src uid mnt/src: hello std mnt/src/hello: 1 latest mnt/uid:"
+        "mnt: build out src uid mnt/src: hello std mnt/src/hello: 1 latest mnt/uid:"
     );
 
     world
