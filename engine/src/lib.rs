@@ -11,6 +11,7 @@
 //! |---|---|
 //! | [`adopting`] | Lets a project be built from the CMake, Meson or make files that it has |
 //! | [`building`] | Builds, tests and runs; watches a directory; writes `compile_commands.json` |
+//! | [`bisecting`] | Finds the first version at which tests or a command fail |
 //! | [`explaining`] | Asks why tools ran, where a name was bound, and what a file was made from |
 //! | [`versions`] | Advances, branches, merges and compares versions |
 //! | [`importing`] | Brings in a git history, or the machine's programs |
@@ -50,6 +51,7 @@
 //! [`vesta_bridges::HELPER_FLAG`].
 
 pub mod adopting;
+pub mod bisecting;
 pub mod building;
 mod engine;
 mod error;

@@ -199,14 +199,14 @@ fn build_once(invocation: &Invocation, request: &BuildRequest) -> Result<Built> 
 }
 
 /// Where in the output directory the value of a build's target belongs.
-pub(super) struct ResultPlace<'a> {
+pub(crate) struct ResultPlace<'a> {
     pub names: &'a [Vec<u8>],
     /// The path at or below which the value takes the place of what was shipped earlier.
     pub replaces: Vec<u8>,
 }
 
 impl<'a> ResultPlace<'a> {
-    pub(super) fn of(input: &'a BuildInput, session: &Session) -> Self {
+    pub(crate) fn of(input: &'a BuildInput, session: &Session) -> Self {
         let names = input.target();
         match session.project_target() {
             // The files of an adopted project's target lie among those of its other targets. No

@@ -12,9 +12,11 @@ pub(crate) mod shell;
 mod test;
 mod watch;
 
+pub(crate) use build::ResultPlace;
 pub use build::{BuildRequest, BuildTimes, Built, PlainValue, build};
 pub use compile_commands::{CompileCommandsFile, write_compile_commands};
 pub use program::build_program;
+pub(crate) use test::run_tests;
 pub use test::{CaseOutcome, TestCase, TestReport, TestRequest, test};
 pub use watch::DirectoryWatcher;
 

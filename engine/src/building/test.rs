@@ -6,13 +6,15 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use vesta_evaluator::internal::SKIPPED_STATUS;
-use vesta_evaluator::{Options, Reporter, Session, TestOutcome, TestResult, ToolRecord, Wanted};
+use vesta_evaluator::{
+    Counts, Options, Reporter, Session, TestOutcome, TestResult, ToolRecord, Wanted,
+};
 use vesta_store::Result;
 
 use super::records::BuildRecord;
 use crate::evaluation::Supervisor;
 use crate::input::{BuildInput, Sources};
-use crate::{EngineError, EvaluationOptions, Invocation};
+use crate::{EngineError, EvaluationOptions, FailedEvaluation, Invocation};
 
 /// What the reports of sanitizers and of Valgrind have in them. Several go on after a report, and
 /// leave the program's status as it is.
@@ -134,27 +136,39 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
     let input = BuildInput::named(invocation, &request.input)?
         .with_target(request.target.as_deref(), Wanted::Tests);
     let reporter = input.sources.plain_reporter(invocation);
+    let supervisor = Supervisor::new(invocation, &input).showing_tool_output(&reporter);
+    let (_, report) = run_tests(invocation, &input, supervisor, request)?;
+    Ok(report?)
+}
+
+/// Has `supervisor` run the tests of `input`, with the options of `request`. It returns how much work
+/// that took, whether or not there is a report.
+pub(crate) fn run_tests(
+    invocation: &Invocation,
+    input: &BuildInput,
+    supervisor: Supervisor,
+    request: &TestRequest,
+) -> Result<(Counts, Result<TestReport, Box<FailedEvaluation>>)> {
     let options = Options {
         keep_going: true,
         test_timeout: Some(request.timeout),
         ..request.options.for_session()
     };
-    let evaluated = Supervisor::new(invocation, &input)
-        .showing_tool_output(&reporter)
-        .fetching_files()
-        .evaluate(options)?;
-    let record = BuildRecord::save(invocation.store, &input, &evaluated.session);
+    let evaluated = supervisor.fetching_files().evaluate(options)?;
+    let record = BuildRecord::save(invocation.store, input, &evaluated.session);
     if evaluated.result.is_err() {
-        return Err(evaluated.failure(&input.sources).into());
+        return Ok((record.counts, Err(evaluated.failure(&input.sources))));
     }
 
+    let reporter = input.sources.plain_reporter(invocation);
     let results = evaluated.session.tests().into_iter();
     let cases = results.map(|result| case_of(result, &evaluated.session, &record.tools, &reporter));
-    Ok(TestReport {
+    let report = TestReport {
         cases: cases.collect(),
         sources: record.sources,
         tools_run: record.counts.tools_run,
-    })
+    };
+    Ok((record.counts, Ok(report)))
 }
 
 /// Joins a test's result with the record of its tool, if that ran in this build.

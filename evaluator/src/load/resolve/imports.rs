@@ -38,6 +38,12 @@ impl Resolver<'_> {
         resolver.imports
     }
 
+    /// The UID that importing the path `below` from `version` gives.
+    #[doc(hidden)]
+    pub fn export_of(store: &Store, version: &Version, below: &str) -> Result<Uid, Failure> {
+        Resolver::of_version(store, version).exported(below)
+    }
+
     /// The imports in `text`, which is the model at `path`, whether or not they resolve.
     pub fn written_imports(&self, path: &[u8], text: Blob) -> Result<Vec<WrittenImport>, Failure> {
         let source = Source::read(self.store, self.place(path), text)?;
