@@ -95,9 +95,13 @@ pub enum Tag {
     /// `NAME=VALUE` for each variable to set, the word `git`, and git's arguments. Zero bytes part
     /// them. The client answers with [`Tag::Input`] frames, which hold a [`GitReply`].
     RunGit = b't',
+    /// From the server: the client is to run a command for `bisect`. It holds the version, the
+    /// directory to run in, and the command's words. Zero bytes part them. The client answers with
+    /// one [`Tag::Input`], which holds the status that `wait` gave, in four bytes.
+    Judge = b'j',
 }
 
-const ALL_TAGS: [Tag; 17] = [
+const ALL_TAGS: [Tag; 18] = [
     Tag::Hello,
     Tag::Accepted,
     Tag::Replaced,
@@ -115,6 +119,7 @@ const ALL_TAGS: [Tag; 17] = [
     Tag::Converse,
     Tag::Relay,
     Tag::RunGit,
+    Tag::Judge,
 ];
 
 /// How the git of a [`Tag::RunGit`] ended, and what it printed.

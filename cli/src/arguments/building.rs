@@ -88,6 +88,29 @@ pub struct TestArgs {
 }
 
 #[derive(Args)]
+#[non_exhaustive]
+pub struct BisectArgs {
+    /// A version that passes, such as app/12
+    pub good: String,
+    /// A later version that fails, such as app/latest; or just its number or tag
+    pub bad: String,
+    /// Run only this test or group of tests; with a COMMAND, build only this part of the result
+    #[arg(short, long, value_name = "TEST")]
+    pub target: Option<OsString>,
+    /// Build every version with the model from here, in place of its own
+    #[arg(long, value_name = "DIR|VERSION")]
+    pub model: Option<PathBuf>,
+    /// For each test that has no time-out of its own, such as 30s
+    #[arg(long, value_name = "TIME", default_value = "5m", value_parser = humantime::parse_duration)]
+    pub timeout: Duration,
+    #[command(flatten)]
+    pub evaluation: EvaluationArgs,
+    /// Run this in a copy of each result, in place of the tests: 0 is good, and 125 is to skip
+    #[arg(last = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
 pub struct RunArgs {
     /// What to build
     #[arg(long = "in", value_name = "DIR|VERSION", default_value = ".")]

@@ -18,8 +18,8 @@ use std::path::PathBuf;
 use clap::{Parser, Subcommand};
 
 pub use self::building::{
-    AdoptArgs, BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs, TestArgs,
-    UpdateArgs,
+    AdoptArgs, BisectArgs, BuildArgs, CompileCommandsArgs, EvalArgs, EvaluationArgs, RunArgs,
+    TestArgs, UpdateArgs,
 };
 pub use self::git::{ExportGitArgs, ImportGitArgs};
 pub use self::history::{BlameArgs, ColourChoice, RestoreArgs, ViewingArgs};
@@ -158,6 +158,8 @@ pub enum Command {
     },
     /// Show which version last changed each line of a file
     Blame(BlameArgs),
+    /// Find the first version at which the tests, or a command, fail
+    Bisect(BisectArgs),
     /// Put files back as a version has them
     Restore(RestoreArgs),
     /// Show how a working directory differs from the version it comes from
@@ -252,6 +254,7 @@ impl Command {
             | Command::Watch(BuildArgs { evaluation, .. })
             | Command::Eval(EvalArgs { evaluation, .. })
             | Command::Test(TestArgs { evaluation, .. })
+            | Command::Bisect(BisectArgs { evaluation, .. })
             | Command::Run(RunArgs { evaluation, .. }) => Some(evaluation),
             _ => None,
         }

@@ -1,15 +1,16 @@
 //! Sends one command to the server, and acts on its replies until it ends.
 
 mod git;
+mod judge;
 
 use std::ffi::OsStr;
 use std::io::{self, BufReader, Write};
 use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
-use std::process::Command;
+use std::process::{Child, Command};
 use std::time::Duration;
 
 use nix::sys::signal::{SigSet, Signal};
@@ -78,6 +79,12 @@ pub(crate) fn converse(
                 let reply = git::run(&contents, terminal).map_err(Breakdown::Client)?;
                 send_input(server, &reply.encode()[..])?;
             }
+            Tag::Judge => {
+                terminal.clear_progress();
+                let status = judge::run(&contents, directory).map_err(Breakdown::Client)?;
+                // This fails after Ctrl-C, and the server then still has a last word to say.
+                let _ = protocol::send(&mut server, Tag::Input, &status.into_raw().to_le_bytes());
+            }
             Tag::Again => return Err(run_again(&contents).into()),
             Tag::Become => {
                 terminal.clear_progress();
@@ -136,6 +143,15 @@ fn execute(command: &[u8]) -> io::Error {
     let mut words = command.split(|&byte| byte == 0).map(OsStr::from_bytes);
     let program = words.next().unwrap_or_default();
     Command::new(program).args(words).exec()
+}
+
+/// Starts a program that Ctrl-C can end. This thread blocks that, and the program would inherit it.
+fn start(program: &mut Command) -> io::Result<Child> {
+    let interrupt = SigSet::from(Signal::SIGINT);
+    interrupt.thread_unblock()?;
+    let started = program.spawn();
+    interrupt.thread_block()?;
+    started
 }
 
 /// Arranges that Ctrl-C hangs up, which cancels the command. The process lives on for a moment, so

@@ -19,7 +19,7 @@ const GROUPS: [(&str, &[&str]); 9] = [
     ("Start a project", &["init", "adopt", "new", "capture", "checkout"]),
     ("Build and test", &["build", "watch", "test", "run", "compile-commands"]),
     ("Save and undo work", &["status", "diff", "advance", "restore", "branch", "merge", "tag"]),
-    ("Read history", &["log", "blame", "show", "list"]),
+    ("Read history", &["log", "blame", "bisect", "show", "list"]),
     ("Share versions", &["push", "pull", "import-git", "export-git"]),
     ("Work on models", &["check", "fmt", "eval", "repl", "imports", "update"]),
     ("Understand a build", &["why", "where", "shell"]),

@@ -7,6 +7,7 @@
 
 mod adopt;
 mod advance;
+mod bisect;
 mod blame;
 mod branch;
 mod build;
@@ -89,6 +90,7 @@ fn dispatch(
     match command {
         Command::Adopt(args) => adopt::run(invocation, client, args),
         Command::Advance(args) => advance::run(invocation, client, args),
+        Command::Bisect(args) => bisect::run(invocation, client, args),
         Command::Blame(args) => blame::run(invocation, client, args),
         Command::Branch { name, from } => branch::run(invocation, client, name, from),
         Command::Build(args) => build::run(invocation, client, args),

@@ -8,9 +8,9 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::process::{Child, Command, Stdio};
 
-use nix::sys::signal::{SigSet, Signal};
 use vesta::protocol::GitReply;
 
+use super::start;
 use crate::error::ClientError;
 use crate::terminal::Terminal;
 
@@ -47,15 +47,6 @@ pub(super) fn run(request: &[u8], terminal: &mut Terminal) -> Result<GitReply, C
     let process = start(&mut git)
         .map_err(|cause| ClientError::new(format!("cannot run git: {cause}"), "install git"))?;
     follow(process, terminal).map_err(|cause| ClientError::cannot("read git's output", cause))
-}
-
-/// This thread blocks Ctrl-C, and git would inherit that.
-fn start(git: &mut Command) -> io::Result<Child> {
-    let interrupt = SigSet::from(Signal::SIGINT);
-    interrupt.thread_unblock()?;
-    let started = git.spawn();
-    interrupt.thread_block()?;
-    started
 }
 
 /// Shows git's progress until it ends, and collects all else that it prints. The server shows that

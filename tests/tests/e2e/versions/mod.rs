@@ -8,6 +8,7 @@
 
 mod advancing;
 mod beside_git;
+mod bisect;
 mod blame;
 mod history;
 mod ignoring;
