@@ -2,8 +2,8 @@
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
 //! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs`, `storage.rs`,
-//! `compactness.rs` and `baseline.rs`. They time commands with `measure.rs`, and print with
-//! `table.rs`. Progress goes to the standard error.
+//! `compactness.rs`, `mounted.rs`, `bisecting.rs` and `baseline.rs`. They time commands with
+//! `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
@@ -12,12 +12,14 @@
 mod adopted;
 mod baseline;
 mod binutils;
+mod bisecting;
 mod build_files;
 mod building;
 mod compactness;
 mod git_history;
 mod history;
 mod measure;
+mod mounted;
 mod peers;
 mod scaling;
 mod sharing;
@@ -89,6 +91,10 @@ enum Part {
     Storage,
     /// The size of a long history and the time to check it out, against git
     Compactness,
+    /// Reading results under /vesta/build, against `vesta build -t` and the disk
+    Mount,
+    /// `vesta bisect`, against `git bisect run` with ninja and ccache
+    Bisect,
 }
 
 fn main() {
@@ -144,6 +150,11 @@ fn main() {
             Part::History => history::compare(),
             Part::Storage => storage::compare(rounds),
             Part::Compactness => compactness::compare(arguments.git.as_deref(), rounds),
+            Part::Mount => {
+                mounted::compare(&Workload::lua(), rounds);
+                mounted::compare(&libraries_of_100_files(10), rounds);
+            }
+            Part::Bisect => bisecting::compare(rounds),
         }
     }
 }
