@@ -93,7 +93,7 @@ impl BuildRequest {
             return finish(Outcome::Answered(answer));
         }
         let readers = &self.tree.readers;
-        if readers.is_creating(self.number, self.reader) {
+        if question == ResultQuestion::Entry && readers.is_creating(self.number, self.reader) {
             return finish(Outcome::Refused);
         }
         let reply = readers.wait(self.reader, self.number, blocks_others, finish);

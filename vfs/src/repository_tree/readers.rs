@@ -108,8 +108,8 @@ impl Drop for ResultReply {
 struct Visit {
     directory: Inode,
     reader: Reader,
-    /// Whether it has since been seen waiting to create something. Its next system call in the
-    /// directory makes a new visit, so this never outlasts the attempt.
+    /// Whether it has since been seen waiting to create something. This counts only for lookups,
+    /// since each of those begins with a new visit. Reading a directory that is open does not.
     is_creating: bool,
 }
 

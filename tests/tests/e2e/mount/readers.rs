@@ -120,6 +120,30 @@ fn an_attempt_to_write_beside_a_slow_file_holds_nobody_up() {
 }
 
 #[test]
+fn a_refused_writer_can_still_list_a_directory_that_it_has_open() {
+    let gate = Gate::new();
+    let world = with_slow_file(&gate);
+    let first = reader(&world, &["cat"], "slow");
+    gate.wait_for(1);
+    world.write(
+        "write-and-list.py",
+        "import os
+os.chdir('mnt/build/w/1')
+entries = os.scandir('.')
+try:
+    os.mkdir('new')
+except OSError as error:
+    print(error.strerror)
+print(*[entry.name for entry in entries])
+",
+    );
+    let printed = world.sh("python3 write-and-list.py");
+    assert_eq!(printed.ok(), "Read-only file system\nquick slow");
+    gate.open();
+    assert_eq!(finish(first).ok(), "slow");
+}
+
+#[test]
 fn a_build_stops_with_its_last_reader_or_its_server_and_can_be_taken_up_again() {
     let gate = Gate::new();
     let world = with_slow_file(&gate);
