@@ -7,7 +7,7 @@ use nix::sys::signal::Signal;
 use vesta_tests::{World, wait_until};
 
 use super::mounted;
-use crate::support::{Gate, finish, signal, start, tools_so_far};
+use crate::support::{Gate, finish, interruptible, signal, start, tools_so_far};
 
 /// Makes a world in whose `w/1` the file `slow` waits at `gate`, and `quick` does not.
 fn with_slow_file(gate: &Gate) -> World {
@@ -24,7 +24,7 @@ fn with_slow_file(gate: &Gate) -> World {
 
 /// Starts `program` on a path in `w/1`, and waits until it is asleep in the kernel.
 fn reader(world: &World, program: &[&str], name: &str) -> Child {
-    let mut command = world.command(program[0]);
+    let mut command = interruptible(world, program[0]);
     command
         .args(&program[1..])
         .arg(format!("mnt/build/w/1/{name}"));

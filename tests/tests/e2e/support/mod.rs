@@ -14,7 +14,7 @@ use vesta_tests::{Outcome, World};
 
 pub(crate) use fixtures::{assert_fixture_reads_whole, unpack_fixture};
 pub(crate) use models::{model, package, sandboxed};
-pub(crate) use processes::{Daemon, Gate, finish, signal, start};
+pub(crate) use processes::{Daemon, Gate, finish, interruptible, signal, start};
 pub(crate) use transcript::transcript;
 
 /// Parses what a command printed for `--json`. Unlike [`Outcome::json`], this accepts a command

@@ -1,16 +1,24 @@
 //! Runs commands in the background, and holds a tool still while a test acts.
 
 use std::fs;
-use std::process::Child;
+use std::process::{Child, Command};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use vesta_tests::{Outcome, World, wait_until};
 
+/// Prepares a command that SIGINT can end. A script that starts the tests with `&` has them ignore
+/// that signal, and every program would inherit that.
+pub(crate) fn interruptible(world: &World, program: &str) -> Command {
+    let mut command = world.command("env");
+    command.args(["--default-signal=INT", program]);
+    command
+}
+
 /// Starts `vesta` with `arguments`, which are split at spaces. [`finish`] waits for it.
 pub(crate) fn start(world: &World, arguments: &str) -> Child {
-    let mut command = world.command("vesta");
+    let mut command = interruptible(world, "vesta");
     command.args(arguments.split(' ')).spawn().unwrap()
 }
 
