@@ -41,6 +41,11 @@ pub(crate) trait Volume: Send + Sync + 'static {
     /// The attributes of an inode. They never change.
     fn attributes(&self, inode: Inode, reader: Reader) -> Result<Attributes, VolumeError>;
 
+    /// Calls `proceed`, perhaps later, when the reader is to get the attributes that it asked for.
+    fn admit(&self, _: Inode, _: Reader, proceed: impl FnOnce() + Send + 'static) {
+        proceed();
+    }
+
     /// Reads part of a file, or the target of a symbolic link.
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError>;
 

@@ -107,8 +107,10 @@ impl<V: Volume> Filesystem for Adapter<V> {
     }
 
     fn getattr(&self, request: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        let attributes = self.volume.attributes(inode.0, reader_of(request));
-        replies::send_attributes(reply, inode.0, attributes, self.owner);
+        let (reader, owner) = (reader_of(request), self.owner);
+        let attributes = self.volume.attributes(inode.0, reader);
+        let send = move || replies::send_attributes(reply, inode.0, attributes, owner);
+        self.volume.admit(inode.0, reader, send);
     }
 
     fn readlink(&self, _: &Request, inode: INodeNo, reply: ReplyData) {

@@ -21,6 +21,7 @@ mod builds;
 mod items;
 mod packages;
 mod readers;
+mod sent_back;
 mod signals;
 #[cfg(test)]
 mod tests;
@@ -279,6 +280,10 @@ impl Volume for RepositoryTree {
             _ => {}
         }
         Ok(item.attributes())
+    }
+
+    fn admit(&self, inode: Inode, reader: Reader, proceed: impl FnOnce() + Send + 'static) {
+        self.readers.admit(inode, reader, proceed);
     }
 
     fn read(&self, inode: Inode, offset: u64, length: usize) -> Result<Vec<u8>, VolumeError> {

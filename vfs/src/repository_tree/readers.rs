@@ -16,7 +16,7 @@
 //! in order to write, the lookups in that directory are ended in a way that their readers do not see:
 //!
 //! 1. The first time, a reader is *sent back* with `ESTALE`. On that error the kernel starts the
-//!    system call again by itself, but only once.
+//!    system call again by itself, but only once. [`SentBack`] lets the visitors go first.
 //! 2. After that it gets a *placeholder*: a symbolic link to its own name, whose attributes are
 //!    stale. Following it or asking for those leads to the name again. That is no longer new then,
 //!    and to check a known name each reader sends a request of its own, and holds nobody up.
@@ -34,6 +34,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::builder::ResultAnswer;
+use super::sent_back::SentBack;
 use super::signals::{LockPurpose, ThreadState, lock_purpose};
 use crate::volume::{Inode, Reader};
 
@@ -129,7 +130,7 @@ struct ReaderLists {
     /// The latest is at the end.
     visits: VecDeque<Visit>,
     /// The readers that have been sent back since there was last nobody waiting.
-    sent_back: Vec<Reader>,
+    sent_back: SentBack,
     /// Whether a thread is looking at the readers' signals.
     is_watched: bool,
 }
@@ -182,6 +183,19 @@ impl Readers {
         }
     }
 
+    /// Calls `proceed` once `reader` may use `directory`. That is at once, unless it was sent back.
+    pub(super) fn admit(
+        &self,
+        directory: Inode,
+        reader: Reader,
+        proceed: impl FnOnce() + Send + 'static,
+    ) {
+        let unheld = self.0.lock().sent_back.hold(directory, reader, proceed);
+        if let Some(proceed) = unheld {
+            proceed();
+        }
+    }
+
     /// Whether `reader` is known to be trying to add a name to `directory`.
     pub(super) fn is_creating(&self, directory: Inode, reader: Reader) -> bool {
         let lists = self.0.lock();
@@ -203,14 +217,15 @@ impl Readers {
             std::thread::sleep(CHECK_INTERVAL);
             let mut lists = self.0.lock();
             lists.waits.retain(|wait| !wait.is_over());
+            lists.sent_back.release();
             // A reader that has been sent back is without a request for a moment.
-            idle_checks = if lists.waits.is_empty() {
+            idle_checks = if lists.waits.is_empty() && !lists.sent_back.is_holding() {
                 idle_checks + 1
             } else {
                 0
             };
             if idle_checks > IDLE_CHECKS {
-                lists.sent_back.clear();
+                lists.sent_back = SentBack::default();
                 lists.is_watched = false;
                 return;
             }
@@ -229,8 +244,8 @@ impl Readers {
             }
             // Every writer must be marked before any is freed.
             suspects.retain(|visit| self.examine(*visit));
-            for stuck in suspects {
-                self.end_blocking_lookups(stuck.directory, &waits);
+            for stuck in &suspects {
+                self.end_blocking_lookups(stuck.directory, &waits, &suspects);
             }
         }
     }
@@ -256,16 +271,15 @@ impl Readers {
     }
 
     /// Ends them all, since nothing tells which name a stuck visitor wants.
-    fn end_blocking_lookups(&self, directory: Inode, waits: &[Arc<Wait>]) {
+    fn end_blocking_lookups(&self, directory: Inode, waits: &[Arc<Wait>], stuck: &VecDeque<Visit>) {
         let blocking = waits
             .iter()
             .filter(|wait| wait.directory == directory && wait.blocks_others);
         for wait in blocking.filter(|wait| !wait.is_over()) {
+            let here = stuck.iter().filter(|visit| visit.directory == directory);
+            let visitors = here.map(|visit| visit.reader).collect();
             let mut lists = self.0.lock();
-            let is_first_time = !lists.sent_back.contains(&wait.reader);
-            if is_first_time {
-                lists.sent_back.push(wait.reader);
-            }
+            let is_first_time = lists.sent_back.add(wait.reader, directory, visitors);
             drop(lists);
             wait.end(if is_first_time {
                 Outcome::SentBack

@@ -57,6 +57,8 @@ const LOCKING_FUNCTIONS: [(&str, LockPurpose); 5] = [
 pub(super) struct ThreadState {
     /// Whether it is in a sleep that no signal ends.
     pub is_deaf: bool,
+    /// Whether it has a processor, or waits for nothing but one.
+    pub is_running: bool,
     pending: u128,
     blocked: u128,
     caught: u128,
@@ -74,7 +76,10 @@ impl ThreadState {
         for (field, value) in status.lines().filter_map(|line| line.split_once(":\t")) {
             let set = || u128::from_str_radix(value, 16).unwrap_or(0);
             match field {
-                "State" => state.is_deaf = value.starts_with('D'),
+                "State" => {
+                    state.is_deaf = value.starts_with('D');
+                    state.is_running = value.starts_with('R');
+                }
                 "SigPnd" | "ShdPnd" => state.pending |= set(),
                 "SigBlk" => state.blocked = set(),
                 "SigCgt" => state.caught = set(),
