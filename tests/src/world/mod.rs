@@ -141,6 +141,11 @@ impl Default for World {
 
 impl Drop for World {
     fn drop(&mut self) {
+        if std::thread::panicking()
+            && let Ok(log) = std::fs::read(self.path("repo/server.log"))
+        {
+            eprintln!("The server's log:\n{}", String::from_utf8_lossy(&log));
+        }
         let _ = self.command("vesta").arg("stop").output();
     }
 }
