@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::OnceLock;
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rocksdb::{ColumnFamily, DB, DBPinnableSlice, WriteBatch};
 
 use super::keys::RowKey;
@@ -27,6 +27,10 @@ pub(crate) struct Database {
     /// RocksDB, which may abort if it is asked to write after a failure or to sync during one.
     /// So writes share this lock, and a sync or a flush takes it alone.
     failed_write: RwLock<OnceLock<Error>>,
+    /// Keeps a flush and a compaction apart. A compaction begins with a flush of both families, and
+    /// RocksDB before 7.10 fails an assertion if one of them is flushed for another reason
+    /// meanwhile. It is taken before `failed_write`, so that no write waits for a compaction.
+    rewriting: Mutex<()>,
 }
 
 /// Writes to tables that take effect all together, or not at all.
@@ -63,6 +67,7 @@ impl Database {
         Database {
             rocks,
             failed_write: RwLock::default(),
+            rewriting: Mutex::default(),
         }
     }
 
@@ -170,6 +175,7 @@ impl Database {
 
     /// Writes what is only in memory and in the log out to RocksDB's sorted files.
     pub(crate) fn flush(&self) -> Result<()> {
+        let _rewriting = self.rewriting.lock();
         unless_failed(&self.failed_write.write(), || {
             self.rocks.flush_cf(self.objects())?;
             self.rocks.flush()
@@ -178,6 +184,7 @@ impl Database {
 
     /// Rewrites the sorted files. This gives the space of deleted rows back at once.
     pub(crate) fn compact(&self) {
+        let _rewriting = self.rewriting.lock();
         let unbounded = None::<&[u8]>;
         self.rocks
             .compact_range_cf(self.objects(), unbounded, unbounded);
@@ -214,4 +221,40 @@ fn unless_failed(
         return Err(earlier.clone());
     }
     write().map_err(|cause| failure.get_or_init(|| cause.into()).clone())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Two weedings do this. A fault shows as an abort of the whole process.
+    #[test]
+    fn flushes_and_compactions_may_be_asked_for_together() {
+        const THREADS: u8 = 8;
+        const ROUNDS: u8 = 25;
+        let directory = tempfile::tempdir().unwrap();
+        let database = &Database::open(directory.path()).unwrap();
+        let key = |name: &[u8]| RowKey::new(TableId::Tags, name);
+        let digest = |name: &[u8]| Digest(blake3::hash(name).into());
+        std::thread::scope(|scope| {
+            for thread in 0..THREADS {
+                scope.spawn(move || {
+                    for round in 0..ROUNDS {
+                        let name = [thread, round];
+                        database.put_object(digest(&name), &name).unwrap();
+                        database.put_row(&key(&name), &name).unwrap();
+                        if thread % 2 == 0 {
+                            database.flush().unwrap();
+                        } else {
+                            database.compact();
+                        }
+                    }
+                });
+            }
+        });
+        for name in (0..THREADS).flat_map(|thread| (0..ROUNDS).map(move |round| [thread, round])) {
+            assert_eq!(*database.object(digest(&name)).unwrap().unwrap(), name);
+            assert_eq!(*database.row(&key(&name)).unwrap().unwrap(), name);
+        }
+    }
 }
