@@ -124,7 +124,7 @@ pub enum Command {
     Shell,
     /// Write a compile_commands.json, for clangd and editors
     CompileCommands(CompileCommandsArgs),
-    /// Show where a name that calls took from their scope was bound
+    /// Show where a name from a caller, or from a binding such as lib$build(), was bound
     Where {
         name: OsString,
         /// [default: what was built last]

@@ -1,4 +1,4 @@
-//! `vesta where`: prints where a name that calls took from their scope was bound.
+//! `vesta where`: prints where a name from a caller or from a computed binding was bound.
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
@@ -28,13 +28,16 @@ pub(super) fn run(
             Some(position) => format!("`{name}` is bound at {position}"),
             None => format!("`{name}` comes from a computed binding or a directory"),
         });
+        for position in &origin.through {
+            lines.push(format!("  brought in at {position}"));
+        }
         for position in &origin.taken_at {
             lines.push(format!("  taken at {position}"));
         }
     }
     let bindings = json_array(
         &origins,
-        |origin| json!({"bound": origin.bound_at, "taken": origin.taken_at}),
+        |origin| json!({"bound": origin.bound_at, "through": origin.through, "taken": origin.taken_at}),
     );
     client.report(
         json!({"ok": true, "name": name, "bindings": bindings}),

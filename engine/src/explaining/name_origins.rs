@@ -1,7 +1,7 @@
-//! Where a name that functions took from their callers' scope was bound.
+//! Where a name was bound that came from a caller's scope, or from a computed binding.
 //!
-//! With dynamic scope, the text of a model does not say. So the model is evaluated, and the
-//! evaluator notes each time that a call takes the name.
+//! The text of a model does not say. So the model is evaluated, and the evaluator notes each time
+//! that the name is taken.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -21,6 +21,8 @@ use crate::{EngineError, Invocation};
 pub struct NameOrigin {
     /// `None` if the name came from a computed binding or a directory, which has no position.
     pub bound_at: Option<String>,
+    /// The expressions, such as `lib$build()`, whose values brought the name into scope.
+    pub through: BTreeSet<String>,
     pub taken_at: BTreeSet<String>,
 }
 
@@ -42,10 +44,16 @@ pub fn name_origins(
     let evaluated = Supervisor::new(invocation, &input).evaluate(options)?;
 
     let reporter = input.sources.reporter(invocation);
-    let mut uses: BTreeMap<_, BTreeSet<_>> = BTreeMap::new();
+    let mut uses: BTreeMap<_, NameOrigin> = BTreeMap::new();
     for name_use in evaluated.session.name_uses() {
         let (taken_at, bound_at) = reporter.name_use(&name_use);
-        uses.entry(bound_at).or_default().insert(taken_at);
+        let origin = uses.entry(bound_at.clone()).or_insert(NameOrigin {
+            bound_at,
+            through: BTreeSet::new(),
+            taken_at: BTreeSet::new(),
+        });
+        origin.through.extend(reporter.way_of_name(&name_use));
+        origin.taken_at.insert(taken_at);
     }
     // What was found before a failure is still an answer, and may well explain the failure.
     if evaluated.session.is_cancelled() || (uses.is_empty() && evaluated.result.is_err()) {
@@ -54,14 +62,11 @@ pub fn name_origins(
     if uses.is_empty() {
         let sources = input.sources.name();
         let message = format!("no call in {sources} took `{}` from its scope", show(name));
-        let hint = "only a function with `...`, or a formal that is left over, takes names from \
-                    its caller";
+        let hint = "this finds the names that come from a caller, or from a computed binding as in \
+                    `LET lib$build()`; for any other, see `where` in `vesta debug`";
         return Err(Error::new(message).hint(hint).into());
     }
-    let origins = uses
-        .into_iter()
-        .map(|(bound_at, taken_at)| NameOrigin { bound_at, taken_at });
-    Ok(origins.collect())
+    Ok(uses.into_values().collect())
 }
 
 fn default_input(invocation: &Invocation) -> Result<BuildInput> {

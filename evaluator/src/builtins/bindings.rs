@@ -91,7 +91,7 @@ fn union(args: &Args) -> Eval<Value> {
 
 fn disjoint_union(cx: &Cx, operands: Vec<Binding>) -> Eval<Binding> {
     let mut all = BTreeMap::new();
-    for operand in operands {
+    for operand in &operands {
         for (name, value) in operand.entries(cx)? {
             if all.insert(name.clone(), value).is_some() {
                 let message =
@@ -101,7 +101,7 @@ fn disjoint_union(cx: &Cx, operands: Vec<Binding>) -> Eval<Binding> {
             }
         }
     }
-    Ok(Binding::record(all))
+    Ok(Binding::record(all).copied_from(cx, || Binding::overriding(operands)))
 }
 
 /// `override(binding…)` puts each operand over those before it.

@@ -24,7 +24,8 @@ pub(super) fn glob(args: &Args) -> Eval<Value> {
     let pattern = GlobPattern::new(&text);
     let binding = args.binding(0)?;
     let matches = pattern.matches_in(args.cx, &binding, &Positions::from([0]))?;
-    Ok(Value::Binding(Binding::record(matches)))
+    let matches = Binding::record(matches).copied_from(args.cx, || binding);
+    Ok(Value::Binding(matches))
 }
 
 struct GlobPattern<'a> {

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use vesta_store::ErrorKind;
 
 use crate::eval::env::{Env, Frame};
-use crate::syntax::{Source, Span};
+use crate::load::resolve::ADOPTED_PREFIX;
+use crate::syntax::{Root, Source, Span};
 use crate::tools::ToolOutput;
 
 /// The result of any step of evaluation.
@@ -77,6 +78,19 @@ pub(crate) struct Details {
 pub(crate) struct Site {
     pub source: Arc<Source>,
     pub span: Span,
+}
+
+impl Site {
+    /// Whether it is in one of the packages that come with Vesta.
+    pub(crate) fn is_standard(&self) -> bool {
+        match &self.source.place.root {
+            Root::Version(version) => {
+                let package = version.package.as_str();
+                package.starts_with("std/") || package.starts_with(ADOPTED_PREFIX)
+            }
+            Root::WorkingDirectory | Root::Nowhere => false,
+        }
+    }
 }
 
 impl Failure {

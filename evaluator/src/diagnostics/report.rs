@@ -17,8 +17,7 @@ use crate::diagnostics::failure::{Details, Failure, Site};
 use crate::diagnostics::locations::{Locations, excerpt, mentioned_paths};
 use crate::diagnostics::missing;
 use crate::eval::session::NameUse;
-use crate::load::resolve::ADOPTED_PREFIX;
-use crate::syntax::{Place, Root};
+use crate::syntax::Place;
 use crate::tools::ToolOutput;
 
 /// How many calls a report lists, so that a deep recursion still fits on a screen. Of a longer
@@ -82,8 +81,16 @@ impl Reporter<'_> {
     /// The position where a name was used and, if it is known, the one where it was bound.
     pub fn name_use(&self, name_use: &NameUse) -> (String, Option<String>) {
         let used = self.position(&name_use.used);
-        let bound = name_use.bound.as_ref().map(|site| self.position(site));
-        (used, bound)
+        let bound = name_use.bound.site.as_ref();
+        (used, bound.map(|site| self.position(site)))
+    }
+
+    /// The positions of the computed bindings through which a name came to its use.
+    #[doc(hidden)]
+    pub fn way_of_name(&self, name_use: &NameUse) -> Vec<String> {
+        let through = name_use.bound.through.iter();
+        let own = through.filter(|site| !site.is_standard());
+        own.map(|site| self.position(site)).collect()
     }
 
     /// The facts of `failure` for programs: those of [`Reporter::failure`], without the calls.
@@ -266,7 +273,7 @@ fn trace(details: &Details) -> Vec<TraceStep> {
             callee: Some(caller.callee_name()),
         }));
     }
-    if let Some(first_own) = trace.iter().position(|step| !is_standard(&step.site)) {
+    if let Some(first_own) = trace.iter().position(|step| !step.site.is_standard()) {
         trace.drain(..first_own);
     }
     trace
@@ -275,17 +282,6 @@ fn trace(details: &Details) -> Vec<TraceStep> {
 /// The model of each step.
 fn models_in(trace: &[TraceStep]) -> Vec<&Place> {
     trace.iter().map(|step| &step.site.source.place).collect()
-}
-
-/// Whether `site` is in one of the packages that come with Vesta.
-fn is_standard(site: &Site) -> bool {
-    match &site.source.place.root {
-        Root::Version(version) => {
-            let package = version.package.as_str();
-            package.starts_with("std/") || package.starts_with(ADOPTED_PREFIX)
-        }
-        Root::WorkingDirectory | Root::Nowhere => false,
-    }
 }
 
 /// The hint for a tool that failed after looking for files that it was not given. A compiler tries

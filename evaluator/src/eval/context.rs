@@ -225,6 +225,16 @@ impl Cx {
         result
     }
 
+    /// Whether bindings are to remember [where their names came from](crate::values::BoundAt).
+    pub(crate) fn tracks_origins(&self) -> bool {
+        self.session.options.traced_name.is_some()
+    }
+
+    /// Whether `name` is the one that `vesta where` asks about.
+    pub(crate) fn is_traced(&self, name: &[u8]) -> bool {
+        self.session.options.traced_name.as_deref() == Some(name)
+    }
+
     /// Notes, for `vesta where`, that the code at `span` took `name` from its caller's `scope`.
     pub(crate) fn took_from_scope(
         &self,
@@ -233,9 +243,21 @@ impl Cx {
         env: &Env,
         span: Span,
     ) -> Eval<()> {
-        if self.session.options.traced_name.as_deref() == Some(name) {
+        if self.is_traced(name) {
             self.session
-                .note_use(env.site(span), scope.site(self, name)?);
+                .note_use(env.site(span), scope.bound_at(self, name)?);
+        }
+        Ok(())
+    }
+
+    /// Like [`Cx::took_from_scope`], for a name of the static scope. It counts only if a computed
+    /// binding brought it there, since the text around it shows where any other is bound.
+    pub(crate) fn took_from_static_scope(&self, name: &Name, env: &Env, span: Span) -> Eval<()> {
+        if self.is_traced(name) {
+            let bound = env.statics.bound_at(self, name)?;
+            if !bound.through.is_empty() {
+                self.session.note_use(env.site(span), bound);
+            }
         }
         Ok(())
     }

@@ -32,7 +32,7 @@ use parking_lot::Mutex;
 
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::eval::context::Cx;
-use crate::values::{Binding, Lookup, Name, Names, Thunk};
+use crate::values::{Binding, BoundAt, Lookup, Name, Names, Thunk};
 
 /// A lazy value of any type, as the graph of waits sees it.
 pub(crate) trait Awaited: Send + Sync {
@@ -137,5 +137,9 @@ impl Lookup for ForwardReference {
 
     fn names(&self, cx: &Cx) -> Eval<Names> {
         self.target().names(cx)
+    }
+
+    fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
+        self.target().bound_at(cx, name)
     }
 }

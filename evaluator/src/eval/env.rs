@@ -156,6 +156,13 @@ impl Caller {
         }
     }
 
+    /// Returns the nearest call that the user has written, or this one if there is none.
+    pub(crate) fn own_site(&self) -> Site {
+        let mut sites = self.chain().map(|caller| caller.env.site(caller.span));
+        let own = sites.find(|site| !site.is_standard());
+        own.unwrap_or_else(|| self.env.site(self.span))
+    }
+
     /// Yields this caller, then its caller, and so on.
     pub(crate) fn chain(&self) -> impl Iterator<Item = &Caller> {
         std::iter::successors(Some(self), |caller| caller.outer())

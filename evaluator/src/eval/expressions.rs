@@ -100,7 +100,10 @@ fn delay_all(items: &[Arc<Expr>], env: &Env) -> List {
 fn variable(cx: &Cx, name: &Name, env: &Env, span: Span) -> Eval<Value> {
     let is_static_err = match env.statics.value(cx, name)? {
         Some(Value::Err) => true,
-        Some(value) => return Ok(value),
+        Some(value) => {
+            cx.took_from_static_scope(name, env, span)?;
+            return Ok(value);
+        }
         None => false,
     };
     if let Some(builtin) = builtins::named(name) {
@@ -118,10 +121,7 @@ fn variable(cx: &Cx, name: &Name, env: &Env, span: Span) -> Eval<Value> {
 
 /// Evaluates `{ a, b; c }`, in which each group sees the groups before it, and lies over them.
 fn block(cx: &Cx, groups: &[Vec<BlockPart>], env: &Env) -> Eval<Value> {
-    // Braces around one expression only group it, so its value need not be a binding.
-    if let [group] = groups
-        && let [BlockPart { name: None, value }] = &group[..]
-    {
+    if let Some(value) = grouped(groups) {
         return eval(cx, value, env);
     }
     let Some((first, rest)) = groups.split_first() else {
@@ -133,6 +133,14 @@ fn block(cx: &Cx, groups: &[Vec<BlockPart>], env: &Env) -> Eval<Value> {
         whole = next.over(whole);
     }
     Ok(Value::Binding(whole))
+}
+
+/// Returns the one expression in `{ x }`. Such braces only group it, so it need not be a binding.
+fn grouped(groups: &[Vec<BlockPart>]) -> Option<&Expr> {
+    match groups {
+        [group] if let [BlockPart { name: None, value }] = &group[..] => Some(value),
+        _ => None,
+    }
 }
 
 /// Evaluates the parts between two semicolons. Neighbouring parts with names make one layer, and
@@ -159,14 +167,28 @@ fn named_parts(parts: &[BlockPart], env: &Env) -> Binding {
 fn unnamed_part(expr: Arc<Expr>, env: Env) -> Lazy<Binding> {
     Lazy::new(move |cx| {
         let value = eval(cx, &expr, &env)?;
-        value.as_binding().ok_or_else(|| {
+        let binding = value.as_binding().ok_or_else(|| {
             let found = value.describe();
             let message = format!("a part without a name must be a binding, not {found}");
             let failure =
                 Failure::new(message).hint("write name = value; a list goes in round brackets");
             Halt::from(failure).at(&env, expr.span)
-        })
+        })?;
+        Ok(with_origin(cx, binding, &expr, &env))
     })
+}
+
+/// Has the names of `binding` remember that they came through `expr`, unless it spells them out.
+pub(crate) fn with_origin(cx: &Cx, binding: Binding, expr: &Expr, env: &Env) -> Binding {
+    let is_computed = match &expr.kind {
+        ExprKind::Block(groups) => grouped(groups).is_some(),
+        ExprKind::Rec(_) => false,
+        _ => true,
+    };
+    if is_computed && cx.tracks_origins() {
+        return binding.brought_by(env.site(expr.span));
+    }
+    binding
 }
 
 /// Evaluates `REC { … }`, whose values see the binding that they are part of.
@@ -179,7 +201,11 @@ fn let_in(cx: &Cx, binding: &Expr, body: &Expr, env: &Env) -> Eval<Value> {
     let names = eval(cx, binding, env)?
         .to_binding("LET")
         .map_err(|halt| halt.at(env, binding.span))?;
-    eval(cx, body, &env.extended(names))
+    eval(
+        cx,
+        body,
+        &env.extended(with_origin(cx, names, binding, env)),
+    )
 }
 
 /// Evaluates the test of an `IF`.

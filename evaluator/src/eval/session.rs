@@ -25,8 +25,8 @@ use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
 use crate::eval::testing::TestResult;
 use crate::graph::{self, GraphLink};
 use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
-use crate::values::Thunk;
 use crate::values::data::Data;
+use crate::values::{BoundAt, Thunk};
 
 /// One evaluation of one goal.
 ///
@@ -326,7 +326,7 @@ impl Session {
         self.log.lock().add_warning(warning);
     }
 
-    pub(crate) fn note_use(&self, used: Site, bound: Option<Site>) {
+    pub(crate) fn note_use(&self, used: Site, bound: BoundAt) {
         self.log.lock().name_uses.push(NameUse { used, bound });
     }
 }

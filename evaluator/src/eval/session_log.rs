@@ -12,6 +12,7 @@ use crate::eval::project::ProjectTarget;
 use crate::eval::testing::TestResult;
 use crate::syntax::Place;
 use crate::tools::{Difference, EndedCall, ToolOutput, ToolRecord};
+use crate::values::BoundAt;
 
 /// How much work an evaluation did, and how much the caches saved it.
 #[derive(Debug, Default, Clone, Copy, Serialize, Deserialize)]
@@ -48,11 +49,11 @@ pub struct Progress {
     pub expected: u64,
 }
 
-/// A point in a model that took the traced name from its caller's scope.
+/// A point in a model that took the traced name from its caller's scope or from a computed binding,
+/// or whose tool read a file of that name.
 pub struct NameUse {
     pub(crate) used: Site,
-    /// Where the name was bound, if the text of a model bound it.
-    pub(crate) bound: Option<Site>,
+    pub(crate) bound: BoundAt,
 }
 
 /// The events of one evaluation. Any thread adds to them, under the session's lock.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use memchr::memmem;
-use vesta_store::Node;
 use vesta_store::text::show;
+use vesta_store::{Node, split_path};
 
 use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
 use super::delegation::Delegate;
@@ -159,7 +159,33 @@ impl<'a> RunCall<'a> {
         if self.cx.session().options.records_calls {
             self.record_call(job, result.as_ref().ok());
         }
+        if self.cx.tracks_origins() {
+            self.note_traced_inputs(job)?;
+        }
         result
+    }
+
+    /// Notes, for `vesta where`, each input of the traced name. Headers reach a compiler from the
+    /// scope, although no model names them. The use is put at the user's own call.
+    fn note_traced_inputs(&self, job: &Job) -> Eval<()> {
+        let Findings {
+            directories,
+            looked_up,
+            ..
+        } = &job.findings;
+        let files = looked_up.iter().filter(|(_, found)| found.is_some());
+        for path in files.map(|(path, _)| path).chain(directories.keys()) {
+            let (directory, name) = split_path(path);
+            if self.cx.is_traced(name)
+                && let Some(directory) = directories.get(directory)
+            {
+                let bound = directory.bound_at(self.cx, &name.into())?;
+                if bound.site.is_some() || !bound.through.is_empty() {
+                    self.cx.session().note_use(self.caller.own_site(), bound);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Gets the result of `call` from the session's tools, and logs whether the tool had to run.

@@ -237,7 +237,7 @@ impl Cast {
         let members = names
             .iter()
             .map(|name| (name.clone(), lazy_member(name.clone())));
-        Ok(Binding::record(members))
+        Ok(Binding::record(members).copied_from(cx, || given.clone()))
     }
 
     /// Checks the member `name` of `given`, and returns it as `viewer` sees it.

@@ -10,8 +10,8 @@ use foldhash::HashMap;
 use parking_lot::Mutex;
 use vesta_store::{Digest, Store};
 
-use super::{Binding, Lookup, Name, Names, Peeked, Thunk, Value};
-use crate::diagnostics::failure::{Eval, Site};
+use super::{Binding, BoundAt, Lookup, Name, Names, Peeked, Thunk, Value};
+use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
@@ -125,10 +125,13 @@ impl Lookup for OverBinding {
         self.under.guess_entries(store, into);
     }
 
-    fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        match self.top.value(cx, name)? {
-            None | Some(Value::Err) => self.under.site(cx, name),
-            Some(_) => self.top.site(cx, name),
+    fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
+        let is_on_top = self.top.get(cx, name)?.is_some()
+            && (self.under.get(cx, name)?.is_none() || self.top.hides(cx, name)?);
+        if is_on_top {
+            self.top.bound_at(cx, name)
+        } else {
+            self.under.bound_at(cx, name)
         }
     }
 }
@@ -202,8 +205,8 @@ impl Lookup for FilteredBinding {
         hidden.for_each(drop);
     }
 
-    fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        self.binding.site(cx, name)
+    fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
+        self.binding.bound_at(cx, name)
     }
 }
 
@@ -267,7 +270,7 @@ impl Lookup for MemoisedBinding {
         self.binding.guess_entries(store, into);
     }
 
-    fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        self.binding.site(cx, name)
+    fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
+        self.binding.bound_at(cx, name)
     }
 }

@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 use vesta_store::{Digest, Store};
 
 use super::algebra::or_else;
-use super::{Name, Thunk, Value};
+use super::{BoundAt, Name, Thunk, Value};
 use crate::diagnostics::failure::{Eval, Site};
 use crate::eval::context::Cx;
 use crate::eval::stack::{Deep, with_stack_space};
@@ -103,9 +103,9 @@ pub(crate) trait Lookup: Send + Sync {
         true
     }
 
-    /// Returns where the text of a model binds `name`, for `vesta where`.
-    fn site(&self, _: &Cx, _: &Name) -> Eval<Option<Site>> {
-        Ok(None)
+    /// Returns where `name` came from, as far as that is known.
+    fn bound_at(&self, _: &Cx, _: &Name) -> Eval<BoundAt> {
+        Ok(BoundAt::default())
     }
 }
 
@@ -200,8 +200,8 @@ impl Binding {
         self.0.is_worth_remembering()
     }
 
-    pub(crate) fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
-        with_stack_space(|| self.0.site(cx, name))
+    pub(crate) fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
+        with_stack_space(|| self.0.bound_at(cx, name))
     }
 }
 
@@ -246,7 +246,10 @@ impl Lookup for FlatBinding {
         into.extend(self.names.iter().cloned().zip(values));
     }
 
-    fn site(&self, _: &Cx, name: &Name) -> Eval<Option<Site>> {
-        Ok(self.find(name).and_then(|bound| bound.site.clone()))
+    fn bound_at(&self, _: &Cx, name: &Name) -> Eval<BoundAt> {
+        Ok(BoundAt {
+            site: self.find(name).and_then(|bound| bound.site.clone()),
+            through: Vec::new(),
+        })
     }
 }

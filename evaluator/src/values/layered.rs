@@ -15,8 +15,8 @@ use foldhash::HashMap;
 use vesta_store::Store;
 
 use super::algebra::union;
-use super::{Binding, Lookup, Name, Names, Peeked, Thunk, Value};
-use crate::diagnostics::failure::{Eval, Halt, Site};
+use super::{Binding, BoundAt, Lookup, Name, Names, Peeked, Thunk, Value};
+use crate::diagnostics::failure::{Eval, Halt};
 use crate::eval::context::Cx;
 use crate::tools::input_guess::GuessedEntries;
 
@@ -251,13 +251,13 @@ impl Lookup for LayeredBinding {
         }
     }
 
-    fn site(&self, cx: &Cx, name: &Name) -> Eval<Option<Site>> {
+    fn bound_at(&self, cx: &Cx, name: &Name) -> Eval<BoundAt> {
         for position in self.candidates(cx, name)? {
             let layer = &self.layers[position];
-            if !matches!(layer.value(cx, name)?, None | Some(Value::Err)) {
-                return layer.site(cx, name);
+            if layer.hides(cx, name)? {
+                return layer.bound_at(cx, name);
             }
         }
-        Ok(None)
+        Ok(BoundAt::default())
     }
 }

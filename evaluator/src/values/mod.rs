@@ -6,7 +6,7 @@
 //! - `text.rs`, `list.rs` and `function.rs` have the values of those types.
 //! - `binding.rs` has [`Binding`], which maps names (`name.rs`) to thunks, and the trait behind it.
 //!   `directory.rs` makes a binding of a stored directory. `algebra.rs` and `layered.rs` make
-//!   bindings of other bindings.
+//!   bindings of other bindings. `origins.rs` tells where their names came from.
 //! - `data.rs` evaluates a value in full, when it is a build's result. Then `shipment.rs` turns it
 //!   into files, or `print.rs` into text.
 
@@ -19,6 +19,7 @@ mod layered;
 mod lazy;
 mod list;
 mod name;
+mod origins;
 pub(crate) mod print;
 pub(crate) mod shipment;
 mod text;
@@ -30,6 +31,7 @@ pub(crate) use function::{Closure, Code, Function, Identity, Native, Origin};
 pub(crate) use lazy::{Lazy, Thunk};
 pub(crate) use list::List;
 pub(crate) use name::Name;
+pub(crate) use origins::BoundAt;
 use serde::{Deserialize, Serialize};
 pub(crate) use text::{MAX_TEXT_BYTES, Text};
 use vesta_store::Store;

@@ -77,6 +77,60 @@ fn where_shows_each_binding_of_a_name() {
 }
 
 #[test]
+fn where_follows_a_name_out_of_a_computed_binding() {
+    let world = World::new();
+    let library = "\
+DIRECTORY src
+IN {
+  build = FUNCTION ... IN {
+    only(src, \"two.h\"),
+    union({ libtwo.a = C$Lib(C$Compile(src$two.c)) }),
+    { size = 2 } AS INTERFACE { size: INT }
+  }
+}";
+    let program = "\
+DIRECTORY main.c, lib = \"lib/build.ves\"
+IMPORT env = \"std/c/1\"
+IN LET env$default() IN
+LET lib$build() IN {
+  app = C$Prog((C$Compile(main.c), libtwo.a)),
+  twice = plus(size, 2)
+}";
+    let main = "#include \"two.h\"\nint main(void) { return two() - 2; }";
+    world.write_all(
+        "w",
+        &[
+            ("lib/build.ves", library),
+            ("lib/src/two.h", "int two(void);"),
+            ("lib/src/two.c", "int two(void) { return 2; }"),
+            ("build.ves", program),
+            ("main.c", main),
+        ],
+    );
+    let origin =
+        |name: &str| world.vesta(&format!("where {name} w --json")).json()["bindings"].take();
+    let (call, lib) = ("w/build.ves:4:5", "w/lib/build.ves");
+    assert_eq!(
+        origin("libtwo.a"),
+        json!([{
+            "bound": format!("{lib}:5:13"),
+            "through": [call, format!("{lib}:5:5")],
+            "taken": ["w/build.ves:5:36"],
+        }])
+    );
+    assert_eq!(origin("size")[0]["bound"], format!("{lib}:6:7"));
+    // No model names the header. The compiler takes it from the scope.
+    assert_eq!(
+        origin("two.h"),
+        json!([{
+            "bound": null,
+            "through": [call, format!("{lib}:4:5")],
+            "taken": ["w/build.ves:5:17"],
+        }])
+    );
+}
+
+#[test]
 fn stats_and_the_timeline_agree_with_the_build() {
     let world = built_hello();
     world.build("hello");
