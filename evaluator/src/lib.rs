@@ -20,6 +20,7 @@
 //! | `tools`       | Turns a call of `Run` into a request to [`Tools`]                       |
 //! | `ninja`       | Builds a Ninja manifest, with a call of `Run` for each edge             |
 //! | `graph`       | Goes from changed files to the tools that read them, without evaluating |
+//! | `inspect`     | Looks into evaluations, for the debugger, the editor and the browser    |
 //! | `diagnostics` | Describes failures, with their places in the text and hints             |
 
 mod builtins;
@@ -29,6 +30,7 @@ mod compat;
 mod diagnostics;
 mod eval;
 mod graph;
+mod inspect;
 mod load;
 mod ninja;
 mod syntax;
@@ -64,6 +66,7 @@ pub mod internal {
     pub use crate::builtins::name_matches;
     pub use crate::cache::processor_kind;
     pub use crate::check::{Review, review};
+    pub use crate::diagnostics::failure::Site;
     pub use crate::diagnostics::missing::{Lacking, OutsideWorld, missing_header};
     pub use crate::eval::memory::note_allocated;
     pub use crate::eval::probe::{Part, Probe};
@@ -72,8 +75,13 @@ pub mod internal {
     pub use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
     pub use crate::eval::testing::SKIPPED_STATUS;
     pub use crate::graph::{BuildGraph, GraphBudget};
+    pub use crate::inspect::debugger::{
+        DebugEvent, Debugger, NameStep, NameStepKind, Resume, ScopeNames, StackFrame, StopReason,
+        ToolPermission,
+    };
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::ninja::fuzz_manifest;
+    pub use crate::syntax::LineIndex;
     pub use crate::tools::EndedCall;
     pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
     pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};

@@ -4,13 +4,14 @@
 //! serves. It gains its site and its chain of calls on the way up, from the innermost expression
 //! that it passes through. Code that must react to a failure matches on its [`FailureKind`].
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use vesta_store::ErrorKind;
 
 use crate::eval::env::{Env, Frame};
 use crate::load::resolve::ADOPTED_PREFIX;
-use crate::syntax::{Root, Source, Span};
+use crate::syntax::{Place, Root, Source, Span};
 use crate::tools::ToolOutput;
 
 /// The result of any step of evaluation.
@@ -46,6 +47,9 @@ pub enum FailureKind {
     /// It came from an error of the store, of this kind. `Other` includes some faults of a model,
     /// such as an import that does not exist.
     System(ErrorKind),
+    /// The tool cache lacks a result, and the evaluation may start no tool. A build never fails so.
+    #[doc(hidden)]
+    ToolNotRun,
 }
 
 /// All that is known of a [`Failure`].
@@ -75,14 +79,33 @@ pub(crate) struct Details {
 
 /// A stretch of one model's text.
 #[derive(Clone)]
-pub(crate) struct Site {
-    pub source: Arc<Source>,
-    pub span: Span,
+pub struct Site {
+    pub(crate) source: Arc<Source>,
+    pub(crate) span: Span,
 }
 
 impl Site {
+    pub fn place(&self) -> &Place {
+        &self.source.place
+    }
+
+    /// The whole model, decoded, with `\n` line ends.
+    pub fn model_text(&self) -> &str {
+        &self.source.text
+    }
+
+    /// Where it is in [`Site::model_text`].
+    pub fn range(&self) -> Range<usize> {
+        self.span.range()
+    }
+
+    /// Where it starts. Both count from 1, and the column counts characters.
+    pub fn line_and_column(&self) -> (usize, usize) {
+        self.source.line_and_column(self.span)
+    }
+
     /// Whether it is in one of the packages that come with Vesta.
-    pub(crate) fn is_standard(&self) -> bool {
+    pub fn is_standard(&self) -> bool {
         match &self.source.place.root {
             Root::Version(version) => {
                 let package = version.package.as_str();

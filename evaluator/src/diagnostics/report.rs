@@ -245,7 +245,8 @@ impl Reporter<'_> {
     }
 
     /// The start of `site`, as `file:line:column`.
-    fn position(&self, site: &Site) -> String {
+    #[doc(hidden)]
+    pub fn position(&self, site: &Site) -> String {
         let (line, column) = site.source.line_and_column(site.span);
         format!("{}:{line}:{column}", self.path(&site.source.place))
     }

@@ -35,6 +35,9 @@ const MIN_SHARED_VALUES: usize = 32;
 /// lookup miss.
 pub(crate) const SPECULATION_STEPS: usize = 20_000;
 
+/// How many steps a person's question about a value may take. The round figure is about a second.
+const INSPECTION_STEPS: usize = 2_000_000;
+
 /// The context in which one thread evaluates: the session, and that thread's own state.
 ///
 /// A lazy value is computed with the context of whichever thread forces it, so it never keeps one.
@@ -46,6 +49,8 @@ pub(crate) struct Cx {
     pub(crate) target: RefCell<Arc<str>>,
     /// How many more steps the thread may take, if it is within [`Cx::speculate`].
     speculation: Cell<Option<usize>>,
+    /// Whether the thread is within [`Cx::inspect`].
+    inspecting: Cell<bool>,
     /// Whether a `BUT` will catch what `error` raises.
     catching: Cell<bool>,
     pub(crate) thread: ThreadState,
@@ -62,6 +67,7 @@ impl Cx {
             depth: Cell::new(0),
             target: RefCell::default(),
             speculation: Cell::new(None),
+            inspecting: Cell::new(false),
             catching: Cell::new(false),
             thread: ThreadState::default(),
             unshared: RefCell::default(),
@@ -147,6 +153,29 @@ impl Cx {
         (result, taken)
     }
 
+    /// Runs `work` to answer a person's question. It is a speculation with steps of its own, which
+    /// tries even those values that earlier ones gave up on, and discourages no later one.
+    pub(crate) fn inspect<T>(&self, work: impl FnOnce() -> T) -> T {
+        let steps = self.speculation.replace(Some(INSPECTION_STEPS));
+        let was_inspecting = self.inspecting.replace(true);
+        // The question may be about a recursion that has used up the depth.
+        let depth = self.depth.replace(0);
+        let result = work();
+        self.depth.set(depth);
+        self.inspecting.set(was_inspecting);
+        self.speculation.set(steps);
+        result
+    }
+
+    pub(crate) fn is_inspecting(&self) -> bool {
+        self.inspecting.get()
+    }
+
+    /// Whether a speculation that has halted did so for another reason than its length.
+    pub(crate) fn has_steps_left(&self) -> bool {
+        self.speculation.get() != Some(0)
+    }
+
     /// Counts `steps` of work that is about to be done. Halts a speculation that has too few left.
     pub(crate) fn take_steps(&self, steps: usize) -> Eval<()> {
         if let Some(left) = self.speculation.get() {
@@ -212,7 +241,10 @@ impl Cx {
 
     /// Hands the scheduler the groups that the thread has not offered yet.
     pub(crate) fn take_unshared(&self) -> Vec<Arc<TaskGroup>> {
-        self.unshared.take()
+        match self.session.inspector.get() {
+            Some(inspector) if inspector.is_sequential() => Vec::new(),
+            _ => self.unshared.take(),
+        }
     }
 
     /// Runs `blocked`, which waits for something, with the thread paused so that others take over
@@ -227,7 +259,7 @@ impl Cx {
 
     /// Whether bindings are to remember [where their names came from](crate::values::BoundAt).
     pub(crate) fn tracks_origins(&self) -> bool {
-        self.session.options.traced_name.is_some()
+        self.session.options.traced_name.is_some() || self.session.inspector.get().is_some()
     }
 
     /// Whether `name` is the one that `vesta where` asks about.

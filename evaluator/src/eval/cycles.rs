@@ -97,6 +97,11 @@ impl Cycles {
         let mut passed_speculation = false;
         // The chain may run into a cycle of other threads, so the number of steps is bounded.
         for _ in 0..=waits.len() {
+            if owner == Some(cx.id()) && cx.is_inspecting() {
+                return Err(Failure::new(
+                    "this needs a value that is still being computed",
+                ));
+            }
             if owner == Some(cx.id()) && (cx.is_speculating() || !passed_speculation) {
                 return Err(Failure::new("this value needs itself")
                     .hint("in a REC, recursion goes through a FUNCTION, a list or a binding"));

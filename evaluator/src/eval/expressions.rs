@@ -27,6 +27,13 @@ const MIN_DELAYED_LIST_ITEMS: usize = 8;
 /// Evaluates `expr`. A failure that has no site yet gets that of `expr`, so each failure points at
 /// the innermost expression around it.
 pub(crate) fn eval(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
+    match cx.session().inspector.get() {
+        None => eval_form(cx, expr, env),
+        Some(inspector) => inspector.around(cx, expr, env, &|| eval_form(cx, expr, env)),
+    }
+}
+
+fn eval_form(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
     let value = with_stack_space(|| match &expr.kind {
         ExprKind::Variable(name) => variable(cx, name, env, expr.span),
         ExprKind::Int(int) => Ok(Value::Int(*int)),
@@ -80,7 +87,7 @@ fn delay(expr: &Arc<Expr>, env: &Env) -> Thunk {
     match &expr.kind {
         ExprKind::Int(int) => Thunk::ready(Value::Int(*int)),
         ExprKind::Text(text) => Thunk::ready(Value::Text(Text::new(text.clone()))),
-        ExprKind::List(items) if items.len() < MIN_DELAYED_LIST_ITEMS => {
+        ExprKind::List(items) if is_made_at_once(expr) => {
             with_stack_space(|| Thunk::ready(Value::List(delay_all(items, env))))
         }
         _ => {
@@ -88,6 +95,15 @@ fn delay(expr: &Arc<Expr>, env: &Env) -> Thunk {
             let env = env.clone();
             Thunk::new(move |cx| eval(cx, &expr, &env))
         }
+    }
+}
+
+/// Whether [`delay`] makes the value of `expr` without ever passing it to [`eval`].
+pub(crate) fn is_made_at_once(expr: &Expr) -> bool {
+    match &expr.kind {
+        ExprKind::Int(_) | ExprKind::Text(_) => true,
+        ExprKind::List(items) => items.len() < MIN_DELAYED_LIST_ITEMS,
+        _ => false,
     }
 }
 

@@ -24,6 +24,7 @@ pub use crate::eval::session_log::{Counts, NameUse, Progress};
 use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
 use crate::eval::testing::TestResult;
 use crate::graph::{self, GraphLink};
+use crate::inspect::Inspector;
 use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
 use crate::values::data::Data;
 use crate::values::{BoundAt, Thunk};
@@ -50,6 +51,8 @@ pub struct Session {
     pub(crate) graph: OnceLock<GraphLink>,
     /// The question that the session answers about the goal's target, in place of evaluating it.
     pub(crate) probe: OnceLock<Probe>,
+    /// Who follows the evaluation expression by expression, if anyone does.
+    pub(crate) inspector: OnceLock<Arc<dyn Inspector>>,
     /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
@@ -87,6 +90,7 @@ impl Session {
             forgets: OnceLock::new(),
             graph: OnceLock::new(),
             probe: OnceLock::new(),
+            inspector: OnceLock::new(),
             models: Mutex::default(),
             log: Mutex::default(),
             began,

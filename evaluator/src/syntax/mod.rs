@@ -9,17 +9,21 @@
 //!    hash their code and to find the names that they use.
 //!
 //! [`layout`] is the formatter behind `vesta fmt`. It works on the tokens, not on the tree.
+//! [`walk`] and [`lines`] find what stands at a position, for the debugger and the editor.
 
 pub(crate) mod ast;
 mod layout;
 mod lexer;
+mod lines;
 mod parser;
 mod signature;
 mod source;
 mod summary;
+pub(crate) mod walk;
 
 pub use layout::lay_out;
 pub(crate) use lexer::{is_keyword, is_plain_name};
+pub use lines::LineIndex;
 pub(crate) use parser::{ParsedModel, parse_header, parse_model};
 pub(crate) use source::{MAX_MODEL_BYTES, Source, Span};
 pub use source::{Place, Root};

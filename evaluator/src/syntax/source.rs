@@ -70,6 +70,11 @@ impl Span {
         }
     }
 
+    /// Whether all of `inner` lies within this span.
+    pub(crate) fn holds(self, inner: Span) -> bool {
+        self.start <= inner.start && inner.end <= self.end
+    }
+
     pub(crate) fn range(self) -> Range<usize> {
         self.start as usize..self.end as usize
     }

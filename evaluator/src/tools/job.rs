@@ -24,7 +24,7 @@ use std::time::Duration;
 
 use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
-use crate::diagnostics::failure::{Eval, Halt};
+use crate::diagnostics::failure::{Eval, Failure, FailureKind, Halt};
 use crate::eval::context::Cx;
 use crate::graph::Rounding;
 use crate::tools::delegation::Delegate;
@@ -70,6 +70,16 @@ pub(super) struct ToolStart {
     pub time: Duration,
 }
 
+/// Whether a tool may start. In an ordinary build each may.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Permission {
+    Given,
+    /// The session's inspector must be asked first.
+    Lacking,
+    /// The job has given up for want of it.
+    Missed,
+}
+
 /// What a tool has looked for under `/build`.
 #[derive(Default)]
 pub(crate) struct Findings {
@@ -108,6 +118,7 @@ pub struct Job<'a> {
     pub(super) delegate: Option<Arc<Delegate>>,
     pub(super) depends_on_processor: bool,
     pub(super) is_repeat: bool,
+    pub(super) permission: Permission,
 }
 
 impl<'a> Job<'a> {
@@ -129,6 +140,10 @@ impl<'a> Job<'a> {
             released: None,
             delegate: None,
             is_repeat: false,
+            permission: match cx.session().inspector.get() {
+                Some(_) => Permission::Lacking,
+                None => Permission::Given,
+            },
             depends_on_processor: false,
         }
     }
@@ -318,8 +333,8 @@ impl<'a> Job<'a> {
         self.cx.wait(|| blocked(self))
     }
 
-    /// Fails if the tool must not be started: because the build is stopping, or because the call is
-    /// part of a speculation, whose result the build may not need.
+    /// Fails if the tool must not be started: because the build is stopping, because the call is
+    /// part of a speculation, whose result the build may not need, or because nobody has allowed it.
     pub fn check_wanted(&mut self) -> Result<(), Interrupted> {
         if self.cx.is_speculating() {
             self.halt = Some(Halt::NotNeededYet);
@@ -328,6 +343,13 @@ impl<'a> Job<'a> {
         if self.cx.session().is_stopping() {
             // If an input has failed, that says more than the stop which followed from it.
             self.halt.get_or_insert(Halt::Stopped);
+            return Err(Interrupted);
+        }
+        if self.permission != Permission::Given {
+            self.permission = Permission::Missed;
+            let failure = Failure::new(format!("{} has not run", self.label))
+                .with(|details| details.kind = FailureKind::ToolNotRun);
+            self.halt = Some(failure.into());
             return Err(Interrupted);
         }
         Ok(())

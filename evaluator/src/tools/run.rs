@@ -10,7 +10,7 @@ use vesta_store::{Node, split_path};
 
 use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
 use super::delegation::Delegate;
-use super::job::{Findings, Job};
+use super::job::{Findings, Job, Permission};
 use super::settings::RunSetting;
 use super::{
     CallRecord, Difference, EndedCall, ToolCall, ToolError, ToolOutput, ToolRecord, ToolResult,
@@ -78,6 +78,9 @@ pub(crate) fn get_result(cx: &Cx, arguments: &RunArguments, caller: &Caller) -> 
         };
         // This stops the build before the slot is free, so that no other tool starts in vain.
         cx.session().note_failure(failure.clone());
+        if let Some(inspector) = cx.session().inspector.get() {
+            inspector.tool_failed(cx, &failure, caller)?;
+        }
         return Err(failure.into());
     }
     if result.status != 0 && cx.session().options.test_timeout.is_some() {
@@ -119,6 +122,8 @@ pub(super) fn run_delegated(
         arguments,
     };
     let mut job = invocation.new_job();
+    // Whoever let that tool start has allowed its commands too.
+    job.permission = Permission::Given;
     let result = invocation.attempt_and_record(&mut job)?;
     let mut failure = None;
     if result.status != 0 {
@@ -155,7 +160,16 @@ impl<'a> RunCall<'a> {
     }
 
     fn attempt_and_record(&self, job: &mut Job) -> Eval<ToolResult> {
-        let result = self.attempt(&self.arguments.call, job);
+        let mut result = self.attempt(&self.arguments.call, job);
+        // The inspector is asked between two attempts, because it may wait for a person. Within an
+        // attempt, other builds could be waiting for the same run.
+        if job.permission == Permission::Missed
+            && let Some(inspector) = self.cx.session().inspector.get()
+            && inspector.permits_tool(self.cx, &self.arguments.label, self.caller)?
+        {
+            job.permission = Permission::Given;
+            result = self.attempt(&self.arguments.call, job);
+        }
         if self.cx.session().options.records_calls {
             self.record_call(job, result.as_ref().ok());
         }

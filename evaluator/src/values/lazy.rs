@@ -125,7 +125,7 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
                 return Ok(outcome.clone()?);
             }
             let mut work = cell.work.lock();
-            if work.speculation_gave_up && cx.is_speculating() && cell.outcome.get().is_none() {
+            if work.speculation_gave_up && is_guessing(cx) && cell.outcome.get().is_none() {
                 return Err(Halt::NotNeededYet);
             }
             if let Some(recipe) = work.recipe.take() {
@@ -157,7 +157,7 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
             Err(_) => {
                 *work = Work {
                     recipe: Some(recipe),
-                    speculation_gave_up: cx.is_speculating(),
+                    speculation_gave_up: is_guessing(cx),
                     owner: 0,
                 };
             }
@@ -184,4 +184,9 @@ impl<T: Clone + Send + Sync + 'static> Lazy<T> {
             }
         }
     }
+}
+
+/// Whether the thread speculates on its own account, and not to answer a person's question.
+fn is_guessing(cx: &Cx) -> bool {
+    cx.is_speculating() && !cx.is_inspecting()
 }

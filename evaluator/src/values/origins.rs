@@ -45,7 +45,7 @@ impl Binding {
 
     /// Whether the binding has `name` with a value that hides those below it. A value that cannot
     /// be computed is taken to do so, since hardly any is `ERR`.
-    pub(super) fn hides(&self, cx: &Cx, name: &Name) -> Eval<bool> {
+    pub(crate) fn hides(&self, cx: &Cx, name: &Name) -> Eval<bool> {
         let value = self.get(cx, name)?;
         Ok(value.is_some_and(|value| !matches!(value.force(cx), Ok(Value::Err))))
     }

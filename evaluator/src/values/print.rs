@@ -114,7 +114,7 @@ fn model_text(store: &Store, tree: &DataTree, with_files: bool) -> Result<String
 
 /// Puts `parts` between brackets: on one line, with `padding` inside each bracket, or if they do
 /// not fit, indented on lines of their own.
-fn bracket([open, close]: [&str; 2], padding: &str, parts: Vec<String>) -> String {
+pub(crate) fn bracket([open, close]: [&str; 2], padding: &str, parts: Vec<String>) -> String {
     if parts.is_empty() {
         return "NIL".into();
     }

@@ -1,0 +1,60 @@
+//! Looks into evaluations on behalf of people.
+//!
+//! With dynamic scope and computed bindings, only an evaluation can tell what a name stands for. An
+//! [`Inspector`] sees each expression of a session with its environment, and decides whether a tool
+//! may start. An ordinary build has none.
+//!
+//! - `debugger/` stops an evaluation, and answers questions while it stands still.
+//! - `preview.rs` shows the first few levels of a lazy value.
+
+pub(crate) mod debugger;
+mod preview;
+
+use std::sync::Arc;
+
+use crate::diagnostics::failure::{Eval, Failure};
+use crate::eval::context::Cx;
+use crate::eval::env::{Caller, Env};
+use crate::eval::session::Session;
+use crate::syntax::ast::Expr;
+use crate::values::Value;
+
+/// Follows one session. By default it changes nothing, except that no tool starts: a result that
+/// the tool cache lacks is a failure of the kind [`crate::FailureKind::ToolNotRun`].
+pub(crate) trait Inspector: Send + Sync {
+    /// Gives the value of `expr`, which `evaluate` computes.
+    fn around(
+        &self,
+        _: &Cx,
+        _expr: &Expr,
+        _: &Env,
+        evaluate: &dyn Fn() -> Eval<Value>,
+    ) -> Eval<Value> {
+        evaluate()
+    }
+
+    /// Whether the tool called `label` may start.
+    fn permits_tool(&self, _: &Cx, _label: &str, _: &Caller) -> Eval<bool> {
+        Ok(false)
+    }
+
+    /// Is told of a tool that has failed. No expression need be waiting for it, since the Ninja
+    /// bridge runs its tools long after its call has returned.
+    fn tool_failed(&self, _: &Cx, _: &Failure, _: &Caller) -> Eval<()> {
+        Ok(())
+    }
+
+    /// Whether values are to be computed one after another, without helper threads.
+    fn is_sequential(&self) -> bool {
+        false
+    }
+}
+
+impl Session {
+    /// Call it before the evaluation starts. The function cache must be off, since a hit would hide
+    /// a whole call.
+    pub(crate) fn set_inspector(&self, inspector: Arc<dyn Inspector>) {
+        assert!(!self.caches_calls(), "an inspector sees every call");
+        assert!(self.inspector.set(inspector).is_ok(), "there is only one");
+    }
+}
