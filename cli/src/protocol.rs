@@ -99,9 +99,12 @@ pub enum Tag {
     /// directory to run in, and the command's words. Zero bytes part them. The client answers with
     /// one [`Tag::Input`], which holds the status that `wait` gave, in four bytes.
     Judge = b'j',
+    /// From the server: the client is to show this prompt, and read a line. It answers with one
+    /// [`Tag::Input`], which has the line with its end, or is empty at the end of the input.
+    Prompt = b'q',
 }
 
-const ALL_TAGS: [Tag; 18] = [
+const ALL_TAGS: [Tag; 19] = [
     Tag::Hello,
     Tag::Accepted,
     Tag::Replaced,
@@ -120,6 +123,7 @@ const ALL_TAGS: [Tag; 18] = [
     Tag::Relay,
     Tag::RunGit,
     Tag::Judge,
+    Tag::Prompt,
 ];
 
 /// How the git of a [`Tag::RunGit`] ended, and what it printed.

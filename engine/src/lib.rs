@@ -53,6 +53,7 @@
 pub mod adopting;
 pub mod bisecting;
 pub mod building;
+mod debugging;
 mod engine;
 mod error;
 mod evaluation;
@@ -83,6 +84,7 @@ pub use user::User;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::building::shell::{FailedTool, ShellConsole};
+    pub use crate::debugging::{DebugRequest, DebugSession};
     pub use crate::evaluation::threads::start_thread;
     pub use crate::upkeep::size_limit::keep_to_size_limit;
 }

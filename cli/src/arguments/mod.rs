@@ -8,6 +8,7 @@
 mod building;
 mod git;
 mod history;
+mod inspecting;
 mod settings;
 mod upkeep;
 mod versions;
@@ -23,6 +24,7 @@ pub use self::building::{
 };
 pub use self::git::{ExportGitArgs, ImportGitArgs};
 pub use self::history::{BlameArgs, ColourChoice, RestoreArgs, ViewingArgs};
+pub use self::inspecting::DebugArgs;
 pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
 pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
 pub use self::versions::{AdvanceArgs, CaptureArgs, DiffArgs, TransferArgs, UidCommand};
@@ -131,6 +133,8 @@ pub enum Command {
         #[arg(value_name = "DIR|VERSION")]
         subject: Option<PathBuf>,
     },
+    /// Evaluate a model step by step, and look at its values where it stops or fails
+    Debug(DebugArgs),
     /// Show the repository's sizes and its caches' hit rates
     Stats,
     /// List the packages, each with its newest version

@@ -2,6 +2,7 @@
 
 mod git;
 mod judge;
+mod prompt;
 
 use std::ffi::OsStr;
 use std::io::{self, BufReader, Write};
@@ -16,6 +17,7 @@ use std::time::Duration;
 use nix::sys::signal::{SigSet, Signal};
 use vesta::protocol::{self, FAILURE, INTERRUPTED, Tag};
 
+use self::prompt::LineReader;
 use crate::error::ClientError;
 use crate::input::{send_input, send_input_in_background};
 use crate::peer::OtherRepository;
@@ -55,6 +57,7 @@ pub(crate) fn converse(
     pass_on_interrupts(server.try_clone()?)?;
     server.write_all(&request)?;
     let mut replies = BufReader::new(server);
+    let mut lines = LineReader::default();
     loop {
         let (tag, contents) = protocol::receive(&mut replies)?;
         match tag {
@@ -84,6 +87,13 @@ pub(crate) fn converse(
                 let status = judge::run(&contents, directory).map_err(Breakdown::Client)?;
                 // This fails after Ctrl-C, and the server then still has a last word to say.
                 let _ = protocol::send(&mut server, Tag::Input, &status.into_raw().to_le_bytes());
+            }
+            Tag::Prompt => {
+                terminal.clear_progress();
+                let line = lines.read(&String::from_utf8_lossy(&contents));
+                let line = line.map_err(|cause| cannot("read a line", io::Error::other(cause)))?;
+                // If the server has given up waiting, its next frame says why.
+                let _ = protocol::send(&mut server, Tag::Input, line.as_bytes());
             }
             Tag::Again => return Err(run_again(&contents).into()),
             Tag::Become => {

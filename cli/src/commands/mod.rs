@@ -16,6 +16,7 @@ mod check;
 mod checkout;
 mod compile_commands;
 mod config;
+mod debug;
 mod diff;
 mod doctor;
 mod eval;
@@ -99,6 +100,7 @@ fn dispatch(
         Command::Checkout { version, dir } => checkout::run(invocation, client, version, dir),
         Command::CompileCommands(args) => compile_commands::run(invocation, client, args),
         Command::Config(args) => config::run(invocation, client, args),
+        Command::Debug(args) => debug::run(server, invocation, client, args),
         Command::Diff(args) => diff::run(invocation, client, args),
         Command::Doctor => doctor::run(invocation, client),
         Command::Eval(args) => eval::run(invocation, client, args),

@@ -11,6 +11,7 @@ use std::os::fd::AsFd;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 
+use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use serde_json::Value as Json;
 use vesta::protocol::{self, Tag};
@@ -21,6 +22,9 @@ use vesta_store::{Error, Result};
 use crate::output::colour::Painter;
 
 pub(crate) use request::{ClientRequest, ClientTerminal};
+
+/// How often a command that waits for a typed line looks whether the server is to end.
+const PROMPT_CHECK_MILLISECONDS: u16 = 100;
 
 /// The status that the client exits with.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -153,6 +157,23 @@ impl ClientConnection {
     pub(crate) fn read_keys(&self, each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.send(Tag::Converse, b"");
         self.listen(each)
+    }
+
+    /// Has the user type one line. Returns `None` at the end of their input, and if `must_end` says
+    /// so during the wait.
+    pub(crate) fn read_line(&self, prompt: &str, must_end: impl Fn() -> bool) -> Option<String> {
+        self.send(Tag::Prompt, prompt.as_bytes());
+        let mut descriptors = [PollFd::new(self.socket.as_fd(), PollFlags::POLLIN)];
+        while matches!(
+            poll(&mut descriptors, PROMPT_CHECK_MILLISECONDS),
+            Ok(0) | Err(Errno::EINTR)
+        ) {
+            if must_end() {
+                return None;
+            }
+        }
+        let line = self.next_input().ok().filter(|line| !line.is_empty())?;
+        Some(String::from_utf8_lossy(&line).into())
     }
 
     /// Makes a read of input that is waiting on another thread fail, and all later ones.

@@ -25,7 +25,7 @@ use crate::{FailedEvaluation, Invocation, Notice};
 
 /// How often the supervisor reports progress and checks for cancellation. It is short enough to
 /// look immediate. The end of the evaluation wakes the supervisor at once, so it adds no delay.
-const SUPERVISION_INTERVAL: Duration = Duration::from_millis(50);
+pub(crate) const SUPERVISION_INTERVAL: Duration = Duration::from_millis(50);
 /// How often it checks whether everything has been published to a shared cache. Nothing wakes it
 /// then, so this is added to the build's time, and is kept shorter.
 const PUBLISHING_INTERVAL: Duration = Duration::from_millis(10);

@@ -13,6 +13,7 @@
 //! | `language` | Evaluating, checking and formatting models |
 //! | `building` | Compiling, caching, testing, shipping, and explaining a build |
 //! | `adopting` | Building projects from their own CMake, Meson, configure, make and Ninja files |
+//! | `inspecting` | The debugger, the language server in Neovim, and the pages in Chromium |
 //! | `sandbox` | What a tool can and cannot do |
 //! | `remote` | Push and pull, shared caches and remote execution |
 //! | `durability` | Crashes, damage, weeding, and many clients at once |
@@ -25,6 +26,7 @@ mod cli;
 mod compatibility;
 mod durability;
 mod git;
+mod inspecting;
 mod language;
 mod manual;
 mod mount;

@@ -10,6 +10,6 @@ mod history;
 mod make;
 mod ninja;
 mod random_edits;
-mod sample;
+pub(crate) mod sample;
 mod teams;
 mod upstream;

@@ -8,7 +8,7 @@ use vesta_tests::World;
 
 /// The numbers in the project's files.
 #[derive(Clone)]
-pub(super) struct Sample {
+pub(crate) struct Sample {
     pub system: &'static str,
     /// In `include/base.h`.
     pub base: u32,
@@ -81,7 +81,7 @@ table.h:
 ";
 
 impl Sample {
-    pub(super) fn new(system: &'static str) -> Sample {
+    pub(crate) fn new(system: &'static str) -> Sample {
         Sample {
             system,
             base: 1,
@@ -95,14 +95,14 @@ impl Sample {
     }
 
     /// What the program prints.
-    pub(super) fn sum(&self) -> String {
+    pub(crate) fn sum(&self) -> String {
         let base = self.nearer_base.unwrap_or(self.base);
         let parts: u32 = self.parts.values().sum();
         (base + self.version + self.table + self.option + parts).to_string()
     }
 
     /// Makes `directory` hold these sources, and leaves a model there as it is.
-    pub(super) fn write(&self, world: &World, directory: &str) {
+    pub(crate) fn write(&self, world: &World, directory: &str) {
         let write = |name: &str, text: String| world.write(format!("{directory}/{name}"), text);
         let define = |name: &str, number: u32| format!("#define {name} {number}\n");
         world.sh(&format!("rm -rf {directory}/src")).ok();
@@ -150,7 +150,7 @@ impl Sample {
     }
 
     /// Makes a world in which this is the adopted directory `w`.
-    pub(super) fn adopted(&self) -> World {
+    pub(crate) fn adopted(&self) -> World {
         let world = World::empty();
         self.write(&world, "w");
         assert_eq!(world.vesta("adopt w --json").json()["using"], self.system);

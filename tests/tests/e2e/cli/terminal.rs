@@ -37,6 +37,22 @@ impl Drop for Terminal<'_> {
 }
 
 #[test]
+fn the_debugger_has_a_prompt_and_an_empty_line_repeats_a_step() {
+    let world = World::empty();
+    world.write("w/build.ves", "{\n a = plus(1, 1),\n b = plus(2, 2)\n}");
+    let terminal = Terminal::new(&world);
+    terminal.press("'vesta debug w --step' Enter");
+    terminal.showing("(vesta)");
+    terminal.press("'half a line' C-c");
+    terminal.press("step Enter");
+    terminal.showing("a = plus(1, 1)");
+    terminal.press("Enter");
+    assert!(!terminal.showing("b = plus(2, 2)").contains("not a command"));
+    terminal.press("continue Enter");
+    terminal.showing("has ended without a failure");
+}
+
+#[test]
 fn a_terminal_gets_a_bar_and_colour() {
     let world = World::new();
     let gate = Gate::new();

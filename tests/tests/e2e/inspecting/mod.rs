@@ -1,0 +1,4 @@
+//! Tests the tools with which people look into models and builds, each on a native model and on an
+//! adopted CMake project.
+
+mod debugger;
