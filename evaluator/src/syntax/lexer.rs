@@ -78,6 +78,8 @@ pub(super) struct Lexer<'a> {
     source: &'a Arc<Source>,
     /// The offset of the first byte that has not been read.
     position: usize,
+    /// Where the last token began, or the comment that never ended.
+    token_start: usize,
 }
 
 impl<'a> Lexer<'a> {
@@ -85,18 +87,51 @@ impl<'a> Lexer<'a> {
         Lexer {
             source,
             position: 0,
+            token_start: 0,
         }
     }
 
     /// Reads the next token. At the end, it gives [`Token::EndOfText`] as often as it is asked.
     pub(super) fn next(&mut self) -> Result<(Token, Span), Failure> {
-        self.skip_blanks_and_comments()?;
+        let skipped = self.skip_blanks_and_comments();
         let start = self.position;
+        self.token_start = start;
+        skipped?;
         let token = self.token();
         // A wrong encoding is reported in preference to any other fault of the token, which it has
         // probably caused. A token that failed may have read nothing, so look at one byte at least.
         self.check_encoding(start..self.position.max(start + 1))?;
         Ok((token?, Span::new(start..self.position)))
+    }
+
+    /// Moves past whatever [`Lexer::next`] has just refused. If that was meant as a value, it
+    /// returns a text in its place, so that the parser finds nothing missing.
+    pub(super) fn skip_fault(&mut self) -> Option<(Token, Span)> {
+        self.position = self.token_start;
+        let rest = self.rest();
+        let line_length = || rest.find('\n').unwrap_or(rest.len());
+        let first = rest.chars().next()?;
+        let (length, token) = match first {
+            '/' if rest.starts_with("/*") => (rest.len(), None),
+            '#' => (line_length(), None),
+            '"' if rest.starts_with(RAW_QUOTES) => (rest.len(), Some(Token::Text([].into()))),
+            '"' | '\'' | '`' => {
+                let end = rest[1..]
+                    .find([first, '\n'])
+                    .map_or(rest.len(), |at| at + 1);
+                let text = Token::Text(rest.as_bytes()[1..end].into());
+                (
+                    end + usize::from(rest[end..].starts_with(first)),
+                    Some(text),
+                )
+            }
+            _ => match word_length(rest) {
+                0 => (first.len_utf8(), None),
+                length => (length, Some(Token::Text([].into()))),
+            },
+        };
+        self.position += length;
+        Some((token?, Span::new(self.token_start..self.position)))
     }
 
     fn skip_blanks_and_comments(&mut self) -> Result<(), Failure> {
@@ -326,8 +361,11 @@ fn word_length(text: &str) -> usize {
 
 /// The keyword, from either list, that is spelt `word`.
 fn find_keyword(word: &str) -> Option<&'static str> {
-    let mut keywords = KEYWORDS.iter().chain(&TYPE_KEYWORDS).copied();
-    keywords.find(|keyword| *keyword == word)
+    keywords().find(|keyword| *keyword == word)
+}
+
+pub(crate) fn keywords() -> impl Iterator<Item = &'static str> {
+    KEYWORDS.into_iter().chain(TYPE_KEYWORDS)
 }
 
 /// Whether `word` is a keyword of the core language. This serves the hints about keywords in lower

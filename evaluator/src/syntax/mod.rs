@@ -22,9 +22,11 @@ mod summary;
 pub(crate) mod walk;
 
 pub use layout::lay_out;
-pub(crate) use lexer::{is_keyword, is_plain_name};
+pub(crate) use lexer::{is_keyword, is_plain_name, keywords};
 pub use lines::LineIndex;
-pub(crate) use parser::{ParsedModel, parse_header, parse_model};
+pub(crate) use parser::{
+    ParsedModel, RecoveredModel, parse_header, parse_model, parse_with_recovery,
+};
 pub(crate) use source::{MAX_MODEL_BYTES, Source, Span};
 pub use source::{Place, Root};
 

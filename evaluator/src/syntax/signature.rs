@@ -130,7 +130,7 @@ impl Lambda {
     }
 
     /// Wraps a declaration in an `INTERFACE` or a `PROC` as a function without formals.
-    pub(super) fn of_declaration(body: Arc<Expr>) -> Arc<Lambda> {
+    pub(crate) fn of_declaration(body: Arc<Expr>) -> Arc<Lambda> {
         Arc::new(Lambda::new(FormalList::default(), None, body))
     }
 }

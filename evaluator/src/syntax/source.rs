@@ -55,18 +55,19 @@ pub(crate) struct Span {
 }
 
 impl Span {
-    pub(super) fn new(range: Range<usize>) -> Span {
+    pub(crate) fn new(range: Range<usize>) -> Span {
         Span {
             start: range.start as u32,
             end: range.end as u32,
         }
     }
 
-    /// The span from the start of this one to the end of `last`.
+    /// The span from the start of this one to the end of `last`. It is empty if that lies before,
+    /// as it does for something that is missing from the text.
     pub(crate) fn to(self, last: Span) -> Span {
         Span {
             start: self.start,
-            end: last.end,
+            end: last.end.max(self.start),
         }
     }
 

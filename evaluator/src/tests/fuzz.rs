@@ -4,7 +4,8 @@
 use vesta_tests::mutation::fuzz;
 
 use super::repository::TestRepository;
-use crate::syntax::{Source, parse_model};
+use crate::syntax::ast::Lambda;
+use crate::syntax::{Source, parse_model, parse_with_recovery};
 use crate::{Caching, Locations, Place, Reporter};
 
 /// How many inputs each test tries. They are round figures that keep each test to a few seconds.
@@ -16,7 +17,7 @@ const WHOLE_MODEL: &str = "DIRECTORY a, `b c` = \"a\" /* c */\r\n\
     IMPORT z = \"z/1\" IN // d\n\"\"\"raw\"\"\", \"\\x41\\n\"";
 
 /// The texts that are damaged.
-fn samples() -> Vec<Vec<u8>> {
+pub(super) fn samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
     for case in vesta_tests::cases::all() {
         // Repeating a digit in a `range` would make a huge list.
@@ -42,6 +43,22 @@ fn the_parser_takes_any_bytes() {
             // A model must not be able to send control codes to the terminal.
             let is_control = |c: char| c.is_control() && c != '\n';
             assert!(!report.contains(is_control), "{report}");
+        }
+    });
+}
+
+#[test]
+fn recovery_finds_an_error_exactly_where_the_parser_does() {
+    fuzz(&samples(), PARSER_ROUNDS, |bytes| {
+        let source = Source::new(Place::of_expression(), bytes);
+        let recovered = parse_with_recovery(&source);
+        let code = |body| Lambda::of_declaration(body).signature.code;
+        match parse_model(&source) {
+            Ok(model) => {
+                assert!(recovered.errors.is_empty(), "{}", source.text);
+                assert_eq!(code(recovered.model.body), code(model.body));
+            }
+            Err(_) => assert!(!recovered.errors.is_empty(), "{}", source.text),
         }
     });
 }

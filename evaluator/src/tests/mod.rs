@@ -6,6 +6,7 @@
 //!   [`graph`] does the same for the build graph.
 //! - [`typing`] tests the checker, and [`layout`] the formatter, on the random [`typed_models`].
 //! - [`builtin_types`] compares what the checker and the evaluator make of each built-in.
+//! - [`recovery`] tests the parser that goes on after errors.
 //! - [`fuzz`] gives damaged models to the parser and the evaluator.
 
 mod builtin_types;
@@ -16,6 +17,7 @@ mod growth;
 mod language;
 mod layout;
 mod random;
+mod recovery;
 mod repository;
 mod resolution;
 mod shell;

@@ -2,6 +2,7 @@
 //!
 //! The lexer runs only on demand, so any method that moves or peeks can meet a lexical error.
 
+use super::recovery::PLACEHOLDER;
 use super::{ParseResult, Parser};
 use crate::syntax::Span;
 use crate::syntax::lexer::{Token, is_keyword};
@@ -25,6 +26,11 @@ impl<'a> Parser<'a> {
         matches!(self.token, Token::Name(_))
     }
 
+    /// Whether the current token is the first on its line.
+    pub(super) fn starts_line(&self) -> bool {
+        self.source.text[self.previous.end as usize..self.span.start as usize].contains('\n')
+    }
+
     /// Whether the last token that was consumed is the keyword or symbol `fixed`.
     pub(super) fn previous_is(&self, fixed: &'static str) -> bool {
         self.text_at(self.previous) == fixed
@@ -39,9 +45,12 @@ impl<'a> Parser<'a> {
         {
             self.lower_case_keyword = Some(self.span);
         }
+        if let Some(recovery) = &mut self.recovery {
+            recovery.quiet_tokens = recovery.quiet_tokens.saturating_sub(1);
+        }
         let (token, span) = match self.following.take() {
             Some(peeked) => peeked,
-            None => self.lexer.next()?,
+            None => self.lex()?,
         };
         self.previous = self.span;
         self.token = token;
@@ -61,16 +70,17 @@ impl<'a> Parser<'a> {
     /// Consumes the current token, which must be `fixed`.
     pub(super) fn expect(&mut self, fixed: &'static str) -> ParseResult<()> {
         if self.eat(fixed)? {
-            Ok(())
-        } else {
-            Err(self.unexpected(&format!("`{fixed}`")))
+            return Ok(());
         }
+        self.recover(|parser| parser.unexpected(&format!("`{fixed}`")))
     }
 
     /// Consumes the current token, which must be a name.
     pub(super) fn name(&mut self) -> ParseResult<(Name, Span)> {
         let Token::Name(name) = self.token.clone() else {
-            return Err(self.not_a_name());
+            self.recover(Self::not_a_name)?;
+            let end = self.previous.end;
+            return Ok((PLACEHOLDER.into(), Span { start: end, end }));
         };
         self.advance()?;
         Ok((name, self.previous))
@@ -86,14 +96,17 @@ impl<'a> Parser<'a> {
     /// token is read by a copy of the lexer and not kept.
     pub(super) fn second_next_is(&mut self, fixed: &'static str) -> ParseResult<bool> {
         self.peek()?;
-        let (second, _) = self.lexer.clone().next()?;
-        Ok(second == Token::Fixed(fixed))
+        match self.lexer.clone().next() {
+            Ok((second, _)) => Ok(second == Token::Fixed(fixed)),
+            Err(_) if self.is_recovering() => Ok(false),
+            Err(failure) => Err(failure),
+        }
     }
 
     /// Reads the token after the current one into `following`, unless it is there already.
     fn peek(&mut self) -> ParseResult<()> {
         if self.following.is_none() {
-            self.following = Some(self.lexer.next()?);
+            self.following = Some(self.lex()?);
         }
         Ok(())
     }

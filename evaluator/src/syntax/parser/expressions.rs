@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::recovery::PLACEHOLDER;
 use super::{ParseResult, Parser};
 use crate::eval::stack::with_stack_space;
 use crate::syntax::Span;
@@ -26,15 +27,22 @@ impl Parser<'_> {
         expected: &str,
     ) -> ParseResult<Vec<Vec<BlockPart>>> {
         let mut groups = Vec::new();
+        let mut parts = Vec::new();
         while self.token != *closer {
-            let mut parts = vec![self.part()?];
-            while self.eat(",")? && self.token != *closer && !self.at(";") {
-                parts.push(self.part()?);
+            let start = self.span;
+            parts.push(self.part()?);
+            let has_comma = self.eat(",")?;
+            if self.eat(";")? {
+                groups.push(std::mem::take(&mut parts));
+            } else if !has_comma
+                && self.token != *closer
+                && !self.recover_in_list(expected, start)?
+            {
+                break;
             }
+        }
+        if !parts.is_empty() {
             groups.push(parts);
-            if !self.eat(";")? && self.token != *closer {
-                return Err(self.unexpected_after_item(expected));
-            }
         }
         Ok(groups)
     }
@@ -71,6 +79,13 @@ impl Parser<'_> {
             expr = self.finish(start, kind);
         }
         self.nesting = outer_nesting;
+        Ok(expr)
+    }
+
+    /// Parses an expression, and the `keyword` that must follow it.
+    fn expr_before(&mut self, keyword: &'static str) -> ParseResult<Arc<Expr>> {
+        let expr = self.awaiting(keyword, Self::expr)?;
+        self.expect(keyword)?;
         Ok(expr)
     }
 
@@ -118,8 +133,7 @@ impl Parser<'_> {
         self.deepen()?;
         let expr = with_stack_space(|| {
             let kind = if self.eat("LET")? {
-                let binding = self.expr()?;
-                self.expect("IN")?;
+                let binding = self.expr_before("IN")?;
                 ExprKind::Let(binding, self.expr()?)
             } else if self.eat("IF")? {
                 self.conditional()?
@@ -141,10 +155,8 @@ impl Parser<'_> {
     fn conditional(&mut self) -> ParseResult<ExprKind> {
         let mut arms = Vec::new();
         loop {
-            let test = self.expr()?;
-            self.expect("THEN")?;
-            let branch = self.expr()?;
-            self.expect("ELSE")?;
+            let test = self.expr_before("THEN")?;
+            let branch = self.expr_before("ELSE")?;
             arms.push((test, branch));
             if !self.eat("IF")? {
                 break;
@@ -157,8 +169,7 @@ impl Parser<'_> {
 
     /// Parses what follows `CASE`.
     fn case(&mut self) -> ParseResult<ExprKind> {
-        let value = self.expr()?;
-        self.expect("OF")?;
+        let value = self.expr_before("OF")?;
         let mut arms = Vec::new();
         loop {
             arms.push(self.arm()?);
@@ -200,6 +211,9 @@ impl Parser<'_> {
         let start = self.span;
         let mut expr = self.atom()?;
         loop {
+            if self.recovers_at_definition()? {
+                return Ok(expr);
+            }
             let kind = match self.token {
                 Token::Fixed("$") => {
                     self.advance()?;
@@ -222,28 +236,30 @@ impl Parser<'_> {
 
     fn atom(&mut self) -> ParseResult<Arc<Expr>> {
         let start = self.span;
-        // Each arm stops at the atom's last token, which is consumed below.
-        let kind = match self.token.clone() {
+        let token = self.token.clone();
+        if matches!(
+            token,
+            Token::Name(_) | Token::Int(_) | Token::Text(_) | Token::Fixed("(" | "REC")
+        ) {
+            self.advance()?;
+        }
+        let kind = match token {
             Token::Name(name) => ExprKind::Variable(name),
             Token::Int(int) => ExprKind::Int(int),
             Token::Text(text) => ExprKind::Text(text),
             Token::Fixed("(") => {
-                self.advance()?;
-                ExprKind::List(self.items()?)
+                let items = self.items()?;
+                self.expect(")")?;
+                ExprKind::List(items)
             }
             Token::Fixed("{") => ExprKind::Block(self.braced_groups()?),
-            Token::Fixed("REC") => {
-                self.advance()?;
-                ExprKind::Rec(self.recursive_parts()?)
-            }
+            Token::Fixed("REC") => ExprKind::Rec(self.recursive_parts()?),
+            _ if let Some(kind) = self.optional_type()? => kind,
             _ => {
-                let Some(kind) = self.optional_type()? else {
-                    return Err(self.unexpected("an expression"));
-                };
-                return Ok(self.finish(start, kind));
+                self.recover(|parser| parser.unexpected("an expression"))?;
+                ExprKind::Variable(PLACEHOLDER.into())
             }
         };
-        self.advance()?;
         Ok(self.finish(start, kind))
     }
 
@@ -251,27 +267,39 @@ impl Parser<'_> {
     pub(super) fn items(&mut self) -> ParseResult<Vec<Arc<Expr>>> {
         let mut items = Vec::new();
         while !self.at(")") {
-            items.push(self.expr()?);
-            if !self.eat(",")? && !self.at(")") {
-                return Err(self.unexpected_after_item("`,` or `)`"));
+            // If a later line starts with `b =`, the closing bracket is missing.
+            if !items.is_empty() && self.recovers_at_definition()? && self.starts_line() {
+                break;
+            }
+            let start = self.span;
+            items.push(self.awaiting(")", Self::expr)?);
+            if !self.eat(",")? && !self.at(")") && !self.recover_in_list("`,` or `)`", start)? {
+                break;
             }
         }
         Ok(items)
     }
 
-    /// Parses from `{` up to `}`, and leaves that as the current token.
+    /// Parses from `{` to `}`.
     fn braced_groups(&mut self) -> ParseResult<Vec<Vec<BlockPart>>> {
         self.expect("{")?;
-        self.groups(&Token::Fixed("}"), EXPECTED_IN_BRACES)
+        let groups = self.awaiting("}", |parser| {
+            parser.groups(&Token::Fixed("}"), EXPECTED_IN_BRACES)
+        })?;
+        self.expect("}")?;
+        Ok(groups)
     }
 
     /// Like [`Parser::braced_groups`], for a `REC`. All its parts see one another, so `;` means no
     /// more than `,` and the groups are joined.
     fn recursive_parts(&mut self) -> ParseResult<Vec<BlockPart>> {
-        let parts: Vec<BlockPart> = self.braced_groups()?.into_iter().flatten().collect();
+        let mut parts: Vec<BlockPart> = self.braced_groups()?.into_iter().flatten().collect();
         if let Some(unnamed) = parts.iter().find(|part| part.name.is_none()) {
-            let failure = self.refuse(unnamed.value.span, "each part of a REC needs a name");
-            return Err(failure.hint("write name = value"));
+            self.recover(|parser| {
+                let failure = parser.refuse(unnamed.value.span, "each part of a REC needs a name");
+                failure.hint("write name = value")
+            })?;
+            parts.retain(|part| part.name.is_some());
         }
         Ok(parts)
     }

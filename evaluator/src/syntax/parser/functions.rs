@@ -7,22 +7,28 @@ use super::{ParseResult, Parser};
 use crate::syntax::ast::{Expr, ExprKind, Formal, Lambda};
 use crate::syntax::signature::{FormalList, SealingCause};
 
+const EXPECTED_AFTER_FORMAL: &str = "`,`, `...` or `IN`";
+
 impl Parser<'_> {
     /// Parses what follows `FUNCTION`.
     pub(super) fn function(&mut self) -> ParseResult<ExprKind> {
-        if self.at("(") {
-            let failure = self.unexpected("a formal");
-            return Err(failure.hint("formals take no brackets: FUNCTION a, b IN …"));
-        }
-        let formals = self.formals("IN")?;
+        let formals = if self.at("(") {
+            let hint = "formals take no brackets: FUNCTION a, b IN …";
+            self.recover(|parser| parser.unexpected("a formal").hint(hint))?;
+            self.advance()?;
+            let formals = self.formals(")")?;
+            self.eat(")")?;
+            formals
+        } else {
+            self.formals("IN")?
+        };
         let result = self.annotation("->")?;
         if !self.eat("IN")? {
             let formals_are_over = formals.takes_scope || result.is_some();
-            return Err(if formals_are_over {
-                self.unexpected("`IN`")
-            } else {
-                self.unexpected_after_item("`,`, `...` or `IN`")
-            });
+            self.recover(|parser| match formals_are_over {
+                true => parser.unexpected("`IN`"),
+                false => parser.unexpected_after_item(EXPECTED_AFTER_FORMAL),
+            })?;
         }
 
         let mut body = self.expr()?;
@@ -44,16 +50,25 @@ impl Parser<'_> {
         while !self.at("...") && !self.at("->") && !self.at(closer) {
             let (name, span) = self.name()?;
             if !seen.insert(name.clone()) {
-                return Err(self.refuse(span, format!("two formals are named `{name}`")));
+                let message = format!("two formals are named `{name}`");
+                self.recover(|parser| parser.refuse(span, message))?;
             }
             let wanted = self.annotation(":")?;
             let default = self.annotation("=")?;
             list.names.push(name);
             list.spans.push(span);
             list.formals.push(Formal { wanted, default });
-            if !self.eat(",")? {
+            if self.eat(",")? {
+                continue;
+            }
+            // A name before `...` or `IN` is a formal without its comma. Any other starts the body.
+            let lacks_comma = self.is_recovering()
+                && self.at_name()
+                && (self.is_followed_by(closer)? || self.is_followed_by("...")?);
+            if !lacks_comma {
                 break;
             }
+            self.recover(|parser| parser.unexpected_after_item(EXPECTED_AFTER_FORMAL))?;
         }
         list.takes_scope = self.eat("...")?;
         if list.takes_scope && !self.at("->") && !self.at(closer) {

@@ -16,6 +16,8 @@ const SECTIONS: [(&str, Section); 2] = [
     ("IMPORT", Section::Import),
 ];
 
+const EXPECTED_AFTER_ENTRY: &str = "`,` or `IN`";
+
 impl Parser<'_> {
     /// Parses both sections and the `IN` after them. A model without sections may leave that out.
     pub(super) fn header(&mut self) -> ParseResult<Vec<HeaderEntry>> {
@@ -29,7 +31,7 @@ impl Parser<'_> {
         }
         let has_in = self.eat("IN")?;
         if has_sections && !has_in {
-            return Err(self.unexpected_after_item("`,` or `IN`"));
+            self.recover(|parser| parser.unexpected_after_item(EXPECTED_AFTER_ENTRY))?;
         }
         Ok(entries)
     }
@@ -46,13 +48,23 @@ impl Parser<'_> {
         while !self.at("IN") && !self.at("IMPORT") {
             let entry = self.entry(section)?;
             if !names.insert(entry.name.clone()) {
-                let message = format!("`{}` is in {keyword} twice", entry.name);
-                let failure = self.refuse(entry.span, message);
-                return Err(failure.hint("remove one, or rename it: other = \"path\""));
+                self.recover(|parser| {
+                    let message = format!("`{}` is in {keyword} twice", entry.name);
+                    let failure = parser.refuse(entry.span, message);
+                    failure.hint("remove one, or rename it: other = \"path\"")
+                })?;
             }
             entries.push(entry);
-            if !self.eat(",")? {
+            if self.eat(",")? {
+                continue;
+            }
+            if !self.is_recovering() || !matches!(self.token, Token::Name(_) | Token::Text(_)) {
                 break;
+            }
+            self.recover(|parser| parser.unexpected_after_item(EXPECTED_AFTER_ENTRY))?;
+            if !self.at_name() {
+                self.advance()?;
+                self.eat(",")?;
             }
         }
         Ok(())
@@ -88,7 +100,11 @@ impl Parser<'_> {
         } else if let Ok(uid) = self.text_at(self.span).parse::<Uid>() {
             Reference::Uid(uid)
         } else {
-            return Err(self.unexpected("a path in quotes, or a whole UID"));
+            self.recover(|parser| parser.unexpected("a path in quotes, or a whole UID"))?;
+            if self.at_name() {
+                self.advance()?;
+            }
+            return Ok(Reference::Path(Vec::new()));
         };
         self.advance()?;
         Ok(reference)

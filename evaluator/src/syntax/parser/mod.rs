@@ -1,4 +1,4 @@
-//! Parses a model by recursive descent, and stops at the first error.
+//! Parses a model by recursive descent.
 //!
 //! This is the whole grammar. Square brackets mean "optional", and braces "any number of times".
 //! Most rules are parsed by a method of the same name, in the file that heads their group.
@@ -42,17 +42,20 @@
 //! An atom that starts with a keyword cannot be an actual: `f INT` must be written `f(INT)`.
 //!
 //! Beneath the rules, [`cursor`] moves through the tokens, and [`errors`] words the failures.
+//! The first one ends the parse, unless [`recovery`] is on.
 
 mod cursor;
 mod errors;
 mod expressions;
 mod functions;
 mod header;
+mod recovery;
 mod types;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use self::recovery::Recovery;
 use super::ast::{Expr, ExprKind, HeaderEntry};
 use super::lexer::{Lexer, Token};
 use super::{Source, Span};
@@ -63,7 +66,7 @@ type ParseResult<T> = Result<T, Failure>;
 /// Parses only the DIRECTORY and IMPORT entries, which is all that resolving a model needs. Of the
 /// body, no more than the first token is read.
 pub(crate) fn parse_header(source: &Arc<Source>) -> ParseResult<Vec<HeaderEntry>> {
-    Parser::new(source)?.header()
+    Parser::new(source, None)?.header()
 }
 
 /// A whole model's syntax tree.
@@ -75,19 +78,49 @@ pub(crate) struct ParsedModel {
 }
 
 pub(crate) fn parse_model(source: &Arc<Source>) -> ParseResult<ParsedModel> {
-    let mut parser = Parser::new(source)?;
+    let mut parser = Parser::new(source, None)?;
     let entries = parser.header()?;
-    let start = parser.span;
-    let groups = parser.groups(&Token::EndOfText, "`,`, `;` or the end of the model")?;
-    let body = Expr {
-        kind: ExprKind::Block(groups),
-        span: start.to(parser.span),
-    };
+    let body = parser.body()?;
     Ok(ParsedModel {
         entries,
-        body: Arc::new(body),
+        body,
         declares_types: parser.declares_types,
     })
+}
+
+/// All that can be made of a model that may have errors.
+pub(crate) struct RecoveredModel {
+    pub model: ParsedModel,
+    /// It is empty exactly if [`parse_model`] succeeds.
+    pub errors: Vec<Failure>,
+    pub first_token: Span,
+}
+
+/// Parses a model, and goes on after errors. Only too deep a nesting stops it, and the body is then
+/// left empty.
+pub(crate) fn parse_with_recovery(source: &Arc<Source>) -> RecoveredModel {
+    let Ok(mut parser) = Parser::new(source, Some(Recovery::default())) else {
+        unreachable!("no token is refused when recovering")
+    };
+    let first_token = parser.span;
+    let entries = parser.header().unwrap_or_default();
+    let body = parser.body();
+    let mut errors = parser.recovery.unwrap_or_default().errors;
+    let body = body.unwrap_or_else(|failure| {
+        errors.push(failure);
+        let kind = ExprKind::Block(Vec::new());
+        let span = Span::new(0..0);
+        Arc::new(Expr { kind, span })
+    });
+    RecoveredModel {
+        model: ParsedModel {
+            entries,
+            body,
+            declares_types: parser.declares_types,
+        },
+        errors,
+        first_token,
+    }
 }
 
 /// The state of one parse. It is not used again after a failure, so nothing is restored then.
@@ -112,24 +145,38 @@ struct Parser<'a> {
     sealing_counts: HashMap<Arc<str>, u64>,
     /// The last name consumed that would be a keyword in capitals. It may explain a later error.
     lower_case_keyword: Option<Span>,
+    /// The errors so far, if the parser is to go on after them.
+    recovery: Option<Recovery>,
 }
 
 impl<'a> Parser<'a> {
-    fn new(source: &'a Arc<Source>) -> ParseResult<Self> {
-        let mut lexer = Lexer::new(source);
-        let (token, span) = lexer.next()?;
-        Ok(Parser {
+    fn new(source: &'a Arc<Source>, recovery: Option<Recovery>) -> ParseResult<Self> {
+        let nowhere = Span::new(0..0);
+        let mut parser = Parser {
             source,
-            lexer,
-            token,
-            span,
-            previous: span,
+            lexer: Lexer::new(source),
+            token: Token::EndOfText,
+            span: nowhere,
+            previous: nowhere,
             following: None,
             nesting: 0,
             within: Arc::default(),
             declares_types: false,
             sealing_counts: HashMap::new(),
             lower_case_keyword: None,
-        })
+            recovery,
+        };
+        (parser.token, parser.span) = parser.lex()?;
+        parser.previous = parser.span;
+        Ok(parser)
+    }
+
+    fn body(&mut self) -> ParseResult<Arc<Expr>> {
+        let start = self.span;
+        let groups = self.groups(&Token::EndOfText, "`,`, `;` or the end of the model")?;
+        Ok(Arc::new(Expr {
+            kind: ExprKind::Block(groups),
+            span: start.to(self.span),
+        }))
     }
 }

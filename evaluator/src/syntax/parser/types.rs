@@ -34,12 +34,19 @@ impl Parser<'_> {
         let opening_bracket = self.span;
         self.expect("(")?;
         let parts = self.items()?;
+        let mut kind = ExprKind::Type(Form::Any, Vec::new());
         if form == Form::List && parts.len() != 1 {
-            let failure = self.refuse(opening_bracket, "LIST takes one type");
-            return Err(failure.hint("TUPLE gives each element a type of its own"));
+            let hint = "TUPLE gives each element a type of its own";
+            self.recover(|parser| {
+                parser
+                    .refuse(opening_bracket, "LIST takes one type")
+                    .hint(hint)
+            })?;
+        } else {
+            kind = ExprKind::Type(form, parts);
         }
         self.expect(")")?;
-        Ok(ExprKind::Type(form, parts))
+        Ok(kind)
     }
 
     /// Parses what follows `INTERFACE`. Each `;` starts a group, so the last one may be empty.
@@ -49,12 +56,16 @@ impl Parser<'_> {
         let mut group = Vec::new();
         let mut declared = HashSet::new();
         while !self.eat("}")? {
-            group.push(self.member(&mut declared)?);
+            let start = self.span;
+            group.push(self.awaiting("}", |parser| parser.member(&mut declared))?);
             let has_comma = self.eat(",")?;
             if self.eat(";")? {
                 groups.push(std::mem::take(&mut group));
-            } else if !has_comma && !self.at("}") {
-                return Err(self.unexpected_after_item(EXPECTED_IN_BRACES));
+            } else if !has_comma
+                && !self.at("}")
+                && !self.recover_in_list(EXPECTED_IN_BRACES, start)?
+            {
+                break;
             }
         }
         groups.push(group);
@@ -77,7 +88,7 @@ impl Parser<'_> {
             // This is the `:` or the `=`.
             self.advance()?;
             if !declared.insert(name.clone()) {
-                return Err(self.refuse(span, format!("`{name}` is declared twice")));
+                self.recover(|parser| parser.refuse(span, format!("`{name}` is declared twice")))?;
             }
             Some((name, span))
         };
@@ -92,8 +103,12 @@ impl Parser<'_> {
         let mut formals = Vec::new();
         for (index, formal) in list.formals.iter().enumerate() {
             if let Some(default) = &formal.default {
-                let failure = self.refuse(default.span, "a PROC has no defaults");
-                return Err(failure.hint("give the default in the FUNCTION"));
+                let hint = "give the default in the FUNCTION";
+                self.recover(|parser| {
+                    parser
+                        .refuse(default.span, "a PROC has no defaults")
+                        .hint(hint)
+                })?;
             }
             let wanted = declared_or_any(formal.wanted.as_ref(), list.spans[index]);
             formals.push((list.names[index].clone(), wanted));
