@@ -79,6 +79,10 @@ pub mod internal {
         DebugEvent, Debugger, NameStep, NameStepKind, Resume, ScopeNames, StackFrame, StopReason,
         ToolPermission,
     };
+    pub use crate::inspect::editing::{
+        Analysis, COMPLETION_MARK, Completion, CompletionKind, Completions, Definition, Draft, Fix,
+        Hover, OutlineItem, OutlineKind, Problem, Severity, ShownValue, Surroundings, ValueContext,
+    };
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::ninja::fuzz_manifest;
     pub use crate::syntax::LineIndex;

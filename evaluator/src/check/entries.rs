@@ -32,9 +32,16 @@ impl Checker<'_> {
         };
         let directory = section(Section::Directory);
         let sources = self.evident(TyKind::Record(directory.clone()));
-        let statics = Scope::single("SOURCES".into(), sources)
+        let mut statics = Scope::single("SOURCES".into(), sources)
             .over(directory)
             .over(section(Section::Import));
+        if !model.unresolved.is_empty() {
+            let unknown = model
+                .unresolved
+                .iter()
+                .map(|name| (name.clone(), Ty::any()));
+            statics = statics.over(Scope::of(unknown));
+        }
         TypeEnv::top_level(model.source.clone(), statics, id_of(uid), mode)
     }
 

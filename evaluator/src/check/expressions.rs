@@ -29,7 +29,7 @@ impl Checker<'_> {
             let declared = Ty::declared(kind, id, Some(env.site(expr.span)));
             Ty::new(TyKind::Is(declared), id)
         };
-        with_stack_space(|| match &expr.kind {
+        let ty = with_stack_space(|| match &expr.kind {
             ExprKind::Variable(name) => self.variable(name, env, expr.span),
             ExprKind::Int(int) => Ty::literal(Literal::Int(*int)),
             ExprKind::Text(text) => Ty::literal(Literal::Text(Name(text.clone()))),
@@ -81,7 +81,9 @@ impl Checker<'_> {
             }
             // Only evaluation makes wrappers. No model's text has one.
             ExprKind::Wrapper(_) => Ty::any(),
-        })
+        });
+        self.note_type(expr, &ty, env);
+        ty
     }
 
     /// Like [`Checker::infer`], but does the work only when the type is needed, or else at the end
@@ -105,6 +107,7 @@ impl Checker<'_> {
             }
             found = env.dynamic.find(self, name);
         }
+        self.note_lookup(name, &found, env, span);
         if matches!(found, NameLookup::Absent) && env.reports() && env.is_strict {
             let problem = match env.needs {
                 Some(_) => "is not among the names that the function declares it needs",

@@ -43,6 +43,7 @@
 //! - [`assignable`] compares two types, and [`identity`] says when two opaque types are the same.
 //! - [`errors`] reports what is wrong, and [`describe`] puts types into words. [`spelling`] warns
 //!   of names that nothing asks for.
+//! - [`draft`] checks an editor's unsaved text.
 
 mod assignable;
 mod bindings;
@@ -50,6 +51,7 @@ mod builtins;
 mod calls;
 mod declarations;
 mod describe;
+mod draft;
 mod entries;
 mod env;
 mod errors;
@@ -70,6 +72,8 @@ use std::rc::Rc;
 
 use vesta_store::{Store, Uid};
 
+use self::draft::DraftNotes;
+pub(crate) use self::draft::{UnboundName, check_draft, type_facts};
 use self::env::TypeEnv;
 use self::errors::ReportKey;
 use self::identity::{ValueId, id_of};
@@ -141,6 +145,8 @@ struct Checker<'a> {
     rechecks: RefCell<HashMap<usize, u32>>,
     /// Scopes that refer to themselves. Each is emptied at the end, or it would never be freed.
     recursive_scopes: RefCell<Vec<Rc<RefCell<Scope>>>>,
+    /// What has been noted for an editor, if the model is a draft.
+    draft: RefCell<Option<DraftNotes>>,
     fresh_ids: Cell<u64>,
     /// The steps taken so far, over all models.
     steps: Cell<u64>,
@@ -165,6 +171,7 @@ impl Checker<'_> {
             reported: RefCell::default(),
             rechecks: RefCell::default(),
             recursive_scopes: RefCell::default(),
+            draft: RefCell::default(),
             fresh_ids: Cell::new(0),
             steps: Cell::new(0),
             step_limit: Cell::new(0),

@@ -15,6 +15,7 @@ use crate::eval::stack::with_stack_space;
 use crate::load::models::place_of;
 use crate::syntax::ast::{Expr, HeaderEntry};
 use crate::syntax::{ParsedModel, Place, Source, parse_model};
+use crate::values::Name;
 
 /// Part of every key in the cache. Raise it whenever the exact rules may refuse a model that they
 /// accepted before, or else that model is never checked again. The released rules have the number
@@ -36,8 +37,10 @@ pub(super) struct ModelSyntax {
     pub source: Arc<Source>,
     /// Each entry of the DIRECTORY and IMPORT sections, as it is written and as it was resolved.
     pub entries: Vec<(HeaderEntry, ModelEntry)>,
-    body: Arc<Expr>,
-    declares: bool,
+    /// The names of the entries that name nothing. Only a draft has any.
+    pub unresolved: Vec<Name>,
+    pub body: Arc<Expr>,
+    pub declares: bool,
 }
 
 impl Checker<'_> {
@@ -93,7 +96,7 @@ impl Checker<'_> {
         let _ = self.store.put_entry(Table::FunctionCache, key, &entry);
     }
 
-    fn check_model(&self, uid: Uid, place: &Place) -> ModelStatus {
+    pub(super) fn check_model(&self, uid: Uid, place: &Place) -> ModelStatus {
         let model = match self.parse(uid, place) {
             Ok(model) => model,
             Err(failure) => {
@@ -185,7 +188,7 @@ impl Checker<'_> {
     }
 
     /// Parses the model `uid`, at most once.
-    fn parse(&self, uid: Uid, place: &Place) -> Result<Rc<ModelSyntax>, Failure> {
+    pub(super) fn parse(&self, uid: Uid, place: &Place) -> Result<Rc<ModelSyntax>, Failure> {
         let read_and_parse = || {
             let record = self.store.model(uid)?;
             let source = Source::read(self.store, place.clone(), record.text)?;
@@ -197,6 +200,7 @@ impl Checker<'_> {
             Ok(Rc::new(ModelSyntax {
                 source,
                 entries: entries.into_iter().zip(record.entries).collect(),
+                unresolved: Vec::new(),
                 body,
                 declares,
             }))

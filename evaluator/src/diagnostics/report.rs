@@ -186,7 +186,7 @@ impl Reporter<'_> {
 
     /// The best hint for a failure that passed through `models`. A file that was left out
     /// is a surer cause than whatever the failure's own hint guessed.
-    fn hint(&self, details: &Details, models: &[&Place]) -> Option<String> {
+    pub(crate) fn hint(&self, details: &Details, models: &[&Place]) -> Option<String> {
         missing::hint(&self.locations, details, models)
             .or_else(|| details.hint.clone())
             .or_else(|| missing_input_hint(details))

@@ -68,7 +68,7 @@ impl Env {
     }
 
     /// Returns this environment with `binding` over its static scope.
-    pub(super) fn extended(&self, binding: Binding) -> Env {
+    pub(crate) fn extended(&self, binding: Binding) -> Env {
         Env {
             statics: binding.over(self.statics.clone()),
             dynamic: self.dynamic.clone(),

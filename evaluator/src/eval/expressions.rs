@@ -62,7 +62,7 @@ fn eval_form(cx: &Cx, expr: &Expr, env: &Env) -> Eval<Value> {
         }
         ExprKind::Proc(proc) => Ok(Type::of_proc(proc, env).into_value()),
         ExprKind::As(value, wanted, sealing) => seal(cx, value, wanted, sealing, env),
-        ExprKind::Rec(parts) => Ok(recursive_binding(cx, parts, env)),
+        ExprKind::Rec(parts) => Ok(Value::Binding(recursive_binding(cx, parts, env))),
         ExprKind::Case(value, arms) => case(cx, eval(cx, value, env)?, arms, env),
         ExprKind::But(value, name, otherwise) => but(cx, value, name.as_ref(), otherwise, env),
         ExprKind::Wrapper(wrapper) => wrapper.evaluate(cx, env, expr.span),
@@ -152,7 +152,7 @@ fn block(cx: &Cx, groups: &[Vec<BlockPart>], env: &Env) -> Eval<Value> {
 }
 
 /// Returns the one expression in `{ x }`. Such braces only group it, so it need not be a binding.
-fn grouped(groups: &[Vec<BlockPart>]) -> Option<&Expr> {
+pub(crate) fn grouped(groups: &[Vec<BlockPart>]) -> Option<&Expr> {
     match groups {
         [group] if let [BlockPart { name: None, value }] = &group[..] => Some(value),
         _ => None,
@@ -173,7 +173,7 @@ fn group(cx: &Cx, parts: &[BlockPart], env: &Env) -> Eval<Binding> {
 }
 
 /// Returns the binding of those `parts` that have names, without evaluating them.
-fn named_parts(parts: &[BlockPart], env: &Env) -> Binding {
+pub(crate) fn named_parts(parts: &[BlockPart], env: &Env) -> Binding {
     Binding::written(parts.iter().filter_map(|part| {
         let (name, span) = part.name.as_ref()?;
         Some((name.clone(), delay(&part.value, env), Some(env.site(*span))))
@@ -208,9 +208,9 @@ pub(crate) fn with_origin(cx: &Cx, binding: Binding, expr: &Expr, env: &Env) -> 
 }
 
 /// Evaluates `REC { … }`, whose values see the binding that they are part of.
-fn recursive_binding(cx: &Cx, parts: &[BlockPart], env: &Env) -> Value {
+pub(crate) fn recursive_binding(cx: &Cx, parts: &[BlockPart], env: &Env) -> Binding {
     let cycles = &cx.session().cycles;
-    Value::Binding(cycles.recursive_binding(|whole| named_parts(parts, &env.extended(whole))))
+    cycles.recursive_binding(|whole| named_parts(parts, &env.extended(whole)))
 }
 
 fn let_in(cx: &Cx, binding: &Expr, body: &Expr, env: &Env) -> Eval<Value> {

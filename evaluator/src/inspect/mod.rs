@@ -5,9 +5,11 @@
 //! may start. An ordinary build has none.
 //!
 //! - `debugger/` stops an evaluation, and answers questions while it stands still.
+//! - `editing/` answers an editor's questions about a model that is being typed.
 //! - `preview.rs` shows the first few levels of a lazy value.
 
 pub(crate) mod debugger;
+pub(crate) mod editing;
 mod preview;
 
 use std::sync::Arc;

@@ -50,13 +50,8 @@ fn evaluate_model(cx: &Cx, uid: Uid, place: &Place, recorded: Option<Arc<Call>>)
     let source = Source::read(cx.store(), place.clone(), stored.text)?;
     cx.session().count(|counts| &counts.models_parsed);
     let ParsedModel { entries, body, .. } = parse_model(&source)?;
-    let scope = header_scope(
-        cx.store(),
-        entries,
-        &stored.entries,
-        &source,
-        recorded.as_ref(),
-    );
+    let entries = as_stored(&entries, &stored.entries);
+    let scope = header_scope(cx.store(), entries, &source, recorded.as_ref());
     let model = LoadedModel {
         uid: Some(uid),
         source,
@@ -83,7 +78,12 @@ pub(crate) fn expression(cx: &Cx, uid: Uid, place: &Place, text: &[u8]) -> Eval<
     let stored = cx.store().model(uid)?;
     let model_source = Source::read(cx.store(), place.clone(), stored.text)?;
     let written = parse_header(&model_source)?;
-    let entries = header_scope(cx.store(), written, &stored.entries, &model_source, None);
+    let entries = header_scope(
+        cx.store(),
+        as_stored(&written, &stored.entries),
+        &model_source,
+        None,
+    );
     let components = model(cx, uid, place.clone(), None)
         .force(cx)?
         .as_binding()
@@ -112,23 +112,35 @@ pub(crate) fn application(
     eval(cx, &body, &env)
 }
 
-/// The scope that a model's header gives its body: `SOURCES`, over the DIRECTORY section, over the
-/// IMPORT section.
-///
+/// An entry as it is written, and what it names. Only in a draft can that be a failure.
+type ResolvedEntry<'a> = (&'a HeaderEntry, Result<&'a ModelEntry, &'a Failure>);
+
 /// `resolved` lines up with `written`, because the resolver stored one entry for each that it
 /// parsed from the same text, in the same order.
-fn header_scope(
+fn as_stored<'a>(
+    written: &'a [HeaderEntry],
+    resolved: &'a [ModelEntry],
+) -> impl Iterator<Item = ResolvedEntry<'a>> + Clone {
+    written.iter().zip(resolved.iter().map(Ok))
+}
+
+/// The scope that a model's header gives its body: `SOURCES`, over the DIRECTORY section, over the
+/// IMPORT section.
+pub(crate) fn header_scope<'a>(
     store: &Store,
-    written: Vec<HeaderEntry>,
-    resolved: &[ModelEntry],
+    entries: impl Iterator<Item = ResolvedEntry<'a>> + Clone,
     source: &Arc<Source>,
     recorded: Option<&Arc<Call>>,
 ) -> Binding {
     let bind_section = |section: Section| {
-        let entries = written.iter().zip(resolved);
-        let in_section = entries.filter(|(entry, _)| entry.section == section);
+        let in_section = entries
+            .clone()
+            .filter(|(entry, _)| entry.section == section);
         Binding::written(in_section.map(|(entry, resolved)| {
-            let value = entry_value(store, entry, resolved, source, recorded);
+            let value = match resolved.map_err(Failure::clone) {
+                Ok(resolved) => entry_value(store, entry, resolved, source, recorded),
+                Err(failure) => Thunk::new(move |_| Err(failure.clone().into())),
+            };
             let site = Site {
                 source: source.clone(),
                 span: entry.span,
@@ -144,7 +156,7 @@ fn header_scope(
 }
 
 /// The value of one entry: a stored file or directory, or the value of another model.
-fn entry_value(
+pub(crate) fn entry_value(
     store: &Store,
     entry: &HeaderEntry,
     resolved: &ModelEntry,

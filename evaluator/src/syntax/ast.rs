@@ -14,6 +14,7 @@ use crate::types::Wrapper;
 use crate::values::Name;
 
 /// An entry of the DIRECTORY or IMPORT section, as it is written.
+#[derive(Clone)]
 pub(crate) struct HeaderEntry {
     pub section: Section,
     /// The name that the entry binds in the model's body.
@@ -27,6 +28,7 @@ pub(crate) struct HeaderEntry {
 }
 
 /// How an entry says what it stands for.
+#[derive(Clone)]
 pub(crate) enum Reference {
     /// In DIRECTORY, a path from the model's directory. In IMPORT, a version and perhaps a path
     /// below it. An entry without `=` has its own name as its path.

@@ -23,7 +23,7 @@ use crate::values::data::{force_deeply, store_directory};
 use crate::values::{Binding, Lazy, Value};
 
 /// The names that `Run` takes.
-pub(super) const ARGUMENT_NAMES: [&str; 16] = [
+pub(crate) const ARGUMENT_NAMES: [&str; 16] = [
     "command",
     "tools",
     "files",

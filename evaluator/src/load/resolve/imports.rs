@@ -118,7 +118,11 @@ impl Resolver<'_> {
 
 /// Describes `entry` if it imports a version by name. One that is spelt with escapes is left out,
 /// since its number cannot be found in the text.
-fn written_import(store: &Store, entry: &HeaderEntry, source: &Source) -> Option<WrittenImport> {
+pub(crate) fn written_import(
+    store: &Store,
+    entry: &HeaderEntry,
+    source: &Source,
+) -> Option<WrittenImport> {
     let (Section::Import, Reference::Path(import)) = (entry.section, &entry.reference) else {
         return None;
     };

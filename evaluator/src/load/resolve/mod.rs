@@ -36,6 +36,7 @@ use vesta_store::{
 };
 
 pub use self::imports::WrittenImport;
+pub(crate) use self::imports::written_import;
 use self::recent::{ContainedEntry, RecentModel};
 use crate::diagnostics::failure::Failure;
 use crate::eval::stack::with_stack_space;
@@ -153,6 +154,36 @@ impl<'a> Resolver<'a> {
     pub fn loose_model(&mut self, place: Place, text: &[u8]) -> Result<Uid, Failure> {
         let text = self.store.put_bytes(text)?;
         Ok(self.resolve_text(place, text)?.uid)
+    }
+
+    pub(crate) fn tree(&self) -> Digest {
+        self.tree
+    }
+
+    /// Resolves one entry of the model `source`, and stores nothing of that model.
+    pub(crate) fn lone_entry(
+        &mut self,
+        entry: &HeaderEntry,
+        source: &Arc<Source>,
+    ) -> Result<ModelEntry, Failure> {
+        self.model_entry(entry, source, &mut Reach::default())
+    }
+
+    fn model_entry(
+        &mut self,
+        entry: &HeaderEntry,
+        source: &Arc<Source>,
+        reach: &mut Reach,
+    ) -> Result<ModelEntry, Failure> {
+        let (uid, target) = self
+            .entry(entry, source.place.directory(), reach)
+            .map_err(|failure| failure.in_source(source, entry.span))?;
+        Ok(ModelEntry {
+            section: entry.section,
+            name: entry.name.to_vec(),
+            uid,
+            target,
+        })
     }
 
     /// Resolves every model in the tree, so that a new version can record all their imports.
@@ -291,15 +322,7 @@ impl<'a> Resolver<'a> {
                 continue;
             }
             let mut own_reach = Reach::default();
-            let (uid, target) = self
-                .entry(entry, directory, &mut own_reach)
-                .map_err(|failure| failure.in_source(&source, entry.span))?;
-            let resolved = ModelEntry {
-                section: entry.section,
-                name: entry.name.to_vec(),
-                uid,
-                target,
-            };
+            let resolved = self.model_entry(entry, &source, &mut own_reach)?;
             contained.push(own_reach.within.and_then(|first_name| {
                 Some(Arc::new(ContainedEntry {
                     node: tree.get(&first_name)?,
