@@ -54,6 +54,7 @@ pub mod adopting;
 pub mod bisecting;
 pub mod building;
 mod debugging;
+mod editing;
 mod engine;
 mod error;
 mod evaluation;
@@ -85,6 +86,7 @@ pub use user::User;
 pub mod internal {
     pub use crate::building::shell::{FailedTool, ShellConsole};
     pub use crate::debugging::{DebugRequest, DebugSession};
+    pub use crate::editing::{Document, FilePosition, OpenModel};
     pub use crate::evaluation::threads::start_thread;
     pub use crate::upkeep::size_limit::keep_to_size_limit;
 }

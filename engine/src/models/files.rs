@@ -13,7 +13,7 @@ pub(super) fn is_model_name(name: &[u8]) -> bool {
 }
 
 /// The path and the text of each model in the snapshot `tree`. Links are left out.
-pub(super) fn model_files(store: &Store, tree: Digest) -> Result<Vec<(Vec<u8>, Blob)>> {
+pub(crate) fn model_files(store: &Store, tree: Digest) -> Result<Vec<(Vec<u8>, Blob)>> {
     let mut files = Vec::new();
     for (path, node) in store.walk_where(tree, is_model_name)? {
         if let Node::File(FileKind::Plain | FileKind::Executable, text) = node {
