@@ -8,4 +8,5 @@
 
 pub mod arguments;
 mod compat;
+pub mod editor;
 pub mod protocol;

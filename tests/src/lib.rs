@@ -10,6 +10,7 @@
 //! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones |
 //! | [`upstream`] | Real projects with their own build files, to adopt |
 //! | [`cases`], [`random_models`] | Models to evaluate: fixed ones with their values, random ones |
+//! | [`lsp_client`] | An editor's side of `vesta lsp` |
 //! | [`mutation`] | Damaged inputs for parsers and decoders |
 
 #![doc(hidden)]
@@ -18,6 +19,7 @@ pub mod casd;
 pub mod cases;
 pub mod disk;
 pub mod grpc_proxy;
+pub mod lsp_client;
 pub mod mutation;
 pub mod random_models;
 pub mod real_code;

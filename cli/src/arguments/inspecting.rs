@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 
 #[derive(Args)]
 #[non_exhaustive]
@@ -25,4 +25,11 @@ pub struct DebugArgs {
     /// Run the tools that are not in the cache, without asking
     #[arg(long)]
     pub run_tools: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Editor {
+    Vim,
+    Neovim,
+    Vscode,
 }

@@ -24,7 +24,7 @@ pub use self::building::{
 };
 pub use self::git::{ExportGitArgs, ImportGitArgs};
 pub use self::history::{BlameArgs, ColourChoice, RestoreArgs, ViewingArgs};
-pub use self::inspecting::DebugArgs;
+pub use self::inspecting::{DebugArgs, Editor};
 pub use self::settings::{ConfigArgs, RemoteArgs, Setting};
 pub use self::upkeep::{VerifyArgs, WeedArgs, parse_size};
 pub use self::versions::{AdvanceArgs, CaptureArgs, DiffArgs, TransferArgs, UidCommand};
@@ -102,6 +102,21 @@ pub enum Command {
     Repl {
         /// A .ves file, a directory or a version [default: . if it has a build.ves]
         model: Option<PathBuf>,
+    },
+    /// Serve an editor, by the Language Server Protocol on standard input and output
+    Lsp {
+        /// Use standard input and output, as it does anyway; some editors pass this
+        #[arg(long, hide = true)]
+        stdio: bool,
+        /// Answer one request, for the process that speaks with the editor
+        #[arg(long, hide = true)]
+        answer: bool,
+    },
+    /// Write the files with which an editor highlights models and starts `vesta lsp`
+    EditorFiles {
+        editor: Editor,
+        /// [default: where Vim or Neovim finds them; for VS Code, vesta-vscode in ~/.local/share]
+        dir: Option<PathBuf>,
     },
     /// Make, write and read UIDs
     #[command(subcommand)]

@@ -4,7 +4,7 @@ mod git;
 mod judge;
 mod prompt;
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, BufReader, Write};
 use std::net::Shutdown;
 use std::os::unix::ffi::OsStrExt;
@@ -53,7 +53,7 @@ pub(crate) fn converse(
     terminal: &mut Terminal,
     mut other_repository: Option<&mut OtherRepository>,
 ) -> Result<u8, Breakdown> {
-    let request = encode_request(directory, terminal)?;
+    let request = encode_request(std::env::args_os(), directory, &terminal.describe())?;
     pass_on_interrupts(server.try_clone()?)?;
     server.write_all(&request)?;
     let mut replies = BufReader::new(server);
@@ -110,9 +110,13 @@ pub(crate) fn converse(
 }
 
 /// All frames of the request, so that they can go in one write.
-fn encode_request(directory: &Path, terminal: &Terminal) -> io::Result<Vec<u8>> {
+pub(crate) fn encode_request(
+    words: impl IntoIterator<Item = OsString>,
+    directory: &Path,
+    terminal: &str,
+) -> io::Result<Vec<u8>> {
     let mut request = Vec::new();
-    for argument in std::env::args_os() {
+    for argument in words {
         protocol::send(&mut request, Tag::Argument, argument.as_bytes())?;
     }
     for (name, value) in std::env::vars_os() {
@@ -130,7 +134,7 @@ fn encode_request(directory: &Path, terminal: &Terminal) -> io::Result<Vec<u8>> 
         Tag::Directory,
         directory.as_os_str().as_bytes(),
     )?;
-    protocol::send(&mut request, Tag::Run, terminal.describe().as_bytes())?;
+    protocol::send(&mut request, Tag::Run, terminal.as_bytes())?;
     Ok(request)
 }
 

@@ -4,14 +4,16 @@
 //! `connect` reaches the server, and starts it if need be. `conversation` then sends the command
 //! and acts on each reply, with `terminal` for the output. The few things that need the user's own
 //! terminal or no repository are done here instead: `repl`, `peer` (ssh), `pager`, `manuals`,
-//! and `help` with its `git_words`.
+//! `lsp`, `editor_files`, and `help` with its `git_words`.
 
 mod connect;
 mod conversation;
+mod editor_files;
 mod error;
 mod git_words;
 mod help;
 mod input;
+mod lsp;
 mod manuals;
 mod pager;
 mod peer;
@@ -66,6 +68,18 @@ fn run(arguments: &Arguments, terminal: &mut Terminal) -> Result<u8, ClientError
     match &arguments.command {
         Command::Repl { model } => repl::run(&repository, model.as_deref())
             .map_err(|cause| ClientError::cannot("read a line", cause)),
+        Command::Lsp { answer: false, .. } => lsp::run(&repository, &directory),
+        Command::EditorFiles { editor, dir } => {
+            let written = editor_files::write(*editor, dir.as_deref())?;
+            let path = written.to_string_lossy();
+            let line = match arguments.json {
+                true => serde_json::json!({"ok": true, "directory": path}).to_string(),
+                false => path.into(),
+            };
+            let printed = terminal.stdout(format!("{line}\n").as_bytes());
+            printed.map_err(|cause| ClientError::cannot("write the output", cause))?;
+            Ok(0)
+        }
         // Starting a server would make a repository, which a pull from a wrong path must not do.
         Command::Exchange { existing: true } if !repository.join("format").exists() => {
             Err(ClientError::new(

@@ -27,6 +27,7 @@ mod imports;
 mod init;
 mod list;
 mod log;
+mod lsp;
 mod merge;
 mod mount;
 mod new;
@@ -125,6 +126,7 @@ fn dispatch(
             *limit,
             viewing,
         ),
+        Command::Lsp { .. } => lsp::answer(invocation, client),
         Command::Merge {
             version,
             into,
@@ -158,7 +160,10 @@ fn dispatch(
             None => why::run(invocation, client, target.as_deref()),
         },
         Command::Watch(_) | Command::Weed(_) => unreachable!("`run` has run it"),
-        Command::Repl { .. } | Command::Completions { .. } | Command::ManPages { .. } => {
+        Command::Repl { .. }
+        | Command::EditorFiles { .. }
+        | Command::Completions { .. }
+        | Command::ManPages { .. } => {
             unreachable!("the client runs it")
         }
     }

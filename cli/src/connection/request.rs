@@ -54,7 +54,10 @@ impl ClientRequest {
                 _ => return Err(io::ErrorKind::InvalidData.into()),
             }
         };
-        log_command(&words, &directory);
+        // An editor asks at every keystroke, which would drown the log.
+        if words.get(1).is_none_or(|command| command != "lsp") {
+            log_command(&words, &directory);
+        }
         // The client has parsed the same words with the same code, so this does not fail.
         let arguments = Arguments::try_parse_from(words).map_err(io::Error::other)?;
 

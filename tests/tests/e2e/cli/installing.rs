@@ -34,7 +34,11 @@ fn the_debian_package_has_all_that_an_ordinary_user_needs() {
                   first/vesta-out/first";
     assert_eq!(world.sh(use_it).ok(), "Hello, world!");
 
-    // The package also has manual pages, completions and a service.
+    // The package also has manual pages, completions, a service, and the files for editors.
+    for editor in ["vim/vimfiles", "nvim/site"] {
+        let syntax = world.read(format!("root/usr/share/{editor}/syntax/vesta.vim"));
+        assert!(syntax.contains("DIRECTORY"));
+    }
     assert!(
         world
             .sh("zcat root/usr/share/man/man1/vesta-build.1.gz")

@@ -2,3 +2,5 @@
 //! adopted CMake project.
 
 mod debugger;
+mod editors;
+mod language_server;
