@@ -2,7 +2,7 @@
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
 //! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs`, `storage.rs`,
-//! `compactness.rs`, `mounted.rs`, `bisecting.rs` and `baseline.rs`. They time commands with
+//! `compactness.rs`, `mounted.rs`, `bisecting.rs`, `editing.rs` and `baseline.rs`. They time commands with
 //! `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
@@ -16,6 +16,7 @@ mod bisecting;
 mod build_files;
 mod building;
 mod compactness;
+mod editing;
 mod git_history;
 mod history;
 mod measure;
@@ -95,6 +96,8 @@ enum Part {
     Mount,
     /// `vesta bisect`, against `git bisect run` with ninja and ccache
     Bisect,
+    /// `vesta lsp` among 1,000 models, against `vesta check`
+    Editing,
 }
 
 fn main() {
@@ -154,6 +157,7 @@ fn main() {
                 mounted::compare(&Workload::lua(), rounds);
                 mounted::compare(&libraries_of_100_files(10), rounds);
             }
+            Part::Editing => editing::compare(),
             Part::Bisect => bisecting::compare(rounds),
         }
     }
