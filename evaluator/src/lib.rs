@@ -83,6 +83,9 @@ pub mod internal {
         Analysis, COMPLETION_MARK, Completion, CompletionKind, Completions, Definition, Draft, Fix,
         Hover, OutlineItem, OutlineKind, Problem, Severity, ShownValue, Surroundings, ValueContext,
     };
+    pub use crate::inspect::trace::{
+        BuildTrace, ToolEnding, ToolRole, TracedCall, TracedTool, TracedTools,
+    };
     pub use crate::load::resolve::ADOPTED_PREFIX;
     pub use crate::ninja::fuzz_manifest;
     pub use crate::syntax::LineIndex;

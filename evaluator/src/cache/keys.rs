@@ -22,6 +22,8 @@ use crate::diagnostics::failure::Eval;
 use crate::eval::apply::{CallInputs, evaluate_body};
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
+use crate::inspect::trace::CacheSubject;
+use crate::syntax::Place;
 use crate::values::{Binding, Closure, Code, Identity, Lazy, Thunk, Value};
 
 /// How far up the chain of callers to look for a function's own model. The bound keeps a deep
@@ -72,6 +74,7 @@ pub(crate) fn apply(
 pub(crate) fn model(
     cx: &Cx,
     uid: Uid,
+    place: &Place,
     importer: Option<Arc<Call>>,
     evaluate: impl Fn(&Cx, Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
 ) -> Eval<Value> {
@@ -84,7 +87,12 @@ pub(crate) fn model(
         parent: importer,
         kind: CallKind::TopLevel,
     };
-    request.serve(cx, Vec::new(), move |cx, _, call| evaluate(cx, call))
+    request.serve(
+        cx,
+        CacheSubject::Model(place),
+        Vec::new(),
+        move |cx, _, call| evaluate(cx, call),
+    )
 }
 
 /// Whether `closure` was made at the top level of a model that is not among its callers.
@@ -130,11 +138,17 @@ impl FunctionBody {
             kind: CallKind::Boundary,
         };
         let inputs = flatten(inputs, Binding::empty());
-        request.serve(cx, inputs, move |cx, inputs, call| {
-            let kept = kept.force(cx)?;
-            let (inputs, _unused_scope) = unflatten(cx, inputs)?;
-            self.apply_by_code(cx, kept, inputs, call, CallKind::Boundary)
-        })
+        let caller = self.caller.clone();
+        request.serve(
+            cx,
+            CacheSubject::Call(&caller),
+            inputs,
+            move |cx, inputs, call| {
+                let kept = kept.force(cx)?;
+                let (inputs, _unused_scope) = unflatten(cx, inputs)?;
+                self.apply_by_code(cx, kept, inputs, call, CallKind::Boundary)
+            },
+        )
     }
 
     /// Looks the call up under the hash of the function's code, with `kept` as a further input.
@@ -153,10 +167,16 @@ impl FunctionBody {
             kind,
         };
         let body = self.clone();
-        request.serve(cx, flatten(inputs, kept), move |cx, inputs, call| {
-            let (inputs, kept) = unflatten(cx, inputs)?;
-            evaluate_body(cx, &body.code, kept, inputs, &body.caller, call)
-        })
+        let subject = CacheSubject::Call(&self.caller);
+        request.serve(
+            cx,
+            subject,
+            flatten(inputs, kept),
+            move |cx, inputs, call| {
+                let (inputs, kept) = unflatten(cx, inputs)?;
+                evaluate_body(cx, &body.code, kept, inputs, &body.caller, call)
+            },
+        )
     }
 }
 

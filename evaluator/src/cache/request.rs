@@ -10,6 +10,7 @@ use super::replay::Replay;
 use super::{Call, Recorder, rebuild};
 use crate::diagnostics::failure::Eval;
 use crate::eval::context::Cx;
+use crate::inspect::trace::CacheSubject;
 use crate::values::{Thunk, Value};
 
 /// Where a call stands in a build, which decides how readily it gets an entry.
@@ -49,6 +50,7 @@ impl CallRequest {
     pub(super) fn serve(
         self,
         cx: &Cx,
+        subject: CacheSubject,
         inputs: Vec<Thunk>,
         evaluate: impl Fn(&Cx, &[Thunk], Option<Arc<Call>>) -> Eval<Value> + Send + Sync + 'static,
     ) -> Eval<Value> {
@@ -78,6 +80,9 @@ impl CallRequest {
         let cached: Arc<CachedResult> = Arc::new(codec::decode(&found)?);
         if self.kind != CallKind::TopLevel || cached.applied_functions {
             cx.session().count(|counters| &counters.calls_cached);
+        }
+        if let Some(trace) = cx.session().trace.get() {
+            trace.note_hit(subject);
         }
         let call = calls.begin(cx, self, recorder.clone(), Some(cached.clone()));
         for circumstance in replay.circumstances {

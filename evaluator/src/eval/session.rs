@@ -12,6 +12,7 @@ use crate::cache::CallRegistry;
 use crate::diagnostics::failure::{Eval, Failure, FailureKind, Halt, Site};
 use crate::eval::context::Cx;
 use crate::eval::cycles::Cycles;
+use crate::eval::env::Caller;
 use crate::eval::goal;
 pub use crate::eval::goal::{Goal, Wanted};
 use crate::eval::memory::MemoryAccount;
@@ -25,6 +26,7 @@ use crate::eval::shared_slots::{BuildOrigin, SharedSlots};
 use crate::eval::testing::TestResult;
 use crate::graph::{self, GraphLink};
 use crate::inspect::Inspector;
+use crate::inspect::trace::BuildTrace;
 use crate::tools::{CallRecord, Difference, EndedCall, ToolOutput, ToolRecord, Tools};
 use crate::values::data::Data;
 use crate::values::{BoundAt, Thunk};
@@ -53,6 +55,7 @@ pub struct Session {
     pub(crate) probe: OnceLock<Probe>,
     /// Who follows the evaluation expression by expression, if anyone does.
     pub(crate) inspector: OnceLock<Arc<dyn Inspector>>,
+    pub(crate) trace: OnceLock<Arc<BuildTrace>>,
     /// The value of each model that has been named, so that none is evaluated twice.
     pub(crate) models: Mutex<HashMap<Uid, Thunk>>,
     pub(crate) log: Mutex<SessionLog>,
@@ -91,6 +94,7 @@ impl Session {
             graph: OnceLock::new(),
             probe: OnceLock::new(),
             inspector: OnceLock::new(),
+            trace: OnceLock::new(),
             models: Mutex::default(),
             log: Mutex::default(),
             began,
@@ -314,6 +318,14 @@ impl Session {
     /// Adds one to the counter that `counter` selects, and returns its previous value.
     pub(crate) fn count(&self, counter: fn(&Counts<AtomicU64>) -> &AtomicU64) -> u64 {
         counter(&self.counts).fetch_add(1, Relaxed)
+    }
+
+    /// Counts a tool whose result came from a cache. `trail` is as in a [`ToolRecord`].
+    pub(crate) fn count_cached_tool(&self, caller: &Caller, trail: &[String]) {
+        self.count(|counts| &counts.tools_cached);
+        if let Some(trace) = self.trace.get() {
+            trace.note_cached_tool(caller, trail);
+        }
     }
 
     /// Notes that a value which the result needs has failed. That stops the build, unless it is to

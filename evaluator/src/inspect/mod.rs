@@ -7,13 +7,16 @@
 //! - `debugger/` stops an evaluation, and answers questions while it stands still.
 //! - `editing/` answers an editor's questions about a model that is being typed.
 //! - `preview.rs` shows the first few levels of a lazy value.
+//! - `trace/` needs no inspector. It notes what every build does, for `vesta browse`.
 
 pub(crate) mod debugger;
 pub(crate) mod editing;
 mod preview;
+pub(crate) mod trace;
 
 use std::sync::Arc;
 
+use self::trace::BuildTrace;
 use crate::diagnostics::failure::{Eval, Failure};
 use crate::eval::context::Cx;
 use crate::eval::env::{Caller, Env};
@@ -52,7 +55,24 @@ pub(crate) trait Inspector: Send + Sync {
     }
 }
 
+/// The inspector that does nothing else.
+struct NoTools;
+
+impl Inspector for NoTools {}
+
 impl Session {
+    /// Lets the session take results from the tool cache, and start no tool.
+    #[doc(hidden)]
+    pub fn forbid_tools(&self) {
+        self.set_inspector(Arc::new(NoTools));
+    }
+
+    /// Has the session note its tools and its cache hits in `trace`.
+    #[doc(hidden)]
+    pub fn set_trace(&self, trace: Arc<BuildTrace>) {
+        self.trace.get_or_init(|| trace);
+    }
+
     /// Call it before the evaluation starts. The function cache must be off, since a hit would hide
     /// a whole call.
     pub(crate) fn set_inspector(&self, inspector: Arc<dyn Inspector>) {

@@ -37,9 +37,9 @@ pub(crate) fn model(cx: &Cx, uid: Uid, place: Place, importer: Option<Arc<Call>>
 /// is not even parsed.
 fn recall_or_evaluate(uid: Uid, place: Place, importer: Option<Arc<Call>>) -> Thunk {
     Thunk::new(move |cx| {
-        let place = place.clone();
-        cache::model(cx, uid, importer.clone(), move |cx, recorded| {
-            evaluate_model(cx, uid, &place, recorded)
+        let kept_place = place.clone();
+        cache::model(cx, uid, &place, importer.clone(), move |cx, recorded| {
+            evaluate_model(cx, uid, &kept_place, recorded)
         })
     })
 }

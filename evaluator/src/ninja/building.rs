@@ -224,7 +224,7 @@ impl GraphBuild {
         if let Some((group, position)) = membership
             && let Some(outputs) = group.cached(cx, &view, *position)
         {
-            cx.session().count(|counts| &counts.tools_cached);
+            cx.session().count_cached_tool(&self.request.caller, &[]);
             note_result(cx, &self.request.caller, 0, outputs.warning.as_ref());
             return Ok(outputs.clone());
         }

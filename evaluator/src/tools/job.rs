@@ -118,6 +118,7 @@ pub struct Job<'a> {
     pub(super) delegate: Option<Arc<Delegate>>,
     pub(super) depends_on_processor: bool,
     pub(super) is_repeat: bool,
+    pub(super) is_delegated: bool,
     pub(super) permission: Permission,
 }
 
@@ -140,6 +141,7 @@ impl<'a> Job<'a> {
             released: None,
             delegate: None,
             is_repeat: false,
+            is_delegated: false,
             permission: match cx.session().inspector.get() {
                 Some(_) => Permission::Lacking,
                 None => Permission::Given,
@@ -312,6 +314,9 @@ impl<'a> Job<'a> {
         let number = session.count(|counts| &counts.tools_run);
         let label = self.label.to_owned();
         session.log.lock().running.insert(number, label);
+        if let Some(trace) = session.trace.get() {
+            trace.note_start(number, self.label);
+        }
         self.started = Some(ToolStart {
             number,
             time: session.began.elapsed(),
@@ -456,7 +461,11 @@ impl Drop for Job<'_> {
         self.return_slots(usize::MAX);
         self.release_slot();
         if let Some(start) = self.started {
-            self.cx.session().log.lock().running.remove(&start.number);
+            let session = self.cx.session();
+            session.log.lock().running.remove(&start.number);
+            if let Some(trace) = session.trace.get() {
+                trace.note_end(start.number);
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What a session remembers of its tools, for the commands that report on a build.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -54,6 +54,8 @@ pub struct EndedCall {
     pub call: CallRecord,
     /// The exit status and the standard error, if the tool gave a result.
     pub ending: Option<(i64, Blob)>,
+    /// The inputs of which the tool learnt less than their contents, such as those with stand-ins.
+    pub seen_roughly: HashSet<Vec<u8>>,
 }
 
 /// A tool that gave two different results for the same inputs.

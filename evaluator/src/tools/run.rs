@@ -23,6 +23,7 @@ use crate::diagnostics::locations::excerpt;
 use crate::eval::context::Cx;
 use crate::eval::env::Caller;
 use crate::graph::RecordedStep;
+use crate::inspect::trace::{ToolEnding, ToolRole, TracedTool};
 use crate::values::{Binding, List, Name, Thunk, Value};
 
 /// The names of the binding that `Run` returns, in byte order.
@@ -124,6 +125,7 @@ pub(super) fn run_delegated(
     let mut job = invocation.new_job();
     // Whoever let that tool start has allowed its commands too.
     job.permission = Permission::Given;
+    job.is_delegated = true;
     let result = invocation.attempt_and_record(&mut job)?;
     let mut failure = None;
     if result.status != 0 {
@@ -173,7 +175,7 @@ impl<'a> RunCall<'a> {
         if self.cx.session().options.records_calls {
             self.record_call(job, result.as_ref().ok());
         }
-        if self.cx.tracks_origins() {
+        if self.cx.session().options.traced_name.is_some() {
             self.note_traced_inputs(job)?;
         }
         result
@@ -209,8 +211,9 @@ impl<'a> RunCall<'a> {
         if RunSetting::Delegate.get(&call.env).is_some() {
             let delegate = Delegate::new(self.cx, self.caller, self.arguments, &call);
             job.delegate = Some(Arc::new(delegate));
-            // A hit would hide the commands that the tool delegates.
-            if session.options.records_calls {
+            // A hit would hide the commands that the tool delegates. Still, it is better than
+            // nothing for an evaluation that may start no tool.
+            if session.options.records_calls && job.permission == Permission::Given {
                 call.to_mut().use_cache = false;
             }
         }
@@ -235,9 +238,11 @@ impl<'a> RunCall<'a> {
         if let Some(start) = job.started {
             let mut log = session.log.lock();
             let record = self.tool_record(job, start.time, outcome.as_ref().ok());
-            log.tools.push(record);
+            log.tools.push(record.clone());
+            drop(log);
+            self.trace(job, record, outcome.as_ref().ok());
         } else if outcome.is_ok() {
-            session.count(|counts| &counts.tools_cached);
+            session.count_cached_tool(self.caller, &self.arguments.trail);
         }
         outcome.map_err(|error| match error {
             ToolError::Interrupted => job.halt.take().unwrap_or(Halt::Stopped),
@@ -277,6 +282,37 @@ impl<'a> RunCall<'a> {
         }
     }
 
+    fn trace(&self, job: &Job, record: ToolRecord, result: Option<&ToolResult>) {
+        let session = self.cx.session();
+        let Some(trace) = session.trace.get() else {
+            return;
+        };
+        // The evaluation that takes over from a failed update reports that run as its own.
+        if !record.succeeded && session.is_updating_graph() && !session.is_cancelled() {
+            return;
+        }
+        let looked_up = job.findings.looked_up.iter();
+        let inputs =
+            looked_up.filter_map(|(path, node)| Some((path.clone(), node.as_ref()?.contents()?)));
+        let tool = TracedTool {
+            record,
+            call: 0,
+            role: match job.delegate {
+                Some(_) => ToolRole::Delegating,
+                None if job.is_delegated => ToolRole::Delegated,
+                None => ToolRole::Plain,
+            },
+            ending: result.map(|result| ToolEnding {
+                status: result.status,
+                stdout: result.stdout,
+                stderr: result.stderr,
+                files: result.files,
+            }),
+            inputs: inputs.collect(),
+        };
+        trace.note_tool(self.cx.store(), tool, self.caller, session.began);
+    }
+
     /// Logs the call with all that it depended on.
     fn record_call(&self, job: &Job, result: Option<&ToolResult>) {
         let call = &self.arguments.call;
@@ -296,6 +332,7 @@ impl<'a> RunCall<'a> {
         self.cx.session().log.lock().calls.push(EndedCall {
             call: record,
             ending: result.map(|result| (result.status, result.stderr)),
+            seen_roughly: job.findings.seen_roughly.clone(),
         });
     }
 
