@@ -8,6 +8,7 @@ use vesta_bridges::{Scratch, ToolRunner};
 use vesta_evaluator::internal::SharedSlots;
 use vesta_store::{Error, Lease, Result, Store, WorkingDirectory};
 
+use crate::building::history::BuildHistory;
 use crate::evaluation::graphs::{BuildGraphs, GraphStatistics};
 use crate::input::Lenders;
 use crate::mounts::Mounts;
@@ -21,6 +22,7 @@ pub struct Engine {
     pub(crate) store: Arc<Store>,
     pub(crate) tool_runner: Arc<ToolRunner>,
     pub(crate) graphs: Arc<BuildGraphs>,
+    pub(crate) builds: Arc<BuildHistory>,
     pub(crate) slots: Arc<SharedSlots>,
     pub(crate) lenders: Arc<Lenders>,
     pub(crate) on_demand: Arc<OnDemand>,
@@ -42,6 +44,7 @@ impl Engine {
             Engine {
                 graphs: BuildGraphs::new(store.clone(), tool_runner.clone()),
                 tool_runner,
+                builds: Arc::default(),
                 slots: Arc::default(),
                 lenders: Arc::default(),
                 mounts: Arc::new(Mounts::new(store.clone(), on_demand.clone())),
@@ -57,6 +60,7 @@ impl Engine {
             store: twin.store.clone(),
             tool_runner: twin.tool_runner.clone(),
             graphs: twin.graphs.clone(),
+            builds: twin.builds.clone(),
             slots: twin.slots.clone(),
             lenders: twin.lenders.clone(),
             on_demand: twin.on_demand.clone(),

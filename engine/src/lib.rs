@@ -23,6 +23,7 @@
 //! Two private modules serve them all. `input` turns what the user named into a model to evaluate,
 //! and `evaluation` evaluates it while keeping the observer informed. A third, `git`, has what
 //! importing and exporting share. And `on_demand` builds what programs look at in the [`Mounts`].
+//! `editing`, `debugging` and `browsing` are behind `vesta lsp`, `vesta debug` and `vesta browse`.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -52,6 +53,7 @@
 
 pub mod adopting;
 pub mod bisecting;
+mod browsing;
 pub mod building;
 mod debugging;
 mod editing;
@@ -84,6 +86,9 @@ pub use user::User;
 /// What only Vesta's own server needs. Any release may change it.
 #[doc(hidden)]
 pub mod internal {
+    pub mod browsing {
+        pub use crate::browsing::*;
+    }
     pub use crate::building::shell::{FailedTool, ShellConsole};
     pub use crate::debugging::{DebugRequest, DebugSession};
     pub use crate::editing::{Document, FilePosition, OpenModel};

@@ -155,7 +155,8 @@ fn build_once(invocation: &Invocation, request: &BuildRequest) -> Result<Built> 
     let reporter = input.sources.reporter(invocation);
     let mut supervisor = Supervisor::new(invocation, &input)
         .showing_tool_output(&reporter)
-        .using_graph();
+        .using_graph()
+        .keeping_trace();
     if out.is_some() {
         supervisor = supervisor.fetching_files();
     }

@@ -2,10 +2,12 @@
 //! directory, writing `compile_commands.json`, and opening a shell in a failed tool's sandbox.
 //!
 //! Each makes a `BuildInput` of what the user named, evaluates it, and does something with the
-//! value. `records` keeps what was built, for [`crate::explaining`] to answer questions about.
+//! value. `records` keeps what was built, for [`crate::explaining`] to answer questions about,
+//! and `history` the traces of the last few builds.
 
 mod build;
 mod compile_commands;
+pub(crate) mod history;
 mod program;
 pub(crate) mod records;
 pub(crate) mod shell;

@@ -30,6 +30,7 @@ pub fn build_program(
         .showing_tool_output(&reporter)
         .fetching_files()
         .using_graph()
+        .keeping_trace()
         .evaluate(options.for_session())?;
     let record = BuildRecord::save(store, &input, &evaluated.session);
     let value = evaluated.value(&input.sources)?;

@@ -154,7 +154,7 @@ pub(crate) fn input_that_gave(
 }
 
 /// `None` if the goal's model is no longer in the repository.
-fn input_if_kept(store: &Store, sources: Sources, goal: Goal) -> Option<BuildInput> {
+pub(crate) fn input_if_kept(store: &Store, sources: Sources, goal: Goal) -> Option<BuildInput> {
     match store.bound(goal.model) {
         Ok(Some(_)) => Some(BuildInput {
             sources,

@@ -136,7 +136,9 @@ pub fn test(invocation: &Invocation, request: &TestRequest) -> Result<TestReport
     let input = BuildInput::named(invocation, &request.input)?
         .with_target(request.target.as_deref(), Wanted::Tests);
     let reporter = input.sources.plain_reporter(invocation);
-    let supervisor = Supervisor::new(invocation, &input).showing_tool_output(&reporter);
+    let supervisor = Supervisor::new(invocation, &input)
+        .showing_tool_output(&reporter)
+        .keeping_trace();
     let (_, report) = run_tests(invocation, &input, supervisor, request)?;
     Ok(report?)
 }

@@ -9,6 +9,7 @@ pub(crate) mod graphs;
 mod options;
 pub(crate) mod threads;
 
+use std::cell::OnceCell;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -20,6 +21,7 @@ use vesta_store::{Context, Result};
 pub use options::EvaluationOptions;
 pub(crate) use options::{options_to_record_calls, options_to_visit_every_call};
 
+use crate::building::history::RunningBuild;
 use crate::input::{BuildInput, Sources};
 use crate::{FailedEvaluation, Invocation, Notice};
 
@@ -70,6 +72,10 @@ pub(crate) struct Supervisor<'a> {
     reporter: Option<&'a Reporter<'a>>,
     fetches_files: bool,
     uses_graph: bool,
+    starts_tools: bool,
+    keeps_trace: bool,
+    /// The build as `vesta browse` sees it, once it has started.
+    listed: OnceCell<Arc<RunningBuild>>,
     deadline: Option<Instant>,
     probe: Option<Probe>,
     origin: BuildOrigin,
@@ -83,6 +89,9 @@ impl<'a> Supervisor<'a> {
             reporter: None,
             fetches_files: false,
             uses_graph: false,
+            starts_tools: true,
+            keeps_trace: false,
+            listed: OnceCell::new(),
             deadline: None,
             probe: None,
             origin: BuildOrigin::Command,
@@ -109,6 +118,18 @@ impl<'a> Supervisor<'a> {
         self
     }
 
+    /// Shows the evaluation in `vesta browse`, while it runs and afterwards.
+    pub(crate) fn keeping_trace(mut self) -> Self {
+        self.keeps_trace = true;
+        self
+    }
+
+    /// Makes a tool fail if its result is not cached. The function cache must be off.
+    pub(crate) fn without_starting_tools(mut self) -> Self {
+        self.starts_tools = false;
+        self
+    }
+
     /// Answers a question about the goal's target, in place of evaluating all of it. Only an answer
     /// that is a file is then downloaded, or gets a graph.
     pub(crate) fn probing(mut self, probe: Probe) -> Self {
@@ -130,6 +151,21 @@ impl<'a> Supervisor<'a> {
 
     /// Evaluates with whatever remote servers the user has chosen.
     pub(crate) fn evaluate(&self, options: Options) -> Result<Evaluated> {
+        if !self.keeps_trace {
+            return self.evaluate_as_chosen(options);
+        }
+        let listing = self
+            .invocation
+            .engine
+            .builds
+            .begin(self.input, options.jobs);
+        self.listed.get_or_init(|| listing.build.clone());
+        let evaluated = self.evaluate_as_chosen(options)?;
+        listing.end(self.invocation, &evaluated);
+        Ok(evaluated)
+    }
+
+    fn evaluate_as_chosen(&self, options: Options) -> Result<Evaluated> {
         match crate::settings::remote::chosen_servers(self.invocation)? {
             Some(remote) => self.evaluate_with_servers(remote, options),
             None => {
@@ -159,6 +195,9 @@ impl<'a> Supervisor<'a> {
         let session = Session::new(engine.store.clone(), tools, options);
         session.share_slots(&engine.slots, self.origin);
         session.set_probe(self.probe);
+        if !self.starts_tools {
+            session.forbid_tools();
+        }
         session
     }
 
@@ -255,6 +294,9 @@ impl<'a> Supervisor<'a> {
         servers: Option<&RemoteSession>,
         work: impl FnOnce(&Arc<Session>, &Goal) -> Result<Data, Vec<Failure>> + Send + 'static,
     ) -> Result<Evaluated> {
+        if let Some(build) = self.listed.get() {
+            build.follow(&session);
+        }
         let goal = match &self.input.goal {
             Ok(goal) => goal.clone(),
             Err(failure) => {

@@ -26,6 +26,8 @@ pub struct Import {
     /// As the model writes it, such as `zlib/3`.
     pub name: String,
     pub uid: Uid,
+    /// `None` for an import by UID.
+    pub version: Option<VersionName>,
     /// The newest version of its package, if that is not the one imported.
     pub newer: Option<VersionName>,
     /// Whether it has imports of its own, which an earlier place in the tree lists.
@@ -40,8 +42,12 @@ pub fn import_tree(invocation: &Invocation, input: &Path) -> Result<ImportTree, 
     if let Err(failure) = goal {
         return Err(EngineError::unresolved(sources, failure));
     }
+    Ok(import_tree_of(invocation.store, sources)?)
+}
+
+pub(crate) fn import_tree_of(store: &Store, sources: Sources) -> Result<ImportTree> {
     let mut walk = ImportWalk {
-        store: invocation.store,
+        store,
         listed: BTreeSet::new(),
         numbers: BTreeMap::new(),
     };
@@ -78,7 +84,7 @@ impl ImportWalk<'_> {
     }
 
     fn visit(&mut self, name: &str, uid: Uid, depth: usize) -> Result<Import> {
-        let mut newer = None;
+        let (mut version, mut newer) = (None, None);
         let mut its_imports = Imports::new();
         // An import by UID names no package, so there is nothing more to say of it.
         if let Ok((package, Some(number), below)) = self.store.split_version_name(name) {
@@ -86,9 +92,10 @@ impl ImportWalk<'_> {
             if newest > number {
                 newer = Some(package.version(newest));
             }
-            if let Some(version) = self.store.find_version(&package.version(number))? {
-                its_imports = Resolver::imports_of(self.store, &version, below);
+            if let Some(found) = self.store.find_version(&package.version(number))? {
+                its_imports = Resolver::imports_of(self.store, &found, below);
             }
+            version = Some(package.version(number));
             self.numbers.entry(package).or_default().insert(number);
         }
         let is_first_visit = self.listed.insert(name.to_owned());
@@ -101,6 +108,7 @@ impl ImportWalk<'_> {
         Ok(Import {
             name: name.to_owned(),
             uid,
+            version,
             newer,
             is_listed_above,
             imports,

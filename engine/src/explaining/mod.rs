@@ -8,6 +8,7 @@ pub(crate) mod outside;
 mod provenance;
 mod why;
 
+pub(crate) use imports::import_tree_of;
 pub use imports::{Import, ImportTree, import_tree};
 pub use mounted::{MountBuild, mount_build};
 pub use name_origins::{NameOrigin, name_origins};

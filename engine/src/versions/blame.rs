@@ -70,8 +70,25 @@ pub struct LineOrigin {
 
 /// Traces the lines of a file through merges, renames and the origins of branches.
 pub fn blame(invocation: &Invocation, request: &BlameRequest) -> Result<Blame> {
+    trace_lines(invocation, first_suspect(invocation, request)?, request)
+}
+
+/// Like [`blame`], for all lines of the file whose `path` in `version` is known.
+pub(crate) fn blame_in_version(
+    invocation: &Invocation,
+    version: Version,
+    path: Vec<u8>,
+) -> Result<Blame> {
+    let first = Suspect::in_version(invocation.store, version, path)?;
+    trace_lines(invocation, first, &BlameRequest::new(""))
+}
+
+fn trace_lines(
+    invocation: &Invocation,
+    mut first: Suspect,
+    request: &BlameRequest,
+) -> Result<Blame> {
     let store = invocation.store;
-    let mut first = first_suspect(invocation, request)?;
     let path = first.origin.path.clone();
     let Some(text) = read_text(store, first.contents)? else {
         return Err(not_text(&path, first.contents));

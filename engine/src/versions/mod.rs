@@ -24,6 +24,7 @@ mod tag;
 use vesta_store::Version;
 
 pub use advance::{AdvanceRequest, advance};
+pub(crate) use blame::blame_in_version;
 pub use blame::{Blame, BlameRequest, BlamedLine, LineOrigin, blame};
 pub use branch::{branch, check_out};
 pub use compare::{Comparison, DiffRequest, DirectoryStatus, changes_between, compare, status};
