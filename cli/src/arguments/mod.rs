@@ -150,6 +150,12 @@ pub enum Command {
     },
     /// Evaluate a model step by step, and look at its values where it stops or fails
     Debug(DebugArgs),
+    /// Serve pages that show builds, packages and files in a browser
+    Browse {
+        /// The port on 127.0.0.1 [default: any free one]
+        #[arg(long, value_name = "N")]
+        port: Option<u16>,
+    },
     /// Show the repository's sizes and its caches' hit rates
     Stats,
     /// List the packages, each with its newest version

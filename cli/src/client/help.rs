@@ -22,7 +22,7 @@ const GROUPS: [(&str, &[&str]); 9] = [
     ("Read history", &["log", "blame", "bisect", "show", "list"]),
     ("Share versions", &["push", "pull", "import-git", "export-git"]),
     ("Work on models", &["check", "fmt", "eval", "repl", "imports", "update", "lsp", "editor-files"]),
-    ("Understand a build", &["why", "where", "debug", "shell"]),
+    ("Understand a build", &["browse", "why", "where", "debug", "shell"]),
     ("Keep the repository", &["stats", "weed", "verify", "doctor", "config", "uid"]),
     ("Run the server and set up a shell", &["mount", "unmount", "server", "stop", "completions"]),
 ];

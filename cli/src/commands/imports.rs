@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use serde_json::{Value as Json, json};
 use vesta_engine::Invocation;
 use vesta_engine::explaining::{Import, import_tree};
 use vesta_store::text::show;
 
 use super::support::CommandResult;
 use crate::connection::{ClientConnection, Exit};
-use crate::output::wording::json_array;
+use crate::output::imports::import_tree_json;
 
 pub(super) fn run(
     invocation: &Invocation,
@@ -20,7 +19,6 @@ pub(super) fn run(
 
     let mut lines = vec![tree.sources.name()];
     add_lines(&mut lines, &tree.imports, 1);
-    let mut repeated = serde_json::Map::new();
     for (package, versions) in &tree.repeated {
         let names: Vec<_> = versions.iter().map(ToString::to_string).collect();
         let count = names.len();
@@ -28,13 +26,8 @@ pub(super) fn run(
             "this system has {count} versions of {package}: {}",
             names.join(", ")
         ));
-        repeated.insert(package.to_string(), names.into());
     }
-    let imports = imports_json(&tree.imports);
-    client.report(
-        json!({"ok": true, "imports": imports, "repeated": repeated}),
-        lines,
-    );
+    client.report(import_tree_json(&tree), lines);
     Ok(Exit::SUCCESS)
 }
 
@@ -52,18 +45,4 @@ fn add_lines(lines: &mut Vec<String>, imports: &[Import], depth: usize) {
             add_lines(lines, its_imports, depth + 1);
         }
     }
-}
-
-fn imports_json(imports: &[Import]) -> Json {
-    json_array(imports, |import| {
-        // It is put in afterwards, since the macro would copy the whole subtree at each level.
-        let its_imports = import.imports.as_deref().map(imports_json);
-        let mut json = json!({
-            "import": import.name,
-            "uid": import.uid.to_string(),
-            "newer": import.newer.as_ref().map(ToString::to_string),
-        });
-        json["imports"] = its_imports.into();
-        json
-    })
 }

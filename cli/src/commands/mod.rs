@@ -10,6 +10,7 @@ mod advance;
 mod bisect;
 mod blame;
 mod branch;
+mod browse;
 mod build;
 mod capture;
 mod check;
@@ -67,10 +68,13 @@ pub(crate) fn run(
     client: &ClientConnection,
 ) -> Exit {
     let command = &request.command;
-    // An invocation holds a lease against weeding, so these two commands run without one. `watch`
-    // would hold it for ever, and `weed` would be in its own way.
+    // An invocation holds a lease against weeding, so these commands run without one. `watch` and
+    // `browse` would hold it for ever, and `weed` would be in its own way.
     let outcome = match command {
         Command::Watch(args) => watch::run(server, engine, request, client, args),
+        Command::Browse { port } => {
+            browse::run(server, engine, &request.user, client, port.unwrap_or(0))
+        }
         Command::Weed(args) => weed::run(engine, client, args),
         _ => {
             let invocation = engine.invoke(&request.user, client);
@@ -159,7 +163,9 @@ fn dispatch(
             Some(file) => provenance::run(invocation, client, file),
             None => why::run(invocation, client, target.as_deref()),
         },
-        Command::Watch(_) | Command::Weed(_) => unreachable!("`run` has run it"),
+        Command::Browse { .. } | Command::Watch(_) | Command::Weed(_) => {
+            unreachable!("`run` has run it")
+        }
         Command::Repl { .. }
         | Command::EditorFiles { .. }
         | Command::Completions { .. }

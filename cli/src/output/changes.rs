@@ -72,7 +72,7 @@ pub(crate) fn changes_json(changes: &[Change], renames: &[Rename]) -> Vec<Json> 
     changes.iter().map(describe).collect()
 }
 
-fn change_word(change: &Change) -> (&'static str, Colour) {
+pub(crate) fn change_word(change: &Change) -> (&'static str, Colour) {
     match (change.before, change.after) {
         (None, _) => ("added", Colour::Green),
         (_, None) => ("removed", Colour::Red),

@@ -5,6 +5,7 @@ pub(crate) mod changes;
 pub(crate) mod colour;
 pub(crate) mod diffstat;
 pub(crate) mod failures;
+pub(crate) mod imports;
 pub(crate) mod junit;
 pub(crate) mod shell_words;
 pub(crate) mod timeline;
