@@ -35,14 +35,20 @@ pub fn compare_builds(sources: [&Sources; 2], tools: [&ToolsOfBuild; 2]) -> Buil
         .map(|position| [None, Some(position)])
         .collect();
     let mut unpaired: Vec<_> = (0..first.len()).collect();
-    // A step is known by its label and its target. Failing that, the label will do, since the target
-    // is only whichever part of the result needed it first.
-    for with_target in [true, false] {
+    // A step is known by its label, its target and the paths that it wrote. Failing that, less will
+    // do: a failed tool writes nothing, and the target is only whichever part needed it first.
+    for (with_target, with_paths) in [(true, true), (false, true), (true, false), (false, false)] {
         let key = |tool: &RanTool| {
             let record = &tool.traced.record;
+            let paths = tool
+                .outputs
+                .iter()
+                .filter(|_| with_paths)
+                .map(|(path, _)| path.clone());
             (
                 record.label.clone(),
                 with_target.then(|| record.target.clone()),
+                Vec::from_iter(paths),
             )
         };
         let mut candidates: HashMap<_, VecDeque<_>> = HashMap::new();

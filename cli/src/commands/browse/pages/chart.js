@@ -63,7 +63,7 @@ export class Chart {
     const critical = new Set(critical_path);
     /** @type {Bar[]} */
     const bars = tools.map(({ label, start, end, ok }, position) => {
-      const kind = !ok ? "bad" : critical.has(position) ? "accent" : "bar";
+      const kind = !ok ? "bad" : critical.has(position) ? "hot" : "bar";
       return { label, start, end, position, kind, lane: 0 };
     });
     for (const tool of running) bars.push({ ...tool, end: summary.seconds, position: null, kind: "live", lane: 0 });
@@ -161,7 +161,7 @@ export class Chart {
     const chosen = this.#chosenBar();
     const later = bars.slice(chosen ? bars.indexOf(chosen) + 1 : 0);
     const next = later.find(
-      (bar) => bar.position !== null && (isAlongPath ? bar.kind === "accent" : this.#matches(bar.position)),
+      (bar) => bar.position !== null && (isAlongPath ? bar.kind === "hot" : this.#matches(bar.position)),
     );
     if (typeof next?.position === "number") this.choose(next.position);
   }
@@ -279,15 +279,17 @@ export class Chart {
     context.fill();
     if (width >= MIN_LABELLED && height >= 14) {
       context.clip();
-      context.fillStyle = bar.kind === "bar" ? colours.text : colours.card;
-      context.fillText(bar.label, Math.max(left, 0) + 6, top + height / 2 + 1);
+      context.fillStyle = { bar: colours.text, hot: colours.ink }[bar.kind] ?? colours.card;
+      // A label mostly ends with a path, and the file's name tells most.
+      const label = context.measureText(bar.label).width < width - 10 ? bar.label : bar.label.replace(/^.*[ /]/, "");
+      context.fillText(label, Math.max(left, 0) + 6, top + height / 2 + 1);
     }
     context.restore();
   }
 
   /** A canvas cannot use the style sheet's variables, so they are read off its `color`. */
   #colours() {
-    const names = ["bar", "accent", "bad", "live", "line", "muted", "text", "card"];
+    const names = ["bar", "hot", "bad", "live", "line", "muted", "text", "card", "ink"];
     return Object.fromEntries(
       names.map((name) => {
         this.canvas.style.color = `var(--${name})`;

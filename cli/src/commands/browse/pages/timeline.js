@@ -40,6 +40,7 @@ export function timelineTab({ place, signal }, build) {
     { "aria-label": "Order", onchange: showList },
     Object.keys(ORDERS).map((name) => h("option", {}, name)),
   );
+  const running = h("p", { class: "running-tools" });
   const count = h("span", { class: "note" });
   const chart = new Chart(signal, (position) => {
     history.replaceState(null, "", `#${encode({ build: build.id, tool: position })}`);
@@ -87,20 +88,22 @@ export function timelineTab({ place, signal }, build) {
           { type: "button", class: "link", id: `tool-${position}`, onclick: () => chart.choose(position) },
           label,
         ),
+        target && h("span", { class: "note" }, ` for ${target}`),
         !ok && badge("failed", "failed"),
         critical.has(position) && badge("critical", "critical"),
       ],
-      h("span", { class: "note" }, target),
       [duration(end - start), meter((end - start) / longest)],
     ];
     const focused = rows.querySelector(":focus")?.id;
-    fill(rows, table(["Tool", "For", "#Time"], matching, cells));
+    fill(rows, table(["Tool", "#Time"], matching, cells));
     if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
     markRow();
   }
 
   build.follow(() => {
     chart.show(build.data);
+    running.hidden = !build.isRunning();
+    running.textContent = `Now: ${build.data.running.map((tool) => tool.label).join(", ") || "evaluating"}`;
     showList();
     const first = chosen === undefined && firstChoice(build, place.get("tool"));
     if (typeof first === "number") choose(first);
@@ -117,6 +120,7 @@ export function timelineTab({ place, signal }, build) {
       "div",
       { class: "card" },
       chart.element,
+      running,
       h("div", { class: "legend" }, legend(), h("span", { class: "buttons" }, zoom)),
     ),
     h("div", { class: "columns" }, h("div", {}, h("div", { class: "controls" }, filter, order, count), rows), details),

@@ -18,7 +18,7 @@ export async function toolDetails(build, position, choose) {
   const sized = (bytes) => h("span", { class: "note" }, ` ${size(bytes)}`);
   /** @param {import("./api.js").ToolDetails["inputs"][number]} input */
   const showInput = ({ path, size, writer }) => [
-    link({ build: build.id, tab: "questions", kind: "dependents", about: path }, path),
+    writer === null ? link({ build: build.id, tab: "questions", kind: "dependents", about: path }, path) : path,
     sized(size),
     writer !== null &&
       writer < build.data.tools.length &&

@@ -37,7 +37,10 @@ export const versionView = async (visit) => {
     factList([
       ["Package", link({ view: "history", package: packageOf(version) }, `${packageOf(version)}, with its history`)],
       ["Made", `${moment(time)}, by ${author}`],
-      ["Follows", parents.map((parent) => [link({ view: "version", version: parent, tab }, parent), " "])],
+      [
+        "Follows",
+        parents.map((parent, index) => [index > 0 && ", ", link({ view: "version", version: parent, tab }, parent)]),
+      ],
       ["Git commit", commit && h("code", {}, commit)],
     ]),
     tabs(here, TABS, tab),
