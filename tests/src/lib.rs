@@ -10,11 +10,13 @@
 //! | [`real_code`], [`synthetic`] | C code to build: real projects, and generated ones |
 //! | [`upstream`] | Real projects with their own build files, to adopt |
 //! | [`cases`], [`random_models`] | Models to evaluate: fixed ones with their values, random ones |
+//! | [`browser`] | Headless Chromium, and the pages of `vesta browse` |
 //! | [`lsp_client`] | An editor's side of `vesta lsp` |
 //! | [`mutation`] | Damaged inputs for parsers and decoders |
 
 #![doc(hidden)]
 
+pub mod browser;
 pub mod casd;
 pub mod cases;
 pub mod disk;

@@ -2,8 +2,9 @@
 //!
 //! `docs/performance.md` has the method and the figures. Each [`Part`] has a file that measures
 //! it: `adopted.rs`, `building.rs`, `scaling.rs`, `sharing.rs`, `history.rs`, `storage.rs`,
-//! `compactness.rs`, `mounted.rs`, `bisecting.rs`, `editing.rs` and `baseline.rs`. They time commands with
-//! `measure.rs`, and print with `table.rs`. Progress goes to the standard error.
+//! `compactness.rs`, `mounted.rs`, `bisecting.rs`, `editing.rs`, `browsing.rs` and `baseline.rs`.
+//! They time commands with `measure.rs`, and print with `table.rs`. Progress goes to the standard
+//! error.
 //!
 //! `building.rs` takes its sources from `workloads.rs`. It runs each build system through
 //! `peers.rs`, which has `build_files.rs` describe the workload in that system's language.
@@ -13,6 +14,7 @@ mod adopted;
 mod baseline;
 mod binutils;
 mod bisecting;
+mod browsing;
 mod build_files;
 mod building;
 mod compactness;
@@ -98,6 +100,8 @@ enum Part {
     Bisect,
     /// `vesta lsp` among 1,000 models, against `vesta check`
     Editing,
+    /// `vesta browse` on a build of 10,000 tools, in Chromium
+    Browsing,
 }
 
 fn main() {
@@ -158,6 +162,7 @@ fn main() {
                 mounted::compare(&libraries_of_100_files(10), rounds);
             }
             Part::Editing => editing::compare(),
+            Part::Browsing => browsing::compare(rounds),
             Part::Bisect => bisecting::compare(rounds),
         }
     }

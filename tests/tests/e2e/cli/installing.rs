@@ -34,6 +34,19 @@ fn the_debian_package_has_all_that_an_ordinary_user_needs() {
                   first/vesta-out/first";
     assert_eq!(world.sh(use_it).ok(), "Hello, world!");
 
+    // The pages need no file, and nor does the language server or the debugger.
+    let inspect = r#"export PATH=$PWD/root/usr/bin:/usr/bin:/bin VESTA_REPO=$PWD/own; trap 'vesta stop' EXIT
+        echo quit | vesta debug first --step
+        message='{"jsonrpc":"2.0","id":1,"method":"initialize","params":{}}'
+        printf 'Content-Length: %s\r\n\r\n%s' ${#message} "$message" | vesta lsp
+        mkfifo address; vesta browse >address & read url <address
+        python3 -c 'import sys, urllib.request as r; print(r.build_opener(r.ProxyHandler({})).open(sys.argv[1]).read())' $url"#;
+    world.sh(inspect).prints(&[
+        "at first/build.ves:",
+        "hoverProvider",
+        "<title>Vesta</title>",
+    ]);
+
     // The package also has manual pages, completions, a service, and the files for editors.
     for editor in ["vim/vimfiles", "nvim/site"] {
         let syntax = world.read(format!("root/usr/share/{editor}/syntax/vesta.vim"));
