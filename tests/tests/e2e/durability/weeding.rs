@@ -68,8 +68,10 @@ fn it_keeps_sources_and_what_it_deletes_builds_again() {
 
     // By default nothing recent goes, and a dry run deletes nothing at all.
     assert_eq!(world.vesta("weed --json").json()["cache_entries"], 0);
-    let planned = world.vesta("weed --json --older-than 0s --dry-run").json();
+    let plan = || world.vesta("weed --json --older-than 0s --dry-run").json();
+    plan();
     assert_eq!(world.build("hello/1")["tools_run"], 0);
+    let planned = plan();
     let weeded = world.vesta("weed --json --older-than 0s").json();
     assert_eq!(
         [
