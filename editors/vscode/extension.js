@@ -21,7 +21,13 @@ exports.activate = async (context) => {
     { scheme: "untitled", language: "vesta" },
   ];
   client = new library.LanguageClient("vesta", "Vesta", { command, args: ["lsp"] }, { documentSelector });
-  await client.start();
+  try {
+    await client.start();
+  } catch {
+    client = undefined;
+    const advice = 'If it is not on the PATH of the editor, give its whole path in the setting "vesta.program".';
+    vscode.window.showErrorMessage(`"${command} lsp" did not start. ${advice}`);
+  }
 };
 
 exports.deactivate = () => client?.stop();

@@ -19,6 +19,9 @@ const MAX_PARTS_IN_ALL: usize = 120;
 const MAX_TEXT_BYTES: usize = 4000;
 const MAX_INNER_TEXT_BYTES: usize = 120;
 
+/// The failure of a name that has no value only because no call of its function is known.
+pub(super) const DEPENDS_ON_CALL: &str = "depends on the call";
+
 /// Call it within [`Cx::inspect`].
 pub(super) fn preview(cx: &Cx, value: &Value) -> String {
     show_value(cx, value, Unevaluated::Force)
@@ -49,6 +52,9 @@ fn show_value(cx: &Cx, value: &Value, unevaluated: Unevaluated) -> String {
 /// Says why an inspection gave no value.
 pub(super) fn excuse(cx: &Cx, halt: &Halt) -> String {
     match halt {
+        Halt::Failed(failure) if failure.message() == DEPENDS_ON_CALL => {
+            format!("<{DEPENDS_ON_CALL}>")
+        }
         Halt::Failed(failure) => {
             let first_line = failure.message().lines().next().unwrap_or_default();
             format!("<fails: {}>", show(first_line.as_bytes()))

@@ -216,8 +216,7 @@ impl Answerer<'_> {
     }
 
     fn completions(&self) -> Result<lsp::CompletionList> {
-        let cursor = self.cursor()?;
-        let found = self.model.completions(cursor)?;
+        let found = self.model.completions(self.cursor()?)?;
         let items = found.items.into_iter().enumerate().map(|(rank, item)| {
             let text = item.text.as_ref().unwrap_or(&item.label);
             lsp::CompletionItem {
@@ -234,7 +233,7 @@ impl Answerer<'_> {
                     CompletionKind::Keyword => lsp::CompletionItemKind::Keyword,
                 }),
                 sort_text: Some(format!("{rank:07}")),
-                text_edit: Some(self.edit(found.start..cursor, text).into()),
+                text_edit: Some(self.edit(found.range.clone(), text).into()),
                 label: item.label,
                 ..Default::default()
             }

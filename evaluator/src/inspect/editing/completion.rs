@@ -4,6 +4,7 @@
 //! draft is made with [`COMPLETION_MARK`] at the cursor, and the name that holds it is completed.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::Draft;
@@ -23,8 +24,8 @@ pub const COMPLETION_MARK: &str = "VestaCursor";
 
 #[derive(Default)]
 pub struct Completions {
-    /// An item replaces the text from here to the cursor.
-    pub start: usize,
+    /// What an item replaces, in the text without the mark.
+    pub range: Range<usize>,
     /// The likeliest come first.
     pub items: Vec<Completion>,
 }
@@ -94,8 +95,19 @@ impl Analysis<'_> {
         let Some(found) = draft.occurrence_at(offset + 1) else {
             return Completions::default();
         };
+        let Range { start, end } = found.span.range();
+        // These two make an editor ask, for the sake of paths. Outside a path, no name follows them.
+        if draft.text()[..start].ends_with(['"', '/']) {
+            return Completions::default();
+        }
+        // An item brings its own backquotes, so it replaces both.
+        let name = &draft.text()[start..end];
+        let range = match name.starts_with('`') && name.ends_with('`') {
+            true => start..end - COMPLETION_MARK.len(),
+            false => start..offset,
+        };
         if let NameRole::Entry(position) = found.role {
-            return draft.complete_entry(&self.session.store, position, offset);
+            return draft.complete_entry(&self.session.store, position, range, offset);
         }
         let offer = self.run(&[(draft, found.span)], |analyser| {
             analyser.offer(draft, &found)
@@ -110,8 +122,7 @@ impl Analysis<'_> {
                 item.text = Some(format!("{} = ", item.label));
             }
         }
-        let start = found.span.start as usize;
-        Completions { start, items }
+        Completions { range, items }
     }
 }
 

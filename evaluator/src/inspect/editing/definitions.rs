@@ -13,7 +13,7 @@ use crate::eval::env::Env;
 use crate::load::models::{entry_value, place_of};
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::syntax::walk::path_to;
-use crate::syntax::{Place, Span, parse_with_recovery};
+use crate::syntax::{Place, Source, Span, parse_with_recovery};
 use crate::values::{Binding, Code, Function, Name, Value};
 
 #[derive(Clone)]
@@ -166,7 +166,11 @@ impl Analyser<'_> {
         match bound.site {
             Some(site) if is_alias(&site) => {
                 let function = value().and_then(|value| self.where_function_is_named(&value, name));
-                Some(Definition::Site(function.unwrap_or(site)))
+                // A function that another has made, as `C$Compile` is, has no name of its own.
+                let is_function = matches!(value(), Some(Value::Function(_)));
+                let made = || self.earlier_namesake(&site, name).filter(|_| is_function);
+                let original = function.or_else(made);
+                Some(Definition::Site(original.unwrap_or(site)))
             }
             Some(site) => Some(Definition::Site(site)),
             None if let Some(Value::Text(file)) = value()
@@ -204,16 +208,54 @@ impl Analyser<'_> {
     fn where_function_is_named(&self, value: &Value, name: &Name) -> Option<Site> {
         let Code { lambda, model } = self.code_of(value)?;
         let source = model.source.clone();
-        let mut models = self.syntax_trees.borrow_mut();
-        let parse = || (source.clone(), parse_with_recovery(&source).model.body);
-        let (_, whole) = models
-            .entry(Arc::as_ptr(&source).addr())
-            .or_insert_with(parse);
-        let (defined, span) = name_of_function(whole, lambda.body.span)?;
+        let whole = self.syntax_tree(&source);
+        let (defined, span) = name_of_function(&whole, lambda.body.span)?;
         (defined == name).then_some(Site {
             source,
             span: *span,
         })
+    }
+
+    /// For `name = name` at `site`, the definition of the second `name`, if a `LET` around it has one.
+    fn earlier_namesake(&self, site: &Site, name: &Name) -> Option<Site> {
+        let whole = self.syntax_tree(&site.source);
+        let path = path_to(&whole, site.span);
+        let value = site.model_text()[site.range().end..]
+            .trim_start()
+            .strip_prefix('=')?;
+        if !value
+            .trim_start()
+            .starts_with(&site.model_text()[site.range()])
+        {
+            return None;
+        }
+        for pair in path.windows(2).rev() {
+            match &pair[0].kind {
+                ExprKind::Function(lambda) if lambda.signature.formals.contains(name) => break,
+                ExprKind::Let(binding, body) if Arc::ptr_eq(body, pair[1]) => {
+                    // Any other binding may have the name without showing it.
+                    let ExprKind::Block(groups) = &binding.kind else {
+                        break;
+                    };
+                    for part in groups.iter().flatten().rev() {
+                        let (defined, span) = part.name.as_ref()?;
+                        if defined == name {
+                            let (source, span) = (site.source.clone(), *span);
+                            return Some(Site { source, span });
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        None
+    }
+
+    fn syntax_tree(&self, source: &Arc<Source>) -> Arc<Expr> {
+        let mut models = self.syntax_trees.borrow_mut();
+        let parse = || (source.clone(), parse_with_recovery(source).model.body);
+        let address = Arc::as_ptr(source).addr();
+        models.entry(address).or_insert_with(parse).1.clone()
     }
 }
 

@@ -64,6 +64,8 @@ impl Analysis<'_> {
         hover.range = found.span.range();
         hover.name = quote_name(found.name);
         let checked = type_facts(&self.session.store, draft, expr, name).description;
+        // That type only says that it is a binding, but reads as if it were empty.
+        let checked = checked.filter(|name| name != "INTERFACE {}");
         hover.type_name = checked.or(hover.type_name);
         Some(hover)
     }

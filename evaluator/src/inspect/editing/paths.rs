@@ -1,6 +1,7 @@
 //! Completes the entries of a draft: files in DIRECTORY, and packages and versions in IMPORT.
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 use vesta_store::{Node, Result, Section, Store, split_path};
 
@@ -12,37 +13,48 @@ use crate::values::print::{quote_name, quote_text};
 const MAX_VERSIONS: usize = 50;
 
 impl Draft {
-    /// Completes the entry at `position`, in which the cursor stands at `offset`.
+    /// Completes the entry at `position`, in which the cursor stands at `offset`. A name would
+    /// replace the range `name`.
     pub(super) fn complete_entry(
         &self,
         store: &Store,
         position: usize,
+        name: Range<usize>,
         offset: usize,
     ) -> Completions {
         let entry = &self.model.entries[position];
-        let start = entry.span.start as usize;
-        let typed = &self.text()[start..offset];
-        let (start, items) = match (typed.split_once('"'), entry.section) {
+        let typed = &self.text()[name.start..offset];
+        let (range, items) = match (typed.split_once('"'), entry.section) {
             (Some((_, path)), Section::Directory) => {
                 let (directory, name) = path.rsplit_once('/').unwrap_or(("", path));
                 let listed = self.node_beside(store, directory.as_bytes());
-                (offset - name.len(), listing(store, listed, "", in_quotes))
+                (
+                    offset - name.len()..offset,
+                    listing(store, listed, "", in_quotes),
+                )
             }
-            (Some((_, path)), Section::Import) => (offset - path.len(), imports(store, path)),
-            (None, _) if typed.contains('=') => (offset, Ok(Vec::new())),
-            (None, Section::Directory) => (start, self.files_not_named(store)),
-            (None, Section::Import) => (start, whole_imports(store)),
+            (Some((_, path)), Section::Import) => {
+                (offset - path.len()..offset, imports(store, path))
+            }
+            (None, _) if typed.contains('=') => (name, Ok(Vec::new())),
+            (None, Section::Directory) => (name, self.files_not_named(store)),
+            (None, Section::Import) => (name, whole_imports(store)),
         };
         let items = items.unwrap_or_default();
-        Completions { start, items }
+        Completions { range, items }
     }
 
     fn files_not_named(&self, store: &Store) -> Result<Vec<Completion>> {
-        let mut files = listing(store, self.node_beside(store, b""), "", quote_name)?;
+        // No name can have a backquote in it, so such a file needs the form `name = "path"`.
+        let spell = |name: &[u8]| match name.contains(&b'`') {
+            true => String::new(),
+            false => quote_name(name),
+        };
+        let mut files = listing(store, self.node_beside(store, b""), "", spell)?;
         let (_, own_name) = split_path(&self.place().path);
         let entries = self.model.entries.iter().map(|entry| &entry.name[..]);
         let named: HashSet<_> = entries.chain([own_name]).map(quote_name).collect();
-        files.retain(|file| !named.contains(&file.label));
+        files.retain(|file| !file.label.is_empty() && !named.contains(&file.label));
         Ok(files)
     }
 }

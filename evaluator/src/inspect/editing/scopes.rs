@@ -13,6 +13,7 @@ use crate::diagnostics::failure::{Failure, Site};
 use crate::eval::env::Env;
 use crate::eval::expressions::{grouped, named_parts, recursive_binding, with_origin};
 use crate::eval::stack::with_stack_space;
+use crate::inspect::preview::DEPENDS_ON_CALL;
 use crate::syntax::Span;
 use crate::syntax::ast::{BlockPart, Expr, ExprKind, Lambda};
 use crate::syntax::walk::path_to;
@@ -195,7 +196,7 @@ fn extended(scopes: &[Scope], names: impl Fn(&Env) -> Binding) -> Vec<Scope> {
 
 /// Adds `names`, each with the place that binds it, and without a value.
 fn with_unknown(scopes: Vec<Scope>, names: impl IntoIterator<Item = (Name, Span)>) -> Vec<Scope> {
-    let unknown = Thunk::new(|_| Err(Failure::new("this depends on a call").into()));
+    let unknown = Thunk::new(|_| Err(Failure::new(DEPENDS_ON_CALL).into()));
     let source = scopes[0].env.frame.model.source.clone();
     let written = names.into_iter().map(|(name, span)| {
         let source = source.clone();

@@ -283,6 +283,11 @@ fn completion_offers_names_fields_formals_files_packages_and_versions() {
         " }",
         &["x", "`é y`"],
     );
+    // Editors ask after each quote and slash, and would take the first item for a new line.
+    check("IMPORT t = \"two/1\"", "", " IN 1", &[]);
+    check("DIRECTORY t = \"main.c\"", "", " IN 1", &[]);
+    check("{ a = \"x\"", "", " }", &[]);
+    check("{ a = 1 /", "", " }", &[]);
     check("DIRECTORY main.c, ", "e", " IN 1", &["extra.c", "lib"]);
     check("DIRECTORY t = \"lib/src/", "t", "", &["two.c", "two.h"]);
     check("IMPORT t = \"", "t", "\" IN 1", &["std/c/1", "two/1", "…"]);
@@ -478,4 +483,36 @@ fn the_session_outlives_the_server_and_bad_requests() {
         "the input is not the Language Server Protocol",
         "docs/editors.md",
     ]);
+}
+
+#[test]
+fn a_completion_within_backquotes_replaces_both() {
+    let world = World::empty();
+    world.write_all("w", &[("build.ves", "1"), ("my file.c", ""), ("a`b.c", "")]);
+    let mut client = LspClient::start(&world);
+    for (marked, wanted) in [
+        ("{ `a b` = 1 }$`a‸`", "{ `a b` = 1 }$`a b`"),
+        ("DIRECTORY `my‸` IN 1", "DIRECTORY `my file.c` IN 1"),
+    ] {
+        let found = ask(&mut client, "completion", MAIN, marked);
+        let result = |item: &Json| edited(&marked.replace('‸', ""), &item["textEdit"]);
+        assert_eq!(
+            items(&found["items"]).map(result).collect::<Vec<_>>(),
+            [wanted]
+        );
+    }
+}
+
+#[test]
+fn a_function_that_another_has_made_leads_to_where_it_was_named() {
+    let world = World::empty();
+    world.write(MAIN, "1");
+    let mut client = LspClient::start(&world);
+    let text =
+        "LET { maker = FUNCTION n IN FUNCTION IN n;\none = maker(1) } IN\n{ one = one }$o‸ne";
+    let found = ask(&mut client, "definition", MAIN, text);
+    assert_eq!(locations(&client, &found), ["w/build.ves:2:1"]);
+    let text = "FUNCTION n IN { pa‸ir = (n, 1) }";
+    let shown = ask(&mut client, "hover", MAIN, text).to_string();
+    assert!(shown.contains("(<depends on the call>, 1)"), "{shown}");
 }
