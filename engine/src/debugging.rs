@@ -151,6 +151,11 @@ impl<'a> DebugSession<'a> {
 
     fn find_stop(&self, position: &str, current: &Place) -> Result<Site, EngineError> {
         let (file, line) = split_position(position)?;
+        if line == 0 {
+            return Err(Error::new("there is no line 0")
+                .hint("lines count from 1")
+                .into());
+        }
         let place = match file {
             Some(file) => self.find_model(Path::new(file))?,
             None => current.clone(),

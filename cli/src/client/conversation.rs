@@ -93,7 +93,7 @@ pub(crate) fn converse(
                 let line = lines.read(&String::from_utf8_lossy(&contents));
                 let line = line.map_err(|cause| cannot("read a line", io::Error::other(cause)))?;
                 // If the server has given up waiting, its next frame says why.
-                let _ = protocol::send(&mut server, Tag::Input, line.as_bytes());
+                let _ = protocol::send(&mut server, Tag::Input, &line);
             }
             Tag::Again => return Err(run_again(&contents).into()),
             Tag::Become => {

@@ -161,7 +161,7 @@ impl ClientConnection {
 
     /// Has the user type one line. Returns `None` at the end of their input, and if `must_end` says
     /// so during the wait.
-    pub(crate) fn read_line(&self, prompt: &str, must_end: impl Fn() -> bool) -> Option<String> {
+    pub(crate) fn read_line(&self, prompt: &str, must_end: impl Fn() -> bool) -> Option<Vec<u8>> {
         self.send(Tag::Prompt, prompt.as_bytes());
         let mut descriptors = [PollFd::new(self.socket.as_fd(), PollFlags::POLLIN)];
         while matches!(
@@ -172,8 +172,7 @@ impl ClientConnection {
                 return None;
             }
         }
-        let line = self.next_input().ok().filter(|line| !line.is_empty())?;
-        Some(String::from_utf8_lossy(&line).into())
+        self.next_input().ok().filter(|line| !line.is_empty())
     }
 
     /// Makes a read of input that is waiting on another thread fail, and all later ones.

@@ -58,7 +58,7 @@ pub(super) fn run(
             DebugEvent::Stopped(reason, frames) => {
                 console.arrive(&reason, frames);
                 if !console.take_commands()? {
-                    return Ok(Exit::SUCCESS);
+                    return Ok(Exit::success_if(console.shown_failures.is_empty()));
                 }
             }
             DebugEvent::Ended(outcome) => return console.end(outcome, &reporter),
@@ -85,12 +85,7 @@ struct Console<'a> {
 
 impl Console<'_> {
     fn arrive(&mut self, reason: &StopReason, frames: Vec<StackFrame>) {
-        // The inside of a standard model says little about why a user's call has failed.
-        let own_frame = frames.iter().position(|frame| !frame.site.is_standard());
-        self.selected = match reason {
-            StopReason::Failed(_) | StopReason::NeedsTool(_) => own_frame.unwrap_or(0),
-            _ => 0,
-        };
+        self.selected = reason.first_frame(&frames);
         if let StopReason::Failed(failure) = reason {
             self.shown_failures.push(failure.message().into());
         }
@@ -112,7 +107,10 @@ impl Console<'_> {
                     false => Ok(false),
                 };
             };
-            let resume = match DebugCommand::parse(&line) {
+            let text = str::from_utf8(&line).map_err(|_| {
+                Error::new("this line is not UTF-8").hint(r#"write other bytes as in "\xe9""#)
+            });
+            let resume = match text.and_then(DebugCommand::parse) {
                 Ok(DebugCommand::Quit) => return Ok(false),
                 Ok(command) => self.obey(command),
                 Err(error) => Err(error.into()),

@@ -68,6 +68,18 @@ pub enum StopReason {
     NeedsTool(String),
 }
 
+impl StopReason {
+    /// The position of the frame to show first. The inside of a standard model says little about
+    /// why a user's call has failed, or needs a tool.
+    pub fn first_frame(&self, frames: &[StackFrame]) -> usize {
+        let own_frame = frames.iter().position(|frame| !frame.site.is_standard());
+        match self {
+            StopReason::Failed(_) | StopReason::NeedsTool(_) => own_frame.unwrap_or(0),
+            _ => 0,
+        }
+    }
+}
+
 /// What the evaluation's thread reports.
 pub enum DebugEvent {
     /// The frames start with the innermost.

@@ -39,12 +39,21 @@ pub(super) struct Paused<'a> {
 
 impl<'a> Paused<'a> {
     pub(super) fn new(cx: &'a Cx, stepper: &'a Stepper, env: &'a Env, span: Span) -> Self {
-        let callers = env.frame.callers().map(|caller| (&caller.env, caller.span));
+        // The call of `tests` is made by an expression that is in no model.
+        let callers = env
+            .frame
+            .callers()
+            .filter(|caller| caller.env.frame.model.source.place != Place::of_expression());
+        let callers = callers.map(|caller| (&caller.env, caller.span));
         Paused {
             cx,
             stepper,
             frames: std::iter::once((env, span)).chain(callers).collect(),
         }
+    }
+
+    pub(super) fn frame(&self, number: usize) -> (&'a Env, Span) {
+        self.frames[number]
     }
 
     pub(super) fn frames(&self) -> Vec<StackFrame> {

@@ -123,6 +123,8 @@ impl Stepper {
     fn stop(&self, cx: &Cx, reason: StopReason, env: &Env, span: Span) -> Eval<()> {
         let inbox = cx.wait(|| self.inbox.lock());
         let paused = Paused::new(cx, self, env, span);
+        // Steps go on from the frame that the user is shown.
+        let (env, span) = paused.frame(reason.first_frame(&paused.frames()));
         let _ = self
             .outbox
             .send(DebugEvent::Stopped(reason, paused.frames()));

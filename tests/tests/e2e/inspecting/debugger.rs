@@ -294,3 +294,42 @@ fn a_stopped_debugger_holds_up_neither_builds_nor_the_end_of_the_server() {
     debugger.stdin.take().unwrap().write_all(b"c\n").unwrap();
     Outcome::from(debugger.wait_with_output().unwrap()).fails(&["the server was stopped"]);
 }
+
+#[test]
+fn a_step_from_a_tool_stays_in_the_users_models() {
+    let world = World::new();
+    world.write("w/a.c", "int a;");
+    world.write(
+        "w/build.ves",
+        "DIRECTORY a.c IMPORT env = \"std/c/1\"\nIN LET env$default() IN {\n  \
+         a = C$Compile(a.c),\n  b = plus(1, 2)\n}",
+    );
+    let printed = debug(&world, "", "step");
+    assert_snapshot!(printed, @r"
+    a tool at build.ves:3:7
+        3 |   a = C$Compile(a.c),
+    not in the cache: compile a.c
+    `run` runs it, and `run all` every tool; `continue` goes on without tools
+    at build.ves:4:7
+        4 |   b = plus(1, 2)
+    ");
+    assert_eq!(debug(&world, "", "next"), printed);
+}
+
+#[test]
+fn a_bad_line_is_refused_and_quitting_at_a_failure_is_one() {
+    let world = World::empty();
+    world.write("w/build.ves", "{ tests = FUNCTION IN { t = div(1, 0) } }");
+    let script = r#"printf 'p "\377"\nbreak 0\nbt\nquit\n' | vesta debug w --tests 2>&1; echo "[status $?]""#;
+    let printed = world.sh(script).stdout;
+    assert_snapshot!(printed.split_once("failed at").unwrap().1, @r#"
+     w/build.ves:1:29, in `tests`
+        1 | { tests = FUNCTION IN { t = div(1, 0) } }
+    error: this line is not UTF-8
+      = hint: write other bytes as in "\xe9"
+    error: there is no line 0
+      = hint: lines count from 1
+    > #0 w/build.ves:1:29, in `tests`
+    [status 1]
+    "#);
+}
