@@ -87,6 +87,10 @@ pub fn file_at(invocation: &Invocation, side: Side, shown_path: &str) -> Result<
     let text = match decoded.undecodable[..] {
         _ if kind == FileKind::Link => return Ok(FileView::Link(show(&start))),
         _ if decoded.text.contains('\0') => return Ok(FileView::Binary { size }),
+        // As for blame and diffs, a lone `\r` ends no line in a file that has `\n`.
+        [] if start.contains(&b'\n') && !start.contains(&0) => {
+            show_lines(start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&start))
+        }
         [] => show_lines(decoded.text.as_bytes()),
         // The bytes of an unknown encoding are shown as escapes, so that nothing is hidden.
         _ => show_lines(&start),

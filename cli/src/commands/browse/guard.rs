@@ -40,12 +40,8 @@ impl Guard {
             let message = "These pages answer only to the names 127.0.0.1 and localhost.";
             return Err(Reply::text(StatusCode::FORBIDDEN, message));
         }
-        let (token, path) = request
-            .uri
-            .path()
-            .trim_start_matches('/')
-            .split_once('/')
-            .unwrap_or_default();
+        let whole = request.uri.path().trim_start_matches('/');
+        let (token, path) = whole.split_once('/').unwrap_or((whole, ""));
         if !bool::from(token.as_bytes().ct_eq(self.token.as_bytes())) {
             let message =
                 "Open the whole address that `vesta browse` printed. It changes each time.";
@@ -56,6 +52,10 @@ impl Guard {
                 StatusCode::METHOD_NOT_ALLOWED,
                 "These pages change nothing.",
             ));
+        }
+        // The pages refer to one another by relative addresses, which need the last slash.
+        if token == whole {
+            return Err(Reply::redirection(format!("/{}/", self.token)));
         }
         Ok(path)
     }

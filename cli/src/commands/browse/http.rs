@@ -53,8 +53,16 @@ impl Reply {
         }
     }
 
+    /// Sends the browser to `path`, which is the body too.
+    pub(super) fn redirection(path: String) -> Reply {
+        Reply {
+            body: path.into_bytes().into(),
+            ..Reply::text(StatusCode::FOUND, "")
+        }
+    }
+
     fn into_response(self) -> Response<Full<Bytes>> {
-        let response = Response::builder()
+        let mut response = Response::builder()
             .status(self.status)
             .header(header::CONTENT_TYPE, self.media_type)
             .header(header::CONTENT_SECURITY_POLICY, POLICY)
@@ -63,6 +71,9 @@ impl Reply {
             .header(header::CACHE_CONTROL, "no-store")
             .header(header::ALLOW, "GET, HEAD")
             .header("cross-origin-resource-policy", "same-origin");
+        if self.status.is_redirection() {
+            response = response.header(header::LOCATION, &self.body[..]);
+        }
         response
             .body(self.body.into())
             .expect("the headers are valid")

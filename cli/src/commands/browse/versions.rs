@@ -128,10 +128,17 @@ pub(super) fn changes(invocation: &Invocation, query: &Query) -> Result<Json> {
             }
         };
         let patch = Patch::of(store, &change, BinaryFiles::Mention)?.text;
+        let count = |sign: &[u8]| {
+            let lines = patch.split(|byte| *byte == b'\n');
+            let hunks = lines.skip_while(|line| !line.starts_with(b"@@"));
+            hunks.filter(|line| line.starts_with(sign)).count()
+        };
         files.push(json!({
             "title": difference_paths(difference),
             "path": change.after.map(|_| show(&change.path)),
             "change": word,
+            "added": count(b"+"),
+            "removed": count(b"-"),
             "patch": show_lines(&patch[..patch.len().min(MAX_PATCH_BYTES)]),
             "is_cut_short": patch.len() > MAX_PATCH_BYTES,
         }));

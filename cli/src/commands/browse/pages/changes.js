@@ -31,15 +31,13 @@ export async function changesView(before, after, files) {
  * @param {import("./api.js").Change} change
  * @param {import("./dom.js").Place} files
  */
-function fileDiff({ title, path, change, patch, is_cut_short }, files) {
+function fileDiff({ title, path, change, added, removed, patch, is_cut_short }, files) {
   const all = patch.split("\n").slice(0, -1);
   const firstHunk = all.findIndex((line) => line.startsWith("@@"));
   const lines = firstHunk < 0 ? [] : all.slice(firstHunk);
   const remarks = all
     .slice(0, firstHunk < 0 ? undefined : firstHunk)
     .filter((line) => /^(old mode|new mode|Binary|Files) /.test(line));
-  /** @param {string} sign */
-  const count = (sign) => lines.filter((line) => line.startsWith(sign)).length;
   const summary = h(
     "summary",
     { class: "row" },
@@ -49,9 +47,9 @@ function fileDiff({ title, path, change, patch, is_cut_short }, files) {
       h(
         "span",
         { class: "sums" },
-        h("span", { class: "added" }, `+${count("+")}`),
+        h("span", { class: "added" }, `+${added}`),
         " ",
-        h("span", { class: "removed" }, `−${count("-")}`),
+        h("span", { class: "removed" }, `−${removed}`),
       ),
   );
   const details = h("details", { class: "card diff", open: lines.length <= LINES_OPEN }, summary);

@@ -57,7 +57,9 @@ function changesTab(here, from) {
   /** @param {Event} event */
   const submit = (event) => {
     event.preventDefault();
-    location.hash = encode({ ...here, tab: "changes", from: input.value.trim() });
+    const typed = input.value.trim();
+    const from = /^\d+$/.test(typed) ? `${packageOf(here.version)}/${typed}` : typed;
+    location.hash = encode({ ...here, tab: "changes", from });
   };
   const form = h(
     "form",
