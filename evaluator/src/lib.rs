@@ -90,7 +90,9 @@ pub mod internal {
     pub use crate::ninja::fuzz_manifest;
     pub use crate::syntax::LineIndex;
     pub use crate::tools::EndedCall;
-    pub use crate::tools::compiler_command::{CompilerCommand, FIXED_DATE_OPTIONS};
+    pub use crate::tools::compiler_command::{
+        CompilerCommand, FIXED_DATE_OPTIONS, is_shared_library,
+    };
     pub use crate::tools::delegation::{Delegate, DelegatedCommand, JOBS_VARIABLE};
     pub use crate::tools::known_inputs::KnownInputs;
     pub use crate::tools::live_files::{InputQuestion, Written, WrittenFiles};

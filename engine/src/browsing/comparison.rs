@@ -77,7 +77,7 @@ pub fn compare_builds(sources: [&Sources; 2], tools: [&ToolsOfBuild; 2]) -> Buil
                 positions,
                 words: only_in_each([&a.traced.record.command, &b.traced.record.command]),
                 inputs: differing_paths(&a.traced.inputs, &b.traced.inputs),
-                outputs: differing_paths(&a.outputs, &b.outputs),
+                outputs: differing_outputs(a, b),
             }
         }
         _ => ToolPair {
@@ -100,6 +100,19 @@ fn only_in_each(lists: [&Vec<String>; 2]) -> [Vec<String>; 2] {
             .cloned()
             .collect()
     })
+}
+
+fn differing_outputs(first: &RanTool, second: &RanTool) -> Vec<String> {
+    let mut outputs = differing_paths(&first.outputs, &second.outputs);
+    if let (Some(first), Some(second)) = (first.traced.ending, second.traced.ending) {
+        if first.stdout != second.stdout {
+            outputs.push("its standard output".into());
+        }
+        if first.stderr != second.stderr {
+            outputs.push("its standard error".into());
+        }
+    }
+    outputs
 }
 
 fn differing_paths(first: &[(Vec<u8>, Blob)], second: &[(Vec<u8>, Blob)]) -> Vec<String> {

@@ -3,8 +3,8 @@
 //! A build's [trace](vesta_evaluator::internal::BuildTrace) has the tools that ran in it.
 //! `timeline.rs` finds their critical path, and `comparison.rs` what differs between two builds.
 //!
-//! Questions about dependencies need the cached tools too. For those, `survey.rs` evaluates the
-//! build's model again, and `questions.rs` and `symbols.rs` answer from that.
+//! Questions about dependencies need the cached tools too. For those, `surveyor.rs` evaluates the
+//! build's model again, and `questions.rs` and `symbols.rs` answer from the graph that it finds.
 //!
 //! `ancestry.rs` and `files.rs` read versions.
 
@@ -14,6 +14,8 @@ mod files;
 mod past_runs;
 mod questions;
 mod survey;
+mod surveyor;
+mod symbol_tables;
 mod symbols;
 mod timeline;
 
@@ -80,7 +82,7 @@ impl BuildReader {
             return Ok(survey.clone());
         }
         *last = None;
-        let survey = Arc::new(Survey::of(invocation, id)?);
+        let survey = Arc::new(surveyor::survey(invocation, id)?);
         *last = Some((id, survey.clone()));
         Ok(survey)
     }

@@ -4,14 +4,15 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
+use vesta_evaluator::CallRecord;
 use vesta_evaluator::internal::ToolRole;
-use vesta_store::{Blob, Result};
+use vesta_store::{Blob, Digest, Fingerprint, Result};
 
 use super::timeline::files_in;
 use crate::Invocation;
 
 /// A path with its contents.
-type File = (Vec<u8>, Blob);
+pub(super) type File = (Vec<u8>, Blob);
 
 pub(super) struct DelegatedRun {
     pub label: String,
@@ -22,8 +23,10 @@ pub(super) struct DelegatedRun {
 
 #[derive(Default)]
 pub(super) struct PastRuns {
-    /// The latest time of each label, with its target and without.
-    times: HashMap<(String, Option<String>), Duration>,
+    /// The latest time of each run, by its label and what it wrote. Labels alone are not unique.
+    times: HashMap<(String, Blob, Digest), Duration>,
+    /// The latest time of each [`step_key`], for a tool whose very run is not kept.
+    step_times: HashMap<Digest, Duration>,
     delegated: Vec<DelegatedRun>,
     /// The position of the latest of those that made each file.
     writers: HashMap<File, usize>,
@@ -43,10 +46,13 @@ impl PastRuns {
                 .flatten()
                 .filter(|tool| tool.record.succeeded)
             {
+                let time = tool.own_time();
                 let label = tool.record.label;
-                let time = tool.record.ended.saturating_sub(tool.record.started);
-                for target in [Some(tool.record.target), None] {
-                    past.times.entry((label.clone(), target)).or_insert(time);
+                let step = step_key(&label, tool.inputs.iter().map(|(path, _)| path));
+                past.step_times.entry(step).or_insert(time);
+                if let Some(ending) = tool.ending {
+                    let run = (label.clone(), ending.stdout, ending.files);
+                    past.times.entry(run).or_insert(time);
                 }
                 if let (ToolRole::Delegated, Some(ending)) = (tool.role, tool.ending) {
                     past.add_delegated(DelegatedRun {
@@ -71,9 +77,17 @@ impl PastRuns {
         self.delegated.push(run);
     }
 
-    pub(super) fn time_of(&self, label: &str, target: &str) -> Option<Duration> {
-        let time = |target| self.times.get(&(label.into(), target)).copied();
-        time(Some(target.into())).or_else(|| time(None))
+    pub(super) fn time_of(&self, call: &CallRecord) -> Option<Duration> {
+        let (stdout, files) = call.outputs?;
+        let of_step = || {
+            let found = call.inputs.iter().filter(|(_, node)| node.is_some());
+            self.step_times
+                .get(&step_key(&call.label, found.map(|(path, _)| path)))
+        };
+        self.times
+            .get(&(call.label.clone(), stdout, files))
+            .or_else(of_step)
+            .copied()
     }
 
     /// The delegated commands that led to `files`, each after those whose files it read.
@@ -93,4 +107,14 @@ impl PastRuns {
         }
         ordered
     }
+}
+
+/// What stays the same when a tool runs again after an edit.
+fn step_key<'a>(label: &str, paths_read: impl Iterator<Item = &'a Vec<u8>>) -> Digest {
+    let mut key = Fingerprint::new("surveyed step");
+    key.bytes(label);
+    for path in paths_read {
+        key.bytes(path);
+    }
+    key.finish()
 }

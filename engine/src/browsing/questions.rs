@@ -5,7 +5,8 @@ use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
 use serde::Serialize;
-use vesta_store::{Error, Node, Result, Store};
+use vesta_evaluator::internal::ADOPTED_PREFIX;
+use vesta_store::{Digest, Error, Node, Result, Store};
 
 use super::survey::{FileId, FileOrigin, StepId, Survey};
 
@@ -34,12 +35,15 @@ pub struct Dependents {
     /// The labels of the tools that would run again, in order.
     pub steps: Vec<String>,
     pub cost: Cost,
+    /// The label of a configure step or of make, if only that reads the file. It may then give other
+    /// commands, and so change any result.
+    pub decider: Option<String>,
 }
 
 #[derive(Serialize)]
 pub struct HeaderCost {
     pub file: String,
-    /// How many tools read it.
+    /// How many tools read it, other than make or a configure step.
     pub readers: usize,
     /// That of those tools, and of all that follow from them.
     pub cost: Cost,
@@ -85,7 +89,11 @@ impl Survey {
             .iter()
             .chain(written)
             .flat_map(|file| &self.files[*file].result_paths);
+        let readers = || files.iter().flat_map(|file| &self.files[*file].readers);
+        let is_only_decided_by = readers().all(|step| self.steps[*step].decides_commands);
+        let decider = readers().next().filter(|_| is_only_decided_by);
         Ok(Dependents {
+            decider: decider.map(|step| self.steps[*step].label.clone()),
             file,
             results: results.cloned().collect(),
             steps: self.labels(&steps),
@@ -99,6 +107,13 @@ impl Survey {
             name.rsplit_once('.')
                 .is_some_and(|(_, suffix)| HEADER_SUFFIXES.contains(&suffix))
         };
+        // make looks at every source, if only for its date.
+        let readers = |file: FileId| {
+            let steps = self.files[file].readers.iter();
+            steps
+                .filter(|step| !self.steps[**step].decides_commands)
+                .count()
+        };
         let read = (0..self.files.len()).filter(|file| !self.files[*file].readers.is_empty());
         let mut headers: Vec<_> = read
             .filter(|file| is_header(&self.files[*file].name))
@@ -108,7 +123,7 @@ impl Survey {
         headers.sort_by_cached_key(|file| rank(&self.cost(&self.files[*file].readers)));
         let describe = |file: &FileId| HeaderCost {
             file: self.files[*file].name.clone(),
-            readers: self.files[*file].readers.len(),
+            readers: readers(*file),
             cost: self.cost(&self.steps_after(&[*file])),
         };
         let mut costs: Vec<_> = headers.iter().take(HEADERS_RANKED).map(describe).collect();
@@ -139,10 +154,7 @@ impl Survey {
             .map(|step| self.steps[*step].toolchain)
             .collect::<HashSet<_>>()
         {
-            toolchains.insert(match store.version_with(tree)? {
-                Some(version) => version.to_string(),
-                None => Node::Directory(tree).uid().to_string(),
-            });
+            toolchains.insert(name_of_toolchain(store, tree)?);
         }
         Ok(Ingredients {
             file,
@@ -195,6 +207,13 @@ impl Survey {
                 }
             }
         }
+        if !self.is_complete {
+            let error = Error::new(format!("no tool that is known reads or writes {name}"));
+            return Err(error.hint(
+                "this build has failed, or some of its tools are no longer in the cache, so ask \
+                 about one that has succeeded",
+            ));
+        }
         let error = Error::new(format!("no tool of this build reads or writes {name}"));
         Err(error
             .hint("the toolchain's own files are not listed, nor those that only a model reads"))
@@ -218,4 +237,25 @@ impl Survey {
             untimed: times.iter().filter(|time| time.is_none()).count(),
         }
     }
+}
+
+/// A captured toolchain is a whole version, and an adopted project's is a directory in one.
+fn name_of_toolchain(store: &Store, tree: Digest) -> Result<String> {
+    if let Some(version) = store.version_with(tree)? {
+        return Ok(version.to_string());
+    }
+    for package in store.packages(ADOPTED_PREFIX)? {
+        for number in 1..=store.version_count(&package)? {
+            let version = store.version(&package.version(number))?;
+            let top = store.tree(version.tree)?;
+            if top
+                .entries()
+                .iter()
+                .any(|(_, node)| *node == Node::Directory(tree))
+            {
+                return Ok(version.name.to_string());
+            }
+        }
+    }
+    Ok(Node::Directory(tree).uid().to_string())
 }

@@ -8,8 +8,8 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use vesta_evaluator::internal::{ToolRole, TracedTool};
-use vesta_store::{Blob, Digest, Store};
+use vesta_evaluator::internal::{ToolRole, TracedTool, is_shared_library};
+use vesta_store::{Blob, Digest, Store, split_path};
 
 #[derive(Clone)]
 pub struct RanTool {
@@ -26,6 +26,9 @@ pub struct ToolsOfBuild {
     tools: Vec<RanTool>,
     /// The tool that first wrote each file's contents.
     writers: HashMap<Blob, usize>,
+    /// The tools that wrote a shared library at each path. A link may be given only the symbols of
+    /// one, which are other contents than were written.
+    library_writers: HashMap<Vec<u8>, Vec<usize>>,
     /// The delegated commands since the last tool that delegates.
     delegated: Vec<usize>,
 }
@@ -43,12 +46,11 @@ impl ToolsOfBuild {
         &self.tools
     }
 
-    /// The position of the tool that wrote `contents`, if one did before the tool at `reader` ended.
-    pub fn writer_of(&self, contents: Blob, reader: usize) -> Option<usize> {
-        self.writers
-            .get(&contents)
-            .copied()
-            .filter(|writer| *writer < reader)
+    /// The position of the tool that wrote an input of the tool at `reader`, if one did.
+    pub fn writer_of(&self, (path, contents): &(Vec<u8>, Blob), reader: usize) -> Option<usize> {
+        let by_path = self.library_writers.get(path).into_iter().flatten().rev();
+        let mut writers = self.writers.get(contents).into_iter().chain(by_path);
+        writers.find(|writer| **writer < reader).copied()
     }
 
     pub(super) fn extend(&mut self, store: &Store, tools: Vec<TracedTool>) {
@@ -56,7 +58,7 @@ impl ToolsOfBuild {
             let position = self.tools.len();
             let inputs = traced.inputs.iter();
             let mut needs: Vec<_> = inputs
-                .filter_map(|(_, contents)| self.writer_of(*contents, position))
+                .filter_map(|input| self.writer_of(input, position))
                 .collect();
             match traced.role {
                 ToolRole::Plain => {}
@@ -74,6 +76,14 @@ impl ToolsOfBuild {
                 .filter(|file| file.size > 0)
             {
                 self.writers.entry(contents).or_insert(position);
+            }
+            for (path, _) in &outputs {
+                if is_shared_library(split_path(path).1) {
+                    self.library_writers
+                        .entry(path.clone())
+                        .or_default()
+                        .push(position);
+                }
             }
             self.tools.push(RanTool {
                 traced,
@@ -163,6 +173,7 @@ mod tests {
                     started: Duration::from_secs(started),
                     ended: Duration::from_secs(ended),
                 },
+                waited: Duration::ZERO,
                 call: 0,
                 role: ToolRole::Plain,
                 ending: None,

@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::internal::{BuildTrace, SKIPPED_STATUS, TracedCall, TracedTools};
-use vesta_evaluator::{Counts, Goal, Session, TestOutcome, Wanted};
+use vesta_evaluator::{Counts, Goal, Options, Session, TestOutcome, Wanted};
 use vesta_store::internal::NamedRecord;
 use vesta_store::text::show;
 use vesta_store::{Blob, Error, Result, Store, codec};
@@ -59,6 +59,8 @@ pub struct BuildDetails {
     pub sources: Sources,
     /// `None` if the model could not be resolved.
     pub(crate) goal: Option<Goal>,
+    /// The tests' limit of time, which is part of their keys in the cache.
+    pub(crate) test_timeout: Option<Duration>,
     /// The reports of its failures.
     pub failures: Vec<String>,
     pub calls: Vec<TracedCall>,
@@ -75,6 +77,7 @@ pub(crate) struct BuildHistory {
 pub(crate) struct RunningBuild {
     summary: BuildSummary,
     input: BuildInput,
+    test_timeout: Option<Duration>,
     trace: Arc<BuildTrace>,
     /// Its latest attempt, which has the counts so far.
     session: Mutex<Weak<Session>>,
@@ -87,7 +90,7 @@ pub(crate) struct Listing<'a> {
 }
 
 impl BuildHistory {
-    pub(crate) fn begin(&self, input: &BuildInput, jobs: usize) -> Listing<'_> {
+    pub(crate) fn begin(&self, input: &BuildInput, options: &Options) -> Listing<'_> {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let mut running = self.running.lock();
         let after_others = running.last_key_value().map_or(0, |(id, _)| id + 1);
@@ -102,10 +105,11 @@ impl BuildHistory {
                     .is_ok_and(|goal| goal.wanted == Wanted::Tests),
                 state: BuildState::Running,
                 duration: Duration::ZERO,
-                jobs,
+                jobs: options.jobs,
                 counts: Counts::default(),
             },
             input: input.clone(),
+            test_timeout: options.test_timeout,
             trace: Arc::default(),
             session: Mutex::default(),
         });
@@ -203,6 +207,7 @@ impl RunningBuild {
         BuildDetails {
             sources: self.input.sources.clone(),
             goal: self.input.goal.clone().ok(),
+            test_timeout: self.test_timeout,
             failures,
             calls: self.trace.calls(),
             tools,

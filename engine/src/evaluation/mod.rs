@@ -154,11 +154,7 @@ impl<'a> Supervisor<'a> {
         if !self.keeps_trace {
             return self.evaluate_as_chosen(options);
         }
-        let listing = self
-            .invocation
-            .engine
-            .builds
-            .begin(self.input, options.jobs);
+        let listing = self.invocation.engine.builds.begin(self.input, &options);
         self.listed.get_or_init(|| listing.build.clone());
         let evaluated = self.evaluate_as_chosen(options)?;
         listing.end(self.invocation, &evaluated);

@@ -337,7 +337,7 @@ pub(crate) fn trail(caller: &Caller) -> Arc<[String]> {
 
 /// Returns the innermost definition around the nearest call from another model: `hello`, for a run
 /// that `std/c` makes for `hello = C$Prog(…)`.
-fn definition(caller: &Caller) -> String {
+pub(super) fn definition(caller: &Caller) -> String {
     let own_model = &caller.env.frame.model;
     let mut callers = caller.chain().take(MAX_RECORDED_CALLERS);
     let outside =

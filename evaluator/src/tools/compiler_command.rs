@@ -220,7 +220,7 @@ impl CompilerCommand {
 }
 
 /// Whether `name` is like `libz.so` or `libz.so.1`.
-pub(crate) fn is_shared_library(name: &[u8]) -> bool {
+pub fn is_shared_library(name: &[u8]) -> bool {
     let mut suffixes = name.split(|&byte| byte == b'.').skip(1);
     suffixes.any(|suffix| suffix == b"so")
 }

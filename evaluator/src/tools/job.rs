@@ -20,7 +20,7 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use vesta_store::{Blob, Digest, FileKind, Node, check_file_name, split_path};
 
@@ -115,6 +115,8 @@ pub struct Job<'a> {
     pub(super) started: Option<ToolStart>,
     /// How long the session had lasted when the job last released its slot.
     pub(super) released: Option<Duration>,
+    /// How long the running tool has stood still while its inputs were made.
+    pub(super) waited: Duration,
     pub(super) delegate: Option<Arc<Delegate>>,
     pub(super) depends_on_processor: bool,
     pub(super) is_repeat: bool,
@@ -139,6 +141,7 @@ impl<'a> Job<'a> {
             ignores_input_failures: false,
             started: None,
             released: None,
+            waited: Duration::ZERO,
             delegate: None,
             is_repeat: false,
             is_delegated: false,
@@ -190,8 +193,9 @@ impl<'a> Job<'a> {
     /// must have been looked up before, as the kernel does, or nothing is found.
     pub fn look_up(&mut self, path: &[u8]) -> Result<Option<Input>, Interrupted> {
         self.findings.seen_roughly.remove(path);
+        let asked = Instant::now();
         let found = self.evaluate_input(path);
-        self.return_to_tool(found)
+        self.return_to_tool(found, asked)
     }
 
     /// Like [`Job::look_up`], for a tool that learns no more of a file's contents than `rounding`
@@ -206,12 +210,13 @@ impl<'a> Job<'a> {
             self.findings.seen_roughly.insert(path.to_vec());
         }
         self.findings.rounding = Some(rounding);
+        let asked = Instant::now();
         let found = self.evaluate_input(path);
         // The kernel reads a link's target for the tool.
         if let Ok(Some(Input::File(FileKind::Link, _))) = found {
             self.findings.seen_roughly.remove(path);
         }
-        self.return_to_tool(found)
+        self.return_to_tool(found, asked)
     }
 
     /// Like [`Job::look_up`], but it returns `None` where that would fail or start a tool. It is
@@ -232,8 +237,9 @@ impl<'a> Job<'a> {
     /// with its kind of file, or with `None` for a directory. This evaluates every value in it.
     pub fn list(&mut self, path: &[u8]) -> Result<Vec<ListedName>, Interrupted> {
         self.findings.has_listed = true;
+        let asked = Instant::now();
         let listing = self.evaluate_listing(path);
-        self.return_to_tool(listing)
+        self.return_to_tool(listing, asked)
     }
 
     /// Stores a guess at `/build`, made from what has been evaluated so far, and returns its
@@ -440,7 +446,11 @@ impl<'a> Job<'a> {
 
     /// Ends a lookup or a listing. It keeps the reason for a halt, or else takes back the slot that
     /// the thread may have given up while it evaluated.
-    fn return_to_tool<T: Default>(&mut self, evaluated: Eval<T>) -> Result<T, Interrupted> {
+    fn return_to_tool<T: Default>(
+        &mut self,
+        evaluated: Eval<T>,
+        asked: Instant,
+    ) -> Result<T, Interrupted> {
         let answer = match evaluated {
             Ok(answer) => answer,
             Err(Halt::Failed(_)) if self.ignores_input_failures => T::default(),
@@ -451,6 +461,9 @@ impl<'a> Job<'a> {
         };
         if self.has_slot {
             self.cx.session().scheduler.reclaim_slot(self.cx);
+        }
+        if self.started.is_some() && self.released.is_none_or(|_| self.has_slot) {
+            self.waited += asked.elapsed();
         }
         Ok(answer)
     }

@@ -56,6 +56,12 @@ pub struct EndedCall {
     pub ending: Option<(i64, Blob)>,
     /// The inputs of which the tool learnt less than their contents, such as those with stand-ins.
     pub seen_roughly: HashSet<Vec<u8>>,
+    /// The name that the call was made for: `hello`, in `hello = C$Prog(…)`.
+    pub definition: String,
+    /// The nearest of the user's own models that it was made from.
+    pub own_model: Place,
+    /// Whether the call had `check = FALSE`, as a test's has.
+    pub is_unchecked: bool,
 }
 
 /// A tool that gave two different results for the same inputs.

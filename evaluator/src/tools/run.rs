@@ -8,7 +8,7 @@ use memchr::memmem;
 use vesta_store::text::show;
 use vesta_store::{Node, split_path};
 
-use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments};
+use super::arguments::{ARGUMENT_NAMES, MAX_RECORDED_CALLERS, RunArguments, definition};
 use super::delegation::Delegate;
 use super::job::{Findings, Job, Permission};
 use super::settings::RunSetting;
@@ -296,6 +296,7 @@ impl<'a> RunCall<'a> {
             looked_up.filter_map(|(path, node)| Some((path.clone(), node.as_ref()?.contents()?)));
         let tool = TracedTool {
             record,
+            waited: job.waited,
             call: 0,
             role: match job.delegate {
                 Some(_) => ToolRole::Delegating,
@@ -333,6 +334,9 @@ impl<'a> RunCall<'a> {
             call: record,
             ending: result.map(|result| (result.status, result.stderr)),
             seen_roughly: job.findings.seen_roughly.clone(),
+            definition: definition(self.caller),
+            own_model: self.caller.own_site().place().clone(),
+            is_unchecked: !self.arguments.must_succeed,
         });
     }
 

@@ -66,6 +66,7 @@ fn bar_json(RanTool { traced, .. }: &RanTool) -> Json {
         "target": record.target,
         "start": seconds(record.started),
         "end": seconds(record.ended),
+        "time": seconds(traced.own_time()),
         "ok": record.succeeded,
         "call": traced.call,
         "delegates": traced.role == ToolRole::Delegating,
@@ -113,7 +114,10 @@ pub(super) fn tool(invocation: &Invocation, reader: &BuildReader, query: &Query)
         Ok(false) if stream.size > 0 => "(this has been weeded)".into(),
         _ => reporter.streams(&[stream]),
     };
-    let input = |(path, contents): &(Vec<u8>, Blob)| json!({"path": show(path), "size": contents.size, "writer": tools.writer_of(*contents, position)});
+    let input = |input @ (path, contents): &(Vec<u8>, Blob)| {
+        let writer = tools.writer_of(input, position);
+        json!({"path": show(path), "size": contents.size, "writer": writer})
+    };
     let words: Vec<_> = traced
         .record
         .command

@@ -28,6 +28,8 @@ const BATCH_TOOLS: usize = 128;
 pub struct TracedTool {
     /// Its times count from the start of the trace.
     pub record: ToolRecord,
+    /// How much of its time went on waiting for inputs to be made.
+    pub waited: Duration,
     /// The position of its call among the trace's.
     pub call: usize,
     pub role: ToolRole,
@@ -35,6 +37,14 @@ pub struct TracedTool {
     pub ending: Option<ToolEnding>,
     /// The files that it found under `/build`.
     pub inputs: Vec<(Vec<u8>, Blob)>,
+}
+
+impl TracedTool {
+    /// How long it worked.
+    pub fn own_time(&self) -> Duration {
+        let ToolRecord { started, ended, .. } = self.record;
+        ended.saturating_sub(started + self.waited)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]

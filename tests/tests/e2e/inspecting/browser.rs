@@ -1,6 +1,5 @@
 //! Tests the pages of `vesta browse` in headless Chromium, and its guards over plain HTTP.
 
-use std::io::{Read, Write};
 use std::net::TcpStream;
 
 use serde_json::{Value as Json, json};
@@ -8,39 +7,11 @@ use vesta_tests::World;
 use vesta_tests::browser::{Browser, DOWN, ENTER, Pages, RIGHT, TAB};
 use vesta_tests::synthetic::Synthetic;
 
+use super::requests::{ask, raw_request, token_of};
 use crate::adopting::sample::Sample;
 use crate::support::{Gate, finish, package, start, tools_so_far};
 
 const DETAILS: &str = "aside.details";
-
-/// Sends one request as it is written, and returns the whole response.
-fn raw_request(pages: &Pages, request: &str) -> String {
-    let address = pages.url.split('/').nth(2).unwrap();
-    let mut stream = TcpStream::connect(address).unwrap();
-    write!(stream, "{request}\r\nConnection: close\r\n\r\n").unwrap();
-    let mut response = String::new();
-    stream.read_to_string(&mut response).unwrap();
-    response
-}
-
-fn token_of(pages: &Pages) -> &str {
-    pages.url.split('/').nth(3).unwrap()
-}
-
-/// Asks what the page would, without a browser.
-fn ask(pages: &Pages, question: &str) -> Json {
-    let request = format!(
-        "GET /{}/api/{question} HTTP/1.1\r\nHost: localhost",
-        token_of(pages)
-    );
-    serde_json::from_str(
-        raw_request(pages, &request)
-            .split_once("\r\n\r\n")
-            .unwrap()
-            .1,
-    )
-    .unwrap()
-}
 
 /// Goes to one of a build's questions, and types `about`.
 fn pose(browser: &Browser, question: &str, about: &str) {
@@ -210,52 +181,6 @@ fn an_adopted_cmake_project_has_a_critical_path_and_answers() {
 }
 
 #[test]
-fn questions_see_the_commands_of_make_and_start_no_tool_after_a_failure() {
-    let world = Sample::new("make").adopted();
-    world.build("w");
-    let pages = Pages::start(&world);
-    let question = |text: &str| {
-        let id = ask(&pages, "builds")[0]["id"].take();
-        ask(
-            &pages,
-            &format!("question?id={}&{text}", id.as_str().unwrap()),
-        )
-    };
-    let sources = question("kind=ingredients&about=libparts.so")["answer"]["sources"].take();
-    assert_eq!(sources, json!(["src/part0.c", "src/part1.c"]));
-    let refusal = question("kind=dependents&about=nothing.c");
-    assert_eq!(
-        refusal["message"],
-        "no tool of this build reads or writes nothing.c"
-    );
-
-    // If the failed tool ran again, it would stop at the gate.
-    let (world, gate) = (World::new(), Gate::new());
-    let body = format!(
-        "{{ good = sh(\"cat a >b; echo 1 >>b\", SOURCES)$files, bad = sh(\"{}; exit 3\", NIL)$stdout }}",
-        gate.command()
-    );
-    package(&world, &[("a", "text")], &body);
-    let build = start(&world, "build w -k -j2");
-    gate.wait_for(1);
-    gate.open();
-    finish(build).fails(&["status 3"]);
-    let pages = Pages::start(&world);
-    let id = ask(&pages, "builds")[0]["id"].take();
-    let found = ask(
-        &pages,
-        &format!(
-            "question?id={}&kind=dependents&about=a",
-            id.as_str().unwrap()
-        ),
-    );
-    assert_eq!(
-        (&found["is_complete"], &found["answer"]["results"]),
-        (&json!(false), &json!(["b"]))
-    );
-}
-
-#[test]
 fn a_build_is_shown_live_and_what_users_wrote_stays_text() {
     const MARKUP: &str = "<img src=x onerror=alert(1)>";
     let (world, gate) = (World::new(), Gate::new());
@@ -333,6 +258,9 @@ fn history_files_diffs_blame_and_imports_are_shown() {
     browser.click(".history a", "app/3");
     browser.wait_for(".line.added", "+cinq");
     assert_eq!(browser.texts(".line.removed"), ["5 -five"]);
+    browser.run("document.querySelector('main input').value = ''", &[]);
+    browser.press(&format!("/1{ENTER}"));
+    browser.wait_for(".line.added", "+uno");
     browser.click(".diff a", "list");
     browser.click("main a", "Blame");
     assert!(
@@ -412,6 +340,11 @@ fn only_a_local_request_with_the_token_is_answered() {
         ),
         (format!("GET /{token}/ HTTP/1.0"), 403, wrong_host),
         (
+            format!("GET /{token} HTTP/1.1\r\nHost: localhost"),
+            302,
+            "location: /",
+        ),
+        (
             format!("POST /{token}/api/builds HTTP/1.1\r\nHost: localhost"),
             405,
             "change nothing",
@@ -489,4 +422,23 @@ fn builds_are_kept_across_restarts_until_they_are_pushed_out_or_weeded() {
     world.vesta("weed").ok();
     assert_eq!(ask(&pages, "builds"), json!([]));
     world.vesta("verify").ok();
+}
+
+#[test]
+fn a_long_diff_is_counted_whole_and_lines_are_those_of_blame() {
+    let world = World::empty();
+    let script = r"mkdir w && cd w && seq 60000 >long && printf 'x\ry\nz\n' >odd && vesta advance &&
+        seq 100001 150000 >long && vesta advance";
+    world.sh(script).ok();
+    let pages = Pages::start(&world);
+    let long = ask(&pages, "changes?before=w/1&after=w/2")["files"][0].take();
+    assert_eq!(
+        json!([long["added"], long["removed"], long["is_cut_short"]]),
+        json!([50000, 60000, true])
+    );
+    assert_eq!(ask(&pages, "file?of=w/2&path=odd")["text"], "x\\x0dy\nz\n");
+    assert_eq!(
+        ask(&pages, "blame?of=w/2&path=odd")["lines"],
+        json!(["w/1", "w/1"])
+    );
 }

@@ -5,3 +5,5 @@ mod browser;
 mod debugger;
 mod editors;
 mod language_server;
+mod questions;
+mod requests;

@@ -16,8 +16,9 @@ import { encode } from "./dom.js";
  */
 
 /**
- * A tool that has ended. It is known by its position among the build's tools.
- * @typedef {{label: string, target: string, start: number, end: number, ok: boolean, call: number, delegates: boolean}} Tool
+ * A tool that has ended. It is known by its position among the build's tools. Its `time` leaves out
+ * the waits for its inputs.
+ * @typedef {{label: string, target: string, start: number, end: number, time: number, ok: boolean, call: number, delegates: boolean}} Tool
  */
 
 /**
@@ -59,7 +60,7 @@ import { encode } from "./dom.js";
 /** @typedef {{positions: (number | null)[], words: string[][], inputs: string[], outputs: string[]}} ToolPair */
 /** @typedef {{version: string, author: string, time: string, message: string, commit: string | null, parents: string[], tags: string[]}} Version */
 /** @typedef {{import: string, version: string | null, newer: string | null, imports: Import[] | null}} Import */
-/** @typedef {{title: string, path: string | null, change: string, patch: string, is_cut_short: boolean}} Change */
+/** @typedef {{title: string, path: string | null, change: string, added: number, removed: number, patch: string, is_cut_short: boolean}} Change */
 
 /**
  * @typedef {{kind: "directory", entries: {name: string, kind: string, size: number | null}[]}

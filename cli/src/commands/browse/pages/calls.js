@@ -88,7 +88,7 @@ function grow(calls, tools, showsStandard) {
     const branch = branches[tool.call] ?? root;
     branch.tools.push(position);
     branch.ran += 1;
-    branch.seconds += tool.delegates ? 0 : tool.end - tool.start;
+    branch.seconds += tool.delegates ? 0 : tool.time;
   });
   sum(root);
   return root;
@@ -140,14 +140,14 @@ function contents(branch, build) {
  * @param {import("./build.js").LiveBuild} build
  */
 function toolRow(position, build) {
-  const { label, start, end, ok } = build.data.tools[position];
+  const { label, time, ok } = build.data.tools[position];
   const outcome = ok ? badge("critical", "ran") : badge("failed", "failed");
   return h(
     "div",
     { class: "row leaf" },
     link({ build: build.id, tool: position }, label),
     outcome,
-    h("span", { class: "sums" }, duration(end - start)),
+    h("span", { class: "sums" }, duration(time)),
   );
 }
 

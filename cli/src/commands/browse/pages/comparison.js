@@ -134,7 +134,7 @@ function toolTable(pairs, builds) {
         tool
           ? link(
               { build: builds[side].summary.id, tool: pair.positions[side] },
-              duration(tool.end - tool.start),
+              duration(tool.time),
               !tool.ok && badge("failed", "failed"),
             )
           : "–",
@@ -161,6 +161,6 @@ function differences({ words, inputs, outputs }) {
   return factList([
     ["Command", command.filter(Boolean)],
     ["Read", some(inputs, ", ")],
-    ["Wrote", outputs.length > 0 ? some(outputs, ", ") : "the same files"],
+    ["Wrote", outputs.length > 0 ? some(outputs, ", ") : "the same"],
   ]);
 }

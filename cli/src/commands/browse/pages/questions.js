@@ -36,7 +36,7 @@ const QUESTIONS = new Map([
 ]);
 
 const INCOMPLETE =
-  "This build has failed, or some of its tools are no longer in the cache. The answer covers the rest.";
+  "This build has failed, or some of its tools are no longer in the cache. The answer leaves out what follows from those.";
 
 /**
  * @param {import("./dom.js").Visit} visit
@@ -136,12 +136,14 @@ function column(title, names, show = (name) => name) {
 }
 
 /**
- * @param {{file: string, results: string[], steps: string[], cost: Cost}} answer
+ * @param {{file: string, results: string[], steps: string[], cost: Cost, decider: string | null}} answer
  * @param {Linker} to
  */
-function dependents({ file, results, steps, cost }, to) {
+function dependents({ file, results, steps, cost, decider }, to) {
   return [
     h("p", {}, "A change to ", h("code", {}, file), ` reaches ${inWords(cost)}.`),
+    decider &&
+      h("p", { class: "warning" }, `Only “${decider}” reads it. That decides the commands, so any result may change.`),
     h(
       "div",
       { class: "columns" },
@@ -175,7 +177,9 @@ function headers(answer, to) {
  */
 function symbol({ definitions, uses, similar }, to) {
   if (definitions.length + uses.length === 0) {
-    const advice = note("No object or library of this build has that symbol. A static function has none.");
+    const advice = note(
+      "No object or library of this build has that symbol. A static function has none, and Clang's `-flto` objects are not read.",
+    );
     return [advice, similar.length > 0 && column("Similar symbols", similar, (name) => to("symbol", name))];
   }
   /** @param {SymbolPlace[]} places */

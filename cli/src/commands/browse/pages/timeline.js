@@ -9,7 +9,7 @@ import { toolDetails } from "./tool.js";
 
 /** @type {Record<string, (a: ListedTool, b: ListedTool) => number>} */
 const ORDERS = {
-  "Slowest first": (a, b) => Number(a.ok) - Number(b.ok) || b.end - b.start - (a.end - a.start),
+  "Slowest first": (a, b) => Number(a.ok) - Number(b.ok) || b.time - a.time,
   "In order of start": (a, b) => a.start - b.start,
   "Critical path only": (a, b) => a.end - b.end,
 };
@@ -79,9 +79,9 @@ export function timelineTab({ place, signal }, build) {
     chart.highlight((position) => positions.has(position));
     count.textContent = counted(matching.length, "tool");
 
-    const longest = tools.reduce((most, tool) => Math.max(most, tool.end - tool.start), 0);
+    const longest = tools.reduce((most, tool) => Math.max(most, tool.time), 0);
     /** @param {ListedTool} tool */
-    const cells = ({ label, target, start, end, ok, position }) => [
+    const cells = ({ label, target, time, ok, position }) => [
       [
         h(
           "button",
@@ -92,7 +92,7 @@ export function timelineTab({ place, signal }, build) {
         !ok && badge("failed", "failed"),
         critical.has(position) && badge("critical", "critical"),
       ],
-      [duration(end - start), meter((end - start) / longest)],
+      [duration(time), meter(time / longest)],
     ];
     const focused = rows.querySelector(":focus")?.id;
     fill(rows, table(["Tool", "#Time"], matching, cells));
@@ -138,7 +138,7 @@ function firstChoice(build, named) {
   if (build.isRunning()) return undefined;
   const failed = tools.findIndex((tool) => !tool.ok);
   /** @param {number} position */
-  const time = (position) => (tools[position].delegates ? 0 : tools[position].end - tools[position].start);
+  const time = (position) => (tools[position].delegates ? 0 : tools[position].time);
   return failed >= 0 ? failed : critical_path.toSorted((a, b) => time(b) - time(a)).at(0);
 }
 

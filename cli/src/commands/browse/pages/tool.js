@@ -5,6 +5,9 @@ import { callPosition } from "./calls.js";
 import { badge, button, code, h, link, list, note } from "./dom.js";
 import { duration, size } from "./format.js";
 
+/** Every tool waits a little for its files. */
+const NOTABLE_WAIT_SECONDS = 0.02;
+
 /**
  * @param {import("./build.js").LiveBuild} build
  * @param {number} position
@@ -13,7 +16,8 @@ import { duration, size } from "./format.js";
  */
 export async function toolDetails(build, position, choose) {
   const tool = await ask("tool", { id: build.id, tool: position });
-  const { label, target, start, end } = build.data.tools[position];
+  const { label, target, start, end, time } = build.data.tools[position];
+  const waited = end - start - time;
   /** @param {number} bytes */
   const sized = (bytes) => h("span", { class: "note" }, ` ${size(bytes)}`);
   /** @param {import("./api.js").ToolDetails["inputs"][number]} input */
@@ -45,7 +49,11 @@ export async function toolDetails(build, position, choose) {
   ];
   return [
     h("h2", { tabindex: -1 }, label, ending(tool)),
-    note(`${duration(end - start)}, starting at ${duration(start)}`, target && `, for ${target}`),
+    note(
+      `${duration(time)}, starting at ${duration(start)}`,
+      target && `, for ${target}`,
+      waited >= NOTABLE_WAIT_SECONDS && `. It also waited ${duration(waited)} for its inputs.`,
+    ),
     parts.flatMap(([title, contents]) => (contents ? [h("h3", {}, title), h("div", {}, contents)] : [])),
   ];
 }
