@@ -11,12 +11,11 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use vesta_evaluator::internal::{BuildTrace, SKIPPED_STATUS, TracedCall, TracedTools};
-use vesta_evaluator::{Counts, Goal, Options, Session, TestOutcome, Wanted};
+use vesta_evaluator::{Counts, Failure, Goal, Options, Session, TestOutcome, Wanted};
 use vesta_store::internal::NamedRecord;
 use vesta_store::text::show;
 use vesta_store::{Blob, Error, Result, Store, codec};
 
-use crate::evaluation::Evaluated;
 use crate::input::BuildInput;
 use crate::{Invocation, Sources};
 
@@ -216,13 +215,15 @@ impl RunningBuild {
 }
 
 impl Listing<'_> {
-    /// Keeps the build among the ended ones.
-    pub(crate) fn end(self, invocation: &Invocation, evaluated: &Evaluated) {
-        let Evaluated {
-            session, result, ..
-        } = evaluated;
-        let mut failures = result.as_ref().err().cloned().unwrap_or_default();
-        let mut has_failed = result.is_err();
+    /// Keeps the build among the ended ones. It has no `failures` if it gave a result.
+    pub(crate) fn end(
+        self,
+        invocation: &Invocation,
+        session: &Session,
+        failures: Option<&Vec<Failure>>,
+    ) {
+        let mut has_failed = failures.is_some();
+        let mut failures = failures.cloned().unwrap_or_default();
         for test in session.tests() {
             has_failed |= !matches!(test.verdict, TestOutcome::Ran(0 | SKIPPED_STATUS, _));
             if let TestOutcome::Broken(failure) = test.verdict {

@@ -157,7 +157,11 @@ impl<'a> Supervisor<'a> {
         let listing = self.invocation.engine.builds.begin(self.input, &options);
         self.listed.get_or_init(|| listing.build.clone());
         let evaluated = self.evaluate_as_chosen(options)?;
-        listing.end(self.invocation, &evaluated);
+        listing.end(
+            self.invocation,
+            &evaluated.session,
+            evaluated.result.as_ref().err(),
+        );
         Ok(evaluated)
     }
 

@@ -1,39 +1,14 @@
-//! Routes the page's questions, and reads their parameters.
-
-use std::collections::HashMap;
-use std::str::FromStr;
+//! Routes the page's questions.
 
 use hyper::StatusCode;
 use serde_json::{Value as Json, json};
 use vesta_engine::Invocation;
-use vesta_engine::internal::browsing::{BuildReader, Side};
+use vesta_engine::internal::browsing::BuildReader;
 use vesta_store::{Error, Result};
 
 use super::http::Reply;
+use super::query::Query;
 use super::{builds, versions};
-
-/// The parameters of one question.
-pub(super) struct Query(HashMap<String, String>);
-
-impl Query {
-    /// A parameter that is left out is empty.
-    pub(super) fn text(&self, name: &str) -> &str {
-        self.0.get(name).map_or("", String::as_str)
-    }
-
-    pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<T> {
-        let number = self.text(name).parse();
-        number.map_err(|_| Error::new(format!("the address has no number for `{name}`")))
-    }
-
-    /// The name of a version has a slash, and the number of a build has none.
-    pub(super) fn side(&self, name: &str) -> Side<'_> {
-        match self.text(name) {
-            "" => Side::Nothing,
-            text => text.parse().map_or(Side::Version(text), Side::Build),
-        }
-    }
-}
 
 pub(super) fn answer(
     invocation: &Invocation,
@@ -41,11 +16,7 @@ pub(super) fn answer(
     question: &str,
     query: &str,
 ) -> Reply {
-    let query = Query(
-        form_urlencoded::parse(query.as_bytes())
-            .into_owned()
-            .collect(),
-    );
+    let query = Query::parse(query);
     let (status, json) = match route(invocation, reader, question, &query) {
         Ok(json) => (StatusCode::OK, json),
         Err(Error { message, hint }) => (

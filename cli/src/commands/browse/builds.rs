@@ -10,7 +10,7 @@ use vesta_evaluator::{Root, shell_words};
 use vesta_store::text::{show, show_path};
 use vesta_store::{Blob, Error, Result};
 
-use super::api::Query;
+use super::query::Query;
 use crate::output::wording::json_array;
 
 pub(super) fn list(invocation: &Invocation, reader: &BuildReader) -> Result<Json> {

@@ -11,6 +11,7 @@ mod builds;
 mod guard;
 mod http;
 mod pages;
+mod query;
 mod versions;
 
 use std::net::{Ipv4Addr, TcpListener};

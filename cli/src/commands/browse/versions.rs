@@ -9,7 +9,7 @@ use vesta_engine::versions::{BinaryFiles, Difference, Patch, differences, log, n
 use vesta_store::text::{show, show_lines};
 use vesta_store::{Change, Error, FileKind, Node, Result};
 
-use super::api::Query;
+use super::query::Query;
 use crate::output::changes::{change_word, difference_paths};
 use crate::output::imports::import_tree_json;
 use crate::output::versions::version_json;
