@@ -160,12 +160,12 @@ fn execute(command: &[u8]) -> io::Error {
 }
 
 /// Starts a program that Ctrl-C can end. This thread blocks that, and the program would inherit it.
+#[allow(unsafe_code)]
 fn start(program: &mut Command) -> io::Result<Child> {
-    let interrupt = SigSet::from(Signal::SIGINT);
-    interrupt.thread_unblock()?;
-    let started = program.spawn();
-    interrupt.thread_block()?;
-    started
+    // Only the child unblocks it. If this thread did, a Ctrl-C at that moment would kill the client.
+    let unblock = || Ok(SigSet::from(Signal::SIGINT).thread_unblock()?);
+    // SAFETY: `unblock` only sets the signal mask, which is allowed between fork and exec.
+    unsafe { program.pre_exec(unblock) }.spawn()
 }
 
 /// Arranges that Ctrl-C hangs up, which cancels the command. The process lives on for a moment, so
