@@ -21,11 +21,10 @@ use crate::Invocation;
 use crate::building::ResultPlace;
 use crate::building::records::input_if_kept;
 use crate::evaluation::{Supervisor, options_to_record_calls};
+use crate::mounts::MAX_LINKS;
 
 /// What `std/c` calls every program and every archive while it makes them.
 const FIXED_NAMES: [&str; 2] = ["a.out", "lib.a"];
-/// How many symbolic links in a row are followed, which is the kernel's limit.
-const MAX_LINKS: usize = 40;
 
 pub(super) fn survey(invocation: &Invocation, id: u64) -> Result<Survey> {
     let store = invocation.store;
@@ -47,12 +46,22 @@ pub(super) fn survey(invocation: &Invocation, id: u64) -> Result<Survey> {
 
     let locations = input.sources.reporter(invocation).locations;
     let tests = evaluated.session.tests().into_iter();
+    let calls = take_ended_calls(&evaluated.session);
+    // The trace is needed only for tools that the cache lacks.
+    let mut traced = Vec::new();
+    if calls.iter().any(|ended| ended.call.outputs.is_none()) {
+        traced = details.tools.read(store, 0)?;
+    }
     let mut surveyor = Surveyor {
         store,
         locations: &locations,
         own_version: input.sources.version(),
         past: &PastRuns::of(invocation, &input.sources.package)?,
-        traced: &details.tools.read(store, 0)?,
+        traced: &traced,
+        failed: traced
+            .iter()
+            .filter(|tool| !tool.record.succeeded)
+            .collect(),
         tests: tests.map(|test| test.name).collect(),
         survey: Survey {
             files: Vec::new(),
@@ -64,7 +73,7 @@ pub(super) fn survey(invocation: &Invocation, id: u64) -> Result<Survey> {
         libraries: HashMap::new(),
         by_name: HashMap::new(),
     };
-    for call in take_ended_calls(&evaluated.session) {
+    for call in calls {
         surveyor.add_call(call);
     }
     match evaluated.result.clone() {
@@ -85,8 +94,9 @@ struct Surveyor<'a> {
     /// The version that was built. Its files are named without it, as a working directory's are.
     own_version: Option<&'a VersionName>,
     past: &'a PastRuns,
-    /// The tools that ran in the build itself.
+    /// The tools that ran in the build itself, and those of them that failed.
     traced: &'a [TracedTool],
+    failed: Vec<&'a TracedTool>,
     /// The names of the tests, if the build ran tests.
     tests: HashSet<String>,
     survey: Survey,
@@ -196,18 +206,17 @@ impl Surveyor<'_> {
     /// Adds the run of a tool that failed in the build, if there was one.
     fn add_failed(&mut self, EndedCall { call, .. }: &EndedCall, is_make: bool) -> Option<StepId> {
         let command: Vec<_> = call.command.iter().map(|word| show(word)).collect();
-        let runs = self.traced.iter().filter(|tool| {
-            !tool.record.succeeded
-                && tool.record.label == call.label
-                && tool.record.command == command
-        });
+        let failed = self.failed.iter().copied();
+        let runs =
+            failed.filter(|tool| tool.record.label == call.label && tool.record.command == command);
         // Tests may differ in nothing but their targets.
         let failed = runs.max_by_key(|tool| tool.record.target == call.target)?;
-        let is_its_command = |tool: &&TracedTool| {
-            is_make && tool.role == ToolRole::Delegated && tool.call == failed.call
-        };
-        for tool in self.traced.iter().filter(is_its_command) {
-            self.add_traced(tool, call.tools);
+        if is_make {
+            let is_its_command =
+                |tool: &&TracedTool| tool.role == ToolRole::Delegated && tool.call == failed.call;
+            for tool in self.traced.iter().filter(is_its_command) {
+                self.add_traced(tool, call.tools);
+            }
         }
         let step = self.add_traced(failed, call.tools);
         self.survey.steps[step].decides_commands = is_make;

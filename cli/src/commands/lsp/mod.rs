@@ -38,6 +38,7 @@ pub(super) fn answer(invocation: &Invocation, client: &ClientConnection) -> Comm
         question: &question,
         text: &document.text,
         positions: Positions::of(&document.text),
+        has_crlf: question.documents[0].text.contains("\r\n"),
     };
     client.print_shown(answerer.answer()?.to_string().as_bytes());
     Ok(Exit::SUCCESS)
@@ -60,6 +61,8 @@ struct Answerer<'a> {
     question: &'a Question,
     text: &'a str,
     positions: Positions<'a>,
+    /// Whether the editor's text has such line ends, which `text` has lost.
+    has_crlf: bool,
 }
 
 impl Answerer<'_> {
@@ -167,7 +170,7 @@ impl Answerer<'_> {
 
     /// An edit whose lines end as the document's do.
     fn edit(&self, range: std::ops::Range<usize>, text: &str) -> lsp::TextEdit {
-        let text = match self.question.documents[0].text.contains("\r\n") {
+        let text = match self.has_crlf {
             true => text.replace('\n', "\r\n"),
             false => text.into(),
         };

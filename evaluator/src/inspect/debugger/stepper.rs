@@ -123,11 +123,10 @@ impl Stepper {
     fn stop(&self, cx: &Cx, reason: StopReason, env: &Env, span: Span) -> Eval<()> {
         let inbox = cx.wait(|| self.inbox.lock());
         let paused = Paused::new(cx, self, env, span);
+        let frames = paused.frames();
         // Steps go on from the frame that the user is shown.
-        let (env, span) = paused.frame(reason.first_frame(&paused.frames()));
-        let _ = self
-            .outbox
-            .send(DebugEvent::Stopped(reason, paused.frames()));
+        let (env, span) = paused.frame(reason.first_frame(&frames));
+        let _ = self.outbox.send(DebugEvent::Stopped(reason, frames));
         let resume = loop {
             // The wait gives up any slot, so other builds go on while the user thinks.
             match cx.wait(|| inbox.recv()) {
