@@ -1,7 +1,7 @@
 // The list of builds at the side of the page, which is kept up to date.
 
 import { ask } from "./api.js";
-import { encode, fill, h, problem, repeat } from "./dom.js";
+import { encode, fill, h, problem, refill, repeat } from "./dom.js";
 import { buildTitle, counted, duration, moment } from "./format.js";
 
 const REFRESH_MILLISECONDS = 1000;
@@ -48,8 +48,7 @@ export class BuildList {
     const state = JSON.stringify([id, this.all]);
     if (state === this.#shown) return;
     this.#shown = state;
-    const focused = this.element.querySelector(":focus")?.id;
-    fill(
+    refill(
       this.element,
       h(
         "ul",
@@ -57,7 +56,6 @@ export class BuildList {
         this.all.map((build) => h("li", {}, this.#entry(build))),
       ),
     );
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
   }
 
   /** @param {import("./api.js").Summary} build */

@@ -3,7 +3,7 @@
 import { ask } from "./api.js";
 import { changesView } from "./changes.js";
 import { Chart } from "./chart.js";
-import { badge, encode, factList, h, later, link, list, note, section, table } from "./dom.js";
+import { badge, encode, factList, goingForm, h, later, link, list, note, section, table } from "./dom.js";
 import { buildTitle, counted, duration, moment, packageOf } from "./format.js";
 
 /** How many of a tool's differing files or words are named. */
@@ -29,14 +29,8 @@ export function comparisonTab({ place, signal }, build, all) {
       ),
     ),
   );
-  /** @param {Event} event */
-  const submit = (event) => {
-    event.preventDefault();
-    location.hash = encode({ build: build.id, tab: "compare", with: choice.value });
-  };
-  const form = h(
-    "form",
-    { class: "controls", onsubmit: submit },
+  const form = goingForm(
+    () => ({ build: build.id, tab: "compare", with: choice.value }),
     h("label", {}, "With ", choice),
     h("button", {}, "Compare"),
   );

@@ -50,6 +50,17 @@ export function fill(element, ...children) {
 }
 
 /**
+ * Like `fill`, and gives the focus back to the new element that has the id of the one that had it.
+ * @param {Element} element
+ * @param {Child[]} children
+ */
+export function refill(element, ...children) {
+  const focused = element.querySelector(":focus")?.id;
+  fill(element, ...children);
+  if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+}
+
+/**
  * @template {keyof HTMLElementTagNameMap} T
  * @param {T} tag
  * @param {Attributes} [attributes]
@@ -89,6 +100,28 @@ export function link(place, ...children) {
  */
 export function button(label, action, kind) {
   return h("button", { type: "button", class: kind, onclick: action }, label);
+}
+
+/**
+ * @param {string} label
+ * @param {() => void} whenTyped
+ */
+export function filterField(label, whenTyped) {
+  return h("input", { type: "search", placeholder: label, "aria-label": label, oninput: whenTyped });
+}
+
+/**
+ * A form that goes to another place when it is submitted.
+ * @param {() => Place} destination
+ * @param {Child[]} children
+ */
+export function goingForm(destination, ...children) {
+  /** @param {Event} event */
+  const submit = (event) => {
+    event.preventDefault();
+    location.hash = encode(destination());
+  };
+  return h("form", { class: "controls", onsubmit: submit }, ...children);
 }
 
 /**

@@ -1,7 +1,7 @@
 // The list of all packages.
 
 import { ask } from "./api.js";
-import { fill, h, link, note, table } from "./dom.js";
+import { fill, filterField, h, link, note, table } from "./dom.js";
 import { authorName, firstLine, moment, packageOf } from "./format.js";
 
 /** @type {(visit: import("./dom.js").Visit) => Promise<import("./dom.js").Child>} */
@@ -10,12 +10,7 @@ export const packagesView = async () => {
   const isStandard = ({ version }) => Number(/^(std|adopted)\//.test(version));
   const packages = (await ask("packages")).sort((a, b) => isStandard(a) - isStandard(b));
   const rows = h("div");
-  const filter = h("input", {
-    type: "search",
-    placeholder: "Filter the packages",
-    "aria-label": "Filter the packages",
-    oninput: show,
-  });
+  const filter = filterField("Filter the packages", show);
   function show() {
     const matching = packages.filter(({ version }) => version.toLowerCase().includes(filter.value.toLowerCase()));
     const rowsOf = table(

@@ -1,7 +1,7 @@
 // Questions about the files of a build, with their answers.
 
 import { ask } from "./api.js";
-import { badge, encode, fill, h, later, link, list, meter, note, section, table } from "./dom.js";
+import { badge, encode, fill, goingForm, h, later, link, list, meter, note, section, table } from "./dom.js";
 import { counted, duration } from "./format.js";
 
 /** @typedef {{tools: number, seconds: number, untimed: number}} Cost */
@@ -102,12 +102,7 @@ function form(place, { field, suggestions }, about) {
   }
   input.addEventListener("input", suggest);
   input.addEventListener("focus", suggest);
-  /** @param {Event} event */
-  const submit = (event) => {
-    event.preventDefault();
-    location.hash = encode({ ...place, about: input.value });
-  };
-  return h("form", { class: "controls", onsubmit: submit }, input, options, h("button", { class: "primary" }, "Ask"));
+  return goingForm(() => ({ ...place, about: input.value }), input, options, h("button", { class: "primary" }, "Ask"));
 }
 
 /** @param {Cost} cost */

@@ -1,7 +1,7 @@
 // A build's first tab: the chart, the list of tools, and the details of the chosen one.
 
 import { Chart } from "./chart.js";
-import { badge, button, encode, fill, h, meter, note, problem, table } from "./dom.js";
+import { badge, button, encode, fill, filterField, h, meter, note, problem, refill, table } from "./dom.js";
 import { counted, duration } from "./format.js";
 import { toolDetails } from "./tool.js";
 
@@ -29,12 +29,7 @@ export function timelineTab({ place, signal }, build) {
     note("Choose a tool."),
   );
   const rows = h("div");
-  const filter = h("input", {
-    type: "search",
-    placeholder: "Filter the tools",
-    "aria-label": "Filter the tools",
-    oninput: showList,
-  });
+  const filter = filterField("Filter the tools", showList);
   const order = h(
     "select",
     { "aria-label": "Order", onchange: showList },
@@ -94,9 +89,7 @@ export function timelineTab({ place, signal }, build) {
       ],
       [duration(time), meter(time / longest)],
     ];
-    const focused = rows.querySelector(":focus")?.id;
-    fill(rows, table(["Tool", "#Time"], matching, cells));
-    if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+    refill(rows, table(["Tool", "#Time"], matching, cells));
     markRow();
   }
 

@@ -2,7 +2,7 @@
 
 import { ask } from "./api.js";
 import { changesView } from "./changes.js";
-import { badge, encode, factList, h, later, link, tabs } from "./dom.js";
+import { badge, factList, goingForm, h, later, link, tabs } from "./dom.js";
 import { filesTab } from "./files.js";
 import { moment, packageOf } from "./format.js";
 import { importsTab } from "./imports.js";
@@ -54,18 +54,10 @@ export const versionView = async (visit) => {
  */
 function changesTab(here, from) {
   const input = h("input", { type: "search", value: from, placeholder: "Any version", spellcheck: "false" });
-  /** @param {Event} event */
-  const submit = (event) => {
-    event.preventDefault();
+  const destination = () => {
     const typed = input.value.trim();
-    const from = /^\d+$/.test(typed) ? `${packageOf(here.version)}/${typed}` : typed;
-    location.hash = encode({ ...here, tab: "changes", from });
+    return { ...here, tab: "changes", from: /^\d+$/.test(typed) ? `${packageOf(here.version)}/${typed}` : typed };
   };
-  const form = h(
-    "form",
-    { class: "controls", onsubmit: submit },
-    h("label", {}, "Since ", input),
-    h("button", {}, "Compare"),
-  );
+  const form = goingForm(destination, h("label", {}, "Since ", input), h("button", {}, "Compare"));
   return [form, later(changesView(from, here.version, here))];
 }
