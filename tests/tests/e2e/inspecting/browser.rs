@@ -7,7 +7,7 @@ use vesta_tests::World;
 use vesta_tests::browser::{Browser, DOWN, ENTER, Pages, RIGHT, TAB};
 use vesta_tests::synthetic::Synthetic;
 
-use super::requests::{ask, raw_request, token_of};
+use super::requests::{ask, build_id, question, raw_request, token_of};
 use crate::adopting::sample::Sample;
 use crate::support::{Gate, finish, package, start, tools_so_far};
 
@@ -20,6 +20,15 @@ fn pose(browser: &Browser, question: &str, about: &str) {
     browser.wait_for(".choices [aria-current]", question);
     if !about.is_empty() {
         browser.press(&format!("/{about}{ENTER}"));
+    }
+}
+
+/// Asserts that the answer about a symbol has these words among its definitions, and among its uses.
+#[track_caller]
+fn assert_symbol(browser: &Browser, definition: &str, usage: &str) {
+    for (heading, words) in [("Defined in", definition), ("Used by", usage)] {
+        let section = browser.wait_for("section", heading);
+        assert!(section.contains(words), "{words} is not in {section}");
     }
 }
 
@@ -58,7 +67,7 @@ fn a_native_build_is_explored_by_mouse_and_by_keyboard() {
     browser.open(&format!(
         "{}#build={}&tool=0",
         pages.url,
-        ask(&pages, "builds")[0]["id"].as_str().unwrap()
+        build_id(&pages, 0)
     ));
     browser.wait_for(DETAILS, "compile");
     browser.press(&format!("{TAB}{ENTER}{}{DOWN}", TAB.to_string().repeat(7)));
@@ -81,15 +90,10 @@ fn a_native_build_is_explored_by_mouse_and_by_keyboard() {
     pose(&browser, "Which headers", "");
     browser.wait_for("tbody tr:first-child", "lib0/lib0.h 4 7 ");
     pose(&browser, "Which library", "lib1_0");
-    assert!(
-        browser
-            .wait_for("section", "Defined in")
-            .contains("compile here/lib1_0.c")
-    );
-    assert!(
-        browser
-            .wait_for("section", "Used by")
-            .contains("program main.o compile main.c")
+    assert_symbol(
+        &browser,
+        "compile here/lib1_0.c",
+        "program main.o compile main.c",
     );
     pose(&browser, "What went into", "program");
     let sources = browser.wait_for("section", "Sources");
@@ -149,16 +153,7 @@ fn an_adopted_cmake_project_has_a_critical_path_and_answers() {
     browser.wait_for("main p", "A change to table.txt reaches 3 tools");
     assert_eq!(browser.texts(".columns a"), ["sum", "table.h"]);
     pose(&browser, "Which library", "part1");
-    assert!(
-        browser
-            .wait_for("section", "Defined in")
-            .contains("libparts.so")
-    );
-    assert!(
-        browser
-            .wait_for("section", "Used by")
-            .contains("compile src/main.c")
-    );
+    assert_symbol(&browser, "libparts.so", "compile src/main.c");
     pose(&browser, "What went into", "libparts.so");
     assert_eq!(
         browser.wait_for("section", "Sources"),
@@ -168,14 +163,7 @@ fn an_adopted_cmake_project_has_a_critical_path_and_answers() {
     browser.wait_for("main p", "A change to src/part0.c reaches");
     assert_eq!(browser.console(), [""; 0]);
 
-    let id = ask(&pages, "builds")[0]["id"].take();
-    let symbol = ask(
-        &pages,
-        &format!(
-            "question?id={}&kind=symbol&about=printf",
-            id.as_str().unwrap()
-        ),
-    );
+    let symbol = question(&pages, "symbol", "printf");
     let definitions = symbol["answer"]["definitions"].to_string();
     assert!(definitions.contains("/libc.so.6"), "{definitions}");
 }

@@ -4,18 +4,9 @@ use serde_json::{Value as Json, json};
 use vesta_tests::World;
 use vesta_tests::browser::Pages;
 
-use super::requests::{ask, build_id};
+use super::requests::{ask, build_id, question};
 use crate::adopting::sample::Sample;
 use crate::support::{package, tools_so_far};
-
-/// Asks about the latest build.
-fn question(pages: &Pages, kind: &str, about: &str) -> Json {
-    let id = build_id(pages, 0);
-    ask(
-        pages,
-        &format!("question?id={id}&kind={kind}&about={about}"),
-    )
-}
 
 fn answer(pages: &Pages, kind: &str, about: &str) -> Json {
     let mut reply = question(pages, kind, about);

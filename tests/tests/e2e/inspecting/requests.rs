@@ -32,3 +32,12 @@ pub(super) fn ask(pages: &Pages, question: &str) -> Json {
 pub(super) fn build_id(pages: &Pages, age: usize) -> String {
     ask(pages, "builds")[age]["id"].as_str().unwrap().into()
 }
+
+/// Asks about the latest build.
+pub(super) fn question(pages: &Pages, kind: &str, about: &str) -> Json {
+    let id = build_id(pages, 0);
+    ask(
+        pages,
+        &format!("question?id={id}&kind={kind}&about={about}"),
+    )
+}
