@@ -61,9 +61,7 @@ impl<'a> DebugSession<'a> {
         let tools = engine.tool_runner.for_build(sources.package.clone(), None);
         let session = Session::new(engine.store.clone(), tools, options_to_visit_every_call());
         session.share_slots(&engine.slots, BuildOrigin::Command);
-        let (for_evaluating, for_tools) = crate::settings::memory_limits(invocation.store);
-        session.limit_memory(for_evaluating);
-        engine.tool_runner.limit_memory(for_tools);
+        invocation.limit_memory(&session);
 
         let place = goal.place.clone();
         let main_model = (place.clone(), invocation.store.model(goal.model)?.text);
@@ -121,7 +119,7 @@ impl<'a> DebugSession<'a> {
     /// is. That is a later line if nothing on this one is evaluated.
     pub fn add_breakpoint(&mut self, position: &str, current: &Place) -> Result<Site, EngineError> {
         let site = self.find_stop(position, current)?;
-        if !self.breakpoints.iter().any(|known| is_same(known, &site)) {
+        if !self.breakpoints.contains(&site) {
             self.breakpoints.push(site.clone());
             self.debugger.set_breakpoints(&self.breakpoints);
         }
@@ -136,8 +134,7 @@ impl<'a> DebugSession<'a> {
     ) -> Result<(), EngineError> {
         if let Some(position) = position {
             let site = self.find_stop(position, current)?;
-            let Some(index) = (self.breakpoints.iter()).position(|known| is_same(known, &site))
-            else {
+            let Some(index) = self.breakpoints.iter().position(|known| *known == site) else {
                 let error = Error::new(format!("there is no breakpoint at {}", shown(position)));
                 return Err(error.hint("`break` lists them").into());
             };
@@ -245,10 +242,6 @@ impl<'a> DebugSession<'a> {
         };
         store.node_at(tree, &place.path)
     }
-}
-
-fn is_same(a: &Site, b: &Site) -> bool {
-    a.place() == b.place() && a.range() == b.range()
 }
 
 fn shown(position: &str) -> String {

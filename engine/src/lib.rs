@@ -92,6 +92,6 @@ pub mod internal {
     pub use crate::building::shell::{FailedTool, ShellConsole};
     pub use crate::debugging::{DebugRequest, DebugSession};
     pub use crate::editing::{Document, FilePosition, OpenModel};
-    pub use crate::evaluation::threads::start_thread;
+    pub use crate::evaluation::threads::{STACK_BYTES, start_thread};
     pub use crate::upkeep::size_limit::keep_to_size_limit;
 }

@@ -45,6 +45,15 @@ pub(crate) struct Evaluated {
     _release: Option<mpsc::Sender<()>>,
 }
 
+impl Invocation<'_> {
+    /// Holds `session`, and the tools that it may run, to the repository's limits of memory.
+    pub(crate) fn limit_memory(&self, session: &Session) {
+        let (for_evaluating, for_tools) = crate::settings::memory_limits(self.store);
+        session.limit_memory(for_evaluating);
+        self.engine.tool_runner.limit_memory(for_tools);
+    }
+}
+
 impl Evaluated {
     /// The value, or else the failures in a form that can be reported.
     pub(crate) fn value(&self, sources: &Sources) -> Result<Data, Box<FailedEvaluation>> {
@@ -308,9 +317,7 @@ impl<'a> Supervisor<'a> {
                 });
             }
         };
-        let (for_evaluating, for_tools) = crate::settings::memory_limits(self.invocation.store);
-        session.limit_memory(for_evaluating);
-        self.invocation.engine.tool_runner.limit_memory(for_tools);
+        self.invocation.limit_memory(&session);
         let (send_result, results) = mpsc::channel();
         let (release, released) = mpsc::channel();
         let its_session = session.clone();

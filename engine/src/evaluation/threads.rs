@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 
 /// Parsing and walking directories recurse as deep as their limits allow. This is eight times
 /// Rust's default, for a wide margin, since pages of a stack that are never touched cost nothing.
-pub(super) const STACK_BYTES: usize = 16 << 20;
+pub const STACK_BYTES: usize = 16 << 20;
 /// A command uses two threads, one to serve it and one to evaluate. This keeps enough for two
 /// commands side by side.
 const MAX_IDLE: usize = 4;

@@ -84,6 +84,13 @@ pub struct Site {
     pub(crate) span: Span,
 }
 
+/// Two readings of one model have equal sites.
+impl PartialEq for Site {
+    fn eq(&self, other: &Site) -> bool {
+        self.span == other.span && self.place() == other.place()
+    }
+}
+
 impl Site {
     pub fn place(&self) -> &Place {
         &self.source.place

@@ -17,7 +17,7 @@ const WHOLE_MODEL: &str = "DIRECTORY a, `b c` = \"a\" /* c */\r\n\
     IMPORT z = \"z/1\" IN // d\n\"\"\"raw\"\"\", \"\\x41\\n\"";
 
 /// The texts that are damaged.
-pub(super) fn samples() -> Vec<Vec<u8>> {
+fn samples() -> Vec<Vec<u8>> {
     let mut samples = Vec::new();
     for case in vesta_tests::cases::all() {
         // Repeating a digit in a `range` would make a huge list.

@@ -19,6 +19,7 @@ use hyper::service::service_fn;
 use hyper::{Response, StatusCode, header};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use nix::poll::{PollFd, PollFlags, poll};
+use vesta_engine::internal::STACK_BYTES;
 
 /// A browser opens six connections to a host. Past this many, the oldest is closed.
 const MAX_CONNECTIONS: usize = 64;
@@ -26,8 +27,6 @@ const MAX_CONNECTIONS: usize = 64;
 const IDLE_TIMEOUT: Duration = Duration::from_secs(60);
 /// How often the listener looks whether it is to end.
 const CHECK_MILLISECONDS: u16 = 50;
-/// As for the threads of commands, which do the same work.
-const STACK_BYTES: usize = 16 << 20;
 
 /// The page may load nothing from elsewhere, run no script but its own files, and be in no frame.
 /// Trusted types make any assignment of a string as HTML an error.

@@ -11,6 +11,7 @@ use vesta_store::{Change, Error, FileKind, Node, Result};
 
 use super::query::Query;
 use crate::output::changes::{change_word, difference_paths};
+use crate::output::diffstat::nodes_of;
 use crate::output::imports::import_tree_json;
 use crate::output::versions::version_json;
 use crate::output::wording::json_array;
@@ -106,26 +107,15 @@ pub(super) fn changes(invocation: &Invocation, query: &Query) -> Result<Json> {
         .take(CHANGES_AT_ONCE)
     {
         invocation.check_still_wanted()?;
-        let (word, change) = match difference {
-            Difference::Change(change) => (
-                change_word(change).0,
-                Change {
-                    path: change.path.clone(),
-                    ..*change
-                },
-            ),
-            Difference::Rename(rename) => {
-                let (path, before, after) =
-                    (rename.to.clone(), Some(rename.before), Some(rename.after));
-                (
-                    "renamed",
-                    Change {
-                        path,
-                        before,
-                        after,
-                    },
-                )
-            }
+        let (word, path) = match difference {
+            Difference::Change(change) => (change_word(change).0, change.path.clone()),
+            Difference::Rename(rename) => ("renamed", rename.to.clone()),
+        };
+        let [before, after] = nodes_of(difference);
+        let change = Change {
+            path,
+            before,
+            after,
         };
         let patch = Patch::of(store, &change, BinaryFiles::Mention)?.text;
         let count = |sign: &[u8]| {

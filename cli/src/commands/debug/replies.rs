@@ -10,7 +10,7 @@ use vesta_store::Error;
 use vesta_store::text::{show, show_lines};
 
 use crate::connection::ClientConnection;
-use crate::output::wording::json_array;
+use crate::output::failures::failures_json;
 
 /// How many lines `list` shows on each side of the position.
 const LISTED_LINES: usize = 5;
@@ -142,7 +142,7 @@ impl Replies<'_> {
 
     pub(super) fn failure(&self, failure: &Failure) {
         self.client.say(self.reporter.failure(failure));
-        let errors = json_array([failure], |failure| self.reporter.failure_json(failure));
+        let errors = failures_json(self.reporter, std::slice::from_ref(failure));
         self.client.report_json(json!({"errors": errors}));
     }
 

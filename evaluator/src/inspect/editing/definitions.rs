@@ -29,9 +29,7 @@ pub enum Definition {
 impl PartialEq for Definition {
     fn eq(&self, other: &Definition) -> bool {
         match (self, other) {
-            (Definition::Site(a), Definition::Site(b)) => {
-                a.span == b.span && a.place() == b.place()
-            }
+            (Definition::Site(a), Definition::Site(b)) => a == b,
             (Definition::Entry(a, _), Definition::Entry(b, _)) => a == b,
             (Definition::File(_, a), Definition::File(_, b)) => a == b,
             _ => false,
@@ -165,11 +163,12 @@ impl Analyser<'_> {
         let value = || self.attempt(|| lazy_value.force(cx));
         match bound.site {
             Some(site) if is_alias(&site) => {
-                let function = value().and_then(|value| self.where_function_is_named(&value, name));
+                let function = value().filter(|value| matches!(value, Value::Function(_)));
                 // A function that another has made, as `C$Compile` is, has no name of its own.
-                let is_function = matches!(value(), Some(Value::Function(_)));
-                let made = || self.earlier_namesake(&site, name).filter(|_| is_function);
-                let original = function.or_else(made);
+                let original = function.and_then(|function| {
+                    self.where_function_is_named(&function, name)
+                        .or_else(|| self.earlier_namesake(&site, name))
+                });
                 Some(Definition::Site(original.unwrap_or(site)))
             }
             Some(site) => Some(Definition::Site(site)),

@@ -1,6 +1,7 @@
 //! Describes a name in a draft: its type, the comment above its definition, and its value.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Draft;
 use super::analysis::{Analyser, Analysis};
@@ -12,6 +13,7 @@ use crate::check::type_facts;
 use crate::diagnostics::failure::Site;
 use crate::eval::expressions::{eval, select};
 use crate::inspect::preview::{excuse, preview};
+use crate::syntax::ast::Expr;
 use crate::values::Value;
 use crate::values::print::quote_name;
 
@@ -59,7 +61,7 @@ impl Analysis<'_> {
             NameRole::Entry(_) | NameRole::Used(_) => (&draft.model.body, Some(found.name)),
         };
         let mut hover = self.run(&[(draft, found.span)], |analyser| {
-            analyser.hover(draft, &found)
+            analyser.hover(draft, &found, expr)
         });
         hover.range = found.span.range();
         hover.name = quote_name(found.name);
@@ -72,7 +74,8 @@ impl Analysis<'_> {
 }
 
 impl Analyser<'_> {
-    fn hover(&self, draft: &Draft, found: &Occurrence) -> Hover {
+    /// `expr` has the value of the name, or else has the name in its scope.
+    fn hover(&self, draft: &Draft, found: &Occurrence, expr: &Arc<Expr>) -> Hover {
         let definitions = self.definitions(draft, found);
         let comment_of = |definition: &Definition| match definition {
             Definition::Site(site) => comment_above(site),
@@ -86,15 +89,6 @@ impl Analyser<'_> {
             ..Hover::default()
         };
         let cx = self.cx;
-        let expr = match found.role {
-            NameRole::Variable(expr)
-            | NameRole::Field {
-                selection: expr, ..
-            } => expr,
-            NameRole::Part { value, .. } => value,
-            NameRole::Formal(lambda) => &lambda.body,
-            NameRole::Entry(_) | NameRole::Used(_) => &draft.model.body,
-        };
         let scopes = match hover.is_builtin {
             true => Vec::new(),
             false => self.scopes_of(draft, expr),
